@@ -1,0 +1,1 @@
+"""Reference values, degrees of equivalence and links: frames in, frames out."""

@@ -1,0 +1,1 @@
+"""Work that changes a store: ingest, recompute, schedule, mirror."""

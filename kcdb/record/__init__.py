@@ -1,0 +1,1 @@
+"""The record: what sources say, in SQLite or PostgreSQL."""

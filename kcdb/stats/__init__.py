@@ -1,0 +1,1 @@
+"""Estimators and fits: arrays in, arrays out, batched, with no I/O."""

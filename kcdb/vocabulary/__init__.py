@@ -1,0 +1,1 @@
+"""Units, printed numbers, dates, comparison identifiers and lab names."""
