@@ -1,0 +1,73 @@
+"""Split a column's header into the quantity's name and its unit."""
+
+import re
+from collections.abc import Iterator
+from functools import lru_cache
+
+from kcdb.vocabulary.typography import plain
+from kcdb.vocabulary.units import Unit, common_unit
+
+_COVERAGE = re.compile(
+    r"[,;]? ?(?:\b(?:at|for|with) )?[(\[]? ?\bk ?= ?[0-9]+(?:[.,][0-9]+)?(?: ?[)\]])?"
+    r"|[,;]? ?(?:\bat )?[(\[]?(?:\bp ?= ?)?(?<![0-9])(?:68|9[059])(?:[.,][0-9]+)? ?%(?: ?[)\]])?",
+    re.IGNORECASE,
+)
+_MARKS = re.compile(r"[ *†‡]+$")
+_BRACKETED = re.compile(r"\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\)")
+_LEAD_IN = re.compile(r"/| (?:in|en|em) |, | |_|(?=[×*·] ?10)|(?=%)", re.IGNORECASE)
+# Each is a unit by the rules, and something else at the head of a column.
+_NOT_UNITS = re.compile(
+    r"u[A-Z]\w?|u[sm]|[dT][A-Za-z]|min|days?|months?|years?|yr|sec|deg|[ady]|1|[A-Za-z] ?[0-9]"
+    r"|[cfp][A-Z]|[A-Za-z]([ /][A-Za-z])+"
+)
+_UNCERTAINTY = re.compile(r"(?:^|[ /])(?:[uUsσ]|u_?\{?[a-zA-Z]\}?)$")
+
+
+def _candidates(text: str) -> Iterator[tuple[str, str, bool]]:
+    """Yield each name and unit that the header could be, and whether the form is a sure one."""
+    yield "", text, False
+    for found in reversed(list(_BRACKETED.finditer(text))):
+        before, after = text[: found.start()], text[found.end() :]
+        inside = re.sub(r"^in ", "", (found[1] or found[2]).strip())
+        if not after.strip() or after.lstrip()[0] in "([,":
+            argument = found[2] is not None and _UNCERTAINTY.search(before)
+            yield before.rstrip(" /") + after, inside, not argument
+    for found in _LEAD_IN.finditer(text):
+        before, after = text[: found.start()], text[found.end() :].strip()
+        if found[0] == "/":
+            ratio = _UNCERTAINTY.search(before) or before.endswith(")")
+            yield before, after, not ratio
+        else:
+            yield before, after, len(found[0]) > 1
+
+
+@lru_cache(maxsize=4096)
+def split_header(header: str, like: Unit | None = None) -> tuple[str, Unit | None]:
+    """Return a header without its unit and coverage, and the unit if it states one.
+
+    >>> name, unit = split_header("U(x) / mL (k = 2)")
+    >>> name, unit.text
+    ('U(x)', 'mL')
+    """
+    if len(header) > 300:
+        return header, None
+    text = plain(header)
+    text = re.sub(r"\(([^()]*?)[,;] ?(k ?= ?[0-9.,]+)\)", r"(\1) (\2)", text)
+    text = re.sub(r"\((k ?= ?[0-9]+(?:[.,][0-9]+)?)[,;] ?([^()]+)\)", r"(\2) (\1)", text)
+    text = _MARKS.sub("", " ".join(_COVERAGE.sub(" ", text).split()))
+    for name, symbol, sure in _candidates(text):
+        # "D × 10⁶" is in millionths to some authors and in millions to others.
+        if not symbol or re.match(r"[×x*·] ?10(?:\^\{?\+?[0-9]|[⁰¹²³⁴-⁹])", symbol):
+            continue
+        unit = common_unit(symbol)
+        if unit is None or not unit.text:
+            continue
+        doubtful = (len(symbol) == 1 and symbol not in "%‰Ω") or _NOT_UNITS.fullmatch(symbol)
+        fits = like is not None and like.dimension == unit.dimension and bool(like.dimension)
+        if fits and not name and symbol != like.text and re.match("[uUdsk]", symbol):
+            fits = False
+        if symbol in ("a", "d", "y", "1") and not fits:
+            continue
+        if sure or fits or not doubtful:
+            return name.strip(" /,"), unit
+    return text, None

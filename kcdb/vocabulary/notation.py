@@ -1,0 +1,127 @@
+"""The grammar of one printed number, under a given decimal mark."""
+
+import math
+import re
+from typing import Literal, NamedTuple
+
+from kcdb.vocabulary.typography import SUPERSCRIPTS, lowered, plain
+from kcdb.vocabulary.units import common_unit
+
+Mark = Literal[".", ","]
+
+
+class Printed(NamedTuple):
+    """A number as its source gives it."""
+
+    value: float  # 20002.44
+    step: float  # 0.01, one unit of the last printed digit
+    text: str  # "20 002,44"
+    uncertainty: "Printed | None" = None  # from 7062(4) or (-0.10 ±0.42) mL
+    unit: str | None = None  # "mL", where the cell itself holds one
+
+
+LONGEST = 200
+
+_DIGITS = r"(?:[0-9]|[.,][0-9])(?:[0-9.,']| (?=[0-9]))*"
+_NUMBER = rf"(?:[-+] ?)?{_DIGITS}"
+_POWER = r"\^ ?\{ ?[-+]?[0-9]+ ?\}|\^\([-+]?[0-9]+\)|\^[-+]?[0-9]+|[⁻⁺]?[⁰¹²³⁴-⁹]+|- ?[0-9]+"
+_EXPONENT = rf" ?[eE][-+]?[0-9]+|[dD][-+][0-9]+| ?[×xX*·] ?10 ?(?:{_POWER})"
+_PLUS_MINUS = r" ?(?:±|\+/-|\+-) ?"
+_FORMS = [
+    re.compile(pattern)
+    for pattern in (
+        rf"\( ?(?P<x>{_NUMBER}){_PLUS_MINUS}(?P<u>{_DIGITS}) ?\)(?P<both>{_EXPONENT})?(?P<rest>.*)",
+        rf"(?P<x>{_NUMBER}) ?\((?P<concise>{_DIGITS})\)(?P<both>{_EXPONENT})?(?P<rest>.*)",
+        rf"(?P<x>{_NUMBER})(?P<xe>{_EXPONENT})?(?P<first>[^±]*?){_PLUS_MINUS}"
+        rf"(?P<u>{_DIGITS})(?P<ue>{_EXPONENT})?(?P<rest>.*)",
+        rf"(?:{_PLUS_MINUS})?(?P<x>{_NUMBER})(?P<both>{_EXPONENT})?(?P<rest>.*)",
+    )
+]
+_LETTERS = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿ"
+_SYMBOL_NOTE = re.compile(
+    rf"(?: ?(?:[*†‡§#{_LETTERS}]+\)?|\[\^?\w{{1,3}}\]|\([a-f*]\)|\^\{{?\(?[a-z*†]\)?\}}?"
+    rf"|\^\{{\(?[0-9]{{1,2}}\)\}}|⁽?[{SUPERSCRIPTS[:10]}]+[⁾)]))+$"
+)
+# After a unit a raised digit is a power, so this counts only straight after the number.
+_DIGIT_NOTE = re.compile(rf" ?(?:[{SUPERSCRIPTS[:10]}]+|\^\{{[0-9, ]+\}}|\^[0-9]+)")
+
+
+def _mantissa(mark: str, group: str) -> re.Pattern[str]:
+    mark, group = re.escape(mark), re.escape(group)
+    whole = (
+        rf"[0-9]*|[1-9][0-9]{{0,2}}(?:(?:{group}[0-9]{{3}})+|(?:[ '][0-9]{{3}})+)"
+        r"|[1-9][0-9]?(?:,[0-9]{2})+,[0-9]{3}(?=\.|$)"  # lakhs and crores
+    )
+    fraction = r"[0-9]*|(?:[0-9]{3}[ '])+[0-9]{1,4}"
+    return re.compile(rf"([-+]?) ?({whole})(?:{mark}({fraction}))?")
+
+
+_MANTISSA = {".": _mantissa(".", ","), ",": _mantissa(",", ".")}
+_NOT_DIGIT = re.compile("[^0-9]")
+
+
+def _exponent(text: str | None) -> int:
+    if not text:
+        return 0
+    text = re.sub(r"^ ?[×xX*·] ?10", "", text)
+    return int(re.sub(r"[^-+0-9]", "", lowered(text)))
+
+
+def _scaled(digits: str, exponent: int, mark: Mark) -> tuple[float, int] | None:
+    """Return the value, and the power of ten of its last digit."""
+    found = _MANTISSA[mark].fullmatch(digits)
+    if not found or (mark == "," and digits.count(",") > 1):
+        return None
+    if exponent and ("," if mark == "." else ".") in digits and mark not in digits:
+        return None  # nobody groups the thousands of 1.950e3
+    whole, fraction = _NOT_DIGIT.sub("", found[2]), _NOT_DIGIT.sub("", found[3] or "")
+    last = exponent - len(fraction)
+    if not whole + fraction or abs(last) > 300:
+        return None
+    value = float(f"{found[1]}{whole}{fraction}e{last}")
+    return (value, last) if math.isfinite(value) else None
+
+
+def read(text: str, mark: Mark) -> Printed | None:
+    """Return the cell's number with ``mark`` as the decimal mark, or None if it has none."""
+    if len(text) > LONGEST:
+        return None
+    tidy = _SYMBOL_NOTE.sub("", plain(text)).lstrip("*†‡'")
+    if re.match(r"10 ?(?:⁻|\^ ?\{?-)", tidy):
+        tidy = f"1×{tidy}"
+    elif re.match(r"10 ?[⁰¹²³⁴-⁹^]", tidy):
+        return None  # a power of ten, or ten with a footnote
+    parts = next((found.groupdict() for form in _FORMS if (found := form.fullmatch(tidy))), None)
+    if parts is None:
+        return None
+    rest = parts["rest"]
+    if note := _DIGIT_NOTE.match(rest):
+        if re.search(r"[.,]10$", parts["x"]) and "^" in note[0]:
+            return None  # 4.10^6 is how some write 4·10⁶
+        rest = rest[note.end() :]
+    unit = rest.strip() or None
+    known = common_unit(unit) if unit else None
+    if unit and (known is None or unit in ("a", "d", "y") or unit[0] in "0123456789([×x*·"):
+        return None
+    if "first" in parts:
+        first = parts["first"].strip()
+        # In 20 ± 3 % and in 1.2 ± 0.3 × 10⁻⁶ the ending may or may not belong to both.
+        loose_power = parts["ue"] and not parts["xe"] and parts["ue"].strip()[0] not in "eEdD"
+        if loose_power or (first != unit if first else known and known.relative):
+            return None
+    both = parts.get("both")
+    value = _scaled(parts["x"], _exponent(both or parts.get("xe")), mark)
+    if value is None or (both and re.search(r"[.,]$", parts["x"]) and mark not in parts["x"]):
+        return None
+    if both and ("," if mark == "." else ".") in parts["x"] and mark not in parts["x"]:
+        return None
+    uncertainty = None
+    if digits := parts.get("u") or parts.get("concise"):
+        in_last_digits = "concise" in parts and mark not in digits
+        size = _scaled(
+            digits, value[1] if in_last_digits else _exponent(both or parts.get("ue")), mark
+        )
+        if size is None:
+            return None
+        uncertainty = Printed(size[0], float(f"1e{size[1]}"), text, None, unit)
+    return Printed(value[0], float(f"1e{value[1]}"), text, uncertainty, unit)

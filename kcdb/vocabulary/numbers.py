@@ -1,0 +1,295 @@
+"""Printed numbers. The decimal mark is decided for a column, and never guessed."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+from statistics import median
+
+from kcdb import notes
+from kcdb.errors import InputError
+from kcdb.vocabulary.notation import LONGEST, Mark, Printed, read
+from kcdb.vocabulary.typography import plain, quoted
+
+__all__ = [
+    "Mark",
+    "NumberError",
+    "Printed",
+    "Stored",
+    "decimal_shown",
+    "is_missing",
+    "looks_numeric",
+    "out_of_line",
+    "parse_column",
+    "parse_number",
+    "uncertainties_out_of_line",
+]
+
+
+class NumberError(InputError):
+    """A cell cannot be read. The message has the cause and the fix; the caller adds the place."""
+
+    def __init__(self, message: str, index: int | None = None) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+class Stored(str):
+    """A number that its file holds as a number, so that its point is certainly a decimal point."""
+
+    __slots__ = ()
+
+
+_MISSING = re.compile(
+    r"[-_./…]*|n[./]? ?[ad]\.?|#n/a|nan|null|none|nil|missing|no (?:data|result)"
+    r"|not (?:appl\.?|applicable|available|measured|reported)",
+    re.IGNORECASE,
+)
+_SIMPLE = r"[-+]?+[0-9]{1,40}+(?:%s[0-9]{1,40}+)?+"
+_SIMPLE_CELL = re.compile(_SIMPLE % "[.,]")
+_SIMPLE_COLUMN = {m: re.compile(rf"(?:(?:{_SIMPLE % re.escape(m)})?+\n)*+") for m in ".,"}
+# With this many digits on either side, a mark cannot be a thousands separator.
+_SHOWS = {
+    mark: re.compile(
+        r"\n[-+−]?(?:(?:0|[0-9]{4,}+|[0-9]{1,3}+(?:[ '\u00a0\u202f\u2009][0-9]{3})++)M[0-9]++"
+        r"|[0-9]{1,3}+(?:G[0-9]{3})++M[0-9]++"
+        r"|[0-9]++M(?:[0-9]{1,2}+|[0-9]{4,}+|[0-9]++[eE][-+]?[0-9]++))(?=\n)".replace(
+            "M", re.escape(mark)
+        ).replace("G", re.escape(group))
+    )
+    for mark, group in (".,", ",.")
+}
+_STEPS = [float(f"1e-{places}") for places in range(42)]
+_GLYPH = re.compile(r"\(cid:[0-9]+\)|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\ue000-\uf8ff\ufffd?□■]")
+_DIGIT = re.compile(r"\d")
+_NAMES = {".": "point", ",": "comma"}
+_HOW = 'Give the decimal mark: --decimal on the command line, or decimal = "," or "." in a recipe.'
+
+
+def is_missing(text: str) -> bool:
+    """Whether the cell says that there is no value, as "", "---" and "N.A." do."""
+    return not text or (
+        not text[0].isdigit() and len(text) < 40 and bool(_MISSING.fullmatch(plain(text)))
+    )
+
+
+def looks_numeric(text: str) -> bool:
+    """Whether the cell is a number under either decimal mark, even one with a damaged sign."""
+    if _SIMPLE_CELL.fullmatch(text):
+        return True
+    if len(text) > LONGEST or text[:1].isalpha() or not _DIGIT.search(text):
+        return False
+    text = _GLYPH.sub("-", text)
+    return read(text, ".") is not None or read(text, ",") is not None
+
+
+def decimal_shown(cells: Iterable[str]) -> set[Mark]:
+    """Return the marks that some cell uses in a way that can only be a decimal mark."""
+    joined = "\n" + "\n".join(cells) + "\n"
+    marks: tuple[Mark, Mark] = (".", ",")
+    return {mark for mark in marks if mark in joined and _SHOWS[mark].search(joined)}
+
+
+def parse_number(text: str, decimal: Mark | None = None) -> Printed:
+    """Read one number.
+
+    >>> parse_number("20 002,44")[:2], parse_number("7062(4)").uncertainty.value
+    ((20002.44, 0.01), 4.0)
+    """
+    try:
+        (number,) = parse_column([text], decimal)
+    except NumberError as error:
+        error.index = None
+        raise
+    if number is None:
+        raise NumberError(f"A number is needed, but there is {quoted(text) if text else 'none'}.")
+    return number
+
+
+def parse_column(
+    texts: Sequence[str], decimal: Mark | None = None, *, hint: Mark | None = None
+) -> list[Printed | None]:
+    """Read a column of numbers, with None where one is missing.
+
+    ``decimal`` is the user's word on the mark. ``hint`` is what the rest of the table shows: it
+    counts only where the column holds nothing but cells such as 1.950, which can be read two ways.
+    """
+    joined = "\n" + "\n".join(texts) + "\n"
+    mark: Mark = decimal or ("," if "," in joined else ".")
+    if (
+        _SIMPLE_COLUMN[mark].fullmatch(joined)
+        and joined.count("\n") == len(texts) + 1
+        and (decimal or hint == mark or mark not in joined or _SHOWS[mark].search(joined))
+    ):
+        new, steps = tuple.__new__, _STEPS
+        digits = texts if mark == "." else joined[1:-1].replace(",", ".").split("\n")
+        return [
+            new(Printed, (float(d), steps[len(d.partition(".")[2])], text, None, None))
+            if d
+            else None
+            for d, text in zip(digits, texts, strict=True)
+        ]
+    return _parse_any(texts, decimal, hint)
+
+
+def _parse_any(
+    texts: Sequence[str], decimal: Mark | None, hint: Mark | None
+) -> list[Printed | None]:
+    numbers: list[Printed | None] = [None] * len(texts)
+    witness: dict[Mark, int] = {}
+    open_cells: list[tuple[int, dict[Mark, Printed]]] = []
+    for index, text in enumerate(texts):
+        if is_missing(text):
+            continue
+        point = read(text, ".")
+        if point and (isinstance(text, Stored) or _WITHOUT_MARK.fullmatch(text)):
+            numbers[index] = point
+            continue
+        comma = read(text, ",")
+        if point and comma:
+            if point == comma:
+                numbers[index] = point
+            else:
+                open_cells.append((index, {".": point, ",": comma}))
+            continue
+        if not point and not comma:
+            raise NumberError(_why_not(text), index)
+        mark: Mark = "." if point else ","
+        if decimal and mark != decimal:
+            raise NumberError(
+                f"{quoted(text)} is not a number with a decimal {_NAMES[decimal]}, which is the"
+                " mark that was given. Correct the cell or the mark.",
+                index,
+            )
+        numbers[index] = point or comma
+        witness.setdefault(mark, index)
+    if len(witness) > 1:
+        first, second = sorted(witness.values())
+        raise NumberError(_mixed(texts[second], texts[first]), second)
+    if open_cells:
+        settled = decimal or next(iter(witness), None) or hint
+        if settled is None:
+            index, readings = open_cells[0]
+            low, high = sorted((number.value for number in readings.values()), key=abs)
+            raise NumberError(
+                f"{quoted(texts[index])} could be {low:.15g} or {high:.15g}, and no other cell"
+                f" shows which. {_HOW}",
+                index,
+            )
+        if not decimal:
+            _check_thousands(open_cells, settled, numbers, texts, witness)
+        for index, readings in open_cells:
+            numbers[index] = readings[settled]
+    return numbers
+
+
+_WITHOUT_MARK = re.compile(r"[-+0-9 eE]+")
+
+
+def _check_thousands(
+    open_cells: list[tuple[int, dict[Mark, Printed]]],
+    mark: Mark,
+    numbers: list[Printed | None],
+    texts: Sequence[str],
+    witness: dict[Mark, int],
+) -> None:
+    """Guard against a slip of the mark, which would be read as a thousands separator."""
+    other: Mark = "," if mark == "." else "."
+    grouped = [
+        (i, both) for i, both in open_cells if abs(both[mark].value) > abs(both[other].value)
+    ]
+    if not grouped:
+        return
+    if not witness and len(grouped) < len(open_cells):
+        odd = next(i for i, both in open_cells if abs(both[mark].value) <= abs(both[other].value))
+        raise NumberError(_mixed(texts[grouped[0][0]], texts[odd]), grouped[0][0])
+    sizes = [abs(number.value) for number in numbers if number and number.value]
+    if witness and sizes:
+        usual = median(sizes)
+        for index, both in grouped:
+            if abs(both[mark].value * both[other].value) > usual * usual:
+                raise NumberError(_mixed(texts[index], texts[witness[mark]]), index)
+        return
+    index, both = grouped[0]
+    notes.warn(
+        f"{quoted(texts[index])} is read as {both[mark].value:.15g}, because the rest of its table"
+        f" has a decimal {_NAMES[mark]}. If that is wrong, use one decimal mark throughout."
+    )
+
+
+def _mixed(text: str, other: str) -> str:
+    return (
+        f"{quoted(text)} and {quoted(other)} in the same column seem to have different decimal"
+        " marks. Use one mark throughout the column."
+    )
+
+
+def _why_not(text: str) -> str:
+    if _GLYPH.search(text) and looks_numeric(text):
+        return (
+            f"{quoted(text)} holds a character that the file does not identify, where a sign may"
+            " be. Check it against the printed page and type the number again."
+        )
+    if re.match(r"[<>≤≥]", text):
+        return f"{quoted(text)} is a limit, not a value. Give a number or leave the cell empty."
+    if text.startswith(("#", "=")):
+        return (
+            f"{quoted(text)} is a spreadsheet's formula or error, not a number. Open the sheet,"
+            " see that the cell shows a number, and save it again."
+        )
+    if re.search(r"±|\+/?-", text):
+        return (
+            f"{quoted(text)} is not a clear value with its uncertainty. Write it as"
+            " (1.20 ± 0.03) mg, with any unit or power of ten after the bracket."
+        )
+    return (
+        f"{quoted(text)} is not a number that can be read with certainty. Write it like 1234.5 or"
+        " 1.2e-6, or leave the cell empty."
+    )
+
+
+def out_of_line(
+    values: Sequence[float | None], uncertainties: Sequence[float | None] | None = None
+) -> list[int]:
+    """Return the positions of values that look like a lost decimal mark or a wrong prefix.
+
+    The values are results for one measurand. One is out of line if it is 8 times the median or an
+    eighth of it, while most agree with the median to 20 %, and its uncertainty cannot explain
+    the gap. Deviations that scatter about zero are out of line at 300 times their usual size.
+
+    >>> out_of_line([559.4, 564.1, 5558.0, 560.2, 0.5595])
+    [2, 4]
+    """
+    known = [value for value in values if value is not None]
+    if len(known) < 3:
+        return []
+    centre = median(known)
+    spread = median(abs(value - centre) for value in known)
+    size = median(abs(value) for value in known)
+    found = []
+    for index, value in enumerate(values):
+        if value is None or not size:
+            continue
+        ratio = abs(value) / size
+        if ratio > 300:
+            found.append(index)
+        elif spread < 0.2 * abs(centre) and not 1 / 8 < ratio < 8:
+            u = uncertainties[index] if uncertainties else None
+            if u is None or abs(value - centre) > 10 * u:
+                found.append(index)
+    return found
+
+
+def uncertainties_out_of_line(uncertainties: Sequence[float | None]) -> list[int]:
+    """Return the positions of uncertainties that are 50 times the median, or a fiftieth of it.
+
+    Labs do differ by a factor of ten or twenty, so a smaller slip cannot be told from a result.
+    """
+    known = [u for u in uncertainties if u]
+    if len(known) < 3:
+        return []
+    usual = median(map(abs, known))
+    return [
+        index
+        for index, u in enumerate(uncertainties)
+        if u and abs(math.log(abs(u)) - math.log(usual)) >= math.log(50)
+    ]

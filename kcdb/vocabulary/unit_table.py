@@ -1,0 +1,130 @@
+"""The common unit symbols. Importing pint takes longer than a whole query, so it is a fallback."""
+
+import math
+from functools import cache
+from typing import Any, NamedTuple
+
+Powers = dict[str, int]
+
+
+class Symbol(NamedTuple):
+    text: str
+    factor: float
+    powers: Powers
+    offset: float = 0.0
+
+
+PREFIXES = {
+    "f": -15, "p": -12, "n": -9, "µ": -6, "u": -6, "m": -3, "c": -2, "d": -1,
+    "h": 2, "k": 3, "M": 6, "G": 9, "T": 12,
+}  # fmt: skip
+
+_PRESSURE = {"kg": 1, "m": -1, "s": -2}
+_ENERGY = {"kg": 1, "m": 2, "s": -2}
+_DOSE = {"m": 2, "s": -2}
+
+PREFIXED: dict[str, tuple[float, Powers]] = {
+    "m": (1, {"m": 1}),
+    "g": (1e-3, {"kg": 1}),
+    "s": (1, {"s": 1}),
+    "A": (1, {"A": 1}),
+    "K": (1, {"K": 1}),
+    "mol": (1, {"mol": 1}),
+    "cd": (1, {"cd": 1}),
+    "L": (1e-3, {"m": 3}),
+    "Hz": (1, {"s": -1}),
+    "Bq": (1, {"s": -1}),
+    "N": (1, {"kg": 1, "m": 1, "s": -2}),
+    "Pa": (1, _PRESSURE),
+    "bar": (1e5, _PRESSURE),
+    "J": (1, _ENERGY),
+    "eV": (1.602176634e-19, _ENERGY),
+    "W": (1, {"kg": 1, "m": 2, "s": -3}),
+    "C": (1, {"A": 1, "s": 1}),
+    "V": (1, {"kg": 1, "m": 2, "s": -3, "A": -1}),
+    "Ω": (1, {"kg": 1, "m": 2, "s": -3, "A": -2}),
+    "S": (1, {"kg": -1, "m": -2, "s": 3, "A": 2}),
+    "F": (1, {"kg": -1, "m": -2, "s": 4, "A": 2}),
+    "H": (1, {"kg": 1, "m": 2, "s": -2, "A": -2}),
+    "T": (1, {"kg": 1, "s": -2, "A": -1}),
+    "Gy": (1, _DOSE),
+    "Sv": (1, _DOSE),
+    "Gal": (1e-2, {"m": 1, "s": -2}),
+    # An angle is a pure number in the SI, but taking degrees for a ratio helps nobody.
+    "rad": (1, {"rad": 1}),
+}
+BARE: dict[str, tuple[float, Powers]] = {
+    "%": (1e-2, {}),
+    "‰": (1e-3, {}),
+    "ppm": (1e-6, {}),
+    "ppb": (1e-9, {}),
+    "min": (60, {"s": 1}),
+    "h": (3600, {"s": 1}),
+    "day": (86400, {"s": 1}),
+    "month": (2629800, {"s": 1}),
+    "year": (31557600, {"s": 1}),
+    "Torr": (101325 / 760, _PRESSURE),
+    "atm": (101325, _PRESSURE),
+    "psi": (6894.757293168362, _PRESSURE),
+    "mmHg": (133.322387415, _PRESSURE),
+    "Å": (1e-10, {"m": 1}),
+    "Nm": (1, _ENERGY),
+    "kNm": (1e3, _ENERGY),
+    "°": (math.pi / 180, {"rad": 1}),
+    "arcsec": (math.pi / 648000, {"rad": 1}),
+    # A level converts to nothing else by a factor.
+    "dB": (1, {"dB": 1}),
+}
+_SPELLINGS = {
+    "degC": "°C", "percent": "%", "PPM": "ppm", "d": "day", "days": "day", "a": "year",
+    "y": "year", "yr": "year", "years": "year", "months": "month", "torr": "Torr", "deg": "°",
+    "sec": "s", "hr": "h",
+}  # fmt: skip
+_STEMS = {"l": "L", "ohm": "Ω", "Ohm": "Ω"}
+_PINT_BASES = {
+    "[length]": "m", "[mass]": "kg", "[time]": "s", "[current]": "A", "[temperature]": "K",
+    "[substance]": "mol", "[luminosity]": "cd",
+}  # fmt: skip
+
+
+def common(text: str) -> Symbol | None:
+    """Look one symbol up in the table."""
+    text = _SPELLINGS.get(text, text)
+    if text == "°C":
+        return Symbol(text, 1.0, {"K": 1}, 273.15)
+    if text in BARE:
+        return Symbol(text, *BARE[text])
+    for prefix, stem in (("", text), (text[:1], text[1:])):
+        stem = _STEMS.get(stem, stem)
+        if stem in PREFIXED and (not prefix or prefix in PREFIXES):
+            factor, powers = PREFIXED[stem]
+            scaled = float(f"{factor * 10.0 ** PREFIXES.get(prefix, 0):.15g}")
+            return Symbol(prefix.replace("u", "µ") + stem, scaled, powers)
+    return None
+
+
+@cache
+def _registry() -> Any:
+    import pint
+
+    return pint.UnitRegistry()
+
+
+def from_pint(text: str) -> Symbol | None:
+    """Ask pint for one symbol or name."""
+    import pint
+
+    registry = _registry()
+    try:
+        zero, one, two = (registry.Quantity(n, text).to_base_units() for n in (0.0, 1.0, 2.0))
+    except (pint.PintError, ValueError, TypeError, AttributeError, AssertionError):
+        return None
+    factor = one.magnitude - zero.magnitude
+    if not math.isclose(two.magnitude - one.magnitude, factor) or not factor > 0:
+        return None  # logarithmic
+    if any(power != int(power) for power in one.dimensionality.values()):
+        return None
+    powers = {_PINT_BASES.get(base, base): int(n) for base, n in one.dimensionality.items()}
+    if one.units == registry.radian:
+        powers = {"rad": 1}
+    return Symbol(text, factor, powers, zero.magnitude)
