@@ -20,12 +20,19 @@ _NOT_UNITS = re.compile(
     r"u[A-Z]\w?|u[sm]|[dT][A-Za-z]|min|days?|months?|years?|yr|sec|deg|[ady]|1|[A-Za-z] ?[0-9]"
     r"|[cfp][A-Z]|[A-Za-z]([ /][A-Za-z])+"
 )
+# V/mL is a volume in millilitres, though g/mL and m/s are units as they stand.
+_SYMBOL_OVER_UNIT = re.compile(
+    r"(?!g/|m/s|L/(?:s|min|h)\b|[NVW]/m\b|J/|V/V)[A-Za-z]\w? ?/(?<!\w\w/)"
+)
 _UNCERTAINTY = re.compile(r"(?:^|[ /])(?:[uUsσ]|u_?\{?[a-zA-Z]\}?)$")
 
 
 def _candidates(text: str) -> Iterator[tuple[str, str, bool]]:
     """Yield each name and unit that the header could be, and whether the form is a sure one."""
-    yield "", text, False
+    if text.startswith("/"):
+        yield "", text[1:].strip(), True
+    elif not _SYMBOL_OVER_UNIT.match(text):
+        yield "", text, False
     for found in reversed(list(_BRACKETED.finditer(text))):
         before, after = text[: found.start()], text[found.end() :]
         inside = re.sub(r"^in ", "", (found[1] or found[2]).strip())
@@ -34,6 +41,8 @@ def _candidates(text: str) -> Iterator[tuple[str, str, bool]]:
             yield before.rstrip(" /") + after, inside, not argument
     for found in _LEAD_IN.finditer(text):
         before, after = text[: found.start()], text[found.end() :].strip()
+        if after.startswith("/"):
+            continue
         if found[0] == "/":
             ratio = _UNCERTAINTY.search(before) or before.endswith(")")
             yield before, after, not ratio
