@@ -1,0 +1,61 @@
+"""Cut the caller's points into samples that are small, centred and free of the unit."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from kcdb.errors import InputError
+from kcdb.stats.sample import Flags, Floats, Indices, Sample
+
+# Fourth powers of anything within this factor of 1 stay inside a double's range.
+_WIDEST = 1e50
+
+
+@dataclass(frozen=True)
+class Batch:
+    """A sample, and the way back from it to the caller's rows, labs and unit."""
+
+    sample: Sample
+    rows: Indices
+    order: Indices
+    centre: Floats
+    scale: Floats
+
+    def arrange(self, per_lab: Floats) -> Floats:
+        """Lay out one of the caller's (point, lab) arrays as the sample is laid out."""
+        return per_lab[self.rows, self.order]
+
+
+def batches(
+    x: Floats, u: Floats, include: Flags, cells: int, canonical: Floats | None = None
+) -> Iterator[Batch]:
+    """Yield about ``cells`` results at a time, from points with equally many labs included.
+
+    The centre is the most precise lab's value, so no digit is lost at 1000.530185 g. The scale is
+    a power of two, so it rounds nothing. With ``canonical``, labs are sorted by value, then
+    uncertainty, then that array, so that random draws reach the same labs in any file order.
+    """
+    labs = x.shape[1]
+    counts = include.sum(axis=1)
+    stride = max(1, cells // labs)
+    for count in np.unique(counts[counts > 0]).tolist():
+        alike = np.flatnonzero(counts == count)
+        for start in range(0, alike.size, stride):
+            rows = alike[start : start + stride]
+            if canonical is None:
+                order = np.argsort(~include[rows], axis=1, kind="stable")
+            else:
+                order = np.lexsort((canonical[rows], u[rows], x[rows], ~include[rows]), axis=1)
+            order = np.ascontiguousarray(order.T)
+            values, spreads = x[rows, order], u[rows, order]
+            pivot = spreads[:count].argmin(axis=0), np.arange(rows.size)
+            centre, scale = values[pivot], np.ldexp(0.5, np.frexp(spreads[pivot])[1])
+            with np.errstate(over="ignore"):
+                values, spreads = (values - centre) / scale, spreads / scale
+            if max(np.abs(values).max(), spreads.max()) > _WIDEST or spreads.min() < 1 / _WIDEST:
+                raise InputError(
+                    "The values and uncertainties of one point span more than 50 orders of "
+                    "magnitude. Check their exponents and units."
+                )
+            yield Batch(Sample(values, spreads * spreads, count), rows, order, centre, scale)

@@ -1,0 +1,134 @@
+"""The largest consistent subset. Cox, Metrologia 44 (2007) 187.
+
+Of all subsets of size k, the one with the least χ² consists of the k labs nearest, by
+|xᵢ − μ|/uᵢ, to its own mean μ. As μ moves, that ranking changes only where two labs are equally
+near, at n(n − 1) places at most. One sort between each two of them finds the exact answer in
+O(n³ log n) time.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kcdb.stats.sample import Flags, Floats, Indices, chi_squared
+
+SIGNIFICANCE = 0.05
+
+_BLOCK = 1 << 16
+# Closer than this, a difference is rounding, and to follow it would let the unit pick the subset.
+_SAME = 1e-7
+
+
+def largest_consistent(x: Floats, variance: Floats) -> Flags:
+    """Flag the largest subset whose χ² passes at 5 %. Labs lie on the first axis.
+
+    Of several, the least χ² wins; then the least uncertainty; then the lowest mean.
+    """
+    labs = len(x)
+    limits = _limits(labs)
+    chosen = np.ones(x.shape, dtype=bool)
+    failing = np.flatnonzero(chi_squared(x, 1 / variance) > limits[-1])
+    stride = max(1, _BLOCK // labs**3)
+    for start in range(0, failing.size, stride):
+        points = failing[start : start + stride]
+        chosen[:, points] = _best(x.T[points], variance.T[points], limits).T
+    return chosen
+
+
+def rival_subsets(x: Floats, u: Floats, chosen: Flags, most: int) -> list[Flags]:
+    """Return the other consistent subsets as large as ``chosen``, for one point, best first.
+
+    There can be exponentially many, so the search stops at ``most``. Any of them leads, by
+    single exchanges that keep it consistent, to the labs nearest to its mean. The search runs
+    those exchanges backwards, and so misses none.
+    """
+    x, u = (x - x[chosen][0]) / u.min(), u / u.min()
+    size = int(chosen.sum())
+    limit, weight = _limits(len(x))[size - 1], 1 / (u * u)
+    found = {chosen.tobytes(): chosen}
+
+    def keep(members: Indices) -> None:
+        subset = np.zeros(len(x), dtype=bool)
+        subset[members] = True
+        if len(found) <= most and found.setdefault(subset.tobytes(), subset) is subset:
+            queue.append(subset)
+
+    queue = [chosen]
+    for order, chi2, _, _ in _rankings(x[None], (u * u)[None]):
+        for members in order[0, chi2[0, :, size - 1] <= limit, :size]:
+            keep(members)
+    while queue and len(found) <= most:
+        subset = queue.pop(0)
+        inside, outside = np.flatnonzero(subset), np.flatnonzero(~subset)
+        trials = np.tile(inside, (size, outside.size, 1))
+        trials[np.arange(size), :, np.arange(size)] = outside
+        trials = trials.reshape(-1, size)
+        for members in trials[chi_squared(x[trials.T], weight[trials.T]) <= limit]:
+            keep(members)
+    rivals = list(found.values())[1:]
+    return sorted(rivals, key=lambda subset: float(chi_squared(x[subset], weight[subset])))
+
+
+def _limits(labs: int) -> Floats:
+    """Return the largest χ² that passes, for subsets of 1 to ``labs`` labs."""
+    from scipy.special import chdtri
+
+    return np.concatenate([[0.0], chdtri(np.arange(1.0, labs), SIGNIFICANCE)])
+
+
+def _best(x: Floats, variance: Floats, limits: Floats) -> Flags:
+    """Choose the subsets of a few points, which lie on the first axis."""
+    rows = np.arange(len(x))
+    sizes = np.arange(1, len(limits) + 1)
+    candidates = []
+    for order, chi2, weight, mean in _rankings(x, variance):
+        size = ((chi2 <= limits) * sizes).max(axis=(1, 2))
+        at = rows, slice(None), size - 1
+        ranking = _winner(np.zeros(chi2[at].shape), chi2[at], weight[at], mean[at])
+        best = rows, ranking, size - 1
+        members = np.argsort(order[rows, ranking], axis=1) < size[:, None]
+        candidates.append((members, size, chi2[best], weight[best], mean[best]))
+    subsets, *merits = (np.stack(part, axis=1) for part in zip(*candidates, strict=True))
+    chosen: Flags = subsets[rows, _winner(*merits)]
+    return chosen
+
+
+def _winner(size: Floats, chi2: Floats, weight: Floats, mean: Floats) -> Indices:
+    chi2 = np.where(size == size.max(axis=1, keepdims=True), chi2, np.inf)
+    weight = np.where(chi2 <= chi2.min(axis=1, keepdims=True) + _SAME, weight, 0)
+    mean = np.where(weight >= weight.max(axis=1, keepdims=True) * (1 - _SAME), mean, np.inf)
+    winner: Indices = mean.argmin(axis=1)
+    return winner
+
+
+def _rankings(x: Floats, variance: Floats) -> Iterator[tuple[Indices, Floats, Floats, Floats]]:
+    """Yield blocks of rankings, with the χ², weight and mean of each one's first k labs.
+
+    The axes are point, ranking and k.
+    """
+    points, labs = x.shape
+    u = np.sqrt(variance)
+    i, j = np.triu_indices(labs, 1)
+    lowest, highest = x.min(axis=1, keepdims=True), x.max(axis=1, keepdims=True)
+    lever = (x[:, j] - x[:, i]) * u[:, i]
+    gap = u[:, i] - u[:, j]
+    between = x[:, i] + lever / (u[:, i] + u[:, j])
+    beyond = x[:, i] + np.divide(lever, gap, out=np.full(gap.shape, np.inf), where=gap != 0)
+    edges = np.concatenate([lowest, between, beyond, highest], axis=1)
+    # A mean lies among the values, so the places outside them go to the end and are cut off.
+    edges = np.sort(np.where((edges < lowest) | (edges > highest), highest, edges), axis=1)
+    edges = edges[:, : int((edges < highest).sum(axis=1).max()) + 2]
+    centres = (edges[:, 1:] + edges[:, :-1]) / 2
+    first = (np.arange(points) * labs)[:, None, None]
+    stride = max(1, _BLOCK // labs)
+    for start in range(0, centres.shape[1], stride):
+        distance = np.abs(x[:, None] - centres[:, start : start + stride, None]) / u[:, None]
+        order = np.argsort(distance, axis=2)
+        value, weight = x.take(order + first), (1 / variance).take(order + first)
+        whole = weight.cumsum(axis=2)
+        mean = (weight * value).cumsum(axis=2) / whole
+        # West's update adds positive terms, where Σ wx² − W x̄² would cancel.
+        growth = np.zeros(value.shape)
+        growth[..., 1:] = np.square(value[..., 1:] - mean[..., :-1])
+        growth[..., 1:] *= weight[..., 1:] * whole[..., :-1] / whole[..., 1:]
+        yield order, growth.cumsum(axis=2), whole, mean
