@@ -8,8 +8,11 @@ import numpy as np
 from kcdb.errors import InputError
 from kcdb.stats.sample import Flags, Floats, Indices, Sample
 
-# Fourth powers of anything within this factor of 1 stay inside a double's range.
-_WIDEST = 1e50
+# Results in one batch: few enough that an estimator's work stays in the processor's cache.
+CELLS = 1 << 15
+
+# Eighth powers of anything within this factor of 1 stay inside a double's range.
+_WIDEST = 1e30
 
 
 @dataclass(frozen=True)
@@ -21,6 +24,8 @@ class Batch:
     order: Indices
     centre: Floats
     scale: Floats
+    twins: Indices | None
+    """In canonical order, the first lab with the same inputs: equal results get equal draws."""
 
     def arrange(self, per_lab: Floats) -> Floats:
         """Lay out one of the caller's (point, lab) arrays as the sample is laid out."""
@@ -28,7 +33,7 @@ class Batch:
 
 
 def batches(
-    x: Floats, u: Floats, include: Flags, cells: int, canonical: Floats | None = None
+    x: Floats, u: Floats, include: Flags, cells: int = CELLS, canonical: Floats | None = None
 ) -> Iterator[Batch]:
     """Yield about ``cells`` results at a time, from points with equally many labs included.
 
@@ -55,7 +60,19 @@ def batches(
                 values, spreads = (values - centre) / scale, spreads / scale
             if max(np.abs(values).max(), spreads.max()) > _WIDEST or spreads.min() < 1 / _WIDEST:
                 raise InputError(
-                    "The values and uncertainties of one point span more than 50 orders of "
+                    "The values and uncertainties of one point span more than 30 orders of "
                     "magnitude. Check their exponents and units."
                 )
-            yield Batch(Sample(values, spreads * spreads, count), rows, order, centre, scale)
+            twins = None
+            if canonical is not None:
+                twins = _twins(order, [part[rows, order] for part in (x, u, include, canonical)])
+            sample = Sample(values, spreads * spreads, count)
+            yield Batch(sample, rows, order, centre, scale, twins)
+
+
+def _twins(order: Indices, inputs: list[Floats | Flags]) -> Indices:
+    same = np.all([part[1:] == part[:-1] for part in inputs], axis=0)
+    twins = order.copy()
+    for lab in np.flatnonzero(same.any(axis=1)):
+        twins[lab + 1] = np.where(same[lab], twins[lab], twins[lab + 1])
+    return twins

@@ -4,26 +4,39 @@ import math
 
 import numpy as np
 
+from kcdb.errors import InputError
 from kcdb.stats.sample import Floats
+
+# A few arrays of this many doubles are alive at once.
+_MOST_DRAWS = 30_000_000
+
+
+def check_size(labs: int, replicates: int) -> None:
+    """Refuse a simulation that would fill the memory."""
+    if labs * replicates > _MOST_DRAWS:
+        raise InputError(
+            f"{replicates} replicates of {labs} results at one point need too much memory. "
+            f"Lower --replicates to {_MOST_DRAWS // labs} or fewer."
+        )
 
 
 def expand(errors: Floats, coverage: float | None) -> tuple[Floats, Floats, Floats]:
     """Return the variance of errors about zero, their expanded uncertainty U, and U's error.
 
     Without a ``coverage`` U = 2u, and its error follows from the fourth moment. With one, U is
-    that quantile of |error|, and its error is read from the order statistics one binomial
-    standard deviation √(Rp(1 − p)) to either side (JCGM 101:2008, 7.7). Overwrites ``errors``.
+    that quantile of |error|, and its error is the change in the order statistics over one
+    binomial standard deviation √(Rp(1 − p)) of the rank. Overwrites ``errors``.
     """
     count = errors.shape[-1]
     squares = np.square(errors, out=errors)
     variance = squares.sum(axis=-1) / count
     if coverage is None:
-        fourth = np.square(squares, out=squares).sum(axis=-1) / count
+        fourth = np.einsum("...r,...r->...", squares, squares) / count
         noise = np.maximum(fourth - variance * variance, 0) / count
         return variance, 2 * np.sqrt(variance), np.sqrt(noise / np.maximum(variance, 1e-300))
     rank = math.ceil(coverage * count) - 1
     sd = math.sqrt(count * coverage * (1 - coverage))
-    # Twice as far out steadies the estimate of the error.
+    # A slope taken over four standard deviations is steadier than over one.
     low, high = max(rank - math.ceil(2 * sd), 0), min(rank + math.ceil(2 * sd), count - 1)
     squares.partition(low, axis=-1)
     tail = np.sqrt(np.sort(squares[..., low:], axis=-1))

@@ -2,8 +2,11 @@
 
 import numpy as np
 
-from kcdb.stats.draws import expand
+from kcdb.stats.batches import CELLS
+from kcdb.stats.draws import check_size, expand
 from kcdb.stats.sample import Fit, Floats, Options, Sample
+
+_ROUNDING = 1e-7
 
 
 def median(sample: Sample, options: Options) -> Fit:
@@ -15,20 +18,25 @@ def median(sample: Sample, options: Options) -> Fit:
     """
     labs, points = sample.x.shape
     count, half = sample.count, (options.replicates + 1) // 2
+    check_size(labs, options.replicates)
     normal = _normal(options.seed, labs, half)
+    by_draw = np.ascontiguousarray(normal[:count].T)
     value, mc_error = np.empty(points), np.empty(points)
-    variance, expanded, error = np.empty((3, labs + 1, points))
-    errors = np.empty((labs + 1, 2 * half))
+    variance, expanded, error = np.zeros((3, labs + 1, points))
     for point in range(points):
-        np.multiply(normal, np.sqrt(sample.variance[:, point, None]), out=errors[:labs])
-        drawn = np.add(errors[:count].T, sample.x[:count, point], order="C")
-        drawn.sort(axis=1)
-        middle = (drawn[:, (count - 1) // 2] + drawn[:, count // 2]) / 2
+        u = np.sqrt(sample.variance[:, point])
+        middle = _medians(by_draw, sample.x[:count, point], u[:count])
         value[point] = middle.mean()
         mc_error[point] = (middle[:half] + middle[half:]).std() / (2 * half**0.5)
-        errors[labs] = middle - value[point]
-        errors[:labs] -= errors[labs]
-        variance[:, point], expanded[:, point], error[:, point] = expand(errors, options.coverage)
+        middle -= value[point]
+        for lab in range(labs + 1):
+            errors = normal[lab] * u[lab] - middle if lab < labs else middle
+            found = expand(errors, options.coverage)
+            if lab < count and found[0] < (_ROUNDING * u[lab]) ** 2:
+                # This lab was the median in every draw, so its d and u(d) are zero, not noise.
+                value[point] = sample.x[lab, point]
+            else:
+                variance[lab, point], expanded[lab, point], error[lab, point] = found
     return Fit(
         value,
         variance[labs],
@@ -45,3 +53,18 @@ def _normal(seed: int, labs: int, half: int) -> Floats:
     """Every point gets the same draws, so its answer does not depend on the batch."""
     drawn = np.random.default_rng(seed).standard_normal((labs, half))
     return np.concatenate([drawn, -drawn], axis=1)
+
+
+def _medians(normal: Floats, x: Floats, u: Floats) -> Floats:
+    """Return each draw's median, working in blocks that stay in the processor's cache."""
+    count = len(x)
+    stride = max(1, CELLS // count)
+    x, u = np.tile(x, (stride, 1)), np.tile(u, (stride, 1))
+    middle = np.empty(len(normal))
+    for start in range(0, len(normal), stride):
+        block = normal[start : start + stride]
+        drawn = block * u[: len(block)]
+        drawn += x[: len(block)]
+        drawn.sort(axis=1)
+        middle[start : start + stride] = (drawn[:, (count - 1) // 2] + drawn[:, count // 2]) / 2
+    return middle
