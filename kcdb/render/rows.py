@@ -1,7 +1,5 @@
 """Rows as JSON, as CSV, and as rounded text for tables."""
 
-import csv
-import io
 import json
 import math
 import re
@@ -16,13 +14,13 @@ import polars as pl
 _UNCERTAINTIES = {
     "d": ("expanded_u", "u"),
     "d_ppm": ("expanded_u_ppm", "u_ppm"),
-    "value": ("u", "expanded_u"),
+    "value": ("value_u", "u", "expanded_u"),
     "offset_ppm": ("offset_u_ppm",),
 }
-_IS_UNCERTAINTY = re.compile(r"(^|_)u(_ppm)?$|^tau$")
-_TWO_DECIMALS = {"en", "chi2"}
-_FORMULA_START = ("=", "+", "-", "@", "\t", "\r")
-_SIGNED_QUANTITY = re.compile(r"[-+]?[\d., ]+([eE][-+]?\d+)?[\w°% ]*")
+_IS_UNCERTAINTY = re.compile(r"(^|_)u(_ppm)?$|^tau$|_mc_error$")
+_TWO_DECIMALS = re.compile(r"en(_.+)?|chi2")
+_FORMULA_START = r"^[=+\-@\t\r]"
+_SIGNED_QUANTITY = r"^[-+]?[\d., ]+([eE][-+]?\d+)?[\w\p{No}°% ]*$"
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _WIDE = Context(prec=700)
 
@@ -37,27 +35,58 @@ def records(frame: pl.DataFrame) -> list[dict[str, Any]]:
 
 def to_json(frame: pl.DataFrame) -> str:
     """Return one array of flat objects, at full precision."""
-    return json.dumps(records(frame), default=_jsonable) + "\n"
+    if not frame.width or not all(map(_is_plain, frame.dtypes)):
+        return json.dumps(_jsonable(frame.to_dicts())) + "\n"
+    text = frame.cast({pl.Float32: pl.Float64}).write_json()
+    if not text.isascii() or "\x7f" in text:
+        text = _CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+    return text + "\n"
+
+
+def _is_plain(kind: pl.DataType) -> bool:
+    """Whether Polars writes this type as Python would. It does so far faster."""
+    return kind.is_float() or kind.is_integer() or kind in (pl.String, pl.Boolean, pl.Null)
 
 
 def _jsonable(value: object) -> object:
-    return float(value) if isinstance(value, Decimal) else str(value)
+    if isinstance(value, dict):
+        return {name: _jsonable(item) for name, item in value.items()}
+    if isinstance(value, list):
+        return [_jsonable(item) for item in value]
+    if isinstance(value, float | Decimal):
+        return float(value) if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
 
 
 def to_csv(frame: pl.DataFrame) -> str:
     """Return CSV at full precision, in which no text can run as a spreadsheet formula."""
-    out = io.StringIO()
-    writer = csv.writer(out, lineterminator="\n")
-    writer.writerow(map(_inert, frame.columns))
-    writer.writerows(map(_inert, row) for row in frame.iter_rows())
-    return out.getvalue()
+    if not frame.width:
+        return "\n"
+    names = _inert(pl.Series(frame.columns))
+    header = pl.DataFrame({str(place): [name] for place, name in enumerate(names)})
+    cells = pl.DataFrame([_csv_column(column) for column in frame.iter_columns()])
+    # Readers skip a blank line, which would lose a row whose only cell is null.
+    null = '""' if frame.width == 1 else ""
+    return header.write_csv(include_header=False) + cells.write_csv(
+        include_header=False, null_value=null
+    )
 
 
-def _inert(value: object) -> object:
-    if isinstance(value, bool):
-        return str(value).lower()
-    risky = isinstance(value, str) and value.startswith(_FORMULA_START)
-    return f"'{value}" if risky and not _SIGNED_QUANTITY.fullmatch(str(value)) else value
+def _csv_column(column: pl.Series) -> pl.Series:
+    if not _is_plain(column.dtype):
+        texts = [None if value is None else str(value) for value in column.to_list()]
+        column = pl.Series(column.name, texts, pl.String)
+    if column.dtype == pl.Float32:
+        return column.cast(pl.Float64)
+    return _inert(column) if column.dtype == pl.String else column
+
+
+def _inert(texts: pl.Series) -> pl.Series:
+    risky = texts.str.contains(_FORMULA_START)
+    if not risky.any():
+        return texts
+    risky &= ~texts.str.contains(_SIGNED_QUANTITY)
+    return ("'" + texts).zip_with(risky.fill_null(False), texts).alias(texts.name)
 
 
 def printable(text: str) -> str:
@@ -94,6 +123,6 @@ def cell_text(row: Mapping[str, Any], name: str) -> str:
     for partner in _UNCERTAINTIES.get(name, (f"{name}_u",)):
         if isinstance(row.get(partner), float):
             return round_to_match(value, row[partner])
-    if name in _TWO_DECIMALS:
+    if _TWO_DECIMALS.fullmatch(name):
         return f"{round(value, 2) + 0.0:.2f}"
     return f"{value:.2g}" if name == "p_value" else f"{value:.10g}"
