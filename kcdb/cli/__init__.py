@@ -15,6 +15,7 @@ from kcdb.errors import InputError, KcdbError
 
 # Each has a Typer ``app``. Help lists their commands in this order.
 _MODULES: list[str] = [
+    "evaluate",
 ]
 
 app = typer.Typer(

@@ -1,0 +1,82 @@
+"""``kcdb.evaluate``: a reference value and degrees of equivalence from one table, with no store."""
+
+import os
+from collections.abc import Mapping
+from pathlib import Path
+
+import polars as pl
+
+from kcdb.analysis.evaluation import choose, evaluate_results
+from kcdb.errors import InputError
+from kcdb.stats.conventions import Convention
+from kcdb.tables.results import read_results, results_from_frame
+
+
+def evaluate(
+    source: str | os.PathLike[str] | bytes | pl.DataFrame,
+    method: str | None = None,
+    *,
+    reference: tuple[float, float] | str | None = None,
+    pairs: bool = False,
+    between_lab: bool = True,
+    leave_one_out: bool = False,
+    coverage: float | None = None,
+    bootstrap: bool = False,
+    replicates: int | None = None,
+    seed: int = 1,
+    k: float | None = None,
+    name: str | None = None,
+    table: int | str | None = None,
+    page: int | None = None,
+    columns: Mapping[str, str | int] | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pl.DataFrame:
+    """Return the rows of ``kcdb evaluate``: one for each result, or for each pair.
+
+    Args:
+        source: A file's path, a file's bytes, or a frame with columns lab, value and u.
+        method: An estimator's name, or "all". The default is the weighted mean.
+        reference: An outside value as (value, standard uncertainty), or the lab that gives it.
+        pairs: Compare each lab with each other, in place of the reference value.
+        between_lab: Whether a degree of equivalence takes in the between-lab variance.
+        leave_one_out: Compare each lab with the reference value of the others.
+        coverage: The probability that U covers. Without it k = 2, or 0.95 for the bootstrap.
+        bootstrap: Simulate the uncertainties, using the degrees of freedom.
+        replicates: The number of draws for the bootstrap and the median.
+        seed: The start of the random draws.
+        k: The coverage factor of the uncertainties in the source.
+        name: The file name that goes with bytes.
+        table: Which table of the file to read: its number from 1, or a sheet's name.
+        page: Which page of a PDF to read, from 1.
+        columns: The header or number of a role's column, such as ``{"value": "Activity"}``.
+        decimal: The file's decimal mark, "." or ",".
+        encoding: The file's text encoding.
+
+    Raises:
+        InputError: The source or a choice cannot be used. The message names the fix.
+
+    >>> results = pl.DataFrame({"lab": ["A", "B"], "value": [10.0, 15.0], "u": [3.0, 4.0]})
+    >>> evaluate(results).select(pl.col("reference", "d", "expanded_u").round(9)).rows()
+    [(11.8, -1.8, 3.6), (11.8, 3.2, 6.4)]
+    """
+    shared = Convention(
+        "weighted-mean", between_lab, leave_one_out, coverage, bootstrap, seed, replicates
+    )
+    conventions = choose(method, shared, reference is not None)
+    if isinstance(source, str | os.PathLike | bytes):
+        results = read_results(
+            source if isinstance(source, bytes) else Path(source),
+            name=name,
+            table=table,
+            page=page,
+            k=k,
+            columns=columns,
+            decimal=decimal,
+            encoding=encoding,
+        )
+    elif any(option is not None for option in (table, page, decimal, encoding)):
+        raise InputError("table, page, decimal and encoding describe a file. Leave them out.")
+    else:
+        results = results_from_frame(source, k=k, columns=columns)
+    return evaluate_results(results.frame, conventions, reference=reference, pairs=pairs)
