@@ -23,6 +23,8 @@ class Grid:
     row_word: str = "row"  # or "line"
     last_page: int | None = None  # 12, where it ends
     context: str = ""  # the text just before the caption
+    shifts: Sequence[int] = ()  # where each row starts, if halves side by side were stacked
+    turned_from: Sequence[int] = ()  # the row that each column was, if the table was turned
 
     @property
     def width(self) -> int:
@@ -35,10 +37,15 @@ class Grid:
 
     def row_number(self, row: int) -> int:
         """Return the number that a user sees for a row counted from 0."""
+        if isinstance(self.row_numbers, range):
+            return self.row_numbers.start + row
         return self.row_numbers[row] if 0 <= row < len(self.row_numbers) else row + 1
 
     def place(self, row: int, column: int) -> str:
         """Name a cell, counted from 0, as a user would find it."""
+        if self.turned_from:
+            return f"{self.name}, row {self.turned_from[column]}, column {row + 1}"
+        column += self.shifts[row] if self.shifts else 0
         return f"{self.name}, {self.row_word} {self.row_number(row)}, column {column + 1}"
 
 

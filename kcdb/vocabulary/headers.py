@@ -18,7 +18,7 @@ _LEAD_IN = re.compile(r"/| (?:in|en|em) |, | |_|(?=[×*·] ?10)|(?=%)", re.IGNOR
 # Each is a unit by the rules, and something else at the head of a column.
 _NOT_UNITS = re.compile(
     r"u[A-Z]\w?|u[sm]|[dT][A-Za-z]|min|days?|months?|years?|yr|sec|deg|[ady]|1|[A-Za-z] ?[0-9]"
-    r"|[cfp][A-Z]|[A-Za-z]([ /][A-Za-z])+"
+    r"|[cfp][A-Z]|[A-Za-z]( [A-Za-z])+"
 )
 # V/mL is a volume in millilitres, though g/mL and m/s are units as they stand.
 _SYMBOL_OVER_UNIT = re.compile(
@@ -73,7 +73,7 @@ def split_header(header: str, like: Unit | None = None) -> tuple[str, Unit | Non
             continue
         doubtful = (len(symbol) == 1 and symbol not in "%‰Ω") or _NOT_UNITS.fullmatch(symbol)
         fits = like is not None and like.dimension == unit.dimension and bool(like.dimension)
-        if fits and not name and symbol != like.text and re.match("[uUdsk]", symbol):
+        if fits and not name and symbol != str(like) and re.match("[uUdsk]", symbol):
             fits = False
         if symbol in ("a", "d", "y", "1") and not fits:
             continue
