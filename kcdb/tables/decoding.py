@@ -1,10 +1,13 @@
 """Bytes to text, for every reader of a text file."""
 
 import codecs
+import re
 
 from kcdb import notes
 from kcdb.errors import InputError
 
+_CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1256, 932, 949, 950)]
+_CODE_PAGES += ["gb18030"]
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -20,7 +23,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     if encoding is None and b"\0" in data:
         encoding = _wide_encoding(data, name)
     try:
-        return data.decode(encoding or "utf-8")
+        return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except LookupError:
         raise InputError(
             f'"{encoding}" is not a known text encoding. Try utf-8, cp1252 or cp1251.'
@@ -31,8 +34,44 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
                 f"{name} is not valid {encoding} text. Save it as UTF-8, or name its encoding"
                 " with --encoding."
             ) from None
-    notes.warn(f"{name} is not UTF-8, and is read as cp1252.")
-    return data.decode("cp1252", "replace")
+    codec = _declared(data)
+    guess = codec or _code_page(data)
+    text = data.decode(guess, "replace")
+    if not codec:
+        # Digits are the same in every code page, but names and units are not.
+        words = dict.fromkeys(re.findall(r"\w{0,20}[^\x00-\x7f\xa0]\w{0,20}", text[:200_000]))
+        if words:
+            notes.warn(
+                f"{name} is not UTF-8, and is read as {guess}: {', '.join(list(words)[:4])}."
+                " If that is garbled, name the code page with --encoding, such as cp1250."
+            )
+    return text
+
+
+def _declared(data: bytes) -> str | None:
+    """Return the encoding that a web page or an XML declaration names."""
+    found = re.search(
+        rb"<(?:meta|\?xml)[^>]*(?:charset|encoding) ?= ?[\"']?([-\w]+)", data[:4096], re.I
+    )
+    try:
+        codec = codecs.lookup(found[1].decode()).name if found else None
+        # Browsers read Latin-1 as Windows-1252, whose dashes pages rely on.
+        codec = "cp1252" if codec in ("iso8859-1", "ascii") else codec
+        return codec if codec and not codec.startswith("utf") and data.decode(codec) else None
+    except (LookupError, UnicodeError):
+        return None
+
+
+def _code_page(data: bytes) -> str:
+    """Guess the code page. A few accents among Latin letters give a detector nothing to go by."""
+    unusual = b"\n".join(re.findall(rb"[^\s,;]*[\x80-\xff][^\s,;]*", data[:200_000])[:2000])
+    if not re.search(rb"[\x81-\xff]{3}|(?:[\x81-\x9f][\x40-\xfc]){2}", unusual):
+        central = re.search(rb"[\x8d\x8f\x9d]|[a-z][\xa3\xb3\xb9\x9c\x9f][a-z]", unusual)
+        return "cp1250" if central else "cp1252"
+    from charset_normalizer import from_bytes
+
+    best = from_bytes(unusual, cp_isolation=_CODE_PAGES).best()
+    return best.encoding if best else "cp1252"
 
 
 def _wide_encoding(data: bytes, name: str) -> str:

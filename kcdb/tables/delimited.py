@@ -43,6 +43,27 @@ def find_delimiter(text: str) -> str | None:
     return max(scores, key=scores.__getitem__, default=None)
 
 
+def is_delimited(text: str) -> bool:
+    """Whether a file without a telling suffix is one table of commas or semicolons.
+
+    Tabs are left to the reader of running text, which also finds several tables in one file.
+    """
+    if _DECLARED.match(text):
+        return True
+    delimiter = find_delimiter(text)
+    lines = [line for line in text[:20_000].splitlines() if line.strip()][:60]
+    if delimiter == "\t":
+        return '"' in text and all("\t" in line for line in lines)
+    if delimiter not in (",", ";"):
+        return False
+    rows = [next(csv.reader([line], delimiter=delimiter)) for line in lines]
+    rows = [row for row in rows if len(row) > 1]
+    numeric = [any(looks_numeric(cell.strip()) for cell in row) for row in rows]
+    # Decimal commas between spaces split into cells too, but not under a header that does.
+    spaced = any(re.search(r"[0-9] +[-+]?[0-9]+$", cell) for row in rows for cell in row[1:])
+    return 2 * sum(numeric) >= len(lines) - 1 and any(numeric) and not (spaced and all(numeric))
+
+
 def read_delimited(text: str, name: str, delimiter: str | None = None) -> Found:
     """Return every row, empty ones too, so that row numbers are those of a spreadsheet."""
     first = 1

@@ -4,9 +4,12 @@ from collections.abc import Iterator
 
 import polars as pl
 
+from kcdb import notes
 from kcdb.tables.body import Body, warn_each
+from kcdb.tables.layout import Layout
 from kcdb.vocabulary.numbers import out_of_line, uncertainties_out_of_line
 from kcdb.vocabulary.typography import quoted
+from kcdb.vocabulary.units import unit_in_header
 
 
 def warn_of_doubts(body: Body, results: pl.DataFrame) -> None:
@@ -22,6 +25,19 @@ def warn_of_doubts(body: Body, results: pl.DataFrame) -> None:
     if not wide.is_empty():
         warn_each(_out_of_line(body, results, wide["point"]), "numbers out of line")
     warn_each(_counted_twice(body, results), "labs that count twice")
+
+
+def warn_of_loose_units(layout: Layout) -> None:
+    """Warn if extraction ran a header's units together, so that no column has them."""
+    grid = layout.grid
+    for at in range(layout.body[0] if layout.body and grid.row_word == "line" else 0):
+        first, *others = grid.rows[at]
+        units = {unit_in_header(f"x [{word.strip('()[]')}]") for word in first.split()} - {None}
+        if len(units) > 1 and not any(others):
+            notes.warn(
+                f"{grid.place(at, 0)}: the units in {quoted(first)} cannot be matched to columns,"
+                " so values and uncertainties are taken to be in the same unit."
+            )
 
 
 def _out_of_line(body: Body, results: pl.DataFrame, points: pl.Series) -> Iterator[str]:

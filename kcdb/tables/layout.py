@@ -63,7 +63,7 @@ def header_score(row: Sequence[str]) -> int:
     return len({read_heading(cell).role for cell in row if cell} & _MAIN_ROLES)
 
 
-def _is_data(row: Sequence[str]) -> bool:
+def is_data(row: Sequence[str]) -> bool:
     """Whether the row has more numbers than a header has: at most a nominal value or two."""
     numbers = [cell for cell in row if cell and is_number(cell)]
     if not numbers or sum(map(bool, row)) < 2:
@@ -75,7 +75,7 @@ def _anchor(rows: Sequence[Sequence[str]]) -> int | None:
     """Return the row that names the most roles, among those above the first run of numbers."""
     best, found = 0, None
     for at, row in enumerate(rows[:200]):
-        if _is_data(row):
+        if is_data(row):
             # Lines such as "Nominal value; 20" may stand above the header.
             if best >= 2:
                 break
@@ -109,7 +109,7 @@ def find_layout(grid: Grid) -> Layout:
     rows = grid.rows[:SAMPLE]
     anchor = _anchor(rows)
     start = 0 if anchor is None else anchor + 1
-    first = next((at for at in range(start, len(rows)) if _is_data(rows[at])), len(rows))
+    first = next((at for at in range(start, len(rows)) if is_data(rows[at])), len(rows))
     if anchor is None:
         above = [at for at in range(first) if sum(map(bool, rows[at])) >= 2]
         anchor = above[-1] if above else first

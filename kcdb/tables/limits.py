@@ -6,6 +6,9 @@ FILE_BYTES = 200_000_000
 UNPACKED_BYTES = 500_000_000
 PAGES = 1_000
 CELLS = 20_000_000
+# Cells cost some twenty times as much in a workbook or a document as in a CSV file.
+DOCUMENT_CELLS = 2_000_000
+PARTS = 10_000
 COLUMNS = 2_000
 LABS = 5_000
 

@@ -12,12 +12,12 @@ from kcdb.errors import InputError, suggest
 from kcdb.tables import labels, limits
 from kcdb.tables.body import Body
 from kcdb.tables.choosing import ROLES, Choice, NotResultsError, choose
-from kcdb.tables.doubts import warn_of_doubts
+from kcdb.tables.doubts import warn_of_doubts, warn_of_loose_units
 from kcdb.tables.grid import Grid
 from kcdb.tables.large_csv import split_large
 from kcdb.tables.layout import SAMPLE, find_layout
 from kcdb.tables.measures import LARGEST_K, degrees_of_freedom, measures
-from kcdb.tables.reading import read_bytes, read_grids
+from kcdb.tables.reading import read_bytes, read_grids, selected
 from kcdb.tables.reshaping import transposed, unfolded
 from kcdb.vocabulary.numbers import Mark
 
@@ -58,7 +58,7 @@ def read_results(
         grid, cells = large
         return _from_cells(grid, cells, wanted, k, mark)
     grids = read_grids(data, name, encoding=encoding)
-    choice = _find(_selected(grids, name, table, page), name, wanted)
+    choice = _find(selected(grids, name, table, page), name, wanted)
     if len(grids) > 1 and table is None:
         grid = choice.layout.grid
         notes.note(f"Reading {grid.name}{f': {grid.caption[:80]}' if grid.caption else '.'}")
@@ -113,30 +113,6 @@ def _checked(
     if decimal not in marks:
         raise InputError(f'--decimal is "." or ",", not "{decimal}".')
     return wanted, marks[decimal]
-
-
-def _selected(
-    grids: Sequence[Grid], name: str, table: int | str | None, page: int | None
-) -> list[Grid]:
-    if not grids:
-        raise InputError(f"No table was found in {name}. Save the results as CSV or XLSX.")
-    found = list(grids)
-    if page is not None:
-        if not any(grid.page for grid in grids):
-            raise InputError(f"{name} has no page numbers. Choose with --table in place of --page.")
-        found = [grid for grid in found if (grid.page or 0) <= page <= (grid.last_page or 0)]
-    if table is not None:
-        sheet = f"sheet {table}".casefold()
-        found = [grid for grid in found if str(grid.number) == str(table)] or [
-            grid for grid in found if grid.part.casefold() == sheet
-        ]
-    if not found:
-        what = "table" if table is None else f"table {table}"
-        raise InputError(
-            f"{name} has no {what}{f' on page {page}' if page is not None else ''}. It has"
-            f" {len(grids)} in all, which `kcdb tables` lists."
-        )
-    return found
 
 
 def _choose(grid: Grid, wanted: Columns, alone: bool) -> Choice:
@@ -203,6 +179,7 @@ def _read(body: Body, k: float | None) -> ResultsTable:
     if choice.inferred:
         roles = [*choice.single.items(), *(("point", column) for column in choice.points)]
         notes.note("Read " + ", ".join(f"{role} from {column}" for role, column in roles) + ".")
+    warn_of_loose_units(choice.layout)
     body = body.results_only()
     labs, points = labels.labs_and_points(body)
     values, sizes, units = measures(body, points, k)

@@ -1,0 +1,93 @@
+"""A file's tables as `kcdb tables` shows them."""
+
+from collections.abc import Sequence
+
+import polars as pl
+from rich.cells import cell_len
+
+from kcdb.render.rows import printable
+from kcdb.tables.grid import Grid
+from kcdb.vocabulary.numbers import looks_numeric
+
+PREVIEW_ROWS = 4
+_PREVIEW_COLUMNS = 8
+_WIDEST_TEXT = 26
+_SCHEMA = {
+    "table": pl.Int64,
+    "page": pl.Int64,
+    "line": pl.Int64,
+    "caption": pl.String,
+    "rows": pl.Int64,
+    "columns": pl.Int64,
+    "preview": pl.String,
+}
+
+
+def _first_line(grid: Grid) -> int | None:
+    return grid.row_number(0) if grid.row_word == "line" else None
+
+
+def _filled(grid: Grid, most: int | None) -> list[int]:
+    rows = grid.rows if most is None else grid.rows[:1000]
+    return [at for at, row in enumerate(rows) if any(row)][:most]
+
+
+def summary(grids: Sequence[Grid]) -> pl.DataFrame:
+    """Return one row for each table."""
+    rows = [
+        (
+            grid.number,
+            grid.page,
+            _first_line(grid),
+            grid.caption,
+            len(grid.rows),
+            grid.width,
+            "\n".join(" | ".join(grid.rows[at]) for at in _filled(grid, PREVIEW_ROWS)),
+        )
+        for grid in grids
+    ]
+    return pl.DataFrame(rows, _SCHEMA, orient="row")
+
+
+def cells(grid: Grid) -> pl.DataFrame:
+    """Return a table's cells, under their column numbers."""
+    titles = [str(number) for number in range(1, grid.width + 1)]
+    rows = [[at + 1, *map(str, row)] for at, row in enumerate(grid.rows)]
+    return pl.DataFrame(rows, {"row": pl.Int64, **dict.fromkeys(titles, pl.String)}, orient="row")
+
+
+def described(grid: Grid, *, whole: bool) -> str:
+    """Return a table's place, size and caption, over its first rows or all of them."""
+    where = [f"Table {grid.number}"]
+    if grid.page:
+        last = grid.last_page
+        where.append(f"page {grid.page}" if last == grid.page else f"pages {grid.page} to {last}")
+    if line := _first_line(grid):
+        where.append(f"line {line}")
+    if sheet := grid.part.startswith("sheet"):
+        where.append(grid.part)
+    where.append(f"{len(grid.rows)} rows × {grid.width} columns")
+    lines = [", ".join(where)]
+    if grid.caption and not sheet:
+        lines.append(f"  {grid.caption if whole else _cut(grid.caption, 110)}")
+    width = grid.width if whole else min(grid.width, _PREVIEW_COLUMNS)
+    shown = _filled(grid, None if whole else PREVIEW_ROWS)
+    rows = [["", *(f"[{number}]" for number in range(1, width + 1))]] if whole else []
+    for at in shown:
+        texts = [cell if whole else _cut(cell, _WIDEST_TEXT) for cell in grid.rows[at][:width]]
+        rows.append([f"[{at + 1}]" * whole, *texts, *["..."] * (width < grid.width)])
+    rows = [[printable(" ".join(cell.split())) for cell in row] for row in rows]
+    sizes = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    for row in rows:
+        padded = (
+            cell + " " * (size - cell_len(cell)) for cell, size in zip(row, sizes, strict=True)
+        )
+        lines.append(f"  {'  '.join(padded)}".rstrip())
+    if not whole and shown and shown[-1] + 1 < len(grid.rows):
+        lines.append("    ...")
+    return "".join(printable(line) + "\n" for line in lines)
+
+
+def _cut(text: str, most: int) -> str:
+    """Shorten text, but never a number, since a cut number is a wrong one."""
+    return text if len(text) <= most or looks_numeric(text) else f"{text[: most - 3]}..."
