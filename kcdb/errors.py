@@ -1,6 +1,10 @@
 """The errors that kcdb raises on purpose. Each message names the place and the fix."""
 
 from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import polars as pl
 
 
 class KcdbError(Exception):
@@ -13,6 +17,17 @@ class InputError(KcdbError, ValueError):
 
 class NotFoundError(InputError):
     """A lab, comparison or point that was asked for is not in the store."""
+
+
+class IngestError(InputError):
+    """Some files could not be ingested. ``rows`` describes those that could."""
+
+    def __init__(self, failures: list[str], rows: "pl.DataFrame") -> None:
+        super().__init__(failures, rows)
+        self.failures, self.rows = failures, rows
+
+    def __str__(self) -> str:
+        return "\n".join(self.failures)
 
 
 def suggest(word: str, known: Iterable[str]) -> str:

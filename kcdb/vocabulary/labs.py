@@ -1,0 +1,76 @@
+"""Which names belong to one lab. The answer depends on no order of the names."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import NamedTuple
+
+from kcdb.vocabulary.names import name_key
+
+
+class Lab(NamedTuple):
+    """A lab as one recipe knows it: the key of its name, and its country if that is stated."""
+
+    key: str
+    country: str = ""
+
+
+class LabName(NamedTuple):
+    """One name of a lab. ``kind`` is current, printed, former, variant or misprint."""
+
+    lab: Lab
+    name: str
+    kind: str
+
+
+def resolve(names: Iterable[LabName]) -> dict[Lab, tuple[str, str]]:
+    """Map each lab to the name and the country under which it is shown.
+
+    A former name or a variant that one recipe declares holds for all recipes, unless two labs
+    claim it. A misprint holds only in its own recipe, and near names are never merged.
+
+    >>> new, old = Lab("new"), Lab("old")
+    >>> resolve([LabName(new, "NEW", "current"), LabName(new, "OLD", "former"),
+    ...          LabName(old, "Old", "printed")])[old]
+    ('NEW', '')
+    """
+    known = sorted(set(names))
+    labs = {name.lab for name in known}
+    countries: dict[str, set[str]] = defaultdict(set)
+    for lab in labs:
+        if lab.country:
+            countries[lab.key].add(lab.country)
+
+    def placed(lab: Lab) -> Lab:
+        found = countries.get(lab.key, set())
+        return Lab(lab.key, min(found)) if len(found) == 1 else lab
+
+    claims: dict[str, set[Lab]] = defaultdict(set)
+    for name in known:
+        if name.kind in ("former", "variant") and name_key(name.name) != name.lab.key:
+            claims[name_key(name.name)].add(placed(name.lab))
+
+    def latest(lab: Lab, seen: tuple[Lab, ...] = ()) -> Lab:
+        if lab in seen:
+            return min(seen[seen.index(lab) :])
+        heirs = {
+            latest(heir, (*seen, lab))
+            for heir in claims.get(lab.key, ())
+            if not lab.country or heir.country in ("", lab.country)
+        }
+        return heirs.pop() if len(heirs) == 1 else lab
+
+    final = {lab: latest(placed(lab)) for lab in labs}
+    spelling: dict[Lab, str] = {}
+    for kind in ("current", "printed"):
+        for name in known:
+            if name.kind == kind:
+                spelling.setdefault(placed(name.lab), name.name)
+    namesakes: dict[str, set[Lab]] = defaultdict(set)
+    for lab in final.values():
+        namesakes[lab.key].add(lab)
+
+    def shown(lab: Lab) -> str:
+        name = spelling.get(lab, lab.key)
+        return f"{name} ({lab.country})" if lab.country and len(namesakes[lab.key]) > 1 else name
+
+    return {lab: (shown(end), end.country) for lab, end in final.items()}
