@@ -1,0 +1,149 @@
+"""Read the record's current revisions as Polars frames, with names in place of ids."""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sa
+
+from kcdb.record.schema import core, revision_tables
+from kcdb.vocabulary.labs import Lab, LabName, resolve
+from kcdb.vocabulary.names import name_key
+
+_TYPES: dict[type, pl.DataType] = {
+    sa.Text: pl.String(),
+    sa.Integer: pl.Int32(),
+    sa.Double: pl.Float64(),
+    sa.Boolean: pl.Boolean(),
+    sa.Date: pl.Date(),
+    sa.LargeBinary: pl.Binary(),
+}
+_ROWS_AT_A_TIME = 20_000
+
+
+def read_table(connection: sa.Connection, table: sa.Table, where: str = "") -> pl.DataFrame:
+    """Return a table's rows in the order of its key. ``where`` is SQL, never a user's text."""
+    quote = connection.dialect.identifier_preparer.quote
+    wanted = {column.name: _TYPES[type(column.type)] for column in table.c}
+    stored = dict(wanted)
+    if connection.dialect.name == "sqlite":
+        as_stored = {pl.Boolean(): pl.Int8(), pl.Date(): pl.String()}
+        stored = {name: as_stored.get(kind, kind) for name, kind in wanted.items()}
+    if not connection.in_transaction():
+        connection.begin()
+    cursor: Any = connection.connection.cursor()
+    cursor.execute(
+        f"SELECT {', '.join(map(quote, wanted))} FROM {quote(table.name)} "
+        f"{'WHERE ' + where if where else ''}"
+    )
+    parts = [pl.DataFrame(schema=stored)]
+    while rows := cursor.fetchmany(_ROWS_AT_A_TIME):
+        parts.append(pl.DataFrame(rows, schema=stored, orient="row"))
+    frame = pl.concat(parts, rechunk=True).with_columns(
+        pl.col(name).str.to_date("%Y-%m-%d") if kind == pl.Date else pl.col(name).cast(kind)
+        for name, kind in wanted.items()
+        if kind != stored[name]
+    )
+    return frame.sort(column.name for column in table.primary_key)
+
+
+class Current:
+    """The current revision of every comparison, as one transaction sees them."""
+
+    def __init__(self, connection: sa.Connection) -> None:
+        self._connection = connection
+        self.revisions = (
+            read_table(connection, core.revision)
+            .filter(pl.col("number") == pl.col("number").max().over("key"))
+            .with_columns(comparison="identifier")
+            .sort("comparison")
+        )
+
+    def _all(self, table: sa.Table) -> pl.DataFrame:
+        ids = self.revisions.select("revision_id", "comparison")
+        return read_table(self._connection, table).join(ids, on="revision_id")
+
+    @cached_property
+    def links(self) -> pl.DataFrame:
+        return self._all(core.link)
+
+    @cached_property
+    def sizes(self) -> dict[str, int]:
+        """Each comparison's points times its entries: a quick bound on its results."""
+        sizes = dict.fromkeys(self.revisions["revision_id"], 1)
+        for table in (core.point, core.entry):
+            counts = sa.select(table.c.revision_id, sa.func.count()).group_by(table.c.revision_id)
+            for revision_id, count in self._connection.execute(counts):
+                if revision_id in sizes:
+                    sizes[revision_id] *= count
+        return dict(zip(self.revisions["comparison"], sizes.values(), strict=True))
+
+    @cached_property
+    def _names(self) -> pl.DataFrame:
+        labs = read_table(self._connection, core.lab)
+        return self._all(core.lab_name).join(labs, on="lab_id")
+
+    @cached_property
+    def _labs(self) -> pl.DataFrame:
+        names = self._names.select("lab_id", "key", "country", "name", "kind").unique().rows()
+        ids = {Lab(key, country): lab_id for lab_id, key, country, _, _ in names}
+        shown = resolve(LabName(Lab(*row[1:3]), *row[3:]) for row in names)
+        return pl.DataFrame(
+            [(ids[lab], name, country or None) for lab, (name, country) in shown.items()],
+            schema={"lab_id": pl.Int32, "lab": pl.String, "country": pl.String},
+            orient="row",
+        )
+
+    def directory(self) -> pl.DataFrame:
+        """Return every known name, with the lab that it means."""
+        return (
+            self._names.select("lab_id", "name", "kind")
+            .unique()
+            .join(self._labs, on="lab_id")
+            .select(
+                "lab",
+                "country",
+                "name",
+                "kind",
+                key=pl.col("name").map_elements(name_key, return_dtype=pl.String),
+            )
+            .unique()
+            .sort("lab", "name", "kind")
+        )
+
+    def labs_by_comparison(self) -> dict[str, str]:
+        """Return, as one text per comparison, what its labs' names resolve to."""
+        named = self._names.join(self._labs, on="lab_id").select(
+            "comparison", meaning=pl.concat_str("name", "lab", separator="\t")
+        )
+        return dict(
+            named.group_by("comparison").agg(pl.col("meaning").sort().str.join("\n")).rows()
+        )
+
+    def frames(self, comparisons: Sequence[str]) -> dict[str, pl.DataFrame]:
+        """Return every revision table for these comparisons."""
+        chosen = self.revisions.filter(pl.col("comparison").is_in(list(comparisons)))
+        ids = chosen["revision_id"].to_list()
+        where = f"revision_id IN ({', '.join(map(str, ids or [0]))})"
+        comparison = pl.col("revision_id").replace_strict(
+            chosen["revision_id"], chosen["comparison"], return_dtype=pl.String
+        )
+        frames = {}
+        for table in revision_tables():
+            columns = [comparison.alias("comparison")]
+            for name in table.c.keys():  # noqa: SIM118 (iterating gives columns, not names)
+                if name.endswith("lab_id"):
+                    lab = pl.col(name).replace_strict(
+                        self._labs["lab_id"], self._labs["lab"], return_dtype=pl.String
+                    )
+                    columns.append(lab.alias(name.removesuffix("_id")))
+                elif name != "revision_id":
+                    columns.append(pl.col(name))
+            frame = read_table(self._connection, table, where).select(columns)
+            frames[table.name] = frame.with_columns(
+                pl.col(name).cast(pl.String)
+                for name in frame.columns
+                if name == "comparison" or name.endswith("lab")
+            )
+        return frames

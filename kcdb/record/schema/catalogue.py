@@ -1,0 +1,1 @@
+"""What a mirror of the KCDB holds beside results."""

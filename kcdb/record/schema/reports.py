@@ -1,0 +1,1 @@
+"""What reports print beside their results."""

@@ -1,0 +1,8 @@
+"""Published values and report contents."""
+
+revision = "0002"
+down_revision = "0001"
+
+
+def upgrade() -> None:
+    pass
