@@ -1,0 +1,63 @@
+"""Small tools for the frames that pass between the steps of the analysis."""
+
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import polars as pl
+
+Frames = dict[str, pl.DataFrame]
+Schema = Mapping[str, pl.DataType | type[pl.DataType]]
+
+
+def conform(frame: pl.DataFrame, schema: Schema) -> pl.DataFrame:
+    """Return exactly these columns, with null for one that is absent and for NaN."""
+    columns = []
+    for name, kind in schema.items():
+        column = (pl.col(name) if name in frame.columns else pl.lit(None)).cast(kind)
+        columns.append((column.fill_nan(None) if kind == pl.Float64 else column).alias(name))
+    return frame.with_columns(columns).select(list(schema))
+
+
+def stack(frames: Iterable[pl.DataFrame], schema: Schema) -> pl.DataFrame:
+    filled = [conform(frame, schema) for frame in frames if frame.height]
+    return pl.concat(filled) if filled else pl.DataFrame(schema=schema)
+
+
+def attach(frame: pl.DataFrame, other: pl.DataFrame, on: str | list[str]) -> pl.DataFrame:
+    """Add the columns of ``other``, keeping every row of ``frame`` in its order."""
+    return frame.join(other, on=on, how="left", maintain_order="left")
+
+
+def with_totals(frame: pl.DataFrame, by: list[str], **terms: pl.Expr) -> pl.DataFrame:
+    """Add to each row the sums over its group, for a frame that is sorted by group.
+
+    Polars may add a group's terms in any order. Here the order is that of the rows, so the last
+    bit of a result does not depend on what else is in the batch.
+    """
+    group = frame.select(pl.struct(by).rle_id()).to_series().to_numpy().astype(np.intp)
+    values = frame.with_columns(**{name: term.cast(pl.Float64) for name, term in terms.items()})
+    return frame.with_columns(
+        pl.Series(name, np.bincount(group, values[name].to_numpy())[group], pl.Float64).fill_nan(
+            None
+        )
+        for name in terms
+    )
+
+
+def quadrature(*terms: pl.Expr) -> pl.Expr:
+    total = terms[0] * terms[0]
+    for term in terms[1:]:
+        total += term * term
+    return total.sqrt()
+
+
+def figure(name: str, size: pl.Expr) -> pl.Expr:
+    """Return a stated figure in the comparison's unit, or zero if the recipe has none."""
+    value = pl.col(name)
+    return pl.when(pl.col(f"{name}_relative")).then(value * size).otherwise(value).fill_null(0.0)
+
+
+def only(record: Frames, comparisons: Iterable[str]) -> Frames:
+    """Return the rows of these comparisons from every table."""
+    chosen = pl.col("comparison").is_in(list(comparisons))
+    return {name: frame.filter(chosen) for name, frame in record.items()}
