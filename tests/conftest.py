@@ -1,8 +1,12 @@
 import os
+import shutil
 from pathlib import Path
 
 import pytest
 from hypothesis import settings
+
+import kcdb
+from helpers import CATALOG
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -15,6 +19,27 @@ def reference_data():
     if not folder:
         pytest.skip("KCDB_REFERENCE_DATA is not set")
     return Path(folder)
+
+
+@pytest.fixture(scope="session")
+def demo(tmp_path_factory):
+    """A store of the bundled catalogue. Tests share it, so none may change it."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("KCDB_DATABASE_URL", raising=False)
+        store = kcdb.Store(tmp_path_factory.mktemp("demo"))
+        store.ingest(CATALOG)
+    return store
+
+
+@pytest.fixture
+def catalog(tmp_path):
+    """A copy of the bundled catalogue, to be edited."""
+    return shutil.copytree(CATALOG, tmp_path / "catalog")
+
+
+@pytest.fixture
+def store(tmp_path):
+    return kcdb.Store(tmp_path / "store")
 
 
 @pytest.fixture(autouse=True)

@@ -15,7 +15,16 @@ from kcdb.errors import InputError, KcdbError
 
 # Each has a Typer ``app``. Help lists their commands in this order.
 _MODULES: list[str] = [
+    "changes",
+    "queries",
+    "links",
+    "reports",
     "evaluate",
+    "files",
+    "publishing",
+    "catalogue",
+    "operations",
+    "mirror",
 ]
 
 app = typer.Typer(
@@ -68,8 +77,11 @@ def main() -> None:
     try:
         with notes.listening(say):
             app(_store_first(sys.argv[1:]), prog_name="kcdb")
-    except (KcdbError, OSError) as error:
+    except Exception as error:
         if os.environ.get("KCDB_TRACEBACK"):
             raise
-        say(f"Error: {error}")
+        if isinstance(error, KcdbError | OSError):
+            say(f"Error: {error}")
+        else:
+            say(f"Error: a fault in kcdb: {error!r}\nSet KCDB_TRACEBACK=1 to see where.")
         sys.exit(2 if isinstance(error, InputError) else 1)

@@ -10,6 +10,8 @@ import typer
 if TYPE_CHECKING:
     import polars as pl
 
+    from kcdb.store import Store
+
 
 class Format(StrEnum):
     TABLE = "table"
@@ -21,6 +23,35 @@ FormatOption = Annotated[
     Format,
     typer.Option("--format", help="A table is rounded; json and csv hold every digit and column."),
 ]
+
+
+class Basis(StrEnum):
+    LINKED = "linked"
+    OWN = "own"
+    PUBLISHED = "published"
+    JOINT = "joint"
+
+
+ComparisonArgument = Annotated[str, typer.Argument(metavar="ID", help="A comparison's identifier.")]
+ArtefactOption = Annotated[str | None, typer.Option(help="An artefact's printed serial.")]
+AtOption = Annotated[
+    str | None, typer.Option(help='The nearest point within 25 %, in any unit: "4 MPa".')
+]
+LabOption = Annotated[str | None, typer.Option(help="A lab, by any of its names.")]
+FamilyOption = Annotated[str | None, typer.Option(help="Only the family of this comparison.")]
+CoverageOption = Annotated[
+    float | None, typer.Option(help="A coverage probability, such as 0.95, in place of k = 2.")
+]
+BASIS_HELP = (
+    "linked: against the family's root. own: against the comparison's reference value. "
+    "published: as printed. joint: one fit over the family."
+)
+
+
+def open_store(context: typer.Context) -> "Store":
+    from kcdb.store import Store
+
+    return Store(context.obj)
 
 
 def emit(frame: "pl.DataFrame", form: Format, columns: Sequence[str] | None = None) -> None:

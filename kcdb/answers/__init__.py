@@ -1,0 +1,1 @@
+"""The questions that a snapshot answers. Each function returns a Polars frame."""

@@ -1,0 +1,5 @@
+"""The command that fetches CMC claims."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,5 @@
+"""The commands that keep a store running."""
+
+import typer
+
+app = typer.Typer()

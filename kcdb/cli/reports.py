@@ -1,0 +1,5 @@
+"""The commands that audit a report and show its other content."""
+
+import typer
+
+app = typer.Typer()

@@ -1,0 +1,209 @@
+"""Open a snapshot, and run the views and named queries on it."""
+
+import re
+import threading
+from collections.abc import Callable, Mapping
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import duckdb
+import polars as pl
+
+from kcdb.errors import InputError, KcdbError
+from kcdb.lake.manifest import MANIFEST_FILE, Manifest, checksum
+
+T = TypeVar("T")
+
+SNAPSHOTS = "snapshots"
+_COMMENT = re.compile(r"--.*")
+_USED = re.compile(r"\b(?:FROM|JOIN)\s+(\w++)(?!\()|(\w+)\((?:'(\w+)')?", re.IGNORECASE)
+
+
+def snapshot_folders(store: Path) -> list[Path]:
+    """Return a store's snapshots, oldest first. One gets its number only when it is whole."""
+    try:
+        found = [path for path in (store / SNAPSHOTS).iterdir() if path.name.isdecimal()]
+    except (FileNotFoundError, NotADirectoryError):
+        return []
+    return sorted(found, key=lambda path: int(path.name))
+
+
+@cache
+def statements() -> dict[str, str]:
+    """Return the text of each file in ``queries/``: a view, a macro or a query with parameters."""
+    return {
+        file.name.removesuffix(".sql"): file.read_text("utf-8")
+        for file in files("kcdb.queries").iterdir()
+        if file.name.endswith(".sql")
+    }
+
+
+@cache
+def definitions() -> dict[str, str]:
+    """Return the statements that create a view or a macro."""
+    return {
+        name: text
+        for name, text in statements().items()
+        if _COMMENT.sub("", text).lstrip().startswith("CREATE")
+    }
+
+
+@cache
+def names_used(sql: str) -> list[str]:
+    return [name for found in _USED.findall(_COMMENT.sub("", sql)) for name in found if name]
+
+
+def quoted(text: str) -> str:
+    return "'" + text.replace("'", "''") + "'"
+
+
+class _Arrow:
+    """Hands DuckDB a frame as an Arrow stream. Given the frame itself, it would need pyarrow."""
+
+    def __init__(self, frame: pl.DataFrame) -> None:
+        self._frame = frame
+
+    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
+        return self._frame.__arrow_c_stream__(requested_schema)
+
+
+class Snapshot:
+    """One immutable folder of Parquet files. Threads may share it."""
+
+    def __init__(self, folder: Path) -> None:
+        self.folder = folder.absolute()
+        path = folder / MANIFEST_FILE
+        self.manifest = Manifest.from_json(path.read_bytes() if path.exists() else "", str(path))
+        self._tables = self.manifest.tables()
+        self._database: duckdb.DuckDBPyConnection | None = None
+        self._defined: set[str] = set()
+        self._frames: dict[str, pl.DataFrame] = {}
+        self._derived: dict[object, object] = {}
+        self._lock = threading.RLock()
+
+    @property
+    def name(self) -> str:
+        return self.folder.name
+
+    def damaged_files(self) -> list[str]:
+        """Return the files that are missing or differ from their checksum."""
+        return [
+            name
+            for name, expected in self.manifest.files.items()
+            if not (self.folder / name).is_file() or checksum(self.folder / name) != expected
+        ]
+
+    def scan(self, table: str) -> pl.LazyFrame:
+        return pl.scan_parquet([self.folder / name for name in self._tables[table]], glob=False)
+
+    def read(self, table: str, *conditions: pl.Expr) -> pl.DataFrame:
+        """Return the rows of a stored table that meet the conditions."""
+        try:
+            return self.scan(table).filter(*conditions or [True]).collect()
+        except (OSError, pl.exceptions.ComputeError) as error:
+            raise self._unreadable(error) from error
+
+    def whole(self, table: str) -> pl.DataFrame:
+        """Return a small table, which is then kept in memory."""
+        with self._lock:
+            if table not in self._frames:
+                self._frames[table] = self.read(table)
+            return self._frames[table]
+
+    def remember(self, derive: Callable[["Snapshot"], T]) -> T:
+        """Return ``derive(self)``, which is worked out once, since a snapshot never changes."""
+        with self._lock:
+            if derive not in self._derived:
+                self._derived[derive] = derive(self)
+            return cast(T, self._derived[derive])
+
+    def record(self, comparisons: list[str]) -> dict[str, pl.DataFrame]:
+        """Return these comparisons' rows of every table, as the analysis takes and yields them."""
+        chosen = pl.col("comparison").is_in(comparisons)
+        tables = (name for name in self._tables if "comparison" in self.scan(name).collect_schema())
+        return {name: self.read(name, chosen) for name in tables}
+
+    def _unreadable(self, error: Exception) -> KcdbError:
+        return KcdbError(
+            f"The snapshot {self.folder} cannot be read ({str(error).splitlines()[0]}). "
+            "Run `kcdb recompute` to rebuild it."
+        )
+
+    def _connect(self) -> duckdb.DuckDBPyConnection:
+        config: dict[str, Any] = {
+            "autoinstall_known_extensions": False,
+            "autoload_known_extensions": False,
+            "temp_directory": "",
+        }
+        database = duckdb.connect(config=config)
+        database.execute("SET GLOBAL parquet_metadata_cache = true")
+        database.execute("SET GLOBAL python_enable_replacements = false")
+        return database
+
+    def _define(self, database: duckdb.DuckDBPyConnection, name: str, defined: set[str]) -> None:
+        """Create a view with those that it reads. Binding them all would slow every command."""
+        if name in defined:
+            return
+        if name in self._tables:
+            # DuckDB takes a path as a pattern, in which brackets must be bracketed.
+            folder = Path(re.sub(r"[\[*?]", r"[\g<0>]", str(self.folder)))
+            paths = ", ".join(quoted(str(folder / file)) for file in self._tables[name])
+            source = f"read_parquet([{paths}], hive_partitioning = false)"
+            database.execute(f'CREATE VIEW "{name}" AS FROM {source}')
+        elif name in definitions():
+            for used in names_used(definitions()[name]):
+                if used != name:
+                    self._define(database, used, defined)
+            database.execute(definitions()[name])
+        defined.add(name)
+
+    def query(self, name: str, /, **parameters: object) -> pl.DataFrame:
+        """Run the named query of that name in ``queries/``."""
+        return self.select(statements()[name], parameters)
+
+    def select(self, sql: str, parameters: Mapping[str, object] | None = None) -> pl.DataFrame:
+        """Run kcdb's own SQL. A user's words go in ``parameters``, never in the text.
+
+        A parameter called ``source`` names a table or a view, or is a frame that stands for one.
+        """
+        parameters = dict(parameters or {})
+        try:
+            with self._lock:
+                self._database = self._database or self._connect()
+                for used in (*names_used(sql), parameters.get("source")):
+                    if isinstance(used, str):
+                        self._define(self._database, used, self._defined)
+                cursor = self._database.cursor()
+            with cursor:
+                if isinstance(frame := parameters.get("source"), pl.DataFrame):
+                    cursor.register("given", _Arrow(frame))
+                    parameters["source"] = "given"
+                return pl.DataFrame(cursor.sql(sql, params=parameters or None))
+        except (duckdb.Error, pl.exceptions.ComputeError) as error:
+            if self.damaged_files():
+                raise self._unreadable(error) from error
+            raise
+
+    def user_sql(self, sql: str) -> pl.DataFrame:
+        """Run a user's SELECT, in a database of its own that can reach no other file."""
+        with self._connect() as database:
+            try:
+                defined: set[str] = set()
+                for name in (*self._tables, *definitions()):
+                    self._define(database, name, defined)
+                database.execute(f"SET allowed_directories = [{quoted(f'{self.folder}/')}]")
+                database.execute("SET enable_external_access = false")
+                database.execute("SET lock_configuration = true")
+                parsed = database.extract_statements(sql)
+                if len(parsed) != 1 or parsed[0].type != duckdb.StatementType.SELECT:
+                    raise InputError("The snapshot is read-only. Give one SELECT statement.")
+                return pl.DataFrame(database.sql("FROM query(?)", params=[parsed[0].query]))
+            except (duckdb.Error, pl.exceptions.PolarsError) as error:
+                if self.damaged_files():
+                    raise self._unreadable(error) from error
+                raise InputError(
+                    f"The query failed: {str(error).partition(chr(10) * 2)[0]}\n"
+                    'The views are listed by: kcdb sql "SHOW TABLES"'
+                ) from None

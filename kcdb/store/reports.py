@@ -1,0 +1,7 @@
+"""The methods that audit a report and read its other content."""
+
+from kcdb.store.base import Base
+
+
+class Reports(Base):
+    pass

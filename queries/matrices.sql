@@ -1,0 +1,7 @@
+-- The matrix of equivalence of each family at each point of its root.
+CREATE VIEW matrices AS
+SELECT
+    family, root_point_id, root_point, lab_a, lab_b, comparison_a, comparison_b,
+    d, expanded_u, unit, d_ppm, expanded_u_ppm, en, equivalent
+FROM pairs_of('degree', 2)
+WHERE in_matrix;
