@@ -3,7 +3,7 @@
 import json
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any
 
@@ -22,6 +22,7 @@ _TWO_DECIMALS = re.compile(r"en(_.+)?|chi2")
 _FORMULA_START = r"^[=+\-@\t\r]"
 _SIGNED_QUANTITY = r"^[-+]?[\d., ]+([eE][-+]?\d+)?[\w\p{No}°% ]*$"
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
+_BLOCK_ROWS = 10_000
 _WIDE = Context(prec=700)
 
 
@@ -60,16 +61,19 @@ def _jsonable(value: object) -> object:
 
 def to_csv(frame: pl.DataFrame) -> str:
     """Return CSV at full precision, in which no text can run as a spreadsheet formula."""
-    if not frame.width:
-        return "\n"
-    names = _inert(pl.Series(frame.columns))
+    return "".join(csv_blocks(frame))
+
+
+def csv_blocks(frame: pl.DataFrame) -> Iterator[str]:
+    """Yield the text of ``to_csv`` in pieces, so that a long one is never held whole."""
+    names = _inert(pl.Series(frame.columns, dtype=pl.String))
     header = pl.DataFrame({str(place): [name] for place, name in enumerate(names)})
+    yield header.write_csv(include_header=False)
     cells = pl.DataFrame([_csv_column(column) for column in frame.iter_columns()])
     # Readers skip a blank line, which would lose a row whose only cell is null.
     null = '""' if frame.width == 1 else ""
-    return header.write_csv(include_header=False) + cells.write_csv(
-        include_header=False, null_value=null
-    )
+    for block in cells.iter_slices(_BLOCK_ROWS):
+        yield block.write_csv(include_header=False, null_value=null)
 
 
 def _csv_column(column: pl.Series) -> pl.Series:

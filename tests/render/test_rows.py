@@ -77,6 +77,11 @@ def test_csv_leaves_signed_quantities_alone(text):
     assert read_csv(to_csv(pl.DataFrame({"point": [text]})))[1] == [text]
 
 
+def test_a_long_csv_has_each_row_once():
+    frame = pl.DataFrame({"row": range(25_001)})
+    assert to_csv(frame).split() == ["row", *map(str, range(25_001))]
+
+
 def test_no_rows():
     frame = pl.DataFrame(schema={"lab": pl.String, "d": pl.Float64})
     assert (to_json(frame), to_csv(frame)) == ("[]\n", "lab,d\n")
