@@ -1,6 +1,7 @@
 """The choices behind a degree of equivalence: checked once, and put into words."""
 
 from dataclasses import dataclass
+from numbers import Integral, Real
 
 from kcdb.errors import InputError
 from kcdb.stats.names import BETWEEN_LAB_METHODS, BOOTSTRAP_METHODS, check_method
@@ -31,23 +32,24 @@ class Convention:
 
     def __post_init__(self) -> None:
         check_method(self.method)
-        if self.coverage is not None and not 0.5 <= self.coverage < 1:
+        coverage = self.coverage
+        if coverage is not None and not (isinstance(coverage, Real) and 0.5 <= coverage < 1):
             raise InputError(
-                f"--coverage is {self.coverage:g}. Give a probability from 0.5 to below 1, "
-                "such as 0.95."
+                f"--coverage is {coverage!r}. Give a probability from 0.5 to below 1, such as 0.95."
             )
         if self.bootstrap and self.method not in BOOTSTRAP_METHODS:
             raise InputError(
                 f"The method {self.method} has no bootstrap. Leave out --bootstrap, or use one of "
                 f"{', '.join(BOOTSTRAP_METHODS)}."
             )
-        if self.seed < 0:
-            raise InputError(f"--seed is {self.seed}. Give a whole number, zero or more.")
+        if not (isinstance(self.seed, Integral) and self.seed >= 0):
+            raise InputError(f"--seed is {self.seed!r}. Give a whole number, zero or more.")
         options = self.options
-        if not _FEWEST_REPLICATES <= options.replicates <= _MOST_REPLICATES:
+        whole = isinstance(options.replicates, Integral)
+        if not (whole and _FEWEST_REPLICATES <= options.replicates <= _MOST_REPLICATES):
             raise InputError(
-                f"--replicates is {self.replicates}. Give a number from {_FEWEST_REPLICATES} "
-                f"to {_MOST_REPLICATES}."
+                f"--replicates is {self.replicates!r}. Give a whole number from "
+                f"{_FEWEST_REPLICATES} to {_MOST_REPLICATES}."
             )
         tail = 1 - (options.coverage or 0)
         if self.random and round(options.replicates * tail, 6) < _FEWEST_IN_TAIL:

@@ -29,6 +29,6 @@ def check_method(method: str, known: tuple[str, ...] = METHODS) -> None:
     """Refuse a name that is not among the ``known`` ones."""
     if method not in known:
         raise InputError(
-            f"There is no method {method!r}.{suggest(method, known)} "
+            f"There is no method {method!r}.{suggest(str(method), known)} "
             f"The methods are {', '.join(known)}."
         )
