@@ -63,7 +63,7 @@ def evaluate_results(
     frames = []
     for convention in conventions:
         compared = points
-        if convention.method == "external":
+        if convention.method == "external" and not pairs:
             compared = group_by_point(results.filter(~pl.col("is_given")))
         parts = [_evaluate(compared, rows, convention, pairs) for rows in compared.groups]
         remarks.on_fit(compared, parts, convention, alone=len(conventions) == 1)

@@ -22,7 +22,8 @@ def attach_reference(results: pl.DataFrame, reference: Reference) -> pl.DataFram
     if (count := results["point"].n_unique()) > 1:
         raise InputError(
             f"There are {count} points, and --reference gives the value of one. Add a row with "
-            "the reference value at each point, and name its lab with --reference-lab."
+            'the reference value at each point, under a name such as "given", and pass that name '
+            "as --reference-lab."
         )
     return results.with_columns(given=pl.lit(value), given_u=pl.lit(u), is_given=pl.lit(False))
 
@@ -31,7 +32,9 @@ def _from_lab(results: pl.DataFrame, lab: str) -> pl.DataFrame:
     chosen = pl.col("lab").str.to_lowercase() == lab.strip().lower()
     counts = results.group_by("point", maintain_order=True).agg(chosen.sum(), pl.len())
     if not counts["lab"].sum():
-        hint = suggest(lab, results["lab"].unique())
+        hint = suggest(lab, results["lab"].unique()) or (
+            " A row with a summary's name, such as KCRV or reference, is not read: rename it."
+        )
         raise InputError(f"--reference-lab is {lab}, but no result is from that lab.{hint}")
     for point, count, size in counts.iter_rows():
         if count != 1:

@@ -22,18 +22,12 @@ _SLOW_DRAWS = 1e9
 
 def on_input(points: Points, conventions: list[Convention], pairs: bool) -> None:
     """Speak of inputs and choices that will not act as a user might expect."""
-    twice = (
-        points.frame.filter("include")
-        .group_by("point", "lab", maintain_order=True)
-        .len()
-        .filter(pl.col("len") > 1)
-    )
-    if twice.height:
-        named = _some((lab + at(point) for point, lab, _ in twice.iter_rows()), twice.height)
-        warn(
-            f"Several results of one lab are included, and count as independent: {named}. "
-            "Mark the extra ones in an include column, or name the points with --point-column."
-        )
+    if len(conventions) > 1 and "is_given" in points.frame.columns:
+        for lab in points.frame.filter("is_given", "include")["lab"].head(1):
+            warn(
+                f"{lab} gives the external value, and also counts as a result in the other "
+                "methods. If it should not, say so in an include column."
+            )
     if np.isfinite(points.dof).any() and not any(one.bootstrap for one in conventions):
         note("The degrees of freedom are not used. Only --bootstrap reads them.")
     if pairs and conventions[0].leave_one_out:
@@ -60,10 +54,10 @@ def on_fit(points: Points, parts: list[Evaluated], convention: Convention, *, al
     if method == "lcs":
         _on_subsets(points, parts)
     few = (counts > 1) & (counts < _FEW_LABS)
-    if alone and method in ("dl", "pm", "reml", "ml") and few.any() and not convention.bootstrap:
+    if alone and method in ("dl", "pm", "reml", "ml") and few.any():
         note(
             f"Fewer than {_FEW_LABS} results are included{_where(points, first[few])}, so tau is "
-            "poorly known. --bootstrap and --method bayes allow for that."
+            "poorly known and U may be too small. --method bayes allows for that."
         )
     if method == "bayes" and (counts == 2).any():
         warn(
@@ -92,8 +86,8 @@ def on_verdicts(frame: pl.DataFrame) -> None:
             else "No verdict depends on the method."
         )
     margin = (pl.col("d").abs() - pl.col("expanded_u")).abs()
-    if close := named(margin < 2 * pl.col("expanded_u_mc_error")):
-        warn(f"|En| is within its Monte Carlo error of 1 for {close}. Raise --replicates.")
+    if close := named(margin < 3 * pl.col("expanded_u_mc_error")):
+        warn(f"|En| is within three Monte Carlo errors of 1 for {close}. Raise --replicates.")
 
 
 def _on_consistency(points: Points, parts: list[Evaluated], first: Indices, alone: bool) -> None:
@@ -122,6 +116,7 @@ def _on_subsets(points: Points, parts: list[Evaluated]) -> None:
         return " and ".join(points.frame["lab"].gather(rows))
 
     reduced = [(part, point) for part in parts for point in part.rivals]
+    reduced.sort(key=lambda place: int(place[0].rows[place[1], 0]))
     lone = [part.rows[point, 0] for part, point in reduced if part.found.dof[point] == 0]
     for part, point in reduced[:_MOST_NAMED]:
         rows, rivals = part.rows[point], part.rivals[point]

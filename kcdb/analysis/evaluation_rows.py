@@ -56,7 +56,7 @@ def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> 
 
     places = ("outside the reference value", "inside the reference value")
     words, choice = [f"{place}; {convention}" for place in places], used.astype(np.uint32)
-    if convention.method == "mean":
+    if convention.method == "mean" and not convention.bootstrap:
         sources = ("the stated uncertainties", "the scatter")
         words = [f"{text}; u(reference) from {source}" for source in sources for text in words]
         choice[figures["tau"] > 0] += 2

@@ -1,5 +1,6 @@
 """``kcdb evaluate``."""
 
+import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -55,9 +56,7 @@ def evaluate(
         float | None,
         typer.Option("--k", metavar="K", help="Coverage factor of the file's uncertainties."),
     ] = None,
-    table: Annotated[
-        str | None, typer.Option(metavar="N", help="A table's number, or a sheet's name.")
-    ] = None,
+    table: Annotated[str | None, typer.Option(metavar="N", help="Which table or sheet.")] = None,
     page: Annotated[int | None, typer.Option(metavar="N", help="Which page of a PDF.")] = None,
     lab_column: Annotated[str | None, _column("labs")] = None,
     value_column: Annotated[str | None, _column("values")] = None,
@@ -86,6 +85,7 @@ def evaluate(
     """
     from kcdb import evaluation
     from kcdb.analysis.evaluation_tables import reading_tables
+    from kcdb.render.rows import csv_blocks
 
     named = {
         "lab": lab_column,
@@ -122,13 +122,15 @@ def evaluate(
         decimal=decimal,
         encoding=encoding,
     )
-    if form is not Format.TABLE:
+    if form is Format.CSV:
+        sys.stdout.writelines(csv_blocks(rows))
+    elif form is Format.JSON:
         emit(rows, form)
-        return
-    for number, part in enumerate(reading_tables(rows)):
-        if number:
-            print()
-        emit(part, form, part.columns)
+    else:
+        for number, part in enumerate(reading_tables(rows)):
+            if number:
+                print()
+            emit(part, form, part.columns)
 
 
 def _reference(

@@ -1,0 +1,210 @@
+"""``kcdb.evaluate``. Expected figures are worked by hand from Cox's procedure A."""
+
+import subprocess
+import sys
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import kcdb
+from kcdb import InputError, notes
+from kcdb.stats.names import METHODS
+
+
+def frame(values, u=1.0, labs="ABCDEFGH", **columns):
+    columns = {"lab": list(labs[: len(values)]), "value": values, "u": u, **columns}
+    return pl.DataFrame(columns, strict=False)
+
+
+def remarks(*arguments, **options):
+    said = []
+    with notes.listening(said.append):
+        kcdb.evaluate(*arguments, **options)
+    return "\n".join(said)
+
+
+THREE = frame([10, 15, 20], [3, 4, 1.8], include=[True, True, False])
+POINTS = frame([1, 100, 3, 104, 5], labs="AABBC", point=["low", "high", "low", "high", "low"])
+
+
+def test_importing_kcdb_loads_no_heavy_library():
+    code = "import sys, kcdb, kcdb.cli; print({'numpy', 'polars', 'scipy'} & set(sys.modules))"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+
+
+def test_labs_inside_and_outside_the_reference_value():
+    rows = kcdb.evaluate(THREE)
+    assert rows["reference"].to_list() == pytest.approx([11.8] * 3)
+    assert rows["weight"].to_list() == pytest.approx([0.64, 0.36, 0])
+    assert rows["expanded_u"].to_list() == pytest.approx([3.6, 6.4, 6])
+    assert rows["en"].to_list() == pytest.approx([-0.5, 0.5, 8.2 / 6])
+    assert rows["equivalent"].to_list() == rows["included"].to_list() == [True, True, False]
+    assert rows.select("reference_u", "chi2", "dof", "tau").row(0) == pytest.approx(
+        (2.4, 1, 1, None)
+    )
+    assert rows["p_value"][0] == pytest.approx(1 - 0.682689, abs=1e-6)
+    assert rows["convention"].to_list()[1:] == [
+        "inside the reference value; closed form; k = 2",
+        "outside the reference value; closed form; k = 2",
+    ]
+
+
+def test_a_path_its_bytes_and_a_frame_agree(tmp_path):
+    THREE.write_csv(path := tmp_path / "results.csv")
+    expected = kcdb.evaluate(THREE, "dl").drop("row")
+    for source in (path, str(path), path.read_bytes()):
+        assert_frame_equal(kcdb.evaluate(source, "dl", name="results.csv").drop("row"), expected)
+
+
+def test_interleaved_points_of_unequal_size_keep_the_files_order():
+    rows = kcdb.evaluate(POINTS)
+    assert rows["reference"].to_list() == pytest.approx([3, 102, 3, 102, 3])
+    assert rows["d"].to_list() == pytest.approx([-2, -2, 0, 2, 2])
+
+
+def test_leave_one_out():
+    rows = kcdb.evaluate(THREE, leave_one_out=True)
+    assert rows["d"].to_list() == pytest.approx([-5, 5, 8.2])
+    assert rows["d_u"].to_list() == pytest.approx([5, 5, 3])
+    assert "leave-one-out" in rows["convention"][0]
+
+
+def test_pairs_stay_within_a_point_and_change_sign():
+    rows = kcdb.evaluate(POINTS, pairs=True)
+    d = {(point, a + b): d for point, a, b, d in rows.select("point", "lab_a", "lab_b", "d").rows()}
+    upper = {("low", "AB"): -2, ("low", "AC"): -4, ("low", "BC"): -2, ("high", "AB"): -4}
+    assert d == upper | {(point, labs[::-1]): -value for (point, labs), value in upper.items()}
+    assert rows["expanded_u"].to_list() == pytest.approx([2 * 2**0.5] * 8)
+
+
+@pytest.mark.parametrize(("between_lab", "variance"), [(True, 100), (False, 2)])
+def test_pairs_follow_the_between_lab_choice(between_lab, variance):
+    rows = kcdb.evaluate(frame([0, 10]), "dl", pairs=True, between_lab=between_lab)
+    assert rows["d_u"][0] ** 2 == pytest.approx(variance)
+    assert rows["convention"][0].startswith("with " if between_lab else "without ")
+
+
+@pytest.mark.parametrize("pairs", [False, True])
+@pytest.mark.parametrize("bootstrap", [False, True])
+def test_coverage_reaches_every_method(pairs, bootstrap):
+    results = frame([0.0, 1.0, 0.4, -0.5, 0.2])
+    options = {"pairs": pairs, "bootstrap": bootstrap, "reference": (0, 1), "replicates": 10_000}
+    narrow, wide = (kcdb.evaluate(results, "all", coverage=p, **options) for p in (0.68, 0.99))
+    assert wide["method"].unique(maintain_order=True).to_list() == list(METHODS)
+    assert wide["convention"].str.contains("99 % coverage").all()
+    for name in ["expanded_u"] if pairs else ["expanded_u", "reference_expanded_u"]:
+        assert (wide[name] > 2.2 * narrow[name]).all()
+    assert wide["expanded_u"][-1] == pytest.approx(2.5758 * 2**0.5, abs=1e-4)
+
+
+@pytest.mark.parametrize("options", [{"method": "median"}, {"method": "dl", "bootstrap": True}])
+def test_random_methods_repeat_and_give_their_error(options):
+    results = frame([0.0, 1.0, 3.0, -0.5])
+    first, again, other = (kcdb.evaluate(results, seed=seed, **options) for seed in (5, 5, 6))
+    assert_frame_equal(first, again, check_exact=True)
+    change = (first["expanded_u"] - other["expanded_u"]).abs()
+    assert (change > 0).all()
+    assert (change < 6 * first["expanded_u_mc_error"]).all()
+    assert "seed 5" in first["convention"][0]
+
+
+def test_the_mean_says_where_its_uncertainty_comes_from():
+    results = frame([0, 0.2, 0, 10], labs="ABAB", point=["a", "a", "b", "b"])
+    rows = kcdb.evaluate(results, "mean").gather_every(2)
+    assert rows["reference_u"].to_list() == pytest.approx([0.5**0.5, 5])
+    assert [text.split(" from ")[1] for text in rows["convention"]] == [
+        "the stated uncertainties",
+        "the scatter",
+    ]
+
+
+def test_a_reference_value_from_outside():
+    rows = kcdb.evaluate(frame([10, 15], [3, 3], include=[False, False]), reference=(11, 4))
+    assert rows.select("d", "expanded_u", "method").rows() == [
+        (-1, 10, "external"),
+        (4, 10, "external"),
+    ]
+
+
+def test_one_lab_gives_the_reference_value_at_each_point():
+    rows = kcdb.evaluate(POINTS, reference="a")
+    assert rows.select("lab", "reference", "d").rows() == [("B", 1, 2), ("B", 100, 4), ("C", 1, 4)]
+    assert kcdb.evaluate(POINTS, reference="a", pairs=True).height == 8
+    assert "A gives the external value, and also counts" in remarks(POINTS, "all", reference="a")
+
+
+def test_all_methods_name_the_labs_whose_verdict_depends_on_the_choice():
+    results = frame([0.1, -0.2, 0.3, -0.1, 0.0, 3.0])
+    rows = kcdb.evaluate(results, "all")
+    assert rows.filter("verdict_varies")["lab"].unique().to_list() == ["F"]
+    assert "The verdict depends on the method for F." in remarks(results, "all")
+    for method in ("median", "reml"):
+        together = rows.filter(method=method).drop("verdict_varies")
+        assert_frame_equal(together, kcdb.evaluate(results, method), check_exact=True)
+
+
+def test_inconsistent_results_get_a_warning_that_says_what_to_try():
+    said = remarks(frame([0, 10]))
+    assert "inconsistent (chi2 = 50.00, dof = 1" in said
+    assert "--method dl" in said
+    assert remarks(THREE) == ""
+    assert "inconsistent" not in remarks(frame([0, 10]), "dl")
+
+
+def test_many_inconsistent_points_share_one_warning():
+    results = frame([0, 10] * 20, labs="AB" * 20, point=[f"p{n // 2}" for n in range(40)])
+    assert remarks(results).count("inconsistent") == 1
+    assert "p7 and 12 more" in remarks(results)
+
+
+def test_tied_subsets_are_reported():
+    results = frame([10.0, 12.0, 14.5])
+    rows = kcdb.evaluate(results, "lcs")
+    assert rows.select("included", "other_subsets").rows() == [(True, 1), (True, 1), (False, 1)]
+    assert "leaves out C. It has the least chi2" in remarks(results, "lcs")
+    assert "The others (1) leave out A." in remarks(results, "lcs")
+
+
+@pytest.mark.parametrize(
+    ("results", "options", "words"),
+    [
+        (frame([1, 2], include=[True, False]), {}, "Only one result is included"),
+        (frame([1, 9]), {"method": "lcs"}, "No two results agree"),
+        (frame([1, 2]), {"method": "bayes"}, "rest mostly on its prior"),
+        (frame([1, 2]), {"method": "reml"}, "tau is poorly known"),
+        (frame([1, 2], dof=[3, 4]), {}, "degrees of freedom are not used"),
+        (frame([1, 2]), {"pairs": True, "leave_one_out": True}, "does not change pairs"),
+        (frame([0, 1.96 * 2**0.5]), {"bootstrap": True}, "Monte Carlo errors of 1"),
+    ],
+)
+def test_remarks(results, options, words):
+    assert words in remarks(results, **options)
+
+
+def test_a_lone_lab_has_no_en():
+    rows = kcdb.evaluate(frame([1, 2], include=[True, False]), "all").filter(lab="A")
+    assert rows.select("d", "en", "equivalent").unique().rows() == [(0, None, None)]
+
+
+@pytest.mark.parametrize(
+    ("source", "options", "words"),
+    [
+        (THREE, {"method": "rmel"}, "Did you mean reml"),
+        (THREE, {"method": "external"}, "needs --reference"),
+        (THREE, {"method": "dl", "reference": (1, 1)}, "leave out --method"),
+        (THREE, {"method": "median", "bootstrap": True}, "no bootstrap"),
+        (THREE, {"reference": 5}, "standard uncertainty"),
+        (THREE, {"reference": (5, -1)}, "zero or more"),
+        (THREE, {"reference": "Z"}, "no result is from that lab"),
+        (THREE, {"coverage": "0.95"}, "probability"),
+        (THREE, {"replicates": 1e4}, "whole number"),
+        (THREE, {"page": 2}, "describe a file"),
+        (POINTS, {"reference": (1, 1)}, "2 points"),
+        (POINTS, {"reference": "C"}, "C has 0 results at high"),
+        (POINTS.with_columns(include=pl.col("point") == "low"), {}, "included at high"),
+    ],
+)
+def test_bad_choices_name_the_fix(source, options, words):
+    with pytest.raises(InputError, match=words):
+        kcdb.evaluate(source, **options)
