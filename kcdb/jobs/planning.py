@@ -5,10 +5,12 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
 import polars as pl
+import sqlalchemy as sa
 
 from kcdb.analysis.families import membership
 from kcdb.analysis.pipeline import METHOD_VERSION
-from kcdb.record.reading import Current
+from kcdb.record.reading import Current, read_table
+from kcdb.record.schema import metadata
 
 # Results in one batch, and roughly in one file. It bounds the memory of a recompute.
 BATCH_RESULTS = 160_000
@@ -25,8 +27,19 @@ def _hash(parts: Iterable[object]) -> str:
     return hashlib.sha256(repr((METHOD_VERSION, *parts)).encode()).hexdigest()
 
 
-def record_fingerprint(current: Current) -> str:
-    return _hash(current.revisions.select("comparison", "number", "digest").rows())
+def free_tables(connection: sa.Connection) -> dict[str, pl.DataFrame]:
+    """Return the tables that snapshots copy whole, since they belong to no comparison."""
+    tables = (table for table in metadata.sorted_tables if table.info.get("in_snapshot"))
+    return {table.name: read_table(connection, table) for table in tables}
+
+
+def record_fingerprint(current: Current, free: dict[str, pl.DataFrame]) -> str:
+    texts = (
+        frame.with_columns(pl.col(pl.Binary).bin.encode("hex")).write_csv()
+        for frame in free.values()
+    )
+    hashes = [hashlib.sha256(text.encode()).hexdigest() for text in texts]
+    return _hash([*current.revisions.select("comparison", "number", "digest").rows(), *hashes])
 
 
 def members_of(current: Current) -> pl.DataFrame:

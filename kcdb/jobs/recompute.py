@@ -34,13 +34,16 @@ def recompute(store: Path, url: sa.URL, *, full: bool = False) -> pl.DataFrame:
     previous = last_sound_snapshot(store)
     with transaction(url) as connection:
         current = Current(connection)
-        if current.revisions.is_empty():
+        free = planning.free_tables(connection)
+        if all(frame.is_empty() for frame in (current.revisions, *free.values())):
             raise InputError(f"The record of {store} is empty. Run `kcdb ingest PATH` first.")
-        inputs = planning.record_fingerprint(current)
+        inputs = planning.record_fingerprint(current, free)
         latest = previous is not None and previous.name == snapshot_folders(store)[-1].name
         if previous and latest and previous.manifest.inputs == inputs and not full:
             return _statuses(previous.whole("family"), set())
         with staging(store) as staged:
+            for name, frame in free.items():
+                staged.write(f"{name}.parquet", frame)
             run = _Run(current, previous, staged, full)
             families = run.write()
             now = datetime.now(UTC).isoformat(timespec="seconds")
@@ -112,6 +115,8 @@ class _Run:
         due: dict[int, list[planning.Family]] = defaultdict(list)
         for family in planning.families_of(self.due, self.current.sizes):
             due[planning.part_of(family.name, self.parts)].append(family)
+        if self.members.is_empty():
+            due[0] = []
         fresh = {part: self._compute(part, families) for part, families in sorted(due.items())}
 
         failed = pl.col("family").is_in(list(self.failures))
@@ -159,7 +164,7 @@ class _Run:
         """Analyse one part's families. Their large tables go to disk, to bound the memory."""
         family = dict(self.due.select("comparison", "family").rows())
         large: dict[str, list[pl.DataFrame]] = defaultdict(list)
-        for batch in planning.batches(families):
+        for batch in list(planning.batches(families)) or [[]]:
             record = self.current.frames(batch)
             derived, problems = analyse_sound(record)
             for name, why in sorted(problems.items()):
@@ -203,7 +208,8 @@ class _Run:
     def _write_small(self, kept: pl.DataFrame) -> None:
         still = pl.col("comparison").is_in(kept["comparison"].to_list())
         old = self.previous.manifest.tables() if self.previous else {}
-        own = ("member", "family", "lab_directory", *_LARGE)
+        written = (name.partition(".")[0] for name in self.staged.files)
+        own = ("member", "family", "lab_directory", *written)
         for table in sorted({*self.small, *old} - {*own}):
             frames = self.small[table]
             if self.previous and table in old and (kept.height or not frames):

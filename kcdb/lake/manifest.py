@@ -23,6 +23,11 @@ class Manifest:
     files: dict[str, str]  # {"degree.0.parquet": its SHA-256}
     format_version: int = FORMAT_VERSION
 
+    @property
+    def digest(self) -> str:
+        """SHA-256 over the files' names and checksums: equal for equal content."""
+        return hashlib.sha256(json.dumps(self.files, sort_keys=True).encode()).hexdigest()
+
     def to_json(self) -> str:
         return json.dumps(asdict(self), indent=1, sort_keys=True) + "\n"
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from typing import Any, BinaryIO, TypeVar, cast
 
 import duckdb
 import polars as pl
@@ -28,6 +28,15 @@ def snapshot_folders(store: Path) -> list[Path]:
     except (FileNotFoundError, NotADirectoryError):
         return []
     return sorted(found, key=lambda path: int(path.name))
+
+
+def open_by_checksum(store: Path, sha256: str) -> tuple[BinaryIO, int] | None:
+    """Open the file with this checksum in any snapshot, and return it with its size."""
+    for folder in reversed(snapshot_folders(store)):
+        for name, expected in Snapshot(folder).manifest.files.items():
+            if expected == sha256:
+                return (folder / name).open("rb"), (folder / name).stat().st_size
+    return None
 
 
 @cache
