@@ -1,4 +1,4 @@
-"""The commands that fill a store: demo, ingest and recompute."""
+"""The commands that fill a store: demo and ingest."""
 
 import shlex
 import sys
@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from kcdb.cli.common import Format, FormatOption, emit, open_store, say
-from kcdb.errors import IngestError, InputError, KcdbError
+from kcdb.errors import IngestError, InputError
 
 app = typer.Typer()
 
@@ -39,7 +39,10 @@ def ingest(
     context: typer.Context,
     paths: Annotated[
         list[Path],
-        typer.Argument(metavar="PATH...", help="Recipe folders, searched at any depth."),
+        typer.Argument(
+            metavar="PATH...",
+            help="Recipes and the BIPM's XML, or folders that hold them at any depth; an index.",
+        ),
     ],
     recompute: Annotated[bool, typer.Option(help="Publish a snapshot afterwards.")] = True,
     dry_run: Annotated[
@@ -74,16 +77,3 @@ def ingest(
         count = f"\n{len(failures)} failed; see above." if len(failures) > 1 else ""
         kept = "" if rows.height or dry_run else "\nNothing was stored."
         raise InputError("\nError: ".join(failures) + count + kept)
-
-
-@app.command()
-def recompute(
-    context: typer.Context,
-    full: Annotated[bool, typer.Option("--full", help="Redo unchanged families too.")] = False,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Publish a snapshot, redoing the families whose inputs have changed."""
-    rows = open_store(context).recompute(full=full)
-    emit(rows, form, rows.columns)
-    if failed := rows.filter(status="failed")["message"].to_list():
-        raise KcdbError("\nError: ".join(failed))

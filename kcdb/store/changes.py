@@ -5,7 +5,7 @@ from tempfile import TemporaryDirectory
 
 import polars as pl
 
-from kcdb.errors import IngestError, InputError
+from kcdb.errors import IngestError
 from kcdb.store.base import Base, PathLike
 
 
@@ -14,6 +14,8 @@ class Changes(Base):
         self, *paths: PathLike, recompute: bool = True, all_or_nothing: bool = False
     ) -> pl.DataFrame:
         """Store the comparisons in these files and folders, and return a row for each.
+
+        A folder is searched for recipes and the BIPM's XML. An index is read where it is named.
 
         If some fail, the others are stored (unless ``all_or_nothing``) and ``IngestError`` is
         raised. So it is if a family that was ingested cannot be computed.
@@ -46,13 +48,3 @@ class Changes(Base):
         if failures:
             raise IngestError(failures, rows)
         return rows
-
-    def recompute(self, *, full: bool = False) -> pl.DataFrame:
-        """Publish a snapshot of the record, and return each family's status."""
-        from kcdb.jobs.locking import exclusive
-        from kcdb.jobs.recompute import recompute
-
-        if not self._has_record():
-            raise InputError(f"{self.path} holds no record. Run `kcdb ingest PATH` first.")
-        with exclusive(self.path):
-            return recompute(self.path, self._url(), full=full)
