@@ -10,12 +10,11 @@ from typing import Any
 import polars as pl
 
 # A value is rounded to match the first of its uncertainties that the row holds.
-# Any other column X is matched to a column X_u.
+# Any other column X is matched to a column X_u, and X_ppm to X_u_ppm.
 _UNCERTAINTIES = {
     "d": ("expanded_u", "u"),
     "d_ppm": ("expanded_u_ppm", "u_ppm"),
     "value": ("value_u", "u", "expanded_u"),
-    "offset_ppm": ("offset_u_ppm",),
 }
 _IS_UNCERTAINTY = re.compile(r"(^|_)u(_ppm)?$|^tau$|_mc_error$")
 _TWO_DECIMALS = re.compile(r"en(_.+)?|chi2")
@@ -124,7 +123,8 @@ def cell_text(row: Mapping[str, Any], name: str) -> str:
         return printable(str(value))
     if _IS_UNCERTAINTY.search(name):
         return round_to_match(value, value)
-    for partner in _UNCERTAINTIES.get(name, (f"{name}_u",)):
+    own = f"{name.removesuffix('_ppm')}_u_ppm" if name.endswith("_ppm") else f"{name}_u"
+    for partner in _UNCERTAINTIES.get(name, (own,)):
         if isinstance(row.get(partner), float):
             return round_to_match(value, row[partner])
     if _TWO_DECIMALS.fullmatch(name):
