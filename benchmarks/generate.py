@@ -58,7 +58,8 @@ def _method(kind: str, labs: list[str], area: float) -> str:
     if kind.startswith("gls"):
         pair = f'{{ labs = ["{labs[-1]}", "{labs[-2]}"], r = 0.4 }}'
         return f'[reference]\nmethod = "gls"\nsame_lab_correlation = 0.5\ncorrelations = [{pair}]\n'
-    return f'[reference]\nmethod = "{kind}"\nexclude = ["{labs[-1]}"]\n'
+    draws = "replicates = 10000\n" * (kind == "median")
+    return f'[reference]\nmethod = "{kind}"\nexclude = ["{labs[-1]}"]\n{draws}'
 
 
 def _table(kind: str, labs: list[str], area: float, random: np.random.Generator) -> str:

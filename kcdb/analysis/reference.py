@@ -35,6 +35,7 @@ _BATCH_BY = (
     "reference_method",
     "scatter",
     "seed",
+    "replicates",
     "doe_inside",
     "doe_outside",
     "between_lab",
@@ -77,6 +78,7 @@ def _consensus(points: pl.DataFrame, rows: pl.DataFrame, options: dict[str, Any]
         between_lab=options["between_lab"],
         leave_one_out=options["leave_one_out"],
         seed=options["seed"],
+        replicates=options["replicates"],
         external=external,
     )
     scatter = np.zeros_like(found.u)

@@ -20,6 +20,7 @@ def add_method(context: Context, entries: Collection[Entry]) -> None:
         relative_to=recipe.relative_to,
         scatter=reference.scatter,
         seed=reference.seed,
+        replicates=reference.replicates,
         same_lab_correlation=reference.same_lab_correlation,
         doe_inside=doe.inside or ("independent" if reference.method == "line" else "correlated"),
         doe_outside=doe.outside,

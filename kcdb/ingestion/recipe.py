@@ -59,6 +59,7 @@ class Reference(Section):
     exclude: list[str] = []
     scatter: bool = False
     seed: int = Field(default=1, ge=0, lt=2**31)
+    replicates: int | None = Field(default=None, ge=1_000, le=2_000_000)
     value: str | dict[str, str] | None = None
     u: str | dict[str, str] | None = None
     same_lab_correlation: Coefficient = 0
@@ -69,6 +70,8 @@ class Reference(Section):
     def _options_fit_the_method(self) -> Self:
         if self.method != "gls" and (self.same_lab_correlation or self.correlations or self.shared):
             raise ValueError('correlations and shared components need method = "gls"')
+        if self.method != "median" and {"seed", "replicates"} & self.model_fields_set:
+            raise ValueError('seed and replicates need method = "median"')
         if self.scatter and self.method != "weighted-mean":
             raise ValueError('scatter needs method = "weighted-mean"')
         if self.method == "external" and (self.value is None or self.u is None):

@@ -195,6 +195,7 @@ def upgrade() -> None:
         sa.Column("relative_to", sa.Text(), nullable=False),
         sa.Column("scatter", sa.Boolean(), nullable=False),
         sa.Column("seed", sa.Integer(), nullable=False),
+        sa.Column("replicates", sa.Integer(), nullable=True),
         sa.Column("same_lab_correlation", sa.Double(), nullable=False),
         sa.Column("doe_inside", sa.Text(), nullable=False),
         sa.Column("doe_outside", sa.Text(), nullable=False),

@@ -147,6 +147,7 @@ method = revision_table(
     required("relative_to", Text, "auto, reference, nominal or none."),
     required("scatter", Boolean, "reference.scatter"),
     required("seed", Integer, "reference.seed"),
+    optional("replicates", Integer, "reference.replicates"),
     required("same_lab_correlation", Double, "reference.same_lab_correlation"),
     required("doe_inside", Text, "doe.inside"),
     required("doe_outside", Text, "doe.outside"),
