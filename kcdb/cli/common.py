@@ -60,8 +60,10 @@ def emit(frame: "pl.DataFrame", form: Format, columns: Sequence[str] | None = No
 
     if form is Format.TABLE:
         sys.stdout.write(terminal.to_table(frame, columns))
+    elif form is Format.JSON:
+        sys.stdout.write(rows.to_json(frame))
     else:
-        sys.stdout.write(rows.to_json(frame) if form is Format.JSON else rows.to_csv(frame))
+        sys.stdout.writelines(rows.csv_blocks(frame))
 
 
 def say(text: str) -> None:
