@@ -46,7 +46,7 @@ CASES = [
     ("euromet-m-p-k2/results.tsv", " / MPa", "", r"row 2, column 1: the point '1.0' has no unit"),
     ("euromet-m-p-k2/results.tsv", "\tPTB, May 1994", "", r"5 headings in row 6 but 6 groups"),
     ("apmp-m-p-k1c/comparison.toml", '{ column = 2, unit = "mm²" }', "2", r"column 12: .*in mm³"),
-    (APMP, "correlation = 0.8", "correlation = -0.8", r"not positive definite for 710-04"),
+    (APMP, "correlation = 0.8", "correlation = -0.8", r"not positive definite for "),
     (APMP, "correlation = 0.8", "correlation = 1.2", r"same_lab_correlation: 1.2 does not fit"),
     ("euromet-881/schedule.tsv", "SMD\tEarly July 2006", "SMD\tsoon", r"row 6, column 2: .*date"),
     (

@@ -9,7 +9,8 @@ EXPECTED += [("2 kHz", "A", 20.1, 0.2), ("2 kHz", "B", 20.5, 0.3)]
 
 LAYOUTS = {
     "long, with a title, a row of units and a note": (
-        "Table 1\n\nf;NMI;x;U\nkHz;;V;V\n1;A*;10,1;0,4\n1;B;10,3;0,8\n\n2;A;20,1;0,4\n2;B;20,5;0,6\n* Pilot",
+        "Table 1\n\nf;NMI;x;U\nkHz;;V;V\n"
+        "1;A*;10,1;0,4\n1;B;10,3;0,8\n\n2;A;20,1;0,4\n2;B;20,5;0,6\n* Pilot",
         'point = "F"\nlab = "nmi"\nvalue = "x"\nexpanded_u = "U"\nk = 2',
     ),
     "other units, and k for each lab": (

@@ -53,10 +53,11 @@ def test_euramet_link_matches_table_11(demo):
 
 
 def test_euramet_linked_degrees_match_annex_2(demo):
+    # Half a printed digit of D, and 0.25 ppm each for the rounded result and reference value.
     for lab, d, expanded, *_ in table("euramet-m-ff-k4b", "annex2-part1.tsv")[3:17]:
         row = one(demo.doe(EURAMET, lab=lab))
         assert (row["d_ppm"], row["expanded_u_ppm"]) == approx(
-            (number(d), number(expanded)), abs=0.7
+            (number(d), number(expanded)), abs=1
         )
 
 
