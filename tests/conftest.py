@@ -46,3 +46,12 @@ def store(tmp_path):
 def _no_outside_store(monkeypatch):
     for name in ("KCDB_STORE", "KCDB_DATABASE_URL"):
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_makereport():
+    """Where everything is installed, as in CI, a skipped test is a failed one."""
+    report = yield
+    if report.skipped and os.environ.get("KCDB_TEST_NO_SKIPS"):
+        report.outcome = "failed"
+    return report
