@@ -1,5 +1,6 @@
 """The commands that look into a report: ``tables`` and ``draft``."""
 
+import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -45,3 +46,42 @@ def tables(
     sys.stdout.write("\n".join(listing.described(grid, whole=table is not None) for grid in grids))
     if table is None:
         say("\nShow one in full with --table N, or start a recipe with kcdb draft.")
+
+
+@app.command()
+def draft(
+    file: File,
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the recipe.")],
+    table: Annotated[
+        list[str] | None,
+        typer.Option(metavar="N", help="Use this table or sheet. Repeat it for several."),
+    ] = None,
+    page: Page = None,
+    encoding: Encoding = None,
+    force: Annotated[bool, typer.Option("--force", help="Overwrite an earlier draft.")] = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Write a commented recipe for the results in a file, with marks on what you must check.
+
+    Example: kcdb draft report.pdf --out my-comparison
+    """
+    import polars as pl
+
+    from kcdb.ingestion import drafting
+
+    drafts = drafting.draft(
+        file, out, tables=table or (), page=page, encoding=encoding, force=force
+    )
+    rows = [
+        {
+            "comparison": one.comparison,
+            "tables": ", ".join(map(str, one.tables)),
+            "results": one.results,
+            "marks": one.marks,
+            "recipe": str(one.path),
+        }
+        for one in drafts
+    ]
+    emit(pl.DataFrame(rows), form)
+    say("Check each line marked CONFIRM against the report, and delete its mark. Then run:")
+    say(f"  kcdb ingest --dry-run {shlex.quote(str(out))}")

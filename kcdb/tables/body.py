@@ -162,9 +162,7 @@ class Body:
                     ' Join the tables with a column "point", or save each as a file of its own.'
                 )
         summaries = [
-            name
-            for name in frame[str(lab.index)].unique(maintain_order=True)
-            if _SUMMARY.fullmatch(words(name)) and not _is_acronym(name)
+            name for name in frame[str(lab.index)].unique(maintain_order=True) if is_summary(name)
         ]
         for name in summaries:
             notes.note(
@@ -198,9 +196,10 @@ class Body:
 
 
 def _could_be_lab(text: str) -> bool:
-    return 0 < len(text.split()) <= 3 and not re.search(r"[:=]|^[*†#]|\.$", text)
+    return 0 < len(text.split()) <= 3 and not re.search(r"[:=]|^\W|\.$", text)
 
 
-def _is_acronym(name: str) -> bool:
-    """A short name in capitals is a lab, though it spells SUM or MIN."""
-    return name in ("SUM", "MIN", "MAX")
+def is_summary(name: str) -> bool:
+    """Whether a row's label is a statistic, such as "Weighted mean" or "KCRV", and not a lab."""
+    # Three capitals are more likely an acronym, whatever they spell.
+    return bool(_SUMMARY.fullmatch(words(name))) and name not in ("SUM", "MIN", "MAX")

@@ -4,7 +4,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from kcdb.tables.grid import Found
-from kcdb.vocabulary.numbers import looks_numeric
+from kcdb.tables.layout import is_number
+from kcdb.tables.roles import read_heading
 from kcdb.vocabulary.typography import raised
 
 CAPTION = re.compile(
@@ -14,7 +15,7 @@ CAPTION = re.compile(
 )
 # The Symbol font keeps Greek letters and signs where other fonts keep Latin ones.
 SYMBOL_FONT = str.maketrans("mWDdsnlcrab-±´×°¥", "µΩΔδσνλχραβ−±×·°∞")
-_CONTEXT_LINES = 8
+_CONTEXT_LINES = 1000
 
 Piece = tuple[str, int]  # text, and 1 if it is raised, -1 if lowered, else 0
 
@@ -44,16 +45,21 @@ def one_line(text: str) -> str:
     return " ".join(text.split())
 
 
-def spread(rows: list[list[str]], top: int, left: int, bottom: int, right: int) -> None:
-    """Repeat a merged cell over the place it covers; the ends are exclusive.
+def heads_several(text: str) -> bool:
+    """Whether a cell over several columns says something that each needs: a role, unit or k.
 
-    A number is not repeated sideways, where it would turn into its own uncertainty, and nor is a
-    title that starts its row.
+    Anything else, a lab's name or a number, stands once, in the first of them.
     """
+    heading = read_heading(text)
+    return not is_number(text) and bool(heading.unit or heading.k or heading.role == "uncertainty")
+
+
+def spread(rows: list[list[str]], top: int, left: int, bottom: int, right: int) -> None:
+    """Repeat a merged cell over the place it covers. The ends are exclusive."""
     if top >= len(rows) or left >= len(rows[top]) or not (text := rows[top][left]):
         return
-    title = not any(rows[top][:left]) and not any(rows[top][right:]) and left == 0
-    if title or (looks_numeric(text) and not text[-1].isalpha()):
+    title = left == 0 and not any(rows[top][right:])
+    if title or not heads_several(text):
         right = left + 1
     for row in rows[top:bottom]:
         row.extend([""] * (right - len(row)))

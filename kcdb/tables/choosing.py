@@ -123,7 +123,7 @@ def _values(layout: Layout, free: list[Column], given: Column | None) -> list[Co
 def _uncertainty(layout: Layout, free: list[Column], value: Column) -> Column | None:
     """Return the uncertainty that belongs to the values: the best before the next values."""
     found = [column for column in free if column.role == "uncertainty"]
-    if value.role != "difference":
+    if value.role != "difference" and all(column.index != value.index + 1 for column in found):
         found = _best(found, "uncertainty")
     after = [column for column in found if column.index > value.index]
     if after and len(found) > 1:

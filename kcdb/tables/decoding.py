@@ -8,6 +8,7 @@ from kcdb.errors import InputError
 
 _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1256, 932, 949, 950)]
 _CODE_PAGES += ["gb18030"]
+_STRAY = re.compile("[\udc80-\udcff]")
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,6 +35,9 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
                 f"{name} is not valid {encoding} text. Save it as UTF-8, or name its encoding"
                 " with --encoding."
             ) from None
+    if (text := _mostly_utf8(data)) is not None:
+        notes.warn(f"{name} is UTF-8 but for a few bytes, which are read as cp1252.")
+        return text
     codec = _declared(data)
     guess = codec or _code_page(data)
     text = data.decode(guess, "replace")
@@ -46,6 +50,15 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
                 " If that is garbled, name the code page with --encoding, such as cp1250."
             )
     return text
+
+
+def _mostly_utf8(data: bytes) -> str | None:
+    """Return UTF-8 text into which another program has put a few bytes of its own."""
+    text = data.decode("utf-8", "surrogateescape")
+    stray = len(_STRAY.findall(text[:200_000]))
+    if len(re.findall("[\x80-\ud7ff\ue000-\U0010ffff]", text[:200_000])) < 2 * stray:
+        return None
+    return _STRAY.sub(lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _declared(data: bytes) -> str | None:
@@ -81,6 +94,9 @@ def _wide_encoding(data: bytes, name: str) -> str:
         return "utf-16-le"
     if even.count(0) > 0.3 * len(even) > 10 * odd.count(0):
         return "utf-16-be"
+    line = data.count(b"\n", 0, data.index(0)) + 1
+
     raise InputError(
-        f"{name} is not text, or a kind of file that kcdb reads. Save the table as CSV or XLSX."
+        f"{name} holds a zero byte in line {line}, so it is damaged or is not a kind of file that"
+        " kcdb reads. Save the table as CSV or XLSX."
     )

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from kcdb.tables.cells import CAPTION
+from kcdb.tables.cells import CAPTION, heads_several
 from kcdb.tables.layout import header_score, is_data, is_number
 from kcdb.vocabulary.units import unit_in_header
 
@@ -101,7 +101,7 @@ def _in_order(row: Row, columns: Sequence[Extent]) -> bool:
 
 
 def place(row: Row, columns: Sequence[Extent]) -> list[str]:
-    """Put each chunk into its column. A header goes into each column that it stands over."""
+    """Put each chunk into its column. A unit goes into each column that it stands over."""
     if len(row.chunks) == len(columns) and _in_order(row, columns):
         return row.cells
     cells = [""] * len(columns)
@@ -116,7 +116,7 @@ def place(row: Row, columns: Sequence[Extent]) -> list[str]:
                 targets = covered
             elif len(row.chunks) < len(columns):
                 targets = _centred_between(chunk, columns) or targets
-        for at in targets:
+        for at in targets if heads_several(chunk.text) else targets[:1]:
             glue = " ; " if is_number(chunk.text) and is_number(cells[at]) else " "
             cells[at] = f"{cells[at]}{glue}{chunk.text}" if cells[at] else chunk.text
     return cells

@@ -22,7 +22,7 @@ class Grid:
     part: str = ""  # "table 6" or "sheet Results", where the file can hold several
     row_word: str = "row"  # or "line"
     last_page: int | None = None  # 12, where it ends
-    context: str = ""  # the text just before the caption
+    context: str = ""  # the lines between the table before and this one's caption
     shifts: Sequence[int] = ()  # where each row starts, if halves side by side were stacked
     turned_from: Sequence[int] = ()  # the row that each column was, if the table was turned
 

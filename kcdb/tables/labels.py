@@ -1,6 +1,7 @@
 """The columns of a results table that are not measured: labs, points, dates, switches."""
 
 import re
+from unicodedata import normalize
 
 import polars as pl
 
@@ -21,7 +22,7 @@ _INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad]")
 
 def lab_name(text: str) -> str:
     """Return a lab's name without footnote marks or stray spaces."""
-    text = " ".join(_INVISIBLE.sub("", text).split())
+    text = " ".join(_INVISIBLE.sub("", normalize("NFC", text)).split())
     return (len(text) < 200 and _MARKS.sub("", text)) or text
 
 
@@ -74,7 +75,7 @@ def _point_part(body: Body, column: Column, labs: pl.Series) -> pl.Series:
 def _point_key(text: str) -> object:
     number = read(text, "," if "," in text and "." not in text else ".")
     if number is None:
-        return "".join(text.split()).casefold()
+        return "".join(normalize("NFC", text).split()).casefold()
     unit = common_unit(number.unit or "")
     assert unit is not None
     return f"{number.value * unit.factor + unit.offset:.12g}", unit.dimension

@@ -91,7 +91,7 @@ def _heading(parts: Sequence[str], own: int) -> Heading:
     readings = [" ".join(lower), *lower, " ".join(every), *reversed(every)]
     headings = [read_heading(text) for text in readings]
     heading = next((heading for heading in headings if heading.role), headings[0])
-    unit = heading.unit or next(filter(None, map(unit_in_header, reversed(every))), None)
+    unit = next(filter(None, map(unit_in_header, reversed(every))), heading.unit)
     # A lone letter under a header is its unit, though it would not be one as a header.
     if unit is None and len(lower) > 1:
         unit = unit_in_header(f"x [{lower[-1]}]")

@@ -4,6 +4,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from unicodedata import normalize
 
 import polars as pl
 
@@ -37,7 +38,7 @@ def measures(body: Body, points: pl.Series, k: float | None) -> tuple[pl.Series,
     body.refuse(sizes <= 0, u_column, "{} is not an uncertainty, which must be above zero.")
     sizes = _divide(sizes, _coverage(body, u_column, k))
 
-    stated, u_stated = _header_units(column, u_column)
+    stated, u_stated = _header_units(body.choice.layout.grid.name, column, u_column)
     units = _units(body, column, printed, single.get("unit"), stated)
     u_units = _units(body, u_column, u_printed, single.get("u_unit"), u_stated)
     if (units == "").all() and u_stated and not u_stated.relative:
@@ -141,7 +142,7 @@ def _factors(body: Body, column: Column) -> pl.Series:
     return factors
 
 
-def _header_units(values: Column, sizes: Column) -> tuple[Unit | None, Unit | None]:
+def _header_units(name: str, values: Column, sizes: Column) -> tuple[Unit | None, Unit | None]:
     """Return the units of both headers, asking pint if they state rare ones that differ."""
     unit = values.heading.unit
     u_unit = sizes.heading.unit or unit_in_header(sizes.heading.text, unit)
@@ -155,10 +156,19 @@ def _header_units(values: Column, sizes: Column) -> tuple[Unit | None, Unit | No
         one, other = unit or _known(first), u_unit or _known(second)
         if one and other and one.dimension == other.dimension:
             return one, other
+        if all(
+            known or _UNIT_LIKE.fullmatch(text) for known, text in ((unit, first), (u_unit, second))
+        ):
+            raise InputError(
+                f"{name}: {values} and {sizes} seem to be in different units, which cannot be"
+                " converted. Write both with SI symbols in their proper case, such as mg and µg."
+            )
+
         notes.warn(f"{values} and {sizes} are taken to be in the same unit.")
     return unit, u_unit
 
 
+_UNIT_LIKE = re.compile(r"(?!(?i:abs|rel|std|exp|mean|corr|raw|net)\b)[^\s.]{1,5}")
 _ENDING = re.compile(r" [(\[]([^()=]{1,20})[)\]]$| / ([^()=]{1,20})$")
 
 
@@ -170,7 +180,7 @@ def _known(text: str) -> Unit | None:
 
 
 def _tidy(text: str) -> str:
-    return "" if is_missing(text) else str(common_unit(text) or text)
+    return "" if is_missing(text) else str(common_unit(text) or normalize("NFC", text))
 
 
 def _units(
@@ -251,7 +261,9 @@ def _to_unit_of_point(body: Body, frame: pl.DataFrame, column: Column) -> pl.Dat
                 continue
             if text or len(counts) > 1:
                 source, target = _known(text), _known(usual)
-                if not (text and source and target and source.dimension == target.dimension):
+                # ML among mL is a slip of case, and not a thousand million times as much.
+                sure = text and text.casefold() != usual.casefold()
+                if not (sure and source and target and source.dimension == target.dimension):
                     raise InputError(
                         f"{body.place(row, column)}: this result is in"
                         f" {quoted(text) if text else 'no stated unit'}, which cannot be converted"

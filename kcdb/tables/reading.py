@@ -126,6 +126,8 @@ def _textual(data: bytes, name: str, encoding: str | None) -> list[Found]:
     suffix = name.rpartition(".")[2].lower()
     delimited = suffix in ("csv", "tsv")
     text = decode(data, name, encoding)
+    if "\x1b" in text:  # the colours of a table that was copied from a terminal
+        text = re.sub(r"\x1b\[[0-9;]*m", "", text)
     if not text.strip():
         raise InputError(f"{name} is empty.")
     start = text[:2000].lstrip().lower()

@@ -100,7 +100,7 @@ def read_heading(text: str) -> Heading:
     symbol = unicodedata.normalize("NFKC", re.sub(r" ?_ ?\{([^{}]*)\}", r"_\1", name))
     symbol = re.sub(r" _| (?=\))", lambda found: found[0].strip(), symbol)
     # An unknown unit, or a remark, does not change what the column is.
-    symbol = re.sub(r" [(\[][^()]*[)\]]$| / .{3,}$(?<!_i)", "", symbol) if not unit else symbol
+    symbol = re.sub(r" [(\[][^()]*[)\]]$| / (?!x ?i$|x_).{2,}$", "", symbol) if not unit else symbol
     said = words(symbol)
     letter = _SYMBOL.fullmatch(symbol)
     if "±" in said[1:]:

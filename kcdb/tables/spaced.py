@@ -22,12 +22,13 @@ _TOKEN = re.compile(
 _HEADER_TOKEN = re.compile(
     r"(?:[^ (\[]|\([^()]*\)|\[[^\[\]]*\]|[(\[]| (?=[(\[/=)])| [-–] |(?<=[/=]) )+"
 )
+_HARD_SPACE = re.compile(r"(?<![0-9])\xa0|\xa0(?![0-9]{3})")
 _RULE = re.compile(r"[-=_─ ]{5,}")
 
 
 def spaced_tables(lines: list[Line]) -> Iterator[Line | Found]:
     """Yield the lines in order, with each table's lines as one table."""
-    lines = [line for line in lines if not _RULE.fullmatch(line[1])]
+    lines = [(n, _HARD_SPACE.sub(" ", text)) for n, text in lines if not _RULE.fullmatch(text)]
     done = 0
     # With this size, a table holds together over two empty lines.
     rows = [

@@ -41,7 +41,9 @@ def _candidates(text: str) -> Iterator[tuple[str, str, bool]]:
             yield before.rstrip(" /") + after, inside, not argument
     for found in _LEAD_IN.finditer(text):
         before, after = text[: found.start()], text[found.end() :].strip()
-        if after.startswith("/"):
+        # In "Area at 4 MPa" the unit is the nominal point's.
+        nominal = found[0] == " " and re.search(r"(?<![\w^{-])[0-9.,]+$", before)
+        if after.startswith("/") or (nominal and after[:1] not in "×*·"):
             continue
         if found[0] == "/":
             ratio = _UNCERTAINTY.search(before) or before.endswith(")")

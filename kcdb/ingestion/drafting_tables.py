@@ -1,0 +1,321 @@
+"""Read one table as the blocks of a recipe would describe it, with what is left in doubt."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
+
+from kcdb.errors import InputError
+from kcdb.ingestion.drafting_names import artefact_in, point_in
+from kcdb.ingestion.roster import split_heading
+from kcdb.tables.body import is_summary
+from kcdb.tables.choosing import Choice, choose
+from kcdb.tables.grid import Grid
+from kcdb.tables.labels import lab_name
+from kcdb.tables.layout import Column, Layout, find_layout, is_number
+from kcdb.tables.reshaping import unfolded
+from kcdb.tables.roles import read_heading, stated_k
+from kcdb.vocabulary.dates import parse_dates
+from kcdb.vocabulary.numbers import is_missing, looks_numeric, parse_column
+from kcdb.vocabulary.units import Unit, common_unit, unit_in_header
+
+
+@dataclass(frozen=True)
+class Setting:
+    """One line of a recipe."""
+
+    value: object
+    comment: str = ""
+    doubt: bool = False
+
+
+@dataclass
+class Block:
+    """A [[results]] or [[degrees]] block."""
+
+    grid: Grid
+    value: Column
+    settings: dict[str, Setting] = field(default_factory=dict)
+    labs: list[str] = field(default_factory=list)
+    points: list[str] = field(default_factory=list)
+    artefact: str = ""
+    unit: Unit | None = None
+    doubts: list[str] = field(default_factory=list)
+    count: int = 0
+    left_out: str = ""  # why it is written as a comment
+
+    @property
+    def kind(self) -> str:
+        return "degrees" if self.value.role == "difference" else "results"
+
+
+def read_blocks(grid: Grid) -> list[Block]:
+    """Return a block for each set of results or DoEs in a table; none if it holds other things."""
+    layout = find_layout(unfolded(grid))
+    if not layout.body or _is_pairs_only(layout):
+        return []
+    has_labs = any(column.role == "lab" for column in layout.columns)
+    if not has_labs and layout.columns[0].numeric and (block := _labs_across(layout)):
+        return [block]
+    choices = _choices(layout)
+    return [_labs_down(choice, len(choices) > 1) for choice in choices]
+
+
+def _is_pairs(column: Column) -> bool:
+    return bool(re.search(r"[dD] ?_? ?\{?i,? ?j", column.heading.text))
+
+
+def _is_pairs_only(layout: Layout) -> bool:
+    first = next((column for column in layout.columns[1:] if any(column.parts)), None)
+    return first is not None and _is_pairs(first)
+
+
+def _leads(layout: Layout) -> list[Column]:
+    """Return the columns of numbers that have their uncertainties in or next to them."""
+    return [
+        column
+        for column, after in zip(layout.columns, [*layout.columns[1:], None], strict=True)
+        if column.numeric
+        and column.role in ("", "value", "difference")
+        and not _is_pairs(column)
+        and (column.has_uncertainty or (after and after.role == "uncertainty" and after.numeric))
+    ]
+
+
+def _choices(layout: Layout) -> list[Choice]:
+    leads = _leads(layout)
+    # U(d) beside a column shows it to hold differences, whatever it is called.
+    measured = [
+        column
+        for column in leads
+        if column.role != "difference"
+        and (column.has_uncertainty or layout.columns[column.index + 1].heading.rank == 2)
+    ]
+    leads = measured or leads
+    wanted: list[dict[str, str | int]] = [{"value": column.index + 1} for column in leads]
+    choices = []
+    for columns in wanted if len(wanted) > 1 else [{}, *wanted]:
+        try:
+            choices.append(choose(layout, columns, alone=not layout.grid.part))
+        except InputError:
+            continue
+    return choices if len(wanted) > 1 else choices[:1]
+
+
+def _at(column: Column, layout: Layout) -> int:
+    """Return a column's number in the file, where a sheet's halves stand side by side."""
+    return column.index + 1 + (layout.grid.shifts[0] if _is_folded(layout) else 0)
+
+
+def _is_folded(layout: Layout) -> bool:
+    return bool(layout.grid.shifts) and not layout.grid.part.startswith("table")
+
+
+def _quote(column: Column) -> str:
+    return f'"{column.heading.text}"' if column.heading.text else "no header"
+
+
+def _labs_down(choice: Choice, several: bool) -> Block:
+    layout, single = choice.layout, choice.single
+    lab, value = single["lab"], single["value"]
+    block = Block(layout.grid, value)
+    settings = block.settings
+    if _is_folded(layout):
+        starts = sorted(set(layout.grid.shifts))
+        settings["repeat"] = Setting(starts[1] - starts[0], "the halves stand side by side")
+        settings["repeat_from"] = Setting(starts[0] + 1)
+    rows = [at for at, cell in enumerate(value.cells) if looks_numeric(cell)]
+    names = [lab_name(lab.cells[at]) for at in rows]
+    block.labs = [name for name in dict.fromkeys(names) if name and not is_summary(name)]
+    block.count = len(rows)
+    settings["lab"] = Setting(_at(lab, layout), _quote(lab), lab.role != "lab")
+    for column in choice.points:
+        is_artefact = re.match(r"(?i)art[ei]fact|sample", column.heading.text)
+        key = "artefact" if is_artefact and "artefact" not in settings else "point"
+        if key in settings:
+            block.doubts.append(f"{column} also tells points apart, but only one column can")
+        elif key == "artefact":
+            settings[key] = Setting({"column": _at(column, layout)}, _quote(column))
+        else:
+            _point_column(block, column, layout)
+    title = " ".join(part for part in value.parts if not common_unit(part))
+    _name_place(block, title, several)
+    _measures(block, layout, value, single.get("uncertainty"), single.get("k"))
+    _extras(block, choice)
+    keys = [[column.cells[at] for at in rows] for column in choice.points]
+    if not all(names) or not all(map(all, keys)):
+        settings["fill_down"] = Setting(True, "an empty cell repeats the one above", True)
+    counts = Counter(zip(names, *keys, strict=True))
+    twice = [key[0] for key, count in counts.items() if count > 1 and all(key)]
+    if twice or (not all(names) and not keys):
+        who = ", ".join(dict.fromkeys(twice)) or "a lab"
+        settings["repeats"] = Setting(True, f"{who} measured more than once", True)
+    if summaries := [name for name in dict.fromkeys(names) if is_summary(name)]:
+        settings["skip"] = Setting(summaries, "not labs")
+    _limit_rows(block, layout, [layout.body[at] for at in rows])
+    return block
+
+
+def _limit_rows(block: Block, layout: Layout, rows: Sequence[int]) -> None:
+    """Name the rows if text under the table reaches into the column of values."""
+    grid, column = layout.grid, block.value.index
+    below = grid.rows[rows[-1] + 1 :] if rows and not _is_folded(layout) else []
+    if len(below) < 50 and any(not is_missing(row[column]) for row in below):
+        block.settings["rows"] = Setting([rows[0] + 1, rows[-1] + 1], "the rest is notes", True)
+
+
+def _point_column(block: Block, column: Column, layout: Layout) -> None:
+    at = _at(column, layout)
+    block.points = [cell for cell in dict.fromkeys(column.cells) if cell]
+    if column.heading.unit:
+        block.points = [f"{point} {column.heading.unit}" for point in block.points]
+    bare = column.numeric and not column.heading.unit and block.points[0][-1].isdigit()
+    if bare:
+        hint = 'no unit is printed: give it, or keep "label" to take the cells as names'
+        block.settings["point"] = Setting({"column": at, "unit": "label"}, hint, True)
+    else:
+        block.settings["point"] = Setting(at, _quote(column), column.role != "point")
+
+
+def _name_place(block: Block, title: str, several: bool) -> None:
+    """Take the artefact and the point from the values' header or from the caption."""
+    settings, caption = block.settings, block.grid.caption
+    if "artefact" not in settings:
+        block.artefact = artefact_in(title) or (title if several else artefact_in(caption))
+        if block.artefact:
+            source = "the header" if block.artefact in title else "the caption"
+            settings["artefact"] = Setting(block.artefact, f"from {source}", True)
+    if "point" not in settings and (point := point_in(title) or point_in(caption)):
+        block.points = [point]
+        settings["point"] = Setting({"text": point}, "the nominal value", not point_in(title))
+
+
+def _measures(
+    block: Block, layout: Layout, value: Column, size: Column | None, k: Column | None
+) -> None:
+    settings = block.settings
+    cells = [cell for cell in value.cells if looks_numeric(cell)]
+    try:
+        first = parse_column(cells, hint=layout.grid.decimal)[0] if cells else None
+    except InputError as error:
+        first = None
+        if "--decimal" in str(error):
+            settings["decimal"] = Setting(",", f'is "{cells[0]}" written with "," or "."?', True)
+    block.unit = value.heading.unit or (common_unit(first.unit) if first and first.unit else None)
+    settings["value"] = Setting(_at(value, layout), _quote(value))
+    column = size or value
+    heading = column.heading
+    where: object = _at(column, layout)
+    label = _quote(column) if size else "in the same cells as the values"
+    if size and heading.relative and not heading.unit:
+        where = {"column": where, "unit": "1", "relative": True}
+        block.doubts.append(f'{size} is relative and states no unit: "1", "%" or "ppm"?')
+    stated = stated_k(layout.remarks)
+    if size and heading.kind == "standard" and heading.k in (None, 1):
+        has_expanded = any(other.heading.kind == "expanded" for other in layout.columns)
+        doubt = heading.by_case and bool(k or stated - {1}) and not has_expanded
+        settings["u"] = Setting(where, f"{label}, a standard uncertainty", doubt)
+    elif not size and not (k or heading.k) and not any("±" in cell for cell in cells):
+        settings["u"] = Setting(where, "the digits in brackets are a standard uncertainty", True)
+    else:
+        settings["expanded_u"] = Setting(where, label)
+        if k:
+            settings["k"] = Setting({"column": _at(k, layout)}, _quote(k))
+        elif heading.k:
+            settings["k"] = Setting(heading.k, "from the header")
+        elif len(stated) == 1:
+            settings["k"] = Setting(min(stated), "from the text around the table", not heading.kind)
+        else:
+            advice = "" if heading.kind else ". For a standard uncertainty write 1"
+            settings["k"] = Setting(2, f"the table does not state k{advice}", True)
+
+
+def _extras(block: Block, choice: Choice) -> None:
+    layout, single = choice.layout, choice.single
+    for role in ("include", "dof", "date"):
+        if column := single.get(role):
+            at = _at(column, layout)
+            block.settings[role] = Setting({"column": at} if role == "dof" else at, _quote(column))
+    if column := single.get("date"):
+        try:
+            parse_dates(column.cells)
+        except InputError as error:
+            if "order" in str(error):
+                block.settings["date_order"] = Setting("dmy", 'day first, or "mdy"?', True)
+            else:
+                del block.settings["date"]
+    if column := single.get("exclude"):
+        block.doubts.append(f"list the labs that {column} excludes under [reference], as exclude")
+    for role in ("unit", "u_unit"):
+        if column := single.get(role):
+            texts = {cell for cell in column.cells if not is_missing(cell)}
+            unit = common_unit(min(texts)) if len(texts) == 1 else None
+            if unit and role == "unit":
+                block.unit = unit
+            elif texts and unit != block.unit:
+                block.doubts.append(
+                    f"a recipe does not read the units in {column}: {', '.join(sorted(texts))}."
+                    " Put each unit into its number's cell, or give the column's unit here"
+                )
+
+
+def _heading_rows(layout: Layout) -> Iterator[tuple[int, list[tuple[int, str]]]]:
+    """Yield each row that could name labs, numbered as a recipe does, with those of its cells."""
+    rows = layout.grid.rows
+    last = max(at for at, row in enumerate(rows) if any(row))
+    for at in [last] * (last > layout.body[-1]) + list(range(layout.body[0])):
+        names = [
+            (index, cell)
+            for index, cell in enumerate(rows[at])
+            if cell and not (is_number(cell) or read_heading(cell).role or unit_in_header(cell))
+        ]
+        if names:
+            yield -1 if at == last else at + 1, names
+
+
+def _labs_across(layout: Layout) -> Block | None:
+    """Read a table with a row for each point, and a group of columns for each lab or for one."""
+    point, leads = layout.columns[0], [c for c in _leads(layout) if c.index]
+    if not leads:
+        return None
+    value = leads[0]
+    numeric = max(column.index for column in layout.columns if column.numeric) + 1 - value.index
+    steps = {later.index - earlier.index for earlier, later in pairwise(leads)}
+    block = Block(layout.grid, value)
+    for number, names in _heading_rows(layout):
+        # The corner cell may hold a title, or the first lab's name if extraction shifted the row.
+        for start in (0, 1):
+            labs = [name for index, name in names if index >= start]
+            step, rest = divmod(numeric, len(labs) or 1)
+            if len(labs) > 1 and not rest and step <= 4 and steps <= {step} and not block.labs:
+                if step == 1 and not value.has_uncertainty:
+                    continue
+                block.labs = labs
+                block.settings["repeat"] = Setting(step, "columns for each lab")
+                where = {"row": number, **({"from_column": 2} if start else {})}
+                block.settings["lab"] = Setting(where, "the row of labs' names")
+    if not block.labs:
+        corner = layout.grid.rows[0][0]
+        if corner and layout.header.stop > 1 and not read_heading(corner).role:
+            block.labs = [corner]
+            block.settings["lab"] = Setting({"row": 1, "column": 1}, f'"{corner}"')
+        else:
+            return None
+    block.labs = [lab_name(split_heading(name)[0]) for name in block.labs]
+    block.count = len(block.labs) * len(layout.body)
+    _point_column(block, point, layout)
+    _name_place(block, "", False)
+    size = None if value.has_uncertainty else layout.columns[value.index + 1]
+    k = next((c for c in layout.columns[value.index :][:4] if c.role == "k"), None)
+    _measures(block, layout, value, size, k)
+    others = {lead.heading.unit for lead in leads if lead.role == value.role} - {None, block.unit}
+    odd = [
+        unit for unit in others if unit and block.unit and unit.dimension != block.unit.dimension
+    ]
+    if odd and "repeat" in block.settings:
+        where_value = {"column": value.index + 1, "unit": str(block.unit)}
+        block.settings["value"] = Setting(
+            where_value, f"one header has {odd[0]}: a misprint?", True
+        )
+    return block
