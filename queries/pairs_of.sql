@@ -1,6 +1,7 @@
 -- Every ordered pair of labs in a table like degree, at coverage factor k. d is a less b.
 -- Within a comparison the link cancels, and its own rule and covariances hold.
 -- Across comparisons the linked DoEs are subtracted, and their uncertainties add in quadrature.
+-- The rows of a joint fit, whose origin is 'analysis', have covariances across comparisons too.
 CREATE MACRO pairs_of(source, coverage_factor) AS TABLE
 WITH paired AS (
     SELECT
@@ -10,19 +11,18 @@ WITH paired AS (
         a.lab AS lab_a, b.lab AS lab_b,
         a.comparison AS comparison_a, b.comparison AS comparison_b,
         if(same, a.pair_d - b.pair_d, a.linked_d * a.to_root - b.linked_d * b.to_root) AS d,
-        sqrt(if(
+        sqrt(greatest(0, if(
             same,
-            greatest(
-                a.pair_u ^ 2 + b.pair_u ^ 2 + a.pair_common_u ^ 2
-                - 2 * coalesce(a.covariances[b.slot], 0),
-                0
-            ),
+            a.pair_u ^ 2 + b.pair_u ^ 2 + a.pair_common_u ^ 2
+            - 2 * coalesce(a.covariances[b.slot], 0),
             (a.linked_u * a.to_root) ^ 2 + (b.linked_u * b.to_root) ^ 2
-        )) AS u,
+            - if(a.origin = 'analysis', 2 * a.covariances[b.slot] * a.to_root ^ 2, 0)
+        ))) AS u,
         coverage_factor::DOUBLE AS k,
         if(same, a.unit, a.root_unit) AS unit,
         if(same, a.scale, a.linked_scale * a.to_root) AS size,
         CASE
+            WHEN a.origin = 'analysis' THEN 'joint fit: an analysis, not an official DoE'
             WHEN NOT same THEN 'linked DoEs in quadrature'
             WHEN a.origin = 'published' THEN 'printed DoEs in quadrature'
             WHEN a.slot IS NOT NULL THEN 'covariances of the fit'

@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers import published
+from kcdb.answers import joint, published
 from kcdb.answers.finding import (
     Wanted,
     check_basis,
@@ -18,8 +18,13 @@ from kcdb.answers.finding import (
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
 
-# The table or view that holds each basis, with the columns of ``degree``.
+# The table or view that holds each basis, with the columns of ``degree``. Joint is not stored.
 SOURCES = {"linked": "degree", "own": "degree", "published": "published_degree"}
+
+
+def stored_basis(basis: str) -> str:
+    """Return a basis with DoEs at the same points, so that only the wanted ones need a fit."""
+    return "linked" if basis == "joint" else basis
 
 
 def on_basis(snapshot: Snapshot, member: dict[str, Any], basis: str, k: float) -> pl.DataFrame:
@@ -27,9 +32,26 @@ def on_basis(snapshot: Snapshot, member: dict[str, Any], basis: str, k: float) -
     check_basis(basis)
     if basis == "published":
         return published.degrees(snapshot, member, k)
+    name = member["comparison"]
+    if basis == "joint":
+        return _jointly(snapshot, name, points_of(snapshot, name), k)
+    return _of(snapshot, SOURCES[basis], name, basis, k)
+
+
+def _of(
+    snapshot: Snapshot, source: str | pl.DataFrame, name: str, basis: str, k: float
+) -> pl.DataFrame:
     return snapshot.select(
         "FROM doe_of($source, $basis, $k) WHERE comparison = $name ORDER BY point_id, entry_id",
-        {"source": SOURCES[basis], "basis": basis, "k": k, "name": member["comparison"]},
+        {"source": source, "basis": basis, "k": k, "name": name},
+    )
+
+
+def _jointly(snapshot: Snapshot, name: str, points: pl.DataFrame, k: float) -> pl.DataFrame:
+    fitted = joint.at_points(snapshot, name, points).filter(comparison=name)
+    entry = ["point_id", "entry_id"]
+    return _of(snapshot, fitted, name, "joint", k).join(
+        fitted.select(*entry, "chi2", "dof", "p_value"), on=entry, maintain_order="left"
     )
 
 
@@ -88,8 +110,11 @@ def doe(
     if basis is None and member["waits_for"]:
         notes.warn(f"{name} waits for {member['waits_for']}, so it has no linked DoEs yet.")
     basis = basis or ("own" if member["waits_for"] else "linked")
-    rows = on_basis(snapshot, member, basis, coverage_factor(coverage))
+    k = coverage_factor(coverage)
+    rows = on_basis(snapshot, member, stored_basis(basis), k)
     points = choose_points(snapshot, member, rows, basis, artefact, at)
+    if basis == "joint":
+        rows = _jointly(snapshot, name, points, k)
     rows = rows.join(points, on="point_id", how="semi", maintain_order="left")
     if lab is None:
         return rows

@@ -3,7 +3,8 @@
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.degrees import SOURCES, choose_points, on_basis
+from kcdb.answers import joint
+from kcdb.answers.degrees import SOURCES, choose_points, on_basis, stored_basis
 from kcdb.answers.finding import (
     Wanted,
     check_basis,
@@ -32,11 +33,13 @@ def equivalence(
         raise InputError(f"{lab_a} and {lab_b} are one lab, {a}. Name two different labs.")
     root = find_comparison(snapshot, family)["family"] if family else None
     k = coverage_factor(coverage)
+    both = pl.col("lab").is_in([a, b])
+    source = joint.linked_rows(snapshot, both) if basis == "joint" else SOURCES[basis]
 
-    def pairs(wanted: Wanted | None) -> pl.DataFrame:
+    def pairs(source: str | pl.DataFrame, wanted: Wanted | None) -> pl.DataFrame:
         return snapshot.query(
             "equivalence",
-            source=SOURCES[basis],
+            source=source,
             a=a,
             b=b,
             family=root,
@@ -49,9 +52,14 @@ def equivalence(
         )
 
     wanted = None if at is None else Wanted.at(at)
-    rows = pairs(wanted)
+    rows = pairs(source, wanted)
+    if isinstance(source, pl.DataFrame) and rows.height:
+        # The linked pairs tell which points are wanted, and only those are fitted.
+        paired = rows.select(comparison="comparison_a", artefact="artefact_a", point="point_a")
+        places = source.join(paired, on=paired.columns, how="semi")
+        rows = pairs(joint.fit(snapshot, places, [a, b]), wanted)
     if rows.is_empty():
-        if wanted and (anywhere := pairs(None)).height:
+        if wanted and (anywhere := pairs(source, None)).height:
             raise wanted.missed(f"{a} and {b} share", anywhere["point"])
         notes.warn(_why_no_pair(snapshot, a, b, root, basis))
     elif wanted:
@@ -99,20 +107,21 @@ def matrix(
     labels = points_of(snapshot, name, artefact)["point"].unique(maintain_order=True)
     if at is None and len(labels) > 1:
         raise InputError(f"A matrix is for one point. Give --at, as one of {', '.join(labels)}.")
-    rows = on_basis(snapshot, member, basis, k)
+    rows = on_basis(snapshot, member, stored_basis(basis), k)
     points = choose_points(snapshot, member, rows, basis, artefact, at)
     # An artefact that counts in an overall DoE is compared within its comparison alone.
     parts = snapshot.whole("artefact").filter(pl.col("part_of").is_not_null(), comparison=name)
     whole = points.join(parts, on="artefact", how="anti")
     across = basis != "own" and whole.height > 0
+    source = joint.at_points(snapshot, name, points) if basis == "joint" else SOURCES[basis]
     linked = snapshot.select(
         "SELECT DISTINCT root_point_id FROM query_table($source) "
         "WHERE comparison = $name AND list_contains($points::INTEGER[], point_id)",
-        {"source": SOURCES[basis], "name": name, "points": whole["point_id"].to_list()},
+        {"source": source, "name": name, "points": whole["point_id"].to_list()},
     )
     found = snapshot.query(
         "matrix",
-        source=SOURCES[basis],
+        source=source,
         family=member["family"],
         comparison=name,
         root_points=linked["root_point_id"].drop_nulls().to_list() if across else [],

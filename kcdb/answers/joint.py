@@ -1,0 +1,77 @@
+"""The joint basis, which is fitted on demand at the points that a question needs."""
+
+from collections.abc import Collection
+
+import polars as pl
+
+from kcdb import notes
+from kcdb.errors import InputError
+from kcdb.lake.snapshot import Snapshot
+
+SIGNIFICANCE = 0.05
+_ROOT_POINT = ["family", "root_point_id"]
+_LISTED = 6
+
+
+def linked_rows(snapshot: Snapshot, *conditions: pl.Expr) -> pl.DataFrame:
+    """Return the rows of ``degree`` that meet the conditions and can take part in a fit."""
+    return snapshot.read("degree", *conditions, pl.col("root_point_id").is_not_null())
+
+
+def at_points(snapshot: Snapshot, comparison: str, points: pl.DataFrame) -> pl.DataFrame:
+    """Fit the root points that these points of a comparison are linked to."""
+    chosen = pl.col("point_id").is_in(points["point_id"].to_list())
+    return fit(snapshot, linked_rows(snapshot, pl.col("comparison") == comparison, chosen))
+
+
+def fit(
+    snapshot: Snapshot, places: pl.DataFrame, labs: Collection[str] | None = None
+) -> pl.DataFrame:
+    """Return a frame like ``degree`` for the root points of ``places``, which are its rows."""
+    from kcdb.analysis.joint import TABLES, joint
+
+    chosen = (pl.col(name).is_in(places[name].unique().to_list()) for name in _ROOT_POINT)
+    degree = snapshot.read("degree", *chosen).join(places, on=_ROOT_POINT, how="semi")
+    members = pl.col("comparison").is_in(degree["comparison"].unique().to_list())
+    tables = {name: snapshot.read(name, members) for name in TABLES if name != "degree"}
+    found = joint(tables | {"degree": degree}, labs)
+    if found.problems and found.degree.is_empty():
+        raise InputError("\n".join(text[0].upper() + text[1:] for text in found.problems))
+    for problem in found.problems:
+        notes.warn(problem)
+    notes.note("The joint fit is an analysis, not an official degree of equivalence.")
+    _report_tests(found.degree)
+    return found.degree
+
+
+def _report_tests(degree: pl.DataFrame) -> None:
+    tests = (
+        degree.filter(pl.col("dof") > 0)
+        .sort(*_ROOT_POINT, "p_value")
+        .unique(_ROOT_POINT, keep="first", maintain_order=True)
+    )
+    if tests.is_empty():
+        notes.note("No result is checked by another here, so the fit has no χ² test.")
+    failed = pl.col("p_value") < SIGNIFICANCE
+    if text := listed_tests(tests.filter(~failed)):
+        notes.note(f"The joint fit is consistent: {text}.")
+    if text := listed_tests(tests.filter(failed).sort("p_value")):
+        notes.warn(
+            f"the joint fit is inconsistent: {text}. The results of a lab differ by more than "
+            "their uncertainties allow, so the fit's uncertainties may be too small. "
+            "`kcdb links ID` tests each link."
+        )
+
+
+def listed_tests(tests: pl.DataFrame) -> str:
+    texts = [
+        f"{_chi2_text(row['chi2'], row['dof'], row['p_value'])} for {row['family']}"
+        + (f" at {row['root_point']}" if row["root_point"] else "")
+        for row in tests.head(_LISTED).to_dicts()
+    ]
+    more = tests.height - _LISTED
+    return "; ".join(texts + [f"and {more} more"] * (more > 0))
+
+
+def _chi2_text(chi2: float, dof: int, p_value: float) -> str:
+    return f"χ² = {chi2:.2f} on {dof} degree{'s' * (dof != 1)} of freedom (p = {p_value:.2g})"

@@ -1,0 +1,113 @@
+"""The labs that carry a comparison's link, and how much the link rests on each."""
+
+from typing import Any
+
+import polars as pl
+
+from kcdb import notes
+from kcdb.answers.degrees import choose_points
+from kcdb.answers.finding import find_comparison, nearest, points_of
+from kcdb.answers.joint import SIGNIFICANCE, listed_tests
+from kcdb.errors import NotFoundError
+from kcdb.lake.snapshot import Snapshot
+
+_FIGURES = ("offset", "link_offset", "shift")
+_SCHEMA = {
+    **dict.fromkeys(("comparison", "target", "link_method", "artefact", "point"), pl.String),
+    **dict.fromkeys(("lab", "run"), pl.String),
+    **dict.fromkeys(("own_d", "target_d"), pl.Float64),
+    **{f"{name}{end}": pl.Float64 for name in _FIGURES for end in ("", "_u")},
+    "unit": pl.String,
+    **{f"{name}{end}_ppm": pl.Float64 for name in _FIGURES for end in ("", "_u")},
+    "chi2": pl.Float64,
+    "dof": pl.Int32,
+    "p_value": pl.Float64,
+    "verdicts_changed": pl.String,
+    "point_id": pl.Int32,
+}
+
+
+def links(
+    snapshot: Snapshot, comparison: str, at: str | None = None, artefact: str | None = None
+) -> pl.DataFrame:
+    member = find_comparison(snapshot, comparison)
+    name = member["comparison"]
+    ours = pl.col("comparison") == name
+    terms = snapshot.read("link_term", ours)
+    points = points_of(snapshot, name, artefact)
+    if terms.is_empty():
+        nearest(points, at, name)
+        notes.note(_why_no_terms(snapshot, member))
+        return pl.DataFrame(schema=_SCHEMA)
+
+    # An overall DoE has no link of its own: those of its parts carry it.
+    artefacts = snapshot.whole("artefact").filter(ours)
+    if (
+        parts := artefacts.join(points, left_on="part_of", right_on="artefact")
+    ).height and artefact:
+        names = " or ".join(parts["artefact"].unique(maintain_order=True))
+        raise NotFoundError(f"{artefact} is linked through its parts. Give --artefact {names}.")
+    linked = snapshot.read("degree", ours, pl.col("linked_d").is_not_null())
+    points = choose_points(snapshot, member, linked.sort("point_id"), "linked", artefact, at)
+
+    from kcdb.analysis.link_checks import check_link
+
+    record = snapshot.record(member["chain"].split(" -> "))
+    link = record["link"].row(by_predicate=ours, named=True)
+    rows = (
+        check_link(record, name)
+        .join(points.select("point_id", "artefact", "point"), on="point_id")
+        .join(record["entry"].filter(ours).select("entry_id", "run"), on="entry_id")
+        .with_columns(
+            (pl.col(f"{figure}{end}") / pl.col("scale") * 1e6).alias(f"{figure}{end}_ppm")
+            for figure in _FIGURES
+            for end in ("", "_u")
+        )
+        .with_columns(
+            target=pl.lit(member["parent"]),
+            link_method=pl.lit(link["link_method"]),
+            unit=pl.lit(linked["unit"][0]),
+        )
+        .sort("point_id", "entry_id")
+        .select(list(_SCHEMA))
+    )
+    _remark(rows, member, link)
+    return rows
+
+
+def _remark(rows: pl.DataFrame, member: dict[str, Any], link: dict[str, Any]) -> None:
+    how = (
+        "by GLS. Offsets are against the artefact's fitted value"
+        if link["link_method"] == "gls"
+        else f'by an offset, with weights = "{link["weights"]}"'
+    )
+    notes.note(
+        f"{member['comparison']} is linked to {member['parent']} {how}. "
+        "A lab's shift is how far the other labs' DoEs move when the link leaves it out."
+    )
+    if (alone := rows.filter(pl.len().over("point_id") == 1)).height:
+        where = "" if alone.height == rows.height else " at some points"
+        labs = " or ".join(alone["lab"].unique(maintain_order=True))
+        notes.note(f"{labs} alone carries the link{where}, so no other lab checks it.")
+    failed = rows.filter(pl.col("p_value") < SIGNIFICANCE).unique("point_id").sort("p_value")
+    place = pl.concat_str("comparison", "artefact", separator=" ").str.strip_chars()
+    if text := listed_tests(failed.with_columns(family=place, root_point="point")):
+        notes.warn(
+            f"the link labs disagree: {text}. The link's uncertainty may be too small: "
+            "see each lab's shift."
+        )
+
+
+def _why_no_terms(snapshot: Snapshot, member: dict[str, Any]) -> str:
+    name, ours = member["comparison"], pl.col("comparison") == member["comparison"]
+    if member["waits_for"]:
+        return f"{name} has no link yet: it waits for {member['waits_for']}. Ingest that."
+    if member["parent"]:
+        labs = ", ".join(snapshot.read("link_lab", ours)["lab"])
+        return (
+            f"{name} is linked to {member['parent']}{f' through {labs}' if labs else ''}. Its "
+            "DoEs were printed already linked, so there are no offsets to check."
+        )
+    linked = ", ".join(snapshot.whole("member").filter(parent=name)["comparison"])
+    others = f"These are linked to it: {linked}." if linked else "Nothing is linked to it."
+    return f"{name} is the root of its family, so it has no link. {others}"
