@@ -1,5 +1,11 @@
 -- Each comparison, with its family, its methods and its state.
+-- release is the latest that holds it. One that a later release has dropped is superseded.
 CREATE VIEW comparisons AS
+WITH published AS (
+    SELECT comparison, max(release) AS release, bool_or(is_latest) AS is_latest
+    FROM release_does
+    GROUP BY comparison
+)
 SELECT
     member.comparison, member.family, revision.title, revision.quantity, revision.unit,
     method.reference_method AS method,
@@ -9,13 +15,17 @@ SELECT
         WHEN member.stale THEN 'stale'
         WHEN member.waits_for IS NOT NULL THEN 'waiting'
         WHEN member.parent IS NULL THEN 'root'
+        WHEN series IS NOT NULL AND is_latest IS NOT TRUE THEN 'superseded'
         ELSE 'linked'
     END AS status,
     (SELECT count(DISTINCT lab) FROM entry WHERE entry.comparison = member.comparison AND has_doe)
         AS labs,
     (SELECT count(*) FROM point WHERE point.comparison = member.comparison) AS points,
-    member.depth, member.chain AS path, revision.number AS revision, revision.ingested_at
+    member.depth, member.chain AS path, revision.number AS revision, revision.ingested_at,
+    if(series = comparison, nullif(latest_release, 0), published.release) AS release
 FROM member
 JOIN revision USING (comparison)
 JOIN method USING (comparison)
-LEFT JOIN link USING (comparison);
+LEFT JOIN link USING (comparison)
+LEFT JOIN release_series USING (comparison)
+LEFT JOIN published USING (comparison);

@@ -1,12 +1,24 @@
 -- Each lab, with its other names and the number of comparisons that it took part in.
 CREATE VIEW labs AS
+WITH names AS (
+    SELECT lab, country, name, kind FROM lab_directory
+    UNION ALL
+    SELECT lab, NULL, name, kind FROM lab_identity SEMI JOIN lab_directory USING (lab)
+),
+parts AS (
+    SELECT lab, comparison FROM entry
+    UNION
+    SELECT lab, comparison FROM release_doe
+    UNION
+    SELECT lab, comparison FROM submission WHERE linked_comparison IS NULL
+)
 SELECT
     lab,
     any_value(country) AS country,
     string_agg(DISTINCT name, ', ' ORDER BY name) FILTER (kind = 'former') AS formerly,
-    string_agg(DISTINCT name, ', ' ORDER BY name) FILTER (kind <> 'former' AND name <> lab)
-        AS also_printed_as,
-    (SELECT count(DISTINCT comparison) FROM entry WHERE entry.lab = lab_directory.lab)
-        AS comparisons
-FROM lab_directory
+    string_agg(DISTINCT name, ', ' ORDER BY name)
+        FILTER (kind NOT IN ('former', 'ror') AND name <> lab) AS also_printed_as,
+    (SELECT count(*) FROM parts WHERE parts.lab = names.lab) AS comparisons,
+    string_agg(DISTINCT name, ', ' ORDER BY name) FILTER (kind = 'ror') AS ror
+FROM names
 GROUP BY lab;

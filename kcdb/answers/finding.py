@@ -42,6 +42,12 @@ def find_comparison(snapshot: Snapshot, text: str) -> dict[str, Any]:
         ):
             if name_key(text) in (name_key(family), name_key(why.partition(": ")[0])):
                 raise NotFoundError(f"{text} has no results, since its family failed. {why}")
+        listed = snapshot.read("index_entry", pl.col("key") == name_key(_clean(text)))
+        if listed.height:
+            raise NotFoundError(
+                f"{listed['identifier'][0]} is in the index, but the store has no results of it. "
+                "Ingest them with a recipe."
+            )
         hint = suggest(text, revisions["comparison"]) or " `kcdb comparisons` lists them."
         raise NotFoundError(f"No comparison {text!r} is in the store.{hint}")
     member = members.row(by_predicate=pl.col("comparison") == found[0], named=True)
@@ -63,10 +69,18 @@ def _clean(text: str) -> str:
     return text.encode("utf-8", "replace").decode()
 
 
+def _labs_by_past_acronym(snapshot: Snapshot) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    past = snapshot.whole("lab_identity").filter(kind="former")
+    for key, lab in sorted({(name_key(name), lab) for name, lab in past["name", "lab"].rows()}):
+        found.setdefault(key, []).append(lab)
+    return found
+
+
 def _labs_by_key(snapshot: Snapshot) -> dict[str, list[str]]:
     names = snapshot.whole("lab_directory")
     misprint = pl.col("kind") == "misprint"
-    found: dict[str, list[str]] = {}
+    found = dict(snapshot.remember(_labs_by_past_acronym))
     # Later entries win: a lab's own name outranks another lab's former name or misprint.
     for rows in (names.filter(misprint), names.filter(~misprint)):
         found |= rows.group_by("key").agg(pl.col("lab").unique().sort()).rows()
@@ -76,14 +90,27 @@ def _labs_by_key(snapshot: Snapshot) -> dict[str, list[str]]:
     return found
 
 
+def labs_called(snapshot: Snapshot, text: str) -> list[str]:
+    """Return the labs that a source may mean by a name. A past acronym may be another lab's now."""
+    names = snapshot.whole("lab_directory").filter(key=name_key(text))
+    return names.filter(pl.col("kind") != "misprint")["lab"].unique().sort().to_list()
+
+
 def find_lab(snapshot: Snapshot, text: str) -> str:
     """Return the current name of the lab that has, or had, this name."""
-    found = snapshot.remember(_labs_by_key).get(name_key(_clean(text)), [])
+    key = name_key(_clean(text))
+    found = snapshot.remember(_labs_by_key).get(key, [])
     if len(found) > 1:
         raise NotFoundError(f"Several labs are called {text!r}. Name one: {', '.join(found)}.")
     if not found:
         hint = suggest(text, snapshot.whole("lab_directory")["name"]) or " `kcdb labs` lists them."
         raise NotFoundError(f"No lab {text!r} is in the store.{hint}")
+    for heir in snapshot.remember(_labs_by_past_acronym).get(key, []):
+        if heir != found[0]:
+            notes.note(
+                f"{found[0]} is also a past acronym of {heir}. Their results stay apart unless a "
+                f'recipe says formerly = ["{found[0]}"] of {heir}.'
+            )
     return found[0]
 
 

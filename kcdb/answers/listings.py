@@ -4,15 +4,35 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.answers.finding import find_comparison, find_lab, nearest, points_of, warn_if_stale
+from kcdb.answers.releases import degrees_in, doubtful_reference, releases_in
 from kcdb.lake.snapshot import Snapshot
 
 
-def comparisons(snapshot: Snapshot) -> pl.DataFrame:
-    return snapshot.select("FROM comparisons ORDER BY family, depth, comparison")
+def comparisons(snapshot: Snapshot, release: int | None = None) -> pl.DataFrame:
+    rows = snapshot.select("FROM comparisons ORDER BY family, depth, comparison")
+    if release is None:
+        return rows
+    counts = degrees_in(snapshot, release).group_by("comparison").agg(labs=pl.col("lab").n_unique())
+    roots = releases_in(snapshot, release)["comparison"].to_list()
+    root = pl.col("comparison").is_in(roots)
+    return (
+        rows.filter(root | pl.col("comparison").is_in(counts["comparison"].to_list()))
+        .with_columns(
+            labs=pl.lit(0, rows["labs"].dtype),
+            release=pl.lit(release, pl.Int32),
+            status=pl.when(root).then(pl.lit("root")).otherwise(pl.lit("linked")),
+        )
+        .update(counts.cast({"labs": rows["labs"].dtype}), on="comparison")
+    )
 
 
-def labs(snapshot: Snapshot) -> pl.DataFrame:
-    return snapshot.select("FROM labs ORDER BY lower(lab), lab")
+def labs(snapshot: Snapshot, release: int | None = None) -> pl.DataFrame:
+    rows = snapshot.select("FROM labs ORDER BY lower(lab), lab")
+    for lab, ids in rows.filter(pl.col("ror").str.contains(", "))["lab", "ror"].rows():
+        notes.warn(f"{lab} has several ROR ids ({ids}), so it may stand for several labs.")
+    if release is None:
+        return rows
+    return rows.join(degrees_in(snapshot, release), on="lab", how="semi", maintain_order="left")
 
 
 def _at_points(
@@ -37,6 +57,9 @@ def reference(
     member = find_comparison(snapshot, comparison)
     name = member["comparison"]
     rows = _at_points(snapshot, "reference_values", "point_id", name, artefact, at)
+    rows = rows.with_columns(doubt=pl.lit(None, pl.String))
+    if printed := doubtful_reference(snapshot, name):
+        return pl.DataFrame([printed], schema=rows.schema)
     method = snapshot.whole("method").filter(comparison=name)["reference_method"][0]
     linked_by_gls = snapshot.whole("link").filter(comparison=name, link_method="gls").height
     if linked_by_gls:
@@ -47,6 +70,13 @@ def reference(
                 if member["waits_for"]
                 else f"These are its artefacts' fitted values on the scale of {member['family']}."
             )
+        )
+    elif rows.is_empty() and name in snapshot.whole("release_series")["comparison"]:
+        notes.note(
+            f"This release of {name} has no reference value."
+            if name == member["family"]
+            else f"{name} has no reference value of its own. Its DoEs are against that of "
+            f"{member['family']}."
         )
     elif rows.is_empty():
         why = "only its DoEs were printed" if method == "published" else "it is an overall DoE"

@@ -24,6 +24,17 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
+ReleaseOption = Annotated[
+    int | None,
+    typer.Option(metavar="YEAR", help="A release of a continuing comparison. [default: latest]"),
+]
+BodyOption = Annotated[str | None, typer.Option(help="Only this organising body, such as APMP.")]
+AreaOption = Annotated[str | None, typer.Option(help="Only this area or branch: M, M.P, RI(II).")]
+KindOption = Annotated[str | None, typer.Option(help="Only key, supplementary or pilot ones.")]
+SearchOption = Annotated[
+    str | None, typer.Option(help="Only those with all these words in their identifier or title.")
+]
+
 _DEGREE = ("d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en")
 
 
@@ -32,20 +43,39 @@ def pair_columns(rows: "pl.DataFrame", *first: str) -> list[str]:
     figures = _DEGREE[3:] if rows["d_ppm"].null_count() == 0 else _DEGREE
     alike = rows.select("point", "lab_a", "lab_b", "path").is_duplicated().any()
     telling = ("artefact_a", "run_a", "run_b") if alike else ()
-    return [*first, *telling, *figures, "equivalent", "path"]
+    return [*first, *telling, *figures, "equivalent", "path", "release"]
 
 
 @app.command()
-def comparisons(context: typer.Context, form: FormatOption = Format.TABLE) -> None:
-    """List the comparisons, by family."""
-    shown = ("comparison", "family", "linked_to", "status", "method", "labs", "points", "title")
-    emit(open_store(context).comparisons(), form, shown)
+def comparisons(
+    context: typer.Context,
+    body: BodyOption = None,
+    area: AreaOption = None,
+    kind: KindOption = None,
+    search: SearchOption = None,
+    release: ReleaseOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """List the comparisons, by family.
+
+    Example: kcdb comparisons --body APMP --area M.P
+    """
+    rows = open_store(context).comparisons(
+        body=body, area=area, kind=kind, search=search, release=release
+    )
+    shown = "comparison family linked_to status release method labs points title"
+    emit(rows, form, shown.split())
 
 
 @app.command()
-def labs(context: typer.Context, form: FormatOption = Format.TABLE) -> None:
-    """List the labs, with their other names."""
-    rows = open_store(context).labs()
+def labs(
+    context: typer.Context, release: ReleaseOption = None, form: FormatOption = Format.TABLE
+) -> None:
+    """List the labs, with their other names.
+
+    Example: kcdb labs --format csv
+    """
+    rows = open_store(context).labs(release=release)
     emit(rows, form, rows.columns)
 
 
@@ -56,13 +86,16 @@ def results(
     artefact: ArtefactOption = None,
     at: AtOption = None,
     lab: LabOption = None,
+    release: ReleaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Show a comparison's inputs and the cells that they come from.
 
     Example: kcdb results CCM.P-K1.c --at "4 MPa"
     """
-    rows = open_store(context).results(comparison, artefact=artefact, at=at, lab=lab)
+    rows = open_store(context).results(
+        comparison, artefact=artefact, at=at, lab=lab, release=release
+    )
     shown = "artefact point lab run kind value u unit value_text u_text table source_row"
     emit(rows, form, shown.split())
 
@@ -73,14 +106,15 @@ def reference(
     comparison: ComparisonArgument,
     artefact: ArtefactOption = None,
     at: AtOption = None,
+    release: ReleaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Show a comparison's reference values, with their standard uncertainty and χ² test.
 
     Example: kcdb reference EURAMET.M.FF-K4.b
     """
-    rows = open_store(context).reference(comparison, artefact=artefact, at=at)
-    shown = "artefact point value u unit chi2 dof p_value tau method"
+    rows = open_store(context).reference(comparison, artefact=artefact, at=at, release=release)
+    shown = "artefact point value u unit chi2 dof p_value tau method release doubt"
     emit(rows, form, shown.split())
 
 
@@ -93,6 +127,7 @@ def doe(
     lab: LabOption = None,
     basis: Annotated[Basis | None, typer.Option(help=f"{BASIS_HELP} [default: linked]")] = None,
     coverage: CoverageOption = None,
+    release: ReleaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Show each lab's degree of equivalence in a comparison.
@@ -106,8 +141,9 @@ def doe(
         lab=lab,
         basis=basis and basis.value,
         coverage=coverage,
+        release=release,
     )
-    emit(rows, form, ("artefact", "point", "lab", "run", *_DEGREE, "basis", "origin"))
+    emit(rows, form, ("artefact", "point", "lab", "run", *_DEGREE, "basis", "origin", "release"))
 
 
 @app.command()
@@ -119,6 +155,7 @@ def equivalence(
     at: AtOption = None,
     basis: Annotated[Basis, typer.Option(help=BASIS_HELP)] = Basis.LINKED,
     coverage: CoverageOption = None,
+    release: ReleaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Compare two labs, within a comparison or across linked ones.
@@ -126,7 +163,7 @@ def equivalence(
     Example: kcdb equivalence KRISS IPQ --at "20 L"
     """
     rows = open_store(context).equivalence(
-        a, b, family=family, at=at, basis=basis.value, coverage=coverage
+        a, b, family=family, at=at, basis=basis.value, coverage=coverage, release=release
     )
     if rows.height or form is not Format.TABLE:
         emit(rows, form, pair_columns(rows, "point", "lab_a", "lab_b"))
@@ -140,6 +177,7 @@ def matrix(
     artefact: ArtefactOption = None,
     basis: Annotated[Basis, typer.Option(help=BASIS_HELP)] = Basis.LINKED,
     coverage: CoverageOption = None,
+    release: ReleaseOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Show every pair of labs in a comparison's family, at one point.
@@ -147,7 +185,7 @@ def matrix(
     Example: kcdb matrix CCM.P-K1.c --at "4 MPa" --format csv
     """
     rows = open_store(context).matrix(
-        comparison, at=at, artefact=artefact, basis=basis.value, coverage=coverage
+        comparison, at=at, artefact=artefact, basis=basis.value, coverage=coverage, release=release
     )
     emit(rows, form, pair_columns(rows, "lab_a", "lab_b"))
 
@@ -182,7 +220,9 @@ def history(
     Example: kcdb history NMIA
     """
     rows = open_store(context).history(lab, family=family)
-    emit(rows, form, ("date", "comparison", "artefact", "point", "run", *_DEGREE, "basis"))
+    emit(
+        rows, form, ("date", "release", "comparison", "artefact", "point", "run", *_DEGREE, "basis")
+    )
 
 
 @app.command()

@@ -1,7 +1,10 @@
-"""Ingest recipes in one transaction. A bad one is left out whole, and the others are stored."""
+"""Ingest files in one transaction. A bad one is left out whole, and the others are stored."""
 
-from collections.abc import Callable, Iterable, Iterator
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property, partial
 from pathlib import Path
 
 import polars as pl
@@ -12,13 +15,19 @@ from kcdb.analysis.families import membership
 from kcdb.analysis.pipeline import analyse_sound
 from kcdb.errors import InputError
 from kcdb.ingestion.assembly import read_revision
-from kcdb.ingestion.recipe_file import RECIPE_FILE
+from kcdb.ingestion.bipm import BipmFile
+from kcdb.ingestion.bipm_xml import may_be_comparison
+from kcdb.ingestion.index import read_index
 from kcdb.ingestion.sources import Sources
 from kcdb.jobs import planning
+from kcdb.jobs.ingest_files import find_files, not_ingestible, some
 from kcdb.record.database import transaction
+from kcdb.record.mirrored import series_by_comparison, store_index
 from kcdb.record.reading import Current
 from kcdb.record.writing import Revision, Writer, digest_of
 from kcdb.vocabulary.names import name_key
+
+__all__ = ["find_files", "ingest", "preview"]
 
 _ROWS = {
     "comparison": pl.String,
@@ -48,62 +57,129 @@ class _Outcome:
     results: int | None = None
 
 
-def find_files(paths: Iterable[Path]) -> list[Path]:
-    found = []
-    for path in paths:
-        if not path.exists():
-            raise InputError(f"{path} does not exist. Check the name.")
-        inside = sorted(path.rglob(RECIPE_FILE)) if path.is_dir() else [path]
-        if not inside or inside[0].suffix.lower() != ".toml":
-            raise InputError(
-                f"{path} is no recipe and holds none ({RECIPE_FILE}). To start one from a report "
-                "or a table, run `kcdb draft FILE --out DIR`."
-            )
-        found += inside
-    return list({path.resolve(): path for path in found}.values())
+@contextmanager
+def _parsing(path: Path) -> Iterator[None]:
+    """Let a file that trips kcdb itself fail alone, like any other bad file."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        if os.environ.get("KCDB_TRACEBACK"):
+            raise
+        raise InputError(
+            f"{path} could not be read: {error!r}. Set KCDB_TRACEBACK=1 to see where."
+        ) from error
 
 
-def _candidates(path: Path) -> Iterator[Candidate]:
-    sources = Sources(path)
-    yield Candidate(
-        sources.recipe.identifier, digest_of(sources.files), lambda: read_revision(sources)
-    )
+def _of_xml(file: BipmFile, identifiers: list[str]) -> list[Candidate]:
+    digest = digest_of(file.files)
+    return [Candidate(name, digest, partial(file.revision, name)) for name in identifiers]
 
 
 class _Ingest:
     def __init__(self, connection: sa.Connection) -> None:
         self.connection, self.writer = connection, Writer(connection)
         self.outcomes: dict[str, _Outcome] = {}
+        self.indexes: dict[str, tuple[Path, bytes, str]] = {}
         self.failures: list[str] = []
         self.refused: set[str] = set()
+        self._dropped: list[tuple[BipmFile, list[str]]] = []
 
     def read(self, path: Path) -> None:
+        suffix = path.suffix.lower()
         try:
-            for candidate in _candidates(path):
-                self._add(path, candidate)
+            if suffix == ".toml":
+                self._read_recipe(path)
+            elif suffix == ".xml" or (path.is_file() and may_be_comparison(path)):
+                self._read_xml(path)
+            else:
+                self._read_index(path)
         except InputError as error:
             self.failures.append(str(error))
 
-    def _add(self, path: Path, candidate: Candidate) -> None:
-        key, digest = name_key(candidate.identifier), candidate.digest
-        if earlier := self.outcomes.get(key):
-            if earlier.digest != digest:
-                self.refused.add(key)
-                raise InputError(
-                    f"{earlier.path} and {path} both hold {candidate.identifier}, and they differ. "
-                    "Ingest only one."
-                )
-        elif number := self.writer.holds(key, digest):
-            self.outcomes[key] = _Outcome(candidate.identifier, path, digest, number)
-        else:
-            revision = candidate.read()
-            revision_id, number = self.writer.add(revision)
-            self.outcomes[key] = _Outcome(
-                candidate.identifier, path, digest, number, revision_id, revision.count("result")
+    def _read_recipe(self, path: Path) -> None:
+        with _parsing(path):
+            sources = Sources(path)
+        read = partial(read_revision, sources)
+        self._add(path, [Candidate(sources.recipe.identifier, digest_of(sources.files), read)])
+
+    @cached_property
+    def _series(self) -> dict[str, tuple[str, str | None]]:
+        return series_by_comparison(self.connection)
+
+    def _read_xml(self, path: Path) -> None:
+        with _parsing(path):
+            file = BipmFile(path)
+        stored, own = self._series, name_key(file.identifiers[0])
+        keys = [name_key(name) for name in file.identifiers]
+        if not self._add(path, _of_xml(file, file.identifiers)):
+            return
+        for name, series in (stored[key] for key in keys if key in stored):
+            if series != own:
+                notes.warn(f"{path} replaces {name}, which was stored from another source.")
+        dropped = [
+            name for key, (name, series) in stored.items() if series == own and key not in keys
+        ]
+        if dropped:
+            self._dropped.append((file, dropped))
+        if doubts := [one for one in file.document.doubts if one.about != "submission"]:
+            notes.warn(
+                f"{path}, line {doubts[-1].source_row}: {doubts[-1].doubt} "
+                f'`kcdb doubts "{file.identifiers[0]}"` lists all that is doubtful.'
             )
 
+    def withdraw_dropped(self) -> None:
+        """Empty each linked comparison that its file no longer names, or it would mix releases."""
+        for file, names in self._dropped:
+            if gone := [name for name in names if name_key(name) not in self.outcomes]:
+                self._add(file.path, _of_xml(file, gone))
+                notes.warn(f"{file.path} no longer names {some(gone)}, which now has no DoEs.")
+
+    def _read_index(self, path: Path) -> None:
+        with _parsing(path):
+            index = read_index(path)
+        if index is None:
+            raise not_ingestible(path)
+        name = path.name.encode("utf-8", "replace").decode()
+        if earlier := self.indexes.get(name):
+            if earlier[1] != index.content:
+                raise InputError(f"{path} would replace the index {earlier[0]}. Rename one.")
+            return
+        status, gone = store_index(self.connection, name, index.content, index.rows)
+        self.indexes[name] = (path, index.content, status)
+        notes.note(f"{path} is an index of {len({row['key'] for row in index.rows})} comparisons.")
+        if gone:
+            notes.warn(f"{path} replaces the index of that name, and drops {some(gone)}.")
+
+    def _add(self, path: Path, candidates: list[Candidate]) -> bool:
+        """Store all of a file's comparisons or none. Return whether any was new."""
+        due: list[tuple[str, Candidate, Revision | int]] = []
+        for candidate in candidates:
+            key, digest = name_key(candidate.identifier), candidate.digest
+            if earlier := self.outcomes.get(key):
+                if earlier.digest != digest:
+                    self.refused.add(key)
+                    raise InputError(
+                        f"{earlier.path} and {path} both hold {candidate.identifier}, and they "
+                        "differ. Ingest only one."
+                    )
+            else:
+                with _parsing(path):
+                    due.append((key, candidate, self.writer.holds(key, digest) or candidate.read()))
+        for key, candidate, found in due:
+            outcome = partial(_Outcome, candidate.identifier, path, candidate.digest)
+            if isinstance(found, int):
+                self.outcomes[key] = outcome(found)
+            else:
+                revision_id, number = self.writer.add(found)
+                self.outcomes[key] = outcome(number, revision_id, found.count("result"))
+        return any(isinstance(found, Revision) for _, _, found in due)
+
     def _take_back(self) -> None:
-        gone = [self.outcomes.pop(key).revision_id for key in sorted(self.refused)]
+        paths = {self.outcomes[key].path for key in self.refused}
+        keys = [key for key, outcome in self.outcomes.items() if outcome.path in paths]
+        gone = [self.outcomes.pop(key).revision_id for key in keys]
         self.writer.take_back(revision_id for revision_id in gone if revision_id)
         self.refused.clear()
 
@@ -151,6 +227,9 @@ def _read_all(connection: sa.Connection, files: list[Path]) -> _Ingest:
         run.read(path)
         if count % step == 0:
             notes.note(f"Read {count} of {len(files)} files; {len(run.failures)} failed.")
+    run.withdraw_dropped()
+    if len(files) >= step:
+        notes.note(f"Checking the analysis of {len(run.outcomes)} comparisons.")
     waiting = run.try_out().filter(pl.col("waits_for").is_not_null())
     for name, target in waiting.select("comparison", "waits_for").rows():
         if name_key(name) in run.outcomes:
@@ -161,16 +240,21 @@ def _read_all(connection: sa.Connection, files: list[Path]) -> _Ingest:
 def ingest(
     url: sa.URL, files: list[Path], *, all_or_nothing: bool = False
 ) -> tuple[pl.DataFrame, list[str]]:
-    """Return a row for each comparison that is now stored, and a message for each failure.
+    """Return a row for each comparison or index now stored, and a message for each failure.
 
     The caller holds the store's lock.
     """
     with transaction(url) as connection:
         run = _read_all(connection, files)
-        outcomes = [] if all_or_nothing and run.failures else list(run.outcomes.values())
-        if not any(outcome.revision_id for outcome in outcomes):
+        kept = not (all_or_nothing and run.failures)
+        rows = _rows(run) if kept else []
+        if all(row[1] == "unchanged" for row in rows):
             connection.rollback()
-    rows = [
+    return pl.DataFrame(rows, schema=_ROWS, orient="row"), run.failures
+
+
+def _rows(run: _Ingest) -> list[tuple[object, ...]]:
+    rows: list[tuple[object, ...]] = [
         (
             one.comparison,
             "unchanged" if not one.revision_id else "new" if one.number == 1 else "revised",
@@ -178,9 +262,11 @@ def ingest(
             one.results,
             str(one.path),
         )
-        for one in outcomes
+        for one in run.outcomes.values()
     ]
-    return pl.DataFrame(rows, schema=_ROWS, orient="row"), run.failures
+    return rows + [
+        (None, status, None, None, str(path)) for path, _, status in run.indexes.values()
+    ]
 
 
 def preview(url: sa.URL, files: list[Path]) -> tuple[pl.DataFrame, list[str]]:

@@ -5,7 +5,9 @@ import unicodedata
 from functools import lru_cache
 
 _FOOTNOTE = re.compile(r"^[*†‡\s]+|([*†‡§¹²³⁴⁵⁶⁷⁸⁹⁰]|\^\{?\w{1,2}\)?\}?|\s)+$")
-_BETWEEN_DIGITS = re.compile(r"(?<=\d)\W+(?=\d)")
+_BETWEEN_DIGITS = re.compile(r"(?<=\d)[\W_]+(?=\d)")
+# Normalising makes plain digits of these, which would turn K1² into K12.
+_RAISED_AFTER_DIGIT = re.compile(r"(?<=\d)(?=[¹²³⁰⁴-⁹₀-₉①-⑳¼-¾])")
 
 
 @lru_cache(maxsize=8192)
@@ -17,7 +19,7 @@ def name_key(name: str) -> str:
     >>> name_key("CCQM-K11.2") == name_key("CCQM-K112")
     False
     """
-    text = unicodedata.normalize("NFKC", name).casefold()
+    text = unicodedata.normalize("NFKC", _RAISED_AFTER_DIGIT.sub(".", name)).casefold()
     parts = (
         # Marks carry the vowels of many scripts, so they count as letters.
         "".join(c for c in part if unicodedata.category(c)[0] in "LMN" or c == "+")

@@ -1,0 +1,163 @@
+"""Pages of CMC claims from the BIPM's API, through the msl-kcdb client."""
+
+import json
+import os
+import time
+from dataclasses import dataclass
+from http.client import HTTPException
+from typing import Any
+from urllib.parse import urlsplit
+
+from kcdb import notes
+from kcdb.errors import InputError, KcdbError
+
+try:
+    from msl import kcdb as client
+    from msl.kcdb import types
+    from msl.kcdb.kcdb import Response
+except ImportError as missing:
+    raise KcdbError(
+        "Fetching CMCs needs the msl-kcdb client: install kcdb's `cmcs` extra."
+    ) from missing
+
+# Seconds before each new try.
+WAITS = (1.0, 2.0, 4.0, 8.0)
+_TIMEOUT = 120
+_PASSING = (408, 425, 429)
+# What the client raises on a reply that is not what it expects.
+_MALFORMED = (ValueError, KeyError, TypeError, AttributeError)
+_PHYSICS = (client.Physics, types.ResultsPhysics)
+_DOMAINS: dict[str, tuple[Any, Any]] = {
+    "QM": (client.ChemistryBiology, types.ResultsChemistryBiology),
+    "RI": (client.Radiation, types.ResultsRadiation),
+}
+
+
+@dataclass(frozen=True)
+class Page:
+    content: bytes
+    total: int
+    pages: int
+    claims: list[dict[str, Any]]
+
+
+def _text(*parts: object, between: str = "; ") -> str | None:
+    joined = between.join(str(part).strip() for part in parts if part)
+    return joined.replace("\0", "").encode("utf-8", "replace").decode() or None
+
+
+def _limits(name: str, limits: types.ResultUnit | None) -> dict[str, Any]:
+    ends = (limits.lower_limit, limits.upper_limit) if limits else (None, None)
+    low, high = (None if end is None else float(end) for end in ends)
+    return {f"{name}_from": low, f"{name}_to": high, f"{name}_unit": _text(limits and limits.unit)}
+
+
+def _row(claim: types.ResultCommon) -> dict[str, Any]:
+    def own(*names: str) -> str | None:
+        """Return fields that only some domains have."""
+        return _text(*(getattr(claim, name, None) for name in names))
+
+    formula, table, mode = (
+        claim.uncertainty_equation,
+        claim.uncertainty_table,
+        claim.uncertainty_mode,
+    )
+    parameters = getattr(claim, "parameters", [])
+    return {
+        "cmc_id": int(claim.id),
+        "code": _text(claim.kcdb_code),
+        "lab_as_printed": _text(claim.nmi_code),
+        "ror": _text(claim.nmi_ror_identifier),
+        "country": _text(claim.country_value),
+        "branch": own("branch_value", "category_value"),
+        "quantity": _text(claim.quantity_value),
+        "subject": own("instrument", "analyte_value", "analyte_matrix"),
+        "nuclide": own("nuclide_value"),
+        "conditions": _text(*(f"{p.parameter_name}: {p.parameter_value}" for p in parameters)),
+        **_limits("range", claim.cmc),
+        **_limits("claim", claim.cmc_uncertainty),
+        "is_relative": mode and mode is types.AbsoluteRelative.RELATIVE,
+        "k": None if claim.coverage_factor is None else float(claim.coverage_factor),
+        "formula": formula and _text(formula.equation, formula.equation_comment),
+        # A claim without a table may still carry an empty one.
+        "uncertainty_table": _text(table.table_contents or table.table_name)
+        if table and (table.table_rows or table.table_name)
+        else None,
+        "comments": _text(claim.comments),
+        "published": _text(claim.publication_date),
+    }
+
+
+def parse_page(area: str, content: bytes) -> Page | None:
+    """Return the page that the service sent, or None if this is something else."""
+    try:
+        found = _DOMAINS.get(area, _PHYSICS)[1](json.loads(content))
+        claims = [_row(claim) for claim in found.data]
+        return Page(content, int(found.total_elements), int(found.total_pages), claims)
+    except _MALFORMED:
+        return None
+
+
+class Service:
+    def __init__(self, url: str | None, page_size: int) -> None:
+        given = url if url is not None else os.environ.get("KCDB_CMC_URL")
+        self.url = (client.Physics.BASE_URL if given is None else given).strip().rstrip("/")
+        try:
+            parts = urlsplit(self.url)
+            sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
+            sound = sound and not (parts.query or parts.fragment or "@" in parts.netloc)
+        except ValueError:
+            sound = False
+        if not sound or not self.url.isascii() or " " in self.url:
+            raise InputError(
+                "The address in --url or KCDB_CMC_URL must be as https://HOST/PATH, with no "
+                "user name or query."
+            )
+        if not 1 <= page_size <= client.Physics.MAX_PAGE_SIZE:
+            raise InputError(f"--page-size must be from 1 to {client.Physics.MAX_PAGE_SIZE}.")
+        self.page_size = page_size
+
+    def _ask(self, area: str, number: int) -> Response:
+        """Search with the client, but return its reply as it came, since that is the source."""
+        searcher = _DOMAINS.get(area, _PHYSICS)[0](timeout=_TIMEOUT)
+        searcher.BASE_URL = self.url
+        replies: list[Response] = []
+        post = searcher.post
+
+        def keeping(*arguments: Any, **options: Any) -> Response:
+            replies.append(post(*arguments, **options))
+            return replies[-1]
+
+        searcher.post = keeping
+        try:
+            searcher.search(
+                metrology_area=area, page=number, page_size=self.page_size, show_table=True
+            )
+        except (HTTPException, *_MALFORMED):
+            if not replies:
+                raise
+        return replies[-1]
+
+    def page(self, area: str, number: int) -> Page:
+        """Fetch a page, counted from 0. A failure that may pass is tried again."""
+        for wait in (*WAITS, None):
+            try:
+                reply = self._ask(area, number)
+            except (OSError, HTTPException) as error:
+                cause = str(getattr(error, "reason", error)) or type(error).__name__
+            else:
+                status = reply.status_code
+                if reply.ok and (page := parse_page(area, reply.data)):
+                    return page
+                cause = "the reply is no page of CMCs" if reply.ok else f"HTTP status {status}"
+                if 400 <= status < 500 and status not in _PASSING:
+                    break
+            if wait is not None:
+                notes.note(
+                    f"Page {number + 1} of area {area}: {cause}. Trying again in {wait:g} s."
+                )
+                time.sleep(wait)
+        raise KcdbError(
+            f"{self.url} did not give page {number + 1} of area {area}: {cause}. No claim was "
+            "changed. Check the address, or run the command again to resume."
+        )
