@@ -57,7 +57,10 @@ def by_gls(
     if points.is_empty():
         return
     size = pl.coalesce("scale", pl.col("level").abs())
-    inherited = pl.lit(0.0) if terms is None else pl.col("inherited_u")
+    inherited = pl.lit(0.0)
+    if terms is not None:
+        points = points.join(terms.select("p", "target_common_u").unique("p"), on="p")
+        inherited = quadrature(pl.col("inherited_u"), pl.col("target_common_u"))
     points = points.sort("p").with_columns(
         size=size,
         instability=figure("stability", size),
@@ -66,7 +69,8 @@ def by_gls(
     rows = measured.join(points.select("p"), on="p", how="semi", maintain_order="left")
     observed = rows.with_row_index("row").select("p", "row", "lab", "in_reference", "x", "u_x")
     if terms is not None:
-        linked = terms.select("p", "lab", in_reference=True, x="target_d", u_x="target_u")
+        alone = (pl.col("target_u") ** 2 - pl.col("target_common_u") ** 2).sqrt()
+        linked = terms.select("p", "lab", in_reference=True, x="target_d", u_x=alone)
         observed = pl.concat([observed, linked], how="diagonal").sort("p", maintain_order=True)
     by_point = observed.group_by("p", maintain_order=True).agg(pl.exclude("p"))
     alike: dict[tuple[Any, ...], list[dict[str, Any]]] = defaultdict(list)

@@ -103,6 +103,7 @@ TABLES: dict[str, tuple[str, _Described]] = {
             "own_weight": (Float64, "Its weight in own_mean."),
             "target_d": (Float64, "Its linked DoE in the target."),
             "target_u": (Float64, "Its standard uncertainty, without the target's own link."),
+            "target_common_u": (Float64, "The part of target_u that all link labs share."),
             "target_weight": (Float64, "Its weight in target_mean."),
             "is_quoted": (Boolean, "Whether that DoE is as this comparison's report quotes it."),
         },

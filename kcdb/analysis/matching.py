@@ -132,7 +132,10 @@ def link_terms(
             f'Name one, as in "{row["lab"]}#{row["run"]}".'
         ),
     )
-    there = own.filter(standing).select("lab", "d", "u_d", "u_x", target_p="p")
+    # pair_d is against the reference value itself, which a leave-one-out DoE is not.
+    there = own.filter(standing).select(
+        "lab", "u_d", "u_x", "pair_u", "slot", "covariances", d="pair_d", target_p="p"
+    )
     quoted = results.filter(pl.col("kind") == "quoted").select(
         "p", "lab", quoted_d="x", quoted_u="u"
     )
@@ -159,4 +162,26 @@ def link_terms(
         ),
     )
     names = ("p", "lab", "run", "entry_id", "is_quoted", "target_d", "target_u", "target_u_x")
-    return terms.select(names).sort("p", "lab")
+    common = pl.col("target_common_u").fill_null(0.0)
+    return attach(terms, _common_part(terms), "p").select(*names, common).sort("p", "lab")
+
+
+def _common_part(terms: pl.DataFrame) -> pl.DataFrame:
+    """Return the uncertainty that the link labs' DoEs in the target all share, if any.
+
+    It comes from the target's reference value or GLS link, and does not average out over labs.
+    cov(dᵢ, dⱼ) = (u²(dᵢ) + u²(dⱼ) − u²(dᵢ − dⱼ))/2, of which this is the smallest.
+    """
+    beyond = pl.col("u_d") ** 2 - pl.col("pair_u") ** 2
+    rows = terms.filter(pl.len().over("p") > 1, ~pl.col("is_quoted").any().over("p"))
+    rows = rows.select("p", "lab", "u_d", "factor", "slot", "covariances", beyond=beyond)
+    pairs = rows.join(rows.select("p", "lab", "slot", "beyond"), on="p")
+    fitted = pl.col("covariances").list.get(pl.col("slot_right") - 1).fill_null(0.0)
+    covariance = (
+        pl.when(pl.col("lab") == pl.col("lab_right"))
+        # A little is left to each lab, or a GLS link would take its DoE for exact.
+        .then(pl.col("u_d") ** 2 * (1 - 1e-6))
+        .otherwise((pl.col("beyond") + pl.col("beyond_right")) / 2 + fitted)
+    )
+    least = (covariance / pl.col("factor") ** 2).min()
+    return pairs.group_by("p").agg(target_common_u=least.clip(0).sqrt())

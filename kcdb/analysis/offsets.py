@@ -28,7 +28,8 @@ def by_offset(
     """Return the steps with their offsets, and the link labs' terms with their weights.
 
     On each side the mean is Σwd, with variance Σw²u²(d). The offset is the target's mean less the
-    comparison's own, and its variance is the sum of theirs and of any stated extra.
+    comparison's own, and its variance is the sum of theirs and of any stated extra. An
+    uncertainty c that the target's DoEs share adds c²(1 − Σw²) to its mean's variance.
     """
     here = own.select("p", "entry_id", own_d="d", own_u="u_d", own_u_x="u_x")
     described = steps.select("p", "comparison", "artefact", "point", "weights")
@@ -48,7 +49,9 @@ def by_offset(
         weight = pl.col(f"{side}_weight")
         terms = with_totals(terms, ["p"], total=weight).with_columns(weight / pl.col("total"))
         part = weight * pl.col(f"{side}_u")
-        sums = {f"{side}_mean": weight * pl.col(f"{side}_d"), f"{side}_mean_u": part * part}
+        common = pl.col("target_common_u") if side == "target" else pl.lit(0.0)
+        variance = part * part + weight * (1 - weight) * common * common
+        sums = {f"{side}_mean": weight * pl.col(f"{side}_d"), f"{side}_mean_u": variance}
         terms = with_totals(terms, ["p"], **sums).with_columns(pl.col(f"{side}_mean_u").sqrt())
 
     means = terms.select("p", pl.col("^(own|target)_mean(_u)?$")).unique("p")

@@ -206,6 +206,15 @@ class Recipe(ReportSections):
                 self.drift and self.drift.added_to == "reference" and method != "weighted-mean",
                 'added_to = "reference" needs the weighted mean',
             ),
+            (
+                self.doe.leave_one_out and link,
+                "leave_one_out gives each lab another reference value, so its DoEs cannot be "
+                "linked: remove it or [link]",
+            ),
+            (
+                link == "gls" and self.overall and self.overall.correlation < 1,
+                "the artefacts share the uncertainty of a GLS link, so overall.correlation must be 1",
+            ),
         ]
         for broken, message in rules:
             if broken:

@@ -69,3 +69,12 @@ def test_deviations_link_across_units_and_equal_points(store, tmp_path):
     assert store.equivalence("C", "A", at="5 kg")["d", "unit"].rows() == [(approx(3000), "µg")]
     with pytest.raises(kcdb.NotFoundError, match="--basis own"):
         store.doe("R-K1", at="5 kg")
+
+
+def test_what_the_link_labs_share_in_the_target_does_not_average_out(store, tmp_path):
+    results = [(lab, 1000, 1) for lab in "ABCD"]
+    given = '[reference]\nmethod = "external"\nvalue = "1000 g"\nu = "10 g"'
+    write_comparison(tmp_path, "R-K0", results, given)
+    write_comparison(tmp_path, "R-K1", results, f'[link]\nto = "R-K0"\nlabs = {list("ABCD")}')
+    store.ingest(tmp_path)
+    assert store.doe("R-K1", lab="A")["u"][0] ** 2 == approx(3 / 4 + 3 / 16 + 1 / 4 + 100)

@@ -42,6 +42,13 @@ CASES = [
     (K2, '"1077.5 kPa"', '"1077 kPa"', r"CCM.P-K1.c has no point 'V-762 1077 kPa'. It has"),
     (K2, 'artefact = "V-762"', 'artefact = "V-7"', r"CCM.P-K1.c has no point 'V-7 "),
     (K2, '"1 MPa" =', '"9 MPa" =', r"link.points: no result is at '9 MPa'"),
+    (
+        K2,
+        'scatter = true\n\n[doe]\ninside = "independent"',
+        "[doe]\nleave_one_out = true",
+        "linked",
+    ),
+    (APMP, "[overall]", "[overall]\ncorrelation = 0.5", r"overall.correlation must be 1"),
     (K2, 'nominal = "98.05 mm²"', "", r"needs nominal under \[artefacts"),
     ("euromet-m-p-k2/results.tsv", " / MPa", "", r"row 2, column 1: the point '1.0' has no unit"),
     ("euromet-m-p-k2/results.tsv", "\tPTB, May 1994", "", r"5 headings in row 6 but 6 groups"),
