@@ -19,16 +19,17 @@ def present(cells: Cells, what: str, *, spread: bool = False) -> list[Printed]:
             else None
             for number in numbers
         ]
-    if None in numbers:
+    found = [number for number in numbers if number]
+    if len(found) < len(numbers):
         raise cells.error(
             numbers.index(None), f"the {what} is missing. Fill it in, or name the lab under skip."
         )
-    return [number for number in numbers if number]
+    return found
 
 
 def positive(cells: Cells, what: str, *, spread: bool = False) -> list[Printed]:
     numbers = present(cells, what, spread=spread)
-    if min(number.value for number in numbers) <= 0:
+    if min([number.value for number in numbers]) <= 0:
         index = next(i for i, number in enumerate(numbers) if number.value <= 0)
         raise cells.error(
             index, f"the {what} is {cells.texts[index]!r}, but must be above zero. Correct it."

@@ -118,14 +118,16 @@ class Results:
             "k_text": cells["k"].texts if table.k else [None] * count,
             "value_step": [n.step * factor for n, factor in zip(values, to_unit, strict=True)],
             "u_step": [n.step * factor for n, factor in zip(spreads, to_u, strict=True)],
-            "source_row": list(map(value_cells.grid.row_number, value_cells.rows)),
+            "source_row": [value_cells.grid.row_numbers[row] for row in value_cells.rows],
             "value_column": [_column_number(value_cells)] * count,
             "u_column": [_column_number(u_cells)] * count,
         }
 
     def _nominal(self, part: Located) -> Callable[[int], float]:
+        sizes = {artefact: nominal(self.context, artefact) for artefact in dict(part.places)}
+
         def size(index: int) -> float:
-            found = nominal(self.context, part.places[index][0])
+            found = sizes[part.places[index][0]]
             if found is None:
                 raise part.cells["value"].error(
                     index,

@@ -20,12 +20,15 @@ _TYPES: dict[type, pl.DataType] = {
     sa.LargeBinary: pl.Binary(),
 }
 _ROWS_AT_A_TIME = 20_000
+_NUMBERS = ("revision_id", "kind", "point_id", "entry_id", "value", "u", "in_reference", "date")
 
 
-def read_table(connection: sa.Connection, table: sa.Table, where: str = "") -> pl.DataFrame:
+def read_table(
+    connection: sa.Connection, table: sa.Table, where: str = "", names: Sequence[str] = ()
+) -> pl.DataFrame:
     """Return a table's rows in the order of its key. ``where`` is SQL, never a user's text."""
     quote = connection.dialect.identifier_preparer.quote
-    wanted = {column.name: _TYPES[type(column.type)] for column in table.c}
+    wanted = {name: _TYPES[type(table.c[name].type)] for name in names or table.c.keys()}
     stored = dict(wanted)
     if connection.dialect.name == "sqlite":
         as_stored = {pl.Boolean(): pl.Int8(), pl.Date(): pl.String()}
@@ -121,8 +124,13 @@ class Current:
             named.group_by("comparison").agg(pl.col("meaning").sort().str.join("\n")).rows()
         )
 
-    def frames(self, comparisons: Sequence[str]) -> dict[str, pl.DataFrame]:
-        """Return every revision table for these comparisons."""
+    def frames(
+        self, comparisons: Sequence[str], *, numbers_only: bool = False
+    ) -> dict[str, pl.DataFrame]:
+        """Return every revision table for these comparisons.
+
+        ``numbers_only`` leaves out the results' printed text and cells, which halves the time.
+        """
         chosen = self.revisions.filter(pl.col("comparison").is_in(list(comparisons)))
         ids = chosen["revision_id"].to_list()
         where = f"revision_id IN ({', '.join(map(str, ids or [0]))})"
@@ -132,7 +140,8 @@ class Current:
         frames = {}
         for table in revision_tables():
             columns = [comparison.alias("comparison")]
-            for name in table.c.keys():  # noqa: SIM118 (iterating gives columns, not names)
+            names = _NUMBERS if numbers_only and table is core.result else table.c.keys()
+            for name in names:
                 if name.endswith("lab_id"):
                     lab = pl.col(name).replace_strict(
                         self._labs["lab_id"], self._labs["lab"], return_dtype=pl.String
@@ -140,7 +149,7 @@ class Current:
                     columns.append(lab.alias(name.removesuffix("_id")))
                 elif name != "revision_id":
                     columns.append(pl.col(name))
-            frame = read_table(self._connection, table, where).select(columns)
+            frame = read_table(self._connection, table, where, names).select(columns)
             frames[table.name] = frame.with_columns(
                 pl.col(name).cast(pl.String)
                 for name in frame.columns

@@ -54,20 +54,27 @@ def insert(
     connection: sa.Connection, table: sa.Table, columns: Mapping[str, Sequence[Any]]
 ) -> None:
     """Insert rows in bulk, through the driver: it is four times as fast as SQLAlchemy's."""
+    sqlite = connection.dialect.name == "sqlite"
+    values: dict[str, Iterable[Any]] = {}
+    for name, column in columns.items():
+        # SQLite's driver is slow to bind anything but numbers and text.
+        kind = table.c[name].type
+        if table.c[name].nullable and column.count(None) == len(column) > 1:
+            continue
+        if sqlite and isinstance(kind, sa.Date):
+            values[name] = [day and day.isoformat() for day in column]
+        elif sqlite and isinstance(kind, sa.Boolean) and not table.c[name].nullable:
+            values[name] = map(int, column)
+        else:
+            values[name] = column
     quote = connection.dialect.identifier_preparer.quote
-    into = f"{quote(table.name)} ({', '.join(map(quote, columns))})"
-    values = [
-        [day and day.isoformat() for day in column]
-        if isinstance(table.c[name].type, sa.Date)
-        else column
-        for name, column in columns.items()
-    ]
-    rows = zip(*values, strict=True)
+    into = f"{quote(table.name)} ({', '.join(map(quote, values))})"
+    rows = zip(*values.values(), strict=True)
     if not connection.in_transaction():
         connection.begin()
     cursor: Any = connection.connection.cursor()
-    if connection.dialect.name == "sqlite":
-        cursor.executemany(f"INSERT INTO {into} VALUES ({', '.join('?' * len(columns))})", rows)
+    if sqlite:
+        cursor.executemany(f"INSERT INTO {into} VALUES ({', '.join('?' * len(values))})", rows)
     else:
         with cursor.copy(f"COPY {into} FROM STDIN") as copy:
             for row in rows:
@@ -115,8 +122,8 @@ class Writer:
                     name: self._lab_ids(values) if name.endswith("lab_id") else values
                     for name, values in given.items()
                 }
-                ids = [self._last_id] * len(next(iter(columns.values())))
-                insert(self._connection, table, {"revision_id": ids, **columns})
+                columns["revision_id"] = [self._last_id] * len(next(iter(given.values())))
+                insert(self._connection, table, columns)
         return self._last_id, number
 
     def _lab_ids(self, labs: list[Lab | None]) -> list[int | None]:
