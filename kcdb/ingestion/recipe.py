@@ -213,7 +213,7 @@ class Recipe(ReportSections):
             ),
             (
                 link == "gls" and self.overall and self.overall.correlation < 1,
-                "the artefacts share the uncertainty of a GLS link, so overall.correlation must be 1",
+                "the artefacts share a GLS link's uncertainty, so overall.correlation must be 1",
             ),
         ]
         for broken, message in rules:
