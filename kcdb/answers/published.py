@@ -4,12 +4,17 @@ from typing import Any
 
 import polars as pl
 
+from kcdb import notes
 from kcdb.lake.snapshot import Snapshot
 
 
 def degrees(snapshot: Snapshot, member: dict[str, Any], k: float) -> pl.DataFrame:
-    return snapshot.select(
-        "FROM doe_of('published_degree', 'published', $k) WHERE comparison = $name "
-        "ORDER BY point_id, entry_id",
-        {"k": k, "name": member["comparison"]},
-    )
+    name = member["comparison"]
+    rows = snapshot.query("published_doe", k=k, name=name)
+    own = rows.filter(printed_basis="own")["lab"].unique(maintain_order=True)
+    if len(own) and (member["parent"] or member["waits_for"]):
+        notes.note(
+            f"The printed DoEs of {', '.join(own)} are against the reference value of {name} "
+            "itself, and are not linked."
+        )
+    return rows

@@ -69,6 +69,7 @@ class Table(Section):
     blocks: bool = False
     repeat: int | None = Field(None, ge=1)
     repeat_from: int | None = Field(None, ge=1)
+    repeat_to: int | None = Field(None, ge=1)
     fill_down: bool = False
 
 

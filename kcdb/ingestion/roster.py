@@ -67,6 +67,11 @@ class Roster:
         lab, usual_run = self._meaning[key]
         return Entry(lab, run or usual_run)
 
+    def known(self, printed: str, run: str = "") -> Entry | None:
+        """Return what a printed name means, without taking a new name for a new lab."""
+        listed = name_key(without_footnote(printed)) in self._meaning
+        return self.entry(printed, run) if listed else None
+
     def mention(self, text: str) -> tuple[Lab, str | None]:
         """Read "LAB" or "LAB#RUN" in a recipe's option. The run is None if none is named."""
         name, mark, run = text.rpartition("#")

@@ -101,6 +101,8 @@ class _Block:
         last = max(
             (i for at in rows for i, cell in enumerate(self.grid.rows[at]) if cell), default=0
         )
+        if self.table.repeat_to:
+            last = min(self.table.repeat_to, self.grid.width) - 1
         return range(0, max(last - min(payload, default=last), 0) + 1, self.table.repeat)
 
     def _data_rows(self, payload: Sequence[int]) -> list[int]:
@@ -128,7 +130,7 @@ class _Block:
     def _headings(self, name: str, where: Where, count: int) -> list[int]:
         """Return the column of each repeat's heading."""
         at = self._row(name, where.row or 1)
-        cells = enumerate(self.grid.rows[at])
+        cells = enumerate(self.grid.rows[at][: self.table.repeat_to])
         found = [i for i, cell in cells if cell and i >= where.from_column - 1]
         if not found or (self.table.repeat and len(found) != count):
             raise self._error(

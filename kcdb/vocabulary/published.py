@@ -23,7 +23,9 @@ _LINK = (
 # In the order in which a report works them out: none is formed from a later one.
 QUANTITIES: dict[str, Quantity] = {
     "result": Quantity("level", "result"),
-    **_all("result_u result_expanded_u combined_u change", Quantity("difference", "result")),
+    **_all(
+        "result_u result_expanded_u combined_u first_less_last", Quantity("difference", "result")
+    ),
     **_all("drift_rate drift_rate_expanded_u", Quantity("difference", "any")),
     "correction": Quantity("difference", "result"),
     "corrected": Quantity("level", "result"),
