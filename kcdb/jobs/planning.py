@@ -7,8 +7,11 @@ from dataclasses import dataclass
 import polars as pl
 import sqlalchemy as sa
 
+from kcdb.analysis import derived, pipeline
 from kcdb.analysis.families import membership
-from kcdb.analysis.pipeline import METHOD_VERSION
+from kcdb.analysis.frames import Frames
+from kcdb.lake.manifest import FORMAT_VERSION
+from kcdb.record.database import SCHEMA_VERSION
 from kcdb.record.reading import Current, read_table
 from kcdb.record.schema import metadata
 
@@ -23,23 +26,35 @@ class Family:
     size: int
 
 
-def _hash(parts: Iterable[object]) -> str:
-    return hashlib.sha256(repr((METHOD_VERSION, *parts)).encode()).hexdigest()
+def _hash(parts: object) -> str:
+    return hashlib.sha256(repr(parts).encode()).hexdigest()
 
 
-def free_tables(connection: sa.Connection) -> dict[str, pl.DataFrame]:
+def code_fingerprint() -> str:
+    """Return a hash of the method version and of the tables' layout."""
+    stored = sorted((table.name, table.c.keys()) for table in metadata.tables.values())
+    computed = [(name, list(derived.schema(name))) for name in derived.TABLES]
+    return _hash((pipeline.METHOD_VERSION, FORMAT_VERSION, SCHEMA_VERSION, stored, computed))
+
+
+def free_tables(connection: sa.Connection) -> Frames:
     """Return the tables that snapshots copy whole, since they belong to no comparison."""
     tables = (table for table in metadata.sorted_tables if table.info.get("in_snapshot"))
     return {table.name: read_table(connection, table) for table in tables}
 
 
-def record_fingerprint(current: Current, free: dict[str, pl.DataFrame]) -> str:
-    texts = (
+def _revisions(current: Current) -> list[tuple[object, ...]]:
+    return current.revisions.select("comparison", "number", "digest", "ingested_at").rows()
+
+
+def record_fingerprint(current: Current, free: Frames) -> str:
+    """Return a hash of all that a snapshot is made from."""
+    texts = [
         frame.with_columns(pl.col(pl.Binary).bin.encode("hex")).write_csv()
         for frame in free.values()
-    )
+    ]
     hashes = [hashlib.sha256(text.encode()).hexdigest() for text in texts]
-    return _hash([*current.revisions.select("comparison", "number", "digest").rows(), *hashes])
+    return _hash((code_fingerprint(), _revisions(current), hashes))
 
 
 def members_of(current: Current) -> pl.DataFrame:
@@ -48,11 +63,11 @@ def members_of(current: Current) -> pl.DataFrame:
     A lab that another recipe renames changes the fingerprint too.
     """
     members = membership(current.revisions, current.links)
-    labs = current.labs_by_comparison()
+    labs, code = current.labs_by_comparison(), code_fingerprint()
     family = dict(members.select("comparison", "family").rows())
     inputs: dict[str, list[object]] = {}
-    for name, number, digest in current.revisions.select("comparison", "number", "digest").rows():
-        inputs.setdefault(family[name], []).append((name, number, digest, labs.get(name)))
+    for name, *revision in _revisions(current):
+        inputs.setdefault(family[name], [code]).append((name, revision, labs.get(str(name))))
     prints = {name: _hash(parts) for name, parts in inputs.items()}
     fingerprints = pl.Series([prints[name] for name in members["family"]], dtype=pl.String)
     return members.with_columns(fingerprint=fingerprints)
@@ -63,18 +78,27 @@ def families_of(members: pl.DataFrame, sizes: dict[str, int]) -> list[Family]:
     return [Family(name, names, sum(sizes[one] for one in names)) for name, names in grouped]
 
 
-def batches(families: Iterable[Family]) -> Iterator[list[str]]:
-    """Yield lists of comparisons, each holding whole families."""
-    batch: list[str] = []
+def grouped(families: Iterable[Family], results: int) -> Iterator[list[Family]]:
+    """Yield lists of families with about so many results each."""
+    group: list[Family] = []
     size = 0
     for family in families:
-        if batch and size + family.size > BATCH_RESULTS * 1.25:
-            yield batch
-            batch, size = [], 0
-        batch += family.members
+        if group and size + family.size > results * 1.25:
+            yield group
+            group, size = [], 0
+        group.append(family)
         size += family.size
-    if batch:
-        yield batch
+    if group:
+        yield group
+
+
+def comparisons_in(families: Iterable[Family]) -> list[str]:
+    return [name for family in families for name in family.members]
+
+
+def batches(families: Iterable[Family]) -> Iterator[list[str]]:
+    """Yield lists of comparisons, each holding whole families."""
+    return map(comparisons_in, grouped(families, BATCH_RESULTS))
 
 
 def part_count(results: int) -> int:

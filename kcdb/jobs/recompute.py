@@ -1,74 +1,84 @@
 """Bring the snapshot up to date with the record, redoing only the families that changed."""
 
 from collections import defaultdict
+from concurrent.futures import Executor
 from datetime import UTC, datetime
+from itertools import islice
 from pathlib import Path
 
 import polars as pl
 import sqlalchemy as sa
 
 from kcdb import __version__, notes
-from kcdb.analysis.frames import Frames, only
-from kcdb.analysis.pipeline import METHOD_VERSION, analyse_sound
-from kcdb.errors import InputError, KcdbError
-from kcdb.jobs import planning
-from kcdb.lake.manifest import Manifest
+from kcdb.analysis import pipeline
+from kcdb.analysis.frames import conform
+from kcdb.errors import InputError
+from kcdb.jobs import planning, staleness
+from kcdb.jobs.assembling import Assembly, Kept
+from kcdb.jobs.computing import Workers, computed, workers_for
+from kcdb.lake.manifest import DamagedError, Manifest
 from kcdb.lake.publishing import Staged, staging
+from kcdb.lake.runs import Run, running
+from kcdb.lake.shelf import refuse_newer
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
-from kcdb.record.database import transaction
+from kcdb.record.database import shown, transaction
 from kcdb.record.reading import Current
 
-# The tables that are split by family into parts, and the order of their rows.
-_LARGE = {
-    "degree": ["lab", "comparison", "point_id", "entry_id"],
-    "result": ["comparison", "kind", "point_id", "entry_id"],
-}
+__all__ = ["publish", "recompute", "refuse_newer"]
+
 _STATUS = {"family": pl.String, "status": pl.String, "message": pl.String}
 
 
-def recompute(store: Path, url: sa.URL, *, full: bool = False) -> pl.DataFrame:
+def recompute(
+    store: Path, url: sa.URL, *, full: bool = False, scheduler: str | Executor | None = None
+) -> pl.DataFrame:
     """Publish a new snapshot if one is due, and return each family's status.
 
     The caller holds the store's lock.
     """
-    previous = last_sound_snapshot(store)
-    with transaction(url) as connection:
-        current = Current(connection)
-        free = planning.free_tables(connection)
-        if all(frame.is_empty() for frame in (current.revisions, *free.values())):
-            raise InputError(f"The record of {store} is empty. Run `kcdb ingest PATH` first.")
-        inputs = planning.record_fingerprint(current, free)
-        latest = previous is not None and previous.name == snapshot_folders(store)[-1].name
-        if previous and latest and previous.manifest.inputs == inputs and not full:
-            return _statuses(previous.whole("family"), set())
-        with staging(store) as staged:
+    with running(store, "recompute") as run, workers_for(scheduler) as workers:
+        return publish(store, url, run, workers, _last_sound_snapshot(store), full=full)
+
+
+def publish(
+    store: Path, url: sa.URL, run: Run, workers: Workers, previous: Snapshot | None, *, full: bool
+) -> pl.DataFrame:
+    """Make a snapshot from the record and from ``previous``, and publish it unless it is known."""
+    newest = [folder.absolute() for folder in snapshot_folders(store)[-1:]]
+    standing = previous if previous and not full and [previous.folder] == newest else None
+    with staging(store) as staged:
+        with transaction(url, only_reads=True) as connection:
+            current, free = Current(connection), planning.free_tables(connection)
+            if all(frame.is_empty() for frame in (current.revisions, *free.values())):
+                raise InputError(f"The record at {shown(url)} is empty. Run `kcdb ingest PATH`.")
+            inputs = planning.record_fingerprint(current, free)
+            if standing and standing.manifest.inputs == inputs:
+                families = standing.whole("family")
+                # A failure may have come from the machine, so it is always tried again.
+                if "failed" not in families["status"]:
+                    return _statuses(families, [], run)
+            if previous and not full:
+                _refuse_loss(previous, current, url)
             for name, frame in free.items():
                 staged.write(f"{name}.parquet", frame)
-            run = _Run(current, previous, staged, full)
-            families = run.write()
-            now = datetime.now(UTC).isoformat(timespec="seconds")
-            manifest = Manifest(now, __version__, METHOD_VERSION, inputs, run.parts, staged.files)
-            staged.publish(manifest)
-    return _statuses(families, set(run.due["family"]))
+            making = _Making(current, previous, staged, full)
+            families = making.write(workers)
+        now = datetime.now(UTC).isoformat(timespec="seconds")
+        method = pipeline.METHOD_VERSION
+        manifest = Manifest(now, __version__, method, inputs, making.parts, staged.files)
+        if not standing or (standing.manifest.inputs, standing.manifest.files) != (
+            inputs,
+            staged.files,
+        ):
+            run.published(staged.publish(manifest))
+    return _statuses(families, making.due["family"].to_list(), run)
 
 
-def refuse_newer(store: Path) -> None:
-    """Raise if a newer kcdb wrote the store's snapshot. A damaged one is rebuilt later."""
-    for folder in snapshot_folders(store)[-1:]:
-        try:
-            Snapshot(folder)
-        except KcdbError as error:
-            if isinstance(error, InputError):
-                raise
-
-
-def last_sound_snapshot(store: Path) -> Snapshot | None:
+def _last_sound_snapshot(store: Path) -> Snapshot | None:
     for folder in reversed(snapshot_folders(store)):
         try:
             snapshot = Snapshot(folder)
-        except InputError:
-            raise
-        except KcdbError:
+        except DamagedError:
             notes.warn(f"The manifest of snapshot {folder.name} is damaged; it is not used.")
             continue
         if not (damaged := snapshot.damaged_files()):
@@ -77,8 +87,25 @@ def last_sound_snapshot(store: Path) -> Snapshot | None:
     return None
 
 
-def _statuses(families: pl.DataFrame, computed: set[str]) -> pl.DataFrame:
-    fresh = pl.col("family").is_in(list(computed))
+def _refuse_loss(previous: Snapshot, current: Current, url: sa.URL) -> None:
+    """A record never loses a comparison. One that seems to have is most likely another record."""
+    lost = previous.whole("revision").join(current.revisions, on="key", how="anti")
+    if lost.height:
+        raise InputError(
+            f"The record at {shown(url)} lacks {lost.height} of the comparisons in snapshot "
+            f"{previous.name}, such as {lost['comparison'][0]}, so nothing was published. Check "
+            "KCDB_DATABASE_URL. If this is the right record, run `kcdb recompute --full`."
+        )
+
+
+def _statuses(families: pl.DataFrame, computed: list[str], run: Run) -> pl.DataFrame:
+    failed, fresh = pl.col("status") == "failed", pl.col("family").is_in(computed)
+    messages = families.filter(failed)["message"]
+    run.families_computed, run.families_failed = (
+        families.filter(fresh, ~failed).height,
+        len(messages),
+    )
+    run.message = " ".join(messages.head(3)) or None
     return families.with_columns(
         status=pl.when(pl.col("status") != "ok")
         .then("status")
@@ -88,131 +115,81 @@ def _statuses(families: pl.DataFrame, computed: set[str]) -> pl.DataFrame:
     )
 
 
-class _Run:
-    """One recompute: new rows for the families that are due, and old rows for the rest."""
+class _Making:
+    """One snapshot: new rows for the families that are due, and old rows for the rest."""
 
     def __init__(
         self, current: Current, previous: Snapshot | None, staged: Staged, full: bool
     ) -> None:
-        self.current, self.previous, self.staged = current, previous, staged
-        self.members = planning.members_of(current)
-        self.old = previous.whole("member") if previous else self.members.clear()
-        self.due = self.members
+        self._current, self._previous, self._staged = current, previous, staged
+        self._members = self.due = planning.members_of(current)
         if previous and not full:
-            sound = self.old.filter(~pl.col("stale"))
-            changed = self.members.join(sound, on=["comparison", "fingerprint"], how="anti")
-            self.due = self.members.join(changed, on="family", how="semi", maintain_order="left")
+            sound = previous.whole("member").filter(~pl.col("stale"))
+            changed = self._members.join(sound, on=["comparison", "fingerprint"], how="anti")
+            self.due = self._members.join(changed, on="family", how="semi", maintain_order="left")
         self.parts = planning.part_count(sum(current.sizes.values()))
-        self.failures: dict[str, str] = {}
-        self.small: dict[str, list[pl.DataFrame]] = defaultdict(list)
 
-    def _part_of(self, members: pl.DataFrame, parts: int) -> dict[str, int]:
-        pairs = members.select("comparison", "family").rows()
-        return {name: planning.part_of(family, parts) for name, family in pairs}
-
-    def write(self) -> pl.DataFrame:
-        """Write every file, and return the families' table."""
-        due: dict[int, list[planning.Family]] = defaultdict(list)
-        for family in planning.families_of(self.due, self.current.sizes):
-            due[planning.part_of(family.name, self.parts)].append(family)
-        if self.members.is_empty():
-            due[0] = []
-        fresh = {part: self._compute(part, families) for part, families in sorted(due.items())}
-
-        failed = pl.col("family").is_in(list(self.failures))
-        renewed = self.due.filter(~failed)
-        # A failed family keeps its last good rows, under the family that each had then.
-        stale = self.old.join(self.members.filter(failed), on="comparison", how="semi")
-        unchanged = self.members.join(self.due, on="comparison", how="anti")
-        kept = pl.concat([unchanged, stale.select(unchanged.columns)])
-        for part in range(self.parts):
-            self._write_part(part, fresh.get(part), kept)
-        self._write_small(kept)
-
-        members = pl.concat([renewed, kept]).sort("comparison")
-        is_stale = pl.col("comparison").is_in(stale["comparison"].to_list())
-        self.staged.write("member.parquet", members.with_columns(stale=is_stale))
-        self.staged.write("lab_directory.parquet", self._directory(stale))
-        families = pl.DataFrame(
-            [
-                (name, "failed", self.failures[name])
-                if name in self.failures
-                else (name, "waiting", f"{name} links to {waits_for}, which is not in the store.")
-                if waits_for
-                else (name, "ok", None)
-                for name, waits_for in self.members["family", "waits_for"]
-                .unique()
-                .sort("family")
-                .rows()
-            ],
-            schema=_STATUS,
-            orient="row",
-        )
-        self.staged.write("family.parquet", families)
+    def write(self, workers: Workers) -> pl.DataFrame:
+        """Write the files, and return the table of families."""
+        assembly = Assembly(self._staged, self.parts)
+        failures = self._compute(assembly, workers)
+        members = self._members.with_columns(stale=False)
+        stale, directory = members.clear(), self._current.directory()
+        renames: dict[str, str] = {}
+        if self._previous and failures:
+            moves = self._moves(self._previous)
+            failures = staleness.hold_back(moves, failures)
+            was = moves.filter(pl.col("family").is_in(list(failures))).select(comparison="was")
+            stale = self._previous.whole("member").join(was, on="comparison", how="semi")
+            stale = conform(stale.with_columns(stale=True), members.schema)
+            renames, directory = staleness.stale_names(self._previous, stale, directory)
+        sound = members.filter(~pl.col("family").is_in(list(failures)))
+        renewed = sound.join(self.due, on="comparison", how="semi")
+        kept = pl.concat([sound.join(self.due, on="comparison", how="anti"), stale])
+        assembly.finish(renewed, Kept(self._previous, kept, renames))
+        families = self._families(failures)
+        self._staged.write("member.parquet", pl.concat([renewed, kept]).sort("comparison"))
+        self._staged.write("lab_directory.parquet", directory)
+        self._staged.write("family.parquet", families)
         return families
 
-    def _directory(self, stale: pl.DataFrame) -> pl.DataFrame:
-        names = self.current.directory()
-        if self.previous and stale.height:
-            chosen = pl.col("comparison").is_in(stale["comparison"].to_list())
-            gone = self.previous.read("entry", chosen).join(names, on="lab", how="anti")
-            old = self.previous.whole("lab_directory").join(gone, on="lab", how="semi")
-            names = pl.concat([names, old]).sort("lab", "name", "kind")
-        return names
+    def _compute(self, assembly: Assembly, workers: Workers) -> dict[str, str]:
+        due = defaultdict(list)
+        for family in planning.families_of(self.due, self._current.sizes):
+            due[planning.part_of(family.name, self.parts)].append(family)
+        plan = {
+            part: list(planning.grouped(due[part], workers.batch_results)) for part in sorted(due)
+        }
+        # Even an empty batch gives every table its columns.
+        plan = plan or {0: [[]]}
+        batches = (batch for part in plan.values() for batch in part)
+        failures: dict[str, str] = {}
+        outcomes = computed(self._current, batches, workers)
+        for part, its_batches in plan.items():
+            tables = []
+            for sound, failed in islice(outcomes, len(its_batches)):
+                tables.append(sound)
+                failures |= failed
+            assembly.add(part, tables)
+        return failures
 
-    def _compute(self, part: int, families: list[planning.Family]) -> dict[str, Path]:
-        """Analyse one part's families. Their large tables go to disk, to bound the memory."""
-        family = dict(self.due.select("comparison", "family").rows())
-        large: dict[str, list[pl.DataFrame]] = defaultdict(list)
-        for batch in list(planning.batches(families)) or [[]]:
-            record = self.current.frames(batch)
-            derived, problems = analyse_sound(record)
-            for name, why in sorted(problems.items()):
-                self.failures.setdefault(family[name], f"{name}: {why}")
-            tables: Frames = record | derived
-            if problems:
-                tables = only(tables, (one for one in batch if family[one] not in self.failures))
-            for table, frame in tables.items():
-                (large if table in _LARGE else self.small)[table].append(frame)
-        names = {table: f"{table}.{part}.parquet" for table in _LARGE}
-        for table, order in _LARGE.items():
-            self.staged.write(names[table], pl.concat(large[table]).sort(order))
-        return {table: self.staged.folder / name for table, name in names.items()}
+    def _moves(self, previous: Snapshot) -> pl.DataFrame:
+        """Match comparisons by key, since a revision may spell an identifier anew."""
+        old = previous.whole("member").join(
+            previous.whole("revision")["comparison", "key"], on="comparison"
+        )
+        new = self._members.join(self._current.revisions["comparison", "key"], on="comparison")
+        return new.join(old.select("key", was="comparison", old_family="family"), on="key")
 
-    def _write_part(self, part: int, fresh: dict[str, Path] | None, kept: pl.DataFrame) -> None:
-        """Add to a part's new rows the old ones that still hold."""
-        wanted = {name for name, at in self._part_of(kept, self.parts).items() if at == part}
-        previous = self.previous
-        alike = previous is not None and previous.manifest.parts == self.parts
-        held = {name for name, at in self._part_of(self.old, self.parts).items() if at == part}
-        for table, order in _LARGE.items():
-            name = f"{table}.{part}.parquet"
-            if fresh and not wanted:
-                continue
-            if previous and alike and not fresh and held == wanted:
-                self.staged.reuse(previous, name)
-                continue
-            frames = [pl.read_parquet(fresh[table], glob=False)] if fresh else []
-            if previous:
-                old = (
-                    pl.scan_parquet(previous.folder / name, glob=False)
-                    if alike
-                    else previous.scan(table)
+    def _families(self, failures: dict[str, str]) -> pl.DataFrame:
+        rows: list[tuple[str, str, str | None]] = []
+        for name, absent in self._members["family", "waits_for"].unique().sort("family").rows():
+            if name in failures:
+                rows.append((name, "failed", failures[name]))
+            elif absent:
+                rows.append(
+                    (name, "waiting", f"{name} links to {absent}, which is not in the store.")
                 )
-                frames.append(old.filter(pl.col("comparison").is_in(list(wanted))).collect())
-            elif not fresh:
-                written = next(file for file in self.staged.files if file.startswith(f"{table}."))
-                frames.append(pl.read_parquet(self.staged.folder / written, n_rows=0, glob=False))
-            self.staged.write(name, pl.concat(frames).sort(order))
-
-    def _write_small(self, kept: pl.DataFrame) -> None:
-        still = pl.col("comparison").is_in(kept["comparison"].to_list())
-        old = self.previous.manifest.tables() if self.previous else {}
-        written = (name.partition(".")[0] for name in self.staged.files)
-        own = ("member", "family", "lab_directory", *written)
-        for table in sorted({*self.small, *old} - {*own}):
-            frames = self.small[table]
-            if self.previous and table in old and (kept.height or not frames):
-                frames = [*frames, self.previous.read(table, still)]
-            frame = pl.concat(frames).sort("comparison", maintain_order=True)
-            self.staged.write(f"{table}.parquet", frame)
+            else:
+                rows.append((name, "ok", None))
+        return pl.DataFrame(rows, schema=_STATUS, orient="row")

@@ -6,17 +6,21 @@ from collections.abc import Callable, Mapping
 from functools import cache
 from importlib.resources import files
 from pathlib import Path
-from typing import Any, BinaryIO, TypeVar, cast
+from typing import Any, TypeVar, cast
 
 import duckdb
 import polars as pl
 
-from kcdb.errors import InputError, KcdbError
-from kcdb.lake.manifest import MANIFEST_FILE, Manifest, checksum
+from kcdb.errors import InputError
+from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest, faults
 
 T = TypeVar("T")
 
 SNAPSHOTS = "snapshots"
+ORIGIN_FILE = "origin"
+# What Polars may raise for a file that is not sound Parquet.
+UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
+_NEEDED = {"degree", "entry", "family", "lab_directory", "member", "revision"}
 _COMMENT = re.compile(r"--.*")
 _USED = re.compile(r"\b(?:FROM|JOIN)\s+(\w++)(?!\()|(\w+)\((?:'(\w+)')?", re.IGNORECASE)
 
@@ -30,13 +34,19 @@ def snapshot_folders(store: Path) -> list[Path]:
     return sorted(found, key=lambda path: int(path.name))
 
 
-def open_by_checksum(store: Path, sha256: str) -> tuple[BinaryIO, int] | None:
-    """Open the file with this checksum in any snapshot, and return it with its size."""
-    for folder in reversed(snapshot_folders(store)):
-        for name, expected in Snapshot(folder).manifest.files.items():
-            if expected == sha256:
-                return (folder / name).open("rb"), (folder / name).stat().st_size
-    return None
+def origin_of(folder: Path) -> str | None:
+    """Return where a snapshot was copied from, or None if it was computed in its store."""
+    try:
+        return (folder / ORIGIN_FILE).read_text("utf-8", "replace").strip()
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+
+
+def remedy(folder: Path) -> str:
+    """Say how a damaged snapshot is repaired."""
+    if origin_of(folder) is None:
+        return "Run `kcdb recompute` to rebuild it."
+    return "Run `kcdb mirror pull` to fetch it again."
 
 
 @cache
@@ -81,10 +91,12 @@ class _Arrow:
 class Snapshot:
     """One immutable folder of Parquet files. Threads may share it."""
 
-    def __init__(self, folder: Path) -> None:
+    def __init__(self, folder: Path, text: bytes | None = None) -> None:
+        """``text`` is the content of its manifest, if that has been read already."""
         self.folder = folder.absolute()
         path = folder / MANIFEST_FILE
-        self.manifest = Manifest.from_json(path.read_bytes() if path.exists() else "", str(path))
+        self.text = text or (path.read_bytes() if path.is_file() else b"")
+        self.manifest = Manifest.from_json(self.text, str(path), remedy(folder))
         self._tables = self.manifest.tables()
         self._database: duckdb.DuckDBPyConnection | None = None
         self._defined: set[str] = set()
@@ -96,23 +108,47 @@ class Snapshot:
     def name(self) -> str:
         return self.folder.name
 
-    def damaged_files(self) -> list[str]:
-        """Return the files that are missing or differ from their checksum."""
-        return [
-            name
-            for name, expected in self.manifest.files.items()
-            if not (self.folder / name).is_file() or checksum(self.folder / name) != expected
-        ]
+    def damaged_files(self) -> dict[str, str]:
+        """Return what is wrong with each file that is missing or differs from its checksum."""
+        return faults(self.folder, self.manifest.files)
 
-    def scan(self, table: str) -> pl.LazyFrame:
-        return pl.scan_parquet([self.folder / name for name in self._tables[table]], glob=False)
-
-    def read(self, table: str, *conditions: pl.Expr) -> pl.DataFrame:
-        """Return the rows of a stored table that meet the conditions."""
+    def unfit(self, *, views: bool) -> str | None:
+        """Say why a snapshot from elsewhere cannot be used, though its checksums match."""
+        if lacking := _NEEDED - self._tables.keys():
+            return f"it lacks the tables {', '.join(sorted(lacking))}"
+        if hidden := self._tables.keys() & definitions().keys():
+            return f"it has tables in place of the views {', '.join(sorted(hidden))}"
+        for table, names in self._tables.items():
+            try:
+                schemas = [self.scan(table, [name]).collect_schema() for name in names]
+            except UNREADABLE:
+                return f"its table {table} is not Parquet"
+            if any(schema != schemas[0] for schema in schemas):
+                return f"the files of its table {table} differ in their columns"
         try:
-            return self.scan(table).filter(*conditions or [True]).collect()
-        except (OSError, pl.exceptions.ComputeError) as error:
-            raise self._unreadable(error) from error
+            if views:
+                with self._connect() as database:
+                    self._define_all(database)
+        except duckdb.Error as error:
+            return f"the views do not fit its tables ({str(error).splitlines()[0]})"
+        return None
+
+    def scan(self, table: str, files: list[str] | None = None) -> pl.LazyFrame:
+        if table not in self._tables:
+            raise self._unreadable(LookupError(f"it has no table {table}"))
+        paths = [self.folder / name for name in files or self._tables[table]]
+        return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
+
+    def read(
+        self, table: str, *conditions: pl.Expr, files: list[str] | None = None
+    ) -> pl.DataFrame:
+        """Return the rows of a stored table, or of some of its files, that meet the conditions."""
+        try:
+            return self.scan(table, files).filter(*conditions or [True]).collect()
+        except UNREADABLE as error:
+            if self.damaged_files():
+                raise self._unreadable(error) from error
+            raise
 
     def whole(self, table: str) -> pl.DataFrame:
         """Return a small table, which is then kept in memory."""
@@ -131,13 +167,16 @@ class Snapshot:
     def record(self, comparisons: list[str]) -> dict[str, pl.DataFrame]:
         """Return these comparisons' rows of every table, as the analysis takes and yields them."""
         chosen = pl.col("comparison").is_in(comparisons)
-        tables = (name for name in self._tables if "comparison" in self.scan(name).collect_schema())
+        tables = self.remember(Snapshot._tables_by_comparison)
         return {name: self.read(name, chosen) for name in tables}
 
-    def _unreadable(self, error: Exception) -> KcdbError:
-        return KcdbError(
-            f"The snapshot {self.folder} cannot be read ({str(error).splitlines()[0]}). "
-            "Run `kcdb recompute` to rebuild it."
+    def _tables_by_comparison(self) -> list[str]:
+        return [name for name in self._tables if "comparison" in self.read(name, pl.lit(False))]
+
+    def _unreadable(self, error: BaseException) -> DamagedError:
+        cause = str(error).partition("\n")[0]
+        return DamagedError(
+            f"The snapshot {self.folder} cannot be read ({cause}). {remedy(self.folder)}"
         )
 
     def _connect(self) -> duckdb.DuckDBPyConnection:
@@ -168,6 +207,11 @@ class Snapshot:
             database.execute(definitions()[name])
         defined.add(name)
 
+    def _define_all(self, database: duckdb.DuckDBPyConnection) -> None:
+        defined: set[str] = set()
+        for name in (*self._tables, *definitions()):
+            self._define(database, name, defined)
+
     def query(self, name: str, /, **parameters: object) -> pl.DataFrame:
         """Run the named query of that name in ``queries/``."""
         return self.select(statements()[name], parameters)
@@ -190,7 +234,7 @@ class Snapshot:
                     cursor.register("given", _Arrow(frame))
                     parameters["source"] = "given"
                 return pl.DataFrame(cursor.sql(sql, params=parameters or None))
-        except (duckdb.Error, pl.exceptions.ComputeError) as error:
+        except (duckdb.Error, UnicodeError, *UNREADABLE) as error:
             if self.damaged_files():
                 raise self._unreadable(error) from error
             raise
@@ -199,9 +243,7 @@ class Snapshot:
         """Run a user's SELECT, in a database of its own that can reach no other file."""
         with self._connect() as database:
             try:
-                defined: set[str] = set()
-                for name in (*self._tables, *definitions()):
-                    self._define(database, name, defined)
+                self._define_all(database)
                 database.execute(f"SET allowed_directories = [{quoted(f'{self.folder}/')}]")
                 database.execute("SET enable_external_access = false")
                 database.execute("SET lock_configuration = true")

@@ -2,17 +2,32 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
 import sqlalchemy as sa
 
+from kcdb import notes
 from kcdb.errors import InputError, KcdbError
 
 # The newest migration. Knowing it here saves importing Alembic on every open.
 SCHEMA_VERSION = "0003"
 RECORD_FILE = "record.sqlite"
+# The advisory lock that every writer to a PostgreSQL record takes: "kcdb" in ASCII.
+WRITER_LOCK = 0x6B636462
+# Whatever the server's defaults are, every digit and letter comes back as it went in. The
+# keepalives free the lock of a machine that has vanished, and end our wait for such a server.
+_SESSION = (
+    "SET extra_float_digits = 3; SET client_encoding = 'UTF8'; "
+    "SET tcp_keepalives_idle = 60; SET tcp_keepalives_interval = 10"
+)
+_CONNECTION = {
+    "application_name": "kcdb",
+    "connect_timeout": "15",
+    "keepalives_idle": "60",
+    "keepalives_interval": "10",
+}
 
 
 def record_url(store: Path, url: str | None = None) -> sa.URL:
@@ -20,28 +35,40 @@ def record_url(store: Path, url: str | None = None) -> sa.URL:
     url = url or os.environ.get("KCDB_DATABASE_URL")
     if not url:
         return sa.URL.create("sqlite", database=str(store / RECORD_FILE))
-    try:
-        parsed = sa.make_url(url)
-    except (sa.exc.ArgumentError, ValueError):
-        parsed = None
-    if parsed and parsed.get_backend_name() in ("postgres", "postgresql"):
-        return parsed.set(drivername="postgresql+psycopg")
-    if parsed and parsed.get_backend_name() == "sqlite":
-        return parsed
+    with suppress(sa.exc.ArgumentError, ValueError):
+        parsed = sa.make_url(url.strip())
+        # An @ in the host is the end of a password, which messages would then show.
+        if parsed.get_backend_name() in ("postgres", "postgresql") and "@" not in str(parsed.host):
+            return parsed.set(drivername="postgresql+psycopg")
+        if parsed.drivername == "sqlite" and parsed.database not in (None, "", ":memory:"):
+            return parsed
     raise InputError(
-        "KCDB_DATABASE_URL is not a PostgreSQL address. "
-        "Write it as postgresql://USER@HOST/DATABASE, or unset it to use SQLite."
+        "KCDB_DATABASE_URL is not a PostgreSQL address. Unset it to use SQLite, or write it as "
+        "postgresql://USER@HOST/DATABASE, with %40 for an @ in a password."
     )
 
 
+def shown(url: sa.URL) -> str:
+    """Return a record's address without its password."""
+    if url.get_backend_name() == "sqlite":
+        return str(url.database)
+    return url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+
+
 def make_engine(url: sa.URL) -> sa.Engine:
+    sqlite = url.get_backend_name() == "sqlite"
     try:
-        engine = sa.create_engine(url, poolclass=sa.NullPool)
+        engine = sa.create_engine(
+            url if sqlite else url.set(query={**_CONNECTION, **url.query}),
+            poolclass=sa.NullPool,
+            pool_reset_on_return=None,
+        )
     except ImportError as error:
         raise KcdbError("PostgreSQL needs psycopg: install kcdb's `postgres` extra.") from error
-    if engine.dialect.name == "sqlite":
-        sa.event.listen(engine, "connect", _prepare_sqlite)
-        sa.event.listen(engine, "begin", lambda connection: connection.exec_driver_sql("BEGIN"))
+    sa.event.listen(
+        engine, "connect", _prepare_sqlite if sqlite else _prepare_postgres, insert=True
+    )
+    sa.event.listen(engine, "begin", _begin_sqlite if sqlite else _begin_postgres)
     return engine
 
 
@@ -52,44 +79,83 @@ def _prepare_sqlite(connection: Any, _: object) -> None:
         connection.execute(f"PRAGMA {pragma}")
 
 
-@contextmanager
-def transaction(url: sa.URL) -> Iterator[sa.Connection]:
-    """Yield a connection that sees one state of the record, and commit if the block ends well."""
-    engine = make_engine(url)
-    try:
-        _bring_up_to_date(engine)
-        with engine.connect() as connection:
-            if engine.dialect.name == "postgresql":
-                connection.execution_options(isolation_level="REPEATABLE READ")
-            yield connection
-            connection.commit()
-    except (sa.exc.DBAPIError, engine.dialect.loaded_dbapi.Error) as error:
-        cause = str(getattr(error, "orig", error)).strip().splitlines()[0]
-        raise KcdbError(
-            f"The record at {_shown(url)} failed: {cause}. Nothing was changed."
-        ) from error
-    finally:
-        engine.dispose()
+def _prepare_postgres(connection: Any, _: object) -> None:
+    connection.execute(_SESSION)
+    connection.commit()
 
 
-def _shown(url: sa.URL) -> str:
-    if url.get_backend_name() == "sqlite":
-        return str(url.database)
-    return url.set(query={}).render_as_string(hide_password=True)
+def _only_reads(connection: sa.Connection) -> bool:
+    return bool(connection.get_execution_options().get("only_reads"))
 
 
-def _bring_up_to_date(engine: sa.Engine) -> None:
-    with engine.connect() as connection:
-        version = None
-        if sa.inspect(connection).has_table("alembic_version"):
-            version = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
-    if version == SCHEMA_VERSION:
+def _begin_sqlite(connection: sa.Connection) -> None:
+    connection.exec_driver_sql("BEGIN" if _only_reads(connection) else "BEGIN IMMEDIATE")
+
+
+def _begin_postgres(connection: sa.Connection) -> None:
+    """Give a reader one state of the record, and a writer the record to itself."""
+    run = connection.exec_driver_sql
+    if _only_reads(connection):
+        run("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ, READ ONLY")
         return
+    # A stricter level would fix the writer's view before it waited, and hide what it waited for.
+    run("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
+    if not run(f"SELECT pg_try_advisory_xact_lock({WRITER_LOCK})").scalar():
+        notes.note(f"Another job is changing {shown(connection.engine.url)}; waiting for it.")
+        run(f"SELECT pg_advisory_xact_lock({WRITER_LOCK})")
+
+
+@contextmanager
+def _reachable(url: sa.URL, only_reads: bool) -> Iterator[sa.URL]:
+    """Let a SQLite record be read in a folder where SQLite may not create its helper files."""
+    path = Path(str(url.database)).absolute()
+    log = path.with_name(f"{path.name}-wal")
+    sqlite = url.get_backend_name() == "sqlite"
+    if not (only_reads and sqlite) or os.access(path.parent, os.W_OK) or log.exists():
+        yield url
+        return
+    before = path.stat().st_mtime_ns
+    yield url.set(database=path.as_uri(), query={"uri": "true", "immutable": "1"})
+    if path.stat().st_mtime_ns != before:
+        raise KcdbError(f"{path} was changed while it was read without a lock. Try again.")
+
+
+@contextmanager
+def transaction(url: sa.URL, *, only_reads: bool = False) -> Iterator[sa.Connection]:
+    """Yield a connection that sees one state of the record, and commit if the block ends well.
+
+    Writers take turns, on whichever machine they run. Readers wait for nobody.
+    """
+    with _reachable(url, only_reads) as reachable:
+        engine = make_engine(reachable)
+        outcome = "Nothing was changed."
+        try:
+            with engine.connect() as connection:
+                connection.execution_options(only_reads=only_reads)
+                while (version := schema_version(connection)) != SCHEMA_VERSION:
+                    connection.rollback()
+                    _bring_up_to_date(engine, version)
+                yield connection
+                if not only_reads and engine.dialect.name != "sqlite":
+                    outcome = "The change was stored wholly or not at all; it is safe to repeat."
+                connection.commit()
+        except (sa.exc.DBAPIError, engine.dialect.loaded_dbapi.Error) as error:
+            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0].rstrip(".")
+            raise KcdbError(f"The record at {shown(url)} failed: {cause}. {outcome}") from error
+        finally:
+            engine.dispose()
+
+
+def schema_version(connection: sa.Connection) -> str | None:
+    if not sa.inspect(connection).has_table("alembic_version"):
+        return None
+    version: str | None = connection.scalar(sa.text("SELECT version_num FROM alembic_version"))
+    return version
+
+
+def _bring_up_to_date(engine: sa.Engine, version: str | None) -> None:
     from kcdb.record import migrate
 
-    if version is not None and version not in migrate.known_versions():
-        raise InputError(
-            f"The record at {_shown(engine.url)} was written by a newer kcdb (schema {version}; "
-            f"this one knows up to {SCHEMA_VERSION}). Upgrade kcdb. Nothing was changed."
-        )
-    migrate.upgrade(engine)
+    if version is not None:
+        migrate.refuse_newer(version, f"The record at {shown(engine.url)}")
+    migrate.upgrade(engine, SCHEMA_VERSION)

@@ -7,7 +7,7 @@ from alembic import command
 from alembic.config import Config
 from alembic.script import ScriptDirectory
 
-from kcdb.errors import KcdbError
+from kcdb.errors import InputError, KcdbError
 
 
 def config(connection: sa.Connection | None = None) -> Config:
@@ -21,7 +21,16 @@ def known_versions() -> list[str]:
     return [step.revision for step in ScriptDirectory.from_config(config()).walk_revisions()]
 
 
+def refuse_newer(version: str, origin: str) -> None:
+    if version not in (known := known_versions()):
+        raise InputError(
+            f"{origin} was written by a newer kcdb (schema {version}; this one knows up to "
+            f"{known[0]}). Upgrade kcdb. Nothing was changed."
+        )
+
+
 def upgrade(engine: sa.Engine, version: str = "head") -> None:
+    """Alembic reads the version once the writers' lock is held, so two upgrades cannot collide."""
     with engine.connect() as connection:
         sqlite = engine.dialect.name == "sqlite"
         if sqlite:

@@ -8,7 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from kcdb.errors import InputError
-from kcdb.lake.snapshot import Snapshot, snapshot_folders
+from kcdb.lake import shelf
+from kcdb.lake.snapshot import Snapshot
 
 if TYPE_CHECKING:
     import sqlalchemy as sa
@@ -29,25 +30,29 @@ class Base:
     def _url(self) -> "sa.URL":
         from kcdb.record.database import record_url
 
+        # A record made here would publish a snapshot without any of the copied results.
+        if (origin := shelf.followed(self.path)) is not None:
+            raise InputError(
+                f"{self.path} is a copy of {origin}, and has no record of its own. Update it "
+                "with `kcdb mirror pull`, or name another store with --store."
+            )
         return record_url(self.path, self._database_url)
 
     def _has_record(self) -> bool:
+        if shelf.followed(self.path) is not None:
+            return False
         url = self._url()
         return url.get_backend_name() != "sqlite" or Path(str(url.database)).exists()
 
     @contextmanager
     def _reading(self) -> Iterator[Snapshot]:
-        snapshot = self._open
-        if not (snapshot and self._pinned):
-            folders = snapshot_folders(self.path)
-            if not folders:
-                raise InputError(
-                    f"{self.path} holds no results. Fill it with `kcdb demo` or `kcdb ingest PATH` "
-                    "(or `kcdb recompute`), or name another store with --store."
-                )
-            if not snapshot or snapshot.name != folders[-1].name:
-                snapshot = self._open = Snapshot(folders[-1])
-        yield snapshot
+        """Yield the snapshot to query. It may be pruned once the block has ended."""
+        known = self._open
+        with shelf.reading(
+            self.path, known.folder if known and self._pinned else None, known
+        ) as snapshot:
+            self._open = snapshot
+            yield snapshot
 
     @contextmanager
     def pinned(self) -> Iterator[Self]:

@@ -1,11 +1,20 @@
 """The methods that keep a store running: runs, checks, backups and mirroring."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
 
 import polars as pl
 
-from kcdb.errors import InputError
-from kcdb.store.base import Base
+from kcdb.answers import differences
+from kcdb.errors import InputError, NotFoundError
+from kcdb.lake import runs, shelf
+from kcdb.lake.snapshot import snapshot_folders
+from kcdb.store.base import Base, PathLike
+
+if TYPE_CHECKING:
+    import sqlalchemy as sa
 
 
 @dataclass(frozen=True)
@@ -23,12 +32,117 @@ class Operations(Base):
         with self._reading() as snapshot:
             return Status(snapshot.name, snapshot.manifest.created_at, snapshot.manifest.digest)
 
-    def recompute(self, *, full: bool = False) -> pl.DataFrame:
-        """Publish a snapshot of the record, and return each family's status."""
+    def _existing_record(self) -> "sa.URL":
+        url = self._url()
+        if not self._has_record():
+            raise InputError(
+                f"{self.path} holds no record. "
+                + (
+                    "If it is in PostgreSQL, set KCDB_DATABASE_URL."
+                    if snapshot_folders(self.path)
+                    else "Run `kcdb ingest PATH` first."
+                )
+            )
+        return url
+
+    def recompute(
+        self, *, full: bool = False, scheduler: str | Executor | None = None
+    ) -> pl.DataFrame:
+        """Publish a snapshot of the record, and return each family's status.
+
+        ``scheduler`` is a Dask scheduler's address, or any executor to run the families on.
+        """
         from kcdb.jobs.locking import exclusive
         from kcdb.jobs.recompute import recompute
 
-        if not self._has_record():
-            raise InputError(f"{self.path} holds no record. Run `kcdb ingest PATH` first.")
+        url = self._existing_record()
         with exclusive(self.path):
-            return recompute(self.path, self._url(), full=full)
+            return recompute(self.path, url, full=full, scheduler=scheduler)
+
+    def runs(self, *, last: int | None = None) -> pl.DataFrame:
+        """Return the recomputes, pulls and imports, or the ``last`` so many, oldest first."""
+        if last is not None and last < 1:
+            raise InputError(f"--last is {last}. Give 1 or more.")
+        if not self.path.is_dir():
+            raise InputError(f"There is no store at {self.path}. Name one with --store.")
+        return runs.listing(self.path, last)
+
+    def diff(
+        self,
+        old: int | str | None = None,
+        new: int | str | None = None,
+        *,
+        comparison: str | None = None,
+        pairs: bool = False,
+    ) -> pl.DataFrame:
+        """Return the DoEs that differ between two snapshots, or the pairs whose verdict does.
+
+        ``new`` is the newest by default, and ``old`` the one before it.
+        """
+        chosen = (
+            self._reading()
+            if new is None
+            else shelf.reading(self.path, shelf.numbered(self.path, new))
+        )
+        with chosen as later:
+            before = [one for one in snapshot_folders(self.path) if int(one.name) < int(later.name)]
+            if old is None and not before:
+                raise NotFoundError(
+                    f"{self.path} has no snapshot before {later.name} to compare it with."
+                )
+            folder = before[-1] if old is None else shelf.numbered(self.path, old)
+            with shelf.reading(self.path, folder) as earlier:
+                answer = differences.pairs if pairs else differences.degrees
+                return answer(earlier, later, comparison)
+
+    def verify(self) -> pl.DataFrame:
+        """Check the newest snapshot and the record. A fault is a row with the status damaged."""
+        from kcdb.jobs.verifying import verify
+
+        return verify(self.path, self._url() if self._has_record() else None)
+
+    def export_bundle(self, folder: PathLike) -> pl.DataFrame:
+        """Write the snapshot and the whole record to a new folder. No job has to wait for it."""
+        from kcdb.jobs.exporting import export
+
+        with self._reading() as snapshot:
+            url = self._existing_record() if shelf.followed(self.path) is None else None
+            return export(snapshot, url, Path(folder))
+
+    def import_bundle(self, folder: PathLike) -> pl.DataFrame:
+        """Restore a bundle into this store's empty record, and return each family's status."""
+        from kcdb.jobs import importing
+        from kcdb.jobs.bundle import Bundle
+        from kcdb.jobs.locking import exclusive
+
+        bundle = Bundle.checked(Path(folder))
+        with exclusive(self.path):
+            if bundle.schema_version is not None:
+                return importing.restore(self.path, self._url(), bundle)
+            self._refuse_to_overlay()
+            return importing.restore_results(self.path, bundle)
+
+    def pull(self, url: str | None = None) -> pl.DataFrame:
+        """Copy a kcdb server's newest snapshot, and return whether each file had to be fetched.
+
+        ``url`` is the last one by default. The server's token is read from ``KCDB_PULL_TOKEN``.
+        """
+        from kcdb.jobs.downloading import Server
+        from kcdb.jobs.locking import exclusive
+        from kcdb.jobs.pulling import pull
+
+        url = url or shelf.followed(self.path) or ""
+        if not url or url == shelf.FROM_BUNDLE:
+            raise InputError(f"{self.path} follows no server yet. Run `kcdb mirror pull URL`.")
+        server = Server(url)
+        with exclusive(self.path):
+            self._refuse_to_overlay()
+            return pull(self.path, server)
+
+    def _refuse_to_overlay(self) -> None:
+        """Copied results would hide a store's own."""
+        own = snapshot_folders(self.path) or any(self.path.glob("*.sqlite"))
+        if own and shelf.followed(self.path) is None:
+            raise InputError(
+                f"{self.path} has results of its own. Name a new store for the copy, with --store."
+            )

@@ -7,6 +7,7 @@ from fastapi import APIRouter, Request, Response
 from fastapi.responses import StreamingResponse
 
 from kcdb.errors import NotFoundError
+from kcdb.lake.shelf import open_by_checksum
 from kcdb.store import Store
 
 router = APIRouter(tags=["mirror"])
@@ -26,8 +27,6 @@ def manifest(request: Request) -> Response:
 @router.get("/snapshot/{sha256}", response_class=StreamingResponse)
 def file(request: Request, sha256: str) -> Response:
     """The Parquet file with this SHA-256, for as long as some snapshot holds it."""
-    from kcdb.lake.snapshot import open_by_checksum
-
     store: Store = request.app.state.store
     found = open_by_checksum(store.path, sha256)
     if not found:

@@ -1,0 +1,188 @@
+"""Which DoEs and verdicts changed between two snapshots, and which sources changed them."""
+
+import polars as pl
+
+from kcdb import notes
+from kcdb.answers.finding import find_comparison
+from kcdb.errors import NotFoundError
+from kcdb.lake.manifest import DamagedError
+from kcdb.lake.renames import renamed_labs, with_names
+from kcdb.lake.snapshot import Snapshot
+
+_DOE = ["comparison", "artefact", "point", "lab", "run", "basis"]
+_SIDES = ["comparison", "artefact", "point", "lab", "run"]
+_PAIR = [f"{name}_{side}" for name in _SIDES for side in "ab"]
+_FIGURES = ["d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en", "equivalent"]
+# A root's own DoE is its linked one, so it is given once.
+_DOES = """
+SELECT *, abs(d) <= expanded_u AS equivalent FROM (
+    FROM doe_of($source, 'linked', 2)
+    UNION ALL
+    FROM doe_of($source, 'own', 2) WHERE comparison <> family OR root_point IS NULL
+)"""
+_PAIRS = "FROM pairs_of($source, 2) WHERE lab_a < lab_b"
+
+
+class _Change:
+    """Two snapshots, with the older one's comparisons, points and labs under today's names."""
+
+    def __init__(self, old: Snapshot, new: Snapshot) -> None:
+        self.old, self.new = old, new
+        for snapshot in (old, new):
+            if found := snapshot.damaged_files():
+                raise DamagedError(
+                    f"Snapshot {snapshot.name} is damaged ({', '.join(found)}), so it cannot be "
+                    "compared. Name another; `kcdb runs` lists them."
+                )
+        both = old.whole("revision").join(new.whole("revision"), on="key", suffix="_now")
+        self.names = dict(both.select("comparison", "comparison_now").rows())
+        self.labs = renamed_labs(old.whole("lab_directory"), new.whole("lab_directory"))
+
+    def earlier(self, frame: pl.DataFrame) -> pl.DataFrame:
+        columns = [name for name in ("comparison", "family") if name in frame.columns]
+        return with_names(frame, self.labs).with_columns(pl.col(columns).replace(self.names))
+
+    def _in_other_files(self, this: Snapshot, other: Snapshot) -> pl.DataFrame:
+        """A family's DoEs lie in one file, so files that both snapshots have can be passed over."""
+        files, shared = this.manifest.files, set(other.manifest.files.values())
+        own = [name for name in this.manifest.tables()["degree"] if files[name] not in shared]
+        return this.read("degree", files=own) if own else this.read("degree", pl.lit(False))
+
+    def degrees(self) -> tuple[pl.DataFrame, pl.DataFrame]:
+        """Return the old and the new rows of the families in which any differs."""
+        old, new = (
+            self._in_other_files(self.old, self.new),
+            self._in_other_files(self.new, self.old),
+        )
+        hashed = [rows.select("family", row=rows.hash_rows()) for rows in (old, new)]
+        changed = pl.concat(hashed).filter(pl.col("row").is_unique()).select("family").unique()
+        old, new = (rows.join(changed, on="family", how="semi") for rows in (old, new))
+        labels = self.earlier(self.old.whole("point")).join(
+            self.new.whole("point"), on=["comparison", "artefact", "point_key"], suffix="_now"
+        )
+        relabelled = labels.select("comparison", "point_id", point="point_now")
+        return self.earlier(old).update(relabelled, on=["comparison", "point_id"]), new
+
+    def _own_causes(self) -> dict[str, str]:
+        """Say for each comparison which of its files differ."""
+        old, new = (
+            {
+                name: (number, dict(zip(files, hashes, strict=True)))
+                for name, number, files, hashes in rename(
+                    snapshot.whole("source")
+                    .group_by("comparison")
+                    .agg("file", "sha256")
+                    .join(snapshot.whole("revision")["comparison", "number"], on="comparison")
+                )
+                .select("comparison", "number", "file", "sha256")
+                .rows()
+            }
+            for snapshot, rename in ((self.old, self.earlier), (self.new, lambda rows: rows))
+        )
+        causes = {name: f"{name} is new" for name in new.keys() - old.keys()}
+        causes |= {name: f"{name} is gone" for name in old.keys() - new.keys()}
+        for name in old.keys() & new.keys():
+            (was, before), (now, after) = old[name], new[name]
+            if files := sorted({file for file, _ in before.items() ^ after.items()}):
+                causes[name] = f"{name} revision {was} -> {now}: {', '.join(files)}"
+        return causes
+
+    def causes(self) -> dict[str, list[str]]:
+        """Return what changed in each comparison, and in those that it is or was linked through."""
+        own = self._own_causes()
+        found: dict[str, dict[str, None]] = {}
+        for snapshot in (self.new, self.old):
+            for chain in snapshot.whole("member")["chain"]:
+                names = [
+                    self.names.get(name, name) if snapshot is self.old else name
+                    for name in chain.split(" -> ")
+                ]
+                found.setdefault(names[0], {}).update(
+                    dict.fromkeys(own[n] for n in names if n in own)
+                )
+        was, now = self.old.manifest.method_version, self.new.manifest.method_version
+        method = [f"method version {was} -> {now}"] * (was != now)
+        return {name: [*causes, *method] for name, causes in found.items()}
+
+    def with_cause(self, rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
+        causes = self.causes()
+        fallback = "labs renamed by another source" if self._labs_differ() else "no source changed"
+        places = rows.select(columns).unique()
+        texts = [
+            "; ".join(dict.fromkeys(cause for name in names for cause in causes[name])) or fallback
+            for names in places.rows()
+        ]
+        places = places.with_columns(cause=pl.Series(texts, dtype=pl.String))
+        return rows.join(places, on=list(columns), maintain_order="left")
+
+    def _labs_differ(self) -> bool:
+        old, new = (
+            snapshot.whole("lab_directory")["lab", "key"] for snapshot in (self.old, self.new)
+        )
+        return not old.join(new, on=["lab", "key"], how="anti").is_empty()
+
+    def remark(self) -> None:
+        notes.note(
+            f"From snapshot {self.old.name} ({self.old.manifest.created_at}) "
+            f"to {self.new.name} ({self.new.manifest.created_at})."
+        )
+        for was, now in self.labs.items():
+            notes.note(f"{was} is now {now}.")
+        if stale := self.new.whole("member").filter("stale")["comparison"].to_list():
+            notes.warn(f"the results of {', '.join(stale)} are stale, so no change shows in them.")
+
+    def comparison(self, text: str) -> str:
+        try:
+            return str(find_comparison(self.new, text)["comparison"])
+        except NotFoundError:
+            return str(find_comparison(self.old, text)["comparison"])
+
+    def side_by_side(self, sql: str, keys: list[str], order: list[str]) -> pl.DataFrame:
+        """Return what a query gives on either snapshot, with the old figures as ``old_*``."""
+        old, new = (
+            self.new.select(sql, {"source": rows}).select(*keys, *order, *_FIGURES)
+            for rows in self.degrees()
+        )
+        old = old.rename({name: f"old_{name}" for name in (*order, *_FIGURES)})
+        rows = old.join(new, on=keys, how="full", coalesce=True, nulls_equal=True)
+        return rows.with_columns(pl.coalesce(name, f"old_{name}") for name in order)
+
+
+def _shown(rows: pl.DataFrame, *first: str) -> pl.DataFrame:
+    return rows.select(*first, *(f"old_{name}" for name in _FIGURES), *_FIGURES)
+
+
+def degrees(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.DataFrame:
+    """Return each DoE that was added, removed or changed in any digit."""
+    change = _Change(old, new)
+    change.remark()
+    rows = change.side_by_side(_DOES, _DOE, ["point_id", "entry_id"])
+    if comparison is not None:
+        rows = rows.filter(comparison=change.comparison(comparison))
+    differs = [pl.col(name).ne_missing(pl.col(f"old_{name}")) for name in _FIGURES]
+    rows = rows.filter(pl.any_horizontal(differs)).with_columns(
+        change=pl.when(pl.col("old_d").is_null())
+        .then(pl.lit("added"))
+        .when(pl.col("d").is_null())
+        .then(pl.lit("removed"))
+        .when(pl.col("equivalent") != pl.col("old_equivalent"))
+        .then(pl.lit("verdict"))
+        .otherwise(pl.lit("value"))
+    )
+    rows = rows.sort("comparison", "basis", "point_id", "entry_id", *_DOE[1:-1])
+    return change.with_cause(_shown(rows, *_DOE, "change"), "comparison")
+
+
+def pairs(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.DataFrame:
+    """Return each pair of labs whose verdict of equivalence has turned."""
+    change = _Change(old, new)
+    change.remark()
+    rows = change.side_by_side(_PAIRS, _PAIR, ["family", "point", "point_id_a"])
+    if comparison is not None:
+        name = change.comparison(comparison)
+        rows = rows.filter((pl.col("comparison_a") == name) | (pl.col("comparison_b") == name))
+    rows = rows.filter(pl.col("equivalent") != pl.col("old_equivalent"))
+    rows = rows.sort("family", "comparison_a", "point_id_a", *_PAIR[1:])
+    return change.with_cause(
+        _shown(rows, "family", "point", *_PAIR), "comparison_a", "comparison_b"
+    )

@@ -1,0 +1,121 @@
+"""The log of a store's runs. It lies beside the record, so that it can tell of a record's failure.
+
+Each run has a file, with a line of JSON from its start and another from its end.
+"""
+
+import json
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import asdict, dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import IO, Any
+
+import polars as pl
+
+from kcdb.errors import KcdbError
+from kcdb.lake import shelf
+from kcdb.lake.leases import hold
+from kcdb.lake.snapshot import snapshot_folders
+
+KEPT = 1000
+_RUNS = "runs"
+_COLUMNS = {
+    "run": pl.Int32,
+    "job": pl.String,
+    "started_at": pl.String,
+    "seconds": pl.Float64,
+    "status": pl.String,
+    "snapshot": pl.String,
+    "families_computed": pl.Int32,
+    "families_failed": pl.Int32,
+    "message": pl.String,
+}
+
+
+@dataclass
+class Run:
+    """What a job has to tell."""
+
+    status: str = "unchanged"  # or "published", "failed", "interrupted"
+    snapshot: str | None = None  # "000012", if it published one
+    families_computed: int | None = None
+    families_failed: int | None = None
+    message: str | None = None
+
+    def published(self, snapshot: str) -> None:
+        self.status, self.snapshot = "published", snapshot
+
+
+def _files(store: Path) -> list[Path]:
+    found = (path for path in (store / _RUNS).glob("*.jsonl") if path.stem.isdecimal())
+    return sorted(found, key=lambda path: int(path.stem))
+
+
+def _start(store: Path, job: str, stack: ExitStack) -> IO[bytes]:
+    (store / _RUNS).mkdir(exist_ok=True)
+    earlier = _files(store)
+    for path in earlier[: 1 - KEPT]:
+        path.unlink()
+    number = int(earlier[-1].stem) + 1 if earlier else 1
+    file = stack.enter_context((store / _RUNS / f"{number:06d}.jsonl").open("xb", buffering=0))
+    hold(file, alone=True)
+    _add(file, {"job": job, "started_at": datetime.now(UTC).isoformat(timespec="seconds")})
+    return file
+
+
+def _add(file: IO[bytes], fields: dict[str, Any]) -> None:
+    file.write(json.dumps(fields).encode() + b"\n")
+
+
+@contextmanager
+def running(store: Path, job: str) -> Iterator[Run]:
+    """Log a job that may publish a snapshot, and prune old ones. The caller holds the lock."""
+    shelf.refuse_newer(store)
+    keep = shelf.kept_count()
+    # Pruning first makes room on a full disk. A log that cannot be written stops no job.
+    shelf.prune(store, keep)
+    run, started, file = Run(), time.monotonic(), None
+    with ExitStack() as stack:
+        with suppress(OSError):
+            file = _start(store, job, stack)
+        try:
+            yield run
+        except Exception as error:
+            run.status = "failed"
+            told = str(error) if isinstance(error, KcdbError | OSError) else repr(error)
+            run.message = told.encode(errors="replace").decode()
+            raise
+        except BaseException:
+            run.status = "interrupted"
+            raise
+        finally:
+            if file:
+                with suppress(OSError):
+                    _add(file, asdict(run) | {"seconds": round(time.monotonic() - started, 2)})
+    shelf.prune(store, keep)
+
+
+def _read(path: Path, is_last: bool) -> dict[str, Any]:
+    with path.open("rb") as file:
+        alive = is_last if os.name == "nt" else not hold(file, wait=False)
+        row = {"run": int(path.stem), "status": "running" if alive else "interrupted"}
+        for line in file:
+            with suppress(ValueError, TypeError):
+                row |= json.loads(line)
+    return row
+
+
+def listing(store: Path, last: int | None = None) -> pl.DataFrame:
+    """Return the runs, or the ``last`` so many, oldest first."""
+    rows, files = [], _files(store)
+    for path in files[-last if last else 0 :]:
+        with suppress(FileNotFoundError):
+            rows.append(_read(path, path == files[-1]))
+    kept = [folder.name for folder in snapshot_folders(store)]
+    frame = pl.DataFrame(rows, schema=_COLUMNS, strict=False)
+    return frame.select(
+        pl.exclude("message"), kept=pl.col("snapshot").is_in(kept), message="message"
+    )

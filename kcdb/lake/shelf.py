@@ -1,0 +1,117 @@
+"""A store's snapshots: find them, hold one while it is read, and prune the old ones."""
+
+import os
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+from kcdb.errors import InputError, KcdbError, NotFoundError
+from kcdb.lake.leases import hold
+from kcdb.lake.manifest import MANIFEST_FILE, DamagedError
+from kcdb.lake.snapshot import SNAPSHOTS, Snapshot, origin_of, snapshot_folders
+
+KEPT = 10
+# The origin of results that were imported, since they follow no server.
+FROM_BUNDLE = "a bundle without a record"
+_PRUNED = ".pruned"
+
+
+def newest(store: Path) -> Path:
+    if folders := snapshot_folders(store):
+        return folders[-1]
+    raise InputError(
+        f"{store} holds no results. Fill it with `kcdb demo` or `kcdb ingest PATH` "
+        "(or `kcdb recompute`), or name another store with --store."
+    )
+
+
+def numbered(store: Path, number: int | str) -> Path:
+    folders = {str(int(folder.name)): folder for folder in snapshot_folders(store)}
+    if found := folders.get(str(number).lstrip("0")):
+        return found
+    raise NotFoundError(
+        f"{store} has no snapshot {number}. It keeps {', '.join(folders) or 'none'}."
+    )
+
+
+def followed(store: Path) -> str | None:
+    """Return where a store without a record of its own has its results from."""
+    return next(map(origin_of, snapshot_folders(store)[-1:]), None)
+
+
+@contextmanager
+def _lease(folder: Path) -> Iterator[bytes | None]:
+    """Keep a snapshot from being pruned, and yield its manifest. Yield None if it is too late."""
+    try:
+        file = (folder / MANIFEST_FILE).open("rb")
+    except (FileNotFoundError, NotADirectoryError):
+        yield b"" if os.path.lexists(folder) else None
+        return
+    with file:
+        hold(file)
+        yield file.read() if folder.exists() else None
+
+
+@contextmanager
+def reading(
+    store: Path, folder: Path | None = None, known: Snapshot | None = None
+) -> Iterator[Snapshot]:
+    """Yield a snapshot, the newest by default, which no process prunes until the block ends.
+
+    If it is the ``known`` one, that is yielded, with all that it has cached.
+    """
+    while True:
+        chosen = (folder or newest(store)).absolute()
+        with _lease(chosen) as text:
+            if text is not None:
+                same = known is not None and (known.folder, known.text) == (chosen, text)
+                yield known if known and same else Snapshot(chosen, text)
+                return
+        if folder:
+            raise NotFoundError(f"Snapshot {folder.name} of {store} has been pruned.")
+
+
+def open_by_checksum(store: Path, sha256: str) -> tuple[BinaryIO, int] | None:
+    """Open the file with this checksum in any snapshot, and return it with its size."""
+    for folder in reversed(snapshot_folders(store)):
+        with suppress(KcdbError, FileNotFoundError), reading(store, folder) as snapshot:
+            for name, stamp in snapshot.manifest.files.items():
+                if stamp.sha256 == sha256:
+                    size = (folder / name).stat().st_size
+                    return (folder / name).open("rb"), size
+    return None
+
+
+def refuse_newer(store: Path) -> None:
+    """Raise if a newer kcdb wrote the store's snapshot. A damaged one is rebuilt later."""
+    for folder in snapshot_folders(store)[-1:]:
+        with suppress(DamagedError):
+            Snapshot(folder)
+
+
+def kept_count() -> int:
+    text = os.environ.get("KCDB_KEEP_SNAPSHOTS", "").strip() or str(KEPT)
+    if not (text.isdecimal() and len(text) < 10 and int(text)):
+        raise InputError(f"KCDB_KEEP_SNAPSHOTS is {text!r}. Give a whole number, 1 or more.")
+    return int(text)
+
+
+def prune(store: Path, keep: int) -> None:
+    """Delete all but the newest snapshots. One that is being read is left for a later job.
+
+    The caller holds the store's lock.
+    """
+    pruned = store / SNAPSHOTS / _PRUNED
+    shutil.rmtree(pruned, ignore_errors=True)
+    for folder in snapshot_folders(store)[:-keep]:
+        # The rename takes it away whole, even if this process dies while deleting its files.
+        with suppress(OSError):
+            if os.name == "nt" or not (folder / MANIFEST_FILE).exists():
+                folder.rename(pruned)
+            else:
+                with (folder / MANIFEST_FILE).open("r+b") as file:
+                    if hold(file, alone=True, wait=False):
+                        folder.rename(pruned)
+        shutil.rmtree(pruned, ignore_errors=True)
