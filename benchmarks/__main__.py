@@ -36,9 +36,8 @@ def main() -> None:
     for name in ("KCDB_DATABASE_URL", "KCDB_TOKEN"):
         os.environ.pop(name, None)
     versions = ", ".join(f"{name} {version(name)}" for name in ("duckdb", "polars", "numpy"))
-    print(
-        f"{os.cpu_count()} {platform.machine()} cores, Python {platform.python_version()}, {versions}\n"
-    )
+    machine = f"{os.cpu_count()} {platform.machine()} cores"
+    print(f"{machine}, Python {platform.python_version()}, {versions}\n")
     print(HEADER)
     for figure in figures(small_only):
         print(figure, flush=True)

@@ -1,6 +1,6 @@
 # Time metafor on a CSV with columns point, value and u.
 # Usage: Rscript metafor.R FILE METHOD...
-# Prints a line for each method: its name, elapsed seconds per fit, processor seconds per fit.
+# Prints a line for each method: its name and the elapsed seconds per fit.
 suppressPackageStartupMessages(library(metafor))
 arguments <- commandArgs(trailingOnly = TRUE)
 results <- read.csv(arguments[1])
@@ -12,5 +12,5 @@ for (method in arguments[-1]) {
   # R compiles a function during its first calls, which is no part of a fit.
   for (point in head(points, 10)) fit(point)
   took <- system.time(for (point in points) fit(point)) / length(points)
-  cat(method, took[["elapsed"]], took[["user.self"]] + took[["sys.self"]], "\n")
+  cat(method, took[["elapsed"]], "\n")
 }
