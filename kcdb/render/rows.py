@@ -14,10 +14,12 @@ import polars as pl
 _UNCERTAINTIES = {
     "d": ("expanded_u", "u"),
     "d_ppm": ("expanded_u_ppm", "u_ppm"),
+    "old_d": ("old_expanded_u",),
+    "old_d_ppm": ("old_expanded_u_ppm",),
     "value": ("value_u", "u", "expanded_u"),
 }
 _IS_UNCERTAINTY = re.compile(r"(^|_)u(_ppm)?$|^tau$|_mc_error$")
-_TWO_DECIMALS = re.compile(r"en(_.+)?|chi2")
+_TWO_DECIMALS = re.compile(r"(old_)?en(_.+)?|chi2")
 _FORMULA_START = r"^[=+\-@\t\r]"
 _SIGNED_QUANTITY = r"^[-+]?[\d., ]+([eE][-+]?\d+)?[\w\p{No}°% ]*$"
 _CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
