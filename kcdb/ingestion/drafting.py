@@ -139,13 +139,14 @@ def _leave_out_extras(blocks: list[Block], *, asked: bool) -> None:
 
 
 def _point_out(blocks: Sequence[Block]) -> None:
-    """Ask about a table that was left out though it may be a second artefact's results."""
-    for block in blocks:
-        if block.left_out.startswith("table") and len(block.labs) > 2:
-            main = next(other for other in blocks if not other.left_out)
-            main.doubts.append(
-                f"table {block.grid.number} lists the same labs and is left out; see the end"
-            )
+    """Ask about tables that were left out, though they list enough labs to be results."""
+    numbers = sorted(
+        {block.grid.number for block in blocks if block.left_out and len(block.labs) > 2}
+    )
+    if numbers:
+        main = next(block for block in blocks if not block.left_out)
+        listed = f"table{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
+        main.doubts.append(f"the results in {listed} are left out; see the end of this file")
 
 
 def _write(files: dict[Path, bytes], force: bool) -> None:

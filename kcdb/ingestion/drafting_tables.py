@@ -186,6 +186,8 @@ def _name_place(block: Block, title: str, several: bool) -> None:
         if block.artefact:
             source = "the header" if block.artefact in title else "the caption"
             settings["artefact"] = Setting(block.artefact, f"from {source}", True)
+    if re.search(r"(?i)\bsecondary\b", caption) and not re.search(r"(?i)\bprimary\b", caption):
+        settings["in_reference"] = Setting(False, "the caption calls these labs secondary", True)
     if "point" not in settings and (point := point_in(title) or point_in(caption)):
         block.points = [point]
         settings["point"] = Setting({"text": point}, "the nominal value", not point_in(title))

@@ -88,7 +88,7 @@ def _runs(labs: Sequence[str]) -> Iterator[str]:
     """Offer "ABC 1" and "ABC 2" as runs of one lab, unless all the labs are numbered like that."""
     runs: dict[str, dict[str, str]] = defaultdict(dict)
     for name in labs:
-        if found := re.fullmatch(r"(.+?)[ -]?\(?([0-9])\)?", name):
+        if found := re.fullmatch(r"(.*[^\W\d])[ -]?\(?([0-9]+)\)?", name):
             runs[found[1]][name] = found[2]
     for lab, names in runs.items():
         if 1 < len(names) < len(labs) / 2:

@@ -9,7 +9,7 @@ import polars as pl
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.tables.choosing import Choice
-from kcdb.tables.layout import Column, header_score
+from kcdb.tables.layout import Column, header_score, is_number
 from kcdb.tables.roles import words
 from kcdb.vocabulary.numbers import (
     Mark,
@@ -120,7 +120,7 @@ class Body:
             if row[0].startswith("#") and not any(map(looks_numeric, cells)):
                 dropped.append(at)
                 continue
-            if any(map(looks_numeric, cells)) and header_score(row) < 2:
+            if all(map(is_number, cells)) or (any(map(is_number, cells)) and header_score(row) < 2):
                 continue
             if header_score(row) >= 2:
                 if not self._repeats_header(row):

@@ -217,7 +217,9 @@ def _choose_points(choice: Choice, free: list[Column]) -> None:
     keys = list(zip(labs.cells, *(column.cells for column in choice.points), strict=True))
     if len(set(keys)) <= 0.6 * len(keys):
         so_far = replace(labs, cells=tuple("\t".join(key) for key in keys))
-        found = [column for column in free if not column.role and _crosses(so_far, column)]
+        # What stands just before an uncertainty is its value, even if labs agree on it.
+        values = {column.index - 1 for column in free if column.role == "uncertainty"}
+        found = [c for c in free if not c.role and c.index not in values and _crosses(so_far, c)]
         if found:
             choice.points.append(_only(choice.layout, found, "points", "point"))
             choice.inferred = True

@@ -45,7 +45,19 @@ class Block:
     columns: list[Extent]
 
     def cells(self, columns: Sequence[Extent] | None = None) -> list[list[str]]:
+        if columns is None and self._is_regular():
+            width = len(self.rows[0].chunks)
+            return [row.cells + [""] * (width - len(row.chunks)) for row in self.rows]
         return [place(row, columns or self.columns) for row in self.rows]
+
+    def _is_regular(self) -> bool:
+        """Whether the header and each row have the same cells, lined up or not."""
+        first = self.rows[0]
+        return header_score(first.cells) > 1 and all(
+            len(row.chunks) == len(first.chunks)
+            and _overlap(row.chunks[0], first.chunks[0][:2]) > 0
+            for row in self.rows
+        )
 
 
 def _is_prose(row: Row) -> bool:

@@ -91,6 +91,12 @@ def _heading(parts: Sequence[str], own: int) -> Heading:
     readings = [" ".join(lower), *lower, " ".join(every), *reversed(every)]
     headings = [read_heading(text) for text in readings]
     heading = next((heading for heading in headings if heading.role), headings[0])
+    # Under "Uncertainty", the lowest row tells u from U, and both from k and from a component.
+    last = read_heading(lower[-1] if lower else "")
+    if heading.role == "uncertainty" and (
+        last.role in ("k", "dof", "other") or (last.kind and not heading.kind)
+    ):
+        heading = replace(last, relative=last.relative or heading.relative)
     unit = next(filter(None, map(unit_in_header, reversed(every))), heading.unit)
     # A lone letter under a header is its unit, though it would not be one as a header.
     if unit is None and len(lower) > 1:
@@ -144,7 +150,12 @@ def _names_labs(cell: str) -> bool:
 def _continues_header(row: Sequence[str], anchor: Sequence[str], lab: int | None) -> bool:
     """Tell a row of units or sub-headers from a first result that is missing or spoilt."""
     if lab is not None and row[lab] and words(row[lab]) != words(anchor[lab]):
-        return any(map(unit_in_header, row)) or _names_labs(row[lab])
+        under = (
+            cell
+            for cell, title in zip(row, anchor, strict=True)
+            if read_heading(title).role != "unit"
+        )
+        return any(map(unit_in_header, under)) or read_heading(row[lab]).rank == 2
     return not any(re.match(r"[-+−]?[0-9]+[.,][0-9]+$", cell) for cell in row)
 
 

@@ -14,8 +14,9 @@ from kcdb.tables.body import Body
 from kcdb.tables.choosing import flag
 from kcdb.tables.layout import Column
 from kcdb.tables.roles import Heading, stated_k
+from kcdb.vocabulary.headers import split_header
 from kcdb.vocabulary.numbers import Printed, is_missing
-from kcdb.vocabulary.typography import quoted
+from kcdb.vocabulary.typography import plain, quoted
 from kcdb.vocabulary.units import Unit, common_unit, conversion, convert, parse_unit, unit_in_header
 
 # Student's t at 99 % for one degree of freedom is 63.7. Anything larger is a probability.
@@ -146,6 +147,7 @@ def _header_units(name: str, values: Column, sizes: Column) -> tuple[Unit | None
     """Return the units of both headers, asking pint if they state rare ones that differ."""
     unit = values.heading.unit
     u_unit = sizes.heading.unit or unit_in_header(sizes.heading.text, unit)
+    _check_scales(name, values, sizes, unit, u_unit)
     if unit and u_unit:
         return unit, u_unit
     first, second = (
@@ -168,6 +170,30 @@ def _header_units(name: str, values: Column, sizes: Column) -> tuple[Unit | None
     return unit, u_unit
 
 
+def _check_scales(
+    name: str, values: Column, sizes: Column, unit: Unit | None, u_unit: Unit | None
+) -> None:
+    """Refuse headers that may put the two columns on different scales, but do not say how."""
+    powers = [
+        [] if known and "10" in known.text else _POWER.findall(plain(column.heading.text))
+        for column, known in ((values, unit), (sizes, u_unit))
+    ]
+    if powers[0] != powers[1]:
+        raise InputError(
+            f"{name}: the power of ten over {values if powers[0] else sizes} could multiply or"
+            ' divide its numbers. Write it as part of the unit, as in "u / 10^-6 g".'
+        )
+    letter = re.search(r"\(([A-Za-z])\)$", sizes.heading.text)
+    if unit and not u_unit and letter and split_header(values.heading.text)[0] != letter[1]:
+        other = common_unit(letter[1])
+        if other and other.dimension == unit.dimension and other != unit:
+            raise InputError(
+                f"{name}: {sizes} may be in {other}, or in {unit} like the values. State its unit"
+                f' after a slash, as in "u / {unit}".'
+            )
+
+
+_POWER = re.compile(r"(?<![0-9.,])10 ?(?:\^ ?\{?|(?=[⁻⁰¹²³⁴-⁹]))[-+⁻]?[0-9⁰¹²³⁴-⁹]+|[×*] ?1000*\b")
 _UNIT_LIKE = re.compile(r"(?!(?i:abs|rel|std|exp|mean|corr|raw|net)\b)[^\s.]{1,5}")
 _ENDING = re.compile(r" [(\[]([^()=]{1,20})[)\]]$| / ([^()=]{1,20})$")
 

@@ -59,7 +59,7 @@ def _is_aligned(block: Block) -> bool:
                 return False
     body = [cells for cells in block.cells() if is_data(cells)]
     filled = sum(bool(cell) for cells in body for cell in cells)
-    return len(body) > 1 and 2 * filled > len(body) * len(block.columns)
+    return len(body) > 1 and 2 * filled > sum(map(len, body))
 
 
 def _is_unit(token: str) -> bool:

@@ -140,7 +140,7 @@ def _tabbed(lines: list[Line]) -> Iterator[Line | Found]:
             and rows
             and len(cells) == len(rows[-1][1])
             and is_data(cells)
-            and not header_score(cells)
+            and header_score(cells) < 2
         ):
             rows += [(n, [line.strip()]) for n, line in held if line.strip()]
             held.clear()

@@ -68,7 +68,8 @@ def split_header(header: str, like: Unit | None = None) -> tuple[str, Unit | Non
     text = _MARKS.sub("", " ".join(_COVERAGE.sub(" ", text).split()))
     for name, symbol, sure in _candidates(text):
         # "D × 10⁶" is in millionths to some authors and in millions to others.
-        if not symbol or re.match(r"[×x*·] ?10(?:\^\{?\+?[0-9]|[⁰¹²³⁴-⁹])", symbol):
+        power = re.match(r"[(\[]?([×x*·])? ?10(?:\^\{?\+?[0-9]|[⁰¹²³⁴-⁹])", symbol)
+        if not symbol or (power and (power[1] or name.endswith(("×", "*", "·", " x")))):
             continue
         unit = common_unit(symbol)
         if unit is None or not unit.text:
@@ -76,6 +77,9 @@ def split_header(header: str, like: Unit | None = None) -> tuple[str, Unit | Non
         doubtful = (len(symbol) == 1 and symbol not in "%‰Ω") or _NOT_UNITS.fullmatch(symbol)
         fits = like is not None and like.dimension == unit.dimension and bool(like.dimension)
         if fits and not name and symbol != str(like) and re.match("[uUdsk]", symbol):
+            fits = False
+        # u(V) is the uncertainty of V, even if V is in millivolts.
+        if symbol != "g" and f"({symbol})" in text and not sure:
             fits = False
         if symbol in ("a", "d", "y", "1") and not fits:
             continue

@@ -39,7 +39,7 @@ _FORMS = [
 ]
 _LETTERS = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿ"
 _SYMBOL_NOTE = re.compile(
-    rf"(?: ?(?:[*†‡§#{_LETTERS}]+\)?|\[\^?\w{{1,3}}\]|\([a-f*]\)|\^\{{?\(?[a-z*†]\)?\}}?"
+    rf"(?: ?(?:[*†‡§#{_LETTERS}]++\)?|\[\^?\w{{1,3}}\]|\([a-f*]\)|\^\{{?\(?[a-z*†]\)?\}}?"
     rf"|\^\{{\(?[0-9]{{1,2}}\)\}}|⁽?[{SUPERSCRIPTS[:10]}]+[⁾)]))+$"
 )
 # After a unit a raised digit is a power, so this counts only straight after the number.
@@ -72,8 +72,7 @@ def _scaled(digits: str, exponent: int, mark: Mark) -> tuple[float, int] | None:
     found = _MANTISSA[mark].fullmatch(digits)
     if not found or (mark == "," and digits.count(",") > 1):
         return None
-    if exponent and ("," if mark == "." else ".") in digits and mark not in digits:
-        return None  # nobody groups the thousands of 1.950e3
+
     whole, fraction = _NOT_DIGIT.sub("", found[2]), _NOT_DIGIT.sub("", found[3] or "")
     last = exponent - len(fraction)
     if not whole + fraction or abs(last) > 300:
@@ -96,8 +95,8 @@ def read(text: str, mark: Mark) -> Printed | None:
         return None
     rest = parts["rest"]
     if note := _DIGIT_NOTE.match(rest):
-        if re.search(r"[.,]10$", parts["x"]) and "^" in note[0]:
-            return None  # 4.10^6 is how some write 4·10⁶
+        if parts["x"].endswith(".10"):
+            return None  # 4.10⁶ is how some write 4·10⁶
         rest = rest[note.end() :]
     unit = rest.strip() or None
     known = common_unit(unit) if unit else None
@@ -111,9 +110,9 @@ def read(text: str, mark: Mark) -> Printed | None:
             return None
     both = parts.get("both")
     value = _scaled(parts["x"], _exponent(both or parts.get("xe")), mark)
-    if value is None or (both and re.search(r"[.,]$", parts["x"]) and mark not in parts["x"]):
-        return None
-    if both and ("," if mark == "." else ".") in parts["x"] and mark not in parts["x"]:
+    # Nobody groups the thousands of 1.950e3.
+    grouped = ("," if mark == "." else ".") in parts["x"] and mark not in parts["x"]
+    if value is None or (grouped and (both or parts.get("xe"))):
         return None
     uncertainty = None
     if digits := parts.get("u") or parts.get("concise"):

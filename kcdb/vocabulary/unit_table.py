@@ -76,7 +76,7 @@ BARE: dict[str, tuple[float, Powers]] = {
     "dB": (1, {"dB": 1}),
 }
 _SPELLINGS = {
-    "degC": "°C", "percent": "%", "PPM": "ppm", "d": "day", "days": "day", "a": "year",
+    "degC": "°C", "percent": "%", "pct": "%", "PPM": "ppm", "d": "day", "days": "day", "a": "year",
     "y": "year", "yr": "year", "years": "year", "months": "month", "torr": "Torr", "deg": "°",
     "sec": "s", "hr": "h",
 }  # fmt: skip
