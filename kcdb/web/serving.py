@@ -1,0 +1,79 @@
+"""Open the port and run uvicorn on it."""
+
+import ipaddress
+import os
+import socket
+from contextlib import suppress
+from pathlib import Path
+
+import uvicorn
+from uvicorn.supervisors import Multiprocess
+
+from kcdb import notes
+from kcdb.errors import InputError, KcdbError
+from kcdb.lake.snapshot import snapshot_folders
+
+
+def token() -> str | None:
+    text = os.environ.get("KCDB_TOKEN")
+    # A secret that failed to load must not leave the server open.
+    if text is not None and not text.strip():
+        raise InputError("KCDB_TOKEN is set but empty. Give it a token, or unset it.")
+    return text and text.strip()
+
+
+def warn_if_exposed(address: str, guarded: bool) -> None:
+    if not guarded and not ipaddress.ip_address(address).is_loopback:
+        notes.warn(
+            f"anyone who can reach {address} can read the whole store and use the upload page. "
+            "Set KCDB_TOKEN to ask for a token."
+        )
+
+
+def _listen(host: str, port: int) -> socket.socket:
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, proto=socket.IPPROTO_TCP)
+        family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        listener = socket.create_server(address, family=family, backlog=2048)
+    except (OSError, UnicodeError) as error:
+        raise InputError(
+            f"Cannot listen on {host}, port {port} ({error}). Choose another --host or --port; "
+            "--port 0 takes a free one."
+        ) from None
+    # Connections inherit this. Without it, a reply's body can wait 40 ms behind its headers.
+    listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return listener
+
+
+def serve(
+    store: Path, host: str, port: int, workers: int, time_limit: float, access_log: bool
+) -> None:
+    """Print the address to stdout, and answer requests until a signal comes."""
+    guarded = token() is not None
+    with _listen(host, port) as listener:
+        address, port = listener.getsockname()[:2]
+        warn_if_exposed(address, guarded)
+        if not snapshot_folders(store):
+            notes.warn(f"{store} holds no results yet. `kcdb demo` or `kcdb ingest` fills it.")
+        os.environ.update(KCDB_STORE=str(store.absolute()), KCDB_TIME_LIMIT=repr(time_limit))
+        config = uvicorn.Config(
+            "kcdb.web.app:from_environment",
+            factory=True,
+            workers=workers,
+            ws="none",
+            log_level="info" if access_log else "warning",
+            access_log=access_log,
+            server_header=False,
+            # A worker that is drawing on a busy machine is slow to answer, and not dead.
+            timeout_worker_healthcheck=60,
+        )
+        notes.note(f"Serving {store}{' behind a token' * guarded}. Stop with Ctrl+C.")
+        print(f"http://{f'[{address}]' if ':' in address else address}:{port}", flush=True)
+        with suppress(KeyboardInterrupt):
+            if workers > 1:
+                Multiprocess(config, sockets=[listener]).run()
+                return
+            server = uvicorn.Server(config)
+            server.run([listener])
+            if not server.started:
+                raise KcdbError("The server could not start.")
