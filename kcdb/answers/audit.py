@@ -41,6 +41,7 @@ def _batches(snapshot: Snapshot, comparison: str | None) -> Iterator[tuple[list[
 
 def _audited(snapshot: Snapshot, comparison: str | None) -> Iterator[pl.DataFrame]:
     from kcdb.analysis.audit import report
+    from kcdb.answers.release_audit import audit_rows
 
     name = None if comparison is None else find_comparison(snapshot, comparison)["comparison"]
     found = False
@@ -51,7 +52,9 @@ def _audited(snapshot: Snapshot, comparison: str | None) -> Iterator[pl.DataFram
             rows, on="comparison", maintain_order="left_right"
         )
         _remark_on(snapshot, names)
-    if not found:
+    if (released := audit_rows(snapshot, name)).height:
+        yield released
+    elif not found:
         notes.warn(
             f"{name or 'The store'} has no published values, so nothing was audited. "
             "A recipe gives them under [[published]] and [[stated]]."
