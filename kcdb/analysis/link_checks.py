@@ -106,12 +106,13 @@ class _Link:
         rows = attach(self.terms, self.own["degree"].select(*entry, "corrected", "drift_u"), entry)
         rows = attach(attach(rows, stated.select(*entry, "u"), entry), fit, "point_id")
         u, target_u = quadrature(pl.col("u"), pl.col("drift_u")), pl.col("target_u")
+        alone = (target_u**2 - pl.col("target_common_u") ** 2).sqrt()
         return rows.with_columns(
             own_d=pl.col("corrected") - pl.col("value"),
             own_u=quadrature(u, pl.col("stability_u").fill_null(0.0)),
         ).with_columns(
             offset=pl.col("target_d") - pl.col("own_d"),
-            offset_u=(pl.col("own_u") ** 2 + target_u**2 - 2 * r * u * target_u).sqrt(),
+            offset_u=(pl.col("own_u") ** 2 + target_u**2 - 2 * r * u * alone).sqrt(),
             link_offset=0.0,
         )
 

@@ -55,9 +55,11 @@ def _report_tests(degree: pl.DataFrame) -> None:
     failed = pl.col("p_value") < SIGNIFICANCE
     if text := listed_tests(tests.filter(~failed)):
         notes.note(f"The joint fit is consistent: {text}.")
-    if text := listed_tests(tests.filter(failed).sort("p_value")):
+    if text := listed_tests(worst := tests.filter(failed).sort("p_value")):
+        # One point in twenty fails by chance, so the count matters.
+        where = f" at {worst.height} of {tests.height} points" * (tests.height > 1)
         notes.warn(
-            f"the joint fit is inconsistent: {text}. The results of a lab differ by more than "
+            f"the joint fit is inconsistent{where}: {text}. A lab's results differ by more than "
             "their uncertainties allow, so the fit's uncertainties may be too small. "
             "`kcdb links ID` tests each link."
         )

@@ -87,9 +87,11 @@ def _why_no_pair(snapshot: Snapshot, a: str, b: str, root: str | None, basis: st
         else f"{lab} has no DoE in any"
         for lab, names in families.items()
     )
-    shared = f"are not both in the family of {root}" if root else "have no common family"
+    shared = "have no common family of linked comparisons"
+    if root:
+        shared = f"are not both in the family of {root}"
     return (
-        f"{a} and {b} {shared} of linked comparisons, so there is no degree of equivalence "
+        f"{a} and {b} {shared}, so there is no degree of equivalence "
         f"between them. {where}.{waiting}"
     )
 
