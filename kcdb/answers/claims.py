@@ -130,14 +130,15 @@ def _verdicts(snapshot: Snapshot, name: str, rows: pl.DataFrame) -> Iterator[Row
     for claim in rows.join(degrees, on="lab", how="semi", maintain_order="left").to_dicts():
         for degree in by_lab[claim["lab"]]:
             level = degree["level"] and degree["level"] * unit.factor + unit.offset
+            like_point = degree["point_dimension"] == unit.dimension
             if claim["nuclide"]:
                 # An equivalent activity says nothing of the activity that a lab measured.
                 bears, same = name_key(claim["nuclide"]) == name_key(parts.suffix or ""), False
-            elif _covers(claim, level, unit.dimension):
-                bears = same = True
+            elif _covers(claim, degree["point_si"], degree["point_dimension"]):
+                bears, same = True, like_point
             else:
-                bears = _covers(claim, degree["point_si"], degree["point_dimension"])
-                same = degree["point_dimension"] == unit.dimension
+                # At a point of its own dimension, the measurand may be a mere deviation from it.
+                bears, same = not like_point and _covers(claim, level, unit.dimension), True
             if bears:
                 yield claim | degree | _judge(claim, degree, unit, same)
 

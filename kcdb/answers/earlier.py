@@ -10,7 +10,7 @@ import polars as pl
 
 from kcdb.analysis.frames import Frames
 from kcdb.analysis.pipeline import analyse
-from kcdb.lake.manifest import MANIFEST_FILE, checksum
+from kcdb.lake.manifest import MANIFEST_FILE, Stamp
 from kcdb.lake.snapshot import Snapshot
 
 
@@ -90,7 +90,7 @@ def rolled_back(snapshot: Snapshot, releases: pl.DataFrame) -> Iterator[Snapshot
                 tables[table] = snapshot.read(table, pl.lit(table == "lab_directory"))
             path = folder / f"{table}.parquet"
             tables[table].write_parquet(path)
-            files[path.name] = checksum(path)
+            files[path.name] = Stamp.of(path)
         manifest = replace(snapshot.manifest, files=files)
         (folder / MANIFEST_FILE).write_text(manifest.to_json(), "utf-8")
         yield Snapshot(folder)

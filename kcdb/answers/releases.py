@@ -1,16 +1,17 @@
 """Which release of a continuing comparison a question is about, and what is doubtful in it."""
 
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, nullcontext, suppress
+from contextlib import contextmanager, nullcontext
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.finding import find_comparison
+from kcdb.answers.finding import find_comparison, find_lab
 from kcdb.errors import InputError, NotFoundError
 from kcdb.lake.snapshot import Snapshot
+from kcdb.vocabulary.dsi import decimal
 
 _RELEASE = ["series", "release_id"]
 
@@ -63,13 +64,32 @@ def degrees_in(snapshot: Snapshot, year: int) -> pl.DataFrame:
     return snapshot.remember(_degrees).join(chosen, on=_RELEASE, how="semi")
 
 
+def point_to_earlier(snapshot: Snapshot, labs: list[str], family: str | None) -> None:
+    """Name the superseded releases in which all these labs have a DoE."""
+    if not snapshot.remember(latest):
+        return
+    with notes.listening(lambda _: None):
+        names = [find_lab(snapshot, lab) for lab in labs]
+        root = family and find_comparison(snapshot, family)["family"]
+    newest = _last_of_each(snapshot.whole("release")).select("release_id", series="comparison")
+    shared = (
+        snapshot.remember(_degrees)
+        .join(newest, on=_RELEASE, how="anti")
+        .filter(pl.col("lab").is_in(names), pl.col("series") == root if root else True)
+        .filter(pl.col("lab").n_unique().over(_RELEASE) == len(names))
+    )
+    if shared.height:
+        notes.note(f"Superseded releases have such DoEs: see --release {_years(shared['year'])}.")
+
+
 def as_printed(release: dict[str, Any]) -> dict[str, Any]:
     """Return a doubtful reference value's figures as they stand in the file."""
-    figures: dict[str, Any] = {"value": None, "u": None, "unit": release["unit_text"]}
-    with suppress(TypeError, ValueError):
-        figures["value"] = float(release["value_text"])
-        figures["u"] = float(release["u_text"]) / release["k"]
-    return figures
+    value, u = (decimal(release[f"{name}_text"]) for name in ("value", "u"))
+    return {
+        "value": None if value is None else float(value),
+        "u": float(u) / release["k"] if u and u > 0 and release["k"] else None,
+        "unit": release["unit_text"],
+    }
 
 
 def doubtful_reference(snapshot: Snapshot, name: str) -> dict[str, Any] | None:
@@ -112,7 +132,9 @@ class Shown:
     def warn(self, series: str) -> None:
         release = self.snapshot.remember(latest)[series]
         members = self.snapshot.whole("release_series").filter(series=series)
-        doubts = self.snapshot.whole("release_doubt").filter(release_id=release["release_id"])
+        doubts = self.snapshot.whole("release_doubt").filter(
+            pl.col("about") != "missing", release_id=release["release_id"]
+        )
         for doubt in doubts.join(members, on="comparison", how="semi").sort("doubt_id")["doubt"]:
             notes.warn(f"{series}, release {release['year']}: {doubt}")
 

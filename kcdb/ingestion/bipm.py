@@ -13,9 +13,10 @@ from kcdb.ingestion import bipm_doubts
 from kcdb.ingestion.bipm_details import details
 from kcdb.ingestion.bipm_document import Document, Doubt, Linked, Release
 from kcdb.ingestion.bipm_labs import Named
-from kcdb.ingestion.bipm_xml import BECQUEREL, Real, decimal
+from kcdb.ingestion.bipm_xml import BECQUEREL, Real
 from kcdb.record.writing import Revision, sha256
 from kcdb.tables import read_bytes
+from kcdb.vocabulary.dsi import decimal
 from kcdb.vocabulary.identifiers import parse_identifier
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.units import Unit

@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from kcdb.ingestion.bipm_xml import Node, Real, decimal
+from kcdb.ingestion.bipm_xml import Node, Real
+from kcdb.vocabulary.dsi import decimal
 
 DIGITS = "looks like the last digits of the value, as in 9.920(3), not like a number in its unit"
 PERCENT = "looks like a percentage: it equals the relative components added in quadrature"

@@ -78,6 +78,9 @@ def _misfit(document: Document, release: Release) -> Iterator[Doubt]:
 
 def _of_release(document: Document, release: Release) -> Iterator[Doubt]:
     number, reference = release.release_id, release.reference
+    for what, given in (("reference value", reference), ("DoEs", release.degrees)):
+        if not given:
+            yield Doubt("missing", f"The release has no {what} in the file.", release.line, number)
     if reference and reference.doubt:
         text = (
             f"The reference value, {reference or 'blank'}, is doubtful: {reference.doubt}. "

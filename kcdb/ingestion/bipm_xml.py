@@ -1,5 +1,6 @@
 """XML as a tree that knows its lines, and the D-SI numbers in it."""
 
+import codecs
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -15,22 +16,15 @@ from defusedxml.expatreader import create_parser
 
 from kcdb.errors import InputError
 from kcdb.tables import limits
-from kcdb.vocabulary.units import Unit, common_unit
+from kcdb.vocabulary.dsi import activity_unit, decimal, unit_symbols
+from kcdb.vocabulary.units import Unit
 
 NAMESPACE = "KC_Schema"
 BECQUEREL = Unit("Bq", 1.0, 0.0, "s^-1")
 _DEEPEST = 50
 _BEFORE_ROOT = re.compile(rb"<!--.*?(?:-->|\Z)", re.DOTALL)
 _FIRST_ELEMENT = re.compile(rb"<(?:[\w.-]+:)?([\w.-]+)")
-_DECIMAL = re.compile(r"[-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?")
-_PREFIXES = {
-    **{"tera": "T", "giga": "G", "mega": "M", "kilo": "k", "deci": "d", "centi": "c"},
-    **{"milli": "m", "micro": "µ", "nano": "n", "": ""},
-}
-_SYMBOLS = {"becquerel": "Bq", "gram": "g", "metre": "m", "mole": "mol", "second": "s", "day": "d"}
-_DSI_TERM = re.compile(
-    rf"(?:\\({'|'.join(filter(None, _PREFIXES))}))?\\({'|'.join(_SYMBOLS)})(?:\\tothe{{(-?\d)}})?"
-)
+_LATE_DECLARATION = re.compile(rb"\A(\s+)(<\?xml[^>]*>)")
 
 
 @dataclass(slots=True)
@@ -87,6 +81,13 @@ class _Builder(ContentHandler):
         node.text = " ".join("".join(parts).split())
 
 
+def _as_declared(data: bytes) -> bytes:
+    """Undo what an editor does: save as UTF-16 under the old declaration, or add a first line."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        data = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", data.decode("utf-16")).encode()
+    return _LATE_DECLARATION.sub(rb"\2\1", data.removeprefix(codecs.BOM_UTF8))
+
+
 def parse_xml(data: bytes, origin: str) -> Node:
     """Return the root of a BIPM comparison. A DTD is refused, and with it every entity."""
     parser = create_parser(forbid_dtd=True)
@@ -94,7 +95,7 @@ def parse_xml(data: bytes, origin: str) -> Node:
     parser.setFeature(feature_namespaces, True)
     parser.setContentHandler(builder)
     try:
-        parser.parse(BytesIO(data))
+        parser.parse(BytesIO(_as_declared(data)))
     except InputError:
         raise
     except DefusedXmlException:
@@ -122,24 +123,6 @@ def may_be_comparison(path: Path) -> bool:
         return True
     first = _FIRST_ELEMENT.search(start)
     return bool(first and first[1] == b"comparison" and NAMESPACE.encode() in start)
-
-
-def unit_symbols(text: str) -> str:
-    r"""Spell a D-SI unit with symbols. Any other text stays as it is.
-
-    >>> unit_symbols(r"\mega\becquerel"), unit_symbols(r"\gram\centi\metre\tothe{-3}")
-    ('MBq', 'g cm^-3')
-    """
-    if _DSI_TERM.sub("", text).strip():
-        return text
-    return " ".join(
-        _PREFIXES[prefix] + _SYMBOLS[name] + (f"^{power}" if power else "")
-        for prefix, name, power in _DSI_TERM.findall(text)
-    )
-
-
-def decimal(text: str | None) -> Decimal | None:
-    return Decimal(text) if text and _DECIMAL.fullmatch(text) else None
 
 
 @dataclass
@@ -194,8 +177,7 @@ class Real:
 
     @property
     def unit(self) -> Unit | None:
-        unit = common_unit(self.unit_text or "")
-        return unit if unit and unit.text.endswith("Bq") and len(unit.text) <= 3 else None
+        return activity_unit(self.unit_text)
 
     def numbers(self, unit: Unit) -> dict[str, float]:
         """Return value, u, k and the worth of their last digits, in ``unit``.

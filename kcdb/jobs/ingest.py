@@ -55,6 +55,7 @@ class _Outcome:
     number: int
     revision_id: int | None = None  # set if this ingest added it
     results: int | None = None
+    doubts: int = 0
 
 
 @contextmanager
@@ -123,11 +124,9 @@ class _Ingest:
         ]
         if dropped:
             self._dropped.append((file, dropped))
-        if doubts := [one for one in file.document.doubts if one.about != "submission"]:
-            notes.warn(
-                f"{path}, line {doubts[-1].source_row}: {doubts[-1].doubt} "
-                f'`kcdb doubts "{file.identifiers[0]}"` lists all that is doubtful.'
-            )
+        for doubt in file.document.doubts:
+            if doubt.about in ("reference", "doe", "release"):
+                notes.warn(f"{path}, line {doubt.source_row}: {doubt.doubt}")
 
     def withdraw_dropped(self) -> None:
         """Empty each linked comparison that its file no longer names, or it would mix releases."""
@@ -173,7 +172,8 @@ class _Ingest:
                 self.outcomes[key] = outcome(found)
             else:
                 revision_id, number = self.writer.add(found)
-                self.outcomes[key] = outcome(number, revision_id, found.count("result"))
+                counts = found.count("result"), found.count("release_doubt")
+                self.outcomes[key] = outcome(number, revision_id, *counts)
         return any(isinstance(found, Revision) for _, _, found in due)
 
     def _take_back(self) -> None:
@@ -234,6 +234,8 @@ def _read_all(connection: sa.Connection, files: list[Path]) -> _Ingest:
     for name, target in waiting.select("comparison", "waits_for").rows():
         if name_key(name) in run.outcomes:
             notes.note(f"{name} waits for {target}, and is linked once that is ingested.")
+    if doubts := sum(outcome.doubts for outcome in run.outcomes.values()):
+        notes.note(f"Missing or doubtful in the XML: {doubts}. `kcdb doubts` lists each.")
     return run
 
 

@@ -98,6 +98,8 @@ class Queries(Base):
             releases.of_year(snapshot, release, family) as shown,
         ):
             rows = pairs.equivalence(shown.snapshot, a, b, family, at, basis, coverage)
+            if rows.is_empty() and release is None:
+                releases.point_to_earlier(snapshot, [a, b], family)
             return shown.warned(rows)
 
     def matrix(
@@ -125,7 +127,10 @@ class Queries(Base):
     def history(self, lab: str, *, family: str | None = None) -> pl.DataFrame:
         """Return a lab's DoEs in all comparisons, oldest first."""
         with self._reading() as snapshot:
-            return releases.Shown(snapshot).warned(listings.history(snapshot, lab, family))
+            rows = listings.history(snapshot, lab, family)
+            if rows.is_empty():
+                releases.point_to_earlier(snapshot, [lab], family)
+            return releases.Shown(snapshot).warned(rows)
 
     def sql(self, query: str) -> pl.DataFrame:
         """Run one SELECT over the snapshot's tables and views."""

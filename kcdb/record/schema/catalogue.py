@@ -118,7 +118,7 @@ release_doubt = revision_table(
     "release_doubt",
     "Something in an XML file that cannot be read, is missing or looks wrong.",
     key("doubt_id", Integer, "The doubt."),
-    required("about", Text, "reference, doe, release, submission, lab, link or detail."),
+    required("about", Text, "reference, doe, release, missing, submission, link or detail."),
     optional("release_id", Integer, "The release that it concerns."),
     optional("lab_as_printed", Text, "The lab that it concerns."),
     required("doubt", Text, "What is wrong, and what kcdb did about it."),
