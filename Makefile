@@ -1,6 +1,8 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+# As pip does for an ordinary install; start-up is slower where Python may not cache bytecode.
+COMPILE := $(BIN)/python -m compileall -q kcdb
 
 .PHONY: demo test lint package docs bench pins
 
@@ -23,6 +25,7 @@ docs: .venv/installed-dev
 	$(BIN)/python docs/generate.py
 
 bench: .venv/installed-dev
+	$(COMPILE)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 # Pins the newest releases. A lock file would name a registry; these pins do not.
@@ -36,8 +39,10 @@ $(BIN)/python:
 
 .venv/installed: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e .
+	$(COMPILE)
 	@touch $@
 
 .venv/installed-dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) -e ".[dev]"
+	$(COMPILE)
 	@touch $@ .venv/installed

@@ -47,7 +47,7 @@ def _commands(group: Any, words: str) -> Iterator[str]:
 
 
 def commands() -> Iterator[str]:
-    return _commands(typer.main.get_command(cli.app), "kcdb")
+    return _commands(typer.main.get_command(cli.application()), "kcdb")
 
 
 def _short(function: Any) -> str:

@@ -1,5 +1,6 @@
 """The ``kcdb`` command. Command modules import their work lazily, to keep start-up short."""
 
+import gc
 import io
 import os
 import sys
@@ -14,7 +15,7 @@ from kcdb.cli.common import say
 from kcdb.errors import InputError, KcdbError
 
 # Each has a Typer ``app``. Help lists their commands in this order.
-_MODULES: list[str] = [
+_MODULES = (
     "changes",
     "queries",
     "links",
@@ -25,17 +26,7 @@ _MODULES: list[str] = [
     "catalogue",
     "operations",
     "mirror",
-]
-
-app = typer.Typer(
-    help="Linked degrees of equivalence for metrology key comparisons. Start with: kcdb demo",
-    no_args_is_help=True,
-    add_completion=False,
-    pretty_exceptions_enable=False,
-    rich_markup_mode=None,
 )
-for _name in _MODULES:
-    app.add_typer(import_module(f"kcdb.cli.{_name}").app)
 
 
 def _show_version(asked: bool) -> None:
@@ -44,7 +35,6 @@ def _show_version(asked: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
 def _options(
     context: typer.Context,
     store: Annotated[
@@ -58,25 +48,50 @@ def _options(
     context.obj = store
 
 
-def _store_first(words: list[str]) -> list[str]:
-    """Let ``--store`` stand after the command's name too."""
+def application(wanted: str | None = None) -> typer.Typer:
+    """Return all commands, or just the ``wanted`` one, since building them all takes 0.1 s."""
+    app = typer.Typer(
+        help="Linked degrees of equivalence for metrology key comparisons. Start with: kcdb demo",
+        callback=_options,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,
+    )
+    groups = []
+    for name in _MODULES:
+        groups.append(import_module(f"kcdb.cli.{name}").app)
+        for command in groups[-1].registered_commands:
+            if (command.name or command.callback.__name__) == wanted:
+                app.registered_commands.append(command)
+                return app
+    for group in groups:
+        app.add_typer(group)
+    return app
+
+
+def _split_store(words: list[str]) -> tuple[list[str], list[str]]:
+    """Part ``--store DIR`` from the other words, so that it may stand after the command too."""
     for at, word in enumerate(words):
         if word == "--":
             break
         length = 2 if word == "--store" else 1 if word.startswith("--store=") else 0
         if length and at + length <= len(words):
-            return words[at : at + length] + words[:at] + words[at + length :]
-    return words
+            return words[at : at + length], words[:at] + words[at + length :]
+    return [], words
 
 
 def main() -> None:
     """Run the command line: exit with 0 on success, 2 on bad input or usage, 1 otherwise."""
+    # Imports and table rows make many objects but few cycles, so looking for cycles can wait.
+    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    store, words = _split_store(sys.argv[1:])
     try:
         with notes.listening(say):
-            app(_store_first(sys.argv[1:]), prog_name="kcdb")
+            application(words[0] if words else None)(store + words, prog_name="kcdb")
     except Exception as error:
         if os.environ.get("KCDB_TRACEBACK"):
             raise
@@ -85,3 +100,6 @@ def main() -> None:
         else:
             say(f"Error: a fault in kcdb: {error!r}\nSet KCDB_TRACEBACK=1 to see where.")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        # The interpreter then skips its last search for cycles.
+        gc.freeze()

@@ -8,6 +8,7 @@ from typing import Annotated
 
 import typer
 
+from kcdb.cli import application
 from kcdb.cli.common import Format, FormatOption, emit, open_store, say
 from kcdb.errors import IngestError, InputError
 
@@ -23,12 +24,11 @@ def demo(context: typer.Context) -> None:
     store = open_store(context)
     rows = store.ingest(str(catalog))
     say(f"{rows.height} published comparisons are in {store.path}.")
-    group = context.find_root().command
     for line in (catalog / "tour.txt").read_text("utf-8").splitlines():
         if line.startswith("kcdb "):
             print(f"$ {line}")
             words = ["--store", str(store.path), *shlex.split(line)[1:]]
-            group.main(words, standalone_mode=False)
+            application(words[2])(words, standalone_mode=False)
         else:
             print(line)
         sys.stdout.flush()
