@@ -49,7 +49,9 @@ def cmc(
         rows = rows.with_columns(claim_u=_claim(claim, rows))
     elif rows["claim_u"].null_count() == rows.height:
         notes.note('The report quotes no claim here. Try one with --claim, as in --claim "50 ppm".')
-    smallest = [smallest_supported(*row, _K) for row in rows["d", "d_u", "result_u"].rows()]
+    smallest = [
+        smallest_supported(d, u, own, _K) for d, u, own in rows["d", "d_u", "result_u"].rows()
+    ]
     claims = zip(rows["claim_u"], smallest, strict=True)
     supported = [None if u is None else supports(u, least) for u, least in claims]
     expanded = {

@@ -2,6 +2,7 @@
 
 import sys
 from enum import StrEnum
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -172,3 +173,69 @@ def attributes(
     """
     rows = open_store(context).attributes(comparison, lab=lab, topic=topic)
     _show(rows, form, "lab run topic name text unit table main_text")
+
+
+@app.command()
+def gravimetric(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with a row per weighing.")],
+    expansion: Annotated[
+        str, typer.Option(metavar="GAMMA", help='The vessel\'s cubic expansion: "9.9e-6 /K".')
+    ],
+    weights_density: Annotated[
+        str, typer.Option(metavar="RHO", help="The density of the balance's weights.")
+    ] = "8000 kg/m³",
+    reference_temperature: Annotated[
+        str, typer.Option(metavar="T", help="The temperature that the volume is given at.")
+    ] = "20 °C",
+    meniscus: Annotated[
+        str, typer.Option(metavar="V", help="A correction that is added to each volume.")
+    ] = "0 mL",
+    u: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--u", metavar="NAME=U", help='A standard uncertainty, as "mass=0.02 g". Repeat it.'
+        ),
+    ] = None,
+    show_budget: Annotated[
+        bool, typer.Option("--budget", help="Show the uncertainty budget of the mean.")
+    ] = False,
+    table: Annotated[str | None, typer.Option(metavar="N", help="Which table or sheet.")] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The file's decimal mark: '.' or ','.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The file's encoding, such as cp1252.")
+    ] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Compute a vessel's volume from weighings of water (ISO 4787). Needs no store.
+
+    The columns are filled and empty (or mass) and water temperature, with air density or else air
+    temperature, pressure and humidity. Give each its unit, as in "filled / g".
+
+    Example: kcdb gravimetric weighings.csv --expansion "9.9e-6 /K" --u "mass=0.2 mg"
+    """
+    from kcdb.analysis import volumes
+    from kcdb.tables.weighings import read_weighings, stated, uncertainties
+
+    options = {
+        "expansion": expansion,
+        "weights_density": weights_density,
+        "reference_temperature": reference_temperature,
+        "meniscus": meniscus,
+    }
+    constants = {name: stated(name, text) for name, text in options.items()}
+    weighings = read_weighings(file, table=table, decimal=decimal, encoding=encoding)
+    found = volumes.evaluate(weighings, constants, uncertainties(u or []))
+    if show_budget:
+        rows = found.budget
+        if form is Format.TABLE:
+            rounded = rows["share"].round(2), rows["sensitivity"].round_sig_figs(3)
+            rows = rows.with_columns(rounded)
+        emit(rows, form, rows.columns)
+    else:
+        rows = found.volumes
+        if form is Format.TABLE:
+            densities = rows["water_density"].round(4), rows["air_density"].round(4)
+            rows = rows.with_columns(*densities, rows["dof"].round(1), rows["difference"].round(6))
+        emit(rows, form, rows.columns)

@@ -160,6 +160,7 @@ def _from_table(reader: Reader, table: PublishedTable, key: str) -> Iterator[Pub
                     printed = _number(reader, quantity, number, unit, artefact, relative)
                 except InputError as error:
                     raise cells.error(index, error) from None
+                where: dict[str, Any]
                 if table.side_point:
                     where = {"artefact": artefact, "side_point": part.text("point", index)}
                 else:

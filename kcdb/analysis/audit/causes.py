@@ -15,7 +15,7 @@ CAUSES = {
     "u_for_expanded": "u for U: it matches the standard uncertainty.",
     "expanded_for_u": "U for u: it matches the expanded uncertainty.",
     "power_of_ten": "A power of ten: it matches but for the place of the decimal mark.",
-    "result_uncertainty": "It matches the expanded uncertainty of the lab's result, not of its DoE.",
+    "result_uncertainty": "It matches the U of the lab's result, not that of its DoE.",
     "result_u": "u for U: it matches the standard uncertainty of the lab's result.",
     "other_basis": "It matches the DoE on the other basis, own for linked or linked for own.",
     "does_in_quadrature": "It matches the two DoEs' U in quadrature, not the rule for pairs.",
@@ -54,7 +54,7 @@ def recognise(values: list[Value], recomputer: Recomputer) -> dict[Value, str]:
     values = [value for value in values if isfinite(value.computed)]
     rules = [(value, *rule) for value in values for rule in _other_rules(value)]
     found: dict[Value, str] = {}
-    given = recomputer.evaluate([probe for _, _, probe in rules]) if rules else []
+    given = recomputer.evaluate([probe for _, _, probe in rules])
     for (value, cause, _), expected in zip(rules, given, strict=True):
         if value.within(expected, value.tolerance):
             found.setdefault(value, cause)

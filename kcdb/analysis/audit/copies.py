@@ -126,6 +126,21 @@ class Copies:
                 half = row["value_step"] / 2
                 yield "figure", at, half, name, self._family[name], kind(name, row["name"])
 
+    def batches(self, most_results: int, most_rounds: int) -> Iterator[range]:
+        """Split the rounds so that the copies of each part hold about so many results at most."""
+        sizes = Counter(self._family[name] for name in self._record["result"]["comparison"])
+        results = [0] * len(self.rounds)
+        for number, family in self._touched.iter_rows():
+            results[number] += 2 * sizes[family]
+        first = held = 0
+        for number, size in enumerate(results):
+            if held and (held + size > most_results or number - first >= most_rounds):
+                yield range(first, number)
+                first, held = number, 0
+            held += size
+        if results:
+            yield range(first, len(results))
+
     def record(self, rounds: range) -> tuple[Frames, pl.DataFrame]:
         """Return these rounds' copies as one record, and the names that they have in it.
 

@@ -14,8 +14,9 @@ from kcdb.analysis.frames import Frames
 from kcdb.analysis.pipeline import analyse_sound
 from kcdb.vocabulary.published import QUANTITIES, is_expanded
 
-# Copies times rows in one analysis. It bounds the memory.
-_CELLS_AT_A_TIME = 150_000
+# The results in one analysis, and its copies times the values. They bound the memory.
+_RESULTS_AT_A_TIME = 120_000
+_VALUES_AT_A_TIME = 2_000_000
 
 
 def nested(one: float, other: float) -> bool:
@@ -43,9 +44,8 @@ class Recomputer:
         """
         rounds = self._copies.rounds
         effects: dict[tuple[str, str] | None, Floats] = defaultdict(lambda: np.zeros_like(base))
-        step = max(1, _CELLS_AT_A_TIME // (2 * max(self._rows.height, probes.count // 4, 1)))
-        for first in range(0, len(rounds), step):
-            chosen = range(first, min(first + step, len(rounds)))
+        widest = 2 * max(self._rows.height, probes.count)
+        for chosen in self._copies.batches(_RESULTS_AT_A_TIME, _VALUES_AT_A_TIME // widest):
             record, names = self._copies.record(chosen)
             # A copy that the method refuses, as with u² − u_ref² below zero, is left out.
             tables = record | analyse_sound(record)[0]

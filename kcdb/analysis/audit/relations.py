@@ -11,7 +11,7 @@ from kcdb.vocabulary.published import QUANTITIES
 
 
 class Relation(NamedTuple):
-    """``expected`` and ``spread``, the effect of the operands' rounding, are in the value's unit."""
+    """``spread`` is the effect of the operands' rounding. Both figures are in the value's unit."""
 
     expected: float
     spread: float
@@ -39,6 +39,11 @@ def _relation(
         return
     if isfinite(expected + spread):
         yield Relation(expected, spread, known)
+
+
+def _stranger(value: Value, linked: bool) -> Hashable:
+    """Return the subject of a value whose lab has no DoE to go by."""
+    return value.probe.point, value.lab["lab"], value.lab["run"], value.row["lab_of"], linked
 
 
 def _habit(relations: Iterator[Relation]) -> Iterator[Relation]:
@@ -69,7 +74,7 @@ class Printed:
         if of == "pair":
             return frozenset((probe.a, probe.b)) if min(probe.a, probe.b) >= 0 else value
         if of == "result" and probe.a < 0:
-            return value.lab["lab"], probe.linked
+            return _stranger(value, probe.linked)
         if of == "result":
             return probe.a, self._linked(probe.a, probe.linked)
         if of == "range":
@@ -103,7 +108,7 @@ class Printed:
 
     def _of_row(self, near: Value, quantity: str, row: int, linked: bool = False) -> Value | None:
         if row < 0:
-            return self._find(near, quantity, (near.lab["lab"], linked))
+            return self._find(near, quantity, _stranger(near, linked))
         owner = self._directory.rows[row]["comparison"]
         return self._find(near, quantity, (row, self._linked(row, linked)), owner)
 

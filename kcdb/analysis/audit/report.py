@@ -38,17 +38,20 @@ def audit(record: Frames) -> pl.DataFrame:
     )
     record = record | {"point": points.with_columns(pl.col("is_side").fill_null(True))}
     derived, problems = analyse_sound(record)
-    family = dict(membership(record["revision"], record["link"])["comparison", "family"].rows())
-    recomputer = Recomputer(record, derived, family)
+    members = membership(record["revision"], record["link"])
+    recomputer = Recomputer(record, derived, dict(members["comparison", "family"].rows()))
     drawn = set(record["method"].filter(reference_method="median")["comparison"])
     values = [recomputer.directory.value(row) for row in published_rows(record)]
     for value in values:
-        if value.comparison in problems:
-            value.obstacle = problems[value.comparison]
         if value.comparison in drawn and not value.is_copy:
             value.row["unprinted"] = value.row["unprinted"] or _DRAWN
     if values:
         recomputer.fill(values)
+        waiting = members.drop_nulls("waits_for")["comparison", "waits_for"].rows()
+        problems = {name: f"Its link waits for {target}." for name, target in waiting} | problems
+        for value in values:
+            if not isfinite(value.computed) and value.quantity != "unreadable":
+                value.obstacle = problems.get(value.comparison, value.obstacle)
         judge(values, recomputer)
     findings = _findings(values)
     rows = [_row(value, findings.get(value)) for value in values]

@@ -101,9 +101,9 @@ class Directory:
         root = self.rows[here]["root_point_id"] if here >= 0 else None
         for namer in (name, row["comparison"]):
             lab = self._names.get((namer, name_key(printed)), "")
-            if root and (found := self._across.get((name, root, lab), -1)) >= 0:
-                if self.rows[found]["family"] == self.rows[here]["family"]:
-                    return found, self.rows[found], None
+            found = self._across.get((name, root or 0, lab), -1)
+            if found >= 0 and self.rows[found]["family"] == self.rows[here]["family"]:
+                return found, self.rows[found], None
         return -1, unknown, f"The store has no DoE of {printed} in {of} that is linked to this."
 
     def value(self, row: Row) -> Value:

@@ -45,9 +45,8 @@ def _listed(relation: Relation) -> str:
 
 
 def _settle(value: Value) -> None:
-    if value.within(value.computed, min(value.half, value.tolerance)):
-        value.status = "agrees"
-    elif value.quantity == "en_limit" and value.computed < value.printed:
+    kept = value.quantity == "en_limit" and value.computed < value.printed
+    if kept or value.within(value.computed, min(value.half, value.tolerance)):
         value.status = "agrees"
     else:
         value.status = "rounding" if value.within(value.computed, value.tolerance) else "differs"
