@@ -83,7 +83,8 @@ def test_a_recipe_has_no_releases(demo):
         demo.doe("CCM.FF-K4", release=2010)
 
 
-def test_a_linked_comparison_that_leaves_the_file_leaves_the_pairs(store, tmp_path):
+def test_a_linked_comparison_that_leaves_the_file_leaves_the_pairs(either_store, tmp_path):
+    store = either_store
     store.ingest(write(tmp_path / "a.xml", OLD))
     store.ingest(write(tmp_path / "a.xml", NEW))
     assert set(store.sql("FROM pairs")["lab_a"]) == {"AAA", "BBB"}
@@ -151,7 +152,8 @@ def test_a_file_without_releases(store, tmp_path):
         store.doe(SERIES)
 
 
-def test_recomputed_does_stand_beside_the_published(store, tmp_path):
+def test_recomputed_does_stand_beside_the_published(either_store, tmp_path):
+    store = either_store
     # Two results with u = 25 and no excess variance: their mean, u = 25/√2, and U(d) = 25·√2.
     given = [
         submission("AAA", (5011, 24, "a"), (5015, 26, "b")),

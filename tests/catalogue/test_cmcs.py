@@ -106,7 +106,8 @@ def test_a_passing_fault_is_retried(store, service, fault):
     assert store.claims()["cmc_id"].to_list() == list(range(1, 8))
 
 
-def test_a_failed_fetch_changes_nothing_and_is_resumed(store, service):
+def test_a_failed_fetch_changes_nothing_and_is_resumed(either_store, service):
+    store = either_store
     fetch(store)
     service.claims = [claim(n, u=(0.5, 0.5, "mg")) for n in range(2, 9)]
     service.faults = {2: [500] * 3}
@@ -135,7 +136,10 @@ def test_pages_that_never_add_up_are_refused(store, service):
         fetch(store)
 
 
-def test_the_same_claims_publish_no_snapshot_and_an_empty_answer_deletes_none(store, service):
+def test_the_same_claims_publish_no_snapshot_and_an_empty_answer_deletes_none(
+    either_store, service
+):
+    store = either_store
     fetch(store)
     before = store.status().snapshot
     assert store.fetch_cmcs(areas=["m"], page_size=5)["status"].to_list() == ["unchanged"]

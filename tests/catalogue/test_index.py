@@ -58,7 +58,8 @@ def test_stored_comparisons_have_the_same_filters(demo):
     assert found.to_list() == ["APMP.M.P-K1.c", "APMP.M.P-K1.c.1"]
 
 
-def test_a_new_index_of_that_name_replaces_the_old_and_publishes(store, index):
+def test_a_new_index_of_that_name_replaces_the_old_and_publishes(either_store, index):
+    store = either_store
     store.ingest(index)
     first = store.status().digest
     assert store.ingest(index)["status"].to_list() == ["unchanged"]
