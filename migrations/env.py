@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from alembic import context
 
 from kcdb.record.database import make_engine, record_url
+from kcdb.record.migrate import migrating
 from kcdb.record.schema import metadata
 
 
@@ -24,6 +25,7 @@ def run(connection: sa.Connection) -> None:
 if given := context.config.attributes.get("connection"):
     run(given)
 else:
-    engine = make_engine(record_url(Path(os.environ.get("KCDB_STORE", "kcdb-store"))))
-    with engine.begin() as opened:
+    store = Path(os.environ.get("KCDB_STORE") or "kcdb-store")
+    store.mkdir(parents=True, exist_ok=True)
+    with migrating(make_engine(record_url(store))) as opened:
         run(opened)

@@ -13,6 +13,8 @@ _DOE = ["comparison", "artefact", "point", "lab", "run", "basis"]
 _SIDES = ["comparison", "artefact", "point", "lab", "run"]
 _PAIR = [f"{name}_{side}" for name in _SIDES for side in "ab"]
 _FIGURES = ["d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en", "equivalent"]
+# As a fraction of U. A link cancels a change in its own reference value only to within rounding.
+_NOISE = 1e-6
 # A root's own DoE is its linked one, so it is given once.
 _DOES = """
 SELECT *, abs(d) <= expanded_u AS equivalent FROM (
@@ -21,6 +23,15 @@ SELECT *, abs(d) <= expanded_u AS equivalent FROM (
     FROM doe_of($source, 'own', 2) WHERE comparison <> family OR root_point IS NULL
 )"""
 _PAIRS = "FROM pairs_of($source, 2) WHERE lab_a < lab_b"
+
+
+def _sources(snapshot: Snapshot) -> dict[str, tuple[int, set[tuple[str, str]]]]:
+    """Return each comparison's revision number, and its files with their checksums."""
+    numbers = snapshot.whole("revision")["comparison", "number"].rows()
+    found: dict[str, tuple[int, set[tuple[str, str]]]] = {name: (n, set()) for name, n in numbers}
+    for name, file, sha256 in snapshot.whole("source")["comparison", "file", "sha256"].rows():
+        found[name][1].add((file, sha256))
+    return found
 
 
 class _Change:
@@ -65,25 +76,13 @@ class _Change:
 
     def _own_causes(self) -> dict[str, str]:
         """Say for each comparison which of its files differ."""
-        old, new = (
-            {
-                name: (number, dict(zip(files, hashes, strict=True)))
-                for name, number, files, hashes in rename(
-                    snapshot.whole("source")
-                    .group_by("comparison")
-                    .agg("file", "sha256")
-                    .join(snapshot.whole("revision")["comparison", "number"], on="comparison")
-                )
-                .select("comparison", "number", "file", "sha256")
-                .rows()
-            }
-            for snapshot, rename in ((self.old, self.earlier), (self.new, lambda rows: rows))
-        )
+        old = {self.names.get(name, name): held for name, held in _sources(self.old).items()}
+        new = _sources(self.new)
         causes = {name: f"{name} is new" for name in new.keys() - old.keys()}
         causes |= {name: f"{name} is gone" for name in old.keys() - new.keys()}
         for name in old.keys() & new.keys():
             (was, before), (now, after) = old[name], new[name]
-            if files := sorted({file for file, _ in before.items() ^ after.items()}):
+            if files := sorted({file for file, _ in before ^ after}):
                 causes[name] = f"{name} revision {was} -> {now}: {', '.join(files)}"
         return causes
 
@@ -148,19 +147,28 @@ class _Change:
         return rows.with_columns(pl.coalesce(name, f"old_{name}") for name in order)
 
 
+def _differs() -> pl.Expr:
+    tests = [pl.col(name).ne_missing(pl.col(f"old_{name}")) for name in ("unit", "equivalent")]
+    for suffix in ("", "_ppm"):
+        for name in (f"d{suffix}", f"expanded_u{suffix}"):
+            now, was = pl.col(name), pl.col(f"old_{name}")
+            moved = (now - was).abs() > _NOISE * pl.col(f"expanded_u{suffix}")
+            tests.append(moved.fill_null(now.is_null() != was.is_null()))
+    return pl.any_horizontal(tests)
+
+
 def _shown(rows: pl.DataFrame, *first: str) -> pl.DataFrame:
     return rows.select(*first, *(f"old_{name}" for name in _FIGURES), *_FIGURES)
 
 
 def degrees(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.DataFrame:
-    """Return each DoE that was added, removed or changed in any digit."""
+    """Return each DoE that was added, removed or changed."""
     change = _Change(old, new)
     change.remark()
     rows = change.side_by_side(_DOES, _DOE, ["point_id", "entry_id"])
     if comparison is not None:
         rows = rows.filter(comparison=change.comparison(comparison))
-    differs = [pl.col(name).ne_missing(pl.col(f"old_{name}")) for name in _FIGURES]
-    rows = rows.filter(pl.any_horizontal(differs)).with_columns(
+    rows = rows.filter(_differs()).with_columns(
         change=pl.when(pl.col("old_d").is_null())
         .then(pl.lit("added"))
         .when(pl.col("d").is_null())

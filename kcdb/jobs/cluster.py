@@ -15,6 +15,7 @@ CONNECT_SECONDS = 10
 # How long a cluster may be without workers, as while one restarts.
 IDLE_SECONDS = 60
 _MOST_AT_ONCE = 64
+_LOST = "its scheduler was lost"
 
 
 def _connect(address: str) -> Any:
@@ -39,6 +40,10 @@ def _connect(address: str) -> Any:
         ) from error
 
 
+def _failure(address: str, why: object) -> KcdbError:
+    return KcdbError(f"The Dask cluster at {address} failed: {why}. Nothing was published.")
+
+
 def _wait_for(client: Any, address: str, future: Future[Outcome]) -> Outcome:
     try:
         last_seen = time.monotonic()
@@ -48,15 +53,12 @@ def _wait_for(client: Any, address: str, future: Future[Outcome]) -> Outcome:
             if client.nthreads():
                 last_seen = time.monotonic()
             elif time.monotonic() - last_seen > IDLE_SECONDS:
-                raise OSError(f"it has had no worker for {IDLE_SECONDS} s")
+                raise _failure(address, f"it has had no worker for {IDLE_SECONDS} s")
         return future.result()
     except KcdbError:
         raise
     except Exception as error:
-        why = "its scheduler was lost" if isinstance(error, CancelledError) else error
-        raise KcdbError(
-            f"The Dask cluster at {address} failed: {why}. Nothing was published."
-        ) from error
+        raise _failure(address, _LOST if isinstance(error, CancelledError) else error) from error
 
 
 @contextmanager
@@ -72,5 +74,9 @@ def connected(address: str) -> Iterator[Workers]:
             at_once=min(2 * max(threads, 2), _MOST_AT_ONCE),
             wait_for=partial(_wait_for, client, address),
         )
+    except Exception as error:
+        if client.status == "running" or isinstance(error, KcdbError):
+            raise
+        raise _failure(address, _LOST) from error
     finally:
         client.close()

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import polars as pl
 
-import kcdb
+from kcdb import __version__
 from kcdb.analysis import pipeline
 from kcdb.analysis.frames import Frames, only
 from kcdb.errors import KcdbError
@@ -48,16 +48,12 @@ def workers_for(scheduler: str | Executor | None) -> Iterator[Workers]:
             pool.shutdown(cancel_futures=True)
 
 
-def _code() -> tuple[str, str]:
-    return kcdb.__version__, planning.code_fingerprint()
-
-
-def analyse_batch(record: Frames, families: list[Family], code: tuple[str, str]) -> Outcome:
+def analyse_batch(record: Frames, families: list[Family], code: str) -> Outcome:
     """The task that a worker runs. It needs neither the store nor the database."""
-    if code != _code():
+    if code != planning.code_fingerprint():
         raise KcdbError(
-            f"A worker's kcdb ({_code()[0]}) has other methods or tables than this one "
-            f"({code[0]}). Install the same version on all. Nothing was published."
+            f"A worker's kcdb ({__version__}) has other methods or tables than this one. "
+            "Install the same version on all. Nothing was published."
         )
     return _analyse(record, families)
 
@@ -100,7 +96,7 @@ def computed(
         sound = comparisons_in(family for family in families if family.name not in failures)
         return only(tables, sound) if failures else tables, failures
 
-    code = _code()
+    code = planning.code_fingerprint()
     for families in batches:
         record = current.frames(comparisons_in(families))
         pending.append(

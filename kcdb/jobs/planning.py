@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import polars as pl
 import sqlalchemy as sa
 
+from kcdb import __version__
 from kcdb.analysis import derived, pipeline
 from kcdb.analysis.families import membership
 from kcdb.analysis.frames import Frames
@@ -31,10 +32,11 @@ def _hash(parts: object) -> str:
 
 
 def code_fingerprint() -> str:
-    """Return a hash of the method version and of the tables' layout."""
+    """Return a hash of the versions of kcdb and its methods, and of the tables' layout."""
     stored = sorted((table.name, table.c.keys()) for table in metadata.tables.values())
     computed = [(name, list(derived.schema(name))) for name in derived.TABLES]
-    return _hash((pipeline.METHOD_VERSION, FORMAT_VERSION, SCHEMA_VERSION, stored, computed))
+    versions = (__version__, pipeline.METHOD_VERSION, FORMAT_VERSION, SCHEMA_VERSION)
+    return _hash((versions, stored, computed))
 
 
 def free_tables(connection: sa.Connection) -> Frames:

@@ -60,9 +60,14 @@ def _start(store: Path, job: str, stack: ExitStack) -> IO[bytes]:
     for path in earlier[: 1 - KEPT]:
         path.unlink()
     number = int(earlier[-1].stem) + 1 if earlier else 1
-    file = stack.enter_context((store / _RUNS / f"{number:06d}.jsonl").open("xb", buffering=0))
+    path = store / _RUNS / f"{number:06d}.jsonl"
+    file = stack.enter_context(path.open("xb", buffering=0))
     hold(file, alone=True)
-    _add(file, {"job": job, "started_at": datetime.now(UTC).isoformat(timespec="seconds")})
+    try:
+        _add(file, {"job": job, "started_at": datetime.now(UTC).isoformat(timespec="seconds")})
+    except OSError:
+        path.unlink()
+        raise
     return file
 
 

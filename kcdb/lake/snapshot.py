@@ -11,6 +11,7 @@ from typing import Any, TypeVar, cast
 import duckdb
 import polars as pl
 
+from kcdb import __version__
 from kcdb.errors import InputError
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest, faults
 
@@ -146,8 +147,7 @@ class Snapshot:
         try:
             return self.scan(table, files).filter(*conditions or [True]).collect()
         except UNREADABLE as error:
-            if self.damaged_files():
-                raise self._unreadable(error) from error
+            self._blame_files(error)
             raise
 
     def whole(self, table: str) -> pl.DataFrame:
@@ -172,6 +172,13 @@ class Snapshot:
 
     def _tables_by_comparison(self) -> list[str]:
         return [name for name in self._tables if "comparison" in self.read(name, pl.lit(False))]
+
+    def _blame_files(self, error: BaseException) -> None:
+        """Raise if a query of kcdb's own can have failed through the snapshot's fault."""
+        if self.damaged_files():
+            raise self._unreadable(error) from error
+        if (version := self.manifest.kcdb_version) != __version__:
+            raise self._unreadable(LookupError(f"kcdb {version} wrote it: {error}")) from error
 
     def _unreadable(self, error: BaseException) -> DamagedError:
         cause = str(error).partition("\n")[0]
@@ -235,8 +242,7 @@ class Snapshot:
                     parameters["source"] = "given"
                 return pl.DataFrame(cursor.sql(sql, params=parameters or None))
         except (duckdb.Error, UnicodeError, *UNREADABLE) as error:
-            if self.damaged_files():
-                raise self._unreadable(error) from error
+            self._blame_files(error)
             raise
 
     def user_sql(self, sql: str) -> pl.DataFrame:

@@ -1,5 +1,7 @@
 """Run the Alembic migrations, each upgrade as one transaction."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from importlib.resources import files
 
 import sqlalchemy as sa
@@ -29,8 +31,9 @@ def refuse_newer(version: str, origin: str) -> None:
         )
 
 
-def upgrade(engine: sa.Engine, version: str = "head") -> None:
-    """Alembic reads the version once the writers' lock is held, so two upgrades cannot collide."""
+@contextmanager
+def migrating(engine: sa.Engine) -> Iterator[sa.Connection]:
+    """Yield a transaction for migrations. It has the writers' lock, so two cannot collide."""
     with engine.connect() as connection:
         sqlite = engine.dialect.name == "sqlite"
         if sqlite:
@@ -38,6 +41,11 @@ def upgrade(engine: sa.Engine, version: str = "head") -> None:
             # cascade from. SQLite takes this setting only outside a transaction.
             connection.connection.cursor().execute("PRAGMA foreign_keys = OFF")
         with connection.begin():
-            command.upgrade(config(connection), version)
+            yield connection
             if sqlite and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
                 raise KcdbError("Migrating the record would break its keys. Nothing was changed.")
+
+
+def upgrade(engine: sa.Engine, version: str = "head") -> None:
+    with migrating(engine) as connection:
+        command.upgrade(config(connection), version)

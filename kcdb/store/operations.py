@@ -144,5 +144,5 @@ class Operations(Base):
         own = snapshot_folders(self.path) or any(self.path.glob("*.sqlite"))
         if own and shelf.followed(self.path) is None:
             raise InputError(
-                f"{self.path} has results of its own. Name a new store for the copy, with --store."
+                f"{self.path} has a record of its own. Name a new store for the copy, with --store."
             )
