@@ -1,0 +1,131 @@
+import socket
+from datetime import date
+
+import pytest
+import sqlalchemy as sa
+
+import kcdb
+from helpers import CATALOG, write_comparison
+from kcdb.record.database import record_url, transaction
+from kcdb.record.reading import read_table
+from kcdb.record.schema import core
+from kcdb.record.writing import insert
+
+RESULTS = [("A", "1.0", "0.1"), ("B", "1.2", "0.1")]
+
+
+def count(connection, table):
+    return connection.scalar(sa.select(sa.func.count()).select_from(table))
+
+
+def test_the_catalogue_gives_the_same_bytes_on_postgresql(demo, cluster, tmp_path):
+    store = kcdb.Store(tmp_path, database_url=cluster.new_database())
+    store.ingest(CATALOG)
+    with demo._reading() as ours, store._reading() as theirs:
+        differing = ours.manifest.files.items() ^ theirs.manifest.files.items()
+    # These two hold the time of the ingest.
+    assert {name for name, _ in differing} <= {"revision.parquet", "member.parquet"}
+    assert not list(tmp_path.glob("*.sqlite"))
+    assert set(store.ingest(CATALOG)["status"]) == {"unchanged"}
+
+
+def test_the_bipm_files_give_the_same_rows_on_postgresql(reference_data, cluster, tmp_path):
+    stores = (
+        kcdb.Store(tmp_path / "a"),
+        kcdb.Store(tmp_path / "b", database_url=cluster.new_database()),
+    )
+    for store in stores:
+        store.ingest(*sorted((reference_data / "bipm-xml").rglob("*.xml"))[:3])
+    for table in ("degree", "release_doe", "submission_detail"):
+        ours, theirs = (store.sql(f"FROM {table} ORDER BY ALL") for store in stores)
+        assert ours.height
+        assert ours.equals(theirs)
+
+
+def test_bulk_writing_and_reading_keep_every_value(either_store):
+    kinds = {
+        "n": sa.Integer,
+        "x": sa.Double,
+        "t": sa.Text,
+        "b": sa.Boolean,
+        "d": sa.Date,
+        "f": sa.LargeBinary,
+    }
+    table = sa.Table(
+        "order",
+        sa.MetaData(),
+        *(sa.Column(name, kind, primary_key=name == "n") for name, kind in kinds.items()),
+    )
+    columns = {
+        "n": [-(2**31), 0, 1, 2**31 - 1],
+        "x": [0.1 + 0.2, 5e-324, float("inf"), None],
+        "t": ["µ\t\\N\r\n'%s😀", "", "\\.", None],
+        "b": [True, False, True, None],
+        "d": [date(2001, 2, 3), date(1875, 5, 20), date(2024, 2, 29), None],
+        "f": [bytes(range(256)), b"", b"\\x00", None],
+    }
+    either_store.path.mkdir()
+    with transaction(either_store._url()) as connection:
+        table.create(connection)
+        insert(connection, table, columns)
+    with transaction(either_store._url(), only_reads=True) as connection:
+        assert read_table(connection, table).to_dict(as_series=False) == columns
+
+
+def test_a_correction_is_a_new_revision_and_a_refused_one_leaves_nothing(either_store, tmp_path):
+    either_store.ingest(write_comparison(tmp_path, "X", RESULTS), recompute=False)
+    good = write_comparison(tmp_path, "X", [*RESULTS, ("C", "1.4", "0.1")])
+    bad = write_comparison(
+        tmp_path, "Y", [("D", "1.0", "0.1"), ("E", "1.0", "0.1")], '[link]\nto = "X"\nlabs = ["D"]'
+    )
+    assert either_store.preview(good).height == 3
+    with pytest.raises(kcdb.IngestError, match="link"):
+        either_store.ingest(good, bad)
+    with transaction(either_store._url(), only_reads=True) as connection:
+        tables = (core.comparison, core.revision, core.result, core.source_file)
+        assert [count(connection, table) for table in tables] == [1, 2, 5, 3]
+
+
+def test_keys_are_enforced_and_a_failure_undoes_the_transaction(either_store):
+    def write():
+        with transaction(either_store._url()) as connection:
+            insert(connection, core.comparison, {"key": ["x"]})
+            insert(
+                connection, core.inference, {"revision_id": [7], "input": ["k"], "reason": ["r"]}
+            )
+
+    either_store.path.mkdir()
+    with pytest.raises(kcdb.KcdbError, match=r"(?i)foreign key.*Nothing was changed"):
+        write()
+    with transaction(either_store._url(), only_reads=True) as connection:
+        assert count(connection, core.comparison) == 0
+
+
+def test_a_reader_keeps_its_view_and_holds_up_no_writer(either_store, tmp_path):
+    either_store.ingest(write_comparison(tmp_path, "X", RESULTS), recompute=False)
+    with transaction(either_store._url(), only_reads=True) as connection:
+        either_store.ingest(write_comparison(tmp_path, "Y", RESULTS), recompute=False)
+        assert count(connection, core.result) == 2
+
+
+def test_a_password_is_never_shown(tmp_path):
+    pytest.importorskip("psycopg")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        place = f"127.0.0.1:{closed.getsockname()[1]}/x"
+        for url in (
+            f"postgres://a:sesame@{place}",
+            f"postgresql://{place}?password=sesame",
+            f"postgresql://a:b@sesame@{place}",
+        ):
+            with pytest.raises(kcdb.KcdbError) as caught:
+                kcdb.Store(tmp_path, database_url=url).recompute()
+            assert "sesame" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "url", ["nonsense", "mysql://127.0.0.1/x", "sqlite://", "postgresql://a:b/x"]
+)
+def test_a_bad_address_is_refused(tmp_path, url):
+    with pytest.raises(kcdb.InputError, match="postgresql://USER@HOST/DATABASE"):
+        record_url(tmp_path, url)
