@@ -6,13 +6,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
+from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.ingestion.drafting_names import heading_of, identifier_of
 from kcdb.ingestion.drafting_tables import Block, Setting, read_blocks
 from kcdb.ingestion.drafting_text import MARK, recipe_text
 from kcdb.ingestion.recipe_file import RECIPE_FILE
 from kcdb.tables import Grid, read_bytes, read_grids
+from kcdb.tables.layout import loose_end
 from kcdb.tables.reading import selected
+from kcdb.tables.roles import read_heading
 from kcdb.vocabulary.names import name_key
 
 _STABILITY = re.compile(r"(?i)stability|drift|monitoring")
@@ -49,6 +52,9 @@ def draft(
             f"No table in {name} was recognised as results: labs, values and uncertainties. See"
             " its tables with `kcdb tables`, and give their columns in a recipe of your own."
         )
+    read = {block.grid.number for blocks in comparisons.values() for block in blocks}
+    if tables and (missed := sorted(wanted - read)):
+        notes.warn(f"Table {missed[0]} was not recognised as results, and is not in the draft.")
     copy = "source.txt" if file.name == RECIPE_FILE else file.name
     drafts = []
     files: dict[Path, bytes] = {}
@@ -82,7 +88,20 @@ def _comparisons(grids: Sequence[Grid], wanted: set[int], stem: str) -> dict[str
             current = spellings.setdefault(name_key(heading), heading)
         if grid.number in wanted and blocks[grid.number]:
             found.setdefault(current, []).extend(blocks[grid.number])
+            if rest := loose_end(grid, grids):
+                blocks[grid.number][0].doubts.append(
+                    f"table {rest.number} has no header, and may hold more of these results"
+                )
+    for grid in grids:
+        if found and grid.number in wanted and not blocks[grid.number] and _seems_results(grid):
+            doubt = f"table {grid.number} seems to hold results too, but its layout is not clear"
+            max(next(iter(found.values())), key=lambda block: block.count).doubts.append(doubt)
     return found
+
+
+def _seems_results(grid: Grid) -> bool:
+    roles = {read_heading(cell).role for row in grid.rows[:8] for cell in row}
+    return {"value", "uncertainty"} <= roles and bool({"lab", "point"} & roles)
 
 
 def _quantity(block: Block) -> tuple[str | None, bool]:

@@ -302,6 +302,9 @@ def _labs_across(layout: Layout) -> Block | None:
         if corner and layout.header.stop > 1 and not read_heading(corner).role:
             block.labs = [corner]
             block.settings["lab"] = Setting({"row": 1, "column": 1}, f'"{corner}"')
+        elif point.role == "point" and [c for c in leads if c.role == "value"] == [value]:
+            block.labs = [f"lab of table {layout.grid.number}"]
+            block.settings["lab"] = Setting({"text": block.labs[0]}, "give the lab's name", True)
         else:
             return None
     block.labs = [lab_name(split_heading(name)[0]) for name in block.labs]

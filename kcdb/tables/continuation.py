@@ -1,7 +1,6 @@
 """Join the parts of a table that runs over several pages."""
 
 import re
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -9,7 +8,7 @@ from kcdb import notes
 from kcdb.tables.cells import CAPTION
 from kcdb.tables.geometry import Block
 from kcdb.tables.grid import Found
-from kcdb.tables.layout import is_data
+from kcdb.tables.layout import is_data, is_number
 
 _CONTINUED = re.compile(r"(?i)\bcont(?:inued|inuation|'d|d|\.)|\bsuite\b|fortsetzung")
 _MARGIN_LINES = 4
@@ -28,30 +27,19 @@ class Part:
         return rows[: next((at for at, row in enumerate(rows) if is_data(row)), len(rows))]
 
 
-def _without_margins(pages: Sequence[list[str | Part]]) -> list[list[str | Part]]:
-    """Drop running heads, feet and page numbers: lines at the edges that most pages repeat."""
+def _as_line(item: str | Part) -> str | Part:
+    """Take a lone line such as "Draft B    7" for text, so that it does not end a table."""
+    if isinstance(item, Part) and item.block and len(item.block.rows) == 1:
+        (row,) = item.block.rows
+        numbers = list(filter(is_number, row.cells))
+        if len(numbers) == 1 and numbers[0].isdecimal():
+            return row.text
+    return item
 
-    def key(item: str | Part) -> str | None:
-        if isinstance(item, Part):
-            if len(item.found.rows) > 1 or not item.block:
-                return None
-            cells = item.found.rows[0]
-            item = " ".join(cells)
-            if len(cells) > 2 or re.search("[0-9][.,(][0-9]", cells[-1]):
-                return None
-        return None if CAPTION.match(item) else re.sub("[0-9]+", "0", item)
 
-    edges = [{key(item) for item in (*page[:2], *page[-2:])} - {None} for page in pages]
-    counts = Counter(text for edge in edges for text in edge)
-    running = {text for text, count in counts.items() if count > max(2, len(pages) / 2)} | {"0"}
-    return [
-        [
-            item
-            for at, item in enumerate(page)
-            if 2 <= at < len(page) - 2 or key(item) not in running
-        ]
-        for page in pages
-    ]
+def _is_table(part: Part) -> bool:
+    rows = part.found.rows
+    return len(rows) > 1 and (not part.block or len(rows[0]) > 2 or sum(map(is_data, rows)) > 1)
 
 
 def _extend(first: Part, later: Part, said: bool, name: str) -> bool:
@@ -91,7 +79,8 @@ def joined(pages: Sequence[list[str | Part]], name: str) -> list[str | Found]:
     flow: list[str | Part] = []
     open_part: Part | None = None
     foot: list[str] = []
-    for page in _without_margins(pages):
+    for items in pages:
+        page = list(map(_as_line, items))
         parts = [(at, item) for at, item in enumerate(page) if isinstance(item, Part)]
         start, last = 0, parts[-1][1] if parts else None
         if parts and open_part and parts[0][0] <= _MARGIN_LINES:
@@ -104,14 +93,10 @@ def joined(pages: Sequence[list[str | Part]], name: str) -> list[str | Found]:
         flow += page[start:]
         foot = [str(item) for item in page[parts[-1][0] + 1 :]] if parts else []
         open_part = last if len(foot) <= 2 * _MARGIN_LINES else None
-    return [
-        item
-        if isinstance(item, str)
-        else item.found
-        if len(item.found.rows) > 1
-        and (
-            not item.block or sum(map(is_data, item.found.rows)) > 1 or len(item.found.rows[0]) > 2
-        )
-        else " ".join(cell for row in item.found.rows for cell in row)
-        for item in flow
-    ]
+    return [_finished(item) if isinstance(item, Part) else item for item in flow]
+
+
+def _finished(part: Part) -> str | Found:
+    if _is_table(part):
+        return part.found
+    return " ".join(cell for row in part.found.rows for cell in row)

@@ -144,7 +144,9 @@ def _centred_between(chunk: Chunk, columns: Sequence[Extent]) -> list[int]:
 
 
 def _near(upper: Row, lower: Row) -> bool:
-    return 0 < lower.y - upper.y <= 3.2 * max(upper.size, lower.size)
+    """Whether two lines can be rows of one table. Rows that are alike may be further apart."""
+    alike = len(upper.chunks) == len(lower.chunks) > 2
+    return 0 < lower.y - upper.y <= (5 if alike else 3.2) * max(upper.size, lower.size)
 
 
 def _body_end(rows: Sequence[Row], start: int) -> int:

@@ -143,6 +143,15 @@ def find_layout(grid: Grid) -> Layout:
     return Layout(grid, range(top, end), columns, body)
 
 
+def loose_end(grid: Grid, grids: Sequence[Grid]) -> Grid | None:
+    """Return the next table if it could be the rest of this one: as wide, but with no header."""
+    for after in grids[grid.number : grid.number + 1]:
+        alike = after.width == grid.width and after.part.startswith("table")
+        if alike and any(map(is_data, after.rows[:2])) and not header_score(after.rows[0]) > 1:
+            return after
+    return None
+
+
 def _names_labs(cell: str) -> bool:
     return read_heading(cell).role == "lab"
 

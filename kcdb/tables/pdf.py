@@ -16,6 +16,7 @@ from kcdb.tables.continuation import Part, joined
 from kcdb.tables.geometry import Block, Chunk, Row, find_blocks
 from kcdb.tables.grid import Found
 from kcdb.tables.layout import is_number
+from kcdb.tables.margins import Page, without_margins
 from kcdb.tables.pdf_text import Glyph, glyphs_by_direction, reading_order, to_rows
 
 # pdfminer logs each quirk of a file, none of which the user can act on.
@@ -29,29 +30,31 @@ def read_pdf(data: bytes, name: str) -> list[Found]:
     import pdfplumber
 
     _check(data, name)
-    pages: list[list[str | Part]] = []
-    scans, recognised = [], []
+    pages: list[Page] = []
+    ruled: list[dict[str, Part]] = []
+    scans: list[int] = []
+    overlaid: list[int] = []
     with damaged(name, "PDF"), pdfplumber.open(io.BytesIO(data)) as pdf:
         for page in pdf.pages:
-            pages.append(list(_page_flow(page)))
+            runs, parts = _read_page(page)
+            pages.append(runs)
+            ruled.append(parts)
             pictured = sum(image["width"] * image["height"] for image in page.images)
             if pictured > 0.5 * page.width * page.height or (page.images and not page.chars):
-                if len(page.chars) < 100:
-                    scans.append(page.page_number)
-                elif any(isinstance(item, Part) for item in pages[-1]):
-                    recognised.append(page.page_number)
+                (scans if len(page.chars) < 100 else overlaid).append(page.page_number)
             page.close()
-    tables = with_captions(joined(pages, name))
-    if not tables and (scans or not any(pages)):
+    flows = [list(_flow(runs, ruled[at], at + 1)) for at, runs in enumerate(without_margins(pages))]
+    tables = with_captions(joined(flows, name))
+    if not tables and (scans or not any(flows)):
         raise InputError(
             f"{name} is a scan, or has no text layer: its pages are pictures. Ask for the original"
             " file, or type the table into a CSV file."
         )
     if scans:
         notes.warn(f"{name}: tables on scanned pages cannot be read ({_listed(scans)}).")
-    if recognised:
+    if overlaid := [n for n in overlaid if any(isinstance(item, Part) for item in flows[n - 1])]:
         notes.warn(
-            f"{name}: the text lies over a picture ({_listed(recognised)}). If it was recognised"
+            f"{name}: the text lies over a picture ({_listed(overlaid)}). If it was recognised"
             " from a scan, check every digit."
         )
     return tables
@@ -92,7 +95,8 @@ def _check(data: bytes, name: str) -> None:
     limits.check(name, count, limits.PAGES, "pages")
 
 
-def _page_flow(page: Any) -> Iterator[str | Part]:
+def _read_page(page: Any) -> tuple[Page, dict[str, Part]]:
+    """Return the lines outside ruled tables, and those tables by their stand-ins."""
     directions = glyphs_by_direction(page.chars, page.height)
     glyphs = directions.pop(0, [])
     rules = [(edge["x0"], edge["top"], edge["bottom"]) for edge in page.vertical_edges]
@@ -108,17 +112,21 @@ def _page_flow(page: Any) -> Iterator[str | Part]:
             glyphs.append(Glyph(left, right, top + 5, 5, key))
     runs = reading_order(glyphs, rules, page.width)
     runs += [to_rows(turned) for turned in directions.values() if len(turned) > 30]
+    return runs, ruled
+
+
+def _flow(runs: Page, ruled: dict[str, Part], page: int) -> Iterator[str | Part]:
     for run in runs:
         plain: list[Row] = []
         for row in run:
             keys = re.findall("\0[0-9]+\0", row.text)
             if keys:
-                yield from _unruled(plain, page.page_number)
+                yield from _unruled(plain, page)
                 yield from (ruled.pop(key) for key in keys)
                 plain = []
             else:
                 plain.append(row)
-        yield from _unruled(plain, page.page_number)
+        yield from _unruled(plain, page)
     yield from ruled.values()
 
 

@@ -15,7 +15,7 @@ from kcdb.tables.choosing import ROLES, Choice, NotResultsError, choose
 from kcdb.tables.doubts import warn_of_doubts, warn_of_loose_units
 from kcdb.tables.grid import Grid
 from kcdb.tables.large_csv import split_large
-from kcdb.tables.layout import SAMPLE, find_layout
+from kcdb.tables.layout import SAMPLE, find_layout, loose_end
 from kcdb.tables.measures import LARGEST_K, degrees_of_freedom, measures
 from kcdb.tables.reading import read_bytes, read_grids, selected
 from kcdb.tables.reshaping import transposed, unfolded
@@ -62,6 +62,8 @@ def read_results(
     if len(grids) > 1 and table is None:
         grid = choice.layout.grid
         notes.note(f"Reading {grid.name}{f': {grid.caption[:80]}' if grid.caption else '.'}")
+    if rest := loose_end(choice.layout.grid, grids):
+        notes.warn(f"{rest.name} has no header, and may hold more of the results. It is not read.")
     return _read(Body.of_grid(choice, mark), k)
 
 
@@ -125,6 +127,12 @@ def _choose(grid: Grid, wanted: Columns, alone: bool) -> Choice:
         raise
 
 
+def _merit(grid: Grid) -> tuple[bool, bool]:
+    """Prefer results to the degrees of equivalence made from them, and a table that names labs."""
+    roles = {column.role for column in find_layout(grid).columns}
+    return "value" in roles or "difference" not in roles, "lab" in roles
+
+
 def _find(grids: Sequence[Grid], name: str, wanted: Columns) -> Choice:
     """Return the one table that holds results."""
     if len(grids) == 1:
@@ -137,17 +145,13 @@ def _find(grids: Sequence[Grid], name: str, wanted: Columns) -> Choice:
             continue
         except InputError as error:
             found.append((grid, error))
-    # Degrees of equivalence can be evaluated too, but not in place of the results behind them.
-    found = [
-        (grid, choice)
-        for grid, choice in found
-        if isinstance(choice, InputError) or choice.single["value"].role != "difference"
-    ] or found
+    merits = [_merit(grid) for grid, _ in found]
+    found = [one for one, merit in zip(found, merits, strict=True) if merit == max(merits)]
     if not found:
         raise InputError(
             f"None of the {len(grids)} tables in {name} has labs, values and uncertainties as"
             " columns. See them with `kcdb tables`, then give --table, and --lab-column,"
-            " --value-column and --u-column as needed."
+            " --value-column and --u-column as needed. For labs across the top, use `kcdb draft`."
         )
     if len(found) > 1:
         listed = "; ".join(

@@ -139,7 +139,7 @@ def _tabbed(lines: list[Line]) -> Iterator[Line | Found]:
             held
             and rows
             and len(cells) == len(rows[-1][1])
-            and is_data(cells)
+            and any(map(is_number, cells[1:]))
             and header_score(cells) < 2
         ):
             rows += [(n, [line.strip()]) for n, line in held if line.strip()]

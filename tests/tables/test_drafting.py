@@ -115,10 +115,15 @@ def catalogue(tmp_path_factory):
 
 
 def figures(frame):
-    """Return what a comparison's results come to, whatever its labs and artefacts are called."""
+    """Return the numbers of each lab and run, whatever the lab is called."""
     frame = frame.filter((frame["has_doe"] | frame["in_reference"]) & (frame["kind"] != "quoted"))
-    found = frame.select("value_text", "u_text", "value", "u", "unit").rows()
-    return sorted((*row, parse_unit(unit).factor) for *row, unit in found)
+    return sorted(
+        sorted(
+            (*row, parse_unit(unit).factor)
+            for *row, unit in part.select("value_text", "u_text", "value", "u", "unit").rows()
+        )
+        for part in frame.partition_by("lab", "run")
+    )
 
 
 # The report's own figures follow u = U/2, and not its column of coverage factors.

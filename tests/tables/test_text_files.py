@@ -121,6 +121,15 @@ def test_a_row_whose_cells_have_no_sure_place_is_refused(text):
         read_results(text.encode(), name="r.txt", k=2)
 
 
+def test_a_table_that_breaks_off_is_pointed_out():
+    rows = "A\t1\t1\nB\t2\t1\n"
+    text = f"Lab\tx\tu\n{rows}A long remark that the author has put between the rows\n{rows}"
+    said = []
+    with notes.listening(said.append):
+        read_results(text.encode(), name="r.txt")
+    assert "table 2 has no header, and may hold more of the results" in said[-1]
+
+
 def test_consensus_builder():
     text = "NICOB version=1.4\nlablabels=A, -B-1\nmean=1.950, -2\nse=0.100,1\ndf=\nunits=mg\nnew=1"
     frame = read_results(text.encode(), name="r.ncb").frame
