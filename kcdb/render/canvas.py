@@ -4,7 +4,8 @@ import io
 import textwrap
 import threading
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
@@ -65,6 +66,15 @@ _METADATA: dict[str, dict[str, str | None]] = {
 _DRAWING = threading.Lock()
 
 
+@contextmanager
+def styled() -> Iterator[None]:
+    """Draw in kcdb's style, whatever the user's own settings for Matplotlib are."""
+    with _DRAWING, matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_STYLE)
+        yield
+
+
 @dataclass(frozen=True)
 class Plot:
     """A figure that is yet to be drawn, and the rows that it shows."""
@@ -80,14 +90,8 @@ class Plot:
         if form == "csv":
             return to_csv(self.rows).encode()
         file = io.BytesIO()
-        with (
-            _DRAWING,
-            matplotlib.rc_context(),
-            warnings.catch_warnings(record=True) as caught,
-        ):
+        with styled(), warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")
-            matplotlib.rcdefaults()
-            matplotlib.rcParams.update(_STYLE)
             figure = self.figure(heading)
             figure.savefig(file, format=form, dpi=_DPI, metadata=_METADATA[form])
         if form != "svg":

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import polars as pl
 
-from kcdb.errors import NotFoundError
+from kcdb.errors import InputError
 from kcdb.render.audit import _figures as figures
 from kcdb.render.markup import Table
 from kcdb.render.plot_rows import remarks_where
@@ -27,7 +27,7 @@ class Content:
         """Return the query's rows, or none where the comparison has no such content."""
         rows = pl.DataFrame()
         with (
-            suppress(NotFoundError),
+            suppress(InputError),
             remarks_where(lambda text: rows.height > 0 and not text.startswith("At ")),
         ):
             rows = getattr(store, self.query)(comparison, **more)

@@ -109,7 +109,7 @@ class Table:
             return escape(name.removeprefix("en_"))
         known = _HEADINGS.get(bare)
         words = Markup(known) if known else escape(bare.replace("_", " ").capitalize())
-        return words + per("x", unit)[1:]
+        return words + per("x", unit)[1:].replace(" / ", " /\N{NO-BREAK SPACE}")
 
     def is_number(self, name: str) -> bool:
         return self.rows.schema[name].is_numeric()

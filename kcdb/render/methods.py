@@ -85,6 +85,8 @@ def statements(store: "Store", name: str) -> list[Statement]:
                 f" The offset is their mean DoE there less that here, {_WEIGHTS[link['weights']]}."
                 f" Its uncertainty is {'' if link['adds_uncertainty'] else 'not '}added to u(D)."
             )
+        if waits := rows("member")[0]["waits_for"]:
+            text += f" The link waits for {waits}, which is not in the store."
         found.append(("Link", text))
     found += [
         ("Correlation", f"{row['lab']} and {row['other_lab']}: r = {row['r']:g}.")

@@ -76,11 +76,16 @@ def _of_all(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
     by_size = drawn.group_by("component", maintain_order=True).agg(pl.col("share").sum())
     columns = by_size.sort("share", descending=True, maintain_order=True)["component"].to_list()
     if len(columns) > _MOST_COLUMNS:
-        columns = [*columns[: _MOST_COLUMNS - 1], "(all others)"]
+        columns = [*columns[: _MOST_COLUMNS - 1], "The rest together"]
     column = pl.col("component").replace_strict(
         columns, range(len(columns)), default=len(columns) - 1
     )
-    cells = drawn.group_by("name", column, maintain_order=True).agg(pl.col("share").sum())
+    share = pl.col("share")
+    cells = (
+        drawn.with_columns(column, leads=share == share.max().over("name"))
+        .group_by("name", "component", maintain_order=True)
+        .agg(share.sum(), pl.col("leads").any())
+    )
     headings = ["\n".join(wrap(canvas.label(name, 40), 13)) for name in columns]
 
     def draw(figure: Figure) -> None:
@@ -88,10 +93,9 @@ def _of_all(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
         y = [labs.index(name) for name in cells["name"]]
         axes.barh(y, 0.94, 0.78, cells["component"], color="#f0f3f6")
         axes.barh(y, 0.94 * cells["share"], 0.78, cells["component"], color="#8fbbe0")
-        largest = cells.select(pl.col("share") == pl.col("share").max().over("name")).to_series()
-        for line, (_, x, share), leads in zip(y, cells.rows(), largest, strict=True):
+        for line, (_, x, part, leads) in zip(y, cells.rows(), strict=True):
             weight = "bold" if leads else "normal"
-            axes.text(x + 0.04, line, _percent(share), va="center", size=8, weight=weight)
+            axes.text(x + 0.04, line, _percent(part), va="center", size=8, weight=weight)
         axes.set_xticks(range(len(columns)), headings, ha="left", size=8)
         axes.set_yticks(range(len(labs)), [canvas.label(name, 20) for name in labs])
         axes.tick_params(length=0, labeltop=True, labelbottom=False)
@@ -100,7 +104,7 @@ def _of_all(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
 
     return Plot(
         f"Uncertainty budgets: {place(rows.row(0, named=True))}",
-        "Each component's share of the lab's variance. The largest is in bold.",
+        "Each component's share of the lab's variance. Bold marks its largest component.",
         rows,
         (canvas.WIDTH, 0.8 + 0.25 * len(labs)),
         draw,

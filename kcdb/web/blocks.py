@@ -16,6 +16,7 @@ from kcdb.render.plots import KINDS
 from kcdb.web.api import PREFIX
 from kcdb.web.asking import Asking, reworded
 from kcdb.web.parameters import LONGEST
+from kcdb.web.replies import MOST_ROWS
 from kcdb.web.templating import url
 
 Text = Annotated[str, Query(max_length=LONGEST)]
@@ -51,7 +52,12 @@ class Block:
 
 
 def downloads(route: str, forms: Sequence[str], **parameters: object) -> dict[str, str]:
-    return {form.upper(): url(f"{PREFIX}/{route}", **parameters, format=form) for form in forms}
+    """Return a link for each format. A download holds every row, and not just the first page."""
+    limits = {"json": MOST_ROWS}
+    return {
+        form.upper(): url(f"{PREFIX}/{route}", **parameters, format=form, limit=limits.get(form))
+        for form in forms
+    }
 
 
 def table_block(

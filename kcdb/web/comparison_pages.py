@@ -41,8 +41,13 @@ class _Shown:
     def tables(self, *wanted: contents.Content, **more: Any) -> Iterator[Block]:
         for content in wanted:
             if (rows := content.rows(self.asked.store, self.name, **more)).height:
+                table, title = content.table(rows), content.title
+                if more:
+                    # The selectors and the title name the point.
+                    rest = [name for name in table.columns if name not in ("artefact", "point")]
+                    table, title = Table(rows, rest), title + self.choices.words
                 yield table_block(
-                    *(content.title, content.table(rows), content.query, self.number, content.note),
+                    *(title, table, content.query, self.number, content.note),
                     **{"comparison": self.name, **more},
                 )
 

@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 from kcdb.answers.finding import BASES, find_lab
 from kcdb.errors import InputError, suggest
 from kcdb.render.markup import Table, degrees_table
-from kcdb.render.plot_rows import in_plot_unit, member_of
+from kcdb.render.plot_rows import in_plot_unit, member_of, only_warnings
 from kcdb.web import listings
 from kcdb.web.asking import Asking, asking, reworded
 from kcdb.web.blocks import Block, PageNumber, Text, plot_block, table_block, traced
@@ -23,6 +23,7 @@ _FAMILIES_IN_FRONT = 9
 _MOST_SUGGESTED_LABS = 2000
 _MOST_CARDS = 3
 _COMPARISON = ("comparison", "title", "family", "status", "labs", "points")
+_LISTED = ("identifier", "title", "status", "years", "pilot", "doi")
 _LAB = ("lab", "country", "formerly", "also_printed_as", "comparisons")
 
 
@@ -97,6 +98,13 @@ def _listing(asked: Asking, route: str, q: str, number: int) -> Block:
 def search(request: Request, q: Text = "", number: PageNumber = 1) -> Response:
     with asking(request) as asked:
         blocks = [_listing(asked, route, q, number) for route in ("comparisons", "labs")]
+        with only_warnings():
+            lacking = matching(asked.store.index(missing=True), q)
+        if lacking.height:
+            # Under another name, since these have no page to link to.
+            table = Table(lacking.rename({"comparison": "identifier"}), _LISTED)
+            title = f"Listed, but without results here ({lacking.height:,})"
+            blocks.append(table_block(title, table, "index", number, missing="true", q=q))
         blocks.sort(key=lambda block: block.table is None)
         return page(request, "listing", title="Search", q=q, blocks=blocks)
 

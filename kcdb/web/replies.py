@@ -27,7 +27,7 @@ MEDIA_TYPES = {
 }
 # Proxies refuse long headers.
 _LONGEST_HEADER = 2000
-_LARGEST = 2**31 - 1
+MOST_ROWS = 10**9
 
 
 class Listing(Parameters):
@@ -35,10 +35,10 @@ class Listing(Parameters):
     where: list[str] = Field(
         [], max_length=20, description="Only rows with column:value. It may be given again."
     )
-    limit: Annotated[int, Field(ge=0, le=_LARGEST)] | None = Field(
+    limit: Annotated[int, Field(ge=0, le=MOST_ROWS)] | None = Field(
         None, description=f"The most rows to send. Default: {PAGE_ROWS} as JSON, all as CSV."
     )
-    offset: int = Field(0, ge=0, le=_LARGEST, description="The number of rows to skip.")
+    offset: int = Field(0, ge=0, le=MOST_ROWS, description="The number of rows to skip.")
     format: Literal["json", "csv"] = Field("json", description="Both hold every digit.")
 
 

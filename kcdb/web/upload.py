@@ -25,9 +25,11 @@ router = APIRouter()
 MEGABYTES = 20
 _MOST_BYTES = MEGABYTES * 1_000_000
 _WORKERS = threading.BoundedSemaphore(2)
-_METHODS = {name: ESTIMATORS[name] for name in METHODS} | {"all": "All, side by side"}
+_METHODS = {name: f"{ESTIMATORS[name]} ({name})" for name in METHODS} | {
+    "all": "Side by side (all)"
+}
 _EXAMPLE = "lab,value,u,unit\nA,100.012,0.004,g\nB,100.019,0.006,g\nC,100.009,0.003,g\n"
-_EXAMPLE += "D,100.027,0.005,g\nE,100.011,0.008,g\n"
+_EXAMPLE += "D,100.021,0.005,g\nE,100.011,0.008,g\n"
 
 _log = logging.getLogger("uvicorn.error")
 

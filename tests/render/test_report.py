@@ -1,0 +1,80 @@
+import io
+import zipfile
+
+import lxml.html
+import openpyxl
+import pytest
+
+import kcdb
+from helpers import run, write_comparison
+from kcdb.render.report import report
+from odd_names import LABS, ODD, TITLE, write_odd
+
+
+def sheet_rows(sheet):
+    head, *body = sheet.iter_rows()
+    return [{title.value: cell for title, cell in zip(head, row, strict=True)} for row in body]
+
+
+def test_the_command_writes_both_forms_with_the_published_figures(demo, tmp_path):
+    done = run("--store", demo.path, "report", "euramet.m.ff-k4b", "--out", tmp_path / "new")
+    assert done.returncode == 0, done.stderr
+    book = openpyxl.load_workbook(tmp_path / "new" / "EURAMET.M.FF-K4.b.xlsx")
+    (reference,) = sheet_rows(book["Reference"])
+    assert reference["value"].value == pytest.approx(20002.118, abs=5e-4)
+    assert reference["value"].value != round(reference["value"].value, 8)
+    assert reference["value"].number_format == "0.000"
+    linked = {row["lab"].value: row for row in sheet_rows(book["Linked DoEs"])}
+    assert [round(linked["JV"][name].value) for name in ("d_ppm", "expanded_u_ppm")] == [30, 44]
+    assert len(sheet_rows(book["Pairs"])) == 14 * 13
+    # SP less JV, from Table 6: 20 002,44 and 20 002,87 mL.
+    assert book["Matrices"]["D4"].value == pytest.approx(-0.43 / 20002.118 * 1e6, abs=1e-3)
+    assert len(book["Figures"]._images) >= 4
+    about = dict(book["About"].values)
+    assert about["Reference value"].startswith("Weighted mean.")
+    assert f"kcdb {kcdb.__version__}, method version" in about["Computed by"]
+
+    page = lxml.html.parse(tmp_path / "new" / "EURAMET.M.FF-K4.b.html")
+    assert all(link.startswith(("#", "data:")) for link in page.xpath("//@href | //@src"))
+    assert len(page.xpath("//svg")) == len(book["Figures"]._images)
+    assert "20002.118" in page.xpath("//td/text()")
+    assert {about["Link"], about["Computed by"]} <= set(page.xpath("//dd/text()"))
+    ids = page.xpath("//@id")
+    assert len(ids) == len(set(ids))
+
+
+@pytest.mark.parametrize(
+    ("name", "title"), [("CCM.FF-K4", ""), ("APMP.M.P-K1.c.1", " linked to CCM.P-K1.c")]
+)
+def test_a_comparison_known_by_its_does_alone(demo, name, title):
+    chapters = {chapter.title: chapter for chapter in report(demo, name).chapters}
+    assert len(chapters[f"Degrees of equivalence{title}"].plots) == 2
+    assert len(chapters["Matrices of equivalence"].grids) == 2
+
+
+def test_one_lab_alone_and_a_link_that_waits(store, tmp_path):
+    link = '[link]\nto = "LATER.M-K1"\nlabs = ["A"]\n'
+    store.ingest(write_comparison(tmp_path, "X.M-K1", [("A", 1, 0.1)], link))
+    gathered = report(store, "X.M-K1")
+    assert "waits for LATER.M-K1" in gathered.render("html").decode()
+    assert "Linked DoEs" not in openpyxl.load_workbook(io.BytesIO(gathered.render("xlsx")))
+
+
+def test_names_stay_text(store, tmp_path):
+    store.ingest(write_odd(tmp_path))
+    gathered = report(store, ODD)
+    file = io.BytesIO(gathered.render("xlsx"))
+    book = openpyxl.load_workbook(file)
+    assert [row["lab"].value.strip() for row in sheet_rows(book["DoEs"])] == LABS
+    assert {cell.data_type for sheet in book for row in sheet for cell in row} <= set("snb")
+    with zipfile.ZipFile(file) as parts:
+        assert not any(b"<hyperlink" in parts.read(name) for name in parts.namelist())
+    page = lxml.html.fromstring(gathered.render("html"))
+    assert not page.xpath("//script | //img")
+    assert {*LABS, TITLE} <= set(page.xpath("//td/text() | //p/text()"))
+
+
+def test_a_form_that_is_not_offered_is_refused(demo, tmp_path):
+    done = run("--store", demo.path, "report", "CCM.FF-K4", "--out", tmp_path / "report.pdf")
+    assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
+    assert ".xlsx or .html" in done.stderr
