@@ -158,9 +158,13 @@ def _leave_out_extras(blocks: list[Block], *, asked: bool) -> None:
 
 
 def _point_out(blocks: Sequence[Block]) -> None:
-    """Ask about tables that were left out, though they list enough labs to be results."""
+    """Ask about tables that were left out, though they list enough labs or points to be results."""
     numbers = sorted(
-        {block.grid.number for block in blocks if block.left_out and len(block.labs) > 2}
+        {
+            block.grid.number
+            for block in blocks
+            if block.left_out and max(len(block.labs), len(block.points)) > 2
+        }
     )
     if numbers:
         main = next(block for block in blocks if not block.left_out)

@@ -301,7 +301,9 @@ def _labs_across(layout: Layout) -> Block | None:
         corner = layout.grid.rows[0][0]
         if corner and layout.header.stop > 1 and not read_heading(corner).role:
             block.labs = [corner]
-            block.settings["lab"] = Setting({"row": 1, "column": 1}, f'"{corner}"')
+            block.settings["lab"] = Setting(
+                {"row": 1, "column": 1}, f'"{corner}"', not corner[0].isupper()
+            )
         elif point.role == "point" and [c for c in leads if c.role == "value"] == [value]:
             block.labs = [f"lab of table {layout.grid.number}"]
             block.settings["lab"] = Setting({"text": block.labs[0]}, "give the lab's name", True)

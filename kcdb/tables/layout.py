@@ -147,7 +147,8 @@ def loose_end(grid: Grid, grids: Sequence[Grid]) -> Grid | None:
     """Return the next table if it could be the rest of this one: as wide, but with no header."""
     for after in grids[grid.number : grid.number + 1]:
         alike = after.width == grid.width and after.part.startswith("table")
-        if alike and any(map(is_data, after.rows[:2])) and not header_score(after.rows[0]) > 1:
+        headed = any(header_score(row) > 1 for row in after.rows[:8])
+        if alike and not headed and any(map(is_data, after.rows[:2])):
             return after
     return None
 
