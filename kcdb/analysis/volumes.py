@@ -53,7 +53,10 @@ def evaluate(
     Each is common to all weighings. The repeatability s/√n is added, and its n − 1 degrees of
     freedom give the effective ones (G.4.1).
     """
-    inputs = {**constants, **{column.name: column.to_numpy() for column in weighings}}
+    inputs: dict[str, Any] = {
+        **constants,
+        **{column.name: column.to_numpy() for column in weighings},
+    }
     each, count = gravimetry.volume(inputs), weighings.height
     for at in out_of_line(list(each)):
         notes.warn(f"weighing {at + 1} is far out of line with the others. Check its decimal mark.")

@@ -25,6 +25,7 @@ _ROLES = {
 _SUMMARY = re.compile(r"mean|average|total|sum\b|st(d|andard)|s\.?d\.?$", re.IGNORECASE)
 _SERIES = ("lab", "laboratory", "nmi", "institute", "artefact", "artifact", "vessel", "serial")
 _AIR = ("air_temperature", "pressure", "humidity")
+_UNREAD = Unit("?", 1.0, 0.0, "?")
 _Columns = dict[str, tuple[int, Unit | None]]
 
 
@@ -78,7 +79,9 @@ def _role(header: str) -> tuple[str, Unit | None] | None:
         name, unit = split_header(header, like)
         if role := _ROLES.get(name_key(name)):
             return role, unit
-    return None
+    # With a unit that cannot be read, the column is still known, and its unit is asked for.
+    role = _ROLES.get(name_key(re.split(r"[/(\[]", header)[0]))
+    return (role, _UNREAD) if role else None
 
 
 def _header(grid: Grid) -> tuple[int, int, _Columns] | None:
@@ -95,6 +98,11 @@ def _header(grid: Grid) -> tuple[int, int, _Columns] | None:
         for column, (name, unit) in roles:
             if name in columns:
                 raise InputError(f"{grid.place(at, column)}: {name} has two columns. Remove one.")
+            if unit is _UNREAD:
+                raise InputError(
+                    f"{grid.place(at, column)}: the unit in {row[column]!r} cannot be read. "
+                    f"Write its symbol in the proper case, such as {INPUTS[name].unit}."
+                )
             if has_units and not unit and below is not row:
                 unit = split_header(f"x / {below[column].strip('()[]/ ')}")[1]
             columns[name] = column, unit
@@ -162,10 +170,10 @@ def read_weighings(
             f'{path} has no table of weighings. Head its columns "filled / g", "empty / g", '
             '"water temperature / °C" and "air density / (kg/m³)".'
         )
-    grid, first, header, columns = found[0]
+    grid, first, last, columns = found[0]
     _check_complete(grid, columns)
     rows = []
-    for at in range(header + 1, len(grid.rows)):
+    for at in range(last + 1, len(grid.rows)):
         cells = grid.rows[at]
         if _SUMMARY.match(cells[0]):
             notes.note(f"{grid.place(at, 0)}: the row {cells[0]!r} is not taken as a weighing.")

@@ -145,8 +145,6 @@ def drifting(folder, name, rng):
     report = Report(folder, name, rng)
     days = rng.integers(-400, 400, len(report.labs))
     dates = [date(2020, 1, 1) + timedelta(int(day)) for day in days]
-    # No month has a day that is more than 15 from its middle, but for the 31st.
-    days = days - [day.day == 31 for day in dates]
     rate, rate_u, years = rng.uniform(0.2, 1), rng.uniform(0.02, 0.1), days / 365.25
     months = [f"{day:%B %Y}" for day in dates]
     x, u = report.measure(2e4 + rate * years, lab=report.labs, date=months)

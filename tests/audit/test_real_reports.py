@@ -80,7 +80,10 @@ def test_the_status_follows_from_the_three_numbers(audited):
 
 def test_one_cause_is_one_finding(audited):
     differing = audited.filter(status="differs")
-    mirrored = differing.filter(comparison=APMP, quantity="pair_d")
+    mirrored = differing.filter(comparison=APMP, quantity="pair_d", cause="mirrored")
+    pairs = audited.filter(pl.col("printed") != 0, comparison=APMP, quantity="pair_d")
+    lower = pairs.filter(pl.col("source_row") > pl.col("source_column"))
+    assert mirrored["published_id"].to_list() == lower["published_id"].to_list()
     assert set(mirrored["table"]) == {f"Table {n}" for n in (11, 12, 13, 14)}
     assert mirrored["finding"].n_unique() == 1
     assert differing.filter(comparison=HIGH, table="Table 5")["finding"].n_unique() == 1

@@ -72,6 +72,7 @@ def test_units_in_a_row_of_their_own_and_a_row_of_means(write):
     ("old", "new", "message"),
     [
         ("filled / g", "filled", r"2, column 2: the filled has no unit"),
+        ("filled / g", "FILLED / G", "the unit in 'FILLED / G' cannot be read"),
         ("hPa", "Pa", "outside the range of pressure"),
         ("20.51", "293.66", r"3, column 4: 293.66 °C is outside"),
         ("51.2501", "", "the empty is missing"),

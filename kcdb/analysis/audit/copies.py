@@ -4,6 +4,7 @@ Points that no fit or link joins cannot affect each other, so one copy moves an 
 """
 
 import re
+from calendar import monthrange
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -34,12 +35,16 @@ def days_open(day: date, text: str | None) -> float:
     """Return by how many days a printed date may be off.
 
     >>> [days_open(date(2005, 7, n), t) for n, t in [(15, "July 2005"), (5, "Early July 2005")]]
-    [15, 5]
+    [16, 5]
     """
     digits = re.findall(r"\d+", text or "")
     if not text or any(len(one) > 4 for one in digits) or day.day in map(int, digits):
         return 0.5
-    return 15 if day.day == 15 and "mid" not in text.casefold() else 5
+    to_end = monthrange(day.year, day.month)[1] - day.day
+    if day.day == 15 and "mid" not in text.casefold():
+        return max(14, to_end)
+    # Early, mid and late are thirds of a month.
+    return max(4, to_end) if day.day > 20 else 5
 
 
 def _k_share(k: float, text: str | None) -> float:

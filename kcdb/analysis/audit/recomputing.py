@@ -15,8 +15,8 @@ from kcdb.analysis.pipeline import analyse_sound
 from kcdb.vocabulary.published import QUANTITIES, is_expanded
 
 # The results in one analysis, and its copies times the values. They bound the memory.
-_RESULTS_AT_A_TIME = 120_000
-_VALUES_AT_A_TIME = 2_000_000
+_RESULTS_AT_A_TIME = 60_000
+_VALUES_AT_A_TIME = 1_000_000
 
 
 def nested(one: float, other: float) -> bool:

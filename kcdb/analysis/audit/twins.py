@@ -24,8 +24,8 @@ def _rank(value: Value) -> tuple[bool, bool, float, int]:
     """Order the printings of one value, the most trusted first."""
     miss = abs(value.printed - value.computed) - value.half
     miss = max(miss, 0.0) / value.per if isfinite(miss) else 0.0
-    second, differs = value.row["document"] is not None, value.status == "differs"
-    return differs, second, float(f"{miss:.6e}"), value.row["published_id"]
+    second, missed = value.row["document"] is not None, value.status not in ("agrees", "rounding")
+    return missed, second, float(f"{miss:.6e}"), value.row["published_id"]
 
 
 def check_twins(value: Value, twins: list[Value]) -> None:
