@@ -201,7 +201,7 @@ class _Ingest:
             ]
             problems: dict[str, str] = {}
             for batch in planning.batches(families):
-                problems |= analyse_sound(current.frames(batch))[1]
+                problems |= analyse_sound(current.frames(batch, numbers_only=True))[1]
             for name, why in sorted(problems.items()):
                 outcome = self.outcomes.get(name_key(name))
                 if outcome and outcome.revision_id:

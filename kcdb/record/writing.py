@@ -115,23 +115,23 @@ class Writer:
                 insert(self._connection, core.source_file, {"sha256": [name], "content": [content]})
         now = datetime.now(UTC).isoformat(timespec="seconds")
         head = {**revision.head, "number": number, "digest": digest, "ingested_at": now}
-        tables = revision.tables | {"revision": {name: [value] for name, value in head.items()}}
+        tables = dict(revision.tables, revision={name: [value] for name, value in head.items()})
         for table in self._tables:
             if given := tables.get(table.name):
-                columns: Columns = {
+                rows: Columns = {
                     name: self._lab_ids(values) if name.endswith("lab_id") else values
                     for name, values in given.items()
                 }
-                columns["revision_id"] = [self._last_id] * len(next(iter(given.values())))
-                insert(self._connection, table, columns)
+                rows["revision_id"] = [self._last_id] * len(next(iter(given.values())))
+                insert(self._connection, table, rows)
         return self._last_id, number
 
     def _lab_ids(self, labs: list[Lab | None]) -> list[int | None]:
         for lab in dict.fromkeys(labs):
             if lab and lab not in self._labs:
                 self._labs[lab] = self._last_lab_id = self._last_lab_id + 1
-                row = {"lab_id": [self._last_lab_id], "key": [lab.key], "country": [lab.country]}
-                insert(self._connection, core.lab, row)
+                row = {"lab_id": self._last_lab_id, **lab._asdict()}
+                insert(self._connection, core.lab, {name: [row[name]] for name in row})
         return [self._labs[lab] if lab else None for lab in labs]
 
     def take_back(self, revision_ids: Iterable[int]) -> None:

@@ -315,7 +315,9 @@ def upgrade() -> None:
         sa.Column("source_row", sa.Integer(), nullable=False),
         sa.Column("value_column", sa.Integer(), nullable=False),
         sa.Column("u_column", sa.Integer(), nullable=False),
-        sa.CheckConstraint("kind IN ('measured', 'doe', 'quoted')", name=op.f("ck_result_kind")),
+        sa.CheckConstraint(
+            "kind = 'measured' OR kind = 'doe' OR kind = 'quoted'", name=op.f("ck_result_kind")
+        ),
         sa.CheckConstraint("u > 0 AND k > 0", name=op.f("ck_result_positive")),
         sa.ForeignKeyConstraint(
             ["revision_id", "entry_id"],

@@ -136,7 +136,8 @@ result = revision_table(
     within("point"),
     within("entry"),
     within("source"),
-    one_of("kind", "measured", "doe", "quoted"),
+    # For IN with three values, SQLite would build an index at every insert.
+    sa.CheckConstraint("kind = 'measured' OR kind = 'doe' OR kind = 'quoted'", name="kind"),
     sa.CheckConstraint("u > 0 AND k > 0", name="positive"),
 )
 
