@@ -21,7 +21,7 @@ def export(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or an empty folder.")],
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Write a bundle: a full backup, which plain DuckDB or Polars can query.
+    """Write a bundle. It is a full backup, which plain DuckDB or Polars can query.
 
     Example: kcdb mirror export backup/
     """
@@ -35,7 +35,7 @@ def restore(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A bundle.")],
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Restore a bundle, with all revisions, into a new store or an empty database.
+    """Restore a bundle into a new store or an empty database. All revisions come back.
 
     Example: kcdb --store restored mirror import backup/
     """
@@ -46,7 +46,10 @@ def restore(
 def pull(
     context: typer.Context,
     url: Annotated[
-        str | None, typer.Argument(help="A kcdb server. By default, the one that was last pulled.")
+        str | None,
+        typer.Argument(
+            metavar="URL", help="A kcdb server. By default, the one that was last pulled."
+        ),
     ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:

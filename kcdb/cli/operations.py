@@ -41,7 +41,7 @@ def recompute(
     scheduler: SchedulerOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Publish a snapshot, redoing the families whose inputs have changed.
+    """Publish a snapshot, redoing the families that changed.
 
     Example: kcdb recompute --full
     """
@@ -54,7 +54,7 @@ def runs(
     last: Annotated[int | None, typer.Option(metavar="N", help="Only the last N runs.")] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List the recomputes, pulls and imports, and the snapshots that they published.
+    """List recomputes, pulls and imports, with their snapshots.
 
     Example: kcdb runs --last 5
     """
@@ -66,9 +66,12 @@ def runs(
 def diff(
     context: typer.Context,
     old: Annotated[
-        str | None, typer.Argument(help="A snapshot's number. By default, the last but one.")
+        str | None,
+        typer.Argument(metavar="OLD", help="A snapshot's number. By default, the last but one."),
     ] = None,
-    new: Annotated[str | None, typer.Argument(help="By default, the newest.")] = None,
+    new: Annotated[
+        str | None, typer.Argument(metavar="NEW", help="By default, the newest.")
+    ] = None,
     comparison: Annotated[
         str | None, typer.Option(metavar="ID", help="Only this comparison.")
     ] = None,
@@ -77,7 +80,7 @@ def diff(
     ] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Show which DoEs and verdicts changed between two snapshots, and which source changed them.
+    """Show which DoEs and verdicts changed between snapshots. Each row names the source.
 
     Example: kcdb diff 1 2 --pairs
     """
@@ -93,8 +96,11 @@ def diff(
         columns.insert(columns.index("d"), "old_unit")
     if rows.height or form is not Format.TABLE:
         emit(rows, form, columns)
-    if rows.is_empty():
-        say("No pair's verdict changed." if pairs else "No DoE changed.")
+    turned = (rows["equivalent"] != rows["old_equivalent"]).sum()
+    if pairs:
+        say(f"Pairs whose verdict turned: {turned}.")
+    else:
+        say(f"DoEs that changed: {rows.height}. Verdicts that turned: {turned}.")
 
 
 @app.command()
@@ -114,7 +120,9 @@ def schedule(
     context: typer.Context,
     when: Annotated[
         str | None,
-        typer.Argument(help='An interval (15m, 6h) or a cron expression ("0 3 * * *").'),
+        typer.Argument(
+            metavar="WHEN", help='An interval (15m, 6h) or a cron expression ("0 3 * * *").'
+        ),
     ] = None,
     watch: Annotated[
         list[Path] | None, typer.Option(metavar="DIR", help="A folder to ingest. Can be repeated.")
@@ -124,7 +132,7 @@ def schedule(
     ] = False,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """Ingest folders and recompute on a timetable, until stopped. A pulled store is pulled.
+    """Ingest folders and recompute on a timetable. In a pulled store, pull instead.
 
     Example: kcdb schedule 15m --watch incoming/
     """

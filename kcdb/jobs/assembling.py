@@ -90,7 +90,7 @@ class Kept:
         self.members, self._renames = members, renames
         self._previous = previous if members.height else None
         self._held: dict[int, set[str]] = {}
-        self._intact = _by_part(members.clear(), 1)
+        self._intact: dict[int, set[str]] = {}
         if self._previous:
             parts = self._previous.manifest.parts
             self._held = _by_part(self._previous.whole("member"), parts)
@@ -118,7 +118,9 @@ class Kept:
 
     def reuse_part(self, staged: Staged, name: str, part: int, wanted: set[str]) -> bool:
         """Take over a part's file if it holds just the wanted comparisons, all unchanged."""
-        if not (self._previous and wanted and self._held[part] == self._intact[part] == wanted):
+        if not (
+            self._previous and wanted and self._held.get(part) == self._intact.get(part) == wanted
+        ):
             return False
         staged.reuse(name, self._previous.folder / name, self._previous.manifest.files[name])
         return True

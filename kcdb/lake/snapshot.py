@@ -22,6 +22,8 @@ ORIGIN_FILE = "origin"
 # What Polars may raise for a file that is not sound Parquet.
 UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 _NEEDED = {"degree", "entry", "family", "lab_directory", "member", "revision"}
+# Hashing this much takes a few milliseconds. More would slow every command.
+_CHECKED_BYTES = 4_000_000
 _COMMENT = re.compile(r"--.*")
 _USED = re.compile(r"\b(?:FROM|JOIN)\s+(\w++)(?!\()|(\w+)\((?:'(\w+)')?", re.IGNORECASE)
 
@@ -101,6 +103,7 @@ class Snapshot:
         self._tables = self.manifest.tables()
         self._database: duckdb.DuckDBPyConnection | None = None
         self._defined: set[str] = set()
+        self._checked: set[str] = set()
         self._frames: dict[str, pl.DataFrame] = {}
         self._derived: dict[object, object] = {}
         self._lock = threading.RLock()
@@ -134,9 +137,21 @@ class Snapshot:
             return f"the views do not fit its tables ({str(error).splitlines()[0]})"
         return None
 
-    def scan(self, table: str, files: list[str] | None = None) -> pl.LazyFrame:
+    def _check(self, table: str) -> None:
+        """Compare a small table with its checksums on first use: Parquet can hide a flipped bit."""
+        if table in self._checked:
+            return
         if table not in self._tables:
-            raise self._unreadable(LookupError(f"it has no table {table}"))
+            raise self._unreadable(f"it has no table {table}")
+        stamps = {name: self.manifest.files[name] for name in self._tables[table]}
+        if sum(stamp.size for stamp in stamps.values()) <= _CHECKED_BYTES:
+            for name, stamp in stamps.items():
+                if fault := stamp.fault_in(self.folder / name):
+                    raise self._unreadable(f"{name} {fault}")
+        self._checked.add(table)
+
+    def scan(self, table: str, files: list[str] | None = None) -> pl.LazyFrame:
+        self._check(table)
         paths = [self.folder / name for name in files or self._tables[table]]
         return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
 
@@ -178,10 +193,10 @@ class Snapshot:
         if self.damaged_files():
             raise self._unreadable(error) from error
         if (version := self.manifest.kcdb_version) != __version__:
-            raise self._unreadable(LookupError(f"kcdb {version} wrote it: {error}")) from error
+            raise self._unreadable(f"kcdb {version} wrote it: {error}") from error
 
-    def _unreadable(self, error: BaseException) -> DamagedError:
-        cause = str(error).partition("\n")[0]
+    def _unreadable(self, why: object) -> DamagedError:
+        cause = str(why).partition("\n")[0]
         return DamagedError(
             f"The snapshot {self.folder} cannot be read ({cause}). {remedy(self.folder)}"
         )
@@ -202,6 +217,7 @@ class Snapshot:
         if name in defined:
             return
         if name in self._tables:
+            self._check(name)
             # DuckDB takes a path as a pattern, in which brackets must be bracketed.
             folder = Path(re.sub(r"[\[*?]", r"[\g<0>]", str(self.folder)))
             paths = ", ".join(quoted(str(folder / file)) for file in self._tables[name])

@@ -1,5 +1,6 @@
 """Run the Alembic migrations, each upgrade as one transaction."""
 
+import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib.resources import files
@@ -10,6 +11,9 @@ from alembic.config import Config
 from alembic.script import ScriptDirectory
 
 from kcdb.errors import InputError, KcdbError
+
+# Alembic keeps the running migration in a global, so threads with different stores take turns.
+_ALEMBIC = threading.Lock()
 
 
 def config(connection: sa.Connection | None = None) -> Config:
@@ -47,5 +51,5 @@ def migrating(engine: sa.Engine) -> Iterator[sa.Connection]:
 
 
 def upgrade(engine: sa.Engine, version: str = "head") -> None:
-    with migrating(engine) as connection:
+    with migrating(engine) as connection, _ALEMBIC:
         command.upgrade(config(connection), version)

@@ -35,7 +35,10 @@ from operations.tools import (
 
 @contextmanager
 def small_files(size):
-    """Python ignores SIGXFSZ, so a write past the limit fails as on a full disk."""
+    """Python ignores SIGXFSZ, so a write past the limit fails as on a full disk.
+
+    The limit is for each file, so it is a share of the room that a disk would have.
+    """
     before = resource.getrlimit(resource.RLIMIT_FSIZE)
     resource.setrlimit(resource.RLIMIT_FSIZE, (size // 20, before[1]))
     try:
@@ -106,11 +109,22 @@ def test_verify_finds_a_damaged_file_and_a_recompute_repairs_it(filled, damage):
     spoil(newest(filled).folder / name)
     (message,) = filled.verify().filter(status="damaged")["message"]
     assert name in message
-    if spoil is not flip_a_bit:
-        with pytest.raises(kcdb.KcdbError, match="Run `kcdb recompute`"):
-            kcdb.Store(filled.path).doe("A")
+    with pytest.raises(kcdb.KcdbError, match="Run `kcdb recompute`"):
+        kcdb.Store(filled.path).doe("A")
     filled.recompute()
     assert (filled.verify()["status"].to_list(), filled.status().digest) == (["ok", "ok"], digest)
+
+
+def test_a_query_blames_a_truncated_file_that_is_too_large_to_check_first(filled, monkeypatch):
+    monkeypatch.setattr("kcdb.lake.snapshot._CHECKED_BYTES", 0)
+    os.truncate(newest(filled).folder / "degree.0.parquet", 100)
+    for query in (
+        lambda: filled.doe("A"),
+        lambda: filled.equivalence("P", "Q"),
+        lambda: does(filled),
+    ):
+        with pytest.raises(kcdb.KcdbError, match="Run `kcdb recompute`"):
+            query()
 
 
 def test_verify_looks_into_the_record(filled, recipes):
