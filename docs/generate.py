@@ -11,7 +11,7 @@ import typer
 import kcdb
 from kcdb import cli
 from kcdb.analysis.derived import TABLES
-from kcdb.lake.snapshot import definitions
+from kcdb.lake.statements import definitions
 from kcdb.record.schema import metadata
 
 FOLDER = Path(__file__).parent

@@ -19,7 +19,8 @@ from kcdb.jobs.bundle import BUNDLE_VERSION, CONTENTS_FILE, RECORD, SNAPSHOT, SO
 from kcdb.jobs.verifying import is_behind
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError
 from kcdb.lake.publishing import Folder, chunks_of, flush
-from kcdb.lake.snapshot import Snapshot, definitions, names_used, quoted, remedy
+from kcdb.lake.snapshot import Snapshot, remedy
+from kcdb.lake.statements import definitions, names_used, quoted
 from kcdb.record.database import SCHEMA_VERSION, transaction
 from kcdb.record.schema import metadata
 

@@ -3,8 +3,6 @@
 import re
 import threading
 from collections.abc import Callable, Mapping
-from functools import cache
-from importlib.resources import files
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -14,6 +12,7 @@ import polars as pl
 from kcdb import __version__
 from kcdb.errors import InputError
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest, faults
+from kcdb.lake.statements import definitions, names_used, quoted, statements
 
 T = TypeVar("T")
 
@@ -24,8 +23,6 @@ UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 _NEEDED = {"degree", "entry", "family", "lab_directory", "member", "revision"}
 # Hashing this much takes a few milliseconds. More would slow every command.
 _CHECKED_BYTES = 4_000_000
-_COMMENT = re.compile(r"--.*")
-_USED = re.compile(r"\b(?:FROM|JOIN)\s+(\w++)(?!\()|(\w+)\((?:'(\w+)')?", re.IGNORECASE)
 
 
 def snapshot_folders(store: Path) -> list[Path]:
@@ -50,35 +47,6 @@ def remedy(folder: Path) -> str:
     if origin_of(folder) is None:
         return "Run `kcdb recompute` to rebuild it."
     return "Run `kcdb mirror pull` to fetch it again."
-
-
-@cache
-def statements() -> dict[str, str]:
-    """Return the text of each file in ``queries/``: a view, a macro or a query with parameters."""
-    return {
-        file.name.removesuffix(".sql"): file.read_text("utf-8")
-        for file in files("kcdb.queries").iterdir()
-        if file.name.endswith(".sql")
-    }
-
-
-@cache
-def definitions() -> dict[str, str]:
-    """Return the statements that create a view or a macro."""
-    return {
-        name: text
-        for name, text in statements().items()
-        if _COMMENT.sub("", text).lstrip().startswith("CREATE")
-    }
-
-
-@cache
-def names_used(sql: str) -> list[str]:
-    return [name for found in _USED.findall(_COMMENT.sub("", sql)) for name in found if name]
-
-
-def quoted(text: str) -> str:
-    return "'" + text.replace("'", "''") + "'"
 
 
 class _Arrow:
@@ -212,15 +180,18 @@ class Snapshot:
         database.execute("SET GLOBAL python_enable_replacements = false")
         return database
 
+    @property
+    def _pattern(self) -> Path:
+        """The folder as DuckDB takes it: as a pattern, in which brackets must be bracketed."""
+        return Path(re.sub(r"[\[*?]", r"[\g<0>]", str(self.folder)))
+
     def _define(self, database: duckdb.DuckDBPyConnection, name: str, defined: set[str]) -> None:
         """Create a view with those that it reads. Binding them all would slow every command."""
         if name in defined:
             return
         if name in self._tables:
             self._check(name)
-            # DuckDB takes a path as a pattern, in which brackets must be bracketed.
-            folder = Path(re.sub(r"[\[*?]", r"[\g<0>]", str(self.folder)))
-            paths = ", ".join(quoted(str(folder / file)) for file in self._tables[name])
+            paths = ", ".join(quoted(str(self._pattern / file)) for file in self._tables[name])
             source = f"read_parquet([{paths}], hive_partitioning = false)"
             database.execute(f'CREATE VIEW "{name}" AS FROM {source}')
         elif name in definitions():
@@ -266,7 +237,8 @@ class Snapshot:
         with self._connect() as database:
             try:
                 self._define_all(database)
-                database.execute(f"SET allowed_directories = [{quoted(f'{self.folder}/')}]")
+                allowed = ", ".join(quoted(f"{path}/") for path in (self.folder, self._pattern))
+                database.execute(f"SET allowed_directories = [{allowed}]")
                 database.execute("SET enable_external_access = false")
                 database.execute("SET lock_configuration = true")
                 parsed = database.extract_statements(sql)
