@@ -3,13 +3,15 @@
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
+from kcdb import notes
 from kcdb.errors import InputError, suggest
 from kcdb.ingestion.cells import Cells
-from kcdb.ingestion.layout import LabTable, Where
+from kcdb.ingestion.layout import LabTable, ResultTable, Where
 from kcdb.ingestion.roster import Entry, Roster, split_heading
 from kcdb.ingestion.segments import Request, Segment
 from kcdb.ingestion.sources import Sources
 from kcdb.record.writing import Revision
+from kcdb.tables.body import is_summary
 from kcdb.vocabulary.names import name_key, without_footnote
 from kcdb.vocabulary.numbers import is_missing, looks_numeric
 from kcdb.vocabulary.points import Point, parse_point, quantity_point
@@ -77,6 +79,8 @@ class Context:
         request = Request(table, {**keys, **fields}, payload, f"{self.origin}: {key}")
         seen: set[Entry] = set()
         for source_id, cells in self.sources.read(request):
+            if isinstance(table, ResultTable):
+                cells = self._without_summaries(cells, table.skip)
             entries = self.entries(cells["lab"], cells.get("run"))
             seen.update(entries)
             if table.skip:
@@ -91,6 +95,24 @@ class Context:
             if entries:
                 yield Located(source_id, cells, entries, self.places(cells, len(entries)))
         self.roster.select(table.skip, seen, f"{request.origin}.skip")
+
+    def _without_summaries(self, cells: Segment, skip: list[str]) -> Segment:
+        """Leave out rows such as "Mean" or "KCRV", which would count as one more lab."""
+        labs, named = cells["lab"], {name_key(name) for name in (*self.recipe.labs, *skip)}
+        summaries = [
+            text
+            for text in dict.fromkeys(labs.texts)
+            if is_summary(without_footnote(text)) and name_key(without_footnote(text)) not in named
+        ]
+        if not summaries:
+            return cells
+        for text in summaries:
+            notes.warn(
+                f"{labs.place(labs.texts.index(text))}: {text!r} is taken for a summary and is "
+                f'not read. If it is a lab, add [labs."{text}"] to the recipe.'
+            )
+        kept = [index for index, text in enumerate(labs.texts) if text not in summaries]
+        return {name: column.only(kept) for name, column in cells.items()}
 
     def entries(self, labs: Cells, runs: Cells | None = None) -> list[Entry]:
         printed = list(zip(labs.texts, runs.texts if runs else [""] * len(labs.texts), strict=True))

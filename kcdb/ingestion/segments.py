@@ -3,6 +3,7 @@
 A table has one segment for each block of rows and each repeat of its columns.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import groupby
@@ -12,9 +13,11 @@ from kcdb.ingestion.cells import Cells, is_number
 from kcdb.ingestion.layout import Table, Where
 from kcdb.tables import Grid
 from kcdb.vocabulary.numbers import is_missing
+from kcdb.vocabulary.typography import plain
 from kcdb.vocabulary.units import unit_in_header
 
 Segment = dict[str, Cells]
+_SYMBOL_U = re.compile(r"(?<![^\W_])[uU](?![^\W_])")
 
 
 @dataclass(frozen=True)
@@ -39,8 +42,14 @@ def segments(grid: Grid, request: Request) -> Iterator[Segment]:
         yield from _Block(grid, rows, request).segments()
 
 
-def _tidy(text: str) -> str:
-    return " ".join(text.split())
+def _as_printed(header: str) -> str:
+    return " ".join(header.split())
+
+
+def _loosely(header: str) -> str:
+    """Ignore case, spaces and typography. But u and U are different things."""
+    text = plain(header)
+    return "".join(_SYMBOL_U.findall(text)) + text.casefold().replace(" ", "")
 
 
 class _Block:
@@ -73,12 +82,10 @@ class _Block:
             if wanted > self.grid.width:
                 raise self._error(name, f"has no column {wanted}; it has {self.grid.width}.")
             return wanted - 1
-        top = [(at, [_tidy(cell) for cell in self.grid.rows[at]]) for at in self.rows[:12]]
-        # u and U are different things, so case is ignored only where it cannot tell them apart.
-        cased = wanted[:2].casefold() in ("u", "u(", "u_", "u ", "u/")
-        for fold in (str.strip,) if cased else (str.strip, str.casefold):
+        top = [(at, self.grid.rows[at]) for at in self.rows[:12]]
+        for fold in (_as_printed, _loosely):
             for at, cells in top:
-                found = [i for i, cell in enumerate(cells) if fold(cell) == fold(_tidy(wanted))]
+                found = [i for i, cell in enumerate(cells) if fold(cell) == fold(wanted)]
                 if len(found) > 1 and not self.table.repeat:
                     numbers = " and ".join(str(i + 1) for i in found)
                     raise self._error(

@@ -34,6 +34,11 @@ LAYOUTS = {
         "f,lab,x,u\n1 kHz,A,10.1,0.2\n,B,10.3,0.4\n,C,---,---\n2 kHz,A,20.1,0.2\n,B,20.5,0.3",
         "fill_down = true\npoint = 1\nlab = 2\nvalue = 3\nu = 4",
     ),
+    "a row of means, and headers in other spacing and case": (
+        "F/kHz,Lab,X （V）,u\n1,A,10.1,0.2\n1,B,10.3,0.4\n1,Weighted mean,10.14,0.18\n"
+        "2,A,20.1,0.2\n2,B,20.5,0.3\n2,KCRV,20.2,0.17",
+        'point = "f / kHz"\nlab = "lab"\nvalue = "x (V)"\nu = "u"',
+    ),
     "two halves side by side": (
         "lab,f / kHz,x,u,lab,f / kHz,x,u\nA,1,10.1,0.2,A,2,20.1,0.2\nB,1,10.3,0.4,B,2,20.5,0.3",
         "repeat = 4\nrepeat_from = 1\nlab = 1\npoint = 2\nvalue = 3\nu = 4",
@@ -70,3 +75,8 @@ def test_points_may_be_names(store, tmp_path):
     table = "analyte,lab,x,u\nLead,A,1.5,0.1\nZinc,A,2.5,0.2"
     rows = read(store, tmp_path, table, "point = 1\nlab = 2\nvalue = 3\nu = 4", "mg/kg")
     assert rows == [("Lead", "A", 1.5, 0.1), ("Zinc", "A", 2.5, 0.2)]
+
+
+def test_a_header_with_capital_u_is_not_taken_for_small_u(store, tmp_path):
+    with pytest.raises(kcdb.InputError, match="no column headed 'u / V'"):
+        read(store, tmp_path, "lab,x,U / V\nA,1.5,0.1", 'lab = 1\nvalue = 2\nu = "u / V"')

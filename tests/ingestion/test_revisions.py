@@ -41,7 +41,11 @@ def test_order_of_ingest_does_not_matter(demo, store, seed):
     random.Random(seed).shuffle(folders)
     for folder in folders:
         store.ingest(folder)
-    for query in ("FROM degree ORDER BY ALL", "FROM labs ORDER BY ALL", "FROM member ORDER BY ALL"):
+    for query in (
+        "FROM degree ORDER BY ALL",
+        "FROM labs ORDER BY ALL",
+        "FROM link_paths ORDER BY ALL",
+    ):
         assert_frame_equal(store.sql(query), demo.sql(query), check_exact=True)
 
 
