@@ -74,11 +74,13 @@ def _cell(result: Row) -> str:
     k = f" ÷ k = {result['k']:g}" if result["k"] != 1 else ""
     if result["k_text"] and result["k_text"].replace(",", ".").rstrip("0.") != f"{result['k']:g}":
         k += f" (k printed as {result['k_text']})"
-    return (
-        f"{result['lab_as_printed']} in {result['table']} ({result['file']}, row "
-        f'{result["source_row"]}): "{result["value_text"]}" in column {result["value_column"]}, '
-        f'"{result["u_text"]}" in column {result["u_column"]}{k}'
+    value, u = (
+        f'"{result[f"{name}_text"]}"' + (f" in column {column}" if column else "")
+        for name, column in (("value", result["value_column"]), ("u", result["u_column"]))
     )
+    row = f"{'row' if result['value_column'] else 'line'} {result['source_row']}"
+    place = f"{result['table']} ({result['file']}, {row})"
+    return f"{result['lab_as_printed']} in {place}: {value}, {u}{k}"
 
 
 class _Story:
@@ -140,7 +142,7 @@ class _Story:
             holds = figure["artefact"] in (None, degree["artefact"])
             if holds and figure["point_key"] in (None, key) and figure["value_step"]:
                 stated = f"{figure['name']} = {figure['value_text']}"
-                yield Step("stated in the recipe", None, None, None, stated)
+                yield Step("stated figure", None, None, None, stated)
 
     def _own(self, degree: Row) -> Iterator[Step]:
         if degree["origin"] == "published":
@@ -170,8 +172,8 @@ class _Story:
         while steps := self._rows("link_step", name, point_id=point_id):
             step, link = steps[0], self._rows("link", name)[0]
             unit, target = self._rows("revision", name)[0]["unit"], step["target"]
-            there = self._rows("point", target, point_id=step["target_point_id"])[0]
-            place = " ".join(filter(None, [target, there["artefact"], there["point"]]))
+            point = self._rows("point", target, point_id=step["target_point_id"])[0]
+            place = " ".join(filter(None, [target, point["artefact"], point["point"]]))
             size, unit = (step["scale"] / 1e6, "ppm") if step["terms"] == "relative" else (1, unit)
             for term in self._rows("link_term", name, point_id=point_id):
                 for side, where in (("own", name), ("target", place)):
@@ -189,11 +191,14 @@ class _Story:
                 yield Step("link", None, None, None, f"{name} to {place}, {how}")
             else:
                 added = "its u is added" if link["adds_uncertainty"] else "its u is not added"
-                detail = f"{name} to {place}: mean there less mean here, weighted "
-                detail += f"{_WEIGHTS[link['weights']]}; {added}"
+                there, here = step["target_mean"] / size, step["own_mean"] / size
+                detail = f"{name} to {place}: mean there ({there:.3g}) less mean here "
+                detail += f"({here:.3g}), weighted {_WEIGHTS[link['weights']]}; {added}"
                 yield Step(
                     "link offset", step["offset"] / size, step["offset_u"] / size, unit, detail
                 )
+            if link["link_method"] == "published":
+                return  # The printed DoE holds the target's own link already.
             name, point_id = target, step["target_point_id"]
 
 

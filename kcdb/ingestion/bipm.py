@@ -175,8 +175,8 @@ class BipmFile:
                     entry_id=entry_id,
                     in_reference=False,
                     source_id=1,
-                    value_column=1,
-                    u_column=1,
+                    value_column=0,
+                    u_column=0,
                     **number,
                 )
         return [degree.lab for degree in degrees]
