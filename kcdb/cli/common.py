@@ -68,7 +68,7 @@ def emit(frame: "pl.DataFrame", form: Format, columns: Sequence[str] | None = No
 
 def say(text: str) -> None:
     """Print a message to stderr."""
-    from kcdb.render.rows import printable
+    from kcdb.vocabulary.typography import printable
 
     sys.stdout.flush()
     print(printable(text), file=sys.stderr)

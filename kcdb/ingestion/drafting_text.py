@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from kcdb.ingestion.drafting_tables import Block, Setting
-from kcdb.render.rows import printable
+from kcdb.vocabulary.typography import printable
 
 MARK = "CONFIRM"
 

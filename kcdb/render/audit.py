@@ -7,8 +7,8 @@ from typing import Any
 
 import polars as pl
 
-from kcdb.render.rows import printable
 from kcdb.render.terminal import to_table
+from kcdb.vocabulary.typography import printable
 
 _NUMBERS = ("printed", "computed", "tolerance")
 _WIDTH = 100

@@ -9,6 +9,8 @@ from typing import Any
 
 import polars as pl
 
+from kcdb.vocabulary.typography import CONTROL, printable
+
 # A value is rounded to match the first of its uncertainties that the row holds.
 # Any other column X is matched to a column X_u, and X_ppm to X_u_ppm.
 _UNCERTAINTIES = {
@@ -22,7 +24,6 @@ _IS_UNCERTAINTY = re.compile(r"(^|_)u(_ppm)?$|^tau$|_mc_error$")
 _TWO_DECIMALS = re.compile(r"(old_)?en(_.+)?|chi2")
 _FORMULA_START = r"^[=+\-@\t\r]"
 _SIGNED_QUANTITY = r"^[-+]?[\d., ]+([eE][-+]?\d+)?[\w\p{No}°% ]*$"
-_CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _BLOCK_ROWS = 10_000
 _WIDE = Context(prec=700)
 
@@ -41,7 +42,7 @@ def to_json(frame: pl.DataFrame) -> str:
         return json.dumps(_jsonable(frame.to_dicts())) + "\n"
     text = frame.cast({pl.Float32: pl.Float64}).write_json()
     if not text.isascii() or "\x7f" in text:
-        text = _CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
+        text = CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
     return text + "\n"
 
 
@@ -92,11 +93,6 @@ def _inert(texts: pl.Series) -> pl.Series:
         return texts
     risky &= ~texts.str.contains(_SIGNED_QUANTITY)
     return ("'" + texts).zip_with(risky.fill_null(False), texts).alias(texts.name)
-
-
-def printable(text: str) -> str:
-    """Show control characters as escapes, so that a name cannot drive the terminal."""
-    return _CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
 
 
 def round_to_match(value: float, uncertainty: float) -> str:

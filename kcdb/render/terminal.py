@@ -5,7 +5,8 @@ from collections.abc import Sequence
 import polars as pl
 from rich.cells import cell_len
 
-from kcdb.render.rows import cell_text, printable
+from kcdb.render.rows import cell_text
+from kcdb.vocabulary.typography import printable
 
 
 def to_table(frame: pl.DataFrame, columns: Sequence[str] | None = None) -> str:

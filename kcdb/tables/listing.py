@@ -5,9 +5,9 @@ from collections.abc import Sequence
 import polars as pl
 from rich.cells import cell_len
 
-from kcdb.render.rows import printable
 from kcdb.tables.grid import Grid
 from kcdb.vocabulary.numbers import looks_numeric
+from kcdb.vocabulary.typography import printable
 
 PREVIEW_ROWS = 4
 _PREVIEW_COLUMNS = 8

@@ -3,6 +3,7 @@
 import re
 
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
+CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _RAISE = str.maketrans("0123456789+-−–", SUPERSCRIPTS + "⁻⁻")
 _LOWER = str.maketrans(SUPERSCRIPTS, "0123456789+-")
 
@@ -76,3 +77,8 @@ def lowered(text: str) -> str:
 def quoted(text: str) -> str:
     """Quote a cell for a message, cut short if it is long."""
     return f'"{text}"' if len(text) <= 60 else f'"{text[:57]}..."'
+
+
+def printable(text: str) -> str:
+    """Show control characters as escapes, so that a name cannot drive the terminal."""
+    return CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)

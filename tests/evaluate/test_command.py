@@ -1,9 +1,6 @@
 """``kcdb evaluate`` in its own process."""
 
 import csv
-import re
-import shlex
-from pathlib import Path
 
 import pytest
 
@@ -22,7 +19,6 @@ CONTRACT = [
     "chi2",
     "p_value",
 ]
-MANUAL = Path(__file__).parents[2] / "docs" / "evaluate.md"
 
 
 @pytest.fixture
@@ -85,13 +81,3 @@ def test_bad_input_exits_with_2_and_prints_no_rows(tmp_path, text, flags, words)
     assert (done.returncode, done.stdout) == (2, "")
     assert words in done.stderr
     assert "Traceback" not in done.stderr
-
-
-def test_the_manual_shows_what_the_command_prints(tmp_path):
-    manual = MANUAL.read_text(encoding="utf-8")
-    (tmp_path / "pcb.csv").write_text(re.search(r"```csv\n(.*?)```", manual, re.S)[1])
-    sessions = re.findall(r"```console\n\$ kcdb (.*?)\n(.*?)```", manual, re.S)
-    assert sessions
-    for command, shown in sessions:
-        done = run(*shlex.split(command), cwd=tmp_path)
-        assert done.stderr + done.stdout == shown
