@@ -132,7 +132,7 @@ result = revision_table(
     required("source_id", Integer, "The table."),
     required("source_row", Integer, "The row, from 1."),
     required(
-        "value_column", Integer, "The value's column, from 1; 0 where it stands in no column."
+        "value_column", Integer, "The value's column, from 1; 0 if it has none."
     ),
     required("u_column", Integer, "The uncertainty's column, likewise."),
     within("point"),
