@@ -19,7 +19,8 @@ from matplotlib.lines import Line2D
 
 from kcdb import __version__, notes
 from kcdb.errors import InputError
-from kcdb.render.rows import printable, to_csv
+from kcdb.render.rows import to_csv
+from kcdb.vocabulary.typography import printable
 
 INK, GREY, RULE, BAND, ALERT = "#1b2733", "#55626f", "#e1e6eb", "#dce9f4", "#b3261e"
 # These stay apart under the common kinds of colour blindness. A marker's shape says the same.

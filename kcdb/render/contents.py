@@ -1,5 +1,6 @@
 """The tables that a comparison's page and its report both show."""
 
+import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -15,6 +16,9 @@ from kcdb.render.plot_rows import remarks_where
 if TYPE_CHECKING:
     from kcdb.store import Store
 
+# Remarks that name the point, or a flag to try, are of no use beside these tables.
+_OF_THE_COMMAND = re.compile(r"^At |^(?!Warning).* --[a-z]")
+
 
 @dataclass(frozen=True)
 class Content:
@@ -22,19 +26,25 @@ class Content:
     title: str
     columns: str
     note: str = ""
+    in_ppm: bool = False
 
     def rows(self, store: "Store", comparison: str, **more: Any) -> pl.DataFrame:
         """Return the query's rows, or none where the comparison has no such content."""
         rows = pl.DataFrame()
         with (
             suppress(InputError),
-            remarks_where(lambda text: rows.height > 0 and not text.startswith("At ")),
+            remarks_where(lambda text: rows.height > 0 and not _OF_THE_COMMAND.search(text)),
         ):
             rows = getattr(store, self.query)(comparison, **more)
         return rows
 
     def table(self, rows: pl.DataFrame) -> Table:
-        return Table(rows, self.columns.split())
+        """Show relative figures in place of absolute ones, if those are wanted and all there."""
+        columns = self.columns.split()
+        twins = [name for name in columns if f"{name}_ppm" in rows.columns]
+        if self.in_ppm and twins and not rows[f"{twins[0]}_ppm"].null_count():
+            columns = [name + "_ppm" * (name in twins) for name in columns if name != "unit"]
+        return Table(rows, columns)
 
 
 REFERENCE = Content(
@@ -52,13 +62,15 @@ RESULTS = Content(
 LINKS = Content(
     "links",
     "Link labs",
-    "artefact point lab run offset offset_u shift unit offset_ppm offset_u_ppm link_offset_ppm "
-    "shift_ppm chi2 dof p_value",
+    "artefact point lab run offset offset_u link_offset shift unit chi2 dof p_value",
     "Each link lab's own offset, the test of their consistency, and how far the DoEs would move "
     "without that lab.",
+    in_ppm=True,
 )
 RELEASES = Content(
-    "releases", "Releases", "release value u unit does computed computed_u doubt doi note"
+    "releases",
+    "Releases",
+    "release value u unit does computed computed_u computed_unit doubt doi note",
 )
 SUBMISSIONS = Content(
     "submissions",
@@ -79,11 +91,12 @@ CMCS = Content(
     "artefact point lab run basis en result_expanded_u smallest_expanded_u claim_expanded_u unit "
     "supported",
     "The smallest expanded uncertainty that each result supports, beside the lab's claim.",
+    in_ppm=True,
 )
 STABILITY = Content(
     "stability",
     "Stability of the artefact",
-    "artefact point lab results first_date last_date change stability_u drift_per_year "
+    "artefact point lab first_date last_date change stability_u drift_per_year "
     "drift_per_year_u stated_drift_per_year unit",
     "From the labs that measured more than once.",
 )
@@ -113,7 +126,7 @@ def audit(store: "Store", comparison: str) -> Audit | None:
     unchecked = int(counts["not_checkable"].sum()) + int(counts["unreadable"].sum())
     verdict = (
         f"{counts['differs'].sum()} of {counts['values'].sum()} printed values do not follow from "
-        f"the printed inputs, and {unchecked} cannot be checked."
+        f"the printed inputs{f', and {unchecked} cannot be checked' * bool(unchecked)}."
     )
     described = pl.DataFrame(
         [_finding(row) for row in findings.to_dicts()],

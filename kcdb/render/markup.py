@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 from importlib.resources import files
 from typing import Any
 
@@ -13,7 +14,8 @@ from markupsafe import Markup, escape
 from kcdb import __version__
 from kcdb.render.canvas import Plot, per
 from kcdb.render.plot_rows import BEYOND
-from kcdb.render.rows import cell_text, printable
+from kcdb.render.rows import cell_text
+from kcdb.vocabulary.typography import printable
 
 # A column that is not here is headed by its name.
 _HEADINGS = {
@@ -30,7 +32,7 @@ _HEADINGS = {
     "tau": "<i>τ</i>",
     "within": "|<i>D</i>| ≤ <i>U</i>",
     "offset_u": "<i>u</i>(offset)",
-    "shift": "Shift without it",
+    "shift": "Shift",
     "in_reference": "In the reference",
     "included": "In the reference",
     "value_text": "Printed value",
@@ -109,7 +111,8 @@ class Table:
             return escape(name.removeprefix("en_"))
         known = _HEADINGS.get(bare)
         words = Markup(known) if known else escape(bare.replace("_", " ").capitalize())
-        return words + per("x", unit)[1:].replace(" / ", " /\N{NO-BREAK SPACE}")
+        gap = "\N{NO-BREAK SPACE}" if words.startswith("<") else " "
+        return words + per("x", unit)[1:].replace(" / ", f"{gap}/\N{NO-BREAK SPACE}")
 
     def is_number(self, name: str) -> bool:
         return self.rows.schema[name].is_numeric()
@@ -130,6 +133,8 @@ def cell(row: Mapping[str, Any], name: str) -> str:
             text = f"{100 * value:.0f} %"
         elif name in _THREE_DIGITS and text == f"{value:.10g}":
             text = f"{value:.3g}"
+        if name != "p_value" and "e-0" in text:
+            text = f"{Decimal(text):f}"
         return text.replace("-", "−")
     return arrows(text) if name in ("path", "detail") else text
 

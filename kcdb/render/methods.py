@@ -43,6 +43,8 @@ _WEIGHTS = {
     "equal": "with equal weights",
 }
 _FIGURES = {
+    "reference_value": "Stated reference value",
+    "reference_u": "Its standard uncertainty",
     "nominal": "Nominal value",
     "stability": "Instability (standard uncertainty)",
     "constraint_u": "Standard uncertainty of the constraint",

@@ -297,6 +297,6 @@ def history(store: "Store", lab: str, *, family: str | None = None) -> Plot:
         "En of each DoE (k = 2): linked where the point is linked, else the comparison's own. "
         "Comparisons are in the order of their dates.",
         rows,
-        (canvas.WIDTH, 1.3 + len(groups) * (0.42 if len(groups) < 15 else 0.26)),
+        (7.0, 1.3 + len(groups) * (0.42 if len(groups) < 15 else 0.26)),
         draw,
     )

@@ -1,5 +1,6 @@
 """The tables and figures of a comparison report, gathered once for both of its forms."""
 
+import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from kcdb.store import Store
 
 _MOST_POINTS_DRAWN = 24
+_ADVICE = re.compile(r" (?:Give )?--[a-z][^.]*\.$")
 
 
 @dataclass
@@ -58,7 +60,7 @@ class Report:
                 book.table(chapter.sheet, chapter.table.rows.drop("within", strict=False))
             if chapter.grids:
                 book.grids(chapter.sheet, chapter.grids)
-        if self.pairs is not None:
+        if self.pairs is not None and self.pairs.height:
             book.table("Pairs", self.pairs)
         book.figures("Figures", [plot for chapter in self.chapters for plot in chapter.plots])
         return book.closed()
@@ -72,7 +74,8 @@ def report(store: "Store", comparison: str) -> Report:
         chapters, pairs = _Gathering(pinned, name).chapters()
         title = stored(pinned, "revision", [name])["title"][0]
         methods, versions = statements(pinned, name), _versions(pinned, name)
-    remarks = list(dict.fromkeys(remarks))
+    # A report's reader has no use for advice on flags.
+    remarks = [_ADVICE.sub("", text) for text in dict.fromkeys(remarks)]
     for text in remarks:
         notes.note(text)
     return Report(name, title, remarks, methods, versions, chapters, pairs)

@@ -2,6 +2,7 @@
 
 import io
 import math
+import re
 from collections.abc import Sequence
 from datetime import date
 from typing import Any
@@ -17,6 +18,7 @@ from kcdb.render.rows import cell_text
 
 _MOST_ROWS = 1_048_575
 _ROWS_PER_INCH = 4.8
+_INTERNAL = re.compile(r"_id$|^point_(si|dimension)$")
 _BOLD = {"bold": True}
 _HEADER = _BOLD | {"font_color": "#ffffff", "bg_color": "#0c2c4d"}
 
@@ -42,6 +44,12 @@ class Workbook:
     def closed(self) -> bytes:
         self._book.close()
         return self._file.getvalue()
+
+    def _sheet(self, name: str) -> Any:
+        sheet = self._book.add_worksheet(name)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        return sheet
 
     def _look(self, **properties: Any) -> Any:
         if (key := repr(properties)) not in self._looks:
@@ -72,7 +80,7 @@ class Workbook:
         return len(text)
 
     def statements(self, name: str, statements: Sequence[tuple[str, str]]) -> None:
-        sheet = self._book.add_worksheet(name)
+        sheet = self._sheet(name)
         sheet.set_column(0, 0, 40)
         sheet.set_column(1, 1, 100)
         for line, (term, text) in enumerate(statements):
@@ -80,10 +88,15 @@ class Workbook:
             self._text(sheet, line, 1, text, valign="top", text_wrap=True)
 
     def table(self, name: str, rows: pl.DataFrame) -> None:
-        """Add a sheet with the columns that the command line gives."""
+        """Add a sheet with the command's columns, but for empty ones and the store's own keys."""
+        rows = rows.select(
+            column.name
+            for column in rows.iter_columns()
+            if (column.cast(pl.String) != "").any() and not _INTERNAL.search(column.name)
+        )
         if rows.height > _MOST_ROWS:
             raise InputError(f"{name} would not fit on a sheet. Use the CSV form of that query.")
-        sheet = self._book.add_worksheet(name)
+        sheet = self._sheet(name)
         records = rows.to_dicts()
         for column, title in enumerate(rows.columns):
             self._text(sheet, 0, column, title, **_HEADER)
@@ -96,7 +109,7 @@ class Workbook:
 
     def grids(self, name: str, grids: Sequence[tuple[str, PairGrid]]) -> None:
         """Add matrices as reports print them: a column for D and one for U under each lab."""
-        sheet, line = self._book.add_worksheet(name), 0
+        sheet, line = self._sheet(name), 0
         sheet.set_column(0, 0, 18)
         for title, grid in grids:
             legend = f"D (row less column) and U in {grid.unit}; bold marks |D| > U"
@@ -117,11 +130,12 @@ class Workbook:
     def figures(self, name: str, plots: Sequence[Plot]) -> None:
         if not plots:
             return
-        sheet, line = self._book.add_worksheet(name), 0
+        sheet, starts = self._sheet(name), [0]
         for plot in plots:
             picture = {
                 "image_data": io.BytesIO(plot.render("png")),
                 "description": plain(plot.title),
             }
-            sheet.insert_image(line, 0, "figure.png", picture)
-            line += math.ceil((plot.size[1] + 1.1) * _ROWS_PER_INCH)
+            sheet.insert_image(starts[-1], 0, "figure.png", picture)
+            starts.append(starts[-1] + math.ceil((plot.size[1] + 1.1) * _ROWS_PER_INCH))
+        sheet.set_h_pagebreaks(starts[1:-1])
