@@ -87,7 +87,11 @@ def schema() -> Iterator[str]:
     for table in metadata.tables.values():
         yield f"### {table.name}\n\n{table.info['doc']}"
         rows = (
-            (f"**`{c.name}`**" if c.primary_key else f"`{c.name}`", str(c.type).lower(), c.doc or "")
+            (
+                f"**`{c.name}`**" if c.primary_key else f"`{c.name}`",
+                str(c.type).lower(),
+                c.doc or "",
+            )
             for c in table.c
         )
         yield _table(header, rows)

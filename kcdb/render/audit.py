@@ -14,7 +14,7 @@ _NUMBERS = ("printed", "computed", "tolerance")
 _WIDTH = 100
 
 
-def _figures(row: dict[str, Any]) -> list[str]:
+def figures(row: dict[str, Any]) -> list[str]:
     places = max(ceil(-log10(row["printed_step"]) - 1e-9), 0)
     more = 2 if row["quantity"] == "en_limit" and not places else 1
     return [
@@ -25,7 +25,7 @@ def _figures(row: dict[str, Any]) -> list[str]:
 
 def values_table(rows: pl.DataFrame) -> str:
     texts = pl.DataFrame(
-        [_figures(row) for row in rows.iter_rows(named=True)],
+        [figures(row) for row in rows.iter_rows(named=True)],
         schema=dict.fromkeys(_NUMBERS, pl.String),
         orient="row",
     )
@@ -38,7 +38,7 @@ def _finding(row: dict[str, Any]) -> str:
     def lab(side: str) -> str:
         return " ".join(filter(None, [row[f"{side}lab"], row[f"{side}run"]]))
 
-    printed, computed, tolerance = _figures(row)
+    printed, computed, tolerance = figures(row)
     unit = f" {row['unit']}" if row["unit"] else ""
     owner = " − ".join(filter(None, [lab(""), lab("other_")]))
     place = ", ".join(filter(None, [row["table"], row["artefact"], row["point"], owner]))

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import polars as pl
 
 from kcdb.errors import InputError
-from kcdb.render.audit import _figures as figures
+from kcdb.render.audit import figures
 from kcdb.render.markup import Table
 from kcdb.render.plot_rows import remarks_where
 

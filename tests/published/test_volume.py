@@ -56,9 +56,7 @@ def test_euramet_linked_degrees_match_annex_2(demo):
     # Half a printed digit of D, and 0.25 ppm each for the rounded result and reference value.
     for lab, d, expanded, *_ in table("euramet-m-ff-k4b", "annex2-part1.tsv")[3:17]:
         row = one(demo.doe(EURAMET, lab=lab))
-        assert (row["d_ppm"], row["expanded_u_ppm"]) == approx(
-            (number(d), number(expanded)), abs=1
-        )
+        assert (row["d_ppm"], row["expanded_u_ppm"]) == approx((number(d), number(expanded)), abs=1)
 
 
 def test_apmp_20_l_matches_table_8(demo):

@@ -131,9 +131,7 @@ result = revision_table(
     required("u_step", Double, "What the last printed digit is worth in u."),
     required("source_id", Integer, "The table."),
     required("source_row", Integer, "The row, from 1."),
-    required(
-        "value_column", Integer, "The value's column, from 1; 0 if it has none."
-    ),
+    required("value_column", Integer, "The value's column, from 1; 0 if it has none."),
     required("u_column", Integer, "The uncertainty's column, likewise."),
     within("point"),
     within("entry"),
