@@ -37,7 +37,7 @@ def equivalence(
     source = joint.linked_rows(snapshot, both) if basis == "joint" else SOURCES[basis]
 
     def pairs(source: str | pl.DataFrame, wanted: Wanted | None) -> pl.DataFrame:
-        return snapshot.query(
+        near = snapshot.query(
             "equivalence",
             source=source,
             a=a,
@@ -50,6 +50,10 @@ def equivalence(
             dimension=wanted and wanted.dimension,
             reach=wanted.reach if wanted else 0.0,
         )
+        # Each family gives its nearest place. DuckDB's windows would double the query's time.
+        least = pl.col("distance").min()
+        nearest = least.over("family", "place") == least.over("family")
+        return near.filter(nearest).drop("place", "distance")
 
     wanted = None if at is None else Wanted.at(at)
     rows = pairs(source, wanted)

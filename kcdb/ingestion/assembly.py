@@ -85,6 +85,10 @@ def _read_schedule(context: Context, results: Results) -> None:
         origin = f"{context.origin}: schedule[{number}]"
         for _, cells in context.sources.read(Request(table, fields, ["date"], origin, False)):
             labs, dates = cells["lab"], cells["date"]
+            undated = not any(map(str.isdigit, dates.texts[0]))
+            if undated and not context.roster.known(labs.texts[0]):
+                below_header = range(1, len(labs.texts))
+                labs, dates = labs.only(below_header), dates.only(below_header)
             entries = context.entries(labs)
             for index, (entry, day) in enumerate(zip(entries, dates.dates(), strict=True)):
                 context.roster.select([labs.texts[index]], results.has_doe, labs.place(index))

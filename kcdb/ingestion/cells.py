@@ -52,9 +52,10 @@ class Cells:
         return replace(self, texts=texts, rows=rows)
 
     def numbers(self) -> list[Printed | None]:
-        decimal = "." if self.column is None else self.table.decimal
         try:
-            return parse_column(self.texts, decimal, hint=self.grid.decimal)
+            if self.column is None:
+                return parse_column(self.texts[:1], ".") * len(self.texts)
+            return parse_column(self.texts, self.table.decimal, hint=self.grid.decimal)
         except NumberError as error:
             raise self.error(error.index, error) from None
 

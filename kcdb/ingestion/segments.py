@@ -167,8 +167,8 @@ class _Block:
             carried = [segment[name].texts for name in self.request.payload if name in segment]
             kept = [
                 index
-                for index, texts in enumerate(zip(*carried, strict=True))
-                if not all(map(is_missing, texts))
+                for index, first in enumerate(carried[0])
+                if first[:1].isdigit() or not all(is_missing(texts[index]) for texts in carried)
             ]
             if kept:
                 yield {name: cells.only(kept) for name, cells in segment.items()}

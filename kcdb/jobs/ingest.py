@@ -21,6 +21,7 @@ from kcdb.ingestion.index import read_index
 from kcdb.ingestion.sources import Sources
 from kcdb.jobs import planning
 from kcdb.jobs.ingest_files import find_files, not_ingestible, some
+from kcdb.jobs.reading_ahead import reading_ahead
 from kcdb.record.database import transaction
 from kcdb.record.mirrored import series_by_comparison, store_index
 from kcdb.record.reading import Current
@@ -73,6 +74,10 @@ def _parsing(path: Path) -> Iterator[None]:
         ) from error
 
 
+def _is_recipe(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
 def _of_xml(file: BipmFile, identifiers: list[str]) -> list[Candidate]:
     digest = digest_of(file.files)
     return [Candidate(name, digest, partial(file.revision, name)) for name in identifiers]
@@ -87,19 +92,22 @@ class _Ingest:
         self.refused: set[str] = set()
         self._dropped: list[tuple[BipmFile, list[str]]] = []
 
-    def read(self, path: Path) -> None:
-        suffix = path.suffix.lower()
+    def read(self, path: Path, ahead: Iterator[Revision | None]) -> None:
         try:
-            if suffix == ".toml":
-                self._read_recipe(path)
-            elif suffix == ".xml" or (path.is_file() and may_be_comparison(path)):
+            if _is_recipe(path):
+                self._read_recipe(path, next(ahead))
+            elif path.suffix.lower() == ".xml" or (path.is_file() and may_be_comparison(path)):
                 self._read_xml(path)
             else:
                 self._read_index(path)
         except InputError as error:
             self.failures.append(str(error))
 
-    def _read_recipe(self, path: Path) -> None:
+    def _read_recipe(self, path: Path, ready: Revision | None) -> None:
+        if ready:
+            digest = digest_of(ready.files)
+            self._add(path, [Candidate(ready.head["identifier"], digest, lambda: ready)])
+            return
         with _parsing(path):
             sources = Sources(path)
         read = partial(read_revision, sources)
@@ -223,10 +231,11 @@ class _Ingest:
 def _read_all(connection: sa.Connection, files: list[Path]) -> _Ingest:
     run = _Ingest(connection)
     step = max(100, len(files) // 20)
-    for count, path in enumerate(files, 1):
-        run.read(path)
-        if count % step == 0:
-            notes.note(f"Read {count} of {len(files)} files; {len(run.failures)} failed.")
+    with reading_ahead(list(filter(_is_recipe, files)), run.writer.digests()) as ahead:
+        for count, path in enumerate(files, 1):
+            run.read(path, ahead)
+            if count % step == 0:
+                notes.note(f"Read {count} of {len(files)} files; {len(run.failures)} failed.")
     run.withdraw_dropped()
     if len(files) >= step:
         notes.note(f"Checking the analysis of {len(run.outcomes)} comparisons.")

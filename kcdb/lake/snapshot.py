@@ -1,5 +1,6 @@
 """Open a snapshot, and run the views and named queries on it."""
 
+import os
 import re
 import threading
 from collections.abc import Callable, Mapping
@@ -75,6 +76,8 @@ class Snapshot:
         self._frames: dict[str, pl.DataFrame] = {}
         self._derived: dict[object, object] = {}
         self._lock = threading.RLock()
+        # More queries at once than cores are no faster, take more memory, and starve a recompute.
+        self._turns = threading.BoundedSemaphore(max(os.cpu_count() or 1, 2))
 
     @property
     def name(self) -> str:
@@ -223,7 +226,7 @@ class Snapshot:
                     if isinstance(used, str):
                         self._define(self._database, used, self._defined)
                 cursor = self._database.cursor()
-            with cursor:
+            with self._turns, cursor:
                 if isinstance(frame := parameters.get("source"), pl.DataFrame):
                     cursor.register("given", _Arrow(frame))
                     parameters["source"] = "given"

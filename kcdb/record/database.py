@@ -13,6 +13,12 @@ from kcdb.errors import InputError, KcdbError
 
 # The newest migration. Knowing it here saves importing Alembic on every open.
 SCHEMA_VERSION = "0003"
+_PRAGMAS = (
+    "busy_timeout = 60000",
+    "journal_mode = WAL",
+    "foreign_keys = ON",
+    "cache_size = -65536",
+)
 RECORD_FILE = "record.sqlite"
 # The advisory lock that every writer to a PostgreSQL record takes: "kcdb" in ASCII.
 WRITER_LOCK = 0x6B636462
@@ -75,7 +81,7 @@ def make_engine(url: sa.URL) -> sa.Engine:
 def _prepare_sqlite(connection: Any, _: object) -> None:
     # The driver's own transactions leave out DDL and reads, so kcdb begins them itself.
     connection.isolation_level = None
-    for pragma in ("busy_timeout = 60000", "journal_mode = WAL", "foreign_keys = ON"):
+    for pragma in _PRAGMAS:
         connection.execute(f"PRAGMA {pragma}")
 
 

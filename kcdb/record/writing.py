@@ -4,6 +4,7 @@ import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime
+from itertools import chain, islice
 from typing import Any
 
 import sqlalchemy as sa
@@ -12,6 +13,9 @@ from kcdb.record.schema import core, revision_tables
 from kcdb.vocabulary.labs import Lab
 
 Columns = dict[str, list[Any]]
+
+# A third faster than a statement for each row, and far below SQLite's 32,766 parameters.
+_ROWS_IN_STATEMENT = 100
 
 
 @dataclass
@@ -74,7 +78,10 @@ def insert(
         connection.begin()
     cursor: Any = connection.connection.cursor()
     if sqlite:
-        cursor.executemany(f"INSERT INTO {into} VALUES ({', '.join('?' * len(values))})", rows)
+        one = f"({', '.join('?' * len(values))})"
+        while many := list(islice(rows, _ROWS_IN_STATEMENT)):
+            statement = f"INSERT INTO {into} VALUES {', '.join([one] * len(many))}"
+            cursor.execute(statement, list(chain.from_iterable(many)))
     else:
         with cursor.copy(f"COPY {into} FROM STDIN") as copy:
             for row in rows:
@@ -95,6 +102,10 @@ class Writer:
         self._current = {row.key: (row.number, row.digest) for row in stored}
         self._last_id: int = max((row.revision_id for row in stored), default=0)
         self._last_lab_id: int = max(self._labs.values(), default=0)
+
+    def digests(self) -> set[str]:
+        """Return the digests of the current revisions."""
+        return {digest for _, digest in self._current.values()}
 
     def holds(self, key: str, digest: str) -> int | None:
         """Return the current revision's number if it was read from the very same files."""

@@ -33,8 +33,8 @@ def fit_gls(design: Floats, y: Floats, covariance: Floats) -> Fits:
     """Solve y = Xβ + e, cov(e) = V, for one design X (n, m), y (B, n) and V (B, n, n).
 
     β = C XᵀV⁻¹y with C = (XᵀV⁻¹X)⁻¹ and χ² = (y − Xβ)ᵀV⁻¹(y − Xβ), as in section 7 of
-    the APMP.M.FF-K4 report. It is solved by Cholesky and QR factors, which keeps digits that the normal
-    equations lose. Centre y first.
+    the APMP.M.FF-K4 report. It is solved by Cholesky and QR factors, which keeps digits that the
+    normal equations lose. Centre y first.
 
     >>> fits = fit_gls(np.ones((2, 1)), np.array([[1., 3]]), np.eye(2)[None])
     >>> fits.estimate.round(9).tolist(), fits.chi2.round(9).tolist()

@@ -75,7 +75,7 @@ def test_drift(store, tmp_path):
         '[[schedule]]\nfile = "dates.csv"\nlab = 1\ndate = 2\n'
         '[drift]\nper_year = "1 g"\nper_year_u = "1 g"\nto = 2024-01-01',
     )
-    (folder / "dates.csv").write_text("A,2020-01-01\nB,2024-01-01\n")
+    (folder / "dates.csv").write_text("lab,date\nA,2020-01-01\nB,2024-01-01\n")
     store.ingest(folder)
     # Four years bring A to 1014 with u = 5.
     assert store.equivalence("A", "B")["d", "u"].rows() == [approx((-1, 41**0.5))]
