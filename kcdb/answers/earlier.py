@@ -58,7 +58,8 @@ def _record(snapshot: Snapshot, releases: pl.DataFrame) -> Frames:
         .join(series, on=["comparison", "release_id"], how="semi")
         .filter(pl.col("doubt").is_null())
         .with_columns(
-            *(pl.lit(1).alias(n) for n in ("point_id", "source_id", "value_column", "u_column")),
+            *(pl.lit(1).alias(name) for name in ("point_id", "source_id")),
+            *(pl.lit(0).alias(name) for name in ("value_column", "u_column")),
             _with_unit("value_text"),
             _with_unit("u_text"),
             kind=pl.lit("doe"),
