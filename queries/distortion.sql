@@ -1,5 +1,6 @@
 -- S₀ and λ in A = S₀(1 + λp), from an unweighted line through each lab's effective areas, beside
--- those that the lab reported. The fit's own u are from its residuals alone.
+-- those that the lab reported. The fit's own u are from its residuals, or from the rounding of
+-- the printed areas if that is more, as where they lie exactly on a line.
 CREATE VIEW distortion AS
 WITH reported AS (
     SELECT
@@ -12,7 +13,7 @@ WITH reported AS (
     GROUP BY comparison, artefact, entry_id
 ),
 areas AS (
-    SELECT comparison, point.artefact, entry_id, value, point_si / 1e6 AS p, unit
+    SELECT comparison, point.artefact, entry_id, value, value_step, point_si / 1e6 AS p, unit
     FROM result
     JOIN point USING (comparison, point_id)
     JOIN revision USING (comparison)
@@ -25,7 +26,9 @@ lines AS (
         comparison, artefact, entry_id, unit,
         count(*)::INTEGER AS points, max(p) AS up_to_mpa, avg(p) AS centre,
         regr_intercept(value, p) AS s0, regr_slope(value, p) AS slope, regr_sxx(value, p) AS spread,
-        greatest(regr_syy(value, p) - slope ^ 2 * spread, 0) / nullif(points - 2, 0) AS variance
+        if(points > 2, greatest(
+            (regr_syy(value, p) - slope ^ 2 * spread) / (points - 2), avg(value_step ^ 2) / 12
+        ), NULL) AS variance
     FROM areas
     GROUP BY comparison, artefact, entry_id, unit
     HAVING count(*) > 1

@@ -1,6 +1,7 @@
 """From the record's tables to the derived ones, for any number of whole families at once."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import TypeVar
 
 import polars as pl
 
@@ -13,6 +14,8 @@ from kcdb.analysis.offsets import by_offset
 from kcdb.analysis.preparation import prepare, scale
 from kcdb.analysis.problems import AnalysisError, at, refuse
 from kcdb.analysis.reference import OWN, REFERENCE, Outcome, as_printed, by_consensus, by_line
+
+T = TypeVar("T")
 
 # Raise this with any change to what the analysis yields: the next recompute then redoes all.
 METHOD_VERSION = 1
@@ -119,11 +122,7 @@ class _Batch:
         self.points = self.points.update(parts.select("p", "scale").unique("p"), on="p").sort("p")
 
 
-def analyse(record: Frames) -> Frames:
-    """Return the derived tables, or raise ``AnalysisError`` for comparisons with bad inputs.
-
-    A family's rows are the same to the last bit whatever other families are in ``record``.
-    """
+def _work_out(record: Frames) -> _Batch:
     members = membership(record["revision"], record["link"])
     refuse(
         members.filter("in_cycle"),
@@ -136,6 +135,15 @@ def analyse(record: Frames) -> Frames:
         if (here := matches.filter(pl.col("depth") == depth)).height:
             batch.link(here.drop("depth"))
         batch.combine(depth)
+    return batch
+
+
+def analyse(record: Frames) -> Frames:
+    """Return the derived tables, or raise ``AnalysisError`` for comparisons with bad inputs.
+
+    A family's rows are the same to the last bit whatever other families are in ``record``.
+    """
+    batch = _work_out(record)
     return {
         "degree": derived.degrees(batch.points, batch.own, batch.anchors),
         "reference_value": derived.reference_values(batch.points, batch.reference),
@@ -146,10 +154,19 @@ def analyse(record: Frames) -> Frames:
 
 def analyse_sound(record: Frames) -> tuple[Frames, dict[str, str]]:
     """Analyse all that can be. A comparison with a problem is left out with those linked to it."""
+    return _sound(analyse, record)
+
+
+def problems_in(record: Frames) -> dict[str, str]:
+    """Return the problems that ``analyse_sound`` would, without building its tables."""
+    return _sound(_work_out, record)[1]
+
+
+def _sound(work: Callable[[Frames], T], record: Frames) -> tuple[T, dict[str, str]]:
     problems: dict[str, str] = {}
     while True:
         try:
-            return analyse(record), problems
+            return work(record), problems
         except AnalysisError as error:
             problems |= error.problems
         chains = membership(record["revision"], record["link"]).select("comparison", "chain").rows()

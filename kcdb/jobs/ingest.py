@@ -12,7 +12,7 @@ import sqlalchemy as sa
 
 from kcdb import notes
 from kcdb.analysis.families import membership
-from kcdb.analysis.pipeline import analyse_sound
+from kcdb.analysis.pipeline import problems_in
 from kcdb.errors import InputError
 from kcdb.ingestion.assembly import read_revision
 from kcdb.ingestion.bipm import BipmFile
@@ -209,7 +209,7 @@ class _Ingest:
             ]
             problems: dict[str, str] = {}
             for batch in planning.batches(families):
-                problems |= analyse_sound(current.frames(batch, numbers_only=True))[1]
+                problems |= problems_in(current.frames(batch, numbers_only=True))
             for name, why in sorted(problems.items()):
                 outcome = self.outcomes.get(name_key(name))
                 if outcome and outcome.revision_id:

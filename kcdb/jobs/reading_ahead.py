@@ -35,6 +35,7 @@ def reading_ahead(recipes: list[Path], stored: set[str]) -> Iterator[Iterator[Re
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         stderr=subprocess.DEVNULL,
+        pipesize=1 << 20,  # Several revisions, so that the two need not keep step.
         env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
     ) as reader:
 

@@ -20,6 +20,10 @@ _TYPES: dict[type, pl.DataType] = {
     sa.LargeBinary: pl.Binary(),
 }
 _ROWS_AT_A_TIME = 20_000
+_ANALYSED = (
+    *(core.revision, core.artefact, core.point, core.entry, core.result, core.method, core.figure),
+    *(core.correlation, core.shared_component, core.link, core.link_lab, core.link_point),
+)
 _NUMBERS = ("revision_id", "kind", "point_id", "entry_id", "value", "u", "in_reference", "date")
 
 
@@ -129,7 +133,7 @@ class Current:
     ) -> dict[str, pl.DataFrame]:
         """Return every revision table for these comparisons.
 
-        ``numbers_only`` leaves out the results' printed text and cells, which halves the time.
+        ``numbers_only`` keeps to what the analysis reads, which halves the time.
         """
         chosen = self.revisions.filter(pl.col("comparison").is_in(list(comparisons)))
         ids = chosen["revision_id"].to_list()
@@ -138,7 +142,7 @@ class Current:
             chosen["revision_id"], chosen["comparison"], return_dtype=pl.String
         )
         frames = {}
-        for table in revision_tables():
+        for table in _ANALYSED if numbers_only else revision_tables():
             columns = [comparison.alias("comparison")]
             names = _NUMBERS if numbers_only and table is core.result else table.c.keys()
             for name in names:

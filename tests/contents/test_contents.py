@@ -112,6 +112,12 @@ def test_s0_and_lambda_are_those_that_the_labs_report(demo):
     assert found["en_s0"].abs().max() < 0.1
 
 
+def test_areas_that_lie_exactly_on_a_line_keep_the_uncertainty_of_their_rounding(demo):
+    # BEV's four areas, at 1 to 4 MPa, are printed to 0.0001 mm² and rise by 0.0002 mm² each.
+    row = demo.distortion("EUROMET.M.P-K2", lab="BEV").row(0, named=True)
+    assert row["s0_u"] == pytest.approx(0.0001 * ((1 / 4 + 2.5**2 / 5) / 12) ** 0.5)
+
+
 def test_the_uncertainties_of_the_fit_are_scipys(demo):
     results = demo.results("CCM.P-K1.c", artefact="V-762", lab="PTB")
     line = linregress(results["point_si"] / 1e6, results["value"])
