@@ -14,7 +14,7 @@ from kcdb.lake.publishing import Folder
 from kcdb.lake.snapshot import UNREADABLE
 from kcdb.record import migrate
 from kcdb.record.database import SCHEMA_VERSION, make_engine
-from kcdb.record.reading import read_table
+from kcdb.record.fetching import read_table
 from kcdb.record.schema import metadata
 from kcdb.record.writing import insert
 

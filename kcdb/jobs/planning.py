@@ -13,7 +13,8 @@ from kcdb.analysis.families import membership
 from kcdb.analysis.frames import Frames
 from kcdb.lake.manifest import FORMAT_VERSION
 from kcdb.record.database import SCHEMA_VERSION
-from kcdb.record.reading import Current, read_table
+from kcdb.record.fetching import read_table
+from kcdb.record.reading import Current
 from kcdb.record.schema import metadata
 
 # Results in one batch, and roughly in one file. It bounds the memory of a recompute.

@@ -2,57 +2,20 @@
 
 from collections.abc import Sequence
 from functools import cached_property
-from typing import Any
 
 import polars as pl
 import sqlalchemy as sa
 
+from kcdb.record.fetching import read_table
 from kcdb.record.schema import core, revision_tables
 from kcdb.vocabulary.labs import Lab, LabName, resolve
 from kcdb.vocabulary.names import name_key
 
-_TYPES: dict[type, pl.DataType] = {
-    sa.Text: pl.String(),
-    sa.Integer: pl.Int32(),
-    sa.Double: pl.Float64(),
-    sa.Boolean: pl.Boolean(),
-    sa.Date: pl.Date(),
-    sa.LargeBinary: pl.Binary(),
-}
-_ROWS_AT_A_TIME = 20_000
 _ANALYSED = (
     *(core.revision, core.artefact, core.point, core.entry, core.result, core.method, core.figure),
     *(core.correlation, core.shared_component, core.link, core.link_lab, core.link_point),
 )
 _NUMBERS = ("revision_id", "kind", "point_id", "entry_id", "value", "u", "in_reference", "date")
-
-
-def read_table(
-    connection: sa.Connection, table: sa.Table, where: str = "", names: Sequence[str] = ()
-) -> pl.DataFrame:
-    """Return a table's rows in the order of its key. ``where`` is SQL, never a user's text."""
-    quote = connection.dialect.identifier_preparer.quote
-    wanted = {name: _TYPES[type(table.c[name].type)] for name in names or table.c.keys()}
-    stored = dict(wanted)
-    if connection.dialect.name == "sqlite":
-        as_stored = {pl.Boolean(): pl.Int8(), pl.Date(): pl.String()}
-        stored = {name: as_stored.get(kind, kind) for name, kind in wanted.items()}
-    if not connection.in_transaction():
-        connection.begin()
-    cursor: Any = connection.connection.cursor()
-    cursor.execute(
-        f"SELECT {', '.join(map(quote, wanted))} FROM {quote(table.name)} "
-        f"{'WHERE ' + where if where else ''}"
-    )
-    parts = [pl.DataFrame(schema=stored)]
-    while rows := cursor.fetchmany(_ROWS_AT_A_TIME):
-        parts.append(pl.DataFrame(rows, schema=stored, orient="row"))
-    frame = pl.concat(parts, rechunk=True).with_columns(
-        pl.col(name).str.to_date("%Y-%m-%d") if kind == pl.Date else pl.col(name).cast(kind)
-        for name, kind in wanted.items()
-        if kind != stored[name]
-    )
-    return frame.sort(column.name for column in table.primary_key)
 
 
 class Current:

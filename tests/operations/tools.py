@@ -13,7 +13,7 @@ from helpers import write_comparison
 from kcdb import notes
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 from kcdb.record.database import transaction
-from kcdb.record.reading import read_table
+from kcdb.record.fetching import read_table
 from kcdb.record.schema import metadata
 
 

@@ -7,7 +7,7 @@ import sqlalchemy as sa
 import kcdb
 from helpers import CATALOG, write_comparison
 from kcdb.record.database import record_url, transaction
-from kcdb.record.reading import read_table
+from kcdb.record.fetching import read_table
 from kcdb.record.schema import core
 from kcdb.record.writing import insert
 
@@ -70,6 +70,26 @@ def test_bulk_writing_and_reading_keep_every_value(either_store):
         insert(connection, table, columns)
     with transaction(either_store._url(), only_reads=True) as connection:
         assert read_table(connection, table).to_dict(as_series=False) == columns
+
+
+def test_each_number_is_read_with_its_own_row_whatever_the_text_of_its_key(either_store):
+    table = sa.Table(
+        "rows",
+        sa.MetaData(),
+        sa.Column("t", sa.Text, primary_key=True),
+        sa.Column("n", sa.Integer, primary_key=True),
+        sa.Column("x", sa.Double),
+    )
+    texts = ["b", "B", "", "a b", "a", "é", "z", "\uff21", "😀", "10", "9", "null", '["\x01"]']
+    keys = [(text, n) for n in (10, -1, 9) for text in texts]
+    rows = [(*key, 1 / count) for count, key in enumerate(keys, 1)]
+    either_store.path.mkdir()
+    with transaction(either_store._url()) as connection:
+        table.create(connection)
+        assert read_table(connection, table).shape == (0, 3)
+        insert(connection, table, dict(zip("tnx", zip(*rows, strict=True), strict=True)))
+        assert read_table(connection, table).rows() == sorted(rows)
+        assert read_table(connection, table, "n = 9").rows() == sorted(rows[-len(texts) :])
 
 
 def test_a_correction_is_a_new_revision_and_a_refused_one_leaves_nothing(either_store, tmp_path):
