@@ -26,7 +26,7 @@ def water_density(t: Numbers) -> Numbers:
 
 
 def air_density(t: Numbers, pressure: Numbers, humidity: Numbers) -> Numbers:
-    """Return the density of moist air in a laboratory, by the simplified CIPM formula.
+    """Return the density of moist air in a laboratory, by the simplified CIPM formula (OIML R 111).
 
     ρ = (0.34848 p − 0.009 h·exp(0.061 t)) / (273.15 + t)
 
