@@ -9,10 +9,10 @@ from kcdb.errors import InputError
 from kcdb.ingestion.layout import Table, Where
 from kcdb.tables import Grid
 from kcdb.vocabulary.dates import DateError, parse_dates
-from kcdb.vocabulary.numbers import NumberError, Printed, looks_numeric, parse_column
+from kcdb.vocabulary.numbers import NumberError, Printed, is_missing, looks_numeric, parse_column
 from kcdb.vocabulary.units import Unit, parse_unit, unit_in_header
 
-_FLAGS = {
+FLAGS = {
     **dict.fromkeys(("1", "y", "yes", "true", "x"), True),
     **dict.fromkeys(("0", "n", "no", "false"), False),
 }
@@ -36,6 +36,12 @@ class Cells:
     table: Table
     grid: Grid
     origin: str  # the recipe and the key, for messages
+    units: "Cells | None" = None  # the same rows of the recipe's unit_column
+
+    @property
+    def column_number(self) -> int:
+        """The column as users count it; 0 for a text that the recipe gives."""
+        return 0 if self.column is None else self.column + 1
 
     def place(self, index: int | None = 0) -> str:
         if self.column is None:
@@ -49,15 +55,41 @@ class Cells:
         if len(indices) == len(self.texts):
             return self
         texts, rows = [self.texts[i] for i in indices], [self.rows[i] for i in indices]
-        return replace(self, texts=texts, rows=rows)
+        return replace(self, texts=texts, rows=rows, units=self.units and self.units.only(indices))
+
+    def beside(self, column: int, texts: Sequence[str]) -> "Cells":
+        """Return the same rows of another column."""
+        return replace(self, texts=texts, column=column, headers=(), units=None)
 
     def numbers(self) -> list[Printed | None]:
         try:
             if self.column is None:
                 return parse_column(self.texts[:1], ".") * len(self.texts)
-            return parse_column(self.texts, self.table.decimal, hint=self.grid.decimal)
+            numbers = parse_column(self.texts, self.table.decimal, hint=self.grid.decimal)
         except NumberError as error:
             raise self.error(error.index, error) from None
+        if self.units is None:
+            return numbers
+        return [one and self._with_unit(one, self.units, at) for at, one in enumerate(numbers)]
+
+    def _with_unit(self, number: Printed, units: "Cells", index: int) -> Printed:
+        text = units.texts[index]
+        if is_missing(text):
+            if number.unit or self.unit():
+                return number
+            raise units.error(
+                index,
+                "the unit is missing. Fill it in, or set fill_down = true if an empty cell repeats "
+                "the one above.",
+            )
+        try:
+            if parse_unit(text) != parse_unit(number.unit or text):
+                raise InputError(
+                    f"this says {text}, but its number is in {number.unit}. Correct one."
+                )
+        except InputError as error:
+            raise units.error(index, error) from None
+        return number._replace(unit=text)
 
     def dates(self) -> list[date | None]:
         try:
@@ -67,9 +99,9 @@ class Cells:
 
     def flags(self) -> list[bool]:
         for index, text in enumerate(self.texts):
-            if text.casefold() not in _FLAGS:
+            if text.casefold() not in FLAGS:
                 raise self.error(index, f"{text!r} is neither yes nor no. Write yes, no, 1 or 0.")
-        return [_FLAGS[text.casefold()] for text in self.texts]
+        return [FLAGS[text.casefold()] for text in self.texts]
 
     def printed_unit(self, like: Unit | None = None) -> Unit | None:
         """Return the unit that the column's header states."""

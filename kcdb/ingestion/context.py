@@ -131,7 +131,7 @@ class Context:
 
     def places(self, cells: Segment, count: int) -> list[Place]:
         if "point" in cells:
-            texts, points = cells["point"].texts, _points(cells["point"])
+            texts, points = _points(cells["point"])
         else:
             texts, points = [""] * count, {"": parse_point(self.recipe.point or "")}
         declared = list(self.recipe.artefacts)
@@ -147,20 +147,27 @@ class Context:
         return [meaning[row] for row in printed]
 
 
-def _points(cells: Cells) -> dict[str, Point]:
-    """Return the point that each distinct text of a column stands for."""
-    first = {text: index for index, text in reversed(list(enumerate(cells.texts)))}
-    cells = cells.only(sorted(first.values()))
+def _points(cells: Cells) -> tuple[Sequence[str], dict[str, Point]]:
+    """Return a text for each row, and the point that each distinct one stands for."""
+    texts = cells.texts
+    if cells.units:
+        texts = [" ".join(both) for both in zip(texts, cells.units.texts, strict=True)]
+    first = sorted({text: index for index, text in reversed(list(enumerate(texts)))}.values())
+    points = _read_points(cells.only(first))
+    return texts, {texts[index]: point for index, point in zip(first, points, strict=True)}
+
+
+def _read_points(cells: Cells) -> list[Point]:
     for index, text in enumerate(cells.texts):
         if is_missing(text):
             raise cells.error(index, "the point is missing. Fill it in, or set fill_down = true.")
     if cells.where.unit == "label":
-        return {text: Point(text, text.casefold()) for text in cells.texts}
+        return [Point(text, text.casefold()) for text in cells.texts]
     unit = cells.unit()
     mostly_numbers = 2 * sum(map(looks_numeric, cells.texts)) > len(cells.texts)
     if unit is None and (cells.column is None or not mostly_numbers):
-        return {text: parse_point(text) for text in cells.texts}
-    points = {}
+        return [parse_point(text) for text in cells.texts]
+    points = []
     for index, number in enumerate(cells.numbers()):
         assert number is not None
         try:
@@ -173,5 +180,5 @@ def _points(cells: Cells) -> dict[str, Point]:
                 f"the point {number.text!r} has no unit. Give it in the recipe, as in "
                 'point = { column = 1, unit = "MPa" }; unit = "label" takes the cells as names.',
             )
-        points[cells.texts[index]] = quantity_point(number, own)
+        points.append(quantity_point(number, own))
     return points

@@ -8,8 +8,9 @@ from pathlib import Path
 
 from kcdb import notes
 from kcdb.errors import InputError
+from kcdb.ingestion.drafting_blocks import Block
 from kcdb.ingestion.drafting_names import heading_of, identifier_of
-from kcdb.ingestion.drafting_tables import Block, Setting, read_blocks
+from kcdb.ingestion.drafting_tables import read_blocks
 from kcdb.ingestion.drafting_text import MARK, recipe_text
 from kcdb.ingestion.recipe_file import RECIPE_FILE
 from kcdb.tables import Grid, read_bytes, read_grids
@@ -116,7 +117,6 @@ def _leave_out_extras(blocks: list[Block], *, asked: bool) -> None:
     for block in blocks:
         weights[_quantity(block)] += block.count * (1 + ("result" in block.grid.caption.lower()))
     ((main, _),) = weights.most_common(1)
-    unit = next(block.unit for block in blocks if _quantity(block) == main)
     claimed: dict[tuple[str, str, str], int] = {}
     for block in sorted(blocks, key=lambda block: -block.count):
         keys = [
@@ -141,11 +141,6 @@ def _leave_out_extras(blocks: list[Block], *, asked: bool) -> None:
             block.left_out = why
         if not block.left_out:
             claimed |= dict.fromkeys(keys, block.grid.number)
-            # A unit that stands in a column of its own is not one that the recipe would find.
-            value = block.settings["value"]
-            if block.unit != unit and block.unit and not block.value.heading.unit:
-                where = {"column": block.value.index + 1, "unit": str(block.unit)}
-                block.settings["value"] = Setting(where, value.comment)
     if not asked:
         # A table that is neither like the results nor headed like results is not worth a look.
         blocks[:] = [

@@ -3,11 +3,20 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import replace
 from itertools import pairwise
 
 from kcdb.errors import InputError
-from kcdb.ingestion.drafting_names import artefact_in, point_in
+from kcdb.ingestion.drafting_blocks import (
+    Block,
+    Setting,
+    is_folded,
+    name_place,
+    position,
+    quoted_header,
+    set_measures,
+    set_point,
+)
 from kcdb.ingestion.roster import split_heading
 from kcdb.tables.body import is_summary
 from kcdb.tables.choosing import Choice, choose
@@ -15,39 +24,10 @@ from kcdb.tables.grid import Grid
 from kcdb.tables.labels import lab_name
 from kcdb.tables.layout import Column, Layout, find_layout, is_number
 from kcdb.tables.reshaping import unfolded
-from kcdb.tables.roles import read_heading, stated_k
+from kcdb.tables.roles import read_heading
 from kcdb.vocabulary.dates import parse_dates
-from kcdb.vocabulary.numbers import is_missing, looks_numeric, parse_column
-from kcdb.vocabulary.units import Unit, common_unit, unit_in_header
-
-
-@dataclass(frozen=True)
-class Setting:
-    """One line of a recipe."""
-
-    value: object
-    comment: str = ""
-    doubt: bool = False
-
-
-@dataclass
-class Block:
-    """A [[results]] or [[degrees]] block."""
-
-    grid: Grid
-    value: Column
-    settings: dict[str, Setting] = field(default_factory=dict)
-    labs: list[str] = field(default_factory=list)
-    points: list[str] = field(default_factory=list)
-    artefact: str = ""
-    unit: Unit | None = None
-    doubts: list[str] = field(default_factory=list)
-    count: int = 0
-    left_out: str = ""  # why it is written as a comment
-
-    @property
-    def kind(self) -> str:
-        return "degrees" if self.value.role == "difference" else "results"
+from kcdb.vocabulary.numbers import is_missing, looks_numeric
+from kcdb.vocabulary.units import common_unit, unit_in_header
 
 
 def read_blocks(grid: Grid) -> list[Block]:
@@ -103,25 +83,12 @@ def _choices(layout: Layout) -> list[Choice]:
     return choices if len(wanted) > 1 else choices[:1]
 
 
-def _at(column: Column, layout: Layout) -> int:
-    """Return a column's number in the file, where a sheet's halves stand side by side."""
-    return column.index + 1 + (layout.grid.shifts[0] if _is_folded(layout) else 0)
-
-
-def _is_folded(layout: Layout) -> bool:
-    return bool(layout.grid.shifts) and not layout.grid.part.startswith("table")
-
-
-def _quote(column: Column) -> str:
-    return f'"{column.heading.text}"' if column.heading.text else "no header"
-
-
 def _labs_down(choice: Choice, several: bool) -> Block:
     layout, single = choice.layout, choice.single
     lab, value = single["lab"], single["value"]
     block = Block(layout.grid, value)
     settings = block.settings
-    if _is_folded(layout):
+    if is_folded(layout):
         starts = sorted(set(layout.grid.shifts))
         settings["repeat"] = Setting(starts[1] - starts[0], "the halves stand side by side")
         settings["repeat_from"] = Setting(starts[0] + 1)
@@ -129,20 +96,21 @@ def _labs_down(choice: Choice, several: bool) -> Block:
     names = [lab_name(lab.cells[at]) for at in rows]
     block.labs = [name for name in dict.fromkeys(names) if name and not is_summary(name)]
     block.count = len(rows)
-    settings["lab"] = Setting(_at(lab, layout), _quote(lab), lab.role != "lab")
+    settings["lab"] = Setting(position(lab, layout), quoted_header(lab), lab.role != "lab")
     for column in choice.points:
         is_artefact = re.match(r"(?i)art[ei]fact|sample", column.heading.text)
         key = "artefact" if is_artefact and "artefact" not in settings else "point"
         if key in settings:
             block.doubts.append(f"{column} also tells points apart, but only one column can")
         elif key == "artefact":
-            settings[key] = Setting({"column": _at(column, layout)}, _quote(column))
+            settings[key] = Setting({"column": position(column, layout)}, quoted_header(column))
         else:
-            _point_column(block, column, layout)
+            set_point(block, column, layout)
     title = " ".join(part for part in value.parts if not common_unit(part))
-    _name_place(block, title, several)
-    _measures(block, layout, value, single.get("uncertainty"), single.get("k"))
+    name_place(block, title, several)
+    set_measures(block, layout, value, single.get("uncertainty"), single.get("k"))
     _extras(block, choice)
+    _unit_columns(block, choice)
     keys = [[column.cells[at] for at in rows] for column in choice.points]
     if not all(names) or not all(map(all, keys)):
         settings["fill_down"] = Setting(True, "an empty cell repeats the one above", True)
@@ -160,85 +128,19 @@ def _labs_down(choice: Choice, several: bool) -> Block:
 def _limit_rows(block: Block, layout: Layout, rows: Sequence[int]) -> None:
     """Name the rows if text under the table reaches into the column of values."""
     grid, column = layout.grid, block.value.index
-    below = grid.rows[rows[-1] + 1 :] if rows and not _is_folded(layout) else []
+    below = grid.rows[rows[-1] + 1 :] if rows and not is_folded(layout) else []
     if len(below) < 50 and any(not is_missing(row[column]) for row in below):
         block.settings["rows"] = Setting([rows[0] + 1, rows[-1] + 1], "the rest is notes", True)
-
-
-def _point_column(block: Block, column: Column, layout: Layout) -> None:
-    at = _at(column, layout)
-    block.points = [cell for cell in dict.fromkeys(column.cells) if cell]
-    if column.heading.unit:
-        block.points = [f"{point} {column.heading.unit}" for point in block.points]
-    bare = column.numeric and not column.heading.unit and block.points[0][-1].isdigit()
-    if bare:
-        hint = 'no unit is printed: give it, or keep "label" to take the cells as names'
-        block.settings["point"] = Setting({"column": at, "unit": "label"}, hint, True)
-    else:
-        block.settings["point"] = Setting(at, _quote(column), column.role != "point")
-
-
-def _name_place(block: Block, title: str, several: bool) -> None:
-    """Take the artefact and the point from the values' header or from the caption."""
-    settings, caption = block.settings, block.grid.caption
-    if "artefact" not in settings:
-        block.artefact = artefact_in(title) or (title if several else artefact_in(caption))
-        if block.artefact:
-            source = "the header" if block.artefact in title else "the caption"
-            settings["artefact"] = Setting(block.artefact, f"from {source}", True)
-    if re.search(r"(?i)\bsecondary\b", caption) and not re.search(r"(?i)\bprimary\b", caption):
-        settings["in_reference"] = Setting(False, "the caption calls these labs secondary", True)
-    if "point" not in settings and (point := point_in(title) or point_in(caption)):
-        block.points = [point]
-        settings["point"] = Setting({"text": point}, "the nominal value", not point_in(title))
-
-
-def _measures(
-    block: Block, layout: Layout, value: Column, size: Column | None, k: Column | None
-) -> None:
-    settings = block.settings
-    cells = [cell for cell in value.cells if looks_numeric(cell)]
-    try:
-        first = parse_column(cells, hint=layout.grid.decimal)[0] if cells else None
-    except InputError as error:
-        first = None
-        if "--decimal" in str(error):
-            settings["decimal"] = Setting(",", f'is "{cells[0]}" written with "," or "."?', True)
-    block.unit = value.heading.unit or (common_unit(first.unit) if first and first.unit else None)
-    settings["value"] = Setting(_at(value, layout), _quote(value))
-    column = size or value
-    heading = column.heading
-    where: object = _at(column, layout)
-    label = _quote(column) if size else "in the same cells as the values"
-    if size and heading.relative and not heading.unit:
-        where = {"column": where, "unit": "1", "relative": True}
-        block.doubts.append(f'{size} is relative and states no unit: "1", "%" or "ppm"?')
-    stated = stated_k(layout.remarks)
-    if size and heading.kind == "standard" and heading.k in (None, 1):
-        has_expanded = any(other.heading.kind == "expanded" for other in layout.columns)
-        doubt = heading.by_case and bool(k or stated - {1}) and not has_expanded
-        settings["u"] = Setting(where, f"{label}, a standard uncertainty", doubt)
-    elif not size and not (k or heading.k) and not any("±" in cell for cell in cells):
-        settings["u"] = Setting(where, "the digits in brackets are a standard uncertainty", True)
-    else:
-        settings["expanded_u"] = Setting(where, label)
-        if k:
-            settings["k"] = Setting({"column": _at(k, layout)}, _quote(k))
-        elif heading.k:
-            settings["k"] = Setting(heading.k, "from the header")
-        elif len(stated) == 1:
-            settings["k"] = Setting(min(stated), "from the text around the table", not heading.kind)
-        else:
-            advice = "" if heading.kind else ". For a standard uncertainty write 1"
-            settings["k"] = Setting(2, f"the table does not state k{advice}", True)
 
 
 def _extras(block: Block, choice: Choice) -> None:
     layout, single = choice.layout, choice.single
     for role in ("include", "dof", "date"):
         if column := single.get(role):
-            at = _at(column, layout)
-            block.settings[role] = Setting({"column": at} if role == "dof" else at, _quote(column))
+            at = position(column, layout)
+            block.settings[role] = Setting(
+                {"column": at} if role == "dof" else at, quoted_header(column)
+            )
     if column := single.get("date"):
         try:
             parse_dates(column.cells)
@@ -249,17 +151,28 @@ def _extras(block: Block, choice: Choice) -> None:
                 del block.settings["date"]
     if column := single.get("exclude"):
         block.doubts.append(f"list the labs that {column} excludes under [reference], as exclude")
-    for role in ("unit", "u_unit"):
-        if column := single.get(role):
-            texts = {cell for cell in column.cells if not is_missing(cell)}
-            unit = common_unit(min(texts)) if len(texts) == 1 else None
-            if unit and role == "unit":
-                block.unit = unit
-            elif texts and unit != block.unit:
-                block.doubts.append(
-                    f"a recipe does not read the units in {column}: {', '.join(sorted(texts))}."
-                    " Put each unit into its number's cell, or give the column's unit here"
-                )
+
+
+def _unit_columns(block: Block, choice: Choice) -> None:
+    """Have each number take its unit from the column that states it."""
+    settings, layout = block.settings, choice.layout
+    size = "u" if "u" in settings else "expanded_u"
+    for role, key in (("unit", "value"), ("u_unit", size), ("point_unit", "point")):
+        column, setting = choice.single.get(role), settings.get(key)
+        texts = Counter(cell for cell in column.cells if not is_missing(cell)) if column else None
+        if not (column and setting and texts):
+            continue
+        given = setting.value if isinstance(setting.value, dict) else {"column": setting.value}
+        if "column" not in given:
+            continue
+        where = {"column": given["column"], "unit_column": position(column, layout)}
+        if given.get("relative"):
+            where["relative"] = True
+        settings[key] = replace(setting, value=where)
+        if given.get("unit") == "label":
+            settings[key] = Setting(where, f"with its unit in {quoted_header(column)}")
+        if role == "unit":
+            block.unit = common_unit(texts.most_common(1)[0][0]) or block.unit
 
 
 def _heading_rows(layout: Layout) -> Iterator[tuple[int, list[tuple[int, str]]]]:
@@ -311,11 +224,11 @@ def _labs_across(layout: Layout) -> Block | None:
             return None
     block.labs = [lab_name(split_heading(name)[0]) for name in block.labs]
     block.count = len(block.labs) * len(layout.body)
-    _point_column(block, point, layout)
-    _name_place(block, "", False)
+    set_point(block, point, layout)
+    name_place(block, "", False)
     size = None if value.has_uncertainty else layout.columns[value.index + 1]
     k = next((c for c in layout.columns[value.index :][:4] if c.role == "k"), None)
-    _measures(block, layout, value, size, k)
+    set_measures(block, layout, value, size, k)
     others = {lead.heading.unit for lead in leads if lead.role == value.role} - {None, block.unit}
     odd = [
         unit for unit in others if unit and block.unit and unit.dimension != block.unit.dimension

@@ -6,7 +6,7 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from kcdb.ingestion.drafting_tables import Block, Setting
+from kcdb.ingestion.drafting_blocks import Block, Setting
 from kcdb.vocabulary.typography import printable
 
 MARK = "CONFIRM"

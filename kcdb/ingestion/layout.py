@@ -20,6 +20,7 @@ class Where(Section):
     from_column: int = Field(1, ge=1)
     remove: str | None = None
     unit: str | None = None
+    unit_column: Annotated[int, Field(ge=1)] | str | None = None
     relative: bool | None = None
 
     @model_validator(mode="after")
@@ -28,6 +29,8 @@ class Where(Section):
             raise ValueError("give a column, a row or both, or else a text")
         if self.row == 0:
             raise ValueError("rows count from 1, or from -1 at the end")
+        if self.unit_column is not None and (self.column is None or self.row is not None):
+            raise ValueError("unit_column goes with a column of numbers, not with a row or a text")
         return self
 
 

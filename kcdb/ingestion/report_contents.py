@@ -179,7 +179,8 @@ def _fact(table: AttributeTable, name: str, cells: Cells, index: int) -> dict[st
         if name.endswith("date"):
             fact["date"] = parse_date(text, table.date_order)
         elif number := parse_column([text], table.decimal, hint=cells.grid.decimal)[0]:
-            unit = parse_unit(number.unit) if number.unit else unit
+            own = number.unit or (cells.units and cells.units.texts[index])
+            unit = parse_unit(own) if own else unit
             if unit:
                 fact |= {"value": number.value, "unit": unit.text}
     return fact

@@ -173,7 +173,7 @@ def _from_table(reader: Reader, table: PublishedTable, key: str) -> Iterator[Pub
                     source_id=part.source_id,
                     document=table.document,
                     source_row=cells.grid.row_number(cells.rows[index]),
-                    source_column=None if cells.column is None else cells.column + 1,
+                    source_column=cells.column_number or None,
                 )
 
 

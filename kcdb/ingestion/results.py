@@ -9,6 +9,7 @@ from kcdb import notes
 from kcdb.ingestion import quantities
 from kcdb.ingestion.cells import Cells
 from kcdb.ingestion.context import Context, Located, Place
+from kcdb.ingestion.contradictions import Contradictions, Read
 from kcdb.ingestion.figures import nominal
 from kcdb.ingestion.layout import ResultTable
 from kcdb.ingestion.roster import Entry, split_heading
@@ -34,10 +35,11 @@ class Results:
     def read(self, table: ResultTable, kind: str, key: str) -> None:
         fields = {name: getattr(table, name) for name in _FIELDS}
         before = len(self.entries)
+        contradictions = Contradictions(self.context, table, key)
         for part in self.context.locate(table, key, fields, ["value", "u", "expanded_u"]):
             count = len(part.entries)
             columns = {
-                **self._numbers(part, table, kind),
+                **self._numbers(part, table, kind, contradictions),
                 **_dates(part),
                 "kind": [kind] * count,
                 "in_reference": part.cells["include"].flags()
@@ -75,7 +77,9 @@ class Results:
                 self.has_doe[entry] = table.doe
         self.places += part.places
 
-    def _numbers(self, part: Located, table: ResultTable, kind: str) -> dict[str, Any]:
+    def _numbers(
+        self, part: Located, table: ResultTable, kind: str, contradictions: Contradictions
+    ) -> dict[str, Any]:
         cells, unit, count = part.cells, self.context.unit, len(part.entries)
         value_cells, u_cells = cells["value"], cells["u" if table.u else "expanded_u"]
         values = quantities.present(value_cells, "value")
@@ -84,6 +88,9 @@ class Results:
         spreads = quantities.positive(u_cells, "uncertainty", spread=in_one_cell)
         value_units = quantities.units(value_cells, values, [unit] * count)
         u_units = quantities.units(u_cells, spreads, value_units)
+        contradictions.check(
+            cells, Read(value_cells, values, value_units), Read(u_cells, spreads, u_units)
+        )
 
         # A relative DoE is a fraction of the artefact's size, not of the DoE.
         base = None if kind == "measured" else self._nominal(part)
@@ -119,8 +126,8 @@ class Results:
             "value_step": [n.step * factor for n, factor in zip(values, to_unit, strict=True)],
             "u_step": [n.step * factor for n, factor in zip(spreads, to_u, strict=True)],
             "source_row": [value_cells.grid.row_numbers[row] for row in value_cells.rows],
-            "value_column": [_column_number(value_cells)] * count,
-            "u_column": [_column_number(u_cells)] * count,
+            "value_column": [value_cells.column_number] * count,
+            "u_column": [u_cells.column_number] * count,
         }
 
     def _nominal(self, part: Located) -> Callable[[int], float]:
@@ -159,10 +166,6 @@ class Results:
                     f"{self.columns[name + '_text'][rows[at]]!r} is far out of line with the "
                     "other labs. Check its decimal mark and its unit."
                 )
-
-
-def _column_number(cells: Cells) -> int:
-    return 0 if cells.column is None else cells.column + 1
 
 
 def _dof(cells: Cells) -> list[float | None]:

@@ -5,7 +5,7 @@ A table has one segment for each block of rows and each repeat of its columns.
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 from kcdb.errors import InputError, suggest
@@ -17,6 +17,7 @@ from kcdb.vocabulary.typography import plain
 from kcdb.vocabulary.units import unit_in_header
 
 Segment = dict[str, Cells]
+HEADER_ROWS = 12  # how far down a header is looked for
 _SYMBOL_U = re.compile(r"(?<![^\W_])[uU](?![^\W_])")
 
 
@@ -62,6 +63,11 @@ class _Block:
             for name, where in self.fields.items()
             if where.column is not None
         }
+        self.unit_columns = {
+            name: self._column(f"{name}.unit_column", where.unit_column)
+            for name, where in self.fields.items()
+            if where.unit_column is not None
+        }
         self.down = {
             name: column for name, column in self.columns.items() if self.fields[name].row is None
         }
@@ -82,7 +88,7 @@ class _Block:
             if wanted > self.grid.width:
                 raise self._error(name, f"has no column {wanted}; it has {self.grid.width}.")
             return wanted - 1
-        top = [(at, self.grid.rows[at]) for at in self.rows[:12]]
+        top = [(at, self.grid.rows[at]) for at in self.rows[:HEADER_ROWS]]
         for fold in (_as_printed, _loosely):
             for at, cells in top:
                 found = [i for i, cell in enumerate(cells) if fold(cell) == fold(wanted)]
@@ -183,15 +189,26 @@ class _Block:
             texts = [grid.rows[rows[0]][column]] * count
         else:
             first = column
-            column += shift if column >= self.first_moving else 0
-            texts = [grid.rows[at][column] for at in rows] if column < grid.width else [""] * count
+            column, texts = self._down(first, shift, fill=name in ("lab", "point", "artefact"))
             above = [grid.rows[at] for at in range(rows[0] - 1, self.rows[0] - 1, -1)]
             # A header that is printed over the first repeat alone holds for all.
             headers = [row[c] for c in (column, first) if c < grid.width for row in above if row[c]]
-            if self.table.fill_down and name in ("lab", "point", "artefact"):
-                for index in range(1, count):
-                    texts[index] = texts[index] or texts[index - 1]
         if where.remove:
             texts = [text.replace(where.remove, "").strip() for text in texts]
         origin = f"{self.request.origin}.{name}"
-        return Cells(texts, rows, column, headers, where, self.table, grid, origin)
+        cells = Cells(texts, rows, column, headers, where, self.table, grid, origin)
+        if name not in self.unit_columns:
+            return cells
+        units = cells.beside(*self._down(self.unit_columns[name], shift, fill=True))
+        return replace(cells, units=units)
+
+    def _down(self, first: int, shift: int, *, fill: bool) -> tuple[int, list[str]]:
+        """Return where a column stands in one repeat, and its data cells."""
+        column, grid = first + (shift if first >= self.first_moving else 0), self.grid
+        if column >= grid.width:
+            return column, [""] * len(self.data)
+        texts = [grid.rows[at][column] for at in self.data]
+        if fill and self.table.fill_down:
+            for index in range(1, len(texts)):
+                texts[index] = texts[index] or texts[index - 1]
+        return column, texts

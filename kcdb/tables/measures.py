@@ -1,6 +1,5 @@
 """The measured columns of a results table: values and standard uncertainties, in one unit."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -12,15 +11,12 @@ from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.tables.body import Body
 from kcdb.tables.choosing import flag
+from kcdb.tables.coverage import coverage_factors, own_uncertainty
+from kcdb.tables.header_units import header_units, known_unit
 from kcdb.tables.layout import Column
-from kcdb.tables.roles import Heading, stated_k
-from kcdb.vocabulary.headers import split_header
 from kcdb.vocabulary.numbers import Printed, is_missing
-from kcdb.vocabulary.typography import plain, quoted
-from kcdb.vocabulary.units import Unit, common_unit, conversion, convert, parse_unit, unit_in_header
-
-# Student's t at 99 % for one degree of freedom is 63.7. Anything larger is a probability.
-LARGEST_K = 64
+from kcdb.vocabulary.typography import quoted
+from kcdb.vocabulary.units import Unit, common_unit, conversion, convert
 
 
 def measures(body: Body, points: pl.Series, k: float | None) -> tuple[pl.Series, ...]:
@@ -34,12 +30,12 @@ def measures(body: Body, points: pl.Series, k: float | None) -> tuple[pl.Series,
     else:
         u_printed = [cell and cell.uncertainty for cell in printed]
         sizes = pl.Series([cell and cell.value for cell in u_printed], dtype=pl.Float64)
-        u_column = _own_uncertainty(body, column, k)
+        u_column = own_uncertainty(body, column, k)
     body.refuse(sizes.is_null(), u_column, "{} gives no uncertainty. Give one, or remove the row.")
     body.refuse(sizes <= 0, u_column, "{} is not an uncertainty, which must be above zero.")
-    sizes = _divide(sizes, _coverage(body, u_column, k))
+    sizes = _divide(sizes, coverage_factors(body, u_column, k))
 
-    stated, u_stated = _header_units(body.choice.layout.grid.name, column, u_column)
+    stated, u_stated = header_units(body.choice.layout.grid.name, column, u_column)
     units = _units(body, column, printed, single.get("unit"), stated)
     u_units = _units(body, u_column, u_printed, single.get("u_unit"), u_stated)
     if (units == "").all() and u_stated and not u_stated.relative:
@@ -58,151 +54,6 @@ def measures(body: Body, points: pl.Series, k: float | None) -> tuple[pl.Series,
 def _divide(sizes: pl.Series, by: "pl.Series | float") -> pl.Series:
     # Polars divides by a constant through its reciprocal, which can move the last digit.
     return pl.Series(sizes.to_numpy() / (by.to_numpy() if isinstance(by, pl.Series) else by))
-
-
-def _own_uncertainty(body: Body, column: Column, k: float | None) -> Column:
-    """Describe the uncertainties that stand in the values' own cells."""
-    concise = not body.text(column).str.contains(r"±|\+/?-").any()
-    told = k or column.heading.k or "k" in body.choice.single
-    # GUM 7.2.2 reserves 7062(4) for a standard uncertainty, and warns that ± may be either.
-    kind = (
-        "standard"
-        if concise and not told and not stated_k(body.choice.layout.remarks) - {1}
-        else ""
-    )
-    if kind:
-        notes.note("The digits in brackets are read as standard uncertainties. If not, give --k.")
-    return replace(column, heading=replace(column.heading, kind=kind, relative=False))
-
-
-def _coverage(body: Body, column: Column, k: float | None) -> "pl.Series | float":
-    """Return what the uncertainties must be divided by."""
-    heading, layout = column.heading, body.choice.layout
-    where = f"{layout.grid.name}, {column}"
-    k_column = body.choice.single.get("k")
-    either = (
-        f"Say which with {flag('u')} {column.index + 1} or {flag('expanded_u')} {column.index + 1}."
-    )
-    if heading.kind == "standard" and not (heading.by_case and heading.k):
-        if heading.k not in (None, 1):
-            raise InputError(f"{where} is called both standard and k = {heading.k:g}. {either}")
-        has_expanded = any(other.heading.kind == "expanded" for other in layout.columns)
-        if heading.by_case and k_column and not has_expanded:
-            if (_factors(body, k_column) != 1).any():
-                raise InputError(
-                    f"{where} is headed as a standard uncertainty, but coverage factors stand"
-                    f" beside it, so it may be an expanded one. {either}"
-                )
-        elif k not in (None, 1) or (
-            heading.by_case and not has_expanded and stated_k(layout.remarks) - {1}
-        ):
-            notes.warn(
-                f"{where} is read as a standard uncertainty, and not divided by k. If it is"
-                f" expanded, add {flag('expanded_u')} {column.index + 1}."
-            )
-        return 1.0
-    if k and heading.k and k != heading.k:
-        notes.warn(f"{where} states k = {heading.k:g}, but --k {k:g} is used.")
-    usual = k or heading.k
-    if k_column:
-        factors = _factors(body, k_column)
-        if usual and (factors != usual).any():
-            notes.warn(f"The factors in {k_column} are used; k = {usual:g} only fills its gaps.")
-        factors = factors.fill_null(usual) if usual else factors
-        body.refuse(factors.is_null(), k_column, "k is missing. Fill it in, or give --k.")
-        return factors
-    remarked = stated_k(layout.remarks)
-    if not usual and heading.kind and len(remarked) == 1 and min(remarked) > 1:
-        usual = min(remarked)
-        notes.note(f"k = {usual:g} is taken from the text around the table.")
-    if usual:
-        if not 1 <= usual <= LARGEST_K:
-            raise InputError(f"{where}: {usual:g} is not a coverage factor. Give --k.")
-        return usual
-    raise InputError(f"{where} {_unclear(heading)}")
-
-
-def _unclear(heading: Heading) -> str:
-    if heading.kind:
-        return (
-            "is an expanded uncertainty without its coverage factor. Give --k, such as --k 2"
-            " (or --k 1 if it is a standard uncertainty), or add a column k."
-        )
-    return (
-        "does not say whether the uncertainty is standard or expanded. Give --k 1 if it is"
-        " standard, or its coverage factor, such as --k 2."
-    )
-
-
-def _factors(body: Body, column: Column) -> pl.Series:
-    # No coverage factor is in the thousands, so whichever mark it has is the decimal mark.
-    comma = body.text(column).str.contains(",", literal=True).any()
-    factors, _ = body.numbers(column, "," if comma else ".")
-    outside = ~factors.is_between(1, LARGEST_K)
-    body.refuse(outside, column, "{} is not a coverage factor, which is 1 or more and usually 2.")
-    return factors
-
-
-def _header_units(name: str, values: Column, sizes: Column) -> tuple[Unit | None, Unit | None]:
-    """Return the units of both headers, asking pint if they state rare ones that differ."""
-    unit = values.heading.unit
-    u_unit = sizes.heading.unit or unit_in_header(sizes.heading.text, unit)
-    _check_scales(name, values, sizes, unit, u_unit)
-    if unit and u_unit:
-        return unit, u_unit
-    first, second = (
-        found[1] or found[2] if (found := _ENDING.search(column.heading.text)) else ""
-        for column in (values, sizes)
-    )
-    if first and second and first != second:
-        one, other = unit or _known(first), u_unit or _known(second)
-        if one and other and one.dimension == other.dimension:
-            return one, other
-        if all(
-            known or _UNIT_LIKE.fullmatch(text) for known, text in ((unit, first), (u_unit, second))
-        ):
-            raise InputError(
-                f"{name}: {values} and {sizes} seem to be in different units, which cannot be"
-                " converted. Write both with SI symbols in their proper case, such as mg and µg."
-            )
-
-        notes.warn(f"{values} and {sizes} are taken to be in the same unit.")
-    return unit, u_unit
-
-
-def _check_scales(
-    name: str, values: Column, sizes: Column, unit: Unit | None, u_unit: Unit | None
-) -> None:
-    """Refuse headers that may put the two columns on different scales, but do not say how."""
-    powers = [
-        [] if known and "10" in known.text else _POWER.findall(plain(column.heading.text))
-        for column, known in ((values, unit), (sizes, u_unit))
-    ]
-    if powers[0] != powers[1]:
-        raise InputError(
-            f"{name}: the power of ten over {values if powers[0] else sizes} could multiply or"
-            ' divide its numbers. Write it as part of the unit, as in "u / 10^-6 g".'
-        )
-    letter = re.search(r"\(([A-Za-z])\)$", sizes.heading.text)
-    if unit and not u_unit and letter and split_header(values.heading.text)[0] != letter[1]:
-        other = common_unit(letter[1])
-        if other and other.dimension == unit.dimension and other != unit:
-            raise InputError(
-                f"{name}: {sizes} may be in {other}, or in {unit} like the values. State its unit"
-                f' after a slash, as in "u / {unit}".'
-            )
-
-
-_POWER = re.compile(r"(?<![0-9.,])10 ?(?:\^ ?\{?|(?=[⁻⁰¹²³⁴-⁹]))[-+⁻]?[0-9⁰¹²³⁴-⁹]+|[×*] ?1000*\b")
-_UNIT_LIKE = re.compile(r"(?!(?i:abs|rel|std|exp|mean|corr|raw|net)\b)[^\s.]{1,5}")
-_ENDING = re.compile(r" [(\[]([^()=]{1,20})[)\]]$| / ([^()=]{1,20})$")
-
-
-def _known(text: str) -> Unit | None:
-    try:
-        return parse_unit(text)
-    except InputError:
-        return None
 
 
 def _tidy(text: str) -> str:
@@ -235,7 +86,7 @@ def _to_unit_of_values(body: Body, frame: pl.DataFrame, column: Column) -> pl.Da
         place = body.place(rows[0], column)
         if not column.heading.relative and u_text in ("", unit_text):
             continue
-        unit, u_unit = _known(unit_text), _known(u_text)
+        unit, u_unit = known_unit(unit_text), known_unit(u_text)
         if u_unit and not u_unit.dimension and _is_ratio(column, unit, u_unit, frame[rows], place):
             sizes[rows] *= u_unit.factor * magnitudes[rows]
         elif unit and u_unit and unit.dimension == u_unit.dimension:
@@ -286,7 +137,7 @@ def _to_unit_of_point(body: Body, frame: pl.DataFrame, column: Column) -> pl.Dat
             if text == usual:
                 continue
             if text or len(counts) > 1:
-                source, target = _known(text), _known(usual)
+                source, target = known_unit(text), known_unit(usual)
                 # ML among mL is a slip of case, and not a thousand million times as much.
                 sure = text and text.casefold() != usual.casefold()
                 if not (sure and source and target and source.dimension == target.dimension):

@@ -12,11 +12,12 @@ from kcdb.errors import InputError, suggest
 from kcdb.tables import labels, limits
 from kcdb.tables.body import Body
 from kcdb.tables.choosing import ROLES, Choice, NotResultsError, choose
+from kcdb.tables.coverage import LARGEST_K
 from kcdb.tables.doubts import warn_of_doubts, warn_of_loose_units
 from kcdb.tables.grid import Grid
 from kcdb.tables.large_csv import split_large
 from kcdb.tables.layout import SAMPLE, find_layout, loose_end
-from kcdb.tables.measures import LARGEST_K, degrees_of_freedom, measures
+from kcdb.tables.measures import degrees_of_freedom, measures
 from kcdb.tables.reading import read_bytes, read_grids, selected
 from kcdb.tables.reshaping import transposed, unfolded
 from kcdb.vocabulary.numbers import Mark
