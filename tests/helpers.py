@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 CATALOG = Path(__file__).parents[1] / "ingest"
+CASES = Path(__file__).parent / "fixtures" / "cases"
 
 
 def run(*words, env=None, cwd=None):

@@ -18,7 +18,7 @@ from kcdb.analysis.reference import OWN, REFERENCE, Outcome, as_printed, by_cons
 T = TypeVar("T")
 
 # Raise this with any change to what the analysis yields: the next recompute then redoes all.
-METHOD_VERSION = 1
+METHOD_VERSION = 2
 
 # How a point's own DoEs become linked ones: add offset to d and added_u to u. Multiplied by
 # to_root, they are in the unit and at the size of the root's point.

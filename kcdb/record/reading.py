@@ -106,20 +106,15 @@ class Current:
         )
         frames = {}
         for table in _ANALYSED if numbers_only else revision_tables():
-            columns = [comparison.alias("comparison")]
+            columns = [comparison.cast(pl.String).alias("comparison")]
             names = _NUMBERS if numbers_only and table is core.result else table.c.keys()
             for name in names:
                 if name.endswith("lab_id"):
                     lab = pl.col(name).replace_strict(
                         self._labs["lab_id"], self._labs["lab"], return_dtype=pl.String
                     )
-                    columns.append(lab.alias(name.removesuffix("_id")))
+                    columns.append(lab.cast(pl.String).alias(name.removesuffix("_id")))
                 elif name != "revision_id":
                     columns.append(pl.col(name))
-            frame = read_table(self._connection, table, where, names).select(columns)
-            frames[table.name] = frame.with_columns(
-                pl.col(name).cast(pl.String)
-                for name in frame.columns
-                if name == "comparison" or name.endswith("lab")
-            )
+            frames[table.name] = read_table(self._connection, table, where, names).select(columns)
         return frames
