@@ -16,7 +16,7 @@ import polars as pl
 
 import kcdb
 from kcdb.analysis.frames import Frames
-from kcdb.analysis.joint import joint
+from kcdb.analysis.joint.basis import joint
 from kcdb.analysis.pipeline import analyse
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 

@@ -14,7 +14,7 @@ from kcdb.analysis.derived import TABLES
 from kcdb.lake.statements import definitions
 from kcdb.record.schema import metadata
 
-FOLDER = Path(__file__).parent
+FOLDER = Path(__file__).parent / "reference" / "generated"
 MARK = "<!-- What follows is written by `make docs`. -->\n"
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import polars as pl
 
-from kcdb.analysis.evaluation import choose, evaluate_results
+from kcdb.analysis.evaluation.methods import choose, evaluate_results
 from kcdb.errors import InputError
 from kcdb.stats.conventions import Convention
 from kcdb.tables.results import read_results, results_from_frame

@@ -7,6 +7,7 @@ from hypothesis import settings
 
 import kcdb
 from helpers import CATALOG
+from postgres import cluster, database_url, either_store  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")

@@ -12,7 +12,7 @@ import pytest
 from helpers import run
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # A fenced block. A line before it that is only `NAME`: makes it a file of that name.
 BLOCK = re.compile(r"(?ms)^(?:`([^`\n]+)`:\n\n?)?```(\w*)\n(.*?)^```")
 
@@ -66,7 +66,7 @@ def test_links(page):
 
 def test_the_readme_lists_every_page():
     readme = PAGES[0].read_text("utf-8")
-    assert not [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in readme]
+    assert not [page.name for page in PAGES[1:] if f"({page.relative_to(ROOT)})" not in readme]
 
 
 def test_generated_pages_are_current():

@@ -5,15 +5,23 @@ from typing import TypeVar
 
 import polars as pl
 
-from kcdb.analysis import derived, overall
-from kcdb.analysis.correlated import by_gls
+from kcdb.analysis import derived
 from kcdb.analysis.families import membership
 from kcdb.analysis.frames import Frames, Schema, attach, only, stack
-from kcdb.analysis.matching import link_terms, match_points, with_factors
-from kcdb.analysis.offsets import by_offset
+from kcdb.analysis.links.matching import link_terms, match_points, with_factors
+from kcdb.analysis.links.offsets import by_offset
 from kcdb.analysis.preparation import prepare, scale
 from kcdb.analysis.problems import AnalysisError, at, refuse
-from kcdb.analysis.reference import OWN, REFERENCE, Outcome, as_printed, by_consensus, by_line
+from kcdb.analysis.reference import overall
+from kcdb.analysis.reference.gls import by_gls
+from kcdb.analysis.reference.values import (
+    OWN,
+    REFERENCE,
+    Outcome,
+    as_printed,
+    by_consensus,
+    by_line,
+)
 
 T = TypeVar("T")
 

@@ -41,7 +41,7 @@ def _batches(snapshot: Snapshot, comparison: str | None) -> Iterator[tuple[list[
 
 def _audited(snapshot: Snapshot, comparison: str | None) -> Iterator[pl.DataFrame]:
     from kcdb.analysis.audit import report
-    from kcdb.answers.release_audit import audit_rows
+    from kcdb.answers.releases.audit import audit_rows
 
     name = None if comparison is None else find_comparison(snapshot, comparison)["comparison"]
     found = False

@@ -12,7 +12,7 @@ from kcdb.errors import InputError, NotFoundError, suggest
 from kcdb.lake.snapshot import Snapshot
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.points import parse_point
-from kcdb.vocabulary.units import parse_unit
+from kcdb.vocabulary.units.parsing import parse_unit
 
 BASES = ("linked", "own", "published", "joint")
 REACH = 0.25

@@ -50,7 +50,7 @@ def links(
     linked = snapshot.read("degree", ours, pl.col("linked_d").is_not_null())
     points = choose_points(snapshot, member, linked.sort("point_id"), "linked", artefact, at)
 
-    from kcdb.analysis.link_checks import check_link
+    from kcdb.analysis.links.checks import check_link
 
     record = snapshot.record(member["chain"].split(" -> "))
     link = record["link"].row(by_predicate=ours, named=True)

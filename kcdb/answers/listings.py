@@ -4,7 +4,7 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.answers.finding import find_comparison, find_lab, nearest, points_of, warn_if_stale
-from kcdb.answers.releases import degrees_in, doubtful_reference, releases_in
+from kcdb.answers.releases.choice import degrees_in, doubtful_reference, releases_in
 from kcdb.lake.snapshot import Snapshot
 
 

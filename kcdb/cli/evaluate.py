@@ -84,7 +84,7 @@ def evaluate(
     Example: kcdb evaluate results.csv --method dl
     """
     from kcdb import evaluation
-    from kcdb.analysis.evaluation_tables import reading_tables
+    from kcdb.analysis.evaluation.tables import reading_tables
     from kcdb.render.rows import csv_blocks
 
     named = {

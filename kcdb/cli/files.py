@@ -35,8 +35,8 @@ def tables(
 
     Example: kcdb tables report.pdf --page 11
     """
-    from kcdb.tables import listing, read_bytes, read_grids
-    from kcdb.tables.reading import selected
+    from kcdb.formats.files import read_bytes, read_grids, selected
+    from kcdb.tables import listing
 
     grids = read_grids(read_bytes(file), str(file), encoding=encoding)
     grids = selected(grids, str(file), table, page)
@@ -67,11 +67,9 @@ def draft(
     """
     import polars as pl
 
-    from kcdb.ingestion import drafting
+    from kcdb.ingestion.draft import recipes
 
-    drafts = drafting.draft(
-        file, out, tables=table or (), page=page, encoding=encoding, force=force
-    )
+    drafts = recipes.draft(file, out, tables=table or (), page=page, encoding=encoding, force=force)
     rows = [
         {
             "comparison": one.comparison,

@@ -136,8 +136,8 @@ def schedule(
 
     Example: kcdb schedule 15m --watch incoming/
     """
-    from kcdb.jobs.scheduling import keep_running
-    from kcdb.jobs.timetable import timetable
+    from kcdb.jobs.schedule.loop import keep_running
+    from kcdb.jobs.schedule.timetable import timetable
     from kcdb.store.upkeep import Upkeep
 
     if once == (when is not None):

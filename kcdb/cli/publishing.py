@@ -85,7 +85,7 @@ def plot(
     from inspect import Parameter, signature
 
     from kcdb.render.files import file_name
-    from kcdb.render.plots import KINDS
+    from kcdb.render.plots.kinds import KINDS
 
     options = {
         "comparison": comparison,
@@ -127,7 +127,7 @@ def report(
     Example: kcdb report EURAMET.M.FF-K4.b --out reports
     """
     from kcdb.render.files import file_name
-    from kcdb.render.report import report as gather
+    from kcdb.render.report.document import report as gather
 
     forms, suffix = ("xlsx", "html"), out.suffix[1:].lower()
     if suffix in ("pdf", "docx", "doc", "xls", "htm", "csv", "ods") and not out.is_dir():

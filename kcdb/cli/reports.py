@@ -215,8 +215,8 @@ def gravimetric(
 
     Example: kcdb gravimetric weighings.csv --expansion "9.9e-6 /K" --u "mass=0.2 mg"
     """
-    from kcdb.analysis import volumes
-    from kcdb.tables.weighings import read_weighings, stated, uncertainties
+    from kcdb.fields.gravimetric import volumes
+    from kcdb.fields.gravimetric.weighings import read_weighings, stated, uncertainties
 
     options = {
         "expansion": expansion,

@@ -7,8 +7,9 @@ from typing import Any
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.tables import Grid, read_bytes, read_grids
-from kcdb.tables.decoding import decode
+from kcdb.formats.files import read_bytes, read_grids
+from kcdb.formats.grid import Grid
+from kcdb.formats.text.decoding import decode
 from kcdb.vocabulary.identifiers import parse_identifier
 from kcdb.vocabulary.names import name_key
 

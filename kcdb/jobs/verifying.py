@@ -7,8 +7,9 @@ import polars as pl
 import sqlalchemy as sa
 
 from kcdb.errors import InputError, KcdbError
-from kcdb.jobs import dumping, planning
-from kcdb.lake import shelf
+from kcdb.jobs.mirror import record_dump
+from kcdb.jobs.recompute import plan
+from kcdb.lake import retention
 from kcdb.lake.manifest import DamagedError
 from kcdb.lake.snapshot import Snapshot, remedy, snapshot_folders
 from kcdb.record.database import transaction
@@ -21,8 +22,8 @@ _RESTORE = "Restore the store from a bundle, with `kcdb mirror import`."
 
 
 def is_behind(snapshot: Snapshot, connection: sa.Connection) -> bool:
-    free = planning.free_tables(connection)
-    return snapshot.manifest.inputs != planning.record_fingerprint(Current(connection), free)
+    free = plan.free_tables(connection)
+    return snapshot.manifest.inputs != plan.record_fingerprint(Current(connection), free)
 
 
 def _files(snapshot: Snapshot) -> Iterator[Row]:
@@ -47,8 +48,8 @@ def _record(connection: sa.Connection) -> Iterator[Row]:
             yield "record", "damaged", f"SQLite finds: {' '.join(said.split())}. {_RESTORE}"
             return
     count, bad = 0, []
-    for table in filter(dumping.holds_files, metadata.sorted_tables):
-        for name, content in dumping.files_in(connection, table):
+    for table in filter(record_dump.holds_files, metadata.sorted_tables):
+        for name, content in record_dump.files_in(connection, table):
             count += 1
             bad += [name] * (sha256(content) != name)
     for name in bad:
@@ -81,11 +82,11 @@ def verify(store: Path, url: sa.URL | None) -> pl.DataFrame:
         rows += _checks(None, url)
     else:
         try:
-            with shelf.reading(store) as snapshot:
+            with retention.reading(store) as snapshot:
                 rows += _checks(snapshot, url)
         except DamagedError as error:
             rows += [("snapshot", "damaged", str(error)), *_checks(None, url)]
-        if not url and shelf.followed(store) is None:
+        if not url and retention.followed(store) is None:
             missing = (
                 f"{store} has none. If it is in PostgreSQL, set KCDB_DATABASE_URL. Else: {_RESTORE}"
             )

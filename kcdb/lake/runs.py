@@ -16,7 +16,7 @@ from typing import IO, Any
 import polars as pl
 
 from kcdb.errors import KcdbError
-from kcdb.lake import shelf
+from kcdb.lake import retention
 from kcdb.lake.leases import hold
 from kcdb.lake.snapshot import snapshot_folders
 
@@ -78,10 +78,10 @@ def _add(file: IO[bytes], fields: dict[str, Any]) -> None:
 @contextmanager
 def running(store: Path, job: str) -> Iterator[Run]:
     """Log a job that may publish a snapshot, and prune old ones. The caller holds the lock."""
-    shelf.refuse_newer(store)
-    keep = shelf.kept_count()
+    retention.refuse_newer(store)
+    keep = retention.kept_count()
     # Pruning first makes room on a full disk. A log that cannot be written stops no job.
-    shelf.prune(store, keep)
+    retention.prune(store, keep)
     run, started, file = Run(), time.monotonic(), None
     with ExitStack() as stack:
         with suppress(OSError):
@@ -100,7 +100,7 @@ def running(store: Path, job: str) -> Iterator[Run]:
             if file:
                 with suppress(OSError):
                     _add(file, asdict(run) | {"seconds": round(time.monotonic() - started, 2)})
-    shelf.prune(store, keep)
+    retention.prune(store, keep)
 
 
 def _read(path: Path, is_last: bool) -> dict[str, Any]:

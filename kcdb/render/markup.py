@@ -12,8 +12,8 @@ from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup, escape
 
 from kcdb import __version__
-from kcdb.render.canvas import Plot, per
-from kcdb.render.plot_rows import BEYOND
+from kcdb.render.plots.canvas import Plot, per
+from kcdb.render.plots.rows import BEYOND
 from kcdb.render.rows import cell_text
 from kcdb.vocabulary.typography import printable
 

@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
-from kcdb.stats.between_lab import excess_slope
 from kcdb.stats.draws import check_size, expand
-from kcdb.stats.means import BETWEEN_LAB_VARIANCE
+from kcdb.stats.estimators.between_lab import excess_slope
+from kcdb.stats.estimators.means import BETWEEN_LAB_VARIANCE
 from kcdb.stats.sample import Fit, Floats, Options, Sample, chi_squared, others, total
 
 

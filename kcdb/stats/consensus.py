@@ -8,18 +8,18 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from kcdb.errors import InputError
-from kcdb.stats import means
 from kcdb.stats.batches import CELLS, batches
-from kcdb.stats.bayes import hierarchical
 from kcdb.stats.bootstrap import resample
 from kcdb.stats.conventions import Convention
-from kcdb.stats.external import against_external
-from kcdb.stats.median import median
+from kcdb.stats.estimators import means
+from kcdb.stats.estimators.bayes import hierarchical
+from kcdb.stats.estimators.external import against_external
+from kcdb.stats.estimators.median import median
+from kcdb.stats.estimators.subset import largest_consistent
 from kcdb.stats.mixture import coverage_factor
 from kcdb.stats.names import METHODS
 from kcdb.stats.outcome import Consensus, Pairs, blank, store
 from kcdb.stats.sample import Fit, Flags, Floats, Options, Sample
-from kcdb.stats.subset import largest_consistent
 
 __all__ = ["METHODS", "Consensus", "Pairs", "consensus"]
 

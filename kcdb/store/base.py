@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from kcdb.errors import InputError
-from kcdb.lake import shelf
+from kcdb.lake import retention
 from kcdb.lake.snapshot import Snapshot
 
 if TYPE_CHECKING:
@@ -31,7 +31,7 @@ class Base:
         from kcdb.record.database import record_url
 
         # A record made here would publish a snapshot without any of the copied results.
-        if (origin := shelf.followed(self.path)) is not None:
+        if (origin := retention.followed(self.path)) is not None:
             raise InputError(
                 f"{self.path} is a copy of {origin}, and has no record of its own. Update it "
                 "with `kcdb mirror pull`, or name another store with --store."
@@ -39,7 +39,7 @@ class Base:
         return record_url(self.path, self._database_url)
 
     def _has_record(self) -> bool:
-        if shelf.followed(self.path) is not None:
+        if retention.followed(self.path) is not None:
             return False
         url = self._url()
         return url.get_backend_name() != "sqlite" or Path(str(url.database)).exists()
@@ -48,7 +48,7 @@ class Base:
     def _reading(self) -> Iterator[Snapshot]:
         """Yield the snapshot to query. It may be pruned once the block has ended."""
         known = self._open
-        with shelf.reading(
+        with retention.reading(
             self.path, known.folder if known and self._pinned else None, known
         ) as snapshot:
             self._open = snapshot

@@ -4,7 +4,9 @@ from collections.abc import Sequence
 
 import polars as pl
 
-from kcdb.answers import claims, index, submissions
+from kcdb.answers import index
+from kcdb.answers.cmc import claims
+from kcdb.answers.releases import submissions
 from kcdb.store.base import Base
 
 
@@ -55,6 +57,6 @@ class Catalogue(Base):
 
         ``url`` defaults to ``KCDB_CMC_URL``, and without that to the BIPM's service.
         """
-        from kcdb.jobs.cmcs import mirror_cmcs
+        from kcdb.jobs.mirror.cmcs.fetch import mirror_cmcs
 
         return mirror_cmcs(self.path, self._url(), areas, url, page_size)

@@ -20,14 +20,14 @@ class Changes(Base):
         If some fail, the others are stored (unless ``all_or_nothing``) and ``IngestError`` is
         raised. So it is if a family that was ingested cannot be computed.
         """
-        from kcdb.jobs import ingest
-        from kcdb.jobs import recompute as recomputing
+        from kcdb.jobs.ingest import batch
         from kcdb.jobs.locking import exclusive
+        from kcdb.jobs.recompute import run as recomputing
 
-        files = ingest.find_files(map(Path, paths))
+        files = batch.find_files(map(Path, paths))
         with exclusive(self.path):
             recomputing.refuse_newer(self.path)
-            rows, failures = ingest.ingest(self._url(), files, all_or_nothing=all_or_nothing)
+            rows, failures = batch.ingest(self._url(), files, all_or_nothing=all_or_nothing)
             if recompute and rows.height:
                 families = recomputing.recompute(self.path, self._url())
                 failures += families.filter(status="failed")["message"].to_list()
@@ -37,14 +37,14 @@ class Changes(Base):
 
     def preview(self, *paths: PathLike) -> pl.DataFrame:
         """Check what ``ingest`` would store, and return the results as read. Changes nothing."""
-        from kcdb.jobs import ingest
+        from kcdb.jobs.ingest import batch
         from kcdb.jobs.locking import exclusive
 
-        files = ingest.find_files(map(Path, paths))
+        files = batch.find_files(map(Path, paths))
         with TemporaryDirectory() as scratch:
             store = self if self._has_record() else Base(scratch)
             with exclusive(store.path):
-                rows, failures = ingest.preview(store._url(), files)
+                rows, failures = batch.preview(store._url(), files)
         if failures:
             raise IngestError(failures, rows)
         return rows

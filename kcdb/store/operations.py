@@ -9,7 +9,7 @@ import polars as pl
 
 from kcdb.answers import differences
 from kcdb.errors import InputError, NotFoundError
-from kcdb.lake import runs, shelf
+from kcdb.lake import retention, runs
 from kcdb.lake.snapshot import snapshot_folders
 from kcdb.store.base import Base, PathLike
 
@@ -53,7 +53,7 @@ class Operations(Base):
         ``scheduler`` is a Dask scheduler's address, or any executor to run the families on.
         """
         from kcdb.jobs.locking import exclusive
-        from kcdb.jobs.recompute import recompute
+        from kcdb.jobs.recompute.run import recompute
 
         url = self._existing_record()
         with exclusive(self.path):
@@ -82,7 +82,7 @@ class Operations(Base):
         chosen = (
             self._reading()
             if new is None
-            else shelf.reading(self.path, shelf.numbered(self.path, new))
+            else retention.reading(self.path, retention.numbered(self.path, new))
         )
         with chosen as later:
             before = [one for one in snapshot_folders(self.path) if int(one.name) < int(later.name)]
@@ -90,8 +90,8 @@ class Operations(Base):
                 raise NotFoundError(
                     f"{self.path} has no snapshot before {later.name} to compare it with."
                 )
-            folder = before[-1] if old is None else shelf.numbered(self.path, old)
-            with shelf.reading(self.path, folder) as earlier:
+            folder = before[-1] if old is None else retention.numbered(self.path, old)
+            with retention.reading(self.path, folder) as earlier:
                 answer = differences.pairs if pairs else differences.degrees
                 return answer(earlier, later, comparison)
 
@@ -103,36 +103,36 @@ class Operations(Base):
 
     def export_bundle(self, folder: PathLike) -> pl.DataFrame:
         """Write the snapshot and the whole record to a new folder. No job has to wait for it."""
-        from kcdb.jobs.exporting import export
+        from kcdb.jobs.mirror.export import export
 
         with self._reading() as snapshot:
-            url = self._existing_record() if shelf.followed(self.path) is None else None
+            url = self._existing_record() if retention.followed(self.path) is None else None
             return export(snapshot, url, Path(folder))
 
     def import_bundle(self, folder: PathLike) -> pl.DataFrame:
         """Restore a bundle into this store's empty record, and return each family's status."""
-        from kcdb.jobs import importing
-        from kcdb.jobs.bundle import Bundle
         from kcdb.jobs.locking import exclusive
+        from kcdb.jobs.mirror import restore
+        from kcdb.jobs.mirror.bundle import Bundle
 
         bundle = Bundle.checked(Path(folder))
         with exclusive(self.path):
             if bundle.schema_version is not None:
-                return importing.restore(self.path, self._url(), bundle)
+                return restore.restore(self.path, self._url(), bundle)
             self._refuse_to_overlay()
-            return importing.restore_results(self.path, bundle)
+            return restore.restore_results(self.path, bundle)
 
     def pull(self, url: str | None = None) -> pl.DataFrame:
         """Copy a kcdb server's newest snapshot, and return whether each file had to be fetched.
 
         ``url`` is the last one by default. The server's token is read from ``KCDB_PULL_TOKEN``.
         """
-        from kcdb.jobs.downloading import Server
         from kcdb.jobs.locking import exclusive
-        from kcdb.jobs.pulling import pull
+        from kcdb.jobs.mirror.download import Server
+        from kcdb.jobs.mirror.pull import pull
 
-        url = url or shelf.followed(self.path) or ""
-        if not url or url == shelf.FROM_BUNDLE:
+        url = url or retention.followed(self.path) or ""
+        if not url or url == retention.FROM_BUNDLE:
             raise InputError(f"{self.path} follows no server yet. Run `kcdb mirror pull URL`.")
         server = Server(url)
         with exclusive(self.path):
@@ -142,7 +142,7 @@ class Operations(Base):
     def _refuse_to_overlay(self) -> None:
         """Copied results would hide a store's own."""
         own = snapshot_folders(self.path) or any(self.path.glob("*.sqlite"))
-        if own and shelf.followed(self.path) is None:
+        if own and retention.followed(self.path) is None:
             raise InputError(
                 f"{self.path} has a record of its own. Name a new store for the copy, with --store."
             )

@@ -5,7 +5,8 @@ from contextlib import contextmanager
 
 import polars as pl
 
-from kcdb.answers import degrees, explanation, index, listings, pairs, releases
+from kcdb.answers import degrees, explanation, index, listings, pairs
+from kcdb.answers.releases import choice
 from kcdb.store.base import Base
 
 
@@ -13,10 +14,10 @@ class Queries(Base):
     @contextmanager
     def _release(
         self, comparison: str, year: int | None, *, needs_degrees: bool = False
-    ) -> Iterator[releases.Shown]:
+    ) -> Iterator[choice.Shown]:
         with (
             self._reading() as snapshot,
-            releases.of_comparison(snapshot, comparison, year, needs_degrees) as shown,
+            choice.of_comparison(snapshot, comparison, year, needs_degrees) as shown,
         ):
             yield shown
 
@@ -95,11 +96,11 @@ class Queries(Base):
         """Return lab ``a`` less lab ``b``, wherever they can be compared. That may be nowhere."""
         with (
             self._reading() as snapshot,
-            releases.of_year(snapshot, release, family) as shown,
+            choice.of_year(snapshot, release, family) as shown,
         ):
             rows = pairs.equivalence(shown.snapshot, a, b, family, at, basis, coverage)
             if rows.is_empty() and release is None:
-                releases.point_to_earlier(snapshot, [a, b], family)
+                choice.point_to_earlier(snapshot, [a, b], family)
             return shown.warned(rows)
 
     def matrix(
@@ -129,8 +130,8 @@ class Queries(Base):
         with self._reading() as snapshot:
             rows = listings.history(snapshot, lab, family)
             if rows.is_empty():
-                releases.point_to_earlier(snapshot, [lab], family)
-            return releases.Shown(snapshot).warned(rows)
+                choice.point_to_earlier(snapshot, [lab], family)
+            return choice.Shown(snapshot).warned(rows)
 
     def sql(self, query: str) -> pl.DataFrame:
         """Run one SELECT over the snapshot's tables and views."""

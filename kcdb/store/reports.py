@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from kcdb.answers import audit, capability, contents
+from kcdb.answers import audit, contents
 from kcdb.answers.audit import Summary
+from kcdb.answers.cmc import capability
 from kcdb.store.base import Base
 
 

@@ -9,9 +9,9 @@ from pathlib import Path
 import polars as pl
 
 from kcdb.errors import IngestError, InputError
-from kcdb.jobs.ingest_files import find_files
-from kcdb.jobs.scheduling import log
-from kcdb.lake import shelf
+from kcdb.jobs.ingest.files import find_files
+from kcdb.jobs.schedule.loop import log
+from kcdb.lake import retention
 from kcdb.store import Store
 
 # Half a table can be a valid one, so a folder is not read while files are being copied into it.
@@ -39,18 +39,18 @@ class Upkeep:
 
     def check(self) -> None:
         """Refuse at the start what could never work."""
-        shelf.kept_count()
+        retention.kept_count()
         for folder in self.watched:
             if not folder.is_dir():
                 raise InputError(f"{folder} is not a folder. Create it, or correct --watch.")
         if self.watched or self.scheduler:
             self.store._url()
-        if not self.watched and shelf.followed(self.store.path) is None:
+        if not self.watched and retention.followed(self.store.path) is None:
             self.store._existing_record()
 
     def __call__(self) -> bool:
         """Do the job, and return whether all went well."""
-        if shelf.followed(self.store.path) is not None:
+        if retention.followed(self.store.path) is not None:
             files = self.store.pull()
             log("pulled", files=_counts(files), snapshot=self.store.status().snapshot)
             return True

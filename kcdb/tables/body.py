@@ -8,9 +8,9 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.tables.choosing import Choice
-from kcdb.tables.layout import Column, header_score, is_number
-from kcdb.tables.roles import words
+from kcdb.formats.columns import Column, header_score, is_number
+from kcdb.tables.column_roles import Choice
+from kcdb.vocabulary.header_words import words
 from kcdb.vocabulary.numbers import (
     Mark,
     NumberError,

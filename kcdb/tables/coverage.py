@@ -6,10 +6,10 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.errors import InputError
+from kcdb.formats.columns import Column
 from kcdb.tables.body import Body
-from kcdb.tables.choosing import flag
-from kcdb.tables.layout import Column
-from kcdb.tables.roles import Heading, stated_k
+from kcdb.tables.column_roles import flag
+from kcdb.vocabulary.header_words import Heading, stated_k
 
 # Student's t at 99 % for one degree of freedom is 63.7. Anything larger is a probability.
 LARGEST_K = 64

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import polars as pl
 
 from kcdb import notes
+from kcdb.formats.columns import Layout
 from kcdb.tables.body import Body, warn_each
-from kcdb.tables.layout import Layout
 from kcdb.vocabulary.numbers import out_of_line, uncertainties_out_of_line
 from kcdb.vocabulary.typography import quoted
-from kcdb.vocabulary.units import unit_in_header
+from kcdb.vocabulary.units.parsing import unit_in_header
 
 
 def warn_of_doubts(body: Body, results: pl.DataFrame) -> None:

@@ -4,10 +4,10 @@ import re
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.tables.layout import Column
+from kcdb.formats.columns import Column
 from kcdb.vocabulary.headers import split_header
 from kcdb.vocabulary.typography import plain
-from kcdb.vocabulary.units import Unit, common_unit, parse_unit, unit_in_header
+from kcdb.vocabulary.units.parsing import Unit, common_unit, parse_unit, unit_in_header
 
 _POWER = re.compile(
     r"(?<![0-9.,])10 ?(?:\^ ?\{?|(?=[⁻⁰¹²³⁴-⁹]))[-+⁻]?[0-9⁰¹²³⁴-⁹]+|(?:[×*]|(?<=\S )x) ?1000*\b"

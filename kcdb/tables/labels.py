@@ -7,14 +7,14 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.tables import limits
+from kcdb.formats import limits
+from kcdb.formats.columns import Column
 from kcdb.tables.body import Body
-from kcdb.tables.choosing import NO, YES
-from kcdb.tables.layout import Column
+from kcdb.tables.column_roles import NO, YES
 from kcdb.vocabulary.dates import parse_dates
 from kcdb.vocabulary.notation import read
 from kcdb.vocabulary.numbers import is_missing
-from kcdb.vocabulary.units import common_unit
+from kcdb.vocabulary.units.parsing import common_unit
 
 _MARKS = re.compile(r"^[*†‡]+ ?|(?: ?(?:[*†‡]+\)?|[⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ]+⁾?|\^\{[^{}]*\}))$")
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad]")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import polars as pl
 from rich.cells import cell_len
 
-from kcdb.tables.grid import Grid
+from kcdb.formats.grid import Grid
 from kcdb.vocabulary.numbers import looks_numeric
 from kcdb.vocabulary.typography import printable
 

@@ -9,14 +9,14 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.errors import InputError
+from kcdb.formats.columns import Column
 from kcdb.tables.body import Body
-from kcdb.tables.choosing import flag
+from kcdb.tables.column_roles import flag
 from kcdb.tables.coverage import coverage_factors, own_uncertainty
 from kcdb.tables.header_units import header_units, known_unit
-from kcdb.tables.layout import Column
 from kcdb.vocabulary.numbers import Printed, is_missing
 from kcdb.vocabulary.typography import quoted
-from kcdb.vocabulary.units import Unit, common_unit, conversion, convert
+from kcdb.vocabulary.units.parsing import Unit, common_unit, conversion, convert
 
 
 def measures(body: Body, points: pl.Series, k: float | None) -> tuple[pl.Series, ...]:

@@ -9,17 +9,18 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.errors import InputError, suggest
-from kcdb.tables import labels, limits
+from kcdb.formats import limits
+from kcdb.formats.columns import SAMPLE, find_layout, loose_end
+from kcdb.formats.files import read_bytes, read_grids, selected
+from kcdb.formats.grid import Grid
+from kcdb.formats.reshaping import transposed, unfolded
+from kcdb.formats.text.large_csv import split_large
+from kcdb.tables import labels
 from kcdb.tables.body import Body
-from kcdb.tables.choosing import ROLES, Choice, NotResultsError, choose
+from kcdb.tables.column_roles import ROLES, Choice, NotResultsError, choose
 from kcdb.tables.coverage import LARGEST_K
 from kcdb.tables.doubts import warn_of_doubts, warn_of_loose_units
-from kcdb.tables.grid import Grid
-from kcdb.tables.large_csv import split_large
-from kcdb.tables.layout import SAMPLE, find_layout, loose_end
 from kcdb.tables.measures import degrees_of_freedom, measures
-from kcdb.tables.reading import read_bytes, read_grids, selected
-from kcdb.tables.reshaping import transposed, unfolded
 from kcdb.vocabulary.numbers import Mark
 
 Columns = Mapping[str, str | int]

@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from kcdb.vocabulary.units import Unit, common_unit
+from kcdb.vocabulary.units.parsing import Unit, common_unit
 
 _DECIMAL = re.compile(r"[-+]?(?:[0-9]{1,30}\.?[0-9]{0,30}|\.[0-9]{1,30})(?:[eE][-+]?[0-9]{1,2})?")
 _PREFIXES = {

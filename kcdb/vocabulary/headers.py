@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from functools import lru_cache
 
 from kcdb.vocabulary.typography import plain
-from kcdb.vocabulary.units import Unit, common_unit
+from kcdb.vocabulary.units.parsing import Unit, common_unit
 
 _COVERAGE = re.compile(
     r"[,;]? ?(?:\b(?:at|for|with) )?[(\[]? ?\bk ?= ?[0-9]+(?:[.,][0-9]+)?(?: ?[)\]])?"

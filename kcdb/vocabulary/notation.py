@@ -5,7 +5,7 @@ import re
 from typing import Literal, NamedTuple
 
 from kcdb.vocabulary.typography import SUPERSCRIPTS, lowered, plain
-from kcdb.vocabulary.units import common_unit
+from kcdb.vocabulary.units.parsing import common_unit
 
 Mark = Literal[".", ","]
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from kcdb.errors import InputError
 from kcdb.vocabulary.numbers import Printed
-from kcdb.vocabulary.units import Unit, parse_quantity
+from kcdb.vocabulary.units.parsing import Unit, parse_quantity
 
 
 class Point(NamedTuple):

@@ -7,18 +7,12 @@ from fastapi import FastAPI
 
 from kcdb import __version__
 from kcdb.store import Store
-from kcdb.web import (
-    api,
-    comparison_pages,
-    family_page,
-    health,
-    pages,
-    snapshot_routes,
-    upload,
-)
+from kcdb.web.api import health, routes, snapshots
 from kcdb.web.guard import OPEN_PATHS, Guard
+from kcdb.web.pages import comparison, family, general
 from kcdb.web.problems import Problem, handle_errors
 from kcdb.web.serving import token
+from kcdb.web.upload import page
 
 _ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": "The request cannot be answered as it stands."},
@@ -37,10 +31,10 @@ def create_app(store: Store, token: str | None, time_limit: float) -> FastAPI:
         redirect_slashes=False,
     )
     app.state.store, app.state.time_limit = store, time_limit
-    app.include_router(api.router, responses=_ERRORS)
-    app.include_router(snapshot_routes.router, prefix=api.PREFIX, responses=_ERRORS)
+    app.include_router(routes.router, responses=_ERRORS)
+    app.include_router(snapshots.router, prefix=routes.PREFIX, responses=_ERRORS)
     app.include_router(health.router)
-    for module in (pages, family_page, comparison_pages, upload):
+    for module in (general, family, comparison, page):
         app.include_router(module.router, include_in_schema=False)
     app.add_middleware(Guard, token=token)
     handle_errors(app)

@@ -11,7 +11,7 @@ from starlette.exceptions import HTTPException
 
 from kcdb.errors import InputError, KcdbError, NotFoundError
 from kcdb.web.asking import reworded
-from kcdb.web.templating import page
+from kcdb.web.pages.templating import page
 
 _log = logging.getLogger("uvicorn.error")
 

@@ -11,9 +11,9 @@ import kcdb
 from helpers import run, write_comparison
 from kcdb import notes
 from kcdb.cli.publishing import Kind
-from kcdb.render import canvas
-from kcdb.render.plot_matrix import PairGrid
-from kcdb.render.plots import KINDS
+from kcdb.render.plots import canvas
+from kcdb.render.plots.kinds import KINDS
+from kcdb.render.plots.matrix import PairGrid
 from odd_names import FORTY, LABS, ODD, write_forty, write_odd
 
 

@@ -7,7 +7,7 @@ import pytest
 
 import kcdb
 from helpers import run, write_comparison
-from kcdb.render.report import report
+from kcdb.render.report.document import report
 from odd_names import LABS, ODD, TITLE, write_odd
 
 

@@ -6,7 +6,7 @@ import pytest
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.tables.large_csv import split_large
+from kcdb.formats.text.large_csv import split_large
 from kcdb.tables.results import read_results, results_from_frame
 
 

@@ -7,8 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kcdb.errors import InputError
-from kcdb.vocabulary import unit_table
-from kcdb.vocabulary.units import conversion, convert, parse_quantity, parse_unit, unit_in_header
+from kcdb.vocabulary.units import symbols
+from kcdb.vocabulary.units.parsing import (
+    conversion,
+    convert,
+    parse_quantity,
+    parse_unit,
+    unit_in_header,
+)
 
 
 @pytest.mark.parametrize(
@@ -31,19 +37,19 @@ def test_spellings(texts, tidy, factor):
 
 def test_the_table_agrees_with_pint():
     registry = pint.UnitRegistry()
-    prefixed = [p + stem for stem in unit_table.PREFIXED for p in ("", *unit_table.PREFIXES)]
+    prefixed = [p + stem for stem in symbols.PREFIXED for p in ("", *symbols.PREFIXES)]
     names = {"Torr": "torr", "Nm": "N*m", "kNm": "kN*m", "°": "deg", "‰": "permille", "°C": "degC"}
     # pint has no ppb, reads hbar and mcd as other units, and converts dB as a logarithm.
-    for symbol in {*prefixed, *unit_table.BARE, "°C"} - {"ppb", "dB", "hbar", "mcd"}:
-        ours, name = unit_table.common(symbol), names.get(symbol, symbol)
+    for symbol in {*prefixed, *symbols.BARE, "°C"} - {"ppb", "dB", "hbar", "mcd"}:
+        ours, name = symbols.common(symbol), names.get(symbol, symbol)
         zero, one = (registry.Quantity(n, name).to_base_units().magnitude for n in (0.0, 1.0))
         assert (ours.factor, ours.offset) == pytest.approx((one - zero, zero), rel=1e-12, abs=0)
-        assert ours.powers == unit_table.from_pint(name).powers, symbol
+        assert ours.powers == symbols.from_pint(name).powers, symbol
 
 
 def test_common_units_and_headers_do_not_import_pint():
     code = (
-        "import sys; from kcdb.vocabulary.units import *;"
+        "import sys; from kcdb.vocabulary.units.parsing import *;"
         "[parse_quantity(f'1 {u}') for u in 'MPa bar mL mm² kBq °C ppm % Ω mm²/year'.split()];"
         "[unit_in_header(h) for h in ('Laboratory', 'Value (mean)', 'u / x')];"
         "print('pint' in sys.modules)"

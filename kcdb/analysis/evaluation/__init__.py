@@ -1,0 +1,1 @@
+"""Evaluate one table of results, with no store."""

@@ -1,0 +1,1 @@
+"""One fit over a whole family."""

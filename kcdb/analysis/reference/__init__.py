@@ -1,0 +1,1 @@
+"""Reference values, and each lab's DoE against its own comparison's."""

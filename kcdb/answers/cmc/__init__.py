@@ -1,0 +1,1 @@
+"""Whether comparisons support CMC claims."""

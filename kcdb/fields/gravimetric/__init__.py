@@ -1,0 +1,1 @@
+"""The volume of a vessel, from weighings of its water."""

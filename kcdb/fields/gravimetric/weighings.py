@@ -1,0 +1,202 @@
+"""Read a table of weighings, and the constants that go with it."""
+
+import re
+from collections.abc import Iterable
+from pathlib import Path
+
+import polars as pl
+
+from kcdb import notes
+from kcdb.errors import InputError, suggest
+from kcdb.fields.gravimetric.inputs import INPUTS, UNCERTAIN
+from kcdb.formats.files import read_bytes, read_grids, selected
+from kcdb.formats.grid import Grid
+from kcdb.vocabulary.headers import split_header
+from kcdb.vocabulary.names import name_key
+from kcdb.vocabulary.numbers import Mark, NumberError, is_missing, looks_numeric, parse_column
+from kcdb.vocabulary.units.parsing import Unit, conversion, convert, parse_quantity, parse_unit
+
+_ROLES = {
+    name_key(header): name
+    for name, described in INPUTS.items()
+    if described.headers
+    for header in (name, *described.headers.split(","))
+}
+_SUMMARY = re.compile(r"mean|average|total|sum\b|st(d|andard)|s\.?d\.?$", re.IGNORECASE)
+_SERIES = ("lab", "laboratory", "nmi", "institute", "artefact", "artifact", "vessel", "serial")
+_AIR = ("air_temperature", "pressure", "humidity")
+_UNREAD = Unit("?", 1.0, 0.0, "?")
+_Columns = dict[str, tuple[int, Unit | None]]
+
+
+def _in_range(name: str, value: float) -> float:
+    unit, low, high, _ = INPUTS[name]
+    if not low <= value <= high:
+        raise InputError(
+            f"{value:g} {unit} is outside the range of {name.replace('_', ' ')}, {low:g} {unit} to "
+            f"{high:g} {unit}. Check its unit and its decimal mark."
+        )
+    return value
+
+
+def _quantity(name: str, text: str) -> tuple[float, Unit, Unit]:
+    number, unit = parse_quantity(text)
+    target = parse_unit(INPUTS[name].unit)
+    if unit is None and name != "expansion":
+        raise InputError(f'{text!r} has no unit. Write it as in "{text} {target}".')
+    return number.value, unit or target, target
+
+
+def stated(name: str, text: str) -> float:
+    """Read the option that gives a constant."""
+    try:
+        return _in_range(name, convert(*_quantity(name, text)))
+    except InputError as error:
+        raise InputError(f"--{name.replace('_', '-')}: {error}") from None
+
+
+def uncertainties(texts: Iterable[str]) -> dict[str, float]:
+    """Read the options NAME=U."""
+    found = {}
+    for text in texts:
+        name, _, figure = (part.strip() for part in text.partition("="))
+        name = re.sub("[- ]", "_", name.casefold())
+        try:
+            if name not in UNCERTAIN or not figure:
+                hint = suggest(name, UNCERTAIN) or f" The names are {', '.join(UNCERTAIN)}."
+                raise InputError(f'write an input and its uncertainty, as "mass=0.02 g".{hint}')
+            value, unit, target = _quantity(name, figure)
+            if value < 0 or name in found:
+                raise InputError("give each input one uncertainty, which is not negative.")
+            found[name] = value * conversion(unit, target)
+        except InputError as error:
+            raise InputError(f"--u {text!r}: {error}") from None
+    return found
+
+
+def _role(header: str) -> tuple[str, Unit | None] | None:
+    for like in (None, parse_unit("g"), parse_unit("K"), parse_unit("L")):
+        name, unit = split_header(header, like)
+        if role := _ROLES.get(name_key(name)):
+            return role, unit
+    # With a unit that cannot be read, the column is still known, and its unit is asked for.
+    role = _ROLES.get(name_key(re.split(r"[/(\[]", header)[0]))
+    return (role, _UNREAD) if role else None
+
+
+def _header(grid: Grid) -> tuple[int, int, _Columns] | None:
+    """Return the first and the last header row, and each input's column and unit."""
+    for at, row in enumerate(grid.rows[:30]):
+        roles = [(column, role) for column, cell in enumerate(row) if (role := _role(cell))]
+        if len(roles) < 2:
+            continue
+        below = grid.rows[at + 1] if at + 1 < len(grid.rows) else row
+        has_units = any(below[c] for c, _ in roles) and not any(
+            looks_numeric(below[c]) for c, _ in roles
+        )
+        columns: _Columns = {}
+        for column, (name, unit) in roles:
+            if name in columns:
+                raise InputError(f"{grid.place(at, column)}: {name} has two columns. Remove one.")
+            if unit is _UNREAD:
+                raise InputError(
+                    f"{grid.place(at, column)}: the unit in {row[column]!r} cannot be read. "
+                    f"Write its symbol in the proper case, such as {INPUTS[name].unit}."
+                )
+            if has_units and not unit and below is not row:
+                unit = split_header(f"x / {below[column].strip('()[]/ ')}")[1]
+            columns[name] = column, unit
+        unused = [cell for c, cell in enumerate(row) if cell and c and c not in dict(roles)]
+        if unused:
+            notes.note(f"These columns are not used: {', '.join(unused)}.")
+        return at, at + has_units, columns
+    return None
+
+
+def _check_complete(grid: Grid, columns: _Columns) -> None:
+    needs = [
+        ("filled and empty, or mass", ("mass" in columns) or {"filled", "empty"} <= columns.keys()),
+        ("water temperature", "water_temperature" in columns),
+        (
+            "air temperature, pressure and humidity, or air density",
+            "air_density" in columns or set(_AIR) <= columns.keys(),
+        ),
+    ]
+    if lacking := [what for what, present in needs if not present]:
+        raise InputError(f"{grid.name} needs columns headed {'; and '.join(lacking)}.")
+
+
+def _values(
+    grid: Grid, rows: list[int], name: str, column: int, unit: Unit | None, decimal: Mark | None
+) -> list[float | None]:
+    target, what = parse_unit(INPUTS[name].unit), name.replace("_", " ")
+    try:
+        numbers = parse_column([grid.rows[at][column] for at in rows], decimal, hint=grid.decimal)
+    except NumberError as error:
+        raise InputError(f"{grid.place(rows[error.index or 0], column)}: {error}") from None
+    values: list[float | None] = []
+    for at, number in zip(rows, numbers, strict=True):
+        try:
+            if number is None and name != "reported":
+                raise InputError(f"the {what} is missing. Fill it in, or remove the row.")
+            own = parse_unit(number.unit) if number and number.unit else unit
+            # A temperature's range tells °C from K, and a humidity's tells % from a fraction.
+            evident = target.text == "°C" or (name == "humidity" and number and number.value > 1)
+            if number and own is None and not evident:
+                raise InputError(f'the {what} has no unit. Head its column "{what} / {target}".')
+            values.append(number and _in_range(name, convert(number.value, own or target, target)))
+        except InputError as error:
+            raise InputError(f"{grid.place(at, column)}: {error}") from None
+    return values
+
+
+def read_weighings(
+    path: Path, *, table: str | None = None, decimal: str | None = None, encoding: str | None = None
+) -> pl.DataFrame:
+    """Return a row per weighing, with a column for each input that the file gives."""
+    marks: dict[str | None, Mark | None] = {None: None, ".": ".", ",": ","}
+    if decimal not in marks:
+        raise InputError(f"--decimal is {decimal!r}. Give '.' or ','.")
+    grids = read_grids(read_bytes(path), str(path), encoding=encoding)
+    found = [
+        (grid, *header)
+        for grid in selected(grids, str(path), table, None)
+        if (header := _header(grid))
+    ]
+    if len(found) > 1:
+        raise InputError(f"{path} has {len(found)} tables of weighings. Choose one with --table.")
+    if not found:
+        raise InputError(
+            f'{path} has no table of weighings. Head its columns "filled / g", "empty / g", '
+            '"water temperature / °C" and "air density / (kg/m³)".'
+        )
+    grid, first, last, columns = found[0]
+    _check_complete(grid, columns)
+    rows = []
+    for at in range(last + 1, len(grid.rows)):
+        cells = grid.rows[at]
+        if _SUMMARY.match(cells[0]):
+            notes.note(f"{grid.place(at, 0)}: the row {cells[0]!r} is not taken as a weighing.")
+        elif not all(is_missing(cells[column]) for column, _ in columns.values()):
+            rows.append(at)
+    if not rows:
+        raise InputError(f"{grid.name} has no weighings under its header.")
+    for column, cell in enumerate(grid.rows[first]):
+        if name_key(cell) in _SERIES and len({grid.rows[at][column] for at in rows} - {""}) > 1:
+            raise InputError(
+                f"{grid.place(first, column)}: the weighings are of more than one {cell}, and "
+                "cannot be averaged. Give each its own file or sheet."
+            )
+    frame = pl.DataFrame(
+        {name: _values(grid, rows, name, *at, marks[decimal]) for name, at in columns.items()},
+        schema=dict.fromkeys(columns, pl.Float64),
+    )
+    if {"filled", "empty"} <= columns.keys():
+        if "mass" in columns:
+            notes.note("The mass is taken as filled less empty, and not from its own column.")
+        frame = frame.with_columns(mass=pl.col("filled") - pl.col("empty"))
+    for at, mass in zip(rows, frame["mass"], strict=True):
+        if mass <= 0:
+            place = grid.place(at, columns.get("filled", columns.get("mass", (0, None)))[0])
+            raise InputError(f"{place}: the water's mass is {mass:g} g, but must be above zero.")
+    return frame

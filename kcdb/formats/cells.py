@@ -1,0 +1,103 @@
+"""What the readers of documents share: a cell's text, merged cells and captions."""
+
+import re
+from collections.abc import Iterable, Sequence
+
+from kcdb.formats.columns import is_number
+from kcdb.formats.grid import Found
+from kcdb.vocabulary.header_words import read_heading
+from kcdb.vocabulary.typography import raised
+
+CAPTION = re.compile(
+    r"[#*_ ]*(?i:table|tab\.|tabelle|tableau|tabla|tabela|tabella|таблица|表) ?"
+    r"(?:[A-Z]?[-.]?[0-9]+(?:\.[0-9]+)*(?: ?[a-z]\b)?|[IVX]+\b|[A-Z]\b)"
+    r"(?! (?:shows|gives|lists|presents|contains|summari[sz]es|and|to|for|in|of|is)\b)(?![0-9,)])"
+)
+# The Symbol font keeps Greek letters and signs where other fonts keep Latin ones.
+SYMBOL_FONT = str.maketrans("mWDdsnlcrab-±´×°¥", "µΩΔδσνλχραβ−±×·°∞")
+_CONTEXT_LINES = 1000
+
+Piece = tuple[str, int]  # text, and 1 if it is raised, -1 if lowered, else 0
+
+
+def styled(pieces: Iterable[Piece]) -> str:
+    """Join the runs of one line of text, keeping superscripts and subscripts apart."""
+    runs: list[Piece] = []
+    for text, level in pieces:
+        if runs and runs[-1][1] == level:
+            runs[-1] = (runs[-1][0] + text, level)
+        else:
+            runs.append((text, level))
+    return "".join(
+        text if not level or not text.strip() else _shifted(text, level) for text, level in runs
+    )
+
+
+def _shifted(text: str, level: int) -> str:
+    bare = text.strip()
+    mark = raised(bare) if level > 0 else f"_{bare}" if len(bare) == 1 else f"_{{{bare}}}"
+    return mark + " " * text.endswith(" ")
+
+
+def one_line(text: str) -> str:
+    """Put a cell's lines on one, such that 100 above 200 does not become 100 200."""
+    text = re.sub(r"(?<=[0-9])[^\S\n]*\n\s*(?=[0-9])", " ; ", text) if "\n" in text else text
+    return " ".join(text.split())
+
+
+def heads_several(text: str) -> bool:
+    """Whether a cell over several columns says something that each needs: a role, unit or k.
+
+    Anything else, a lab's name or a number, stands once, in the first of them.
+    """
+    heading = read_heading(text)
+    return not is_number(text) and bool(heading.unit or heading.k or heading.role == "uncertainty")
+
+
+def spread(rows: list[list[str]], top: int, left: int, bottom: int, right: int) -> None:
+    """Repeat a merged cell over the place it covers. The ends are exclusive."""
+    if top >= len(rows) or left >= len(rows[top]) or not (text := rows[top][left]):
+        return
+    title = left == 0 and not any(rows[top][right:])
+    if title or not heads_several(text):
+        right = left + 1
+    for row in rows[top:bottom]:
+        row.extend([""] * (right - len(row)))
+        row[left:right] = [text] * (right - left)
+
+
+def with_captions(flow: Sequence[str | Found]) -> list[Found]:
+    """Take a document's paragraphs and tables in order, and give each table its caption."""
+    tables: list[Found] = []
+    gaps: list[list[str]] = [[]]
+    for item in flow:
+        if isinstance(item, Found):
+            tables.append(item)
+            gaps.append([])
+        elif text := " ".join(item.split()):
+            gaps[-1].append(text)
+    above = [_last_caption(gap) for gap in gaps[:-1]]
+    below = [bool(gap and CAPTION.match(gap[0])) for gap in gaps[1:]]
+    under = sum(below) > sum(at is not None for at in above)
+    for table, before, after, at, follows in zip(
+        tables, gaps, gaps[1:], above, below, strict=False
+    ):
+        if table.caption:
+            at = len(before)
+        elif under and follows:
+            table.caption, at = after.pop(0), len(before)
+        elif at is not None and not under:
+            table.caption = " ".join(before[at:])
+        elif before and len(before[-1]) < 120:
+            table.caption, at = before[-1], len(before) - 1
+        table.caption = table.caption.strip("#*_ ")
+        table.context = "\n".join(before[:at][-_CONTEXT_LINES:])
+    return tables
+
+
+def _last_caption(lines: Sequence[str]) -> int | None:
+    """Return where the caption starts, if the few lines after it can be the rest of it."""
+    for at in range(len(lines) - 1, max(len(lines) - 6, -1), -1):
+        if CAPTION.match(lines[at]):
+            return at
+    return None

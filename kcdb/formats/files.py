@@ -1,0 +1,154 @@
+"""Open a file and hand it to the reader for its kind."""
+
+import os
+import re
+from collections.abc import Sequence
+from pathlib import Path
+
+from kcdb.errors import InputError
+from kcdb.formats import limits
+from kcdb.formats.grid import Found, Grid, finish
+from kcdb.formats.text.decoding import decode
+from kcdb.formats.text.delimited import is_delimited, read_delimited
+
+_WEB_PAGES = ("html", "htm", "xhtml")
+_UNREAD: list[tuple[tuple[bytes, ...], str, str]] = [
+    (
+        (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*"),
+        "a picture or a scan",
+        "Type the table into a CSV file.",
+    ),
+    ((b"{\\rtf",), "an RTF document", "Save it as DOCX."),
+    ((b"\x1f\x8b", b"7z\xbc\xaf", b"Rar!\x1a", b"\xfd7zXZ"), "an archive", "Unpack it first."),
+    ((b"PAR1\x15",), "a Parquet file", "Save the table as CSV."),
+]
+
+
+def read_bytes(path: str | Path) -> bytes:
+    """Return a file's content, if it is within the size limit."""
+    try:
+        with open(path, "rb") as file:
+            size = os.fstat(file.fileno()).st_size
+            limits.check(str(path), size, limits.FILE_BYTES, "bytes")
+            # A pipe or a device has no size to go by.
+            data = file.read(size or limits.FILE_BYTES + 1)
+    except FileNotFoundError:
+        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+    except IsADirectoryError:
+        raise InputError(f"{path} is a folder. Name a file in it.") from None
+    except (OSError, ValueError) as error:
+        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+    limits.check(str(path), len(data), limits.FILE_BYTES, "bytes")
+    return data
+
+
+def read_grids(data: bytes, name: str, *, encoding: str | None = None) -> list[Grid]:
+    """Return the tables in a file, in reading order.
+
+    The content decides what kind of file it is. ``name`` is for messages, and its suffix tells
+    the kinds of text apart.
+    """
+    limits.check(name, len(data), limits.FILE_BYTES, "bytes")
+    tables = _binary(data, name)
+    if tables is None:
+        tables = _textual(data, name, encoding)
+    grids = finish(tables, name)
+    # A sheet or a CSV file keeps the columns that its user sees.
+    if any(grid.part.startswith("table") for grid in grids):
+        from kcdb.formats.reshaping import unfolded
+
+        grids = list(map(unfolded, grids))
+    return grids
+
+
+def selected(
+    grids: Sequence[Grid], name: str, table: int | str | None, page: int | None
+) -> list[Grid]:
+    """Return the tables that --table and --page leave, or say that there are none."""
+    if not grids:
+        raise InputError(f"No table was found in {name}. Save or type the table as CSV or XLSX.")
+    found = list(grids)
+    if page is not None:
+        if not any(grid.page for grid in grids):
+            raise InputError(f"{name} has no page numbers. Choose with --table in place of --page.")
+        found = [grid for grid in found if (grid.page or 0) <= page <= (grid.last_page or 0)]
+    if table is not None:
+        sheet = f"sheet {table}".casefold()
+        found = [grid for grid in found if str(grid.number) == str(table)] or [
+            grid for grid in found if grid.part.casefold() == sheet
+        ]
+    if not found:
+        what = "table" if table is None else f"table {table}"
+        raise InputError(
+            f"{name} has no {what}{f' on page {page}' if page is not None else ''}. It has"
+            f" {len(grids)} in all, which `kcdb tables` lists."
+        )
+    return found
+
+
+def _binary(data: bytes, name: str) -> list[Found] | None:
+    if b"%PDF-" in data[:1024]:
+        from kcdb.formats.pdf.pages import read_pdf
+
+        return read_pdf(data, name)
+    if data.startswith(b"\xd0\xcf\x11\xe0"):
+        from kcdb.formats.office.workbooks import read_xls
+
+        return read_xls(data, name)
+    if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
+        return _office(data, name)
+    for starts, what, fix in _UNREAD:
+        if data.startswith(starts):
+            raise InputError(f"{name} is {what}, which kcdb does not read. {fix}")
+    return None
+
+
+def _office(data: bytes, name: str) -> list[Found]:
+    from kcdb.formats.office.archives import xml_parts
+
+    parts = xml_parts(data, name)
+    if any(path.startswith("word/") for path in parts):
+        from kcdb.formats.office.word import read_docx
+
+        return read_docx(data, name)
+    if "xl/workbook.xml" in parts:
+        from kcdb.formats.office.workbooks import read_xlsx
+
+        return read_xlsx(data, name, parts)
+    if "content.xml" in parts:
+        raise InputError(f"{name} is an OpenDocument file. Save it as XLSX or DOCX.")
+    raise InputError(
+        f"{name} is an archive, but no XLSX or DOCX file. Unpack it, or save it as one of those."
+    )
+
+
+def _textual(data: bytes, name: str, encoding: str | None) -> list[Found]:
+    suffix = name.rpartition(".")[2].lower()
+    delimited = suffix in ("csv", "tsv")
+    text = decode(data, name, encoding)
+    if "\x1b" in text:  # the colours of a table that was copied from a terminal
+        text = re.sub(r"\x1b\[[0-9;]*m", "", text)
+    if not text.strip():
+        raise InputError(f"{name} is empty.")
+    start = text[:2000].lstrip().lower()
+    if start.startswith("<") and re.search("<(?:!doctype html|html|table|body|meta)", start):
+        suffix = "html"
+    elif start.startswith(("<?xml", '{"', "[{")) and suffix not in _WEB_PAGES:
+        raise InputError(f"{name} is XML or JSON, not a table. Save the table as CSV or XLSX.")
+    elif delimited:
+        tabbed = suffix == "tsv" and "\t" in text
+        return [read_delimited(text, name, "\t" if tabbed else None)]
+    if suffix == "ncb" or re.search(r"(?m)^(?:nicob version|lablabels) ?=", start):
+        from kcdb.formats.text.consensus_builder import read_ncb
+
+        return [read_ncb(text, name)]
+    if suffix not in (*_WEB_PAGES, "md") and is_delimited(text):
+        return [read_delimited(text, name)]
+    from kcdb.formats.cells import with_captions
+    from kcdb.formats.text.prose import read_text
+    from kcdb.formats.text.webpages import html_flow
+
+    tables = [] if suffix in _WEB_PAGES else read_text(text, name)
+    if re.search("(?i)<table", text):
+        tables += with_captions(html_flow(text, name))
+    return tables

@@ -1,0 +1,99 @@
+"""A table as text cells, whatever kind of file it came from."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import chain
+
+from kcdb.formats import limits
+from kcdb.vocabulary.numbers import Mark, decimal_shown
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A rectangle of trimmed cells. Superscripts stay raised, as in "250⁹" or "10^{a}"."""
+
+    file: str  # "report.pdf"
+    number: int  # 6, counted from 1 in its file
+    rows: Sequence[Sequence[str]]
+    caption: str = ""  # "Table 6 – Volume measurement results"
+    page: int | None = None  # 11, where it starts
+    row_numbers: Sequence[int] = ()  # the row or line that a user sees for each of ``rows``
+    decimal: Mark | None = None  # the mark that the table shows, if it shows just one
+    part: str = ""  # "table 6" or "sheet Results", where the file can hold several
+    row_word: str = "row"  # or "line"
+    last_page: int | None = None  # 12, where it ends
+    context: str = ""  # the lines between the table before and this one's caption
+    shifts: Sequence[int] = ()  # where each row starts, if halves side by side were stacked
+    turned_from: Sequence[int] = ()  # the row that each column was, if the table was turned
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0]) if self.rows else 0
+
+    @property
+    def name(self) -> str:
+        """The table, as a message names it."""
+        return f"{self.file}, {self.part}" if self.part else self.file
+
+    def row_number(self, row: int) -> int:
+        """Return the number that a user sees for a row counted from 0."""
+        if isinstance(self.row_numbers, range):
+            return self.row_numbers.start + row
+        return self.row_numbers[row] if 0 <= row < len(self.row_numbers) else row + 1
+
+    def place(self, row: int, column: int) -> str:
+        """Name a cell, counted from 0, as a user would find it."""
+        if self.turned_from:
+            return f"{self.name}, row {self.turned_from[column]}, column {row + 1}"
+        column += self.shifts[row] if self.shifts else 0
+        return f"{self.name}, {self.row_word} {self.row_number(row)}, column {column + 1}"
+
+
+@dataclass
+class Found:
+    """A table as a reader collects it: its rows may be ragged, and it has no number yet."""
+
+    rows: list[list[str]]
+    caption: str = ""
+    page: int | None = None
+    row_numbers: Sequence[int] = field(default_factory=list)
+    part: str | None = None
+    row_word: str = "row"
+    last_page: int | None = None
+    context: str = ""
+    # The mark that the kind of file implies, for a table that shows none.
+    usual_decimal: Mark | None = None
+
+
+def finish(tables: Sequence[Found], file: str) -> list[Grid]:
+    """Pad and number the tables of one file, and work out each one's decimal mark."""
+    tables = [table for table in tables if any(map(any, table.rows))]
+    widths = [max(map(len, table.rows)) for table in tables]
+    limits.check(file, max(widths, default=0), limits.COLUMNS, "columns in a table")
+    cells = sum(len(table.rows) * width for table, width in zip(tables, widths, strict=True))
+    limits.check(file, cells, limits.CELLS, "cells")
+    shown = [decimal_shown(chain.from_iterable(table.rows)) for table in tables]
+    in_file = set().union(*shown)
+    grids = []
+    for number, (table, width, marks) in enumerate(zip(tables, widths, shown, strict=True), 1):
+        for row in table.rows:
+            if len(row) < width:
+                row.extend([""] * (width - len(row)))
+        marks = marks or in_file
+        page = f" (page {table.page})" if table.page else ""
+        grids.append(
+            Grid(
+                file,
+                number,
+                table.rows,
+                table.caption,
+                table.page,
+                table.row_numbers or range(1, len(table.rows) + 1),
+                table.usual_decimal if not marks else min(marks) if len(marks) == 1 else None,
+                f"table {number}{page}" if table.part is None else table.part,
+                table.row_word,
+                table.last_page or table.page,
+                table.context,
+            )
+        )
+    return grids

@@ -1,0 +1,1 @@
+"""Text files: CSV, Markdown, HTML and extracted text."""

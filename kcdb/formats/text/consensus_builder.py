@@ -1,0 +1,42 @@
+"""The NIST Consensus Builder's .ncb files: lines of key=value, with lists parted by commas."""
+
+from kcdb.errors import InputError
+from kcdb.formats import limits
+from kcdb.formats.grid import Found
+
+_KEYS = ("lablabels", "mean", "se", "df", "units")
+
+
+def read_ncb(text: str, name: str) -> Found:
+    """Return a row for each lab. One whose label starts with "-" is left out of the reference."""
+    lists: dict[str, list[str]] = {}
+    for number, line in enumerate(text.splitlines(), 1):
+        key, _, content = line.partition("=")
+        key = key.strip().casefold()
+        if key in _KEYS and (content := content.strip().rstrip(", ")):
+            items = [item.strip().strip("\"'") for item in content.split(",")]
+            if lists.setdefault(key, items) != items:
+                raise InputError(f"{name}, line {number}: {key} is given twice. Remove one.")
+    for key in ("mean", "se"):
+        if key not in lists:
+            raise InputError(f"{name} has no line {key}=... Add it, with a number for each lab.")
+    count = len(lists["mean"])
+    limits.check(name, count, limits.LABS, "labs")
+    unit = ",".join(lists.pop("units", []))
+    for key, items in lists.items():
+        if len(items) != count:
+            raise InputError(
+                f"{name}: mean has {count} entries, but {key} has {len(items)}. Give one for each"
+                " lab, parted by commas, and write numbers with a decimal point."
+            )
+    labels = lists.get("lablabels") or [f"Lab {number}" for number in range(1, count + 1)]
+    columns = {
+        "lab": [label.lstrip("-−– ") for label in labels],
+        "value": lists["mean"],
+        "u": lists["se"],
+        "dof": lists.get("df") or [""] * count,
+        "unit": [unit] * count,
+        "include": ["no" if label.startswith(tuple("-−–")) else "yes" for label in labels],
+    }
+    rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
+    return Found(rows, row_numbers=range(count + 1), part="", row_word="entry", usual_decimal=".")

@@ -1,0 +1,109 @@
+"""CSV and TSV: the whole file is one table."""
+
+import csv
+import io
+import re
+from collections import Counter
+from itertools import islice
+
+from kcdb.errors import InputError
+from kcdb.formats import limits
+from kcdb.formats.grid import Found
+from kcdb.vocabulary.numbers import looks_numeric
+
+_DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\r?\n', re.IGNORECASE)
+_POINTED = re.compile(r"(?:^|,) *[-+]?[0-9]+\.[0-9]", re.MULTILINE)
+
+
+def find_delimiter(text: str) -> str | None:
+    """Return the character that parts the cells, judged on the start of the file.
+
+    csv.Sniffer takes decimal commas for delimiters and is thrown by title rows. Here a tab,
+    semicolon or bar that splits most rows alike wins, as a comma also occurs within cells.
+    """
+    sample = text[:20_000]
+    present = [mark for mark in "\t;|," if mark in sample]
+    if len(present) < 2:
+        return present[0] if present else None
+    scores = {}
+    for mark in present:
+        try:
+            rows = list(islice(csv.reader(io.StringIO(sample, None), delimiter=mark), 60))
+        except csv.Error:
+            continue
+        rows = [row for row in rows if len(row) > 1]
+        numeric = [row for row in rows if any(looks_numeric(cell.strip()) for cell in row)]
+        # A wrong split leaves the right delimiter inside the cells.
+        if mark == ",":
+            numeric = [
+                row for row in numeric if not re.search(r"\d[;|\t]|[;|\t]\d", "\n".join(row))
+            ]
+        alike = Counter(map(len, rows)).most_common(1)
+        scores[mark] = (len(numeric), alike[0][1] if alike else 0)
+    return max(scores, key=scores.__getitem__, default=None)
+
+
+def is_delimited(text: str) -> bool:
+    """Whether a file without a telling suffix is one table of commas or semicolons.
+
+    Tabs are left to the reader of running text, which also finds several tables in one file.
+    """
+    if _DECLARED.match(text):
+        return True
+    delimiter = find_delimiter(text)
+    lines = [line for line in text[:20_000].splitlines() if line.strip()][:60]
+    if delimiter == "\t":
+        return '"' in text and all("\t" in line for line in lines)
+    if delimiter not in (",", ";"):
+        return False
+    rows = [next(csv.reader([line], delimiter=delimiter)) for line in lines]
+    rows = [row for row in rows if len(row) > 1]
+    numeric = [any(looks_numeric(cell.strip()) for cell in row) for row in rows]
+    # Decimal commas between spaces split into cells too, but not under a header that does.
+    spaced = any(re.search(r"[0-9] +[-+]?[0-9]+$", cell) for row in rows for cell in row[1:])
+    return 2 * sum(numeric) >= len(lines) - 1 and any(numeric) and not (spaced and all(numeric))
+
+
+def read_delimited(text: str, name: str, delimiter: str | None = None) -> Found:
+    """Return every row, empty ones too, so that row numbers are those of a spreadsheet."""
+    first = 1
+    if declared := _DECLARED.match(text):
+        delimiter, text, first = declared[1], text[declared.end() :], 2
+    delimiter = delimiter or find_delimiter(text) or ","
+    limits.check(name, text.count(delimiter) + text.count("\n"), limits.CELLS, "cells")
+    rows = _split(text, name, delimiter)
+    while rows and not any(rows[-1]):
+        rows.pop()
+    # A program that parts cells with commas writes decimal points.
+    pointed = delimiter == "," and _POINTED.search(text)
+    return Found(
+        rows,
+        row_numbers=range(first, first + len(rows)),
+        part="",
+        usual_decimal="." if pointed else None,
+    )
+
+
+def _split(text: str, name: str, delimiter: str) -> list[list[str]]:
+    strip = str.strip
+    reader = csv.reader(
+        io.StringIO(text.rstrip("\x1a"), None),
+        delimiter=delimiter,
+        skipinitialspace=delimiter != " ",
+    )
+    try:
+        rows = [list(map(strip, row)) for row in reader]
+    except (csv.Error, ValueError):
+        raise InputError(
+            f"{name}, line {reader.line_num}: a cell runs on without end. Look for a quotation"
+            " mark that is not closed."
+        ) from None
+    if reader.line_num > len(rows):
+        for number, row in enumerate(rows, 1):
+            # An open quotation mark swallows the rows after it, which would go unnoticed.
+            if any(re.search(rf"\n.*{re.escape(delimiter)} *[-+]?\d", cell) for cell in row):
+                raise InputError(
+                    f"{name}, row {number}: a quotation mark is not closed, so the next rows"
+                    " fall into one cell. Close or remove it."
+                )
+    return rows

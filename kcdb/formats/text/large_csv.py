@@ -1,0 +1,43 @@
+"""Let Polars split a large, regular CSV file. The cells are then read as any others are."""
+
+import polars as pl
+
+from kcdb.formats import limits
+from kcdb.formats.columns import SAMPLE
+from kcdb.formats.grid import Grid, finish
+from kcdb.formats.text.delimited import find_delimiter, read_delimited
+
+_WORTHWHILE_BYTES = 200_000
+
+
+def split_large(data: bytes, name: str) -> tuple[Grid, pl.DataFrame] | None:
+    """Return the file's first rows as a grid, and all its rows as text. None if it is irregular."""
+    if len(data) < _WORTHWHILE_BYTES or not name.lower().endswith((".csv", ".tsv")):
+        return None
+    data = data.removeprefix(b"\xef\xbb\xbf")
+    lines = data[:4_000_000].split(b"\n", SAMPLE + 1)
+    if len(lines) <= SAMPLE + 1 or b"\0" in lines[0] or lines[0][:4].lower() == b"sep=":
+        return None
+    try:
+        text = b"\n".join(lines[:-1]).decode()
+        delimiter = find_delimiter(text) or ","
+        grids = finish([read_delimited(text, name, delimiter)], name)
+        if not grids or not grids[0].decimal:
+            return None
+        count = data.count(b"\n") + (not data.endswith(b"\n"))
+        limits.check_size(name, count, grids[0].width)
+        frame = pl.read_csv(
+            data,
+            has_header=False,
+            separator=delimiter,
+            schema={str(index): pl.String for index in range(grids[0].width)},
+        )
+    except (UnicodeError, pl.exceptions.PolarsError):
+        return None
+    frame = frame.select(pl.all().fill_null("").str.strip_chars())
+    # Polars and the csv module part ways over stray quotation marks and line breaks in cells.
+    if len(frame) != count or (
+        b'"' in data and any(cells.str.contains('"', literal=True).any() for cells in frame)
+    ):
+        return None
+    return grids[0], frame

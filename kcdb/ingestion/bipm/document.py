@@ -1,0 +1,166 @@
+"""What one of the BIPM's XML files says: its releases, DoEs, submissions and labs."""
+
+import re
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from kcdb.errors import InputError
+from kcdb.formats import limits
+from kcdb.ingestion.bipm.elements import Node, Real, parse_xml
+from kcdb.ingestion.bipm.labs import Labs, Named
+from kcdb.vocabulary.names import name_key
+
+_YEAR = re.compile(r"([12][0-9]{3})(?:Z|[-+][0-9:]{5})?")
+_DATED = re.compile(r"(.+?) ?\(([12][0-9]{3})\)")
+_FLAGS = {"true": True, "1": True, "false": False, "0": False}
+
+
+class Doubt(NamedTuple):
+    about: str
+    doubt: str
+    source_row: int
+    release_id: int | None = None
+    lab_as_printed: str | None = None
+    comparison: str | None = None  # a linked one, if it is not the file's own
+
+
+class Linked(NamedTuple):
+    identifier: str
+    year: int | None = None
+    doi: str | None = None
+
+
+@dataclass
+class Degree:
+    comparison: str
+    lab: Named | None
+    real: Real
+
+
+@dataclass
+class Release:
+    release_id: int
+    year: int
+    doi: str | None
+    line: int
+    reference: Real | None
+    degrees: list[Degree] = field(default_factory=list)
+
+
+@dataclass
+class Submission:
+    node: Node
+    lab: Named | None
+    year: int | None
+    in_reference: bool | None
+    has_doe: bool | None
+    linked_comparison: str | None
+    results: list[tuple[Node, Real]]
+
+    def __str__(self) -> str:
+        return f"{self.lab.printed if self.lab else 'an unnamed lab'} in {self.year or 'no year'}"
+
+
+def _year(text: str | None) -> int | None:
+    found = _YEAR.fullmatch(text or "")
+    return int(found[1]) if found else None
+
+
+class Document:
+    def __init__(self, data: bytes, origin: str) -> None:
+        self.origin, self.root = origin, parse_xml(data, origin)
+        self.doubts: list[Doubt] = []
+        self.identifier = self._code(self.root, "generalInformation/comparisonCode")
+        self.labs = Labs(self.root)
+        limits.check(origin, len(self.labs), limits.LABS, "labs")
+        self.linked: dict[str, Linked] = {}
+        self._linked_names = self._name_links()
+        nodes = sorted(self.root.all("comparisonData/release"), key=self._release_year)
+        self.releases = [self._release(number, node) for number, node in enumerate(nodes, 1)]
+        self.submissions = list(
+            map(self._submission, self.root.all("comparisonMetadata/submission"))
+        )
+
+    def _code(self, node: Node, path: str) -> str:
+        code = node.get(path)
+        if not code or " -> " in code:
+            raise InputError(
+                f"{self.origin}, line {node.line}: <{node.name}> names no comparison. "
+                f"Give its identifier as {path}."
+            )
+        return code
+
+    def _release_year(self, node: Node) -> int:
+        if (year := _year(node.get("year"))) is None:
+            raise InputError(
+                f"{self.origin}, line {node.line}: this release has no year of four digits, so "
+                "the latest one cannot be told. Give it a <year>."
+            )
+        return year
+
+    def _name_links(self) -> dict[int, str]:
+        """Return the identifier that each linkedComparison element means, by the element's id.
+
+        The year that the files append is no part of the identifier. It stays only where it
+        alone tells apart two comparisons with different reports.
+        """
+        groups: dict[str, list[tuple[Node, Linked]]] = defaultdict(list)
+        for node in self.root.all("comparisonData/release/degreesOfEquivalence/linkedComparison"):
+            code = self._code(node, "comparisonCode")
+            dated = _DATED.fullmatch(code)
+            year = _year(node.get("year")) or (int(dated[2]) if dated else None)
+            one = Linked(dated[1] if dated else code, year, node.get("doi"))
+            groups[name_key(one.identifier)].append((node, one))
+        names = {}
+        for key, group in groups.items():
+            plain, years = group[0][1].identifier, sorted({one.year or 0 for _, one in group})
+            reports = {one.doi for _, one in group}
+            apart = len(years) > 1 and (len(reports) > 1 or None in reports)
+            apart |= key == name_key(self.identifier)
+            for node, one in group:
+                names[id(node)] = name = f"{plain}({one.year or 'linked'})" if apart else plain
+                self.linked.setdefault(name, one._replace(identifier=name))
+            if len(years) > 1 and not apart:
+                listed = " and ".join(map(str, years))
+                text = f"{plain} is dated {listed}, with one report. It is taken as one comparison."
+                self.doubts.append(Doubt("link", text, group[-1][0].line, comparison=plain))
+        return names
+
+    def _release(self, number: int, node: Node) -> Release:
+        reference = Real.activity(node, "kcrv") if node.all("kcrv") else None
+        release = Release(number, self._release_year(node), node.get("doi"), node.line, reference)
+        for block in node.all("degreesOfEquivalence"):
+            links = block.all("linkedComparison")
+            if len(links) > 1:
+                raise InputError(
+                    f"{self.origin}, line {links[1].line}: these DoEs name two linked "
+                    "comparisons. Give each its own <degreesOfEquivalence>."
+                )
+            comparison = self._linked_names[id(links[0])] if links else self.identifier
+            for part in block.all("degreeOfEquivalence"):
+                degree = Degree(comparison, self.labs.of(part), Real.activity(part, "result"))
+                if degree.lab is None:
+                    degree.real.doubt = "it names no lab"
+                release.degrees.append(degree)
+        counts = Counter((one.comparison, one.lab.lab) for one in release.degrees if one.lab)
+        for one in release.degrees:
+            if one.lab and counts[one.comparison, one.lab.lab] > 1:
+                counts[one.comparison, one.lab.lab] = 0
+                text = f"{one.lab.printed} has several DoEs. They are kept as numbered runs."
+                self.doubts.append(
+                    Doubt("doe", text, one.real.line, number, one.lab.printed, one.comparison)
+                )
+        return release
+
+    def _submission(self, node: Node) -> Submission:
+        measured = node.all("bipmMeasurements/bipmMeasurement")
+        return Submission(
+            node,
+            self.labs.of(node),
+            _year(node.get("year")),
+            _FLAGS.get((node.get("inKCRV") or "").lower()),
+            _FLAGS.get((node.get("doeValid") or "").lower()),
+            node.get("bipmMeasurements/bipmMeasurement/fromLinkedComparison"),
+            [(one, Real.activity(one, "equivalentActivity/sirResult")) for one in measured],
+        )

@@ -1,0 +1,1 @@
+"""Draft recipes from a report."""

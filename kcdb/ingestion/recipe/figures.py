@@ -1,0 +1,104 @@
+"""The numbers that a recipe itself states, such as a drift rate or an artefact's stability."""
+
+from collections.abc import Iterator
+
+from kcdb.errors import InputError, suggest
+from kcdb.ingestion.recipe.context import Context
+from kcdb.vocabulary.units.parsing import conversion, convert, parse_quantity
+
+# Values on the measurand's scale. Every other figure is a difference, and may be relative.
+_LEVELS = ("nominal", "reference_value")
+_SIGNED = (*_LEVELS, "drift_rate")
+
+
+def _parse(context: Context, name: str, text: str, key: str) -> tuple[float, float, bool]:
+    """Return a figure's value, the worth of its last digit, and whether it is relative."""
+    target = context.unit
+    try:
+        number, unit = parse_quantity(text)
+        if unit is None and target.text != "1":
+            raise InputError(f'{text!r} has no unit. Write "{text} {target}", or give it in ppm.')
+        unit = unit or target
+        relative = bool(target.dimension) and not unit.dimension and name not in _LEVELS
+        factor = unit.factor if relative else conversion(unit, target)
+    except InputError as error:
+        raise context.error(key, error) from None
+    if not target.dimension and unit.factor != target.factor and name not in _LEVELS:
+        raise context.error(
+            key, f"{unit} could be relative or not here. Give the figure in the comparison's unit."
+        )
+    if number.value < 0 and name not in _SIGNED:
+        raise context.error(key, f"an uncertainty cannot be negative, but this is {text!r}.")
+    value = convert(number.value, unit, target) if name in _LEVELS else number.value * factor
+    if name == "nominal" and not value:
+        raise context.error(key, "relative DoEs cannot be formed from zero. Remove this key.")
+    return value, number.step * factor, relative
+
+
+def nominal(context: Context, artefact: str) -> float | None:
+    """Return an artefact's nominal value, or a single printed reference value in its stead."""
+    stated = context.recipe.artefacts.get(artefact)
+    if stated and stated.nominal:
+        return abs(_parse(context, "nominal", stated.nominal, f"artefacts.{artefact}.nominal")[0])
+    if isinstance(value := context.recipe.reference.value, str):
+        return abs(_parse(context, "reference_value", value, "reference.value")[0])
+    return None
+
+
+def _stated(context: Context) -> Iterator[tuple[str, str | None, str, str | None, str | None]]:
+    """Yield each figure's name, text, recipe key, artefact and point."""
+    recipe = context.recipe
+    for artefact, stated in recipe.artefacts.items():
+        context.check_artefact(artefact, f"artefacts.{artefact}")
+        for name in ("nominal", "stability", "constraint_u"):
+            if (text := getattr(stated, name)) != "repeats" or name != "stability":
+                yield name, text, f"artefacts.{artefact}.{name}", artefact, None
+    for name in ("value", "u"):
+        given, key = getattr(recipe.reference, name), f"reference.{name}"
+        for at, text in given.items() if isinstance(given, dict) else [(None, given)]:
+            point = None if at is None else context.point_key(at, key)
+            if text and point is None and name == "value" and len(context.point_ids) > 1:
+                raise context.error(key, 'give a value for each point: { "1 MPa" = "...", ... }.')
+            yield f"reference_{name}", text, key, None, point
+    for name, shared in recipe.reference.shared.items():
+        key = f"reference.shared.{name}"
+        if shared.artefact is not None:
+            context.check_artefact(shared.artefact, key)
+        yield f"shared {name}", shared.u, key, shared.artefact, None
+    if recipe.drift:
+        yield "drift_rate", recipe.drift.per_year, "drift.per_year", None, None
+        yield "drift_rate_u", recipe.drift.per_year_u, "drift.per_year_u", None, None
+    if recipe.link:
+        yield "link_u", recipe.link.extra_u, "link.extra_u", None, None
+
+
+def add_figures(context: Context) -> None:
+    """Add the stated figures, and the marks on those inputs that are inferred."""
+    recipe, revision = context.recipe, context.revision
+    inputs = {"k": "k", "date": "date"}
+
+    def add(name: str, text: str, parsed: tuple[float, float, bool], *at: str | None) -> None:
+        revision.add(
+            "figure",
+            figure_id=revision.count("figure") + 1,
+            name=name,
+            artefact=at[0],
+            point_key=at[1],
+            value=parsed[0],
+            value_step=parsed[1],
+            is_relative=parsed[2],
+            value_text=text,
+        )
+
+    for name, text, key, *at in _stated(context):
+        if text is not None:
+            add(name, text, _parse(context, name, text, key), *at)
+            inputs[key.rpartition(".")[2]] = name
+    if recipe.degrees and context.unit.relative and not {"nominal", "value"} & inputs.keys():
+        # DoEs printed in ppm alone are fractions of an artefact whose size is not known.
+        add("nominal", "1", (1 / context.unit.factor, 0.0, False), None, None)
+    for key, reason in recipe.inferred.items():
+        if key not in inputs:
+            hint = suggest(key, inputs) or f" Its inputs are {', '.join(inputs)}."
+            raise context.error(f"inferred.{key}", f"the recipe has no such input.{hint}")
+        revision.add("inference", input=inputs[key], reason=reason)

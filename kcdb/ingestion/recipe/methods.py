@@ -1,0 +1,92 @@
+"""Turn a recipe's choice of methods and its link into rows of the record."""
+
+from collections.abc import Collection
+from itertools import combinations
+
+from kcdb.ingestion.recipe.context import Context
+from kcdb.ingestion.recipe.model import Link
+from kcdb.ingestion.recipe.roster import Entry
+from kcdb.vocabulary.labs import Lab
+from kcdb.vocabulary.names import name_key
+from kcdb.vocabulary.points import parse_point
+
+
+def add_method(context: Context, entries: Collection[Entry]) -> None:
+    recipe, revision = context.recipe, context.revision
+    reference, doe, drift = recipe.reference, recipe.doe, recipe.drift
+    revision.add(
+        "method",
+        reference_method=recipe.reference_method,
+        relative_to=recipe.relative_to,
+        scatter=reference.scatter,
+        seed=reference.seed,
+        replicates=reference.replicates,
+        same_lab_correlation=reference.same_lab_correlation,
+        doe_inside=doe.inside or ("independent" if reference.method == "line" else "correlated"),
+        doe_outside=doe.outside,
+        between_lab=doe.between_lab,
+        leave_one_out=doe.leave_one_out,
+        drift_to=drift and drift.to,
+        drift_added_to=drift and drift.added_to,
+        overall_correlation=recipe.overall.correlation if recipe.overall else 1.0,
+    )
+
+    def labs(names: list[str] | None, key: str) -> list[Lab]:
+        origin = f"{context.origin}: reference.{key}"
+        chosen = entries if names is None else context.roster.select(names, entries, origin)
+        return sorted({entry.lab for entry in chosen})
+
+    stated: set[tuple[Lab, Lab]] = set()
+    for correlation in reference.correlations:
+        pairs = set(combinations(labs(correlation.labs, "correlations"), 2))
+        if not pairs or pairs & stated:
+            raise context.error(
+                "reference.correlations",
+                f"{correlation.labs} must name different labs, and each pair of labs only once.",
+            )
+        stated |= pairs
+        for one, other in sorted(pairs):
+            revision.add("correlation", lab_id=one, other_lab_id=other, r=correlation.r)
+    for name, shared in reference.shared.items():
+        for lab in labs(shared.labs, f"shared.{name}"):
+            revision.add("shared_component", name=f"shared {name}", lab_id=lab)
+
+
+def add_link(context: Context, link: Link, entries: Collection[Entry]) -> None:
+    revision = context.revision
+    revision.add(
+        "link",
+        target=link.to,
+        target_key=name_key(link.to),
+        link_method=link.method,
+        weights=link.weights,
+        terms=link.terms,
+        adds_uncertainty=link.uncertainty,
+    )
+    # A table of DoEs that are linked already often leaves the link labs out.
+    if link.method != "published":
+        context.roster.select(link.labs, entries, f"{context.origin}: link.labs")
+    runs = dict(map(context.roster.mention, link.labs))
+    if len(runs) < len(link.labs):
+        raise context.error("link.labs", "a lab is named twice. Name each once.")
+    for lab, run in runs.items():
+        revision.add("link_lab", lab_id=lab, run=run)
+
+    stated = {context.point_key(own, "link.points"): to for own, to in (link.points or {}).items()}
+    by_artefact = link.artefact if isinstance(link.artefact, dict) else None
+    for artefact in by_artefact or ():
+        context.check_artefact(artefact, "link.artefact")
+    overall = context.recipe.overall
+    for (artefact, key), point_id in context.point_ids.items():
+        left_out = (stated and key not in stated) or (by_artefact and artefact not in by_artefact)
+        if left_out or (overall and artefact == overall.name):
+            continue
+        target = parse_point(stated[key]) if stated else context.points[artefact, key]
+        revision.add(
+            "link_point",
+            point_id=point_id,
+            target_artefact=by_artefact[artefact] if by_artefact else link.artefact or None,
+            target_point=target.label,
+            target_point_key=target.key,
+            is_stated=bool(stated),
+        )

@@ -1,0 +1,106 @@
+"""Parse a recipe file, with errors that name its line."""
+
+import re
+import tomllib
+from collections.abc import Iterator, Sequence
+from typing import Any, get_args
+
+from pydantic import BaseModel, ValidationError
+
+from kcdb.errors import InputError, suggest
+from kcdb.formats.text.decoding import decode
+from kcdb.ingestion.recipe.model import Recipe
+
+RECIPE_FILE = "comparison.toml"
+_MARK = re.compile(r"\bCONFIRM\b")
+_Location = Sequence[str | int]
+
+
+def parse_recipe(content: bytes, name: str) -> Recipe:
+    text = decode(content, name, None).replace("\r\n", "\n").replace("\r", "\n")
+    lines = text.split("\n")
+    if marked := [str(number) for number, line in enumerate(lines, 1) if _MARK.search(line)]:
+        raise InputError(
+            f"{name}, line{'s' * (len(marked) > 1)} {', '.join(marked)}: a CONFIRM mark is left. "
+            "Check each against the report, then delete the mark."
+        )
+    try:
+        return Recipe.model_validate(tomllib.loads(text))
+    except (tomllib.TOMLDecodeError, RecursionError) as error:
+        raise InputError(
+            f"{name} is not valid TOML: {error}. Text needs straight quotes, as in "
+            'unit = "mL", and each key may stand once in its section.'
+        ) from None
+    except ValidationError as error:
+        problems = error.errors()
+        # A misspelt key is also a missing one, and the misspelling is what to fix.
+        unknown = [problem for problem in problems if problem["type"] == "extra_forbidden"]
+        told: dict[str, str] = {}
+        for problem in unknown or problems:
+            path, known = _follow(problem["loc"])
+            told.setdefault(f"{name}{_line(lines, path)}: {_key(path)}", _why(problem, known))
+        raise InputError("\n".join(place + why for place, why in told.items())) from None
+
+
+def _models(annotation: Any) -> Iterator[type[BaseModel]]:
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        yield annotation
+    for part in get_args(annotation):
+        yield from _models(part)
+
+
+def _follow(location: _Location) -> tuple[_Location, list[str]]:
+    """Return the part of a location that is in the file, and the keys allowed at its end."""
+    model: type[BaseModel] | None = Recipe
+    known: list[str] = []
+    named_next = False
+    for at, step in enumerate(location):
+        if isinstance(step, int) or named_next:
+            named_next = False
+        elif model is None:
+            return location[:at], known
+        else:
+            known = list(model.model_fields)
+            annotation = model.model_fields[step].annotation if step in known else None
+            named_next = getattr(annotation, "__origin__", None) is dict
+            model = next(_models(annotation), None)
+    return location, known
+
+
+def _key(path: _Location) -> str:
+    dotted = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path)
+    return f"{dotted[1:]}: " if dotted else ""
+
+
+def _line(lines: list[str], path: _Location) -> str:
+    """Find the line of a key by walking down to its section. TOML parsers keep no positions."""
+    found = None
+    for at, step in enumerate(path):
+        if isinstance(step, int):
+            continue
+        word = rf"""["']?{re.escape(step)}["']?"""
+        header = re.compile(rf"\s*\[+([^=\]]*\.)?{word}[.\]]")
+        key = re.compile(rf"(^|[^#]*[{{,])\s*{word}\s*=")
+        hits, within = [], True
+        for number in range(found or 0, len(lines)):
+            within &= number == found or not lines[number].lstrip().startswith("[")
+            if header.match(lines[number]) or (within and key.match(lines[number])):
+                hits.append(number)
+        following = path[at + 1] if at + 1 < len(path) else 0
+        if hits:
+            found = hits[min(following if isinstance(following, int) else 0, len(hits) - 1)]
+    return "" if found is None else f", line {found + 1}"
+
+
+def _why(problem: Any, known: list[str]) -> str:
+    if problem["type"] == "extra_forbidden":
+        near = suggest(str(problem["loc"][-1]), known)
+        return f"this key is unknown.{near or ' The keys here are ' + ', '.join(known) + '.'}"
+    if problem["type"] == "missing":
+        return "this key is missing. Add it."
+    if problem["type"] == "value_error":
+        return f"{problem['ctx']['error']}".rstrip(".") + "."
+    wanted = re.sub(r"^(Input|List|String) ", "it ", problem["msg"])
+    wanted = re.sub(r"a valid dictionary.*", "a section or { key = value }", wanted)
+    wanted = wanted.replace("a valid string", "text in quotes").replace("a valid ", "a ")
+    return f"{problem['input']!r:.60} does not fit: {wanted}."

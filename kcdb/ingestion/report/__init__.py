@@ -1,0 +1,1 @@
+"""What a report prints beside its results."""

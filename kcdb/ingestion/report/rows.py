@@ -1,0 +1,141 @@
+"""Tie the rows of a report's further tables to the labs and points of its results.
+
+Such a table never adds a lab, a name or a point to the comparison.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from kcdb.errors import InputError, suggest
+from kcdb.ingestion.recipe.cells import Cells
+from kcdb.ingestion.recipe.context import Context, Place
+from kcdb.ingestion.recipe.layout import Where
+from kcdb.ingestion.recipe.roster import split_heading
+from kcdb.ingestion.recipe.segments import Request, Segment
+from kcdb.ingestion.report.sections import ReportTable
+from kcdb.vocabulary.names import without_footnote
+
+_KEYS = ("lab", "run", "point", "artefact")
+
+
+@dataclass(frozen=True)
+class Part:
+    """A segment of a table, with its source."""
+
+    source_id: int
+    cells: Segment
+    count: int
+
+    def text(self, name: str, index: int) -> str | None:
+        return self.cells[name].texts[index] if name in self.cells else None
+
+    def lab(self, index: int, name: str = "lab") -> str | None:
+        if (text := self.text(name, index)) is None:
+            return None
+        return without_footnote(split_heading(text)[0] if self.cells[name].where.row else text)
+
+
+def _meant(cells: Cells, means: Mapping[str, str]) -> Cells:
+    texts = [means.get(without_footnote(text), text) for text in cells.texts]
+    return replace(cells, texts=texts)
+
+
+class Reader:
+    def __init__(self, context: Context) -> None:
+        self.context, self.recipe, self.revision = context, context.recipe, context.revision
+
+    def parts(
+        self,
+        table: ReportTable,
+        key: str,
+        fields: Mapping[str, Where | None],
+        payload: Sequence[str],
+        *,
+        numeric: bool = True,
+    ) -> Iterator[Part]:
+        named = {name: getattr(table, name) for name in _KEYS} | dict(fields)
+        request = Request(table, named, payload, f"{self.context.origin}: {key}", numeric)
+        found = False
+        for source_id, cells in self.context.sources.read(request):
+            for name in {*_KEYS, "other_lab"} & cells.keys() if table.means else ():
+                cells[name] = _meant(cells[name], table.means)
+            found = True
+            yield Part(source_id, cells, len(cells[payload[0]].texts))
+        if not found:
+            raise self.context.error(key, f"{table.file} gives no value. Check columns and rows.")
+
+    def find_entry(self, printed: str, run: str = "") -> int | None:
+        """Return the entry that a name means. A bare name is the run that stands for its lab."""
+        roster, entries = self.context.roster, self.context.entry_ids
+        if "#" in printed and roster.known(printed.rpartition("#")[0]):
+            printed, _, run = printed.rpartition("#")
+        if not (entry := roster.known(printed, run)):
+            return None
+        if entry in entries or entry.run:
+            return entries.get(entry)
+        runs = [entry_id for one, entry_id in entries.items() if one.lab == entry.lab]
+        in_pairs = self.revision.tables["entry"]["in_pairs"]
+        standing = [entry_id for entry_id in runs if in_pairs[entry_id - 1]] or runs
+        return standing[0] if standing else None
+
+    def entry(self, printed: str, place: str, run: str = "") -> int:
+        if (found := self.find_entry(printed, run)) is not None:
+            return found
+        names = [self.context.roster.label(entry) for entry in self.context.entry_ids]
+        name = f"{printed}#{run}" if run else printed
+        hint = suggest(name, names) or f" The labs are {', '.join(names)}."
+        raise InputError(
+            f"{place}: {name!r} has no result in this comparison.{hint} "
+            'For another spelling, add means = { "as printed" = "LAB" } to the table.'
+        )
+
+    def entry_in(self, part: Part, index: int, name: str = "lab") -> int:
+        run = part.text("run", index) if name == "lab" else None
+        return self.entry(part.lab(index, name) or "", part.cells[name].place(index), run or "")
+
+    @cached_property
+    def artefacts(self) -> list[str]:
+        return list(dict.fromkeys(artefact for artefact, _ in self.context.point_ids))
+
+    def artefact(self, printed: str | None, place: str) -> str:
+        if printed in self.artefacts or (printed is None and len(self.artefacts) == 1):
+            return printed or self.artefacts[0]
+        fault = "name the artefact" if printed is None else f"no result is for {printed!r}"
+        raise InputError(f"{place}: {fault}. The artefacts are {', '.join(self.artefacts)}.")
+
+    def places(self, part: Part, origin: str) -> list[tuple[str, str | None]]:
+        """Return each row's artefact, and its point's key if the table gives one."""
+        keys: list[str | None] = [None] * part.count
+        if "point" in part.cells:
+            keys = [key for _, key in self.context.places(part.cells, part.count)]
+        named = part.cells.get("artefact")
+        return [
+            (self.artefact(part.text("artefact", i), named.place(i) if named else origin), key)
+            for i, key in enumerate(keys)
+        ]
+
+    def points_of(self, artefact: str) -> list[Place]:
+        return [place for place in self.context.point_ids if place[0] == artefact]
+
+    def point(self, artefact: str, key: str | None, place: str) -> int:
+        """Return a point's id. An artefact's only point need not be named."""
+        if key is not None and (artefact, key) in self.context.point_ids:
+            return self.context.point_ids[artefact, key]
+        known = self.points_of(artefact)
+        if key is None and len(known) == 1:
+            return self.context.point_ids[known[0]]
+        labels = ", ".join(self.context.points[one].label for one in known)
+        fault = "name the point" if key is None else "no result is at this row's point"
+        raise InputError(f"{place}: {fault}. The points are {labels}.")
+
+    @cached_property
+    def results(self) -> dict[tuple[int, int], float | None]:
+        """The value at each point and entry, or None where only a DoE is known."""
+        table = self.revision.tables["result"]
+        rows = zip(*(table[n] for n in ("point_id", "entry_id", "kind", "value")), strict=True)
+        return {
+            (point, entry): value if kind == "measured" else None
+            for point, entry, kind, value in rows
+            if kind != "quoted"
+        }

@@ -1,0 +1,1 @@
+"""Fetch CMC claims from the BIPM's service."""

@@ -1,0 +1,1 @@
+"""Bring the snapshot up to date with the record."""

@@ -1,0 +1,1 @@
+"""Run a job at set times."""

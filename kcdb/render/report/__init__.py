@@ -1,0 +1,1 @@
+"""A comparison's report, in each of its forms."""

@@ -1,0 +1,159 @@
+"""The tables that a comparison's page and its report both show."""
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import polars as pl
+
+from kcdb.errors import InputError
+from kcdb.render.audit import figures
+from kcdb.render.markup import Table
+from kcdb.render.plots.rows import remarks_where
+
+if TYPE_CHECKING:
+    from kcdb.store import Store
+
+# Remarks that name the point, or a flag to try, are of no use beside these tables.
+_OF_THE_COMMAND = re.compile(r"^At |^(?!Warning).* --[a-z]")
+
+
+@dataclass(frozen=True)
+class Content:
+    query: str  # the method of Store, and so the route
+    title: str
+    columns: str
+    note: str = ""
+    in_ppm: bool = False
+
+    def rows(self, store: "Store", comparison: str, **more: Any) -> pl.DataFrame:
+        """Return the query's rows, or none where the comparison has no such content."""
+        rows = pl.DataFrame()
+        with (
+            suppress(InputError),
+            remarks_where(lambda text: rows.height > 0 and not _OF_THE_COMMAND.search(text)),
+        ):
+            rows = getattr(store, self.query)(comparison, **more)
+        return rows
+
+    def table(self, rows: pl.DataFrame) -> Table:
+        """Show relative figures in place of absolute ones, if those are wanted and all there."""
+        columns = self.columns.split()
+        twins = [name for name in columns if f"{name}_ppm" in rows.columns]
+        if self.in_ppm and twins and not rows[f"{twins[0]}_ppm"].null_count():
+            columns = [name + "_ppm" * (name in twins) for name in columns if name != "unit"]
+        return Table(rows, columns)
+
+
+REFERENCE = Content(
+    "reference",
+    "Reference value",
+    "artefact point value u expanded_u unit u_ppm chi2 dof p_value tau doubt",
+)
+RESULTS = Content(
+    "results",
+    "Results and their source cells",
+    "artefact point lab run kind value u unit value_text u_text table source_row value_column "
+    "u_column",
+    "u is a standard uncertainty. Rows and columns count from 1 in the table as it was ingested.",
+)
+LINKS = Content(
+    "links",
+    "Link labs",
+    "artefact point lab run offset offset_u link_offset shift unit chi2 dof p_value",
+    "Each link lab's own offset, the test of their consistency, and how far the DoEs would move "
+    "without that lab.",
+    in_ppm=True,
+)
+RELEASES = Content(
+    "releases",
+    "Releases",
+    "release value u unit does computed computed_u computed_unit doubt doi note",
+)
+SUBMISSIONS = Content(
+    "submissions",
+    "Submissions",
+    "lab year value u unit in_reference d expanded_u published_d published_expanded_u "
+    "linked_comparison note",
+)
+DOUBTS = Content("doubts", "Doubts about the source file", "about release source_row doubt")
+BUDGETS = Content(
+    "budget",
+    "Uncertainty budgets",
+    "artefact point lab run combined_u stated_u unit status dominant dominant_share",
+    "Each lab's components in quadrature, beside the total that it states.",
+)
+CMCS = Content(
+    "cmc",
+    "Calibration and measurement capabilities",
+    "artefact point lab run basis en result_expanded_u smallest_expanded_u claim_expanded_u unit "
+    "supported",
+    "The smallest expanded uncertainty that each result supports, beside the lab's claim.",
+    in_ppm=True,
+)
+STABILITY = Content(
+    "stability",
+    "Stability of the artefact",
+    "artefact point lab first_date last_date change stability_u drift_per_year "
+    "drift_per_year_u stated_drift_per_year unit",
+    "From the labs that measured more than once.",
+)
+DISTORTION = Content(
+    "distortion",
+    "Zero-pressure area and distortion",
+    "artefact lab run s0 s0_u reported_s0 unit lambda lambda_u reported_lambda lambda_unit",
+    "A = S₀(1 + λp), fitted to each lab's results.",
+)
+ATTRIBUTES = Content("attributes", "Participation", "lab run topic name text unit table")
+FURTHER = (LINKS, STABILITY, DISTORTION, BUDGETS, CMCS, RELEASES, SUBMISSIONS, DOUBTS)
+
+
+class Audit(NamedTuple):
+    verdict: str
+    findings: Table
+    counts: Table
+
+
+def audit(store: "Store", comparison: str) -> Audit | None:
+    """Return the audit with a row for each cause, or nothing if no derived value was printed."""
+    counts = pl.DataFrame()
+    with remarks_where(lambda _: counts.height > 0):
+        findings, counts = store.audit_summary(comparison)
+    if counts.is_empty():
+        return None
+    unchecked = int(counts["not_checkable"].sum()) + int(counts["unreadable"].sum())
+    verdict = (
+        f"{counts['differs'].sum()} of {counts['values'].sum()} printed values do not follow from "
+        f"the printed inputs{f', and {unchecked} cannot be checked' * bool(unchecked)}."
+    )
+    described = pl.DataFrame(
+        [_finding(row) for row in findings.to_dicts()],
+        ["finding", "where", "printed", "computed", "values", "note"],
+        orient="row",
+    )
+    return Audit(verdict, Table(described, described.columns), Table(counts, counts.columns[1:]))
+
+
+def _finding(row: dict[str, Any]) -> tuple[object, ...]:
+    printed, computed, tolerance = (text.replace("-", "−") for text in figures(row))
+    labs = " − ".join(filter(None, [row["lab"], row["other_lab"]]))
+    where = ", ".join(filter(None, [row["table"], row["artefact"], row["point"], labs]))
+    unit = f" {row['unit']}" if row["unit"] else ""
+    others = f" They stand in {row['tables']}." * (row["values"] > 1)
+    return (
+        row["finding"],
+        f"{where}: {row['quantity']}",
+        f"{printed}{unit}",
+        f"{computed} ± {tolerance}{unit}" if computed else "",
+        row["values"],
+        f"{row['note'] or ''}{others}".strip(),
+    )
+
+
+def filled(store: "Store", comparison: str, *contents: Content) -> Iterator[tuple[Content, Table]]:
+    """Yield those of these contents that the comparison has."""
+    for content in contents:
+        if (rows := content.rows(store, comparison)).height:
+            yield content, content.table(rows)

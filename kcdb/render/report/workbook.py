@@ -1,0 +1,141 @@
+"""A workbook whose numbers keep their digits, and whose text never becomes a formula or a link."""
+
+import io
+import math
+import re
+from collections.abc import Sequence
+from datetime import date
+from typing import Any
+
+import polars as pl
+import xlsxwriter
+
+from kcdb import __version__
+from kcdb.errors import InputError
+from kcdb.render.plots.canvas import ALERT, Plot, plain
+from kcdb.render.plots.matrix import PairGrid
+from kcdb.render.rows import cell_text
+
+_MOST_ROWS = 1_048_575
+_ROWS_PER_INCH = 4.8
+_INTERNAL = re.compile(r"_id$|^point_(si|dimension)$")
+_BOLD = {"bold": True}
+_HEADER = _BOLD | {"font_color": "#ffffff", "bg_color": "#0c2c4d"}
+
+
+def number_format(text: str) -> str:
+    """Return the format that shows a number as this rounded text does.
+
+    >>> number_format("-0.0120"), number_format("43"), number_format("2.4e-13")
+    ('0.0000', '0', '0.0E+00')
+    """
+    digits, scientific, _ = text.partition("e")
+    decimals = len(digits.partition(".")[2])
+    return "0" + "." * bool(decimals) + "0" * decimals + "E+00" * bool(scientific)
+
+
+class Workbook:
+    def __init__(self) -> None:
+        self._file = io.BytesIO()
+        self._book = xlsxwriter.Workbook(self._file, {"in_memory": True})
+        self._book.set_properties({"comments": f"Written by kcdb {__version__}"})
+        self._looks: dict[str, Any] = {}
+
+    def closed(self) -> bytes:
+        self._book.close()
+        return self._file.getvalue()
+
+    def _sheet(self, name: str) -> Any:
+        sheet = self._book.add_worksheet(name)
+        sheet.set_landscape()
+        sheet.fit_to_pages(1, 0)
+        return sheet
+
+    def _look(self, **properties: Any) -> Any:
+        if (key := repr(properties)) not in self._looks:
+            self._looks[key] = self._book.add_format(properties)
+        return self._looks[key]
+
+    def _text(self, sheet: Any, line: int, column: int, text: str, **look: Any) -> None:
+        # XlsxWriter takes text between these tags for markup of its own, and does not escape it.
+        if text.startswith("<r>") and text.endswith("</r>"):
+            text += " "
+        sheet.write_string(line, column, text, self._look(**look))
+
+    def _cell(
+        self, sheet: Any, line: int, column: int, row: dict[str, Any], name: str, **look: Any
+    ) -> int:
+        """Write one value, shown rounded, and return its width in characters."""
+        value, text = row[name], cell_text(row, name)
+        if isinstance(value, bool):
+            sheet.write_boolean(line, column, value)
+        elif isinstance(value, int | float) and math.isfinite(value):
+            sheet.write_number(
+                line, column, value, self._look(num_format=number_format(text), **look)
+            )
+        elif isinstance(value, date) and value.year > 1900:
+            sheet.write_datetime(line, column, value, self._look(num_format="yyyy-mm-dd"))
+        elif text:
+            self._text(sheet, line, column, text)
+        return len(text)
+
+    def statements(self, name: str, statements: Sequence[tuple[str, str]]) -> None:
+        sheet = self._sheet(name)
+        sheet.set_column(0, 0, 40)
+        sheet.set_column(1, 1, 100)
+        for line, (term, text) in enumerate(statements):
+            self._text(sheet, line, 0, term, valign="top", text_wrap=True, **_BOLD)
+            self._text(sheet, line, 1, text, valign="top", text_wrap=True)
+
+    def table(self, name: str, rows: pl.DataFrame) -> None:
+        """Add a sheet with the command's columns, but for empty ones and the store's own keys."""
+        rows = rows.select(
+            column.name
+            for column in rows.iter_columns()
+            if (column.cast(pl.String) != "").any() and not _INTERNAL.search(column.name)
+        )
+        if rows.height > _MOST_ROWS:
+            raise InputError(f"{name} would not fit on a sheet. Use the CSV form of that query.")
+        sheet = self._sheet(name)
+        records = rows.to_dicts()
+        for column, title in enumerate(rows.columns):
+            self._text(sheet, 0, column, title, **_HEADER)
+            widths = [
+                self._cell(sheet, line, column, row, title) for line, row in enumerate(records, 1)
+            ]
+            sheet.set_column(column, column, min(50, max([len(title) + 2, *widths]) + 3))
+        sheet.freeze_panes(1, 0)
+        sheet.autofilter(0, 0, rows.height, rows.width - 1)
+
+    def grids(self, name: str, grids: Sequence[tuple[str, PairGrid]]) -> None:
+        """Add matrices as reports print them: a column for D and one for U under each lab."""
+        sheet, line = self._sheet(name), 0
+        sheet.set_column(0, 0, 18)
+        for title, grid in grids:
+            legend = f"D (row less column) and U in {grid.unit}; bold marks |D| > U"
+            self._text(sheet, line, 0, f"{title}: {legend}", **_BOLD)
+            for n, lab in enumerate(grid.labs):
+                self._text(sheet, line + 3 + n, 0, lab["name"], **_BOLD)
+                for step, (top, figure) in enumerate(((lab["name"], "D"), ("", "U")), 1):
+                    self._text(sheet, line + 1, 2 * n + step, top, **_HEADER)
+                    self._text(sheet, line + 2, 2 * n + step, figure, align="right", **_HEADER)
+                for other, pair in enumerate(grid.cells[n]):
+                    if pair:
+                        row = {"d": pair["y"], "expanded_u": pair["half"]}
+                        look = {} if pair["equivalent"] else _BOLD | {"font_color": ALERT}
+                        for step, figure in enumerate(row, 1):
+                            self._cell(sheet, line + 3 + n, 2 * other + step, row, figure, **look)
+            line += len(grid.labs) + 5
+
+    def figures(self, name: str, plots: Sequence[Plot]) -> None:
+        if not plots:
+            return
+        sheet, starts = self._sheet(name), [0]
+        for plot in plots:
+            picture = {
+                "image_data": io.BytesIO(plot.render("png")),
+                "description": plain(plot.title),
+            }
+            sheet.insert_image(starts[-1], 0, "figure.png", picture)
+            starts.append(starts[-1] + math.ceil((plot.size[1] + 1.1) * _ROWS_PER_INCH))
+        sheet.set_h_pagebreaks(starts[1:-1])

@@ -1,0 +1,1 @@
+"""Units as reports print them."""

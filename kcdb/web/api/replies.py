@@ -1,0 +1,111 @@
+"""Rows and files as HTTP replies, with paging and ETags."""
+
+import hashlib
+import json
+from collections.abc import Callable
+from typing import Annotated, Any, Literal
+
+import polars as pl
+from fastapi import Request, Response
+from pydantic import BaseModel, Field
+
+from kcdb import __version__
+from kcdb.render.rows import to_csv, to_json
+from kcdb.web.api import filters
+from kcdb.web.api.parameters import Parameters
+from kcdb.web.asking import Asking
+
+PAGE_ROWS = 1000
+MEDIA_TYPES = {
+    "json": "application/json",
+    "csv": "text/csv; charset=utf-8",
+    "html": "text/html; charset=utf-8",
+    "svg": "image/svg+xml",
+    "png": "image/png",
+    "pdf": "application/pdf",
+    "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
+}
+# Proxies refuse long headers.
+_LONGEST_HEADER = 2000
+MOST_ROWS = 10**9
+
+
+class Listing(Parameters):
+    q: str | None = Field(None, description="Only rows whose text holds all these words.")
+    where: list[str] = Field(
+        [], max_length=20, description="Only rows with column:value. It may be given again."
+    )
+    limit: Annotated[int, Field(ge=0, le=MOST_ROWS)] | None = Field(
+        None, description=f"The most rows to send. Default: {PAGE_ROWS} as JSON, all as CSV."
+    )
+    offset: int = Field(0, ge=0, le=MOST_ROWS, description="The number of rows to skip.")
+    format: Literal["json", "csv"] = Field("json", description="Both hold every digit.")
+
+
+class Rows(BaseModel):
+    """Only the OpenAPI document uses this. Checking each row against it would cost time."""
+
+    items: list[dict[str, Any]] = Field(description="The rows, with the columns of the CLI.")
+    total: int = Field(description="The number of rows that match, on all pages.")
+    notes: list[str] = Field(description="Remarks, such as which point was picked.")
+
+
+def rows_reply(
+    request: Request, asked: Asking, rows: pl.DataFrame, listing: Listing, name: str
+) -> Response:
+    rows = filters.where(filters.matching(rows, listing.q), listing.where)
+    total, is_json = rows.height, listing.format == "json"
+    limit = listing.limit if listing.limit is not None else PAGE_ROWS if is_json else total
+    if listing.offset or limit < total:
+        rows = rows.slice(listing.offset, limit)
+    headers = {"X-Total-Count": str(total)}
+    if limit and listing.offset + limit < total:
+        following = request.url.include_query_params(offset=listing.offset + limit)
+        headers["Link"] = f'<?{following.query}>; rel="next"'
+    if is_json:
+        remarks = json.dumps(asked.remarks)
+        text = f'{{"items":{to_json(rows).rstrip()},"total":{total},"notes":{remarks}}}\n'
+    else:
+        text = to_csv(rows)
+        headers |= _download(asked, name, "csv", "attachment")
+    body = text.encode()
+    # The tag follows the content, so it outlives a recompute that changes other families.
+    headers |= _validators(asked, _tag(body + b"%d" % total))
+    if _has_it(request, headers):
+        return Response(status_code=304, headers=headers)
+    return Response(body, media_type=MEDIA_TYPES[listing.format], headers=headers)
+
+
+def file_reply(
+    request: Request, asked: Asking, make: Callable[[], bytes], name: str, form: str
+) -> Response:
+    """Send a plot or a report. Its tag follows the snapshot, so a repeat draws nothing."""
+    state = (__version__, request.state.snapshot, request.url.path, request.url.query)
+    headers = _validators(asked, "W/" + _tag(repr(state).encode()))
+    if _has_it(request, headers):
+        return Response(status_code=304, headers=headers)
+    body = make()
+    headers |= _download(asked, name, form, "attachment" if form in ("xlsx", "csv") else "inline")
+    return Response(body, media_type=MEDIA_TYPES[form], headers=headers)
+
+
+def _download(asked: Asking, name: str, form: str, how: str) -> dict[str, str]:
+    """A file has no room for remarks, so they go in a header."""
+    remarks = sorted(asked.remarks, key=lambda text: not text.startswith("Warning"))
+    remarks = [text[: _LONGEST_HEADER // 8] for text in remarks]
+    while len(text := json.dumps(remarks)) > _LONGEST_HEADER:
+        remarks.pop()
+    return {"Content-Disposition": f'{how}; filename="{name}.{form}"', "X-Kcdb-Notes": text}
+
+
+def _tag(content: bytes) -> str:
+    return f'"{hashlib.blake2b(content, digest_size=16).hexdigest()}"'
+
+
+def _validators(asked: Asking, tag: str) -> dict[str, str]:
+    return {"ETag": tag, "Cache-Control": "no-cache", "X-Kcdb-Snapshot": asked.snapshot.name}
+
+
+def _has_it(request: Request, headers: dict[str, str]) -> bool:
+    held = request.headers.get("if-none-match", "").split(",")
+    return headers["ETag"].removeprefix("W/") in {tag.strip().removeprefix("W/") for tag in held}

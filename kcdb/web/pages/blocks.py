@@ -1,0 +1,103 @@
+"""The blocks that pages are made of: a table or a plot, under a title, with its downloads."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from typing import Annotated, Any
+
+import polars as pl
+from fastapi import Query
+
+from kcdb.errors import InputError
+from kcdb.render.markup import Table
+from kcdb.render.plots.canvas import Plot
+from kcdb.render.plots.kinds import KINDS
+from kcdb.render.plots.matrix import PairGrid
+from kcdb.render.plots.rows import point_is_known
+from kcdb.web.api.parameters import LONGEST
+from kcdb.web.api.replies import MOST_ROWS
+from kcdb.web.api.routes import PREFIX
+from kcdb.web.asking import Asking, reworded
+from kcdb.web.pages.templating import url
+
+Text = Annotated[str, Query(max_length=LONGEST)]
+PageNumber = Annotated[int, Query(alias="page", ge=1, le=10**6)]
+
+ROWS_ON_A_PAGE = 100
+
+
+@dataclass(frozen=True)
+class Pager:
+    number: int
+    total: int
+
+    @property
+    def first(self) -> int:
+        return (self.number - 1) * ROWS_ON_A_PAGE + 1
+
+    @property
+    def last(self) -> int:
+        return min(self.number * ROWS_ON_A_PAGE, self.total)
+
+
+@dataclass(frozen=True)
+class Block:
+    title: str
+    downloads: dict[str, str] = field(default_factory=dict)
+    note: str = ""
+    plot: Plot | None = None
+    table: Table | None = None
+    grid: PairGrid | None = None
+    pager: Pager | None = None
+    terms: Sequence[tuple[str, str]] = ()
+
+
+def downloads(route: str, forms: Sequence[str], **parameters: object) -> dict[str, str]:
+    """Return a link for each format. A download holds every row, and not just the first page."""
+    limits = {"json": MOST_ROWS}
+    return {
+        form.upper(): url(f"{PREFIX}/{route}", **parameters, format=form, limit=limits.get(form))
+        for form in forms
+    }
+
+
+def table_block(
+    title: str, table: Table, route: str, number: int | None = 1, /, note: str = "", **asked: object
+) -> Block:
+    """Show one page of a query's rows, or all if there is no page number."""
+    total = table.rows.height
+    if not total:
+        return Block(title, note="There are none.")
+    block = Block(title, downloads(route, ("csv", "json"), **asked), note, table=table)
+    if number is None or total <= ROWS_ON_A_PAGE:
+        return block
+    pager = Pager(min(number, -(-total // ROWS_ON_A_PAGE)), total)
+    rows = table.rows.slice(pager.first - 1, ROWS_ON_A_PAGE)
+    return replace(block, table=replace(table, rows=rows), pager=pager)
+
+
+def plot_block(asked: Asking, title: str, kind: str, **arguments: Any) -> Block:
+    """Show a plot, or why there is none, since the rest of the page is still of use."""
+    try:
+        with point_is_known():
+            plot = KINDS[kind](asked.store, **arguments)
+    except InputError as error:
+        return Block(title, note=reworded(str(error)))
+    return Block(title, downloads(f"plots/{kind}", ("svg", "png", "pdf"), **arguments), plot=plot)
+
+
+def matrix_block(asked: Asking, **arguments: Any) -> Block:
+    """Show every pair in figures. The heat map is a download."""
+    title = "Matrix of equivalence"
+    block = plot_block(asked, title, "matrix", **arguments)
+    files = downloads("matrix", ("csv", "json"), **arguments)
+    if not block.plot:
+        return replace(block, downloads=files)
+    heat_map = {"heat map": block.downloads["SVG"]}
+    return Block(title, files | heat_map, grid=PairGrid.of(block.plot.rows))
+
+
+def traced(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add the column that links each DoE to the steps from its source cell."""
+    return rows.with_columns(
+        trace=pl.when(pl.col("basis").is_in(["own", "linked"])).then(pl.lit("steps"))
+    )

@@ -1,0 +1,155 @@
+"""The front page, the lists, a lab's record and the page about the API."""
+
+from typing import Any
+
+import polars as pl
+from fastapi import APIRouter, Request, Response
+
+from kcdb.answers.finding import BASES, find_lab
+from kcdb.errors import InputError, suggest
+from kcdb.render.markup import Table, degrees_table
+from kcdb.render.plots.rows import in_plot_unit, member_of, only_warnings
+from kcdb.web.api.filters import matching
+from kcdb.web.api.replies import MEDIA_TYPES
+from kcdb.web.asking import Asking, asking, reworded
+from kcdb.web.pages import listings
+from kcdb.web.pages.blocks import Block, PageNumber, Text, plot_block, table_block, traced
+from kcdb.web.pages.templating import page, static_text
+from kcdb.web.problems import status_of
+
+router = APIRouter()
+
+_FAMILIES_IN_FRONT = 9
+_MOST_SUGGESTED_LABS = 2000
+_MOST_CARDS = 3
+_COMPARISON = ("comparison", "title", "family", "status", "labs", "points")
+_LISTED = ("identifier", "title", "status", "years", "pilot", "doi")
+_LAB = ("lab", "country", "formerly", "also_printed_as", "comparisons")
+
+
+@router.get("/")
+def front(
+    request: Request,
+    a: Text = "",
+    b: Text = "",
+    at: Text = "",
+    family: Text = "",
+    basis: Text = "",
+    number: PageNumber = 1,
+) -> Response:
+    given = {"a": a, "b": b, "at": at, "family": family, "basis": basis}
+    with asking(request) as asked:
+        labs = listings.labs(asked)["lab"]
+        context: dict[str, Any] = {"given": given, "bases": BASES, "labs": labs}
+        context["suggested"] = labs.head(_MOST_SUGGESTED_LABS)
+        if not (a or b):
+            return page(request, "front", **context, **_overview(asked))
+        try:
+            return page(request, "equivalence", **context, **_answer(asked, given, number))
+        except InputError as error:
+            message = reworded(str(error))
+            return page(request, "equivalence", status=status_of(error), **context, message=message)
+
+
+def _overview(asked: Asking) -> dict[str, Any]:
+    rows = listings.comparisons(asked)
+    roots = (
+        rows.with_columns(members=pl.len().over("family"))
+        .filter(pl.col("comparison") == pl.col("family"))
+        .sort("members", descending=True, maintain_order=True)
+    )
+    families = roots.head(_FAMILIES_IN_FRONT).to_dicts()
+    return {"families": families, "family_count": roots.height, "comparison_count": rows.height}
+
+
+def _answer(asked: Asking, given: dict[str, str], number: int) -> dict[str, Any]:
+    if not (given["a"].strip() and given["b"].strip()):
+        raise InputError("Name two labs.")
+    arguments: dict[str, Any] = {name: text for name, text in given.items() if text.strip()}
+    rows = asked.store.equivalence(**arguments)
+    alike = rows.select("point", "path").is_duplicated().any()
+    telling = ("artefact_a", "run_a", "run_b") if alike else ()
+    table = degrees_table(rows, "family", "point", *telling, last=["path"])
+    note = "D is the first lab less the second, and U its expanded uncertainty (k = 2)."
+    cards = [] if rows.height > _MOST_CARDS else rows.iter_slices(1)
+    return {
+        "pairs": rows,
+        "cards": [in_plot_unit(pair)[0].row(0, named=True) | _unit(pair) for pair in cards],
+        "block": table_block("In figures", table, "equivalence", number, note, **arguments),
+    }
+
+
+def _unit(pair: pl.DataFrame) -> dict[str, str]:
+    unit = in_plot_unit(pair)[1]
+    return {"shown_unit": "" if unit == "1" else unit}
+
+
+def _listing(asked: Asking, route: str, q: str, number: int) -> Block:
+    rows = getattr(listings, route)(asked)
+    table = Table(matching(rows, q), _LAB if route == "labs" else _COMPARISON)
+    count = f" ({table.rows.height:,})"
+    block = table_block(route.capitalize() + count, table, route, number, q=q)
+    if block.table or not q:
+        return block
+    return Block(block.title, note=f"None matches “{q}”.{suggest(q, rows.to_series())}")
+
+
+@router.get("/search")
+def search(request: Request, q: Text = "", number: PageNumber = 1) -> Response:
+    with asking(request) as asked:
+        blocks = [_listing(asked, route, q, number) for route in ("comparisons", "labs")]
+        with only_warnings():
+            lacking = matching(asked.store.index(missing=True), q)
+        if lacking.height:
+            # Under another name, since these have no page to link to.
+            table = Table(lacking.rename({"comparison": "identifier"}), _LISTED)
+            title = f"Listed, but without results here ({lacking.height:,})"
+            blocks.append(table_block(title, table, "index", number, missing="true", q=q))
+        blocks.sort(key=lambda block: block.table is None)
+        return page(request, "listing", title="Search", q=q, blocks=blocks)
+
+
+@router.get("/comparisons")
+@router.get("/labs")
+def listing(request: Request, q: Text = "", number: PageNumber = 1) -> Response:
+    route = request.scope["path"].lstrip("/")
+    with asking(request) as asked:
+        blocks = [_listing(asked, route, q, number)]
+        return page(request, "listing", title=route.capitalize(), q=q, blocks=blocks)
+
+
+@router.get("/lab")
+def lab(request: Request, id: Text, family: Text = "", number: PageNumber = 1) -> Response:
+    with asking(request) as asked:
+        name = find_lab(asked.snapshot, id)
+        root = member_of(asked.store, family)["family"] if family else None
+        whole = asked.store.history(name)
+        rows = whole.filter(family=root) if root else whole
+        first = ("date", "comparison", "artefact", "point", "run")
+        table = degrees_table(traced(rows), *first, last=["basis", "trace"])
+        blocks = [
+            plot_block(asked, "Record over time", "history", lab=name, family=root),
+            table_block("Degrees of equivalence", table, "history", number, lab=name, family=root),
+        ]
+        return page(
+            request,
+            "lab",
+            lab=listings.labs(asked).filter(lab=name).row(0, named=True),
+            families=whole["family"].unique().sort().to_list(),
+            family=root,
+            within=table.rows["within"].drop_nulls(),
+            blocks=blocks,
+        )
+
+
+@router.get("/api")
+def about_the_api(request: Request) -> Response:
+    return page(request, "api", paths=request.app.openapi()["paths"])
+
+
+@router.get("/static/site.css")
+@router.get("/static/icon.svg")
+async def static(request: Request) -> Response:
+    name = request.scope["path"].rpartition("/")[2]
+    kind = "text/css" if name.endswith(".css") else MEDIA_TYPES["svg"]
+    return Response(static_text(name), media_type=kind, headers={"Cache-Control": "max-age=86400"})
