@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from importlib.resources import files
 from pathlib import Path
 from typing import Any
 
@@ -11,8 +12,12 @@ import sqlalchemy as sa
 from kcdb import notes
 from kcdb.errors import InputError, KcdbError
 
-# The newest migration. Knowing it here saves importing Alembic on every open.
-SCHEMA_VERSION = "0003"
+# The newest migration. Taking it from the file names saves importing Alembic on every open.
+SCHEMA_VERSION = max(
+    file.name[:4]
+    for file in (files("kcdb.migrations") / "versions").iterdir()
+    if file.name[:4].isdecimal()
+)
 _PRAGMAS = (
     "busy_timeout = 60000",
     "journal_mode = WAL",

@@ -7,15 +7,22 @@ import polars as pl
 import sqlalchemy as sa
 
 from kcdb.record.fetching import read_table
-from kcdb.record.schema import core, revision_tables
+from kcdb.record.schema import core, methods, results, revision_tables
 from kcdb.vocabulary.labs import Lab, LabName, resolve
 from kcdb.vocabulary.names import name_key
 
 _ANALYSED = (
-    *(core.revision, core.artefact, core.point, core.entry, core.result, core.method, core.figure),
-    *(core.correlation, core.shared_component, core.link, core.link_lab, core.link_point),
+    core.revision,
+    *(
+        table
+        for module in (results, methods)
+        for table in vars(module).values()
+        if isinstance(table, sa.Table)
+    ),
 )
-_NUMBERS = ("revision_id", "kind", "point_id", "entry_id", "value", "u", "in_reference", "date")
+# A result's printed text and source cell, which the analysis does not read.
+_PRINTED = ("_text", "_step", "_column", "source_id", "source_row")
+_NUMBERS = [name for name in results.result.c.keys() if not name.endswith(_PRINTED)]  # noqa: SIM118
 
 
 class Current:
@@ -36,13 +43,13 @@ class Current:
 
     @cached_property
     def links(self) -> pl.DataFrame:
-        return self._all(core.link)
+        return self._all(methods.link)
 
     @cached_property
     def sizes(self) -> dict[str, int]:
         """Each comparison's points times its entries: a quick bound on its results."""
         sizes = dict.fromkeys(self.revisions["revision_id"], 1)
-        for table in (core.point, core.entry):
+        for table in (results.point, results.entry):
             counts = sa.select(table.c.revision_id, sa.func.count()).group_by(table.c.revision_id)
             for revision_id, count in self._connection.execute(counts):
                 if revision_id in sizes:
@@ -107,7 +114,7 @@ class Current:
         frames = {}
         for table in _ANALYSED if numbers_only else revision_tables():
             columns = [comparison.cast(pl.String).alias("comparison")]
-            names = _NUMBERS if numbers_only and table is core.result else table.c.keys()
+            names = _NUMBERS if numbers_only and table is results.result else table.c.keys()
             for name in names:
                 if name.endswith("lab_id"):
                     lab = pl.col(name).replace_strict(
