@@ -3,12 +3,41 @@
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from kcdb.messages import Message, as_message
+
 if TYPE_CHECKING:
     import polars as pl
 
 
 class KcdbError(Exception):
-    """Something stopped the work, through no fault of the input. The CLI exits with 1."""
+    """Something stopped the work, through no fault of the input. The CLI exits with 1.
+
+    It takes a ``Message``, or the arguments of one. ``code`` tells the kind of error, and
+    ``fields`` holds what the text is made from.
+
+    >>> error = InputError("no-such-lab", "There is no lab {name}.", name="PTD")
+    >>> str(error), error.code, error.fields
+    ('There is no lab PTD.', 'no-such-lab', {'name': 'PTD'})
+    """
+
+    def __init__(self, *parts: object, **fields: object) -> None:
+        if len(parts) == 2 and isinstance(parts[0], str) and isinstance(parts[1], str):
+            parts = (Message(parts[0], parts[1], **fields),)
+        super().__init__(*parts)
+
+    @property
+    def message(self) -> Message:
+        return as_message(
+            self.args[0] if self.args and isinstance(self.args[0], str) else str(self)
+        )
+
+    @property
+    def code(self) -> str:
+        return self.message.code
+
+    @property
+    def fields(self) -> dict[str, object]:
+        return self.message.fields
 
 
 class InputError(KcdbError, ValueError):

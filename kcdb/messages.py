@@ -1,0 +1,130 @@
+"""What kcdb says to a person: a code and its fields, worded in one place.
+
+A template is a format string. ``{--coverage}`` or ``{--basis=own}`` names an option, and
+``{$labs}`` names a command. Each front end spells these in its own way: see ``spelling``.
+Code that reacts to a message reads its ``code`` and ``fields``, never its text.
+"""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
+from dataclasses import dataclass
+from string import Formatter
+from typing import Any, Self
+
+
+@dataclass(frozen=True)
+class Spelling:
+    """How one front end names an option, with or without a value, and a command.
+
+    Both get the command line's words: ``option("lab-column", None)``, ``command("mirror pull")``.
+    """
+
+    option: Callable[[str, str | None], str]
+    command: Callable[[str], str]
+
+
+def _flag(name: str, value: str | None) -> str:
+    return f"--{name}" if value is None else f"--{name} {value}"
+
+
+_ARGUMENTS = {"store": "path", "reference-u": "reference", "reference-lab": "reference"}
+_METHODS = {
+    "mirror export": "export_bundle",
+    "mirror import": "import_bundle",
+    "mirror pull": "pull",
+    "mirror cmcs": "fetch_cmcs",
+}
+_FUNCTIONS = ("evaluate", "tables", "draft", "gravimetric")
+_COMMANDS_ONLY = ("demo", "serve", "schedule")
+
+
+def _argument(name: str, value: str | None) -> str:
+    word = _ARGUMENTS.get(name, name).replace("-", "_")
+    if word.endswith("_column"):
+        word = f'columns["{word.removesuffix("_column")}"]'
+    if value is None:
+        return f"`{word}`"
+    return f"`{word}={value}`" if value.replace(".", "", 1).isdecimal() else f'`{word}="{value}"`'
+
+
+def _call(words: str) -> str:
+    if words in _COMMANDS_ONLY:
+        return COMMAND_LINE.command(words)
+    return f"`{'kcdb' if words in _FUNCTIONS else 'Store'}.{_METHODS.get(words, words)}()`"
+
+
+COMMAND_LINE = Spelling(_flag, lambda words: f"`kcdb {words}`")
+PYTHON = Spelling(_argument, _call)
+
+_spelling: ContextVar[Spelling] = ContextVar("spelling", default=PYTHON)
+
+
+@contextmanager
+def spelling(chosen: Spelling) -> Iterator[None]:
+    """Word every message that is made in this block, on this thread, for one front end."""
+    token = _spelling.set(chosen)
+    try:
+        yield
+    finally:
+        _spelling.reset(token)
+
+
+def current_spelling() -> Spelling:
+    return _spelling.get()
+
+
+def option(name: str, value: str | None = None) -> str:
+    """Name an option that is not known until run time, for use as a field."""
+    return _spelling.get().option(name.replace("_", "-"), value)
+
+
+class _Wording(Formatter):
+    def get_field(self, name: str, args: Sequence[Any], fields: Mapping[str, Any]) -> Any:
+        if name.startswith("--"):
+            flag, _, value = name[2:].partition("=")
+            return option(flag, value or None), name
+        if name.startswith("$"):
+            return _spelling.get().command(name[1:]), name
+        return super().get_field(name, args, fields)
+
+    def format_field(self, value: Any, format_spec: str) -> str:
+        if isinstance(value, list | tuple):
+            return ", ".join(format(item, format_spec) for item in value)
+        return format(value, format_spec)
+
+
+class Message(str):
+    """A text that knows its kind and what it was made from. A list is joined by commas.
+
+    >>> with spelling(COMMAND_LINE):
+    ...     message = Message("which-point", "Give {--at}: one of {points}.", points=["1 g", "2 g"])
+    >>> message, message.code, message.fields
+    ('Give --at: one of 1 g, 2 g.', 'which-point', {'points': ['1 g', '2 g']})
+    """
+
+    code: str
+    fields: dict[str, object]
+
+    def __new__(cls, code: str, template: str, /, **fields: object) -> Self:
+        return cls._of(code, _Wording().vformat(template, (), fields), fields)
+
+    @classmethod
+    def _of(cls, code: str, text: str, fields: dict[str, object]) -> Self:
+        message = super().__new__(cls, text)
+        message.code, message.fields = code, fields
+        return message
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._of, (self.code, str(self), self.fields)
+
+    def at(self, place: str) -> Self:
+        """Return the same message, led by the file, cell or key that it is about."""
+        inner = self.fields.get("place")
+        whole = f"{place}: {inner}" if inner else place
+        return self._of(self.code, f"{place}: {self}", {**self.fields, "place": whole})
+
+
+def as_message(text: str) -> Message:
+    """Return a message as it is. Give the code "other" to a text from outside kcdb."""
+    return text if isinstance(text, Message) else Message("other", "{text}", text=text)
