@@ -42,7 +42,7 @@ def faster(work: str, measured: float, baseline: float, least: float, than: str)
 
 
 def within(work: str, measured: float, baseline: float, most: float, of: str) -> Figure:
-    ratio, target = measured / baseline, f"within {most:.0f} times {of}"
+    ratio, target = measured / baseline, f"within {most:.3g} times {of}"
     return Figure(work, _time(measured), _time(baseline), _digits(ratio), target, ratio <= most)
 
 
@@ -67,10 +67,11 @@ def in_turns(*works: Callable[[], object], repeats: int) -> list[float]:
     return [median(times) for times in zip(*rounds, strict=True)]
 
 
-def process(*words: object) -> tuple[float, float]:
+def process(*words: object, python: object = sys.executable) -> tuple[float, float]:
     """Run Python with these arguments, and return its seconds and its peak memory in MiB."""
     start = time.perf_counter()
-    command = [sys.executable, *map(str, words)]
+    # Another Python must run its own kcdb, and not the one in the current folder.
+    command = [str(python), *["-P"] * (python != sys.executable), *map(str, words)]
     child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
     assert child.stderr is not None
     messages = child.stderr.read()
