@@ -16,10 +16,10 @@ settings.load_profile("seeded")
 @pytest.fixture(scope="session")
 def reference_data():
     """The folder of full reports and other tools' answers, which is not part of the project."""
-    folder = os.environ.get("KCDB_REFERENCE_DATA")
-    if not folder:
-        pytest.skip("KCDB_REFERENCE_DATA is not set")
-    return Path(folder)
+    folder = Path(os.environ.get("KCDB_REFERENCE_DATA") or CATALOG.parents[1] / "shared")
+    if not (folder / "reference").is_dir():
+        pytest.skip("this test reads whole outside files: name their folder in KCDB_REFERENCE_DATA")
+    return folder
 
 
 @pytest.fixture(scope="session")
@@ -50,9 +50,10 @@ def _no_outside_store(monkeypatch):
 
 
 @pytest.hookimpl(wrapper=True)
-def pytest_runtest_makereport():
-    """Where everything is installed, as in CI, a skipped test is a failed one."""
+def pytest_runtest_makereport(item):
+    """Where everything is installed, as in CI, only a test of outside files may skip."""
     report = yield
-    if report.skipped and os.environ.get("KCDB_TEST_NO_SKIPS"):
+    may_skip = "reference_data" in getattr(item, "fixturenames", ()) and report.when == "setup"
+    if report.skipped and os.environ.get("KCDB_TEST_NO_SKIPS") and not may_skip:
         report.outcome = "failed"
     return report
