@@ -15,8 +15,9 @@ SELECT
     d, u, k * u AS expanded_u, k, unit,
     d / size * 1e6 AS d_ppm,
     k * u / size * 1e6 AS expanded_u_ppm,
-    d / nullif(k * u, 0) AS en,
+    en_of(d, k * u, NULL, NULL) AS en,
     chosen_basis::VARCHAR AS basis, origin, in_reference,
-    point_id, entry_id, point_si, point_dimension, root_point
+    point_id, entry_id, point_si, point_dimension, root_point,
+    is_equivalent(d, k * u, NULL, NULL) AS equivalent
 FROM chosen
 WHERE d IS NOT NULL;

@@ -53,8 +53,8 @@ SELECT
     d, u, k * u AS expanded_u, k, unit,
     d / size * 1e6 AS d_ppm,
     k * u / size * 1e6 AS expanded_u_ppm,
-    d / nullif(k * u, 0) AS en,
-    abs(d) <= k * u AS equivalent,
+    en_of(d, k * u, NULL, NULL) AS en,
+    is_equivalent(d, k * u, NULL, NULL) AS equivalent,
     if(
         same,
         comparison_a,

@@ -4,6 +4,8 @@ import re
 from functools import cache
 from importlib.resources import files
 
+from kcdb.stats import verdict
+
 _COMMENT = re.compile(r"--.*")
 _USED = re.compile(r"\b(?:FROM|JOIN)\s+(\w++)(?!\()|(\w+)\((?:'(\w+)')?", re.IGNORECASE)
 
@@ -21,7 +23,7 @@ def statements() -> dict[str, str]:
 @cache
 def definitions() -> dict[str, str]:
     """Return the statements that create a view or a macro."""
-    return {
+    return verdict.macros() | {
         name: text
         for name, text in statements().items()
         if _COMMENT.sub("", text).lstrip().startswith("CREATE")

@@ -9,6 +9,7 @@ from scipy.special import chdtrc
 from kcdb.analysis.frames import Frames, Schema, attach, only, quadrature, stack
 from kcdb.analysis.pipeline import analyse
 from kcdb.stats.gls import Floats, fit_gls
+from kcdb.stats.verdict import equivalent
 
 _SHIFT: Schema = {
     "point_id": pl.Int32,
@@ -134,8 +135,8 @@ class _Link:
         rows = self.own["degree"].join(after, on=entry, maintain_order="left")
         move = pl.col("d") - pl.col("linked_d")
         others = move.filter(pl.col("lab") != lab)
-        covered = pl.col("linked_d").abs() <= 2 * pl.col("linked_u")
-        changed = pl.col("has_doe") & (covered != (pl.col("d").abs() <= 2 * pl.col("u")))
+        covered = equivalent(pl.col("linked_d"), 2 * pl.col("linked_u"))
+        changed = pl.col("has_doe") & (covered != equivalent(pl.col("d"), 2 * pl.col("u")))
         found = rows.group_by("point_id").agg(
             lab_=pl.lit(lab),
             shift=others.sort_by(others.abs()).last(),
