@@ -2,7 +2,7 @@
 
 import os
 import shutil
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
@@ -22,17 +22,23 @@ def newest(store: Path) -> Path:
     if folders := snapshot_folders(store):
         return folders[-1]
     raise InputError(
-        f"{store} holds no results. Fill it with `kcdb demo` or `kcdb ingest PATH` "
-        "(or `kcdb recompute`), or name another store with --store."
+        "store-empty",
+        "{store} holds no results. Fill it with {$demo} or {$ingest} (or {$recompute}), "
+        "or name another store with {--store}.",
+        store=store,
     )
 
 
 def numbered(store: Path, number: int | str) -> Path:
     folders = {str(int(folder.name)): folder for folder in snapshot_folders(store)}
-    if found := folders.get(str(number).lstrip("0")):
+    if found := folders.get(str(number).strip().lstrip("0")):
         return found
+    newest(store)
     raise NotFoundError(
-        f"{store} has no snapshot {number}. It keeps {', '.join(folders) or 'none'}."
+        "no-such-snapshot",
+        "The store has no snapshot {snapshot}. It keeps {kept}.",
+        snapshot=number,
+        kept=list(folders),
     )
 
 
@@ -56,21 +62,23 @@ def _lease(folder: Path) -> Iterator[bytes | None]:
 
 @contextmanager
 def reading(
-    store: Path, folder: Path | None = None, known: Snapshot | None = None
+    store: Path, folder: Path | None = None, known: Iterable[Snapshot] = ()
 ) -> Iterator[Snapshot]:
     """Yield a snapshot, the newest by default, which no process prunes until the block ends.
 
-    If it is the ``known`` one, that is yielded, with all that it has cached.
+    If it is one of the ``known``, that is yielded, with all that it has cached.
     """
     while True:
         chosen = (folder or newest(store)).absolute()
         with _lease(chosen) as text:
             if text is not None:
-                same = known is not None and (known.folder, known.text) == (chosen, text)
-                yield known if known and same else Snapshot(chosen, text)
+                same = (one for one in known if (one.folder, one.text) == (chosen, text))
+                yield next(same, None) or Snapshot(chosen, text)
                 return
         if folder:
-            raise NotFoundError(f"Snapshot {folder.name} of {store} has been pruned.")
+            raise NotFoundError(
+                "snapshot-pruned", "Snapshot {snapshot} has been deleted.", snapshot=folder.name
+            )
 
 
 def open_by_checksum(store: Path, sha256: str) -> tuple[BinaryIO, int] | None:
@@ -94,7 +102,11 @@ def refuse_newer(store: Path) -> None:
 def kept_count() -> int:
     text = os.environ.get("KCDB_KEEP_SNAPSHOTS", "").strip() or str(KEPT)
     if not (text.isdecimal() and len(text) < 10 and int(text)):
-        raise InputError(f"KCDB_KEEP_SNAPSHOTS is {text!r}. Give a whole number, 1 or more.")
+        raise InputError(
+            "bad-keep-snapshots",
+            "KCDB_KEEP_SNAPSHOTS is {text!r}. Give a whole number, 1 or more.",
+            text=text,
+        )
     return int(text)
 
 

@@ -1,0 +1,33 @@
+"""Tell a path on this machine from an address such as s3://bucket/name."""
+
+import os
+import re
+from pathlib import Path
+
+from kcdb.errors import InputError
+
+# One slash is enough, since ``Path`` folds the two. One letter before the colon is a Windows drive.
+_ADDRESS = re.compile(r"\s*([A-Za-z][A-Za-z0-9+.-]+):[/\\]")
+
+
+def scheme_of(path: str | os.PathLike[str]) -> str | None:
+    """Return the kind of an address, or None for a path.
+
+    >>> scheme_of("S3://bucket/name"), scheme_of(Path("s3://bucket")), scheme_of("C:/data")
+    ('s3', 's3', None)
+    """
+    found = _ADDRESS.match(os.fspath(path))
+    return found[1].lower() if found else None
+
+
+def local_path(path: str | os.PathLike[str]) -> Path:
+    """Return a user's path. An address is refused, or it would name a folder called "s3:"."""
+    if scheme := scheme_of(path):
+        # The rest of the address is not repeated, since it may hold a password.
+        raise InputError(
+            "address-for-path",
+            "{scheme}://… is an address, but a file or folder on this machine is needed here. "
+            "Only {$mirror export}, {$mirror import} and {$mirror pull} take an s3:// address.",
+            scheme=scheme,
+        )
+    return Path(path)
