@@ -1,11 +1,15 @@
 """A table as text cells, whatever kind of file it came from."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from itertools import chain
 
 from kcdb.formats import limits
+from kcdb.formats.doubts import Doubted
+from kcdb.messages import Message
 from kcdb.vocabulary.numbers import Mark, decimal_shown
+
+_MOST_DOUBTS = 12
 
 
 @dataclass(frozen=True)
@@ -25,6 +29,7 @@ class Grid:
     context: str = ""  # the lines between the table before and this one's caption
     shifts: Sequence[int] = ()  # where each row starts, if halves side by side were stacked
     turned_from: Sequence[int] = ()  # the row that each column was, if the table was turned
+    doubts: Sequence[Message] = ()  # about the whole table; a cell carries its own
 
     @property
     def width(self) -> int:
@@ -48,6 +53,35 @@ class Grid:
         column += self.shifts[row] if self.shifts else 0
         return f"{self.name}, {self.row_word} {self.row_number(row)}, column {column + 1}"
 
+    def doubts_in(
+        self, columns: Iterable[int] | None = None, rows: Iterable[int] | None = None
+    ) -> list[Message]:
+        """Return what to warn of when these cells are used, each with its place.
+
+        Rows and columns count from 0. The rows should include the header and those left out.
+        """
+        used = range(self.width) if columns is None else sorted(set(columns))
+        places: dict[Message, list[tuple[int, int]]] = {}
+        # Text that is only characters hides nothing, and it can be very long.
+        if self.part:
+            for row in range(len(self.rows)) if rows is None else sorted(set(rows)):
+                for column in used:
+                    if isinstance(cell := self.rows[row][column], Doubted):
+                        for doubt in cell.doubts:
+                            places.setdefault(doubt, []).append((row, column))
+        said = [doubt.at(self.name) for doubt in self.doubts]
+        for doubt, (first, *others) in places.items():
+            more = f" and {len(others)} more cell{'s' * (len(others) > 1)}" if others else ""
+            said.append(doubt.at(self.place(*first) + more))
+        if len(said) > _MOST_DOUBTS:
+            rest = Message(
+                "more-doubtful-cells",
+                "there are {count} more doubts about cells. Compare the table with the original.",
+                count=len(said) - _MOST_DOUBTS,
+            )
+            said[_MOST_DOUBTS:] = [rest.at(self.name)]
+        return said
+
 
 @dataclass
 class Found:
@@ -63,6 +97,7 @@ class Found:
     context: str = ""
     # The mark that the kind of file implies, for a table that shows none.
     usual_decimal: Mark | None = None
+    doubts: list[Message] = field(default_factory=list)
 
 
 def finish(tables: Sequence[Found], file: str) -> list[Grid]:
@@ -94,6 +129,7 @@ def finish(tables: Sequence[Found], file: str) -> list[Grid]:
                 table.row_word,
                 table.last_page or table.page,
                 table.context,
+                doubts=tuple(dict.fromkeys(table.doubts)),
             )
         )
     return grids
