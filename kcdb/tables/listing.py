@@ -1,10 +1,13 @@
 """A file's tables as `kcdb tables` shows them."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
 import polars as pl
 from rich.cells import cell_len
 
+from kcdb import notes
+from kcdb.formats.files import read_bytes, read_grids, selected
 from kcdb.formats.grid import Grid
 from kcdb.vocabulary.numbers import looks_numeric
 from kcdb.vocabulary.typography import printable
@@ -21,6 +24,43 @@ _SCHEMA = {
     "columns": pl.Int64,
     "preview": pl.String,
 }
+
+
+def tables(
+    file: str | Path,
+    *,
+    table: int | str | None = None,
+    page: int | None = None,
+    encoding: str | None = None,
+) -> pl.DataFrame:
+    """List the tables in a file, or return the cells of one of them as text.
+
+    Args:
+        file: A PDF, DOCX, XLSX, XLS, ODS, CSV, HTML, Markdown, text or NCB file.
+        table: A number from the list, or the name of a sheet. Without it, the list is returned.
+        page: Only the tables on this page of a PDF file.
+        encoding: The code page of a text file, such as "cp1250". Default: it is detected.
+
+    Returns:
+        A row for each table, with its page, caption, size and first rows. With ``table``, a row
+        for each of its rows, and columns named "1", "2" and so on.
+
+    >>> tables("tests/fixtures/documents/calc.xlsx", table="Results").row(3)
+    (4, 'ALPHA', '1.950', '180', '2')
+    """
+    grids = find_tables(file, table=table, page=page, encoding=encoding)
+    return summary(grids) if table is None else cells(grids[0])
+
+
+def find_tables(
+    file: str | Path, *, table: int | str | None, page: int | None, encoding: str | None
+) -> list[Grid]:
+    """Return the chosen tables. If just one is asked for, warn of its doubtful cells."""
+    grids = read_grids(read_bytes(file), str(file), encoding=encoding)
+    grids = selected(grids, str(file), table, page)
+    for doubt in grids[0].doubts_in() if table is not None else ():
+        notes.warn(doubt)
+    return grids
 
 
 def _first_line(grid: Grid) -> int | None:

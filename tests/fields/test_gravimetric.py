@@ -5,7 +5,8 @@ import pytest
 import kcdb
 from helpers import rows, run
 from kcdb.fields.gravimetric.equations import air_density, water_density
-from kcdb.fields.gravimetric.weighings import read_weighings, stated, uncertainties
+from kcdb.fields.gravimetric.volumes import gravimetric
+from kcdb.fields.gravimetric.weighings import read_weighings
 
 WEIGHINGS = """\
 No,filled / g,empty / g,water temperature / °C,air temperature / °C,pressure / hPa,humidity / %
@@ -88,11 +89,17 @@ def test_a_bad_table_is_refused(write, old, new, message):
         read_weighings(write(WEIGHINGS.replace(old, new)))
 
 
+def test_the_function_takes_numbers_and_a_mapping(write):
+    u = dict(given.split("=") for given in COMPONENTS)
+    found = gravimetric(str(write()), expansion=9.9e-6, u=u, budget=True)
+    assert found["u"].to_list() == pytest.approx([*COMPONENTS.values(), 1.0998785e-4, 6.8840675e-4])
+
+
 def test_bad_options_are_refused(write):
     for texts in (["mas=1 g"], ["mass=1"], ["mass=-1 g"], ["mass=1 K"], ["mass=1 g"] * 2):
-        with pytest.raises(kcdb.InputError, match="--u 'mas"):
-            uncertainties(texts)
-    with pytest.raises(kcdb.InputError, match=r"--expansion: 9\.9 1/K is outside"):
-        stated("expansion", "9.9")
+        with pytest.raises(kcdb.InputError, match="`u` 'mas"):
+            gravimetric(write(), expansion=1e-5, u=texts)
+    with pytest.raises(kcdb.InputError, match=r"`expansion`: 9\.9 1/K is outside"):
+        gravimetric(write(), expansion="9.9")
     done = run("gravimetric", write(), "--expansion", "1e-5", "--u", "vessel_temperature=1 K")
-    assert (done.returncode, "not formed from that" in done.stderr) == (2, True)
+    assert (done.returncode, "Remove it from --u" in done.stderr) == (2, True)

@@ -1,7 +1,8 @@
 """The volumes from a series of weighings, and the uncertainty budget of their mean."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from math import hypot, sqrt
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -10,7 +11,8 @@ import polars as pl
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.fields.gravimetric import equations
-from kcdb.fields.gravimetric.inputs import INPUTS, UNCERTAIN
+from kcdb.fields.gravimetric.inputs import INPUTS, UNCERTAIN, read_constant, read_uncertainties
+from kcdb.fields.gravimetric.weighings import read_weighings
 from kcdb.vocabulary.numbers import out_of_line
 
 _K = 2.0
@@ -30,6 +32,58 @@ class Volumes(NamedTuple):
     budget: pl.DataFrame  # a row per component, then their combination
 
 
+def gravimetric(
+    file: str | Path,
+    *,
+    expansion: str | float,
+    weights_density: str = "8000 kg/m³",
+    reference_temperature: str = "20 °C",
+    meniscus: str = "0 mL",
+    u: Mapping[str, str] | Iterable[str] | None = None,
+    budget: bool = False,
+    table: int | str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+) -> pl.DataFrame:
+    """Compute a vessel's volume from weighings of water (ISO 4787).
+
+    Args:
+        file: A table with a row for each weighing. Its columns are filled and empty (or mass),
+            water temperature, and either air density or air temperature, pressure and humidity.
+            Each header gives its unit, as in "filled / g".
+        expansion: The vessel's cubic expansion coefficient, such as "9.9e-6 /K".
+        weights_density: The density of the balance's weights.
+        reference_temperature: The temperature at which the volume is given.
+        meniscus: A correction that is added to each volume.
+        u: Standard uncertainties of inputs, as ``{"mass": "0.2 mg"}`` or ``["mass=0.2 mg"]``.
+        budget: Return the uncertainty budget of the mean, in place of the volumes.
+        table: The number of the table or the name of the sheet, if the file has several.
+        decimal: The file's decimal mark, "." or ",", if its numbers do not show it.
+        encoding: The code page of a text file, such as "cp1252". Default: it is detected.
+
+    Returns:
+        A row for each weighing and a last row for their mean, with volumes in mL. With
+        ``budget``, a row for each component and a last row for the combined uncertainty.
+
+    Example::
+
+        kcdb.gravimetric("weighings.csv", expansion="9.9e-6 /K", u={"mass": "0.2 mg"})
+    """
+    options = {
+        "expansion": expansion,
+        "weights_density": weights_density,
+        "reference_temperature": reference_temperature,
+        "meniscus": meniscus,
+    }
+    constants = {name: read_constant(name, str(text)) for name, text in options.items()}
+    if isinstance(u, Mapping):
+        u = [f"{name}={size}" for name, size in u.items()]
+    sizes = read_uncertainties([u] if isinstance(u, str) else u or ())
+    weighings = read_weighings(file, table=table, decimal=decimal, encoding=encoding)
+    found = evaluate(weighings, constants, sizes)
+    return found.budget if budget else found.volumes
+
+
 def _components(inputs: equations.Inputs, u: Mapping[str, float]) -> list[tuple[Any, ...]]:
     water, air = equations.densities(inputs)
     values = {**inputs, "water_density": water, "air_density": air}
@@ -39,7 +93,11 @@ def _components(inputs: equations.Inputs, u: Mapping[str, float]) -> list[tuple[
         if name not in values or (
             name in ("air_temperature", "pressure", "humidity") and not slope
         ):
-            raise InputError(f"--u {name}: these volumes are not formed from that. Remove it.")
+            raise InputError(
+                "weighing-input-unused",
+                "These volumes are not formed from {name}. Remove it from {--u}.",
+                name=name,
+            )
         value, unit = float(np.mean(values[name])), INPUTS[name].unit
         rows.append((name, value, u[name], unit, slope, abs(slope) * u[name], "mL"))
     return rows
@@ -59,7 +117,11 @@ def evaluate(
     }
     each, count = equations.volume(inputs), weighings.height
     for at in out_of_line(list(each)):
-        notes.warn(f"weighing {at + 1} is far out of line with the others. Check its decimal mark.")
+        notes.warn(
+            "weighing-far-off",
+            "weighing {number} is far from the others. Check its decimal mark.",
+            number=at + 1,
+        )
     mean = float(each.mean())
     components = _components(inputs, u)
     scatter = float(each.std(ddof=1)) / sqrt(count) if count > 1 else 0.0
@@ -68,7 +130,11 @@ def evaluate(
     given = {*u, *(["air_density"] if "pressure" in u else [])}
     lacking = [name for name in _EXPECTED if name not in given] + ["repeatability"] * (count < 2)
     if lacking:
-        notes.warn(f"the uncertainty leaves out {', '.join(lacking)}. Give each input's with --u.")
+        notes.warn(
+            "weighing-budget-short",
+            "the uncertainty leaves out {inputs}. Give the uncertainty of each input with {--u}.",
+            inputs=lacking,
+        )
     combined = hypot(*(row[5] for row in components)) if components else None
     components.append(("combined", mean, combined, "mL", None, combined, "mL"))
     budget = pl.DataFrame(components, schema=_BUDGET, orient="row")

@@ -1,20 +1,20 @@
 """Read a table of weighings, and the constants that go with it."""
 
 import re
-from collections.abc import Iterable
 from pathlib import Path
 
 import polars as pl
 
 from kcdb import notes
-from kcdb.errors import InputError, suggest
-from kcdb.fields.gravimetric.inputs import INPUTS, UNCERTAIN
+from kcdb.errors import InputError
+from kcdb.fields.gravimetric.inputs import INPUTS, in_range, read_constant, read_uncertainties
 from kcdb.formats.files import read_bytes, read_grids, selected
 from kcdb.formats.grid import Grid
+from kcdb.messages import Message
 from kcdb.vocabulary.headers import split_header
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.numbers import Mark, NumberError, is_missing, looks_numeric, parse_column
-from kcdb.vocabulary.units.parsing import Unit, conversion, convert, parse_quantity, parse_unit
+from kcdb.vocabulary.units.parsing import Unit, convert, parse_unit
 
 _ROLES = {
     name_key(header): name
@@ -27,51 +27,6 @@ _SERIES = ("lab", "laboratory", "nmi", "institute", "artefact", "artifact", "ves
 _AIR = ("air_temperature", "pressure", "humidity")
 _UNREAD = Unit("?", 1.0, 0.0, "?")
 _Columns = dict[str, tuple[int, Unit | None]]
-
-
-def _in_range(name: str, value: float) -> float:
-    unit, low, high, _ = INPUTS[name]
-    if not low <= value <= high:
-        raise InputError(
-            f"{value:g} {unit} is outside the range of {name.replace('_', ' ')}, {low:g} {unit} to "
-            f"{high:g} {unit}. Check its unit and its decimal mark."
-        )
-    return value
-
-
-def _quantity(name: str, text: str) -> tuple[float, Unit, Unit]:
-    number, unit = parse_quantity(text)
-    target = parse_unit(INPUTS[name].unit)
-    if unit is None and name != "expansion":
-        raise InputError(f'{text!r} has no unit. Write it as in "{text} {target}".')
-    return number.value, unit or target, target
-
-
-def stated(name: str, text: str) -> float:
-    """Read the option that gives a constant."""
-    try:
-        return _in_range(name, convert(*_quantity(name, text)))
-    except InputError as error:
-        raise InputError(f"--{name.replace('_', '-')}: {error}") from None
-
-
-def uncertainties(texts: Iterable[str]) -> dict[str, float]:
-    """Read the options NAME=U."""
-    found = {}
-    for text in texts:
-        name, _, figure = (part.strip() for part in text.partition("="))
-        name = re.sub("[- ]", "_", name.casefold())
-        try:
-            if name not in UNCERTAIN or not figure:
-                hint = suggest(name, UNCERTAIN) or f" The names are {', '.join(UNCERTAIN)}."
-                raise InputError(f'write an input and its uncertainty, as "mass=0.02 g".{hint}')
-            value, unit, target = _quantity(name, figure)
-            if value < 0 or name in found:
-                raise InputError("give each input one uncertainty, which is not negative.")
-            found[name] = value * conversion(unit, target)
-        except InputError as error:
-            raise InputError(f"--u {text!r}: {error}") from None
-    return found
 
 
 def _role(header: str) -> tuple[str, Unit | None] | None:
@@ -97,18 +52,29 @@ def _header(grid: Grid) -> tuple[int, int, _Columns] | None:
         columns: _Columns = {}
         for column, (name, unit) in roles:
             if name in columns:
-                raise InputError(f"{grid.place(at, column)}: {name} has two columns. Remove one.")
+                raise InputError(
+                    Message(
+                        "weighing-column-twice", "{name} has two columns. Remove one.", name=name
+                    ).at(grid.place(at, column))
+                )
             if unit is _UNREAD:
                 raise InputError(
-                    f"{grid.place(at, column)}: the unit in {row[column]!r} cannot be read. "
-                    f"Write its symbol in the proper case, such as {INPUTS[name].unit}."
+                    Message(
+                        "weighing-unit-unread",
+                        "the unit in {header!r} cannot be read. Write its symbol with the right"
+                        " capitals, such as {unit}.",
+                        header=row[column],
+                        unit=INPUTS[name].unit,
+                    ).at(grid.place(at, column))
                 )
             if has_units and not unit and below is not row:
                 unit = split_header(f"x / {below[column].strip('()[]/ ')}")[1]
             columns[name] = column, unit
         unused = [cell for c, cell in enumerate(row) if cell and c and c not in dict(roles)]
         if unused:
-            notes.note(f"These columns are not used: {', '.join(unused)}.")
+            notes.note(
+                "weighing-columns-unused", "These columns are not used: {columns}.", columns=unused
+            )
         return at, at + has_units, columns
     return None
 
@@ -123,7 +89,12 @@ def _check_complete(grid: Grid, columns: _Columns) -> None:
         ),
     ]
     if lacking := [what for what, present in needs if not present]:
-        raise InputError(f"{grid.name} needs columns headed {'; and '.join(lacking)}.")
+        raise InputError(
+            "weighing-columns-missing",
+            "{table} needs columns headed {columns}.",
+            table=grid.name,
+            columns="; and ".join(lacking),
+        )
 
 
 def _values(
@@ -133,30 +104,45 @@ def _values(
     try:
         numbers = parse_column([grid.rows[at][column] for at in rows], decimal, hint=grid.decimal)
     except NumberError as error:
-        raise InputError(f"{grid.place(rows[error.index or 0], column)}: {error}") from None
+        raise InputError(error.message.at(grid.place(rows[error.index or 0], column))) from None
     values: list[float | None] = []
     for at, number in zip(rows, numbers, strict=True):
         try:
             if number is None and name != "reported":
-                raise InputError(f"the {what} is missing. Fill it in, or remove the row.")
+                raise InputError(
+                    "weighing-cell-empty",
+                    "the {what} is missing. Fill it in, or remove the row.",
+                    what=what,
+                )
             own = parse_unit(number.unit) if number and number.unit else unit
             # A temperature's range tells °C from K, and a humidity's tells % from a fraction.
             evident = target.text == "°C" or (name == "humidity" and number and number.value > 1)
             if number and own is None and not evident:
-                raise InputError(f'the {what} has no unit. Head its column "{what} / {target}".')
-            values.append(number and _in_range(name, convert(number.value, own or target, target)))
+                raise InputError(
+                    "weighing-without-unit",
+                    'the {what} has no unit. Head its column "{what} / {unit}".',
+                    what=what,
+                    unit=str(target),
+                )
+            values.append(number and in_range(name, convert(number.value, own or target, target)))
         except InputError as error:
-            raise InputError(f"{grid.place(at, column)}: {error}") from None
+            raise InputError(error.message.at(grid.place(at, column))) from None
     return values
 
 
 def read_weighings(
-    path: Path, *, table: str | None = None, decimal: str | None = None, encoding: str | None = None
+    path: str | Path,
+    *,
+    table: int | str | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
 ) -> pl.DataFrame:
     """Return a row per weighing, with a column for each input that the file gives."""
     marks: dict[str | None, Mark | None] = {None: None, ".": ".", ",": ","}
     if decimal not in marks:
-        raise InputError(f"--decimal is {decimal!r}. Give '.' or ','.")
+        raise InputError(
+            "weighing-decimal-mark", "{--decimal} is {mark!r}. Give '.' or ','.", mark=decimal
+        )
     grids = read_grids(read_bytes(path), str(path), encoding=encoding)
     found = [
         (grid, *header)
@@ -164,28 +150,49 @@ def read_weighings(
         if (header := _header(grid))
     ]
     if len(found) > 1:
-        raise InputError(f"{path} has {len(found)} tables of weighings. Choose one with --table.")
+        raise InputError(
+            "several-weighing-tables",
+            "{file} has {count} tables of weighings. Choose one with {--table}.",
+            file=str(path),
+            count=len(found),
+        )
     if not found:
         raise InputError(
-            f'{path} has no table of weighings. Head its columns "filled / g", "empty / g", '
-            '"water temperature / °C" and "air density / (kg/m³)".'
+            "no-weighing-table",
+            '{file} has no table of weighings. Head its columns "filled / g", "empty / g", '
+            '"water temperature / °C" and "air density / (kg/m³)".',
+            file=str(path),
         )
     grid, first, last, columns = found[0]
     _check_complete(grid, columns)
+    for doubt in grid.doubts_in(column for column, _ in columns.values()):
+        notes.warn(doubt)
     rows = []
     for at in range(last + 1, len(grid.rows)):
         cells = grid.rows[at]
         if _SUMMARY.match(cells[0]):
-            notes.note(f"{grid.place(at, 0)}: the row {cells[0]!r} is not taken as a weighing.")
+            notes.note(
+                Message(
+                    "weighing-summary-row",
+                    "the row {label!r} is not taken as a weighing.",
+                    label=cells[0],
+                ).at(grid.place(at, 0))
+            )
         elif not all(is_missing(cells[column]) for column, _ in columns.values()):
             rows.append(at)
     if not rows:
-        raise InputError(f"{grid.name} has no weighings under its header.")
+        raise InputError(
+            "no-weighings", "{table} has no weighings under its header.", table=grid.name
+        )
     for column, cell in enumerate(grid.rows[first]):
         if name_key(cell) in _SERIES and len({grid.rows[at][column] for at in rows} - {""}) > 1:
             raise InputError(
-                f"{grid.place(first, column)}: the weighings are of more than one {cell}, and "
-                "cannot be averaged. Give each its own file or sheet."
+                Message(
+                    "weighings-mixed",
+                    "the weighings are of more than one {what}, and cannot be averaged."
+                    " Give each its own file or sheet.",
+                    what=cell,
+                ).at(grid.place(first, column))
             )
     frame = pl.DataFrame(
         {name: _values(grid, rows, name, *at, marks[decimal]) for name, at in columns.items()},
@@ -193,10 +200,22 @@ def read_weighings(
     )
     if {"filled", "empty"} <= columns.keys():
         if "mass" in columns:
-            notes.note("The mass is taken as filled less empty, and not from its own column.")
+            notes.note(
+                "weighing-mass-column",
+                "The mass is taken as filled minus empty, and not from its own column.",
+            )
         frame = frame.with_columns(mass=pl.col("filled") - pl.col("empty"))
     for at, mass in zip(rows, frame["mass"], strict=True):
         if mass <= 0:
             place = grid.place(at, columns.get("filled", columns.get("mass", (0, None)))[0])
-            raise InputError(f"{place}: the water's mass is {mass:g} g, but must be above zero.")
+            raise InputError(
+                Message(
+                    "weighing-not-positive",
+                    "the water's mass is {mass:g} g, but must be above zero.",
+                    mass=mass,
+                ).at(place)
+            )
     return frame
+
+
+stated, uncertainties = read_constant, read_uncertainties
