@@ -10,7 +10,7 @@ from typing import Annotated
 
 import typer
 
-from kcdb import __version__, notes
+from kcdb import __version__, notes, progress
 from kcdb.cli.common import say
 from kcdb.errors import InputError, KcdbError
 from kcdb.messages import COMMAND_LINE, spelling
@@ -91,7 +91,7 @@ def main() -> None:
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
     store, words = _split_store(sys.argv[1:])
     try:
-        with notes.listening(say), spelling(COMMAND_LINE):
+        with notes.listening(say), spelling(COMMAND_LINE), progress.showing(sys.stderr):
             application(words[0] if words else None)(store + words, prog_name="kcdb")
     except Exception as error:
         if os.environ.get("KCDB_TRACEBACK"):

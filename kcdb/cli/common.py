@@ -7,6 +7,8 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from kcdb import progress
+
 if TYPE_CHECKING:
     import polars as pl
 
@@ -70,5 +72,6 @@ def say(text: str) -> None:
     """Print a message to stderr."""
     from kcdb.vocabulary.typography import printable
 
+    progress.clear()
     sys.stdout.flush()
     print(printable(text), file=sys.stderr)

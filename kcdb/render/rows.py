@@ -2,26 +2,15 @@
 
 import json
 import math
-import re
 from collections.abc import Iterator, Mapping
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any
 
 import polars as pl
 
+from kcdb.vocabulary.columns import find
 from kcdb.vocabulary.typography import CONTROL, printable
 
-# A value is rounded to match the first of its uncertainties that the row holds.
-# Any other column X is matched to a column X_u, and X_ppm to X_u_ppm.
-_UNCERTAINTIES = {
-    "d": ("expanded_u", "u"),
-    "d_ppm": ("expanded_u_ppm", "u_ppm"),
-    "old_d": ("old_expanded_u",),
-    "old_d_ppm": ("old_expanded_u_ppm",),
-    "value": ("value_u", "u", "expanded_u"),
-}
-_IS_UNCERTAINTY = re.compile(r"(^|_)u(_ppm)?$|^tau$|_mc_error$")
-_TWO_DECIMALS = re.compile(r"(old_)?en(_.+)?|chi2")
 _FORMULA_START = r"^[=+\-@\t\r]"
 _SIGNED_QUANTITY = r"^[-+]?[\d., ]+([eE][-+]?\d+)?[\w\p{No}°% ]*$"
 _BLOCK_ROWS = 10_000
@@ -119,12 +108,13 @@ def cell_text(row: Mapping[str, Any], name: str) -> str:
         return "yes" if value else "no"
     if not isinstance(value, float):
         return printable(str(value))
-    if _IS_UNCERTAINTY.search(name):
-        return round_to_match(value, value)
-    own = f"{name.removesuffix('_ppm')}_u_ppm" if name.endswith("_ppm") else f"{name}_u"
-    for partner in _UNCERTAINTIES.get(name, (own,)):
+    column = find(name)
+    if column is None or not math.isfinite(value):
+        return f"{value:.10g}"
+    for partner in column.rounded_by:
         if isinstance(row.get(partner), float):
             return round_to_match(value, row[partner])
-    if _TWO_DECIMALS.fullmatch(name):
-        return f"{round(value, 2) + 0.0:.2f}"
-    return f"{value:.2g}" if name == "p_value" else f"{value:.10g}"
+    if column.decimals is not None:
+        return f"{round(value, column.decimals) + 0.0:.{column.decimals}f}"
+    # Through a float, so that 1234 at three digits is 1230 and not 1.23e+03.
+    return f"{float(f'{value:.{column.digits}g}'):.10g}"

@@ -1,0 +1,35 @@
+"""Revisions, snapshots and jobs."""
+
+from typing import Any
+
+from kcdb.vocabulary.columns.kinds import flag, integer, number, quantity, text, uncertainty
+
+_OLD: dict[str, Any] = {"unit_column": "old_unit", "has_ppm": True}
+
+COLUMNS = [
+    integer("revision", "1 for the first ingest, then one more for each correction."),
+    integer("revision_id", "A revision's number in the record."),
+    text("digest", "SHA-256 over its source files."),
+    text("ingested_at", "When it was stored, in UTC."),
+    text("waits_for", "The missing comparison that a link needs."),
+    flag("in_cycle", "Whether its links form a circle."),
+    text("fingerprint", "A hash of what its family was computed from."),
+    flag("stale", "Whether it keeps old results after a failure."),
+    text("job", "The kind of job."),
+    text("started_at", "When it started, in UTC."),
+    number("seconds", "How long it took."),
+    text("snapshot", "A snapshot's number."),
+    flag("kept", "Whether that snapshot still exists."),
+    integer("families", "The number of families."),
+    integer("families_computed", "The number that were computed."),
+    integer("families_failed", "The number that failed."),
+    text("message", "What was found, or went wrong."),
+    text("part", "A part of a store or a bundle."),
+    integer("files", "The number of files."),
+    integer("bytes", "The size in bytes."),
+    quantity("old_d", "d in the older snapshot.", "Old <i>D</i>", by="old_expanded_u", **_OLD),
+    uncertainty("old_expanded_u", "Its expanded uncertainty.", "Old <i>U</i>", **_OLD),
+    text("old_unit", "Their unit."),
+    number("old_en", "Its En.", "Old <i>E</i><sub>n</sub>", decimals=2),
+    flag("old_equivalent", "Its verdict."),
+]

@@ -1,0 +1,85 @@
+"""Every column of a table, a view or an answer is in the registry, with the type that it has."""
+
+import polars as pl
+import pytest
+
+import kcdb
+from kcdb.record.schema import metadata
+from kcdb.vocabulary.columns import by_topic, column, find, polars_schema
+
+VOLUME = "EURAMET.M.FF-K4.b"
+RESULTS = pl.DataFrame({"lab": list("ABC"), "value": [1.0, 2.0, 4.0], "u": [1.0, 1.0, 1.0]})
+
+
+def type_of(kind):
+    if isinstance(kind, pl.List):
+        return f"{type_of(kind.inner)}s"
+    if kind.is_numeric():
+        return "integer" if kind.is_integer() else "number"
+    return {pl.String: "text", pl.Boolean: "boolean", pl.Date: "date"}.get(kind, str(kind))
+
+
+def faults(frames):
+    found = set()
+    for where, frame in frames:
+        for name, kind in frame.schema.items():
+            if (known := find(name)) is None:
+                found.add(f"{name} in {where} is not registered")
+                continue
+            allowed = {known.type, known.also, "integer" if known.type == "number" else None}
+            if type_of(kind) not in allowed:
+                found.add(f"{name} in {where} is {kind}, and registered as {known.type}")
+    return sorted(found)
+
+
+def test_the_columns_of_tables_and_views(demo):
+    names = demo.sql("SELECT view_name FROM duckdb_views() WHERE NOT internal")["view_name"]
+    assert {"degree", "doe", "pairs"} <= set(names)
+    with demo._reading() as snapshot:
+        assert not faults((name, snapshot.select(f"FROM {name} LIMIT 0")) for name in names)
+
+
+def test_the_columns_of_the_record():
+    names = {one.name for table in metadata.tables.values() for one in table.c}
+    assert not sorted(name for name in names if find(name) is None)
+
+
+def test_the_columns_of_answers(demo):
+    answers = [(name, getattr(demo, name)()) for name in ("comparisons", "labs", "index", "runs")]
+    answers += [(name, getattr(demo, name)()) for name in ("releases", "doubts", "claims")]
+    for name in ("results", "reference", "doe", "matrix", "links", "audit", "cmc", "attributes"):
+        answers.append((name, getattr(demo, name)(VOLUME)))
+    for name in ("budget", "stability"):
+        answers += [(name, getattr(demo, name)(VOLUME, detail=on)) for on in (False, True)]
+    answers += [("doe", demo.doe(VOLUME, basis=basis)) for basis in ("published", "joint")]
+    answers += [("audit_summary", part) for part in demo.audit_summary(VOLUME)]
+    answers += [
+        ("claims", demo.claims(VOLUME)),
+        ("equivalence", demo.equivalence("KRISS", "IPQ")),
+        ("explain", demo.explain(VOLUME, lab="JV")),
+        ("history", demo.history("PTB")),
+        ("distortion", demo.distortion("EUROMET-881")),
+        ("diff", demo.diff(1, 1)),
+        ("diff", demo.diff(1, 1, pairs=True)),
+        ("verify", demo.verify()),
+        ("evaluate", kcdb.evaluate(RESULTS)),
+        ("evaluate", kcdb.evaluate(RESULTS, pairs=True)),
+        ("evaluate", kcdb.evaluate(RESULTS, "all", replicates=1000)),
+    ]
+    assert not faults(answers)
+
+
+def test_a_column_names_only_registered_partners():
+    for _, declared in by_topic():
+        for one in (*declared, *(one.in_ppm() for one in declared if one.has_ppm)):
+            assert one.meaning
+            for name in filter(None, (*one.rounded_by, one.unit_column)):
+                assert find(name), f"{one.name} names {name}"
+
+
+def test_a_family_of_names_and_an_unknown_name():
+    assert (column("en_dl").heading, column("en_dl").decimals) == ("dl", 2)
+    assert column("en_<b>").heading == "&lt;b>"
+    assert find("made_up") is None
+    with pytest.raises(KeyError, match="made_up"):
+        polars_schema("lab made_up")
