@@ -6,19 +6,15 @@ from collections.abc import Sequence
 from datetime import date
 from typing import Literal
 
-from kcdb.errors import InputError
-from kcdb.vocabulary.numbers import is_missing
+from kcdb.messages import Message
+from kcdb.vocabulary.numbers import CellError, is_missing
 from kcdb.vocabulary.typography import plain, quoted
 
 Order = Literal["dmy", "mdy"]
 
 
-class DateError(InputError):
-    """A cell cannot be read. The message has the cause and the fix; the caller adds the place."""
-
-    def __init__(self, message: str, index: int | None = None) -> None:
-        super().__init__(message)
-        self.index = index
+class DateError(CellError):
+    """A cell cannot be read as a date."""
 
 
 # English, French, German, Spanish, Portuguese, Italian and Dutch, without accents.
@@ -66,13 +62,17 @@ def _day(year: str, month: int | str, day: int | str) -> date | None:
         return None
 
 
+def _tidy(text: str) -> str:
+    tidy = unicodedata.normalize("NFD", plain(text).casefold())
+    tidy = re.sub("[\u0300-\u036f]", "", re.sub("[年月日]", " ", tidy))
+    return _FILLER.sub(" ", _TIME.sub("", tidy))
+
+
 def _readings(text: str) -> tuple[date | None, date | None]:
     """Return the date if the day comes first, and if the month does."""
     if len(text) > 60:
         return None, None
-    tidy = unicodedata.normalize("NFD", plain(text).casefold())
-    tidy = re.sub("[\u0300-\u036f]", "", re.sub("[年月日]", " ", tidy))
-    tidy = _FILLER.sub(" ", _TIME.sub("", tidy))
+    tidy = _tidy(text)
     if re.search(r"[^-a-z0-9 ./,'*]", tidy):
         return None, None
     numbers, words = re.findall("[0-9]+", tidy), re.findall("[a-z]+", tidy)
@@ -116,28 +116,38 @@ def parse_dates(texts: Sequence[str], order: Order | None = None) -> list[date |
             continue
         dmy, mdy = readings[text]
         if not dmy and not mdy:
-            raise DateError(f"{quoted(text)} is not a date. Write it as 2015-05-28.", index)
+            why = Message(
+                "not-a-date", "{cell} is not a date. Write it as 2015-05-28.", cell=quoted(text)
+            )
+            raise DateError(why, index)
         if not dmy or not mdy:
             needed: Order = "dmy" if dmy else "mdy"
             if settled and settled != needed:
                 against = quoted(witness) if witness else f"the order that was given, {order}"
-                raise DateError(
-                    f"{quoted(text)} has its day and month in another order than {against}."
-                    " Write the dates as 2015-05-28.",
-                    index,
+                why = Message(
+                    "mixed-date-orders",
+                    "{cell} has its day and month in another order than {other}. Write the dates"
+                    " as 2015-05-28.",
+                    cell=quoted(text),
+                    other=against,
                 )
+                raise DateError(why, index)
             if not settled:
                 settled, witness = needed, text
     days: list[date | None] = []
     for index, text in enumerate(texts):
         dmy, mdy = readings.get(text, (None, None))
-        # Where points part the fields, as in 04.01.2018, every convention puts the day first.
+        # Where points separate the fields, as in 04.01.2018, every convention puts the day first.
         if dmy != mdy and not settled and text.count(".") < 2:
-            raise DateError(
-                f"{quoted(text)} could be {dmy} or {mdy}, and no other date in the column shows"
-                ' the order. Write the dates as 2015-05-28, or give the order, "dmy" or "mdy".',
-                index,
+            why = Message(
+                "date-order-unclear",
+                "{cell} could be {dmy} or {mdy}, and no other date in the column shows the order."
+                ' Write the dates as 2015-05-28, or give the order, "dmy" or "mdy".',
+                cell=quoted(text),
+                dmy=str(dmy),
+                mdy=str(mdy),
             )
+            raise DateError(why, index)
         days.append(mdy if settled == "mdy" else dmy)
     return days
 
@@ -146,8 +156,24 @@ def parse_date(text: str, order: Order | None = None) -> date:
     """Read one date."""
     (day,) = parse_dates([text], order)
     if day is None:
-        raise DateError("A date is needed. Write it as 2015-05-28.")
+        raise DateError(Message("date-needed", "A date is needed. Write it as 2015-05-28."))
     return day
+
+
+def show_date(day: date, printed: str | None) -> str:
+    """Write a date as precisely as its source prints it. ``day`` is what was read from it.
+
+    >>> [show_date(parse_date(text), text) for text in ("21 May 1994", "May 1994", "Sep/Oct 1994")]
+    ['1994-05-21', '1994-05', '1994-09/10']
+    """
+    tidy = _tidy(printed or "").strip()
+    if tidy == str(day.year):
+        return tidy
+    numbers = re.findall("[0-9]+", tidy)
+    months = [month for month in map(_month, re.findall("[a-z]+", tidy)) if month]
+    if len(months) == 2 and len(numbers) == 1:
+        return f"{day.year}-{months[0]:02}/{months[1]:02}"
+    return f"{day:%Y-%m}" if len(numbers) + len(months) == 2 else day.isoformat()
 
 
 def looks_like_date(text: str) -> bool:

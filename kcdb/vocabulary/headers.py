@@ -13,7 +13,7 @@ _COVERAGE = re.compile(
     re.IGNORECASE,
 )
 _MARKS = re.compile(r"[ *†‡]+$")
-_BRACKETED = re.compile(r"\[([^\[\]]+)\]|\(((?:[^()]|\([^()]*\))+)\)")
+_BRACKETED = re.compile(r"\[([^\[\]]+)\]|\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))+)\)")
 _LEAD_IN = re.compile(r"/| (?:in|en|em) |, | |_|(?=[×*·] ?10)|(?=%)", re.IGNORECASE)
 # Each is a unit by the rules, and something else at the head of a column.
 _NOT_UNITS = re.compile(
@@ -24,18 +24,44 @@ _NOT_UNITS = re.compile(
 _SYMBOL_OVER_UNIT = re.compile(
     r"(?!g/|m/s|L/(?:s|min|h)\b|[NVW]/m\b|J/|V/V)[A-Za-z]\w? ?/(?<!\w\w/)"
 )
+# The same holds for m (kg) and T [K].
+_NAME_AND_BRACKET = re.compile(r"[^\W\d]+\d? ?[(\[](?!.*[)\]] ?[\^⁻-])")
 _UNCERTAINTY = re.compile(r"(?:^|[ /])(?:[uUsσ]|u_?\{?[a-zA-Z]\}?)$")
+
+
+# In value_g the g is a unit, though in x_g it may be an index, and in result_A an artefact.
+_SNAKE = re.compile(r"[^\W\d_]{3}_(?:[gmsKVLlNWJ]|u[msAV])$")
+
+
+def _from_snake_case(text: str) -> str:
+    """Read mg_per_kg and mg_kg as quotients, and kN_m and mPa_s as products."""
+    text = text.replace("_per_", "/").replace("deg_", "deg")
+    first, _, rest = text.partition("_")
+    if rest and common_unit(first) and not _NOT_UNITS.fullmatch(first):
+        if first.endswith(("N", "Pa")):
+            return f"{first}·{rest}"
+        if len(first) > 1 or first == "g":
+            return f"{first}/{rest}"
+    return text
+
+
+def _ends_in_unit_and_slash(text: str) -> bool:
+    found = re.search(r"\S ?[/ ] ?(\([^()]+\)|[^\s/()]+)/$", text)
+    return bool(found and common_unit(found[1]) and ("/" in text[:-1] or len(found[1]) > 1))
 
 
 def _candidates(text: str) -> Iterator[tuple[str, str, bool]]:
     """Yield each name and unit that the header could be, and whether the form is a sure one."""
     if text.startswith("/"):
         yield "", text[1:].strip(), True
-    elif not _SYMBOL_OVER_UNIT.match(text):
+    elif not _SYMBOL_OVER_UNIT.match(text) and not _NAME_AND_BRACKET.match(text):
         yield "", text, False
     for found in reversed(list(_BRACKETED.finditer(text))):
         before, after = text[: found.start()], text[found.end() :]
         inside = re.sub(r"^in ", "", (found[1] or found[2]).strip())
+        # The last bracket of pC/(m/s²) is only a part of the unit.
+        if _ends_in_unit_and_slash(before):
+            continue
         if not after.strip() or after.lstrip()[0] in "([,":
             argument = found[2] is not None and _UNCERTAINTY.search(before)
             yield before.rstrip(" /") + after, inside, not argument
@@ -48,6 +74,8 @@ def _candidates(text: str) -> Iterator[tuple[str, str, bool]]:
         if found[0] == "/":
             ratio = _UNCERTAINTY.search(before) or before.endswith(")")
             yield before, after, not ratio
+        elif found[0] == "_":
+            yield before, _from_snake_case(after), bool(_SNAKE.search(text) and "_" not in after)
         else:
             yield before, after, len(found[0]) > 1
 
@@ -74,7 +102,7 @@ def split_header(header: str, like: Unit | None = None) -> tuple[str, Unit | Non
         unit = common_unit(symbol)
         if unit is None or not unit.text:
             continue
-        doubtful = (len(symbol) == 1 and symbol not in "%‰Ω") or _NOT_UNITS.fullmatch(symbol)
+        doubtful = (len(symbol) == 1 and symbol not in "%‰Ω″′") or _NOT_UNITS.fullmatch(symbol)
         fits = like is not None and like.dimension == unit.dimension and bool(like.dimension)
         if fits and not name and symbol != str(like) and re.match("[uUdsk]", symbol):
             fits = False
@@ -86,3 +114,15 @@ def split_header(header: str, like: Unit | None = None) -> tuple[str, Unit | Non
         if sure or fits or not doubtful:
             return name.strip(" /,"), unit
     return text, None
+
+
+def unit_in_header(text: str, like: Unit | None = None) -> Unit | None:
+    """Return the unit that a column's header states, or None where that is not sure.
+
+    "u(g)" may be in grams or be the uncertainty of g. ``like``, the unit of a column that belongs
+    with this one, settles such a case.
+
+    >>> [str(unit_in_header(header)) for header in ("x_i / mm ²", "D_i(ppm)", "u(V)", "A")]
+    ['mm²', 'ppm', 'None', 'None']
+    """
+    return split_header(text, like)[1]

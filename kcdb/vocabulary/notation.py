@@ -37,6 +37,9 @@ _FORMS = [
         rf"(?:{_PLUS_MINUS})?(?P<x>{_NUMBER})(?P<both>{_EXPONENT})?(?P<rest>.*)",
     )
 ]
+_ANGLE = re.compile(
+    r"([-+]?) ?([0-9]{1,3}) ?° ?([0-9][0-9.,]*) ?['′](?: ?([0-9][0-9.,]*) ?(?:[″\"”]|''|′′))?"
+)
 _LETTERS = "ᵃᵇᶜᵈᵉᶠᵍʰⁱʲᵏˡᵐⁿ"
 _SYMBOL_NOTE = re.compile(
     rf"(?: ?(?:[*†‡§#{_LETTERS}]++\)?|\[\^?\w{{1,3}}\]|\([a-f*]\)|\^\{{?\(?[a-z*†]\)?\}}?"
@@ -81,11 +84,25 @@ def _scaled(digits: str, exponent: int, mark: Mark) -> tuple[float, int] | None:
     return (value, last) if math.isfinite(value) else None
 
 
+def _angle(parts: re.Match[str], text: str, mark: Mark) -> Printed | None:
+    """Read degrees, minutes and seconds as degrees."""
+    sign, degrees, minutes, seconds = parts.groups()
+    last = _scaled(seconds or minutes, 0, mark)
+    if last is None or last[0] >= 60 or (seconds and not (minutes.isdigit() and int(minutes) < 60)):
+        return None
+    per_degree = 3600 if seconds else 60
+    whole = int(degrees) * per_degree + (60 * int(minutes) if seconds else 0)
+    value = (whole + last[0]) / per_degree
+    return Printed(-value if sign == "-" else value, 10.0 ** last[1] / per_degree, text, None, "°")
+
+
 def read(text: str, mark: Mark) -> Printed | None:
     """Return the cell's number with ``mark`` as the decimal mark, or None if it has none."""
     if len(text) > LONGEST:
         return None
     tidy = _SYMBOL_NOTE.sub("", plain(text)).lstrip("*†‡'")
+    if angle := _ANGLE.fullmatch(tidy):
+        return _angle(angle, text, mark)
     if re.match(r"10 ?(?:⁻|\^ ?\{?-)", tidy):
         tidy = f"1×{tidy}"
     elif re.match(r"10 ?[⁰¹²³⁴-⁹^]", tidy):

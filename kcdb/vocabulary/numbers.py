@@ -7,30 +7,23 @@ from statistics import median
 
 from kcdb import notes
 from kcdb.errors import InputError
+from kcdb.messages import Message
 from kcdb.vocabulary.notation import LONGEST, Mark, Printed, read
 from kcdb.vocabulary.typography import plain, quoted
 
-__all__ = [
-    "Mark",
-    "NumberError",
-    "Printed",
-    "Stored",
-    "decimal_shown",
-    "is_missing",
-    "looks_numeric",
-    "out_of_line",
-    "parse_column",
-    "parse_number",
-    "uncertainties_out_of_line",
-]
+__all__ = ["Mark", "Printed"]
 
 
-class NumberError(InputError):
+class CellError(InputError):
     """A cell cannot be read. The message has the cause and the fix; the caller adds the place."""
 
-    def __init__(self, message: str, index: int | None = None) -> None:
+    def __init__(self, message: Message, index: int | None = None) -> None:
         super().__init__(message)
         self.index = index
+
+
+class NumberError(CellError):
+    """A cell cannot be read as a number."""
 
 
 class Stored(str):
@@ -62,7 +55,6 @@ _STEPS = [float(f"1e-{places}") for places in range(42)]
 _GLYPH = re.compile(r"\(cid:[0-9]+\)|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\ue000-\uf8ff\ufffd?□■]")
 _DIGIT = re.compile(r"\d")
 _NAMES = {".": "point", ",": "comma"}
-_HOW = 'Give the decimal mark: --decimal on the command line, or decimal = "," or "." in a recipe.'
 
 
 def is_missing(text: str) -> bool:
@@ -101,7 +93,10 @@ def parse_number(text: str, decimal: Mark | None = None) -> Printed:
         error.index = None
         raise
     if number is None:
-        raise NumberError(f"A number is needed, but there is {quoted(text) if text else 'none'}.")
+        found = quoted(text) if text else "none"
+        raise NumberError(
+            Message("number-needed", "A number is needed, but there is {cell}.", cell=found)
+        )
     return number
 
 
@@ -155,11 +150,14 @@ def _parse_any(
             raise NumberError(_why_not(text), index)
         mark: Mark = "." if point else ","
         if decimal and mark != decimal:
-            raise NumberError(
-                f"{quoted(text)} is not a number with a decimal {_NAMES[decimal]}, which is the"
-                " mark that was given. Correct the cell or the mark.",
-                index,
+            why = Message(
+                "other-decimal-mark",
+                "{cell} is not a number with a decimal {mark}, which is the mark that was given."
+                " Correct the cell or the mark.",
+                cell=quoted(text),
+                mark=_NAMES[decimal],
             )
+            raise NumberError(why, index)
         numbers[index] = point or comma
         witness.setdefault(mark, index)
     if len(witness) > 1:
@@ -170,11 +168,15 @@ def _parse_any(
         if settled is None:
             index, readings = open_cells[0]
             low, high = sorted((number.value for number in readings.values()), key=abs)
-            raise NumberError(
-                f"{quoted(texts[index])} could be {low:.15g} or {high:.15g}, and no other cell"
-                f" shows which. {_HOW}",
-                index,
+            why = Message(
+                "decimal-mark-unclear",
+                "{cell} could be {low:.15g} or {high:.15g}, and no other cell shows which. Give the"
+                ' decimal mark: {--decimal}, or decimal = "," or "." in a recipe.',
+                cell=quoted(texts[index]),
+                low=low,
+                high=high,
             )
+            raise NumberError(why, index)
         if not decimal:
             _check_thousands(open_cells, settled, numbers, texts, witness)
         for index, readings in open_cells:
@@ -211,39 +213,66 @@ def _check_thousands(
         return
     index, both = grouped[0]
     notes.warn(
-        f"{quoted(texts[index])} is read as {both[mark].value:.15g}, because the rest of its table"
-        f" has a decimal {_NAMES[mark]}. If that is wrong, use one decimal mark throughout."
+        "read-as-thousands",
+        "{cell} is read as {value:.15g}, because the rest of its table has a decimal {mark}. If"
+        " that is wrong, use one decimal mark throughout.",
+        cell=quoted(texts[index]),
+        value=both[mark].value,
+        mark=_NAMES[mark],
     )
 
 
-def _mixed(text: str, other: str) -> str:
-    return (
-        f"{quoted(text)} and {quoted(other)} in the same column seem to have different decimal"
-        " marks. Use one mark throughout the column."
+def _mixed(text: str, other: str) -> Message:
+    return Message(
+        "mixed-decimal-marks",
+        "{cell} and {other} in the same column seem to have different decimal marks. Use one mark"
+        " throughout the column.",
+        cell=quoted(text),
+        other=quoted(other),
     )
 
 
-def _why_not(text: str) -> str:
+def _why_not(text: str) -> Message:
+    cell = quoted(text)
     if _GLYPH.search(text) and looks_numeric(text):
-        return (
-            f"{quoted(text)} holds a character that the file does not identify, where a sign may"
-            " be. Check it against the printed page and type the number again."
+        return Message(
+            "unknown-sign",
+            "{cell} holds a character that the file does not identify, where a sign may be. Check"
+            " it against the printed page and type the number again.",
+            cell=cell,
+        )
+    if _GLYPH.search(text) and _DIGIT.search(text):
+        return Message(
+            "unknown-character-in-number",
+            "{cell} holds a character that the file does not identify. Check it against the"
+            " printed page and type the number again.",
+            cell=cell,
         )
     if re.match(r"[<>≤≥]", text):
-        return f"{quoted(text)} is a limit, not a value. Give a number or leave the cell empty."
+        return Message(
+            "limit-for-value",
+            "{cell} is a limit, not a value. Give a number or leave the cell empty.",
+            cell=cell,
+        )
     if text.startswith(("#", "=")):
-        return (
-            f"{quoted(text)} is a spreadsheet's formula or error, not a number. Open the sheet,"
-            " see that the cell shows a number, and save it again."
+        return Message(
+            "formula-for-value",
+            "{cell} is a spreadsheet's formula or error, not a number. Open the sheet, see that the"
+            " cell shows a number, and save it again.",
+            cell=cell,
         )
     if re.search(r"±|\+/?-", text):
-        return (
-            f"{quoted(text)} is not a clear value with its uncertainty. Write it as"
-            " (1.20 ± 0.03) mg, with any unit or power of ten after the bracket."
+        return Message(
+            "unclear-plus-minus",
+            "{cell} is not a clear value with its uncertainty. Write it as (1.20 ± 0.03) mg, with"
+            " any unit or power of ten after the bracket.",
+            cell=cell,
         )
-    return (
-        f"{quoted(text)} is not a number that can be read with certainty. Write it like 1234.5 or"
-        " 1.2e-6, or leave the cell empty."
+    return Message(
+        "not-a-number",
+        "{cell} is not a number that can be read with certainty. Write it like 1234.5 or 1.2e-6, or"
+        " leave the cell empty.",
+        cell=cell,
     )
 
 

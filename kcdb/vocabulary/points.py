@@ -5,7 +5,10 @@ from typing import NamedTuple
 
 from kcdb.errors import InputError
 from kcdb.vocabulary.numbers import Printed
-from kcdb.vocabulary.units.parsing import Unit, parse_quantity
+from kcdb.vocabulary.quantities import parse_quantity
+from kcdb.vocabulary.units.parsing import Unit
+
+_REACH, _TEMPERATURE_REACH, _LEVEL_REACH = 0.25, 0.02, 1.0
 
 
 class Point(NamedTuple):
@@ -18,6 +21,19 @@ class Point(NamedTuple):
     si: float | None = None
     dimension: str | None = None
 
+    @property
+    def reach(self) -> tuple[float, str]:
+        """How far another point may lie and still be the one meant: in SI units, and in words.
+
+        The points of thermometry lie close together, and 25 % of 273.16 K would span several.
+        """
+        if (self.dimension or "").startswith("dB re"):
+            return _LEVEL_REACH, f"{_LEVEL_REACH:g} dB"
+        part = _TEMPERATURE_REACH if self.dimension == "K" else _REACH
+        size = part * abs(self.si or 0)
+        words = f"{size:.2g} K" if self.dimension == "K" else f"{100 * part:g} %"
+        return size * (1 + 1e-9), words
+
 
 def quantity_point(number: Printed, unit: Unit) -> Point:
     decimals = max(0, -round(math.log10(number.step)))
@@ -26,6 +42,10 @@ def quantity_point(number: Printed, unit: Unit) -> Point:
     # Twelve digits hide what a change of unit does to the last bits.
     si = float(f"{number.value * unit.factor + unit.offset:.12g}") + 0.0
     label = digits if unit.text == "1" else f"{digits} {unit.text}"
+    if unit.logarithmic and unit.of:
+        # Stores hold such points as labels, so the key is that of the label.
+        key = f"{number.value + 0.0:.12g} {unit.text}".casefold()
+        return Point(label, key, number.value, unit.text, si, f"dB re {unit.of}")
     return Point(label, f"{si!r} {unit.dimension}", number.value, unit.text, si, unit.dimension)
 
 

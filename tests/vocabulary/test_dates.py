@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kcdb.vocabulary.dates import DateError, parse_date, parse_dates
+from kcdb.vocabulary.dates import DateError, parse_date, parse_dates, show_date
 
 
 @pytest.mark.parametrize(
@@ -27,6 +27,17 @@ from kcdb.vocabulary.dates import DateError, parse_date, parse_dates
 )
 def test_dates(text, day):
     assert parse_date(text) == date.fromisoformat(day)
+
+
+@pytest.mark.parametrize(
+    ("text", "shown"),
+    [
+        *[(text, "1994-05") for text in ("May 1994", "05/1994", "Mai-94", "End of May 1994")],
+        *[(text, "1994-05-15") for text in ("15 May 1994", "19940515", "1994-05-15T10:00")],
+    ],
+)
+def test_a_date_is_shown_as_precisely_as_it_is_printed(text, shown):
+    assert show_date(parse_date(text), text) == shown
 
 
 def test_the_column_settles_the_order():

@@ -7,14 +7,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from kcdb.errors import InputError
+from kcdb.vocabulary.headers import unit_in_header
+from kcdb.vocabulary.points import parse_point
+from kcdb.vocabulary.quantities import parse_quantity
 from kcdb.vocabulary.units import symbols
-from kcdb.vocabulary.units.parsing import (
-    conversion,
-    convert,
-    parse_quantity,
-    parse_unit,
-    unit_in_header,
-)
+from kcdb.vocabulary.units.conversion import conversion, convert, convert_values, is_relative
+from kcdb.vocabulary.units.parsing import parse_unit
+
+REGISTRY = pint.UnitRegistry()
 
 
 @pytest.mark.parametrize(
@@ -28,6 +28,16 @@ from kcdb.vocabulary.units.parsing import (
         (["ug", "µg", "μg"], "µg", 1e-9),
         (["kohm", "kΩ", "k\u2126"], "kΩ", 1e3),
         (["J/(kg K)", "J kg-1 K-1", "J/kg/K"], "J/(kg·K)", 1),
+        (["pC/(m/s²)", "pC/(m s^-2)", "pC s²/m", "pC/[m/s2]", "(pC/(m/s²))"], "pC·s²/m", 1e-12),
+        (["V (m/s<sup>2</sup>)<sup>-1</sup>", "V/(m/s**2)"], "V·s²/m", 1),
+        (["W (m<sup>2</sup>sr&nbsp;nm)<sup>-1</sup>"], "W/(m²·sr·nm)", 1e9),
+        (["&micro;&Omega;", "<i>µ</i>Ω"], "µΩ", 1e-6),
+        (["(cd/V)/(cd/V)"], "(cd/V)/(cd/V)", 1),
+        (["mg/100 g", "mg/(100g)"], "mg/(100·g)", 1e-5),
+        (["nV/√Hz", "nV Hz^-1/2", "nV/Hz^0.5"], "nV/Hz^(1/2)", 1e-9),
+        (["dimension 1", "1"], "1", 1),
+        (["m°C", "mdegC", "m℃"], "m°C", 1e-3),
+        (["dB re 1 V/Pa", "dB (re 1 V/Pa)"], "dB re 1 V/Pa", 1),
         (["inch"], "inch", 0.0254),
     ],
 )
@@ -36,20 +46,21 @@ def test_spellings(texts, tidy, factor):
 
 
 def test_the_table_agrees_with_pint():
-    registry = pint.UnitRegistry()
     prefixed = [p + stem for stem in symbols.PREFIXED for p in ("", *symbols.PREFIXES)]
     names = {"Torr": "torr", "Nm": "N*m", "kNm": "kN*m", "°": "deg", "‰": "permille", "°C": "degC"}
+    names["°F"] = "degF"
     # pint has no ppb, reads hbar and mcd as other units, and converts dB as a logarithm.
-    for symbol in {*prefixed, *symbols.BARE, "°C"} - {"ppb", "dB", "hbar", "mcd"}:
+    for symbol in {*prefixed, *symbols.BARE, "°C", "°F"} - {"ppb", "dB", "hbar", "mcd"}:
         ours, name = symbols.common(symbol), names.get(symbol, symbol)
-        zero, one = (registry.Quantity(n, name).to_base_units().magnitude for n in (0.0, 1.0))
+        zero, one = (REGISTRY.Quantity(n, name).to_base_units().magnitude for n in (0.0, 1.0))
         assert (ours.factor, ours.offset) == pytest.approx((one - zero, zero), rel=1e-12, abs=0)
         assert ours.powers == symbols.from_pint(name).powers, symbol
 
 
 def test_common_units_and_headers_do_not_import_pint():
     code = (
-        "import sys; from kcdb.vocabulary.units.parsing import *;"
+        "import sys; from kcdb.vocabulary.quantities import *;"
+        "from kcdb.vocabulary.headers import *;"
         "[parse_quantity(f'1 {u}') for u in 'MPa bar mL mm² kBq °C ppm % Ω mm²/year'.split()];"
         "[unit_in_header(h) for h in ('Laboratory', 'Value (mean)', 'u / x')];"
         "print('pint' in sys.modules)"
@@ -71,9 +82,99 @@ def test_conversion_adds_no_stray_digits():
         to(1, "mm³", "mm²")
 
 
+def combined(parts):
+    """Join two units, each as (our text, pint's text), in one of the ways that reports do."""
+    forms = ["({})/({})", "({}) ({})", "({})·[{}]", "({}) ({})⁻¹", "({})/({})<sup>2</sup>"]
+    theirs = ["({})/({})", "({})*({})", "({})*({})", "({})/({})", "({})/({})**2"]
+    return st.builds(
+        lambda a, b, n: (forms[n].format(a[0], b[0]), theirs[n].format(a[1], b[1])),
+        *(parts, parts, st.integers(0, 4)),
+    )
+
+
+SYMBOLS = st.sampled_from(["mm", "kg", "s", "pC", "mV", "kPa", "mol", "µL", "K", "h", "lx", "Gy"])
+SIMPLE = st.builds(
+    lambda a, b, form: (form[0].format(a, b), form[1].format(a, b)),
+    *[SYMBOLS] * 2,
+    st.sampled_from(
+        [("{}", "{}"), ("{}/{}", "{}/{}"), ("{} {}-1", "{}/{}"), ("{}/{}²", "{}/{}**2")]
+    ),
+)
+
+
+@given(combined(SIMPLE | combined(SIMPLE)).filter(lambda texts: len(texts[0]) < 70))
+def test_brackets_and_nested_division_agree_with_pint(texts):
+    ours, theirs = parse_unit(texts[0]), REGISTRY.Quantity(1.0, texts[1]).to_base_units()
+    assert ours.factor == pytest.approx(theirs.magnitude, rel=1e-12, abs=0)
+    bases = REGISTRY.Quantity(1, ours.dimension.replace("^", "**").replace(" ", "*"))
+    assert bases.dimensionality == theirs.dimensionality
+    assert parse_unit(ours.text).dimension == ours.dimension
+
+
+def test_every_unit_of_real_claims_is_read(reference_data):
+    lines = (reference_data / "reference" / "cmc-units.txt").read_text("utf-8").splitlines()
+    assert not [line for line in lines if "<" in parse_unit(line).text]
+
+
 def test_relative_units():
-    assert all(parse_unit(text).relative for text in ("ppm", "%", "10⁻⁶", "µL/L"))
-    assert not any(parse_unit(text).relative for text in ("1", "mL", "°", "10^-6 mm2"))
+    assert all(parse_unit(text).relative for text in ("ppm", "%", "10⁻⁶", "mGy/Gy"))
+    others = ("1", "mL", "°", "10^-6 mm2", "mmol/mol", "mg/kg", "sr")
+    assert not any(parse_unit(text).relative for text in others)
+    assert not any(parse_unit(text).allows_relative for text in ("dB", "dBm", "°C", "″"))
+    assert is_relative(parse_unit("mg/kg"), parse_unit("kg"))
+
+
+@pytest.mark.parametrize(
+    ("values", "source", "target", "known", "expected"),
+    [
+        ([15], "mK", "°C", {}, [0.015]),
+        ([0.012], "°C", "mK", {}, [12]),
+        ([293150], "mK", "°C", {}, [20]),
+        ([-0.2, 3], "K", "°C", {}, [-0.2, 3]),
+        ([3], "K", "°C", {"header": "ΔT / K"}, [3]),
+        ([3], "K", "°C", {"others": [3.1]}, [3]),
+        ([3], "K", "°C", {"others": [-270.1]}, [-270.15]),
+        ([0.01], "°C", "K", {}, [273.16]),
+        ([0.01], "°C", "K", {"others": [0.02]}, [0.01]),
+        ([20001], "m°C", "°C", {}, [20.001]),
+        ([-26], "dBm", "dBW", {}, [-56]),
+        ([0.5], "dB", "dBm", {}, [0.5]),
+        ([1800], "″", "°", {}, [0.5]),
+    ],
+)
+def test_units_with_a_zero_of_their_own(values, source, target, known, expected):
+    found = convert_values(values, parse_unit(source), parse_unit(target), **known)
+    assert found == pytest.approx(expected, rel=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "code"),
+    [
+        ("K", "°C", "temperature-or-difference"),
+        ("dBm", "dBV", "different-quantities"),
+        ("dBm", "mW", "different-quantities"),
+        ("mg/kg", "µmol/mol", "different-quantities"),
+        ("°", "%", "different-quantities"),
+    ],
+)
+def test_what_cannot_be_converted(source, target, code):
+    with pytest.raises(InputError) as caught:
+        convert(13.8, parse_unit(source), parse_unit(target))
+    assert caught.value.code == code
+
+
+def test_a_temperature_is_one_point_however_it_is_spelt():
+    texts = ("20 °C", "20.0°C", "20 ℃", "20 oC", "20 deg C", "293.15 K", "68 °F", "20 degrees C")
+    assert {(parse_point(text).key, parse_point(text).reach[1]) for text in texts} == {
+        ("293.15 K", "5.9 K")
+    }
+
+
+def test_points_keep_the_keys_that_stores_hold():
+    texts = ("4 MPa", "100 lx", "20 dB", "-10 dBm", "5 mmol/mol", "2 sr")
+    assert [parse_point(text).key for text in texts] == [
+        *("4000000.0 kg m^-1 s^-2", "100.0 cd m^-2", "20.0 dB", "-10 dbm", "0.005 ", "2.0 ")
+    ]
 
 
 @pytest.mark.parametrize(
@@ -88,13 +189,29 @@ def test_relative_units():
         ("U (mg, k=2)", "mg"),
         ("Nominal pressure MPa", "MPa"),
         ("value_mL", "mL"),
+        ("value_g", "g"),
+        ("u_c_mg", "mg"),
+        ("value_mg_per_kg", "mg/kg"),
+        ("u_ug_L", "µg/L"),
+        ("torque_kN_m", "kN m"),
+        ("x / (pC/(m/s²))", "pC s²/m"),
+        ("S / pC/(m/s²)", "pC s²/m"),
+        ("Sensitivity in mV/(m/s²)", "mV s²/m"),
+        ("Di (cd/V)/(cd/V)", "(cd/V)/(cd/V)"),
+        ("m (kg)", "kg"),
+        ("T [K]", "K"),
+        ("u / ″", "arcsec"),
+        ("P (dBm)", "dBm"),
         ("V/mL", "mL"),
         ("m / g", "g"),
         ("g/L", "g/L"),
         ("c / (mg/kg)", "mg/kg"),
         ("mm ²", "mm²"),
         *[(text, None) for text in ("U", "k", "A", "d", "Di", "u(x)", "U(d)", "(k=2)", "u(V)")],
-        *[(text, None) for text in ("U (95 %)", "Lab A", "Area at 4 MPa", "D × 10⁶", "uA")],
+        *[
+            (text, None)
+            for text in ("U (95 %)", "Lab A", "Area at 4 MPa", "D × 10⁶", "uA", "result_A")
+        ],
     ],
 )
 def test_unit_in_header(header, unit):

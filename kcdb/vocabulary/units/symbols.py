@@ -47,6 +47,9 @@ PREFIXED: dict[str, tuple[float, Powers]] = {
     "F": (1, {"kg": -1, "m": -2, "s": 4, "A": 2}),
     "H": (1, {"kg": 1, "m": 2, "s": -2, "A": -2}),
     "T": (1, {"kg": 1, "s": -2, "A": -1}),
+    "Wb": (1, {"kg": 1, "m": 2, "s": -2, "A": -1}),
+    "lm": (1, {"cd": 1}),
+    "lx": (1, {"cd": 1, "m": -2}),
     "Gy": (1, _DOSE),
     "Sv": (1, _DOSE),
     "Gal": (1e-2, {"m": 1, "s": -2}),
@@ -71,12 +74,30 @@ BARE: dict[str, tuple[float, Powers]] = {
     "Nm": (1, _ENERGY),
     "kNm": (1e3, _ENERGY),
     "°": (math.pi / 180, {"rad": 1}),
+    "arcmin": (math.pi / 10800, {"rad": 1}),
     "arcsec": (math.pi / 648000, {"rad": 1}),
+    "sr": (1, {}),
     # A level converts to nothing else by a factor.
     "dB": (1, {"dB": 1}),
 }
+# The size of one degree in kelvin, and the temperature of its zero.
+TEMPERATURES = {
+    "°C": (1.0, 273.15),
+    "m°C": (1e-3, 273.15),
+    "µ°C": (1e-6, 273.15),
+    "°F": (5 / 9, 459.67 * 5 / 9),
+}
+# What each level refers to, and the level of its zero above that.
+LEVELS = {
+    "dBW": ("W", 0.0), "dBm": ("W", -30.0), "dBV": ("V", 0.0), "dBmV": ("V", -60.0),
+    "dBµV": ("V", -120.0), "dBc": ("carrier", 0.0), "dBi": ("isotropic", 0.0), "dBA": ("A", 0.0),
+}  # fmt: skip
+# The KCDB writes GU for the gloss unit, and X for any output of a detector, as in X/W.
+_RARE = ("GU", "X")
 _SPELLINGS = {
-    "degC": "°C", "percent": "%", "pct": "%", "PPM": "ppm", "d": "day", "days": "day", "a": "year",
+    "″": "arcsec", '"': "arcsec", "''": "arcsec", "′": "arcmin", "'": "arcmin", "°K": "K",
+    "u°C": "µ°C", "Celsius": "°C", "celsius": "°C", "Kelvin": "K", "kelvin": "K",
+    "percent": "%", "pct": "%", "PPM": "ppm", "d": "day", "days": "day", "a": "year",
     "y": "year", "yr": "year", "years": "year", "months": "month", "torr": "Torr", "deg": "°",
     "sec": "s", "hr": "h",
 }  # fmt: skip
@@ -90,8 +111,8 @@ _PINT_BASES = {
 def common(text: str) -> Symbol | None:
     """Look one symbol up in the table."""
     text = _SPELLINGS.get(text, text)
-    if text == "°C":
-        return Symbol(text, 1.0, {"K": 1}, 273.15)
+    if text in TEMPERATURES:
+        return Symbol(text, TEMPERATURES[text][0], {"K": 1}, TEMPERATURES[text][1])
     if text in BARE:
         return Symbol(text, *BARE[text])
     for prefix, stem in (("", text), (text[:1], text[1:])):
@@ -101,6 +122,13 @@ def common(text: str) -> Symbol | None:
             scaled = float(f"{factor * 10.0 ** PREFIXES.get(prefix, 0):.15g}")
             return Symbol(prefix.replace("u", "µ") + stem, scaled, powers)
     return None
+
+
+def any_symbol(text: str) -> Symbol | None:
+    """Look one symbol up in the table, and then among the rare ones."""
+    if text in _RARE:
+        return Symbol(text, 1.0, {text: 1})
+    return common(text) or (None if text.isdigit() else from_pint(text))
 
 
 @cache
