@@ -17,11 +17,9 @@ _FIGURES = ["d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en", "equival
 _NOISE = 1e-6
 # A root's own DoE is its linked one, so it is given once.
 _DOES = """
-SELECT *, abs(d) <= expanded_u AS equivalent FROM (
-    FROM doe_of($source, 'linked', 2)
-    UNION ALL
-    FROM doe_of($source, 'own', 2) WHERE comparison <> family OR root_point IS NULL
-)"""
+FROM doe_of($source, 'linked', 2)
+UNION ALL
+FROM doe_of($source, 'own', 2) WHERE comparison <> family OR root_point IS NULL"""
 _PAIRS = "FROM pairs_of($source, 2) WHERE lab_a < lab_b"
 
 

@@ -11,7 +11,8 @@ from typing import Any
 
 from kcdb.errors import InputError, KcdbError
 
-FORMAT_VERSION = 1
+# Raise it if the last release would give wrong answers from a new snapshot: it then refuses one.
+FORMAT_VERSION = 2
 MANIFEST_FILE = "manifest.json"
 SHA256 = r"[0-9a-f]{64}"
 PARQUET_FILE = r"[a-z][a-z0-9_]{0,62}(\.[0-9]{1,6})?\.parquet"

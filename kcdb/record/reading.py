@@ -8,6 +8,7 @@ import sqlalchemy as sa
 
 from kcdb.record.fetching import read_table
 from kcdb.record.schema import core, methods, results, revision_tables
+from kcdb.record.schema.base import holds_lab, snapshot_name
 from kcdb.vocabulary.labs import Lab, LabName, resolve
 from kcdb.vocabulary.names import name_key
 
@@ -20,9 +21,6 @@ _ANALYSED = (
         if isinstance(table, sa.Table)
     ),
 )
-# A result's printed text and source cell, which the analysis does not read.
-_PRINTED = ("_text", "_step", "_column", "source_id", "source_row")
-_NUMBERS = [name for name in results.result.c.keys() if not name.endswith(_PRINTED)]  # noqa: SIM118
 
 
 class Current:
@@ -114,14 +112,15 @@ class Current:
         frames = {}
         for table in _ANALYSED if numbers_only else revision_tables():
             columns = [comparison.cast(pl.String).alias("comparison")]
-            names = _NUMBERS if numbers_only and table is results.result else table.c.keys()
-            for name in names:
-                if name.endswith("lab_id"):
-                    lab = pl.col(name).replace_strict(
+            wanted = [one for one in table.c if not (numbers_only and one.info.get("printed"))]
+            for one in wanted:
+                if holds_lab(one):
+                    lab = pl.col(one.name).replace_strict(
                         self._labs["lab_id"], self._labs["lab"], return_dtype=pl.String
                     )
-                    columns.append(lab.cast(pl.String).alias(name.removesuffix("_id")))
-                elif name != "revision_id":
-                    columns.append(pl.col(name))
+                    columns.append(lab.cast(pl.String).alias(snapshot_name(one)))
+                elif one.name != "revision_id":
+                    columns.append(pl.col(one.name))
+            names = [one.name for one in wanted]
             frames[table.name] = read_table(self._connection, table, where, names).select(columns)
         return frames

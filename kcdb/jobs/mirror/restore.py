@@ -9,8 +9,8 @@ from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.jobs.mirror import record_dump
 from kcdb.jobs.mirror.bundle import SNAPSHOT, Bundle, damaged
-from kcdb.jobs.recompute.batches import workers_for
 from kcdb.jobs.recompute.run import publish
+from kcdb.jobs.recompute.workers import workers_for
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError
 from kcdb.lake.publishing import chunks_of, staging
 from kcdb.lake.retention import FROM_BUNDLE

@@ -1,10 +1,8 @@
 """Analyse batches of families through an executor: in this process, or on a cluster."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Future
 
 import polars as pl
 
@@ -14,38 +12,11 @@ from kcdb.analysis.frames import Frames, only
 from kcdb.errors import KcdbError
 from kcdb.jobs.recompute import plan
 from kcdb.jobs.recompute.plan import Family, comparisons_in
+from kcdb.jobs.recompute.workers import Workers
 from kcdb.record.reading import Current
 
 # The derived tables of the sound families, and why each of the others failed.
 Outcome = tuple[Frames, dict[str, str]]
-# Small enough to spread a mirror over a cluster, and to send in one message.
-_SHARED_BATCH = 20_000
-
-
-@dataclass(frozen=True)
-class Workers:
-    executor: Executor
-    batch_results: int = _SHARED_BATCH
-    at_once: int = 8  # batches that are handed out and not yet written, which bounds the memory
-    wait_for: Callable[[Future[Outcome]], Outcome] = Future.result
-
-
-@contextmanager
-def workers_for(scheduler: str | Executor | None) -> Iterator[Workers]:
-    if isinstance(scheduler, Executor):
-        yield Workers(scheduler)
-    elif scheduler is not None:
-        from kcdb.jobs.recompute.cluster import connected
-
-        with connected(scheduler) as workers:
-            yield workers
-    else:
-        # One thread analyses a batch while this one reads the next and writes the last.
-        pool = ThreadPoolExecutor(1, "kcdb-analysis")
-        try:
-            yield Workers(pool, plan.BATCH_RESULTS, at_once=2)
-        finally:
-            pool.shutdown(cancel_futures=True)
 
 
 def analyse_batch(record: Frames, families: list[Family], code: str) -> Outcome:

@@ -1,20 +1,18 @@
 """Use an existing Dask cluster as an executor."""
 
 import time
-from collections.abc import Iterator
-from concurrent.futures import CancelledError, Future, wait
+from collections.abc import Callable, Iterator
+from concurrent.futures import CancelledError, Executor, Future, wait
 from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
 from kcdb import notes
 from kcdb.errors import InputError, KcdbError
-from kcdb.jobs.recompute.batches import Outcome, Workers
 
 CONNECT_SECONDS = 10
 # How long a cluster may be without workers, as while one restarts.
 IDLE_SECONDS = 60
-_MOST_AT_ONCE = 64
 _LOST = "its scheduler was lost"
 
 
@@ -22,7 +20,9 @@ def _connect(address: str) -> Any:
     try:
         import distributed
     except ImportError as error:
-        raise KcdbError("--scheduler needs Dask: install kcdb's `dask` extra.") from error
+        raise KcdbError(
+            "dask-missing", "{--scheduler} needs Dask. Install kcdb's `dask` extra."
+        ) from error
     dask: Any = distributed
     try:
         # Given no port, Dask would guess one; given no address, it would start a cluster.
@@ -32,19 +32,29 @@ def _connect(address: str) -> Any:
         return dask.Client(address, timeout=CONNECT_SECONDS, set_as_default=False, name="kcdb")
     except (ValueError, TypeError) as error:
         raise InputError(
-            f"--scheduler is {address!r}. Give a Dask scheduler's address, as tcp://HOST:8786."
+            "bad-scheduler",
+            "{--scheduler} is {address!r}. Give a Dask scheduler's address, as tcp://HOST:8786.",
+            address=address,
         ) from error
     except (OSError, RuntimeError) as error:
         raise KcdbError(
-            f"No Dask scheduler answers at {address} ({error}). Nothing was published."
+            "scheduler-unreachable",
+            "No Dask scheduler answers at {address} ({cause}). Nothing was published.",
+            address=address,
+            cause=str(error),
         ) from error
 
 
 def _failure(address: str, why: object) -> KcdbError:
-    return KcdbError(f"The Dask cluster at {address} failed: {why}. Nothing was published.")
+    return KcdbError(
+        "cluster-failed",
+        "The Dask cluster at {address} failed: {cause}. Nothing was published.",
+        address=address,
+        cause=str(why),
+    )
 
 
-def _wait_for(client: Any, address: str, future: Future[Outcome]) -> Outcome:
+def _wait_for(client: Any, address: str, future: Future[Any]) -> Any:
     try:
         last_seen = time.monotonic()
         while not wait([future], timeout=min(1, IDLE_SECONDS)).done:
@@ -62,18 +72,19 @@ def _wait_for(client: Any, address: str, future: Future[Outcome]) -> Outcome:
 
 
 @contextmanager
-def connected(address: str) -> Iterator[Workers]:
-    """Dask itself gives the batch of a worker that dies to another."""
+def connected(address: str) -> Iterator[tuple[Executor, int, Callable[[Future[Any]], Any]]]:
+    """Yield the cluster's executor, its number of threads, and the way to wait for a result.
+
+    Dask itself gives the batch of a worker that dies to another.
+    """
     client = _connect(address.strip())
     try:
         threads = sum(client.nthreads().values())
         if not threads:
-            notes.note(f"The Dask cluster at {address} has no worker yet.")
-        yield Workers(
-            client.get_executor(pure=False),
-            at_once=min(2 * max(threads, 2), _MOST_AT_ONCE),
-            wait_for=partial(_wait_for, client, address),
-        )
+            notes.note(
+                "cluster-idle", "The Dask cluster at {address} has no worker yet.", address=address
+            )
+        yield client.get_executor(pure=False), threads, partial(_wait_for, client, address)
     except Exception as error:
         if client.status == "running" or isinstance(error, KcdbError):
             raise

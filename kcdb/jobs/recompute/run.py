@@ -16,7 +16,8 @@ from kcdb.errors import InputError
 from kcdb.jobs.recompute import plan as planning
 from kcdb.jobs.recompute import staleness
 from kcdb.jobs.recompute.assembly import Assembly, Kept
-from kcdb.jobs.recompute.batches import Workers, computed, workers_for
+from kcdb.jobs.recompute.batches import computed
+from kcdb.jobs.recompute.workers import Workers, workers_for
 from kcdb.lake.manifest import DamagedError, Manifest
 from kcdb.lake.publishing import Staged, staging
 from kcdb.lake.retention import refuse_newer

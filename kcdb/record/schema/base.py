@@ -5,6 +5,8 @@ from typing import Any
 import sqlalchemy as sa
 from sqlalchemy.schema import SchemaItem
 
+from kcdb.vocabulary import columns
+
 metadata = sa.MetaData(
     naming_convention={
         "pk": "pk_%(table_name)s",
@@ -16,17 +18,46 @@ metadata = sa.MetaData(
 )
 
 
-def key(name: str, kind: Any, doc: str, *items: SchemaItem) -> sa.Column[Any]:
+_TYPES: dict[str, Any] = {
+    "text": sa.Text,
+    "number": sa.Double,
+    "integer": sa.Integer,
+    "boolean": sa.Boolean,
+    "date": sa.Date,
+    "bytes": sa.LargeBinary,
+}
+
+
+def _column(name: str, items: tuple[Any, ...], printed: bool, **options: Any) -> sa.Column[Any]:
+    """Return a column with the type and the meaning that the registry gives its name."""
+    if items and not isinstance(items[0], SchemaItem):
+        return sa.Column(name, items[0], *items[2:], doc=items[1], **options)
+    known = columns.column(name)
+    info = {"printed": printed}
+    return sa.Column(name, _TYPES[known.type], *items, doc=known.meaning, info=info, **options)
+
+
+def key(name: str, *items: Any) -> sa.Column[Any]:
     """Return a column of the primary key."""
-    return sa.Column(name, kind, *items, primary_key=True, autoincrement=False, doc=doc)
+    return _column(name, items, False, primary_key=True, autoincrement=False)
 
 
-def required(name: str, kind: Any, doc: str, *items: SchemaItem) -> sa.Column[Any]:
-    return sa.Column(name, kind, *items, nullable=False, doc=doc)
+def required(name: str, *items: Any, printed: bool = False) -> sa.Column[Any]:
+    """``printed`` marks a number's printed text or source cell, which no analysis reads."""
+    return _column(name, items, printed, nullable=False)
 
 
-def optional(name: str, kind: Any, doc: str, *items: SchemaItem) -> sa.Column[Any]:
-    return sa.Column(name, kind, *items, doc=doc)
+def optional(name: str, *items: Any, printed: bool = False) -> sa.Column[Any]:
+    return _column(name, items, printed)
+
+
+def holds_lab(column: sa.Column[Any]) -> bool:
+    """Tell whether a column points at a lab. A snapshot has the lab's name in its place."""
+    return any(found.target_fullname == "lab.lab_id" for found in column.foreign_keys)
+
+
+def snapshot_name(column: sa.Column[Any]) -> str:
+    return column.name.removesuffix("_id") if holds_lab(column) else column.name
 
 
 def one_of(column: str, *values: str) -> sa.CheckConstraint:
@@ -47,7 +78,7 @@ def table(name: str, doc: str, *items: SchemaItem) -> sa.Table:
 
 def revision_table(name: str, doc: str, *items: SchemaItem) -> sa.Table:
     """Return a table whose rows belong to one revision. Snapshots copy the current ones."""
-    owner = key("revision_id", sa.Integer, "The revision.", sa.ForeignKey("revision.revision_id"))
+    owner = key("revision_id", sa.ForeignKey("revision.revision_id"))
     return sa.Table(name, metadata, owner, *items, info={"doc": doc}, sqlite_with_rowid=False)
 
 
