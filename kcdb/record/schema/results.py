@@ -71,10 +71,17 @@ result = revision_table(
     required("source_row", Integer, "The row, from 1."),
     required("value_column", Integer, "The value's column, from 1; 0 if it has none."),
     required("u_column", Integer, "The uncertainty's column, likewise."),
+    optional("expanded_u_neg", Double, "How far an asymmetric interval reaches below the value."),
+    optional("expanded_u_pos", Double, "How far it reaches above the value."),
+    optional("u_pos_text", Text, "The upper part as printed. u_text is then the lower part."),
+    optional("own_reference", Double, "The reference value of the lab's own artefact."),
+    optional("own_reference_u", Double, "Its standard uncertainty."),
+    optional("own_reference_text", Text, "That reference value as printed."),
+    optional("own_reference_u_text", Text, "Its uncertainty as printed."),
     within("point"),
     within("entry"),
     within("source"),
     # For IN with three values, SQLite would build an index at every insert.
     sa.CheckConstraint("kind = 'measured' OR kind = 'doe' OR kind = 'quoted'", name="kind"),
-    sa.CheckConstraint("u > 0 AND k > 0", name="positive"),
+    sa.CheckConstraint("u >= 0 AND k > 0", name="positive"),
 )
