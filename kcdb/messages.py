@@ -12,6 +12,9 @@ from dataclasses import dataclass
 from string import Formatter
 from typing import Any, Self
 
+# A template with its fields.
+Source = tuple[str, dict[str, object]]
+
 
 @dataclass(frozen=True)
 class Spelling:
@@ -105,24 +108,35 @@ class Message(str):
 
     code: str
     fields: dict[str, object]
+    _source: Source
 
     def __new__(cls, code: str, template: str, /, **fields: object) -> Self:
-        return cls._of(code, _Wording().vformat(template, (), fields), fields)
+        return cls._worded(code, fields, (template, fields))
 
     @classmethod
-    def _of(cls, code: str, text: str, fields: dict[str, object]) -> Self:
+    def _worded(cls, code: str, fields: dict[str, object], source: Source) -> Self:
+        return cls._of(code, _Wording().vformat(source[0], (), source[1]), fields, source)
+
+    @classmethod
+    def _of(cls, code: str, text: str, fields: dict[str, object], source: Source) -> Self:
         message = super().__new__(cls, text)
-        message.code, message.fields = code, fields
+        message.code, message.fields, message._source = code, fields, source
         return message
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return self._of, (self.code, str(self), self.fields)
+        return self._of, (self.code, str(self), self.fields, self._source)
 
     def at(self, place: str) -> Self:
         """Return the same message, led by the file, cell or key that it is about."""
         inner = self.fields.get("place")
-        whole = f"{place}: {inner}" if inner else place
-        return self._of(self.code, f"{place}: {self}", {**self.fields, "place": whole})
+        fields = {**self.fields, "place": f"{place}: {inner}" if inner else place}
+        return self._worded(self.code, fields, ("{at}: {said}", {"at": place, "said": self}))
+
+    def respelt(self) -> Self:
+        """Word it again for the current front end: it may come from another thread or process."""
+        template, given = self._source
+        again = {name: v.respelt() if isinstance(v, Message) else v for name, v in given.items()}
+        return self._worded(self.code, self.fields, (template, again))
 
 
 def as_message(text: str) -> Message:

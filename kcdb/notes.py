@@ -45,7 +45,8 @@ def warn(code: str, template: str | None = None, /, **fields: object) -> None:
 
 def _say(level: str, lead: str, code: str, template: str | None, fields: dict[str, object]) -> None:
     said = as_message(code) if template is None else Message(code, template, **fields)
-    repeat(Note._of(said.code, lead + said, {**said.fields, "level": level}))
+    fields = {**said.fields, "level": level}
+    repeat(Note._worded(said.code, fields, (lead + "{said}", {"said": said})))
 
 
 def repeat(heard: Note) -> None:
