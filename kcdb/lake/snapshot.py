@@ -1,20 +1,24 @@
 """Open a snapshot, and run the views and named queries on it."""
 
-import os
-import re
+import copy
 import threading
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from functools import cache
+from importlib import import_module
 from pathlib import Path
-from typing import Any, TypeVar, cast
+from pkgutil import iter_modules
+from typing import TypeVar, TypeVarTuple, cast
 
-import duckdb
 import polars as pl
 
 from kcdb import __version__
 from kcdb.errors import InputError
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest, faults
-from kcdb.lake.statements import definitions, names_used, quoted, statements
+from kcdb.lake.statements import Source, SqlError, Views, definitions, statements
+from kcdb.messages import Message
+from kcdb.vocabulary.columns import polars_schema, topics
 
+Arguments = TypeVarTuple("Arguments")
 T = TypeVar("T")
 
 SNAPSHOTS = "snapshots"
@@ -43,25 +47,37 @@ def origin_of(folder: Path) -> str | None:
         return None
 
 
-def remedy(folder: Path) -> str:
+def remedy(folder: Path) -> Message:
     """Say how a damaged snapshot is repaired."""
     if origin_of(folder) is None:
-        return "Run `kcdb recompute` to rebuild it."
-    return "Run `kcdb mirror pull` to fetch it again."
+        return Message("rebuild-snapshot", "Run {$recompute} to rebuild it.")
+    return Message("pull-snapshot-again", "Run {$mirror pull} to fetch it again.")
 
 
-class _Arrow:
-    """Hands DuckDB a frame as an Arrow stream. Given the frame itself, it would need pyarrow."""
+@cache
+def _added_by_table() -> dict[str, pl.Schema]:
+    """Return the columns that earlier snapshots lack: those in ``ADDED`` of a column topic."""
+    found: dict[str, pl.Schema] = {}
+    for module in iter_modules(topics.__path__):
+        added = getattr(import_module(f"{topics.__name__}.{module.name}"), "ADDED", {})
+        for table, names in added.items():
+            found.setdefault(table, pl.Schema()).update(polars_schema(names))
+    return found
 
-    def __init__(self, frame: pl.DataFrame) -> None:
-        self._frame = frame
 
-    def __arrow_c_stream__(self, requested_schema: object = None) -> object:
-        return self._frame.__arrow_c_stream__(requested_schema)
+def _added(table: str) -> pl.Schema:
+    return _added_by_table().get(table, pl.Schema())
+
+
+def _shared_views(_: "Snapshot") -> Views:
+    return Views()
 
 
 class Snapshot:
-    """One immutable folder of Parquet files. Threads may share it."""
+    """One immutable folder of Parquet files. Threads may share it.
+
+    Columns and tables that were added since it was written read as null and as empty.
+    """
 
     def __init__(self, folder: Path, text: bytes | None = None) -> None:
         """``text`` is the content of its manifest, if that has been read already."""
@@ -70,14 +86,19 @@ class Snapshot:
         self.text = text or (path.read_bytes() if path.is_file() else b"")
         self.manifest = Manifest.from_json(self.text, str(path), remedy(folder))
         self._tables = self.manifest.tables()
-        self._database: duckdb.DuckDBPyConnection | None = None
-        self._defined: set[str] = set()
         self._checked: set[str] = set()
-        self._frames: dict[str, pl.DataFrame] = {}
-        self._derived: dict[object, object] = {}
-        self._lock = threading.RLock()
-        # More queries at once than cores are no faster, take more memory, and starve a recompute.
-        self._turns = threading.BoundedSemaphore(max(os.cpu_count() or 1, 2))
+        self._start({})
+
+    def _start(self, given: Mapping[str, pl.DataFrame]) -> None:
+        self._given = given
+        self._derived: dict[Hashable, object] = {}
+        self._locks: dict[Hashable, threading.Lock] = {}
+
+    def with_tables(self, tables: Mapping[str, pl.DataFrame]) -> "Snapshot":
+        """Return a snapshot that reads these frames in place of the tables of their names."""
+        other = copy.copy(self)
+        other._start({**self._given, **tables})
+        return other
 
     @property
     def name(self) -> str:
@@ -102,9 +123,9 @@ class Snapshot:
                 return f"the files of its table {table} differ in their columns"
         try:
             if views:
-                with self._connect() as database:
-                    self._define_all(database)
-        except duckdb.Error as error:
+                with Views() as fresh:
+                    fresh.define_all(self._names(), self._source)
+        except SqlError as error:
             return f"the views do not fit its tables ({str(error).splitlines()[0]})"
         return None
 
@@ -121,34 +142,58 @@ class Snapshot:
                     raise self._unreadable(f"{name} {fault}")
         self._checked.add(table)
 
-    def scan(self, table: str, files: list[str] | None = None) -> pl.LazyFrame:
+    def files_of(self, table: str) -> list[str]:
+        """Return the files that a table is read from: none if it is absent or given as a frame."""
+        return [] if table in self._given else self._tables.get(table, [])
+
+    def _in_memory(self, table: str) -> pl.DataFrame | None:
+        if table not in self._tables and table not in self._given and _added(table):
+            return pl.DataFrame(schema=_added(table))
+        return self._given.get(table)
+
+    def _stored(self, table: str, files: list[str] | None = None) -> pl.LazyFrame:
+        if (frame := self._in_memory(table)) is not None:
+            return frame.lazy()
         self._check(table)
         paths = [self.folder / name for name in files or self._tables[table]]
         return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
 
+    def _lacking(self, table: str) -> pl.Schema:
+        present = self._stored(table).collect_schema() if _added(table) else pl.Schema()
+        return pl.Schema(one for one in _added(table).items() if one[0] not in present)
+
+    def scan(self, table: str, files: list[str] | None = None) -> pl.LazyFrame:
+        rows = self._stored(table, files)
+        lacking = self.remember(Snapshot._lacking, table)
+        return rows.with_columns(pl.lit(None, kind).alias(name) for name, kind in lacking.items())
+
     def read(
-        self, table: str, *conditions: pl.Expr, files: list[str] | None = None
+        self,
+        table: str,
+        *conditions: pl.Expr,
+        files: list[str] | None = None,
+        columns: Iterable[str] | None = None,
     ) -> pl.DataFrame:
         """Return the rows of a stored table, or of some of its files, that meet the conditions."""
         try:
-            return self.scan(table, files).filter(*conditions or [True]).collect()
+            rows = self.scan(table, files).filter(*conditions or [True])
+            return rows.select(columns or pl.all()).collect()
         except UNREADABLE as error:
             self._blame_files(error)
             raise
 
     def whole(self, table: str) -> pl.DataFrame:
         """Return a small table, which is then kept in memory."""
-        with self._lock:
-            if table not in self._frames:
-                self._frames[table] = self.read(table)
-            return self._frames[table]
+        return self.remember(Snapshot.read, table)
 
-    def remember(self, derive: Callable[["Snapshot"], T]) -> T:
-        """Return ``derive(self)``, which is worked out once, since a snapshot never changes."""
-        with self._lock:
-            if derive not in self._derived:
-                self._derived[derive] = derive(self)
-            return cast(T, self._derived[derive])
+    def remember(self, derive: Callable[["Snapshot", *Arguments], T], *given: *Arguments) -> T:
+        """Return ``derive(self, *given)``, worked out once, since a snapshot never changes."""
+        key = (derive, *given)
+        if key not in self._derived:
+            with self._locks.setdefault(key, threading.Lock()):
+                if key not in self._derived:
+                    self._derived[key] = derive(self, *given)
+        return cast(T, self._derived[key])
 
     def record(self, comparisons: list[str]) -> dict[str, pl.DataFrame]:
         """Return these comparisons' rows of every table, as the analysis takes and yields them."""
@@ -157,7 +202,10 @@ class Snapshot:
         return {name: self.read(name, chosen) for name in tables}
 
     def _tables_by_comparison(self) -> list[str]:
-        return [name for name in self._tables if "comparison" in self.read(name, pl.lit(False))]
+        return [name for name in self._names() if "comparison" in self.read(name, pl.lit(False))]
+
+    def _names(self) -> list[str]:
+        return list(dict.fromkeys([*self._tables, *self._given, *_added_by_table()]))
 
     def _blame_files(self, error: BaseException) -> None:
         """Raise if a query of kcdb's own can have failed through the snapshot's fault."""
@@ -167,47 +215,22 @@ class Snapshot:
             raise self._unreadable(f"kcdb {version} wrote it: {error}") from error
 
     def _unreadable(self, why: object) -> DamagedError:
-        cause = str(why).partition("\n")[0]
         return DamagedError(
-            f"The snapshot {self.folder} cannot be read ({cause}). {remedy(self.folder)}"
+            "snapshot-unreadable",
+            "The snapshot {folder} cannot be read ({cause}). {remedy}",
+            folder=self.folder,
+            cause=str(why).partition("\n")[0],
+            remedy=remedy(self.folder),
         )
 
-    def _connect(self) -> duckdb.DuckDBPyConnection:
-        config: dict[str, Any] = {
-            "autoinstall_known_extensions": False,
-            "autoload_known_extensions": False,
-            "temp_directory": "",
-        }
-        database = duckdb.connect(config=config)
-        database.execute("SET GLOBAL parquet_metadata_cache = true")
-        database.execute("SET GLOBAL python_enable_replacements = false")
-        return database
-
-    @property
-    def _pattern(self) -> Path:
-        """The folder as DuckDB takes it: as a pattern, in which brackets must be bracketed."""
-        return Path(re.sub(r"[\[*?]", r"[\g<0>]", str(self.folder)))
-
-    def _define(self, database: duckdb.DuckDBPyConnection, name: str, defined: set[str]) -> None:
-        """Create a view with those that it reads. Binding them all would slow every command."""
-        if name in defined:
-            return
-        if name in self._tables:
-            self._check(name)
-            paths = ", ".join(quoted(str(self._pattern / file)) for file in self._tables[name])
-            source = f"read_parquet([{paths}], hive_partitioning = false)"
-            database.execute(f'CREATE VIEW "{name}" AS FROM {source}')
-        elif name in definitions():
-            for used in names_used(definitions()[name]):
-                if used != name:
-                    self._define(database, used, defined)
-            database.execute(definitions()[name])
-        defined.add(name)
-
-    def _define_all(self, database: duckdb.DuckDBPyConnection) -> None:
-        defined: set[str] = set()
-        for name in (*self._tables, *definitions()):
-            self._define(database, name, defined)
+    def _source(self, table: str) -> Source | None:
+        if (frame := self._in_memory(table)) is None and table not in self._tables:
+            return None
+        lacking = self.remember(Snapshot._lacking, table)
+        if frame is not None:
+            return frame, lacking
+        self._check(table)
+        return [self.folder / name for name in self._tables[table]], lacking
 
     def query(self, name: str, /, **parameters: object) -> pl.DataFrame:
         """Run the named query of that name in ``queries/``."""
@@ -218,40 +241,24 @@ class Snapshot:
 
         A parameter called ``source`` names a table or a view, or is a frame that stands for one.
         """
-        parameters = dict(parameters or {})
         try:
-            with self._lock:
-                self._database = self._database or self._connect()
-                for used in (*names_used(sql), parameters.get("source")):
-                    if isinstance(used, str):
-                        self._define(self._database, used, self._defined)
-                cursor = self._database.cursor()
-            with self._turns, cursor:
-                if isinstance(frame := parameters.get("source"), pl.DataFrame):
-                    cursor.register("given", _Arrow(frame))
-                    parameters["source"] = "given"
-                return pl.DataFrame(cursor.sql(sql, params=parameters or None))
-        except (duckdb.Error, UnicodeError, *UNREADABLE) as error:
+            views = self.remember(_shared_views)
+            return views.select(sql, parameters or {}, self._source)
+        except (SqlError, UnicodeError, *UNREADABLE) as error:
             self._blame_files(error)
             raise
 
     def user_sql(self, sql: str) -> pl.DataFrame:
         """Run a user's SELECT, in a database of its own that can reach no other file."""
-        with self._connect() as database:
+        with Views() as views:
             try:
-                self._define_all(database)
-                allowed = ", ".join(quoted(f"{path}/") for path in (self.folder, self._pattern))
-                database.execute(f"SET allowed_directories = [{allowed}]")
-                database.execute("SET enable_external_access = false")
-                database.execute("SET lock_configuration = true")
-                parsed = database.extract_statements(sql)
-                if len(parsed) != 1 or parsed[0].type != duckdb.StatementType.SELECT:
-                    raise InputError("The snapshot is read-only. Give one SELECT statement.")
-                return pl.DataFrame(database.sql("FROM query(?)", params=[parsed[0].query]))
-            except (duckdb.Error, pl.exceptions.PolarsError) as error:
+                views.define_all(self._names(), self._source)
+                return views.select_confined(sql, self.folder)
+            except (SqlError, pl.exceptions.PolarsError) as error:
                 if self.damaged_files():
                     raise self._unreadable(error) from error
                 raise InputError(
-                    f"The query failed: {str(error).partition(chr(10) * 2)[0]}\n"
-                    'The views are listed by: kcdb sql "SHOW TABLES"'
+                    "sql-failed",
+                    "The query failed: {why}\nThe query SHOW TABLES lists the views.",
+                    why=str(error).partition("\n\n")[0],
                 ) from None

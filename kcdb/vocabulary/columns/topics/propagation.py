@@ -1,0 +1,33 @@
+"""Propagated uncertainties, and the terms that they are computed from."""
+
+from kcdb.vocabulary.columns.kinds import Column, flag, integer, text, uncertainty
+
+COLUMNS = [
+    flag("propagated_equivalent", "The verdict by propagated_expanded_u.", "Equivalent by it"),
+    uncertainty("own_propagated_u", "The propagated standard uncertainty of own_d."),
+    uncertainty("linked_propagated_u", "That of linked_d."),
+    *(
+        uncertainty(f"{basis}_u_{side}", f"{basis}_u {where} d, if the sides differ.")
+        for basis in ("own", "linked", "pair")
+        for side, where in (("neg", "below"), ("pos", "above"))
+    ),
+    integer("term_id", "A term, within its family."),
+    Column("parts", "integers", "The terms that a term is a weighted sum of."),
+    Column("coefficients", "numbers", "Their weights."),
+    integer("lab_term", "The term for the lab's own part of a DoE's error."),
+    integer("own_term", "The term for the rest of own_d's error."),
+    integer("linked_term", "The term for the rest of linked_d's error."),
+    text("stability_in", "reference.stability_in"),
+    text("constraint_weights", "reference.weights"),
+    flag("drift_fit", "drift.fit"),
+]
+
+# The columns that the snapshots of earlier releases lack.
+ADDED = {
+    "degree": "own_propagated_u linked_propagated_u lab_term own_term linked_term "
+    "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos",
+    "link_step": "chi2 p_value",
+    "method": "stability_in constraint_weights drift_fit",
+    "result": "expanded_u_neg expanded_u_pos own_reference own_reference_u",
+    "term": "comparison family term_id point_id entry_id kind u dof parts coefficients",
+}
