@@ -12,6 +12,7 @@ from kcdb.formats import limits
 from kcdb.formats.cells import CAPTION, one_line, styled, with_captions
 from kcdb.formats.columns import header_score, is_data, is_number
 from kcdb.formats.grid import Found
+from kcdb.formats.text.kcdb_pages import gather_units, page_tables
 from kcdb.formats.text.spaced import spaced_tables
 from kcdb.vocabulary.numbers import is_missing
 
@@ -232,6 +233,9 @@ def read_text(text: str, name: str) -> list[Found]:
         "lines and cells",
     )
     items: list[Line | Found] = list(enumerate(re.split(r"\r\n|[\r\n]", text), 1))
-    for step in (_barred, _indented_cells, _tabbed, spaced_tables, _cell_a_line):
+    for step in (_barred, page_tables, _indented_cells, _tabbed, spaced_tables, _cell_a_line):
         items = _run(items, step)
+    for item in items:
+        if isinstance(item, Found):
+            gather_units(item)
     return with_captions([item if isinstance(item, Found) else item[1] for item in items])
