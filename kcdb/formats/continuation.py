@@ -4,11 +4,11 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from kcdb import notes
 from kcdb.formats.cells import CAPTION
 from kcdb.formats.columns import is_data, is_number
 from kcdb.formats.geometry import Block
 from kcdb.formats.grid import Found
+from kcdb.messages import Message
 
 _CONTINUED = re.compile(r"(?i)\bcont(?:inued|inuation|'d|d|\.)|\bsuite\b|fortsetzung")
 _MARGIN_LINES = 4
@@ -42,7 +42,7 @@ def _is_table(part: Part) -> bool:
     return len(rows) > 1 and (not part.block or len(rows[0]) > 2 or sum(map(is_data, rows)) > 1)
 
 
-def _extend(first: Part, later: Part, said: bool, name: str) -> bool:
+def _extend(first: Part, later: Part, said: bool) -> bool:
     """Add the later part's rows to the first, if it is the same table."""
     rows, header = later.found.rows, later.header
     width = len(first.found.rows[0])
@@ -59,10 +59,14 @@ def _extend(first: Part, later: Part, said: bool, name: str) -> bool:
         body = rows  # a table of words
     if len(rows[0]) != width:
         if said or not header:
-            notes.warn(
-                f"{name}: the table at the top of page {later.found.page} may continue the one"
-                " before it, but has other columns. They are kept apart."
+            doubt = Message(
+                "table-may-continue",
+                "the table at the top of page {page} may continue the one before it, but has other"
+                " columns. They are read as two tables.",
+                page=later.found.page,
             )
+            first.found.doubts.append(doubt)
+            later.found.doubts.append(doubt)
         return False
     known = {row[0] for row in first.found.rows[len(first.header) :]}
     # Under a header of its own, a second list of the same labs is a second table.
@@ -70,11 +74,12 @@ def _extend(first: Part, later: Part, said: bool, name: str) -> bool:
     if repeated and again and not said and len(known) >= len(first.found.rows) - len(first.header):
         return False
     first.found.rows += body if body else [row for row in rows if row not in repeated]
+    first.found.doubts += later.found.doubts
     first.found.last_page = later.found.page
     return True
 
 
-def joined(pages: Sequence[list[str | Part]], name: str) -> list[str | Found]:
+def joined(pages: Sequence[list[str | Part]]) -> list[str | Found]:
     """Return the document's lines and whole tables, in order."""
     flow: list[str | Part] = []
     open_part: Part | None = None
@@ -88,7 +93,7 @@ def joined(pages: Sequence[list[str | Part]], name: str) -> list[str | Found]:
             between = [*foot, *map(str, page[:at])]
             said = any(map(_CONTINUED.search, between))
             captioned = any(CAPTION.match(line) and not _CONTINUED.search(line) for line in between)
-            if (not captioned or not part.header) and _extend(open_part, part, said, name):
+            if (not captioned or not part.header) and _extend(open_part, part, said):
                 start, last = at + 1, open_part if last is part else last
         flow += page[start:]
         foot = [str(item) for item in page[parts[-1][0] + 1 :]] if parts else []

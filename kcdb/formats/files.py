@@ -8,8 +8,10 @@ from pathlib import Path
 from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.formats.grid import Found, Grid, finish
+from kcdb.formats.refusals import unread_kind
 from kcdb.formats.text.decoding import decode
 from kcdb.formats.text.delimited import is_delimited, read_delimited
+from kcdb.vocabulary.paths import local_path
 
 _WEB_PAGES = ("html", "htm", "xhtml")
 _UNREAD: list[tuple[tuple[bytes, ...], str, str]] = [
@@ -26,18 +28,28 @@ _UNREAD: list[tuple[tuple[bytes, ...], str, str]] = [
 
 def read_bytes(path: str | Path) -> bytes:
     """Return a file's content, if it is within the size limit."""
+    local = local_path(path)
     try:
-        with open(path, "rb") as file:
+        with open(local, "rb") as file:
             size = os.fstat(file.fileno()).st_size
             limits.check(str(path), size, limits.FILE_BYTES, "bytes")
             # A pipe or a device has no size to go by.
             data = file.read(size or limits.FILE_BYTES + 1)
     except FileNotFoundError:
-        raise InputError(f"{path} does not exist. Check the name and the folder.") from None
+        raise InputError(
+            "no-such-file", "{file} does not exist. Check the name and the folder.", file=str(path)
+        ) from None
     except IsADirectoryError:
-        raise InputError(f"{path} is a folder. Name a file in it.") from None
+        raise InputError(
+            "folder-for-file", "{file} is a folder. Name a file in it.", file=str(path)
+        ) from None
     except (OSError, ValueError) as error:
-        raise InputError(f"{path} cannot be read: {getattr(error, 'strerror', error)}.") from None
+        raise InputError(
+            "file-unreadable",
+            "{file} cannot be read: {cause}.",
+            file=str(path),
+            cause=str(getattr(error, "strerror", error)),
+        ) from None
     limits.check(str(path), len(data), limits.FILE_BYTES, "bytes")
     return data
 
@@ -64,13 +76,21 @@ def read_grids(data: bytes, name: str, *, encoding: str | None = None) -> list[G
 def selected(
     grids: Sequence[Grid], name: str, table: int | str | None, page: int | None
 ) -> list[Grid]:
-    """Return the tables that --table and --page leave, or say that there are none."""
+    """Return the tables with this number or on this page, or say that there are none."""
     if not grids:
-        raise InputError(f"No table was found in {name}. Save or type the table as CSV or XLSX.")
+        raise InputError(
+            "file-without-tables",
+            "No table was found in {file}. Save or type the table as CSV or XLSX.",
+            file=name,
+        )
     found = list(grids)
     if page is not None:
         if not any(grid.page for grid in grids):
-            raise InputError(f"{name} has no page numbers. Choose with --table in place of --page.")
+            raise InputError(
+                "file-without-pages",
+                "{file} has no page numbers. Choose with {--table} in place of {--page}.",
+                file=name,
+            )
         found = [grid for grid in found if (grid.page or 0) <= page <= (grid.last_page or 0)]
     if table is not None:
         sheet = f"sheet {table}".casefold()
@@ -80,8 +100,11 @@ def selected(
     if not found:
         what = "table" if table is None else f"table {table}"
         raise InputError(
-            f"{name} has no {what}{f' on page {page}' if page is not None else ''}. It has"
-            f" {len(grids)} in all, which `kcdb tables` lists."
+            "table-not-in-file",
+            "{file} has no {what}. It has {count} in all, which {$tables} lists.",
+            file=name,
+            what=what if page is None else f"{what} on page {page}",
+            count=len(grids),
         )
     return found
 
@@ -99,7 +122,7 @@ def _binary(data: bytes, name: str) -> list[Found] | None:
         return _office(data, name)
     for starts, what, fix in _UNREAD:
         if data.startswith(starts):
-            raise InputError(f"{name} is {what}, which kcdb does not read. {fix}")
+            raise unread_kind(name, what, fix)
     return None
 
 
@@ -116,10 +139,8 @@ def _office(data: bytes, name: str) -> list[Found]:
 
         return read_xlsx(data, name, parts)
     if "content.xml" in parts:
-        raise InputError(f"{name} is an OpenDocument file. Save it as XLSX or DOCX.")
-    raise InputError(
-        f"{name} is an archive, but no XLSX or DOCX file. Unpack it, or save it as one of those."
-    )
+        raise unread_kind(name, "an OpenDocument file", "Save it as XLSX or DOCX.")
+    raise unread_kind(name, "an archive", "Unpack it, or save it as XLSX, ODS or DOCX.")
 
 
 def _textual(data: bytes, name: str, encoding: str | None) -> list[Found]:
@@ -129,12 +150,12 @@ def _textual(data: bytes, name: str, encoding: str | None) -> list[Found]:
     if "\x1b" in text:  # the colours of a table that was copied from a terminal
         text = re.sub(r"\x1b\[[0-9;]*m", "", text)
     if not text.strip():
-        raise InputError(f"{name} is empty.")
+        raise InputError("file-empty", "{file} is empty.", file=name)
     start = text[:2000].lstrip().lower()
     if start.startswith("<") and re.search("<(?:!doctype html|html|table|body|meta)", start):
         suffix = "html"
     elif start.startswith(("<?xml", '{"', "[{")) and suffix not in _WEB_PAGES:
-        raise InputError(f"{name} is XML or JSON, not a table. Save the table as CSV or XLSX.")
+        raise unread_kind(name, "XML or JSON", "Save the table as CSV or XLSX.")
     elif delimited:
         tabbed = suffix == "tsv" and "\t" in text
         return [read_delimited(text, name, "\t" if tabbed else None)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kcdb.formats.cells import CAPTION, heads_several
 from kcdb.formats.columns import header_score, is_data, is_number
-from kcdb.vocabulary.units.parsing import unit_in_header
+from kcdb.vocabulary.headers import unit_in_header
 
 Extent = tuple[float, float]
 

@@ -17,8 +17,12 @@ def check(name: str, count: int, limit: int, what: str) -> None:
     """Refuse a file that is over a limit."""
     if count > limit:
         raise InputError(
-            f"{name} has more than {limit:,} {what}, which is the limit."
-            " Save the part that you need as a file of its own."
+            "file-over-limit",
+            "{file} has more than {limit:,} {what}, which is the limit."
+            " Save the part that you need as a file of its own.",
+            file=name,
+            limit=limit,
+            what=what,
         )
 
 

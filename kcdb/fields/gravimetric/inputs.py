@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 from kcdb.errors import InputError, suggest
 from kcdb.messages import option
-from kcdb.vocabulary.units.parsing import Unit, conversion, convert, parse_quantity, parse_unit
+from kcdb.vocabulary.quantities import parse_quantity
+from kcdb.vocabulary.units.conversion import conversion, convert
+from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
 
 class Input(NamedTuple):

@@ -14,7 +14,8 @@ from kcdb.messages import Message
 from kcdb.vocabulary.headers import split_header
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.numbers import Mark, NumberError, is_missing, looks_numeric, parse_column
-from kcdb.vocabulary.units.parsing import Unit, convert, parse_unit
+from kcdb.vocabulary.units.conversion import convert
+from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
 _ROLES = {
     name_key(header): name

@@ -3,28 +3,12 @@
 import io
 import re
 import zipfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 
-from kcdb.errors import InputError, KcdbError
+from kcdb.errors import InputError
 from kcdb.formats import limits
+from kcdb.formats.refusals import damaged
 
 _DOCTYPE = re.compile(rb"<\0?!\0?(?:D\0?O\0?C\0?T\0?Y\0?P\0?E|E\0?N\0?T\0?I\0?T\0?Y)")
-
-
-@contextmanager
-def damaged(name: str, kind: str) -> Iterator[None]:
-    """Report whatever a library raises on a broken file. None of them has a class for that."""
-    try:
-        yield
-    except KcdbError:
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split())[:80] or type(error).__name__
-        raise InputError(
-            f"{name} is a damaged {kind} ({cause}). Open it in the program that made it, and"
-            " save it again."
-        ) from None
 
 
 def xml_parts(data: bytes, name: str) -> dict[str, bytes]:
@@ -43,7 +27,10 @@ def xml_parts(data: bytes, name: str) -> dict[str, bytes]:
     for path, xml in parts.items():
         if _DOCTYPE.search(xml[:100_000]):
             raise InputError(
-                f"{name} declares XML entities in {path}, which no office program does and kcdb"
-                " does not read. Open it in one and save it again."
+                "office-xml-entities",
+                "{file} declares XML entities in {part}, which kcdb does not read. Open it in"
+                " an office program and save it again.",
+                file=name,
+                part=path,
             )
     return parts

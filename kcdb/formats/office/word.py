@@ -12,7 +12,7 @@ from kcdb import notes
 from kcdb.formats import limits
 from kcdb.formats.cells import SYMBOL_FONT, Piece, one_line, spread, styled, with_captions
 from kcdb.formats.grid import Found
-from kcdb.formats.office.archives import damaged
+from kcdb.formats.refusals import damaged
 from kcdb.formats.text.prose import tab_flow
 
 _W = "{http://schemas.openxmlformats.org/wordprocessingml/2006/main}"

@@ -14,7 +14,7 @@ from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.formats.cells import one_line, spread, styled
 from kcdb.formats.grid import Found
-from kcdb.formats.office.archives import damaged
+from kcdb.formats.refusals import damaged
 from kcdb.vocabulary.numbers import Stored
 from kcdb.vocabulary.units.parsing import common_unit
 

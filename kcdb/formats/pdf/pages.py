@@ -15,9 +15,9 @@ from kcdb.formats.columns import is_number
 from kcdb.formats.continuation import Part, joined
 from kcdb.formats.geometry import Block, Chunk, Row, find_blocks
 from kcdb.formats.grid import Found
-from kcdb.formats.office.archives import damaged
 from kcdb.formats.pdf.characters import Glyph, glyphs_by_direction, reading_order, to_rows
 from kcdb.formats.pdf.margins import Page, without_margins
+from kcdb.formats.refusals import damaged
 
 # pdfminer logs each quirk of a file, none of which the user can act on.
 logging.getLogger("pdfminer").addHandler(logging.NullHandler())
@@ -44,7 +44,7 @@ def read_pdf(data: bytes, name: str) -> list[Found]:
                 (scans if len(page.chars) < 100 else overlaid).append(page.page_number)
             page.close()
     flows = [list(_flow(runs, ruled[at], at + 1)) for at, runs in enumerate(without_margins(pages))]
-    tables = with_captions(joined(flows, name))
+    tables = with_captions(joined(flows))
     if not tables and (scans or not any(flows)):
         raise InputError(
             f"{name} is a scan, or has no text layer: its pages are pictures. Ask for the original"

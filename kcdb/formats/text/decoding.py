@@ -2,9 +2,13 @@
 
 import codecs
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 from kcdb import notes
 from kcdb.errors import InputError
+from kcdb.messages import option
 
 _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1256, 932, 949, 950)]
 _CODE_PAGES += ["gb18030"]
@@ -18,6 +22,28 @@ _MARKS = [
 ]
 
 
+_setting: ContextVar[str | None] = ContextVar("encoding_setting", default="")
+
+
+@contextmanager
+def encoding_named_by(setting: str | None) -> Iterator[None]:
+    """Say where a user can name the encoding of files read in this block, or None if nowhere.
+
+    Outside such a block, messages advise the option.
+    """
+    token = _setting.set(setting)
+    try:
+        yield
+    finally:
+        _setting.reset(token)
+
+
+def _other_way() -> str:
+    if (setting := _setting.get()) is None:
+        return ""
+    return f", or name its code page, such as cp1250, with {setting or option('encoding')}"
+
+
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Return a file's text. A byte-order mark wins over ``encoding``, and that over detection."""
     encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
@@ -27,16 +53,25 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         return data.decode(encoding or "utf-8").lstrip("\ufeff")
     except LookupError:
         raise InputError(
-            f'"{encoding}" is not a known text encoding. Try utf-8, cp1252 or cp1251.'
+            "encoding-unknown",
+            '"{encoding}" is not a known text encoding. Try utf-8, cp1252 or cp1251.',
+            encoding=encoding,
         ) from None
     except UnicodeError:
         if encoding:
             raise InputError(
-                f"{name} is not valid {encoding} text. Save it as UTF-8, or name its encoding"
-                " with --encoding."
+                "encoding-wrong",
+                "{file} is not valid {encoding} text. Save it as UTF-8{other}.",
+                file=name,
+                encoding=encoding,
+                other=_other_way(),
             ) from None
     if (text := _mostly_utf8(data)) is not None:
-        notes.warn(f"{name} is UTF-8 but for a few bytes, which are read as cp1252.")
+        notes.warn(
+            "encoding-mixed",
+            "{file} is UTF-8 except for a few bytes, which are read as cp1252.",
+            file=name,
+        )
         return text
     codec = _declared(data)
     guess = codec or _code_page(data)
@@ -46,8 +81,13 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
         words = dict.fromkeys(re.findall(r"\w{0,20}[^\x00-\x7f\xa0]\w{0,20}", text[:200_000]))
         if words:
             notes.warn(
-                f"{name} is not UTF-8, and is read as {guess}: {', '.join(list(words)[:4])}."
-                " If that is garbled, name the code page with --encoding, such as cp1250."
+                "encoding-guessed",
+                "{file} is not UTF-8, and is read as {encoding}: {words}. If these words are"
+                " wrong, save the file as UTF-8{other}.",
+                file=name,
+                encoding=guess,
+                words=list(words)[:4],
+                other=_other_way(),
             )
     return text
 
@@ -95,8 +135,10 @@ def _wide_encoding(data: bytes, name: str) -> str:
     if even.count(0) > 0.3 * len(even) > 10 * odd.count(0):
         return "utf-16-be"
     line = data.count(b"\n", 0, data.index(0)) + 1
-
     raise InputError(
-        f"{name} holds a zero byte in line {line}, so it is damaged or is not a kind of file that"
-        " kcdb reads. Save the table as CSV or XLSX."
+        "zero-byte-in-text",
+        "{file} holds a zero byte in line {line}, so it is damaged or is not a kind of file that"
+        " kcdb reads. Save the table as CSV or XLSX.",
+        file=name,
+        line=line,
     )

@@ -9,6 +9,7 @@ from itertools import islice
 from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.formats.grid import Found
+from kcdb.messages import Message
 from kcdb.vocabulary.numbers import looks_numeric
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\r?\n', re.IGNORECASE)
@@ -16,7 +17,7 @@ _POINTED = re.compile(r"(?:^|,) *[-+]?[0-9]+\.[0-9]", re.MULTILINE)
 
 
 def find_delimiter(text: str) -> str | None:
-    """Return the character that parts the cells, judged on the start of the file.
+    """Return the character that separates the cells, judged on the start of the file.
 
     csv.Sniffer takes decimal commas for delimiters and is thrown by title rows. Here a tab,
     semicolon or bar that splits most rows alike wins, as a comma also occurs within cells.
@@ -71,10 +72,11 @@ def read_delimited(text: str, name: str, delimiter: str | None = None) -> Found:
         delimiter, text, first = declared[1], text[declared.end() :], 2
     delimiter = delimiter or find_delimiter(text) or ","
     limits.check(name, text.count(delimiter) + text.count("\n"), limits.CELLS, "cells")
-    rows = _split(text, name, delimiter)
+    # Programs that convert a workbook leave Excel's escape for a line break in the text.
+    rows = _split(text.replace("_x000D_", ""), name, delimiter)
     while rows and not any(rows[-1]):
         rows.pop()
-    # A program that parts cells with commas writes decimal points.
+    # A program that separates cells with commas writes decimal points.
     pointed = delimiter == "," and _POINTED.search(text)
     return Found(
         rows,
@@ -95,15 +97,20 @@ def _split(text: str, name: str, delimiter: str) -> list[list[str]]:
         rows = [list(map(strip, row)) for row in reader]
     except (csv.Error, ValueError):
         raise InputError(
-            f"{name}, line {reader.line_num}: a cell runs on without end. Look for a quotation"
-            " mark that is not closed."
+            Message(
+                "cell-without-end",
+                "a cell has no end. Look for a quotation mark that is not closed.",
+            ).at(f"{name}, line {reader.line_num}")
         ) from None
     if reader.line_num > len(rows):
         for number, row in enumerate(rows, 1):
             # An open quotation mark swallows the rows after it, which would go unnoticed.
             if any(re.search(rf"\n.*{re.escape(delimiter)} *[-+]?\d", cell) for cell in row):
                 raise InputError(
-                    f"{name}, row {number}: a quotation mark is not closed, so the next rows"
-                    " fall into one cell. Close or remove it."
+                    Message(
+                        "quotation-not-closed",
+                        "a quotation mark is not closed, so the next rows fall into one cell."
+                        " Close or remove it.",
+                    ).at(f"{name}, row {number}")
                 )
     return rows

@@ -1,4 +1,4 @@
-"""Tables in text whose cells are parted by spaces: lined up, or run together by extraction."""
+"""Tables in text whose cells are separated by spaces: lined up, or run together by extraction."""
 
 import re
 from collections import Counter
@@ -9,8 +9,9 @@ from kcdb.formats.columns import header_score, is_data, is_number
 from kcdb.formats.geometry import Block, Chunk, Row, find_blocks
 from kcdb.formats.grid import Found
 from kcdb.vocabulary.header_words import read_heading
+from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.numbers import is_missing
-from kcdb.vocabulary.units.parsing import common_unit, unit_in_header
+from kcdb.vocabulary.units.parsing import common_unit
 
 Line = tuple[int, str]
 
@@ -50,7 +51,7 @@ def spaced_tables(lines: list[Line]) -> Iterator[Line | Found]:
 
 
 def _is_aligned(block: Block) -> bool:
-    """Whether wide gaps part all the cells, and not just a few of them by chance."""
+    """Whether wide gaps separate all the cells, and not just a few of them by chance."""
     for row in block.rows:
         for at, cell in enumerate(row.cells):
             numbers = sum(map(is_number, cell.split()))
@@ -162,7 +163,7 @@ def _body(
 
 
 def _phrases(text: str) -> list[str]:
-    """Split a header where a capital or a figure starts a new title."""
+    """Split a header where a capital or a digit starts a new title."""
     phrases: list[str] = []
     for token in _HEADER_TOKEN.findall(" ".join(text.split())):
         last = phrases[-1] if phrases else ""

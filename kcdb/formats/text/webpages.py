@@ -7,7 +7,7 @@ from typing import Any
 from kcdb.formats import limits
 from kcdb.formats.cells import Piece, one_line, spread, styled
 from kcdb.formats.grid import Found
-from kcdb.formats.office.archives import damaged
+from kcdb.formats.refusals import damaged
 
 _BLOCKS = {"p", "div", "br", "li", "h1", "h2", "h3", "h4", "h5", "h6", "figcaption", "pre", "tr"}
 _UNSEEN = {"script", "style", "head", "template", "del", "s", "strike", "annotation"}
