@@ -2,14 +2,15 @@
 
 import os
 from collections.abc import Mapping
-from pathlib import Path
 
 import polars as pl
 
-from kcdb.analysis.evaluation.methods import choose, evaluate_results
+from kcdb.analysis.evaluation.methods import check_choice, evaluate_results
 from kcdb.errors import InputError
 from kcdb.stats.conventions import Convention
+from kcdb.stats.estimators import DEFAULT
 from kcdb.tables.results import read_results, results_from_frame
+from kcdb.vocabulary.paths import local_path
 
 
 def evaluate(
@@ -31,17 +32,21 @@ def evaluate(
     columns: Mapping[str, str | int] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    inside: str = "correlated",
+    max_rows: int | None = None,
 ) -> pl.DataFrame:
     """Return the rows of ``kcdb evaluate``: one for each result, or for each pair.
 
     Args:
         source: A file's path, a file's bytes, or a frame with columns lab, value and u.
-        method: An estimator's name, or "all". The default is the weighted mean.
+        method: An estimator's name, or "all". The default is the weighted mean, or the
+            reference value that is given, or those in a column of the table.
         reference: An outside value as (value, standard uncertainty), or the lab that gives it.
         pairs: Compare each lab with each other, in place of the reference value.
-        between_lab: Whether a degree of equivalence takes in the between-lab variance.
+        between_lab: Whether a degree of equivalence includes the between-lab variance.
         leave_one_out: Compare each lab with the reference value of the others.
-        coverage: The probability that U covers. Without it k = 2, or 0.95 for the bootstrap.
+        coverage: The probability that U covers, given the degrees of freedom. Without it k = 2,
+            or 0.95 for the bootstrap.
         bootstrap: Simulate the uncertainties, using the degrees of freedom.
         replicates: The number of draws for the bootstrap and the median.
         seed: The start of the random draws.
@@ -52,6 +57,8 @@ def evaluate(
         columns: The header or number of a role's column, such as ``{"value": "Activity"}``.
         decimal: The file's decimal mark, "." or ",".
         encoding: The file's text encoding.
+        inside: "independent" gives u²(d) = u² + u²(ref) also to results in the reference value.
+        max_rows: Refuse, before any fit, an answer that would have more rows than this.
 
     Raises:
         InputError: The source or a choice cannot be used. The message names the fix.
@@ -61,12 +68,12 @@ def evaluate(
     [(11.8, -1.8, 3.6), (11.8, 3.2, 6.4)]
     """
     shared = Convention(
-        "weighted-mean", between_lab, leave_one_out, coverage, bootstrap, seed, replicates
+        DEFAULT, between_lab, leave_one_out, coverage, bootstrap, seed, replicates, inside
     )
-    conventions = choose(method, shared, reference is not None)
+    check_choice(method, reference is not None)
     if isinstance(source, str | os.PathLike | bytes):
         results = read_results(
-            source if isinstance(source, bytes) else Path(source),
+            source if isinstance(source, bytes) else local_path(source),
             name=name,
             table=table,
             page=page,
@@ -76,7 +83,12 @@ def evaluate(
             encoding=encoding,
         )
     elif any(option is not None for option in (table, page, decimal, encoding)):
-        raise InputError("table, page, decimal and encoding describe a file. Leave them out.")
+        raise InputError(
+            "options-need-a-file",
+            "{--table}, {--page}, {--decimal} and {--encoding} describe a file. Leave them out.",
+        )
     else:
         results = results_from_frame(source, k=k, columns=columns)
-    return evaluate_results(results.frame, conventions, reference=reference, pairs=pairs)
+    return evaluate_results(
+        results.frame, method, shared, reference=reference, pairs=pairs, max_rows=max_rows
+    )

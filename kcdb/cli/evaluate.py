@@ -8,7 +8,7 @@ import typer
 
 from kcdb.cli.common import Format, FormatOption, emit
 from kcdb.errors import InputError
-from kcdb.stats.names import METHODS
+from kcdb.stats.estimators import DEFAULT, NAMES
 
 app = typer.Typer()
 
@@ -22,7 +22,7 @@ def evaluate(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of results.")],
     method: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help=f"{', '.join(METHODS)} or all. Default: {METHODS[0]}."),
+        typer.Option(metavar="NAME", help=f"{', '.join(NAMES)} or all. Default: {DEFAULT}."),
     ] = None,
     pairs: Annotated[bool, typer.Option("--pairs", help="Compare the labs in pairs.")] = False,
     reference: Annotated[
@@ -35,11 +35,18 @@ def evaluate(
         str | None, typer.Option(metavar="LAB", help="Take this lab's results as the reference.")
     ] = None,
     between_lab: Annotated[
-        bool, typer.Option(help="Whether U(d) takes in the method's between-lab variance.")
+        bool, typer.Option(help="Whether U(d) includes the method's between-lab variance.")
     ] = True,
     leave_one_out: Annotated[
         bool, typer.Option("--leave-one-out", help="Compare each lab with the others' value.")
     ] = False,
+    inside: Annotated[
+        str,
+        typer.Option(
+            metavar="RULE",
+            help="correlated, or independent: u²(d) = u² + u²(ref) for included results too.",
+        ),
+    ] = "correlated",
     coverage: Annotated[
         float | None,
         typer.Option(metavar="P", help="Coverage probability. Default: k = 2; bootstrap 0.95."),
@@ -111,6 +118,7 @@ def evaluate(
         pairs=pairs,
         between_lab=between_lab,
         leave_one_out=leave_one_out,
+        inside=inside,
         coverage=coverage,
         bootstrap=bootstrap,
         replicates=replicates,
@@ -139,9 +147,14 @@ def _reference(
     if value is None and u is None:
         return lab
     if lab is not None:
-        raise InputError("Give --reference-lab, or --reference with --reference-u, but not both.")
+        raise InputError(
+            "two-references",
+            "Give {--reference-lab}, or {--reference} with {--reference-u}, but not both.",
+        )
     if value is None or u is None:
         raise InputError(
-            "--reference and --reference-u go together. For an exact value, give --reference-u 0."
+            "reference-without-u",
+            "{--reference} and {--reference-u} go together. For an exact value, "
+            "give {--reference-u=0}.",
         )
     return value, u

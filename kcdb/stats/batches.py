@@ -27,13 +27,14 @@ class Batch:
     twins: Indices | None
     """In canonical order, the first lab with the same inputs: equal results get equal draws."""
 
-    def arrange(self, per_lab: Floats) -> Floats:
-        """Lay out one of the caller's (point, lab) arrays as the sample is laid out."""
-        return per_lab[self.rows, self.order]
-
 
 def batches(
-    x: Floats, u: Floats, include: Flags, cells: int = CELLS, canonical: Floats | None = None
+    x: Floats,
+    u: Floats,
+    include: Flags,
+    cells: int = CELLS,
+    canonical: Floats | None = None,
+    dof: Floats | None = None,
 ) -> Iterator[Batch]:
     """Yield about ``cells`` results at a time, from points with equally many labs included.
 
@@ -58,15 +59,18 @@ def batches(
             centre, scale = values[pivot], np.ldexp(0.5, np.frexp(spreads[pivot])[1])
             with np.errstate(over="ignore"):
                 values, spreads = (values - centre) / scale, spreads / scale
-            if max(np.abs(values).max(), spreads.max()) > _WIDEST or spreads.min() < 1 / _WIDEST:
+            least = spreads.min(where=u[rows, order] > 0, initial=1)
+            if max(np.abs(values).max(), spreads.max()) > _WIDEST or least < 1 / _WIDEST:
                 raise InputError(
+                    "span-too-wide",
                     "The values and uncertainties of one point span more than 30 orders of "
-                    "magnitude. Check their exponents and units."
+                    "magnitude. Check their exponents and units.",
                 )
             twins = None
             if canonical is not None:
                 twins = _twins(order, [part[rows, order] for part in (x, u, include, canonical)])
-            sample = Sample(values, spreads * spreads, count)
+            known = np.broadcast_to(np.inf, values.shape) if dof is None else dof[rows, order]
+            sample = Sample(values, spreads * spreads, count, known)
             yield Batch(sample, rows, order, centre, scale, twins)
 
 

@@ -5,14 +5,14 @@ from dataclasses import replace
 import numpy as np
 from numpy.random import Generator
 
+from kcdb.stats.between_lab import excess_slope
 from kcdb.stats.draws import check_size, expand
-from kcdb.stats.estimators.between_lab import excess_slope
-from kcdb.stats.estimators.means import BETWEEN_LAB_VARIANCE
 from kcdb.stats.sample import Fit, Floats, Options, Sample, chi_squared, others, total
+from kcdb.stats.weighted_sums import Weighting
 
 
 def resample(
-    method: str, sample: Sample, dof: Floats, fit: Fit, options: Options, *, left_out: bool
+    method: Weighting, sample: Sample, fit: Fit, options: Options, *, left_out: bool
 ) -> Fit:
     """Replace a fit's uncertainties by those of simulated comparisons.
 
@@ -20,7 +20,7 @@ def resample(
     is fitted again to give M. U(dᵢ) is the quantile of |Xᵢ − M|, and a pair's that of |Xᵢ − Xⱼ|.
     ``left_out`` asks for the paper's leave-one-out scheme, which holds for the labs outside.
     """
-    labs, points = sample.x.shape
+    (labs, points), dof = sample.x.shape, sample.dof
     check_size(labs, options.replicates)
     variance, expanded, error = np.empty((3, labs + 1, points))
     pairs = np.zeros((3, labs, labs, points)) if options.pairs else None
@@ -55,6 +55,7 @@ def resample(
         variance=variance[labs],
         d_variance=variance[:labs],
         pair_variance=pair_variance,
+        dof=None,
         expanded=expanded[labs],
         expanded_d=expanded[:labs],
         mc_error_d=error[:labs],
@@ -85,7 +86,12 @@ def _draw_tau2(sample: Sample, estimate: float, options: Options, random: Genera
 
 
 def _refit(
-    method: str, sample: Sample, dof: Floats, tau2: Floats, options: Options, random: Generator
+    method: Weighting,
+    sample: Sample,
+    dof: Floats,
+    tau2: Floats,
+    options: Options,
+    random: Generator,
 ) -> Floats:
     """Return the labs' simulated errors and, in a last row, those of the reference value."""
     labs, count = len(sample.x), sample.count
@@ -100,22 +106,17 @@ def _refit(
     stated = np.repeat(sample.inside[1], options.replicates, axis=1)
     for lab in np.flatnonzero(np.isfinite(dof[:count])):
         stated[lab] *= dof[lab] / random.chisquare(dof[lab], options.replicates)
-    if method == "mean":
-        errors[labs] = total(x) / count
-    else:
-        if method in BETWEEN_LAB_VARIANCE:
-            stated += BETWEEN_LAB_VARIANCE[method](x, stated)
-        weight = np.reciprocal(stated, out=stated)
-        errors[labs] = total(weight * x) / total(weight)
+    weight = method.weigh(x, stated)[0]
+    errors[labs] = total(weight * x) / total(weight)
     return errors
 
 
-def _knapp_hartung(method: str, sample: Sample) -> float:
+def _knapp_hartung(method: Weighting, sample: Sample) -> float:
     """max(1, Σ wᵢrᵢ²/(n − 1)). Röver, Knapp and Friede, BMC Med. Res. Methodol. 15 (2015) 99."""
-    if method == "mean":
+    if method.is_equal:
         return 1.0  # Its variance already follows the scatter.
     x, variance = sample.inside
-    weight = 1 / (variance + BETWEEN_LAB_VARIANCE[method](x, variance))
+    weight = method.weigh(x, variance)[0]
     return max(1.0, float(chi_squared(x, weight)[0]) / (sample.count - 1))
 
 

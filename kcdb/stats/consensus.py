@@ -1,8 +1,6 @@
 """Reference values and degrees of equivalence by any estimator, for many points at once."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,28 +9,13 @@ from kcdb.errors import InputError
 from kcdb.stats.batches import CELLS, batches
 from kcdb.stats.bootstrap import resample
 from kcdb.stats.conventions import Convention
-from kcdb.stats.estimators import means
-from kcdb.stats.estimators.bayes import hierarchical
-from kcdb.stats.estimators.external import against_external
-from kcdb.stats.estimators.median import median
-from kcdb.stats.estimators.subset import largest_consistent
-from kcdb.stats.mixture import coverage_factor
-from kcdb.stats.names import METHODS
-from kcdb.stats.outcome import Consensus, Pairs, blank, store
-from kcdb.stats.sample import Fit, Flags, Floats, Options, Sample
+from kcdb.stats.declaration import Selection
+from kcdb.stats.given import against_given
+from kcdb.stats.outcome import OF_DEGREES, Consensus, Pairs, blank, store
+from kcdb.stats.sample import Fit, Flags, Floats
+from kcdb.stats.weighted_sums import INVERSE_VARIANCE
 
-__all__ = ["METHODS", "Consensus", "Pairs", "consensus"]
-
-_ESTIMATORS: dict[str, Callable[[Sample, Options], Fit]] = {
-    "weighted-mean": means.weighted_mean,
-    "median": median,
-    "birge": means.birge,
-    "lcs": means.weighted_mean,
-    "pmm": means.power_moderated,
-    "bayes": hierarchical,
-    "linear-pool": means.linear_pool,
-    **{name: partial(means.random_effects, name) for name in means.BETWEEN_LAB_VARIANCE},
-}
+__all__ = ["Consensus", "Pairs", "consensus"]
 
 
 def consensus(
@@ -49,29 +32,39 @@ def consensus(
     coverage: float | None = None,
     bootstrap: bool = False,
     replicates: int | None = None,
+    inside: str = "correlated",
     pairs: bool = False,
 ) -> Consensus:
     """Evaluate B points of n results each; ``x``, ``u``, ``include`` and ``dof`` are (B, n).
 
-    A point's answer is the same to the last bit whatever else is in the batch. Only the
-    bootstrap reads ``dof``, in which NaN means infinite. Without ``coverage``, U = 2u.
+    A point's answer is the same to the last bit whatever else is in the batch. In ``dof``, NaN
+    means infinite. Without ``coverage``, U = 2u. ``external`` holds given reference values and
+    their standard uncertainties, each (B,) or (B, n).
 
     >>> found = consensus("weighted-mean", [[10.0, 15.0]], [[3.0, 4.0]], [[True, True]])
     >>> print(found.value.round(9), found.u.round(9), found.u_d.round(9))
     [11.8] [2.4] [[1.8 3.2]]
     """
     convention = Convention(
-        method, between_lab, leave_one_out, coverage, bootstrap, seed, replicates
+        method, between_lab, leave_one_out, coverage, bootstrap, seed, replicates, inside
     )
-    x, u, include, dof = _checked(x, u, include, dof if bootstrap else None)
-    if (method == "external") != (external is not None):
-        raise InputError("The method external needs a reference value, and no other takes one.")
+    declared = convention.estimator
+    x, u, include, dof = _checked(x, u, include, dof, declared.is_given)
+    if declared.is_given != (external is not None):
+        raise InputError(
+            "reference-and-method",
+            "The method external needs a reference value, and no other takes one.",
+        )
     if external is not None:
-        return against_external(convention, x, u, include, external, pairs)
+        return against_given(convention, x, u, include, dof, external, pairs)
     if (empty := np.flatnonzero(~include.any(axis=1))).size:
-        raise InputError(f"Point {empty[0] + 1} includes no result. Include at least one.")
+        raise InputError(
+            "empty-point",
+            "Point {number} includes no result. Include at least one.",
+            number=int(empty[0]) + 1,
+        )
 
-    used = _consistent(x, u, include) if method == "lcs" else include.copy()
+    used = _select(declared.selection, x, u, include) if declared.selection else include.copy()
     found = _evaluate(convention, x, u, used, dof, pairs=pairs)
     if leave_one_out:
         for lab in range(x.shape[1]):
@@ -79,13 +72,13 @@ def consensus(
             rest = used[rows]
             rest[:, lab] = False
             without = _evaluate(convention, x[rows], u[rows], rest, dof[rows], left_out=True)
-            for name in ("d", "u_d", "expanded_d", "mc_error_d"):
+            for name in OF_DEGREES:
                 getattr(found, name)[rows, lab] = getattr(without, name)[:, lab]
     return found
 
 
 def _checked(
-    x: ArrayLike, u: ArrayLike, include: ArrayLike, dof: ArrayLike | None
+    x: ArrayLike, u: ArrayLike, include: ArrayLike, dof: ArrayLike | None, is_given: bool
 ) -> tuple[Floats, Floats, Flags, Floats]:
     x, u, include = np.asarray(x, float), np.asarray(u, float), np.asarray(include, bool)
     if dof is None:
@@ -94,25 +87,32 @@ def _checked(
         dof = np.asarray(dof, float)
         dof = np.where(np.isnan(dof), np.inf, dof)
     if x.ndim != 2 or not x.shape[1] or not x.shape == u.shape == include.shape == dof.shape:
-        raise InputError("x, u, include and dof must share one shape, (points, labs).")
+        raise InputError("bad-shapes", "x, u, include and dof must have one shape, (points, labs).")
+    # An uncertainty of zero is usable where it weights nothing.
+    is_usable = u > 0 if u.all() else (u > 0) | ((u == 0) & (~include | is_given))
     for numbers, good, rule in (
         (x, np.isfinite(x), "A value must be finite"),
-        (u, np.isfinite(u) & (u > 0), "An uncertainty must be finite and above zero"),
+        (u, np.isfinite(u) & is_usable, "An uncertainty must be finite and above zero"),
         (dof, dof >= 1, "Degrees of freedom must be 1 or more"),
     ):
         if not good.all():
             row, lab = np.argwhere(~good)[0]
             raise InputError(
-                f"{rule}, but result {lab + 1} of point {row + 1} has {numbers[row, lab]}."
+                "unusable-result",
+                "{rule}, but result {result} of point {point} has {number}.",
+                rule=rule,
+                result=int(lab) + 1,
+                point=int(row) + 1,
+                number=float(numbers[row, lab]),
             )
     return x, u, include, dof
 
 
-def _consistent(x: Floats, u: Floats, include: Flags) -> Flags:
+def _select(selection: Selection, x: Floats, u: Floats, include: Flags) -> Flags:
     used = np.zeros(include.shape, dtype=bool)
     for batch in batches(x, u, include, canonical=u):
         sample = batch.sample
-        used[batch.rows, batch.order[: sample.count]] = largest_consistent(*sample.inside)
+        used[batch.rows, batch.order[: sample.count]] = selection.choose(*sample.inside)
     return used
 
 
@@ -128,15 +128,31 @@ def _evaluate(
 ) -> Consensus:
     """Fit every point that uses a result. The others keep their NaN."""
     found = blank(str(convention), x, used, pairs)
-    options = replace(convention.options, pairs=pairs)
-    # The quadrature holds some dozens of nodes for each result.
-    cells = CELLS // 16 if convention.method == "bayes" else CELLS
-    for batch in batches(x, u, used, cells, dof if convention.random else None):
-        method = convention.method if batch.sample.count > 1 else "weighted-mean"
-        fit = _ESTIMATORS[method](batch.sample, options)
-        if convention.bootstrap:
-            fit = resample(
-                method, batch.sample, batch.arrange(dof), fit, options, left_out=left_out
-            )
-        store(found, batch, fit, coverage_factor(options.coverage))
+    declared, options = convention.estimator, replace(convention.options, pairs=pairs)
+    assert declared.fit is not None
+    # A quadrature holds some dozens of nodes for each result.
+    cells = CELLS // 16 if declared.computed_by == "quadrature" else CELLS
+    canonical = dof if convention.random else None
+    for batch in batches(x, u, used, cells, canonical, dof):
+        sample, is_lone = batch.sample, batch.sample.count == 1
+        fit = (INVERSE_VARIANCE.fit if is_lone else declared.fit)(sample, options)
+        if convention.bootstrap and declared.bootstrap:
+            weighting = INVERSE_VARIANCE if is_lone else declared.bootstrap
+            fit = resample(weighting, sample, fit, options, left_out=left_out)
+        if convention.inside == "independent" and not fit.is_independent:
+            fit = _as_independent(fit)
+        has_dof = convention.bootstrap or (declared.reads_dof and not is_lone)
+        store(found, batch, fit, options.coverage, has_dof)
     return found
+
+
+def _as_independent(fit: Fit) -> Fit:
+    """u²(d) = u² + u²(ref), for the results inside the reference value too."""
+    return replace(
+        fit,
+        d_variance=fit.pair_variance + fit.variance,
+        is_independent=True,
+        expanded_d=None,
+        sides_d=None,
+        mc_error_d=None,
+    )

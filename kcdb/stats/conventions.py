@@ -4,7 +4,8 @@ from dataclasses import dataclass
 from numbers import Integral, Real
 
 from kcdb.errors import InputError
-from kcdb.stats.names import BETWEEN_LAB_METHODS, BOOTSTRAP_METHODS, check_method
+from kcdb.stats.declaration import Estimator
+from kcdb.stats.estimators import estimator, estimators
 from kcdb.stats.sample import Options
 
 _MEDIAN_REPLICATES = 100_000
@@ -29,40 +30,76 @@ class Convention:
     bootstrap: bool = False
     seed: int = 1
     replicates: int | None = None
+    inside: str = "correlated"
+    """With "independent", every result has u²(d) = u² + u²(ref), as if it were outside."""
 
     def __post_init__(self) -> None:
-        check_method(self.method)
-        coverage = self.coverage
+        declared, coverage, options = self.estimator, self.coverage, self.options
         if coverage is not None and not (isinstance(coverage, Real) and 0.5 <= coverage < 1):
             raise InputError(
-                f"--coverage is {coverage!r}. Give a probability from 0.5 to below 1, such as 0.95."
+                "coverage-not-a-probability",
+                "{--coverage} is {given!r}. Give a probability from 0.5 to below 1, such as 0.95.",
+                given=coverage,
             )
-        if self.bootstrap and self.method not in BOOTSTRAP_METHODS:
+        if self.bootstrap and not declared.bootstrap:
             raise InputError(
-                f"The method {self.method} has no bootstrap. Leave out --bootstrap, or use one of "
-                f"{', '.join(BOOTSTRAP_METHODS)}."
+                "no-bootstrap",
+                "The method {method} has no bootstrap. Leave out {--bootstrap}, or use one of "
+                "{methods}.",
+                method=self.method,
+                methods=[one.name for one in estimators() if one.bootstrap],
+            )
+        if self.inside not in ("correlated", "independent"):
+            raise InputError(
+                "bad-inside",
+                "{--inside} is {given!r}. Give correlated or independent.",
+                given=self.inside,
+            )
+        if self.inside == "independent" and (self.bootstrap or self.leave_one_out):
+            raise InputError(
+                "inside-settled",
+                "{--inside=independent} is a formula for u(d), and {--bootstrap} and "
+                "{--leave-one-out} each have their own. Choose one.",
             )
         if not (isinstance(self.seed, Integral) and self.seed >= 0):
-            raise InputError(f"--seed is {self.seed!r}. Give a whole number, zero or more.")
-        options = self.options
+            raise InputError(
+                "bad-seed",
+                "{--seed} is {given!r}. Give a whole number, zero or more.",
+                given=self.seed,
+            )
         whole = isinstance(options.replicates, Integral)
         if not (whole and _FEWEST_REPLICATES <= options.replicates <= _MOST_REPLICATES):
             raise InputError(
-                f"--replicates is {self.replicates!r}. Give a whole number from "
-                f"{_FEWEST_REPLICATES} to {_MOST_REPLICATES}."
+                "bad-replicates",
+                "{--replicates} is {given!r}. Give a whole number from {least} to {most}.",
+                given=self.replicates,
+                least=_FEWEST_REPLICATES,
+                most=_MOST_REPLICATES,
             )
         tail = 1 - (options.coverage or 0)
         if self.random and round(options.replicates * tail, 6) < _FEWEST_IN_TAIL:
             raise InputError(
-                f"{options.replicates} replicates are too few for a coverage of "
-                f"{options.coverage}. Lower --coverage, or raise --replicates to "
-                f"{_FEWEST_IN_TAIL / tail:.0f} or more."
+                "too-few-replicates",
+                "{replicates} replicates are too few for a coverage of {coverage}. Lower "
+                "{--coverage}, or raise {--replicates} to {least:.0f} or more.",
+                replicates=options.replicates,
+                coverage=options.coverage,
+                least=_FEWEST_IN_TAIL / tail,
             )
+
+    @property
+    def estimator(self) -> Estimator:
+        return estimator(self.method)
 
     @property
     def random(self) -> bool:
         """Whether the answer rests on random draws."""
-        return self.bootstrap or self.method == "median"
+        return self.bootstrap or self.estimator.is_random
+
+    @property
+    def models_dof(self) -> bool:
+        """Whether the degrees of freedom are part of the model, not only of a coverage factor."""
+        return self.bootstrap or self.estimator.reads_dof
 
     @property
     def options(self) -> Options:
@@ -79,17 +116,19 @@ class Convention:
         )
 
     def __str__(self) -> str:
-        options, words = self.options, []
-        if self.leave_one_out and self.method != "external":
+        declared, options, words = self.estimator, self.options, []
+        if self.leave_one_out and not declared.is_given:
             words.append("leave-one-out")
-        if self.method in (*BETWEEN_LAB_METHODS, "pmm"):
-            term = "Birge factor" if self.method == "birge" else "between-lab variance"
-            words.append(f"with{'' if self.between_lab and self.method != 'pmm' else 'out'} {term}")
+        if self.inside == "independent" and not declared.is_given:
+            words.append("u²(d) = u² + u²(reference)")
+        if declared.between_lab:
+            is_added = self.between_lab and declared.can_add_between_lab
+            words.append(f"{'with' if is_added else 'without'} {declared.between_lab}")
         if self.random:
             kind = "bootstrap" if self.bootstrap else "Monte Carlo"
             words.append(f"{kind} of {options.replicates} with seed {self.seed}")
         else:
-            words.append("quadrature" if self.method == "bayes" else "closed form")
+            words.append(declared.computed_by)
         coverage = options.coverage
         words.append("k = 2" if coverage is None else f"{100 * coverage:.10g} % coverage")
         return "; ".join(words)

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from kcdb.errors import InputError
+from kcdb.stats.coverage import one_tail
 from kcdb.stats.sample import Floats
 
 # A few arrays of this many doubles are alive at once.
@@ -15,9 +16,22 @@ def check_size(labs: int, replicates: int) -> None:
     """Refuse a simulation that would fill the memory."""
     if labs * replicates > _MOST_DRAWS:
         raise InputError(
-            f"{replicates} replicates of {labs} results at one point need too much memory. "
-            f"Lower --replicates to {_MOST_DRAWS // labs} or fewer."
+            "too-many-draws",
+            "{replicates} replicates of {labs} results at one point need too much memory. "
+            "Lower {--replicates} to {most} or fewer.",
+            replicates=replicates,
+            labs=labs,
+            most=_MOST_DRAWS // labs,
         )
+
+
+def sides(errors: Floats, coverage: float | None) -> tuple[float, float]:
+    """Return how far below and above zero the interval with two equal tails reaches."""
+    rank = math.floor(one_tail(coverage) * len(errors))
+    parted = np.partition(errors, rank)
+    low = parted[rank]
+    parted.partition(-rank - 1)
+    return max(-float(low), 0), max(float(parted[-rank - 1]), 0)
 
 
 def expand(errors: Floats, coverage: float | None) -> tuple[Floats, Floats, Floats]:

@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from kcdb.stats.batches import Batch
-from kcdb.stats.sample import Fit, Flags, Floats, chi_squared
+from kcdb.stats.coverage import coverage_factor, effective_dof
+from kcdb.stats.sample import Fit, Flags, Floats, Indices, chi_squared, others, total
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class Pairs:
 
 @dataclass(frozen=True)
 class Consensus:
-    """The answers for B points of n results. NaN stands where a figure has no meaning."""
+    """The answers for B points of n results. NaN stands where a number has no meaning."""
 
     value: Floats
     """(B,) The reference value."""
@@ -37,16 +38,34 @@ class Consensus:
     """(B,) The degrees of freedom of χ²."""
     mc_error: Floats
     """(B,) The standard error that random draws leave in the reference value."""
+    dof_u: Floats
+    """(B,) The effective degrees of freedom of u."""
+    robust_sd: Floats
+    """(B,) A robust standard deviation of the values, by which d becomes a z score."""
+    variant: Indices
+    """(B,) Which of the estimator's ``variants`` holds."""
     used: Flags
     """(B, n) The results that count in the reference value."""
     weights: Floats
     """(B, n) The a in value = Σ aᵢxᵢ."""
+    sensitivities: Floats
+    """(B, n) The weights, or what stands for them where the value is no weighted sum.
+
+    For propagation, value = Σ aᵢxᵢ + a rest. xᵢ has the variance ``pair_u``², and the rest is
+    independent, with what remains of u².
+    """
     d: Floats
-    """(B, n) Each result less the reference value, or less that of the other labs."""
+    """(B, n) Each result minus the reference value, or minus that of the other labs."""
     u_d: Floats
     """(B, n) The standard uncertainty of d."""
     expanded_d: Floats
     """(B, n) The expanded uncertainty of d."""
+    expanded_d_neg: Floats
+    """(B, n) The interval with two equal tails starts at d minus this."""
+    expanded_d_pos: Floats
+    """(B, n) It ends at d plus this."""
+    dof_d: Floats
+    """(B, n) The effective degrees of freedom of u_d. Infinite if the method used them itself."""
     mc_error_d: Floats
     """(B, n) The standard error that random draws leave in expanded_d."""
     pair_u: Floats
@@ -63,57 +82,91 @@ class Consensus:
         return np.asarray(chdtrc(np.where(self.dof > 0, self.dof, np.nan), self.chi2))
 
 
+OF_DEGREES = ("d", "u_d", "expanded_d", "expanded_d_neg", "expanded_d_pos", "mc_error_d", "dof_d")
+
+
 def blank(convention: str, x: Floats, used: Flags, pairs: bool) -> Consensus:
     """Return answers that are NaN throughout, to be filled in."""
     points, labs = x.shape
-    per_point = ("value", "u", "expanded_u", "tau", "chi2", "dof", "mc_error")
-    per_lab = ("weights", "d", "u_d", "expanded_d", "mc_error_d", "pair_u")
+    per_point = ("value", "u", "expanded_u", "tau", "chi2", "dof", "mc_error", "dof_u", "robust_sd")
     arrays: dict[str, Floats] = {name: np.full(points, np.nan) for name in per_point}
-    for name in per_lab:
+    for name in (*OF_DEGREES, "weights", "sensitivities", "pair_u"):
         arrays[name] = np.full(x.shape, np.nan)
     table = None
     if pairs:
         table = Pairs(x[:, :, None] - x[:, None], *np.full((3, points, labs, labs), np.nan))
-    return Consensus(**arrays, used=used, convention=convention, pairs=table)
+    variant = np.zeros(points, dtype=np.intp)
+    return Consensus(**arrays, variant=variant, used=used, convention=convention, pairs=table)
 
 
-def store(found: Consensus, batch: Batch, fit: Fit, k: float) -> None:
-    """Fill in one batch's answers. ``k`` expands what the fit has not expanded itself."""
+def store(found: Consensus, batch: Batch, fit: Fit, coverage: float | None, has_dof: bool) -> None:
+    """Fill in one batch's answers. ``has_dof`` says that the fit has allowed for the dof itself."""
     sample, rows, order, scale = batch.sample, batch.rows, batch.order, batch.scale
     x, variance = sample.inside
     found.value[rows] = batch.centre + fit.value * scale
     found.chi2[rows] = chi_squared(x, 1 / variance)
     found.dof[rows] = sample.count - 1
+    found.variant[rows] = 0 if fit.variant is None else fit.variant
     cells = rows * len(order) + order
-    if fit.weights is not None:
-        found.weights[rows] = 0
-        found.weights.put(cells[: sample.count], fit.weights)
+    shares = fit.sensitivities if fit.weights is None else fit.weights
+    assert shares is not None
+    for target, part in ((found.weights, fit.weights), (found.sensitivities, shares)):
+        if part is not None:
+            target[rows] = 0
+            target.put(cells[: sample.count], part)
 
+    noise = np.square(sample.variance) / sample.dof if np.isfinite(sample.dof).any() else None
+    dof_u, dof_d = _effective_dofs(fit, shares, None if has_dof else noise)
+    found.dof_u[rows], found.dof_d[rows, order] = dof_u, dof_d
+    k = coverage_factor(coverage)
+    # Whatever interval the fit gives, few degrees of freedom widen it as they do a Gaussian's.
+    wider_u, wider_d = (coverage_factor(coverage, dof) / k for dof in (dof_u, dof_d))
     u, u_d = np.sqrt(fit.variance), np.sqrt(fit.d_variance)
-    for target, where, figure in (
-        (found.u, rows, u),
-        (found.expanded_u, rows, k * u if fit.expanded is None else fit.expanded),
-        (found.tau, rows, None if fit.tau2 is None else np.sqrt(fit.tau2)),
-        (found.mc_error, rows, fit.mc_error),
-        (found.d, cells, sample.x - fit.value),
-        (found.u_d, cells, u_d),
-        (found.expanded_d, cells, k * u_d if fit.expanded_d is None else fit.expanded_d),
-        (found.mc_error_d, cells, fit.mc_error_d),
-        (found.pair_u, cells, np.sqrt(fit.pair_variance)),
+    below, above = fit.sides_d or (None, None)
+    for target, where, figure, factor in (
+        (found.u, rows, u, 1),
+        (found.expanded_u, rows, k * u if fit.expanded is None else fit.expanded, wider_u),
+        (found.tau, rows, None if fit.tau2 is None else np.sqrt(fit.tau2), 1),
+        (found.mc_error, rows, fit.mc_error, 1),
+        (found.robust_sd, rows, fit.robust_sd, 1),
+        (found.d, cells, sample.x - fit.value, 1),
+        (found.u_d, cells, u_d, 1),
+        (found.expanded_d, cells, k * u_d if fit.expanded_d is None else fit.expanded_d, wider_d),
+        (found.expanded_d_neg, cells, below, wider_d),
+        (found.expanded_d_pos, cells, above, wider_d),
+        (found.mc_error_d, cells, fit.mc_error_d, wider_d),
+        (found.pair_u, cells, np.sqrt(fit.pair_variance), 1),
     ):
         if figure is not None:
-            target.put(where, figure * scale)
+            target.put(where, figure * (scale * factor))
 
     if batch.twins is not None:
-        for target in (found.u_d, found.expanded_d, found.mc_error_d):
-            target.put(cells, target[rows, batch.twins])
+        for name in OF_DEGREES:
+            getattr(found, name).put(cells, getattr(found, name)[rows, batch.twins])
 
     if found.pairs is not None:
         at = rows, order[:, None], order
-        u_pairs = fit.u_pairs
+        u_pairs, wider = fit.u_pairs, np.ones(())
         if u_pairs is None:
             u_pairs = np.sqrt(fit.pair_variance[:, None] + fit.pair_variance)
+            if noise is not None:
+                dof = effective_dof(u_pairs * u_pairs, noise[:, None] + noise)
+                wider = coverage_factor(coverage, dof) / k
         expanded = k * u_pairs if fit.expanded_pairs is None else fit.expanded_pairs
-        found.pairs.u[at], found.pairs.expanded_u[at] = u_pairs * scale, expanded * scale
+        found.pairs.u[at], found.pairs.expanded_u[at] = u_pairs * scale, expanded * scale * wider
         if fit.mc_error_pairs is not None:
             found.pairs.mc_error[at] = fit.mc_error_pairs * scale
+
+
+def _effective_dofs(fit: Fit, shares: Floats, noise: Floats | None) -> tuple[Floats, Floats]:
+    """Return those of u(ref) and of each u(d). ``noise`` holds each result's u⁴/ν."""
+    dof_u = dof_d = np.array(np.inf)
+    if noise is not None:
+        count = len(shares)
+        through_value = shares**4 * noise[:count]
+        whole = noise + total(through_value)
+        if not fit.is_independent:
+            whole[:count] = others(shares) ** 4 * noise[:count] + others(through_value)
+        dof_u = effective_dof(fit.variance, total(through_value))
+        dof_d = effective_dof(fit.d_variance, whole)
+    return dof_u if fit.dof is None else np.where(np.isnan(fit.dof), dof_u, fit.dof), dof_d

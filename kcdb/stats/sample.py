@@ -4,7 +4,7 @@ Arrays here hold labs on the first axis and points on the last. Every sum over l
 chain of element-wise additions, so a point's digits cannot depend on the points beside it.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,6 +21,7 @@ class Sample:
     x: Floats
     variance: Floats
     count: int
+    dof: Floats = field(default_factory=lambda: np.array(np.inf))
 
     @property
     def inside(self) -> tuple[Floats, Floats]:
@@ -52,6 +53,18 @@ class Fit:
     pair_variance: Floats
     tau2: Floats | None = None
     weights: Floats | None = None
+    """The aᵢ of a reference value that is Σ aᵢxᵢ."""
+    sensitivities: Floats | None = None
+    """What stands for those weights in the propagation of any other reference value."""
+    is_independent: bool = False
+    """Whether ``d_variance`` ignores that a result is part of the reference value."""
+    dof: Floats | None = None
+    """The degrees of freedom of ``variance``, where it comes from the values' scatter."""
+    robust_sd: Floats | None = None
+    variant: Flags | Indices | None = None
+    """Which of the estimator's ``variants`` holds at each point."""
+    sides_d: tuple[Floats, Floats] | None = None
+    """How far each interval reaches below and above d."""
     expanded: Floats | None = None
     expanded_d: Floats | None = None
     expanded_pairs: Floats | None = None

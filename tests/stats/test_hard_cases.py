@@ -10,10 +10,11 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import brentq
 
 from kcdb import InputError
-from kcdb.stats.consensus import METHODS, consensus
-from kcdb.stats.names import BOOTSTRAP_METHODS
+from kcdb.stats.consensus import consensus
+from kcdb.stats.estimators import estimators
 
-ESTIMATORS = [name for name in METHODS if name != "external"]
+ESTIMATORS = [one.name for one in estimators() if not one.is_given]
+BOOTSTRAP_METHODS = [one.name for one in estimators() if one.bootstrap]
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -164,8 +165,8 @@ def test_any_valid_input_gives_a_finite_value_among_the_results(method, labs):
         ([1, 2], [1], {}, "one shape"),
         ([1, 1e308], [1e-300, 1], {}, "orders of magnitude"),
         ([1, 2], [1, 1], {"coverage": 95}, "such as 0.95"),
-        ([1, 2], [1, 1], {"seed": -1}, "--seed"),
-        ([1, 2], [1, 1], {"replicates": 5}, "--replicates"),
+        ([1, 2], [1, 1], {"seed": -1}, "`seed` is -1"),
+        ([1, 2], [1, 1], {"replicates": 5}, "`replicates` is 5"),
         ([1, 2], [1, 1], {"bootstrap": True, "coverage": 0.9999}, "100000 or more"),
         ([1, 2], [1, 1], {"bootstrap": True, "dof": [[0, 3]]}, "Degrees of freedom"),
         ([1] * 99, [1] * 99, {"bootstrap": True, "replicates": 10**6}, "too much memory"),

@@ -6,16 +6,17 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from kcdb.stats.consensus import METHODS, consensus
-from kcdb.stats.names import BOOTSTRAP_METHODS
+from kcdb.stats.consensus import consensus
+from kcdb.stats.estimators import NAMES, estimator, estimators
 
-PER_POINT = ("u", "expanded_u", "tau", "mc_error")
-PER_LAB = ("d", "u_d", "expanded_d", "mc_error_d", "pair_u")
-UNITLESS = ("chi2", "dof", "p_value", "used", "weights")
+PER_POINT = ("u", "expanded_u", "tau", "mc_error", "robust_sd")
+PER_LAB = ("d", "u_d", "expanded_d", "expanded_d_neg", "expanded_d_pos", "mc_error_d", "pair_u")
+UNITLESS = ("chi2", "dof", "p_value", "used", "weights", "sensitivities", "dof_d")
 VARIED = {"between_lab": False, "leave_one_out": True, "coverage": 0.9}
-CASES = [(method, options) for method in METHODS for options in ({}, VARIED)] + [
-    (method, {**options, "bootstrap": True})
-    for method in BOOTSTRAP_METHODS
+CASES = [(method, options) for method in NAMES for options in ({}, VARIED)] + [
+    (one.name, {**options, "bootstrap": True})
+    for one in estimators()
+    if one.bootstrap
     for options in ({}, VARIED)
 ]
 every_case = pytest.mark.parametrize(("method", "options"), CASES)
@@ -24,10 +25,13 @@ every_case = pytest.mark.parametrize(("method", "options"), CASES)
 def data(method, options, points):
     random = np.random.default_rng(4)
     slow = method == "median" or "bootstrap" in options or (method == "bayes" and options)
+    slow = slow or estimator(method).reads_dof
     u = np.exp(random.normal(0, 1, (4 if slow else points, 11)))
     x = random.standard_t(2, u.shape) * np.hypot(u, random.choice([0, 1, 30], (len(u), 1)))
     include = random.random(u.shape) < random.choice([0.2, 0.8, 1, 1], (len(u), 1))
     include[:, 3] = True
+    if estimator(method).reads_dof:
+        x, u, include = x[:3, 1:4], u[:3, 1:4], include[:3, 1:4]
     if method in ("bayes", "linear-pool") and options:
         x, u, include = x[:, :5], u[:, :5], include[:, :5]
     return x, u, include, random.choice([2, 9, np.nan], u.shape)
@@ -54,7 +58,7 @@ def test_a_point_is_bit_identical_in_any_batch(method, options):
 
 @pytest.mark.parametrize("method", ["dl", "pm", "reml", "ml", "pmm", "bayes", "lcs"])
 def test_a_point_is_bit_identical_across_chunks(method):
-    x, u, include, _ = data(method, {}, 7000)
+    x, u, include, _ = data(method, {}, 500 if method == "bayes" else 7000)
     forwards = consensus(method, x, u, include)
     backwards = consensus(method, x[::-1], u[::-1], include[::-1])
     assert_array_equal(forwards.d, backwards.d[::-1])
@@ -78,7 +82,7 @@ def test_unit_origin_and_order_change_nothing(method, options):
         assert_array_equal(moved.used, plain.used[:, order])
 
 
-@pytest.mark.parametrize("method", [name for name in METHODS if name != "external"])
+@pytest.mark.parametrize("method", [one.name for one in estimators() if not one.is_given])
 def test_a_lab_outside_does_not_move_the_reference_value(method):
     x, u = [1.0, 2.5, 4.0, 3.1], [0.5, 0.4, 0.9, 0.3]
     alone = consensus(method, [x], [u], [[True] * 4])
@@ -105,5 +109,7 @@ def test_working_memory_does_not_grow_with_the_batch(method):
         return peak - kept
 
     working(10)
-    bytes_per_result = (working(18_000) - working(9_000)) / (9_000 * 11)
+    # The quadrature's batches are smaller.
+    points = 600 if method == "bayes" else 9_000
+    bytes_per_result = (working(2 * points) - working(points)) / (points * 11)
     assert bytes_per_result < 16

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from kcdb.stats.consensus import consensus
-from kcdb.stats.estimators.subset import rival_subsets
+from kcdb.stats.estimators.lcs import rival_subsets
 
 METAFOR = {"weighted-mean": "FE", "dl": "DL", "pm": "PM", "reml": "REML", "ml": "ML"}
 

@@ -7,7 +7,7 @@ import pytest
 from scipy.stats import chi2
 
 from kcdb.stats.consensus import consensus
-from kcdb.stats.estimators.subset import rival_subsets
+from kcdb.stats.estimators.lcs import rival_subsets
 
 
 def every_largest(x, u):

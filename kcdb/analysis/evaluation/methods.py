@@ -5,88 +5,131 @@ from dataclasses import asdict, replace
 import numpy as np
 import polars as pl
 
+from kcdb import progress
 from kcdb.analysis.evaluation import remarks
+from kcdb.analysis.evaluation.decisions import add_decisions
 from kcdb.analysis.evaluation.points import Points, group_by_point
-from kcdb.analysis.evaluation.reference import Reference, attach_reference
-from kcdb.analysis.evaluation.rows import Evaluated, lab_rows, pair_rows
+from kcdb.analysis.evaluation.reference import Reference, attach_reference, has_own_references
+from kcdb.analysis.evaluation.rows import Evaluated, identity, lab_rows, pair_rows
 from kcdb.errors import InputError
+from kcdb.notes import warn
 from kcdb.stats.consensus import consensus
 from kcdb.stats.conventions import Convention
-from kcdb.stats.estimators.subset import rival_subsets
-from kcdb.stats.names import BOOTSTRAP_METHODS, METHODS, check_method
+from kcdb.stats.estimators import DEFAULT, GIVEN, NAMES, check_method, estimator, estimators
 from kcdb.stats.sample import Indices
 
-_MOST_PAIRS = 10_000_000
+ALL = "all"
+MOST_PAIRS = 10_000_000
 
 
-def choose(method: str | None, shared: Convention, has_reference: bool) -> list[Convention]:
-    """Return what to run. ``shared`` holds the choices but for the method."""
-    if method is None:
-        method = "external" if has_reference else "weighted-mean"
-    check_method(method, (*METHODS, "all"))
-    if method == "all":
+def check_choice(method: str | None, has_reference: bool) -> None:
+    """Refuse a method that is unknown, or that would ignore a given reference value."""
+    if method is None or method == ALL:
+        return
+    check_method(method, (*NAMES, ALL))
+    if has_reference and not estimator(method).is_given:
+        raise InputError(
+            "method-and-reference",
+            "The method {method} computes its own reference value. To use the one given, "
+            "leave out {--method}.",
+            method=method,
+        )
+
+
+def _choose(method: str | None, shared: Convention, has_reference: bool) -> list[Convention]:
+    if method == ALL:
         return [
-            replace(shared, method=name, bootstrap=shared.bootstrap and name in BOOTSTRAP_METHODS)
-            for name in METHODS
-            if has_reference or name != "external"
+            replace(shared, method=one.name, bootstrap=shared.bootstrap and bool(one.bootstrap))
+            for one in estimators()
+            if has_reference or not one.is_given
         ]
-    if method == "external" and not has_reference:
+    chosen = replace(shared, method=method or (GIVEN if has_reference else DEFAULT))
+    if chosen.estimator.is_given and not has_reference:
         raise InputError(
-            "The method external needs --reference and --reference-u, or --reference-lab."
+            "reference-needed",
+            "The method {method} needs {--reference} with its uncertainty, a lab that gives the "
+            "value, or {--reference-column}.",
+            method=method,
         )
-    if method != "external" and has_reference:
-        raise InputError(
-            f"The method {method} computes its own reference value. To use the one given, "
-            "leave out --method."
-        )
-    return [replace(shared, method=method)]
+    return [chosen]
 
 
 def evaluate_results(
     results: pl.DataFrame,
-    conventions: list[Convention],
+    method: str | None,
+    shared: Convention,
     *,
     reference: Reference | None = None,
     pairs: bool = False,
+    max_rows: int | None = None,
 ) -> pl.DataFrame:
-    """Return a row for each method and result, or for each method and ordered pair."""
-    if reference is not None:
-        results = attach_reference(results, reference)
+    """Return a row for each method and result, or for each method and ordered pair.
+
+    ``shared`` holds every choice but the method.
+    """
+    has_own = has_own_references(results)
+    conventions = _choose(method, shared, reference is not None or has_own)
+    results = attach_reference(results, reference)
     points = group_by_point(results)
-    if pairs and sum(rows.size * rows.shape[1] for rows in points.groups) > (
-        _MOST_PAIRS // len(conventions)
-    ):
-        raise InputError(
-            f"The pairs would fill more than {_MOST_PAIRS} rows. Evaluate fewer points at a time."
-        )
+    _check_size(points, len(conventions), pairs, max_rows)
     remarks.on_input(points, conventions, pairs)
-    frames = []
-    for convention in conventions:
+    if has_own and (reference is not None or not all(c.estimator.is_given for c in conventions)):
+        remarks.on_unused_references()
+    frames, is_alone = [], len(conventions) == 1
+    for convention in progress.counted(conventions, "Evaluating by each method"):
         compared = points
-        if convention.method == "external" and not pairs:
+        if convention.estimator.is_given and not pairs and results["is_given"].any():
             compared = group_by_point(results.filter(~pl.col("is_given")))
-        parts = [_evaluate(compared, rows, convention, pairs) for rows in compared.groups]
-        remarks.on_fit(compared, parts, convention, alone=len(conventions) == 1)
+        try:
+            parts = [_evaluate(compared, rows, convention, pairs) for rows in compared.groups]
+        except InputError as error:
+            if is_alone or error.code not in ("too-many-results", "too-many-draws"):
+                raise
+            warn(
+                "method-left-out",
+                "{method} is left out. {why}",
+                method=convention.method,
+                why=error.message,
+            )
+            continue
+        remarks.on_fit(compared, parts, convention, is_alone=is_alone)
         frames.append((pair_rows if pairs else lab_rows)(compared, parts, convention))
     frame = pl.concat(frames)
-    if len(conventions) > 1:
-        key = ("row_a", "row_b") if pairs else ("row",)
+    if not is_alone:
         verdict = pl.col("equivalent")
-        frame = frame.with_columns(verdict_varies=(verdict.any() & ~verdict.all()).over(key))
+        frame = frame.with_columns(key=identity(frame))
+        varies = (verdict.any() & ~verdict.all()).over("key")
+        frame = add_decisions(frame.with_columns(verdict_varies=varies).drop("key"), points)
     remarks.on_verdicts(frame)
     return frame
 
 
+def _check_size(points: Points, methods: int, pairs: bool, max_rows: int | None) -> None:
+    count = methods * sum(rows.size * (rows.shape[1] - 1 if pairs else 1) for rows in points.groups)
+    most = min(max_rows or np.inf, MOST_PAIRS if pairs else np.inf)
+    if count > most:
+        raise InputError(
+            "too-many-rows",
+            "The answer would have {count:,} rows, and the limit is {most:,}. Evaluate fewer "
+            "points at a time, by one method, or without {--pairs}.",
+            count=count,
+            most=int(most),
+        )
+
+
 def _evaluate(points: Points, rows: Indices, convention: Convention, pairs: bool) -> Evaluated:
     x, u, include = points.x[rows], points.u[rows], points.include[rows]
-    external = None
-    if convention.method == "external":
-        value, spread = (points.frame[name].to_numpy()[rows[:, 0]] for name in ("given", "given_u"))
+    declared, external = convention.estimator, None
+    if declared.is_given:
+        places = rows if points.frame["is_own"][0] else rows[:, 0]
+        value, spread = (points.frame[name].to_numpy()[places] for name in ("given", "given_u"))
         external = value, spread
     elif (empty := rows[~include.any(axis=1), 0]).size:
         raise InputError(
-            f"No result is included{points.name(empty[0])}. Mark at least one in the include "
-            "column, or give a reference value."
+            "nothing-included",
+            "No result is included{where}. Mark at least one in the include column, or give a "
+            "reference value.",
+            where=points.name(empty[0]),
         )
     found = consensus(
         x=x,
@@ -97,12 +140,10 @@ def _evaluate(points: Points, rows: Indices, convention: Convention, pairs: bool
         pairs=pairs,
         **asdict(convention),
     )
-    rivals = {}
-    if convention.method == "lcs":
-        for point in np.flatnonzero((found.used != include).any(axis=1)).tolist():
+    rivals = np.full(len(rows), np.nan)
+    if declared.selection and (count := declared.selection.count_rivals):
+        rivals[:] = 0
+        for point in np.flatnonzero((found.used != include).any(axis=1)):
             among = include[point]
-            subsets = rival_subsets(
-                x[point, among], u[point, among], found.used[point, among], remarks.MOST_RIVALS
-            )
-            rivals[point] = [rows[point, among][~subset] for subset in subsets]
+            rivals[point] = count(x[point, among], u[point, among], found.used[point, among])
     return Evaluated(rows, found, rivals)

@@ -1,11 +1,15 @@
 """A frame of results as the arrays that the estimators take, grouped by point."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 import polars as pl
 
 from kcdb.stats.sample import Flags, Floats, Indices
+
+MOST_NAMED = 8
 
 
 @dataclass(frozen=True)
@@ -23,6 +27,19 @@ class Points:
     def name(self, row: int) -> str:
         """Return " at <point>" for use in a sentence, or nothing if the file has no points."""
         return at(self.frame["point"][int(row)])
+
+    def names(self, rows: Indices) -> str:
+        """Return the same for the points of several rows, of which it names the first few."""
+        names = self.frame["point"].gather(np.sort(rows))
+        if names.null_count() == len(names):
+            return ""
+        return at(some(names.fill_null("the unnamed point"), len(names)))
+
+
+def some(names: Iterable[str], count: int) -> str:
+    """List the first few of ``count`` names."""
+    text = ", ".join(islice(names, MOST_NAMED))
+    return text if count <= MOST_NAMED else f"{text} and {count - MOST_NAMED} more"
 
 
 def at(point: str | None) -> str:

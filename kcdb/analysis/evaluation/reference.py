@@ -1,4 +1,4 @@
-"""A reference value that is given from outside: two numbers, or one lab's results."""
+"""A reference value that is given: two numbers, one lab's results, or a column of the table."""
 
 import polars as pl
 
@@ -8,24 +8,43 @@ from kcdb.errors import InputError, suggest
 Reference = tuple[float, float] | str
 
 
-def attach_reference(results: pl.DataFrame, reference: Reference) -> pl.DataFrame:
-    """Add the columns ``given`` and ``given_u``, and ``is_given`` on the rows they come from."""
+def has_own_references(results: pl.DataFrame) -> bool:
+    """Tell whether the table gives a reference value for each lab's own artefact."""
+    return "own_reference" in results.columns and results["own_reference"].count() > 0
+
+
+def attach_reference(results: pl.DataFrame, reference: Reference | None) -> pl.DataFrame:
+    """Add ``given`` and ``given_u``, if there is such a value.
+
+    ``is_given`` marks the rows that it comes from, and ``is_own`` says that each row has its own.
+    """
+    results = results.with_columns(is_given=pl.lit(False), is_own=pl.lit(False))
+    if reference is None:
+        if not has_own_references(results):
+            return results
+        return results.with_columns(
+            given="own_reference", given_u="own_reference_u", is_own=pl.lit(True)
+        )
     if isinstance(reference, str):
         return _from_lab(results, reference)
     try:
         value, u = map(float, reference)
     except (TypeError, ValueError):
         raise InputError(
-            f"The reference {reference!r} is neither a lab's name nor a pair of numbers. "
-            "Give (value, standard uncertainty)."
+            "reference-not-a-pair",
+            "The reference {given!r} is neither a lab's name nor a pair of numbers. "
+            "Give (value, standard uncertainty).",
+            given=reference,
         ) from None
     if (count := results["point"].n_unique()) > 1:
         raise InputError(
-            f"There are {count} points, and --reference gives the value of one. Add a row with "
+            "reference-of-one-point",
+            "There are {count} points, and {--reference} gives the value of one. Add a row with "
             'the reference value at each point, under a name such as "given", and pass that name '
-            "as --reference-lab."
+            "as {--reference-lab}.",
+            count=count,
         )
-    return results.with_columns(given=pl.lit(value), given_u=pl.lit(u), is_given=pl.lit(False))
+    return results.with_columns(given=pl.lit(value), given_u=pl.lit(u))
 
 
 def _from_lab(results: pl.DataFrame, lab: str) -> pl.DataFrame:
@@ -35,14 +54,28 @@ def _from_lab(results: pl.DataFrame, lab: str) -> pl.DataFrame:
         hint = suggest(lab, results["lab"].unique()) or (
             " A row with a summary's name, such as KCRV or reference, is not read: rename it."
         )
-        raise InputError(f"--reference-lab is {lab}, but no result is from that lab.{hint}")
+        raise InputError(
+            "no-reference-lab",
+            "{--reference-lab} is {lab}, but no result is from that lab.{hint}",
+            lab=lab,
+            hint=hint,
+        )
     for point, count, size in counts.iter_rows():
         if count != 1:
             raise InputError(
-                f"{lab} has {count} results{at(point)}. As the reference it needs exactly one."
+                "reference-lab-count",
+                "{lab} has {count} results{where}. As the reference it needs exactly one.",
+                lab=lab,
+                count=count,
+                where=at(point),
             )
         if size == 1:
-            raise InputError(f"Only {lab} has a result{at(point)}. Add another lab's.")
+            raise InputError(
+                "reference-lab-alone",
+                "Only {lab} has a result{where}. Add another lab's.",
+                lab=lab,
+                where=at(point),
+            )
     return results.with_columns(
         given=pl.col("value").filter(chosen).first().over("point"),
         given_u=pl.col("u").filter(chosen).first().over("point"),

@@ -6,29 +6,37 @@ import numpy as np
 import polars as pl
 
 from kcdb.analysis.evaluation.points import Points
+from kcdb.stats import verdict
 from kcdb.stats.conventions import Convention
+from kcdb.stats.coverage import coverage_factor
+from kcdb.stats.estimators import DEFAULT
 from kcdb.stats.outcome import Consensus
 from kcdb.stats.sample import Floats, Indices
 
-# An interval can end exactly at zero, and rounding must not then decide the verdict.
-_EN_LIMIT = 1 + 1e-9
-
 # Column, and the field of a Consensus that fills it.
-_FIGURES = {
+_FIELDS = {
     "weight": "weights",
     "d": "d",
     "d_u": "u_d",
     "expanded_u": "expanded_d",
+    "expanded_u_neg": "expanded_d_neg",
+    "expanded_u_pos": "expanded_d_pos",
     "expanded_u_mc_error": "mc_error_d",
     "reference": "value",
     "reference_u": "u",
     "reference_expanded_u": "expanded_u",
     "reference_mc_error": "mc_error",
+    "robust_sd": "robust_sd",
     "tau": "tau",
     "chi2": "chi2",
     "dof": "dof",
     "p_value": "p_value",
 }
+_PLACES = ("outside the reference value", "inside the reference value")
+_OWN = "against the reference value of the lab's own artefact"
+_U = pl.col("d_u")
+# The names that a store uses. They follow the columns of the first release, which keep their order.
+_SHARED = (_U.alias("u"), pl.when(_U > 0).then(pl.col("expanded_u") / _U).alias("k"))
 
 
 @dataclass(frozen=True)
@@ -37,56 +45,66 @@ class Evaluated:
 
     rows: Indices
     found: Consensus
-    rivals: dict[int, list[Indices]]
-    """Where ``lcs`` dropped labs: the rows that each other subset of its size would drop."""
+    rivals: Floats
+    """For each point, how many other choices of results are as large as the estimator's."""
 
 
 def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> pl.DataFrame:
-    """Return each result with its degree of equivalence and its point's reference value."""
+    """Return each result with its degree of equivalence and its reference value."""
     size = len(points.x)
-    figures = {name: np.empty(size) for name in (*_FIGURES, "other_subsets")}
-    used = np.empty(size, dtype=bool)
+    numbers = {name: np.empty(size) for name in (*_FIELDS, "other_subsets")}
+    used, variant = np.empty(size, dtype=bool), np.empty(size, dtype=np.intp)
     for part in parts:
-        used[part.rows] = part.found.used
-        for name, field in _FIGURES.items():
-            figures[name][part.rows] = getattr(part.found, field).reshape(len(part.rows), -1)
-        figures["other_subsets"][part.rows] = 0 if convention.method == "lcs" else np.nan
-        for point, rivals in part.rivals.items():
-            figures["other_subsets"][part.rows[point]] = len(rivals)
+        used[part.rows], variant[part.rows] = part.found.used, part.found.variant[:, None]
+        for name, field in _FIELDS.items():
+            numbers[name][part.rows] = getattr(part.found, field).reshape(len(part.rows), -1)
+        numbers["other_subsets"][part.rows] = part.rivals[:, None]
 
-    places = ("outside the reference value", "inside the reference value")
-    words, choice = [f"{place}; {convention}" for place in places], used.astype(np.uint32)
-    if convention.method == "mean" and not convention.bootstrap:
-        sources = ("the stated uncertainties", "the scatter")
-        words = [f"{text}; u(reference) from {source}" for source in sources for text in words]
-        choice[figures["tau"] > 0] += 2
+    places = _PLACES
+    if convention.estimator.is_given and points.frame["is_own"][0]:
+        places = (_OWN, _OWN)
+        numbers["reference"], numbers["reference_u"], numbers["reference_expanded_u"] = (
+            points.frame["given"].to_numpy(),
+            spread := points.frame["given_u"].to_numpy(),
+            spread * coverage_factor(convention.coverage),
+        )
+    words = [
+        "; ".join(filter(None, (place, str(convention), "" if convention.bootstrap else more)))
+        for more in convention.estimator.variants
+        for place in places
+    ]
     frame = points.frame.with_columns(
-        *_nullable(figures), included=used, convention=pl.Series(words).gather(choice)
+        *_nullable(numbers), included=used, convention=pl.Series(words).gather(2 * variant + used)
     )
+    d, robust_sd = pl.col("d"), pl.col("robust_sd")
     return frame.select(
         *("point", "lab", "date", "value", pl.col("u").alias("value_u"), "unit", "included"),
-        *("weight", "d", "d_u", "expanded_u", *_verdict()),
+        *("weight", "d", "d_u", "expanded_u"),
+        *_verdict(pl.col("expanded_u_neg"), pl.col("expanded_u_pos")),
         *("reference", "reference_u", "reference_expanded_u", "tau", "chi2"),
         *(pl.col("dof").cast(pl.Int64), "p_value", pl.col("other_subsets").cast(pl.Int64)),
         *("reference_mc_error", "expanded_u_mc_error"),
         *(pl.lit(convention.method).alias("method"), "convention", "row"),
+        *(pl.col("included").alias("in_reference"), *_SHARED),
+        *("expanded_u_neg", "expanded_u_pos", "robust_sd", (d / robust_sd).alias("z")),
+        pl.when(robust_sd.is_not_null()).then(d / _U).alias("zeta"),
     )
 
 
 def pair_rows(points: Points, parts: list[Evaluated], convention: Convention) -> pl.DataFrame:
-    """Return every ordered pair of results at a point, as the first less the second."""
+    """Return every ordered pair of results at a point, as the first minus the second."""
     frames = []
     for part in parts:
         pairs = part.found.pairs
         assert pairs is not None
         a, b = np.nonzero(~np.eye(part.rows.shape[1], dtype=bool))
-        figures = {
+        numbers = {
             "d": pairs.d,
             "d_u": pairs.u,
             "expanded_u": pairs.expanded_u,
             "expanded_u_mc_error": pairs.mc_error,
         }
-        columns = _nullable({name: array[:, a, b].ravel() for name, array in figures.items()})
+        columns = _nullable({name: array[:, a, b].ravel() for name, array in numbers.items()})
         ends = {"a": part.rows[:, a].ravel(), "b": part.rows[:, b].ravel()}
         frames.append(pl.DataFrame(ends).with_columns(columns))
     frame = pl.concat(frames).sort("a", "b")
@@ -94,10 +112,10 @@ def pair_rows(points: Points, parts: list[Evaluated], convention: Convention) ->
     def of(end: str, name: str) -> pl.Series:
         return points.frame[name].gather(frame[end])
 
-    # No reference value enters a pair, so neither leaving one out nor the median's draws do.
-    rule = replace(convention, leave_one_out=False)
-    if rule.method == "median":
-        rule = replace(rule, method="weighted-mean")
+    # No shared reference value enters a pair, so neither do the rules and draws that concern it.
+    rule = replace(convention, leave_one_out=False, inside="correlated")
+    if rule.estimator.is_random:
+        rule = replace(rule, method=DEFAULT)
     return frame.select(
         of("a", "point"),
         *(of(end, "lab").alias(f"lab_{end}") for end in "ab"),
@@ -105,13 +123,21 @@ def pair_rows(points: Points, parts: list[Evaluated], convention: Convention) ->
         pl.lit(convention.method).alias("method"),
         pl.lit(str(rule)).alias("convention"),
         *(of(end, "row").alias(f"row_{end}") for end in "ab"),
+        *_SHARED,
     )
 
 
-def _nullable(figures: dict[str, Floats]) -> list[pl.Series]:
-    return [pl.Series(name, array, nan_to_null=True) for name, array in figures.items()]
+def identity(rows: pl.DataFrame) -> pl.Expr:
+    """Return what tells each result, or each pair, from the others under any method."""
+    names = ["point", *(("lab", "row") if "lab" in rows else ("lab_a", "lab_b", "row_a", "row_b"))]
+    # With labs across the top of a table, one row can hold two results of a lab.
+    return pl.struct(*names, repeat=pl.int_range(pl.len()).over("method", *names))
 
 
-def _verdict() -> tuple[pl.Expr, pl.Expr]:
-    en = pl.when(pl.col("expanded_u") > 0).then(pl.col("d") / pl.col("expanded_u"))
-    return en.alias("en"), (en.abs() <= _EN_LIMIT).alias("equivalent")
+def _nullable(numbers: dict[str, Floats]) -> list[pl.Series]:
+    return [pl.Series(name, array, nan_to_null=True) for name, array in numbers.items()]
+
+
+def _verdict(*sides: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
+    interval = (pl.col("d"), pl.col("expanded_u"), *sides)
+    return verdict.en(*interval).alias("en"), verdict.equivalent(*interval).alias("equivalent")

@@ -2,34 +2,46 @@
 
 import polars as pl
 
-_REFERENCE = ("point", "method", "reference", "reference_u", "reference_mc_error", "unit", "tau")
-_TEST = ("chi2", "dof", "p_value")
-_VERDICT = ("d", "expanded_u", "expanded_u_mc_error", "en", "equivalent")
+from kcdb.analysis.evaluation import decisions
+from kcdb.analysis.evaluation.rows import identity
+
+_REFERENCE = ("reference", "reference_u", "reference_expanded_u", "reference_mc_error")
+_TEST = ("unit", "tau", "robust_sd", "chi2", "dof", "p_value")
+_INTERVAL = ("d", "expanded_u", "expanded_u_neg", "expanded_u_pos", "expanded_u_mc_error")
+_VERDICT = (*_INTERVAL, "z", "zeta", "en", "equivalent")
 
 
 def reading_tables(rows: pl.DataFrame) -> list[pl.DataFrame]:
     """Return the reference values, the labs or pairs, and the conventions.
 
-    With several methods, the second table holds each method's En in a column of its own.
+    With several methods, the second table holds each method's En in a column of its own, and the
+    Decision Tree's tests follow it.
     """
     rows = rows.with_columns(place=pl.int_range(pl.len()))
     rows = rows.sort(pl.col("place").min().over("point"), "place")
+    labels, stated, tables = ["point", "lab_a", "lab_b"], ["unit"], []
     if "lab" in rows.columns:
-        labels, key, stated = ["point", "lab", "date"], ["row"], ["value", "value_u", "included"]
-        references = rows.unique(["point", "method"], keep="first", maintain_order=True)
-        tables = [references.select(*_REFERENCE, *_TEST)]
-    else:
-        labels, key, stated, tables = ["point", "lab_a", "lab_b"], ["row_a", "row_b"], ["unit"], []
+        labels, stated = ["point", "lab", "date"], ["value", "value_u", "in_reference"]
+        is_own = pl.struct(_REFERENCE).n_unique().over("point", "method") > 1
+        if rows.select(is_own.any()).item():
+            stated = ["value", "value_u", "reference", "reference_u"]
+        shared = rows.with_columns(pl.when(~is_own).then(name) for name in _REFERENCE)
+        references = shared.unique(["point", "method"], keep="first", maintain_order=True)
+        references = references.select("point", "method", *_REFERENCE, *_TEST)
+        if (references["reference_expanded_u"] == 2 * references["reference_u"]).all():
+            references = references.drop("reference_expanded_u")
+        tables.append(references)
 
     if "verdict_varies" in rows.columns:
-        wide = rows.with_columns(method="en_" + pl.col("method")).pivot(
-            "method", index=[*labels, *key, "verdict_varies"], values="en"
+        wide = rows.with_columns(key=identity(rows), method="en_" + pl.col("method")).pivot(
+            "method", index=[*labels, "key", "verdict_varies"], values="en"
         )
-        tables.append(wide.select(pl.exclude(*key, "verdict_varies"), "verdict_varies"))
+        tables.append(wide.select(pl.exclude("key", "verdict_varies"), "verdict_varies"))
+        tests = rows.select("point", *decisions.COLUMNS).unique(maintain_order=True)
+        tables += [tests] if tests["tree_model"].count() else []
     else:
-        tables.append(rows.select(*labels, *stated, *_VERDICT))
+        tables.append(rows.select(*labels, *stated, *(n for n in _VERDICT if n in rows.columns)))
 
-    # Inside or outside is in the column included, so the rest is said once.
-    shared = pl.col("convention").str.replace("^(in|out)side the reference value; ", "")
-    conventions = rows.select("method", shared).unique(maintain_order=True)
-    return [*tables, conventions]
+    # Inside or outside is in the column in_reference, so the rest is said once.
+    words = pl.col("convention").str.replace("^(in|out)side the reference value; ", "")
+    return [*tables, rows.select("method", words).unique(maintain_order=True)]

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from kcdb.stats.estimators.between_lab import deviance
-from kcdb.stats.mixture import half_width
+from kcdb.stats.between_lab import deviance
+from kcdb.stats.declaration import MOSTLY_PRIOR, Estimator
+from kcdb.stats.hierarchy import PROPAGATION
+from kcdb.stats.mixture import half_width, sides
+from kcdb.stats.robust import scaled_mad
 from kcdb.stats.sample import Fit, Floats, Options, Sample, others, total
-
-_MAD_TO_SD = 1.482602218505602
 
 
 def hierarchical(sample: Sample, options: Options) -> Fit:
@@ -43,6 +44,8 @@ def hierarchical(sample: Sample, options: Options) -> Fit:
         d_variance=total((mass * spread).swapaxes(0, 1)) + wander,
         pair_variance=sample.variance + mean_tau2 if options.between_lab else sample.variance,
         tau2=mean_tau2,
+        sensitivities=total((mass * weight / whole).swapaxes(0, 1)),
+        sides_d=sides(mass[:, None], -centre[:, None], spread.swapaxes(0, 1), options.coverage),
     )
     if (coverage := options.coverage) is None:
         return fit
@@ -71,8 +74,7 @@ def _posterior(x: Floats, variance: Floats) -> tuple[Floats, Floats]:
     """
     count = len(x)
     u = np.sqrt(variance)
-    deviation = np.abs(x - np.median(x, axis=0))
-    scale = np.maximum(_MAD_TO_SD * np.median(deviation, axis=0), np.median(u, axis=0))
+    scale = np.maximum(scaled_mad(x), np.median(u, axis=0))
     prior_dof = 2 if count == 2 else 1
 
     least = u.min(axis=0)
@@ -89,3 +91,20 @@ def _posterior(x: Floats, variance: Floats) -> tuple[Floats, Floats]:
     log_mass[t > reach] = -np.inf
     mass = np.exp(log_mass - log_mass.max(axis=0))
     return tau2, mass / total(mass)
+
+
+ESTIMATOR = Estimator(
+    name="bayes",
+    title="Hierarchical Bayes",
+    sentence=(
+        "The reference value is the posterior mean of a hierarchical model with Gaussian lab "
+        "effects. The stated uncertainties are taken as known."
+    ),
+    rank=11,
+    propagation=PROPAGATION,
+    fit=hierarchical,
+    computed_by="quadrature",
+    between_lab="between-lab variance",
+    has_intervals=True,
+    caution=MOSTLY_PRIOR,
+)

@@ -3,7 +3,8 @@
 import numpy as np
 
 from kcdb.stats.batches import CELLS
-from kcdb.stats.draws import check_size, expand
+from kcdb.stats.declaration import Estimator
+from kcdb.stats.draws import check_size, expand, sides
 from kcdb.stats.sample import Fit, Floats, Options, Sample
 
 _ROUNDING = 1e-7
@@ -14,7 +15,8 @@ def median(sample: Sample, options: Options) -> Fit:
 
     The reference value is the mean of M, u(ref) its standard deviation, and u(dᵢ) that of Xᵢ − M.
     Each draw is also used mirrored, which makes the value of a symmetric set exact. Monte Carlo
-    errors count a draw and its mirror as one.
+    errors count a draw and its mirror as one. By Stein's lemma, cov(M, Xᵢ) is uᵢ² times the chance
+    that Xᵢ is the median, so that chance is the lab's sensitivity.
     """
     labs, points = sample.x.shape
     count, half = sample.count, (options.replicates + 1) // 2
@@ -22,19 +24,26 @@ def median(sample: Sample, options: Options) -> Fit:
     normal = _normal(options.seed, labs, half)
     by_draw = np.ascontiguousarray(normal[:count].T)
     value, mc_error = np.empty(points), np.empty(points)
-    variance, expanded, error = np.zeros((3, labs + 1, points))
+    variance, expanded, error, below, above = np.zeros((5, labs + 1, points))
+    chance = np.empty((count, points))
     for point in range(points):
         u = np.sqrt(sample.variance[:, point])
-        middle = _medians(by_draw, sample.x[:count, point], u[:count])
+        central = _central(by_draw, sample.x[:count, point], u[:count])
+        middle = (central[0] + central[1]) / 2
         value[point] = middle.mean()
         mc_error[point] = (middle[:half] + middle[half:]).std() / (2 * half**0.5)
         middle -= value[point]
         for lab in range(labs + 1):
-            errors = normal[lab] * u[lab] - middle if lab < labs else middle
+            errors = normal[lab] * u[lab] if lab < labs else middle
+            if lab < count:
+                chance[lab, point] = np.count_nonzero(central == errors + sample.x[lab, point])
+            if lab < labs:
+                errors -= middle
+                below[lab, point], above[lab, point] = sides(errors, options.coverage)
             found = expand(errors, options.coverage)
             if lab < count and found[0] < (_ROUNDING * u[lab]) ** 2:
                 # This lab was the median in every draw, so its d and u(d) are zero, not noise.
-                value[point] = sample.x[lab, point]
+                value[point], below[lab, point], above[lab, point] = sample.x[lab, point], 0, 0
             else:
                 variance[lab, point], expanded[lab, point], error[lab, point] = found
     return Fit(
@@ -42,6 +51,8 @@ def median(sample: Sample, options: Options) -> Fit:
         variance[labs],
         variance[:labs],
         sample.variance,
+        sensitivities=chance / chance.sum(axis=0),
+        sides_d=(below[:labs], above[:labs]),
         expanded=expanded[labs],
         expanded_d=expanded[:labs],
         mc_error=mc_error,
@@ -55,16 +66,34 @@ def _normal(seed: int, labs: int, half: int) -> Floats:
     return np.concatenate([drawn, -drawn], axis=1)
 
 
-def _medians(normal: Floats, x: Floats, u: Floats) -> Floats:
-    """Return each draw's median, working in blocks that stay in the processor's cache."""
+def _central(normal: Floats, x: Floats, u: Floats) -> Floats:
+    """Return each draw's two middle values, in blocks that stay in the processor's cache."""
     count = len(x)
     stride = max(1, CELLS // count)
     x, u = np.tile(x, (stride, 1)), np.tile(u, (stride, 1))
-    middle = np.empty(len(normal))
+    middle = np.empty((2, len(normal)))
     for start in range(0, len(normal), stride):
         block = normal[start : start + stride]
         drawn = block * u[: len(block)]
         drawn += x[: len(block)]
         drawn.sort(axis=1)
-        middle[start : start + stride] = (drawn[:, (count - 1) // 2] + drawn[:, count // 2]) / 2
+        middle[:, start : start + stride] = drawn[:, (count - 1) // 2], drawn[:, count // 2]
     return middle
+
+
+ESTIMATOR = Estimator(
+    name="median",
+    title="Monte Carlo median",
+    sentence=(
+        "The reference value is the mean of the medians of many Gaussian draws of the results "
+        "(Cox's procedure B)."
+    ),
+    rank=3,
+    propagation=(
+        "Each result's weight is the chance that it is the median, which gives its covariance with "
+        "the reference value exactly. The rest of the variance is an independent input."
+    ),
+    fit=median,
+    computed_by="Monte Carlo",
+    has_intervals=True,
+)

@@ -9,7 +9,8 @@ from polars.testing import assert_frame_equal
 
 import kcdb
 from kcdb import InputError, notes
-from kcdb.stats.names import METHODS
+from kcdb.messages import COMMAND_LINE, spelling
+from kcdb.stats.estimators import estimators
 
 
 def frame(values, u=1.0, labs="ABCDEFGH", **columns):
@@ -19,7 +20,7 @@ def frame(values, u=1.0, labs="ABCDEFGH", **columns):
 
 def remarks(*arguments, **options):
     said = []
-    with notes.listening(said.append):
+    with notes.listening(said.append), spelling(COMMAND_LINE):
         kcdb.evaluate(*arguments, **options)
     return "\n".join(said)
 
@@ -91,7 +92,9 @@ def test_coverage_reaches_every_method(pairs, bootstrap):
     results = frame([0.0, 1.0, 0.4, -0.5, 0.2])
     options = {"pairs": pairs, "bootstrap": bootstrap, "reference": (0, 1), "replicates": 10_000}
     narrow, wide = (kcdb.evaluate(results, "all", coverage=p, **options) for p in (0.68, 0.99))
-    assert wide["method"].unique(maintain_order=True).to_list() == list(METHODS)
+    assert wide["method"].unique(maintain_order=True).to_list() == [
+        one.name for one in estimators()
+    ]
     assert wide["convention"].str.contains("99 % coverage").all()
     for name in ["expanded_u"] if pairs else ["expanded_u", "reference_expanded_u"]:
         assert (wide[name] > 2.2 * narrow[name]).all()
@@ -140,8 +143,9 @@ def test_all_methods_name_the_labs_whose_verdict_depends_on_the_choice():
     assert rows.filter("verdict_varies")["lab"].unique().to_list() == ["F"]
     assert "The verdict depends on the method for F." in remarks(results, "all")
     for method in ("median", "reml"):
-        together = rows.filter(method=method).drop("verdict_varies")
-        assert_frame_equal(together, kcdb.evaluate(results, method), check_exact=True)
+        together = rows.filter(method=method)
+        alone = kcdb.evaluate(results, method)
+        assert_frame_equal(together.select(alone.columns), alone, check_exact=True)
 
 
 def test_inconsistent_results_get_a_warning_that_says_what_to_try():
@@ -171,7 +175,7 @@ def test_tied_subsets_are_reported():
     [
         (frame([1, 2], include=[True, False]), {}, "Only one result is included"),
         (frame([1, 9]), {"method": "lcs"}, "No two results agree"),
-        (frame([1, 2]), {"method": "bayes"}, "rest mostly on its prior"),
+        (frame([1, 2]), {"method": "bayes"}, "rest mostly on the prior"),
         (frame([1, 2]), {"method": "reml"}, "tau is poorly known"),
         (frame([1, 2], dof=[3, 4]), {}, "degrees of freedom are not used"),
         (frame([1, 2]), {"pairs": True, "leave_one_out": True}, "does not change pairs"),
@@ -206,5 +210,5 @@ def test_a_lone_lab_has_no_en():
     ],
 )
 def test_bad_choices_name_the_fix(source, options, words):
-    with pytest.raises(InputError, match=words):
+    with spelling(COMMAND_LINE), pytest.raises(InputError, match=words):
         kcdb.evaluate(source, **options)

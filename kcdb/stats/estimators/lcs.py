@@ -6,14 +6,19 @@ near, at n(n − 1) places at most. One sort between each two of them finds the 
 O(n³ log n) time.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kcdb.messages import Message
+from kcdb.stats.declaration import Estimator, Remark, Selection, check_count
 from kcdb.stats.sample import Flags, Floats, Indices, chi_squared
+from kcdb.stats.weighted_sums import INVERSE_VARIANCE
 
-SIGNIFICANCE = 0.05
-
+_SIGNIFICANCE = 0.05
+_MOST_RESULTS = 400
+_MOST_RIVALS = 100
+_MOST_NAMED = 8
 _BLOCK = 1 << 16
 # Closer than this, a difference is rounding, and to follow it would let the unit pick the subset.
 _SAME = 1e-7
@@ -28,6 +33,8 @@ def largest_consistent(x: Floats, variance: Floats) -> Flags:
     limits = _limits(labs)
     chosen = np.ones(x.shape, dtype=bool)
     failing = np.flatnonzero(chi_squared(x, 1 / variance) > limits[-1])
+    if failing.size:
+        check_count(ESTIMATOR.name, labs, _MOST_RESULTS)
     stride = max(1, _BLOCK // labs**3)
     for start in range(0, failing.size, stride):
         points = failing[start : start + stride]
@@ -69,11 +76,41 @@ def rival_subsets(x: Floats, u: Floats, chosen: Flags, most: int) -> list[Flags]
     return sorted(rivals, key=lambda subset: float(chi_squared(x[subset], weight[subset])))
 
 
+def _count_rivals(x: Floats, u: Floats, chosen: Flags) -> int:
+    return len(rival_subsets(x, u, chosen, _MOST_RIVALS))
+
+
+def _narrate(
+    labs: Sequence[str], x: Floats, u: Floats, chosen: Flags, where: str
+) -> Iterator[Remark]:
+    def outside(subset: Flags) -> str:
+        return " and ".join(labs[lab] for lab in np.flatnonzero(~subset).tolist())
+
+    found = Message(
+        "subset-chosen",
+        "The largest consistent subset{where} leaves out {labs}.",
+        where=where,
+        labs=outside(chosen),
+    )
+    if rivals := rival_subsets(x, u, chosen, _MOST_RIVALS):
+        found = Message(
+            "subset-not-unique",
+            "{found} It has the least chi2, but is not the only one of its size. "
+            "The others ({count}{more}) leave out {labs}.",
+            found=found,
+            count=len(rivals),
+            more=" or more" * (len(rivals) == _MOST_RIVALS),
+            labs="; ".join(map(outside, rivals[:_MOST_NAMED]))
+            + "; …" * (len(rivals) > _MOST_NAMED),
+        )
+    yield Remark(found, is_warning=bool(rivals))
+
+
 def _limits(labs: int) -> Floats:
     """Return the largest χ² that passes, for subsets of 1 to ``labs`` labs."""
     from scipy.special import chdtri
 
-    return np.concatenate([[0.0], chdtri(np.arange(1.0, labs), SIGNIFICANCE)])
+    return np.concatenate([[0.0], chdtri(np.arange(1.0, labs), _SIGNIFICANCE)])
 
 
 def _best(x: Floats, variance: Floats, limits: Floats) -> Flags:
@@ -132,3 +169,17 @@ def _rankings(x: Floats, variance: Floats) -> Iterator[tuple[Indices, Floats, Fl
         growth[..., 1:] = np.square(value[..., 1:] - mean[..., :-1])
         growth[..., 1:] *= weight[..., 1:] * whole[..., :-1] / whole[..., 1:]
         yield order, growth.cumsum(axis=2), whole, mean
+
+
+ESTIMATOR = Estimator(
+    name="lcs",
+    title="Largest consistent subset",
+    sentence=(
+        "The reference value is the weighted mean of the largest set of results that passes "
+        "the χ² test at 5 %."
+    ),
+    rank=5,
+    propagation="The weights, and the choice of the results that count, are taken as fixed.",
+    fit=INVERSE_VARIANCE.fit,
+    selection=Selection(largest_consistent, _narrate, _count_rivals),
+)

@@ -37,12 +37,12 @@ def dersimonian_laird(x: Floats, variance: Floats) -> Floats:
     return np.maximum(chi_squared(x, weight) - (len(x) - 1), 0) / excess_slope(weight)
 
 
-def mandel_paule(x: Floats, variance: Floats) -> Floats:
-    """Solve Q(τ²) = Σ wᵢrᵢ² = n − 1. Paule and Mandel, J. Res. NBS 87 (1982) 377.
+def mandel_paule(x: Floats, variance: Floats, goal: float | None = None) -> Floats:
+    """Solve Q(τ²) = Σ wᵢrᵢ² = n − 1, or ``goal``. Paule and Mandel, J. Res. NBS 87 (1982) 377.
 
     1/Q rises and is concave, so Newton's method on it climbs from zero and cannot overshoot.
     """
-    dof = len(x) - 1
+    dof = goal or len(x) - 1
     tau2 = np.zeros(x.shape[1])
     floor = variance.min(axis=0)
     active = np.flatnonzero(chi_squared(x, 1 / variance) > dof)
