@@ -51,7 +51,7 @@ def _jsonable(value: object) -> object:
 
 
 def to_csv(frame: pl.DataFrame) -> str:
-    """Return CSV at full precision, in which no text can run as a spreadsheet formula."""
+    """Return CSV at full precision, in which no text can run as a formula or steer a terminal."""
     return "".join(csv_blocks(frame))
 
 
@@ -77,11 +77,16 @@ def _csv_column(column: pl.Series) -> pl.Series:
 
 
 def _inert(texts: pl.Series) -> pl.Series:
+    """Keep a spreadsheet from running a text, and a terminal from obeying it."""
     risky = texts.str.contains(_FORMULA_START)
-    if not risky.any():
-        return texts
-    risky &= ~texts.str.contains(_SIGNED_QUANTITY)
-    return ("'" + texts).zip_with(risky.fill_null(False), texts).alias(texts.name)
+    if risky.any():
+        risky &= ~texts.str.contains(_SIGNED_QUANTITY)
+        texts = ("'" + texts).zip_with(risky.fill_null(False), texts).alias(texts.name)
+    if texts.str.contains(CONTROL.pattern).any():
+        # A carriage return before a line feed only ends the line.
+        lines = (text and "\r\n".join(map(printable, text.split("\r\n"))) for text in texts)
+        texts = pl.Series(texts.name, lines, pl.String)
+    return texts
 
 
 def round_to_match(value: float, uncertainty: float) -> str:
@@ -116,5 +121,5 @@ def cell_text(row: Mapping[str, Any], name: str) -> str:
             return round_to_match(value, row[partner])
     if column.decimals is not None:
         return f"{round(value, column.decimals) + 0.0:.{column.decimals}f}"
-    # Through a float, so that 1234 at three digits is 1230 and not 1.23e+03.
-    return f"{float(f'{value:.{column.digits}g}'):.10g}"
+    # No digit before the decimal point is rounded away, unless there are more than ten.
+    return f"{value:.{min(max(column.digits, len(f'{abs(value):.0f}')), 10)}g}"

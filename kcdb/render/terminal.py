@@ -1,6 +1,8 @@
-"""Rows as a table for the terminal."""
+"""Rows as a table for the terminal. No number is ever cut, since a cut number is a wrong one."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
 
 import polars as pl
 from rich.cells import cell_len
@@ -8,22 +10,127 @@ from rich.cells import cell_len
 from kcdb.render.rows import cell_text
 from kcdb.vocabulary.typography import printable
 
+_GAP = 2
+# Text is not wrapped to less than this, so names, points and printed numbers stay on one line.
+_NARROWEST = 20
+# A space after a digit or a sign may be inside a quantity, such as "20 002,87 mL" or "± 0.5".
+_WORD = re.compile(r"(?:\S|(?<=[\d±×−+]) (?=[\d±×%°]|\S{1,3}(?: |$))|(?<=^-) )+ *| +")
+_TITLE_WORD = re.compile(r"[^_ ]+[_ ]*|[_ ]+")
 
-def to_table(frame: pl.DataFrame, columns: Sequence[str] | None = None) -> str:
-    """Return aligned columns. No cell is cut or wrapped, since a cut number is a wrong one.
 
-    Of the chosen ``columns``, those that hold nothing in any row are left out.
+def _wrapped(text: str, width: int, word: re.Pattern[str] = _WORD) -> list[str]:
+    if cell_len(text) <= width:
+        return [text]
+    lines = [""]
+    for part in word.findall(text):
+        if lines[-1] and cell_len((lines[-1] + part).rstrip()) > width:
+            lines.append("")
+        lines[-1] += part
+    return [line.rstrip() for line in lines]
+
+
+@dataclass
+class _Column:
+    title: str
+    cells: list[str]
+    is_number: bool
+
+    def __post_init__(self) -> None:
+        self.widest_cell = max(map(cell_len, self.cells), default=0)
+        self.width = max(cell_len(self.title), self.widest_cell)
+
+    def narrowest(self) -> int:
+        """Return the width at which all that may be wrapped is."""
+        least = self.widest_cell
+        if least > _NARROWEST and not self.is_number:
+            lines = (line for cell in set(self.cells) for line in _wrapped(cell, _NARROWEST))
+            least = max(_NARROWEST, *map(cell_len, lines))
+        return max([least, *map(cell_len, _wrapped(self.title, least, _TITLE_WORD))])
+
+    def padded(self, text: str) -> str:
+        gap = " " * (self.width - cell_len(text))
+        return gap + text if self.is_number else text + gap
+
+
+def _total(widths: Sequence[int]) -> int:
+    return sum(widths) + _GAP * (len(widths) - 1)
+
+
+def _lines(columns: Sequence[_Column]) -> Iterator[str]:
+    titles = [_wrapped(one.title, one.width, _TITLE_WORD) for one in columns]
+    height = max(map(len, titles))
+    yield from _side_by_side(columns, [[""] * (height - len(one)) + one for one in titles])
+    yield from _side_by_side(columns, [["-" * one.width] for one in columns])
+    for row in zip(*(one.cells for one in columns), strict=True):
+        cells = [
+            [cell] if one.widest_cell <= one.width else _wrapped(cell, one.width)
+            for cell, one in zip(row, columns, strict=True)
+        ]
+        yield from _side_by_side(columns, cells)
+
+
+def _side_by_side(columns: Sequence[_Column], cells: list[list[str]]) -> Iterator[str]:
+    for at in range(max(map(len, cells))):
+        texts = (
+            one.padded(lines[at] if at < len(lines) else "")
+            for one, lines in zip(columns, cells, strict=True)
+        )
+        yield (" " * _GAP).join(texts).rstrip() + "\n"
+
+
+def _blocks(columns: list[_Column], least: list[int], width: int) -> Iterator[list[int]]:
+    """Split the columns into tables that fit. Each starts with the texts that tell rows apart."""
+    if _total(least) <= width:
+        yield list(range(len(columns)))
+        return
+    keys: list[int] = []
+    for at, one in enumerate(columns):
+        told = len(set(zip(*(columns[key].cells for key in keys), strict=True)))
+        if (at and one.is_number) or told == len(one.cells):
+            break
+        if len(set(one.cells)) > 1:
+            if _total([least[key] for key in (*keys, at)]) > width * 2 // 3:
+                break
+            keys.append(at)
+    block: list[int] = []
+    for at in range(len(columns)):
+        if set(block) - set(keys) and _total([least[one] for one in (*block, at)]) > width:
+            yield block
+            block = [key for key in keys if key < at]
+        block.append(at)
+    yield block
+
+
+def _fitted(columns: list[_Column], width: int) -> Iterator[str]:
+    least, most = [one.narrowest() for one in columns], [one.width for one in columns]
+    for number, block in enumerate(_blocks(columns, least, width)):
+        for at in block:
+            columns[at].width = least[at]
+        # The room that is left goes to wrapped cells first, and then to wrapped titles.
+        for wanted in ([one.widest_cell for one in columns], most):
+            while _total([columns[at].width for at in block]) < width and (
+                short := [columns[at] for at in block if columns[at].width < wanted[at]]
+            ):
+                min(short, key=lambda one: one.width).width += 1
+        yield "\n" * bool(number)
+        yield from _lines([columns[at] for at in block])
+
+
+def to_table(
+    frame: pl.DataFrame, columns: Sequence[str] | None = None, width: int | None = None
+) -> str:
+    """Return aligned columns. Of the chosen ``columns``, those that hold nothing are left out.
+
+    To fit a ``width``, long texts and titles are wrapped. If that is not enough, the last columns
+    follow as a second table. Without a width, each row is one line.
     """
-    rows = frame.to_dicts()
-    lines: list[list[str]] = [[] for _ in range(len(rows) + 2)]
+    rows, shown = frame.to_dicts(), []
     for name in frame.columns if columns is None else columns:
-        cells = [cell_text(row, name).replace("\n", " ") for row in rows]
-        if columns is not None and rows and not any(cells):
-            continue
-        title = printable(name)
-        width = max(map(cell_len, [title, *cells]))
-        right = frame.schema[name].is_numeric()
-        for line, cell in zip(lines, [title, "-" * width, *cells], strict=True):
-            gap = " " * (width - cell_len(cell))
-            line.append(gap + cell if right else cell + gap)
-    return "".join("  ".join(line).rstrip() + "\n" for line in lines)
+        cells = [cell_text(row, name).replace("\n", " ").replace("\t", " ") for row in rows]
+        if columns is None or not rows or any(cells):
+            shown.append(_Column(printable(name), cells, frame.schema[name].is_numeric()))
+    if not shown:
+        return ""
+    if width is None or _total([one.width for one in shown]) <= width:
+        return "".join(_lines(shown))
+    return "".join(_fitted(shown, width))

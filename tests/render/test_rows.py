@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 
 from kcdb.render.rows import cell_text, records, round_to_match, to_csv, to_json
 from kcdb.render.terminal import to_table
+from kcdb.vocabulary.typography import CONTROL
 
 
 def read_csv(text):
@@ -34,7 +35,7 @@ def test_any_text_survives(texts):
     frame = pl.DataFrame({"lab": texts})
     assert [row["lab"] for row in read_json(to_json(frame))] == texts
     for (cell,), text in zip(read_csv(to_csv(frame))[1:], texts, strict=True):
-        assert cell in (text, f"'{text}")
+        assert cell in (text, f"'{text}") or CONTROL.search(text)
 
 
 def test_json_has_null_for_what_it_cannot_hold():
@@ -66,7 +67,7 @@ def test_plain_types_are_written():
     assert to_csv(frame) == f"sum,ok,none\n{2**100},true,\n"
 
 
-@pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", "\r=1", "-1+A1"])
+@pytest.mark.parametrize("text", ["=1+1", "+A1", "-A1", "@SUM(A1)", "\t=1", "\r\n=1", "-1+A1"])
 def test_csv_disarms_formulas_in_cells_and_headers(text):
     frame = pl.DataFrame({text: [text, None, "PTB"]})
     assert read_csv(to_csv(frame)) == [[f"'{text}"], [f"'{text}"], [""], ["PTB"]]
@@ -92,6 +93,13 @@ def test_control_characters_do_not_reach_the_terminal():
     frame = pl.DataFrame({"lab": ["a\x1b[2J\x9b\u202e\x7f"]})
     assert to_json(frame).strip().isprintable()
     assert all(line.isprintable() for line in to_table(frame).splitlines())
+    frame = pl.DataFrame({"\x1b]0;title\x07": ["a\x1b[2J\x9b\u202e\x7f", "\r=1", None]})
+    assert read_csv(to_csv(frame)) == [
+        [r"\x1b]0;title\x07"],
+        [r"a\x1b[2J\x9b\u202e\x7f"],
+        [r"'\r=1"],
+        [""],
+    ]
 
 
 @pytest.mark.parametrize(
@@ -127,3 +135,27 @@ def test_table_aligns_wide_characters_and_drops_empty_chosen_columns():
         "SP     0.25  yes",
     ]
     assert to_table(frame).startswith("point")
+
+
+WIDE = pl.DataFrame(
+    {
+        "lab": ["PTB", "NMIJ/AIST"],
+        "value": [20002.1178, -1234567.891],
+        "value_u": [0.0642, 0.011],
+        "note": ["The printed value 20 002,87 mL lies 1 000 ppm above the mean. " * 4, None],
+        "propagated_expanded_u_ppm": [43.0, 5.6],
+    }
+)
+
+
+@pytest.mark.parametrize("width", range(34, 130, 5))
+def test_a_table_fits_the_width_and_cuts_no_number(width):
+    text = to_table(WIDE, width=width)
+    assert max(map(len, text.splitlines())) <= width
+    assert {"20002.118", "-1234567.891", "0.064", "43", "5.6"} <= set(text.split())
+    assert (text.count("20 002,87 mL"), text.count("1 000 ppm"), text.count("mean.")) == (4, 4, 4)
+    assert all("NMIJ/AIST" in block for block in text.split("\n\n"))
+
+
+def test_without_a_width_a_row_is_one_line():
+    assert len(to_table(WIDE).splitlines()) == 2 + WIDE.height

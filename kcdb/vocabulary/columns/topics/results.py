@@ -16,7 +16,7 @@ COLUMNS = [
     uncertainty("value_u", "The standard uncertainty of value.", "<i>u</i>"),
     uncertainty("u", "The standard uncertainty of d, or else of value.", "<i>u</i>", has_ppm=True),
     number("k", "The coverage factor.", "<i>k</i>"),
-    number("dof", "Degrees of freedom.", "<i>ν</i>"),
+    number("dof", "Degrees of freedom.", "<i>ν</i>", digits=4),
     date("date", "When it was measured.", also="text"),
     flag("in_reference", "Whether it counts in the reference value.", "In the reference"),
     flag("included", "The same as in_reference.", "In the reference"),
