@@ -1,25 +1,59 @@
 """Linked degrees of equivalence for metrology key comparisons."""
 
+import sys
 from importlib import import_module
-from typing import TYPE_CHECKING
+from types import ModuleType
+from typing import TYPE_CHECKING, Any
 
 from kcdb.errors import IngestError, InputError, KcdbError, NotFoundError
 
 if TYPE_CHECKING:
     from kcdb.evaluation import evaluate
-    from kcdb.store import Store
+    from kcdb.fields.gravimetric.volumes import gravimetric
+    from kcdb.ingestion.draft.recipes import draft
+    from kcdb.public import Store, plot, report
+    from kcdb.tables.listing import tables
 
-__version__ = "0.1.0"
-__all__ = ["IngestError", "InputError", "KcdbError", "NotFoundError", "Store", "evaluate"]
+__version__ = "0.2.0"
+__all__ = [
+    "IngestError",
+    "InputError",
+    "KcdbError",
+    "NotFoundError",
+    "Store",
+    "draft",
+    "evaluate",
+    "gravimetric",
+    "plot",
+    "report",
+    "tables",
+]
 
 # These need NumPy and Polars, so each is imported from its module on first use.
 _LAZY = {
-    "Store": "kcdb.store",
+    "Store": "kcdb.public",
+    "draft": "kcdb.ingestion.draft.recipes",
     "evaluate": "kcdb.evaluation",
+    "gravimetric": "kcdb.fields.gravimetric.volumes",
+    "plot": "kcdb.public",
+    "report": "kcdb.public",
+    "tables": "kcdb.tables.listing",
 }
 
 
-def __getattr__(name: str) -> object:
-    if name not in _LAZY:
-        raise AttributeError(f"module 'kcdb' has no attribute {name!r}")
-    return getattr(import_module(_LAZY[name]), name)
+class _Package(ModuleType):
+    def __getattr__(self, name: str) -> Any:
+        if name not in _LAZY:
+            raise AttributeError(f"module 'kcdb' has no attribute {name!r}")
+        return getattr(import_module(_LAZY[name]), name)
+
+    def __setattr__(self, name: str, value: object) -> None:
+        # An import of the package kcdb.tables would put it in the place of the function.
+        if not (name in _LAZY and isinstance(value, ModuleType)):
+            super().__setattr__(name, value)
+
+    def __dir__(self) -> list[str]:
+        return sorted({*super().__dir__(), *_LAZY})
+
+
+sys.modules[__name__].__class__ = _Package

@@ -1,7 +1,10 @@
-"""Progress of long work. It shows only where a front end asks for it, after a few seconds."""
+"""Progress of long work, and a way to stop it between two steps.
+
+A terminal shows it after a few seconds. A server stops the work of a client that has left.
+"""
 
 import time
-from collections.abc import Iterable, Iterator, Sized
+from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from dataclasses import dataclass, field
@@ -14,6 +17,29 @@ QUIET_SECONDS = 3.0
 _TICK_SECONDS = 0.25
 
 
+class Stopped(Exception):
+    """Nobody waits for the work any more."""
+
+
+_is_unwanted: ContextVar[Callable[[], bool] | None] = ContextVar("is_unwanted", default=None)
+
+
+@contextmanager
+def stopping(is_unwanted: Callable[[], bool]) -> Iterator[None]:
+    """End the work of this block at the first checkpoint at which it is no longer wanted."""
+    token = _is_unwanted.set(is_unwanted)
+    try:
+        yield
+    finally:
+        _is_unwanted.reset(token)
+
+
+def checkpoint() -> None:
+    """Mark a place where work may be stopped. Each query and each step of a task is one."""
+    if (is_unwanted := _is_unwanted.get()) and is_unwanted():
+        raise Stopped
+
+
 @dataclass(eq=False)
 class Task:
     what: str
@@ -22,6 +48,7 @@ class Task:
 
     def advance(self, steps: int = 1) -> None:
         self.done += steps
+        checkpoint()
 
     def __str__(self) -> str:
         if self.total:

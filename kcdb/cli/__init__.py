@@ -4,30 +4,16 @@ import gc
 import io
 import os
 import sys
-from importlib import import_module
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
 from kcdb import __version__, notes, progress
+from kcdb.cli.commands import Commands
 from kcdb.cli.common import say
 from kcdb.errors import InputError, KcdbError
 from kcdb.messages import COMMAND_LINE, spelling
-
-# Each has a Typer ``app``. Help lists their commands in this order.
-_MODULES = (
-    "changes",
-    "queries",
-    "links",
-    "reports",
-    "evaluate",
-    "files",
-    "publishing",
-    "catalogue",
-    "operations",
-    "mirror",
-)
 
 
 def _show_version(asked: bool) -> None:
@@ -50,36 +36,35 @@ def _options(
 
 
 def application(wanted: str | None = None) -> typer.Typer:
-    """Return all commands, or just the ``wanted`` one, since building them all takes 0.1 s."""
-    app = typer.Typer(
+    return typer.Typer(
+        cls=Commands,
         help="Linked degrees of equivalence for metrology key comparisons. Start with: kcdb demo",
+        epilog="kcdb COMMAND --help tells more about one command.",
         callback=_options,
         no_args_is_help=True,
-        add_completion=False,
         pretty_exceptions_enable=False,
         rich_markup_mode=None,
     )
-    groups = []
-    for name in _MODULES:
-        groups.append(import_module(f"kcdb.cli.{name}").app)
-        for command in groups[-1].registered_commands:
-            if (command.name or command.callback.__name__) == wanted:
-                app.registered_commands.append(command)
-                return app
-    for group in groups:
-        app.add_typer(group)
-    return app
 
 
-def _split_store(words: list[str]) -> tuple[list[str], list[str]]:
-    """Part ``--store DIR`` from the other words, so that it may stand after the command too."""
+def _split(words: list[str], flag: str) -> tuple[list[str], list[str]]:
+    """Return a flag with its value, and the other words."""
     for at, word in enumerate(words):
         if word == "--":
             break
-        length = 2 if word == "--store" else 1 if word.startswith("--store=") else 0
+        length = 2 if word == flag else 1 if word.startswith(f"{flag}=") else 0
         if length and at + length <= len(words):
             return words[at : at + length], words[:at] + words[at + length :]
     return [], words
+
+
+def _in_order(words: list[str]) -> list[str]:
+    """Let ``--store`` stand after the command too, and ``--snapshot`` before it."""
+    store, words = _split(words, "--store")
+    if words and words[0].startswith("--snapshot"):
+        snapshot, words = _split(words, "--snapshot")
+        words[1:1] = snapshot
+    return store + words
 
 
 def main() -> None:
@@ -89,10 +74,9 @@ def main() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
-    store, words = _split_store(sys.argv[1:])
     try:
         with notes.listening(say), spelling(COMMAND_LINE), progress.showing(sys.stderr):
-            application(words[0] if words else None)(store + words, prog_name="kcdb")
+            application()(_in_order(sys.argv[1:]), prog_name="kcdb")
     except Exception as error:
         if os.environ.get("KCDB_TRACEBACK"):
             raise

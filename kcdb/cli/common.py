@@ -1,13 +1,17 @@
-"""What all commands share: the output flag, and where rows and messages go."""
+"""What all commands share: common options, and where rows and messages go."""
 
+import shutil
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from contextlib import suppress
 from enum import StrEnum
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from kcdb import progress
+from kcdb import notes, progress
+from kcdb.errors import KcdbError
+from kcdb.vocabulary.parameters import SHARED, Meaning
 
 if TYPE_CHECKING:
     import polars as pl
@@ -27,27 +31,46 @@ FormatOption = Annotated[
 ]
 
 
-class Basis(StrEnum):
-    LINKED = "linked"
-    OWN = "own"
-    PUBLISHED = "published"
-    JOINT = "joint"
+def _names(listing: str, column: str) -> Callable[..., list[str]]:
+    """Return what completes a comparison or a lab in a shell."""
+
+    def complete(ctx: typer.Context, incomplete: str) -> list[str]:
+        from kcdb.store import Store
+
+        with suppress(KcdbError, OSError), notes.listening(lambda note: None):
+            names = getattr(Store(ctx.find_root().params.get("store")), listing)()[column]
+            return [name for name in names if name.startswith(incomplete) and name.isprintable()]
+        return []
+
+    return complete
 
 
-ComparisonArgument = Annotated[str, typer.Argument(metavar="ID", help="A comparison's identifier.")]
-ArtefactOption = Annotated[str | None, typer.Option(help="An artefact's printed serial.")]
-AtOption = Annotated[
-    str | None, typer.Option(help='The nearest point within 25 %, in any unit: "4 MPa".')
-]
-LabOption = Annotated[str | None, typer.Option(help="A lab, by any of its names.")]
-FamilyOption = Annotated[str | None, typer.Option(help="Only the family of this comparison.")]
-CoverageOption = Annotated[
-    float | None, typer.Option(help="A coverage probability, such as 0.95, in place of k = 2.")
-]
-BASIS_HELP = (
-    "linked: against the family's root. own: against the comparison's reference value. "
-    "published: as printed. joint: one fit over the family."
-)
+_LABS = _names("labs", "lab")
+_COMPLETIONS = {"ID": _names("comparisons", "comparison"), "LAB": _LABS, "OTHER_LAB": _LABS}
+
+
+def argument(meaning: Meaning, *, optional: bool = False) -> Any:
+    name = meaning.placeholder
+    return typer.Argument(
+        metavar=f"[{name}]" if optional else name,
+        help=meaning.text,
+        autocompletion=_COMPLETIONS.get(name),
+    )
+
+
+def option(name: str, meaning: Meaning | None = None) -> Any:
+    """Return the option of a parameter, by default with the meaning that all queries share."""
+    meaning = meaning or SHARED[name]
+    return typer.Option(
+        f"--{name.replace('_', '-')}",
+        metavar=meaning.placeholder,
+        help=meaning.text,
+        show_default=False,
+        autocompletion=_COMPLETIONS.get(meaning.placeholder),
+    )
+
+
+SnapshotOption = Annotated[int | None, option("snapshot")]
 
 
 def open_store(context: typer.Context) -> "Store":
@@ -56,12 +79,24 @@ def open_store(context: typer.Context) -> "Store":
     return Store(context.obj)
 
 
+def run_command(context: typer.Context, words: Sequence[str]) -> None:
+    """Run another command of kcdb, on the same store."""
+    root = context.find_root()
+    root.command.main(["--store", str(root.obj), *words], "kcdb", standalone_mode=False)
+
+
+def terminal_width() -> int | None:
+    """Return the width that tables must fit. A pipe or a file takes each row on one line."""
+    return shutil.get_terminal_size().columns if sys.stdout.isatty() else None
+
+
 def emit(frame: "pl.DataFrame", form: Format, columns: Sequence[str] | None = None) -> None:
     """Print rows to stdout. ``columns`` are the ones that the table form shows."""
     from kcdb.render import rows, terminal
 
+    progress.clear()
     if form is Format.TABLE:
-        sys.stdout.write(terminal.to_table(frame, columns))
+        sys.stdout.write(terminal.to_table(frame, columns, terminal_width()))
     elif form is Format.JSON:
         sys.stdout.write(rows.to_json(frame))
     else:

@@ -1,238 +1,118 @@
-"""The commands that read degrees of equivalence from a snapshot."""
+"""A command for each query that the store declares, and the two that need more: audit and sql."""
 
-from typing import TYPE_CHECKING, Annotated
+import inspect
+import re
+import shlex
+import sys
+from typing import Annotated, Any, Literal
 
 import typer
 
+from kcdb import notes, progress
 from kcdb.cli.common import (
-    BASIS_HELP,
-    ArtefactOption,
-    AtOption,
-    Basis,
-    ComparisonArgument,
-    CoverageOption,
-    FamilyOption,
     Format,
     FormatOption,
-    LabOption,
+    SnapshotOption,
+    argument,
     emit,
     open_store,
+    option,
+    say,
 )
-
-if TYPE_CHECKING:
-    import polars as pl
+from kcdb.store import QUERIES
+from kcdb.store.queries.description import Parameter, Query
+from kcdb.vocabulary.parameters import SHARED, Meaning, Task
 
 app = typer.Typer()
 
-ReleaseOption = Annotated[
-    int | None,
-    typer.Option(metavar="YEAR", help="A release of a continuing comparison. [default: latest]"),
-]
-BodyOption = Annotated[str | None, typer.Option(help="Only this organising body, such as APMP.")]
-AreaOption = Annotated[str | None, typer.Option(help="Only this area or branch: M, M.P, RI(II).")]
-KindOption = Annotated[str | None, typer.Option(help="Only key, supplementary or pilot ones.")]
-SearchOption = Annotated[
-    str | None, typer.Option(help="Only those with all these words in their identifier or title.")
-]
-
-_DEGREE = ("d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en")
+_KEYWORD = inspect.Parameter.KEYWORD_ONLY
 
 
-def pair_columns(rows: "pl.DataFrame", *first: str) -> list[str]:
-    """Choose the columns that tell these pairs apart, and the relative figures if all have them."""
-    figures = _DEGREE[3:] if rows["d_ppm"].null_count() == 0 else _DEGREE
-    alike = rows.select("point", "lab_a", "lab_b", "path").is_duplicated().any()
-    telling = ("artefact_a", "run_a", "run_b") if alike else ()
-    return [*first, *telling, *figures, "equivalent", "path", "release"]
+def _help(query: Query) -> str:
+    words = ["kcdb", query.name]
+    for one in query.parameters:
+        if (value := query.example.get(one.name)) is not None:
+            words += [f"--{one.name.replace('_', '-')}"] * (not one.is_positional)
+            if value is not True:
+                words.append(shlex.quote(str(value)).replace("'", '"'))
+    return f"{re.sub('^Return', 'Show', query.text)}\n\n\b\nExample: {' '.join(words)}"
 
 
-@app.command()
-def comparisons(
+def _declared(one: Parameter) -> inspect.Parameter:
+    default = inspect.Parameter.empty if one.default is ... else one.default
+    kind: Any = Literal[one.meaning.choices] | None if one.meaning.choices else one.type
+    if one.is_positional:
+        info = argument(one.meaning, optional=one.default is not ...)
+    else:
+        info = option(one.name, one.meaning)
+        info.metavar = None if kind is bool else info.metavar
+    return inspect.Parameter(one.name, _KEYWORD, default=default, annotation=Annotated[kind, info])
+
+
+def _add(query: Query) -> None:
+    def command(context: typer.Context, form: Format, **given: Any) -> None:
+        heard: list[str] = []
+
+        def hear(note: str) -> None:
+            heard.append(note)
+            say(note)
+
+        with notes.listening(hear), progress.working("Working"):
+            rows = query.function(open_store(context), **given)
+        # A note says why there are no rows.
+        if rows.height or form is not Format.TABLE or not heard:
+            emit(rows, form, query.columns(rows, given))
+
+    parameters = [
+        inspect.Parameter("context", _KEYWORD, annotation=typer.Context),
+        *map(_declared, query.parameters),
+        inspect.Parameter("form", _KEYWORD, default=Format.TABLE, annotation=FormatOption),
+    ]
+    command.__annotations__ = {one.name: one.annotation for one in parameters}
+    command.__dict__["__signature__"] = inspect.Signature(parameters)
+    app.command(query.name, help=_help(query), rich_help_panel=query.task)(command)
+
+
+@app.command(help=_help(QUERIES["audit"]), rich_help_panel=Task.REPORTS)
+def audit(
     context: typer.Context,
-    body: BodyOption = None,
-    area: AreaOption = None,
-    kind: KindOption = None,
-    search: SearchOption = None,
-    release: ReleaseOption = None,
+    comparison: Annotated[str | None, argument(SHARED["comparison"], optional=True)] = None,
+    everything: Annotated[bool, typer.Option("--all", help="Show every value.")] = False,
+    strict: Annotated[bool, typer.Option("--strict", help="Exit with 1 if any differs.")] = False,
+    snapshot: SnapshotOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List the comparisons, by family.
+    from kcdb.render.audit import summary_text, values_table
 
-    Example: kcdb comparisons --body APMP --area M.P
-    """
-    rows = open_store(context).comparisons(
-        body=body, area=area, kind=kind, search=search, release=release
-    )
-    shown = "comparison family linked_to status release method labs points title"
-    emit(rows, form, shown.split())
-
-
-@app.command()
-def labs(
-    context: typer.Context, release: ReleaseOption = None, form: FormatOption = Format.TABLE
-) -> None:
-    """List the labs, with their other names.
-
-    Example: kcdb labs --format csv
-    """
-    rows = open_store(context).labs(release=release)
-    emit(rows, form, rows.columns)
+    store, summed_up = open_store(context), form is Format.TABLE and not everything
+    with progress.working("Auditing"):
+        if summed_up:
+            rows, tables = store.audit_summary(comparison, snapshot=snapshot)
+        else:
+            rows = store.audit(comparison, all=everything, snapshot=snapshot)
+    if form is not Format.TABLE:
+        emit(rows, form)
+    else:
+        sys.stdout.write(summary_text(rows, tables) if summed_up else values_table(rows))
+    if strict and (rows["status"] == "differs").any():
+        raise typer.Exit(1)
 
 
-@app.command()
-def results(
-    context: typer.Context,
-    comparison: ComparisonArgument,
-    artefact: ArtefactOption = None,
-    at: AtOption = None,
-    lab: LabOption = None,
-    release: ReleaseOption = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Show a comparison's inputs and the cells that they come from.
-
-    Example: kcdb results CCM.P-K1.c --at "4 MPa"
-    """
-    rows = open_store(context).results(
-        comparison, artefact=artefact, at=at, lab=lab, release=release
-    )
-    shown = "artefact point lab run kind value u unit value_text u_text table source_row"
-    emit(rows, form, shown.split())
-
-
-@app.command()
-def reference(
-    context: typer.Context,
-    comparison: ComparisonArgument,
-    artefact: ArtefactOption = None,
-    at: AtOption = None,
-    release: ReleaseOption = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Show a comparison's reference values, with their standard uncertainty and χ² test.
-
-    Example: kcdb reference EURAMET.M.FF-K4.b
-    """
-    rows = open_store(context).reference(comparison, artefact=artefact, at=at, release=release)
-    shown = "artefact point value u unit chi2 dof p_value tau method release doubt"
-    emit(rows, form, shown.split())
-
-
-@app.command()
-def doe(
-    context: typer.Context,
-    comparison: ComparisonArgument,
-    artefact: ArtefactOption = None,
-    at: AtOption = None,
-    lab: LabOption = None,
-    basis: Annotated[Basis | None, typer.Option(help=f"{BASIS_HELP} [default: linked]")] = None,
-    coverage: CoverageOption = None,
-    release: ReleaseOption = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Show each lab's degree of equivalence in a comparison.
-
-    Example: kcdb doe APMP.M.P-K1.c --at "4 MPa"
-    """
-    rows = open_store(context).doe(
-        comparison,
-        artefact=artefact,
-        at=at,
-        lab=lab,
-        basis=basis and basis.value,
-        coverage=coverage,
-        release=release,
-    )
-    emit(rows, form, ("artefact", "point", "lab", "run", *_DEGREE, "basis", "origin", "release"))
-
-
-@app.command()
-def equivalence(
-    context: typer.Context,
-    a: Annotated[str, typer.Argument(metavar="LAB", help="The first lab, by any of its names.")],
-    b: Annotated[str, typer.Argument(metavar="OTHER_LAB", help="The lab that is subtracted.")],
-    family: FamilyOption = None,
-    at: AtOption = None,
-    basis: Annotated[Basis, typer.Option(help=BASIS_HELP)] = Basis.LINKED,
-    coverage: CoverageOption = None,
-    release: ReleaseOption = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Compare two labs, within a comparison or across linked ones.
-
-    Example: kcdb equivalence KRISS IPQ --at "20 L"
-    """
-    rows = open_store(context).equivalence(
-        a, b, family=family, at=at, basis=basis.value, coverage=coverage, release=release
-    )
-    if rows.height or form is not Format.TABLE:
-        emit(rows, form, pair_columns(rows, "point", "lab_a", "lab_b"))
-
-
-@app.command()
-def matrix(
-    context: typer.Context,
-    comparison: ComparisonArgument,
-    at: AtOption = None,
-    artefact: ArtefactOption = None,
-    basis: Annotated[Basis, typer.Option(help=BASIS_HELP)] = Basis.LINKED,
-    coverage: CoverageOption = None,
-    release: ReleaseOption = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Show every pair of labs in a comparison's family, at one point.
-
-    Example: kcdb matrix CCM.P-K1.c --at "4 MPa" --format csv
-    """
-    rows = open_store(context).matrix(
-        comparison, at=at, artefact=artefact, basis=basis.value, coverage=coverage, release=release
-    )
-    emit(rows, form, pair_columns(rows, "lab_a", "lab_b"))
-
-
-@app.command()
-def explain(
-    context: typer.Context,
-    comparison: ComparisonArgument,
-    lab: Annotated[str, typer.Option(help="A lab, by any of its names.")],
-    at: AtOption = None,
-    artefact: ArtefactOption = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Show the steps from a lab's source cell to its linked DoE. u is a standard uncertainty.
-
-    Example: kcdb explain EUROMET.M.P-K2 --lab BEV --at "4 MPa"
-    """
-    rows = open_store(context).explain(comparison, lab=lab, at=at, artefact=artefact)
-    varying = [name for name in ("artefact", "run") if rows[name].n_unique() > 1]
-    emit(rows, form, (*varying, "step", "value", "u", "unit", "detail"))
-
-
-@app.command()
-def history(
-    context: typer.Context,
-    lab: Annotated[str, typer.Argument(metavar="LAB", help="A lab, by any of its names.")],
-    family: FamilyOption = None,
-    form: FormatOption = Format.TABLE,
-) -> None:
-    """Show a lab's degrees of equivalence in all comparisons, oldest first.
-
-    Example: kcdb history NMIA
-    """
-    rows = open_store(context).history(lab, family=family)
-    emit(
-        rows, form, ("date", "release", "comparison", "artefact", "point", "run", *_DEGREE, "basis")
-    )
+for _query in QUERIES.values():
+    _add(_query)
 
 
 @app.command()
 def sql(
     context: typer.Context,
-    query: Annotated[str, typer.Argument(metavar="QUERY", help="One SELECT, in DuckDB's SQL.")],
+    query: Annotated[str, argument(Meaning("One SELECT, in DuckDB's SQL.", "QUERY"))],
+    snapshot: SnapshotOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Run a read-only query over the snapshot's tables and views.
 
     Example: kcdb sql "SELECT comparison, lab, en FROM doe WHERE basis = 'own' AND abs(en) > 1"
     """
-    emit(open_store(context).sql(query), form)
+    with progress.working("Working"):
+        rows = open_store(context).sql(query, snapshot=snapshot)
+    emit(rows, form)

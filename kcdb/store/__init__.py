@@ -1,18 +1,16 @@
 """The one object that programs, the command line and the server use."""
 
-from kcdb.store.catalogue import Catalogue
 from kcdb.store.changes import Changes
-from kcdb.store.links import Links
+from kcdb.store.cmcs import Cmcs
 from kcdb.store.operations import Operations
-from kcdb.store.queries import Queries
-from kcdb.store.reports import Reports
+from kcdb.store.queries.catalogue import Catalogue
+from kcdb.store.queries.comparisons import Comparisons
+from kcdb.store.queries.degrees import Degrees
+from kcdb.store.queries.description import QUERIES
+from kcdb.store.queries.reports import Reports
+
+__all__ = ["QUERIES", "Store"]
 
 
-class Store(Changes, Queries, Reports, Links, Catalogue, Operations):
-    """A folder that holds a record and its snapshots. Opening one creates nothing.
-
-    ``path`` defaults to ``KCDB_STORE`` or ``./kcdb-store``, and ``database_url`` to
-    ``KCDB_DATABASE_URL`` or a SQLite file in the folder. Each query reads the newest snapshot and
-    returns a Polars frame. ``at`` is a quantity such as "4 MPa", and ``coverage`` a probability
-    such as 0.95, without which k = 2. Threads may share a store.
-    """
+class Store(Changes, Degrees, Comparisons, Reports, Catalogue, Cmcs, Operations):
+    """A store's queries and jobs. ``kcdb.Store`` adds plots and reports, which build on these."""

@@ -1,42 +1,68 @@
-"""The service: the API, the pages and the guard, put together."""
+"""The service: the API, the pages, the guard and the limits, put together."""
 
-import os
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
+from fastapi.routing import APIRoute
 
 from kcdb import __version__
 from kcdb.store import Store
 from kcdb.web.api import health, routes, snapshots
 from kcdb.web.guard import OPEN_PATHS, Guard
+from kcdb.web.limits.gate import Gate
+from kcdb.web.limits.lanes import Lane
 from kcdb.web.pages import comparison, family, general
-from kcdb.web.problems import Problem, handle_errors
-from kcdb.web.serving import token
+from kcdb.web.problems import handle_errors
+from kcdb.web.refusals import Problem
+from kcdb.web.settings import Settings, token
+from kcdb.web.site import API
 from kcdb.web.upload import page
 
 _ERRORS: dict[int | str, dict[str, Any]] = {
-    "4XX": {"model": Problem, "description": "The request cannot be answered as it stands."},
+    "4XX": {"model": Problem, "description": "The request cannot be answered, or not now."},
     503: {"model": Problem, "description": "The store is empty or cannot be read."},
 }
+_PAGES = (general.router, family.router, comparison.router)
 
 
-def create_app(store: Store, token: str | None, time_limit: float) -> FastAPI:
+def _paths(*routers: APIRouter) -> list[str]:
+    return [one.path for router in routers for one in router.routes if isinstance(one, APIRoute)]
+
+
+def _lanes() -> dict[str, Lane]:
+    """Return the lane of each path. Together they use fewer threads than Starlette's pool has."""
+    lanes = [
+        (_paths(routes.queries), Lane("queries", working=4, waiting=500)),
+        (_paths(routes.heavy_queries), Lane("audits", working=1, waiting=8, cached=True)),
+        (_paths(routes.plots), Lane("plots", working=1, waiting=16, cached=True)),
+        (_paths(routes.reports), Lane("reports", working=1, waiting=4, cached=True)),
+        (_paths(*_PAGES), Lane("pages", working=4, waiting=64, cached=True)),
+    ]
+    return {path: lane for paths, lane in lanes for path in paths if path not in OPEN_PATHS}
+
+
+def create_app(store: Store, token: str | None, settings: Settings) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from other hosts.
     app = FastAPI(
         title="kcdb",
         version=__version__,
         summary="Linked degrees of equivalence for metrology key comparisons.",
+        servers=[{"url": settings.prefix}] if settings.prefix else None,
         docs_url=None,
         redoc_url=None,
         redirect_slashes=False,
     )
-    app.state.store, app.state.time_limit = store, time_limit
-    app.include_router(routes.router, responses=_ERRORS)
-    app.include_router(snapshots.router, prefix=routes.PREFIX, responses=_ERRORS)
+    app.state.store, app.state.settings = store, settings
+    app.state.health = health.Monitor(Store(store.path))
+    app.state.uploads = Lane("uploaded tables", working=2, waiting=2)
+    for router in (routes.queries, routes.heavy_queries, routes.plots, routes.reports):
+        app.include_router(router, responses=_ERRORS)
+    app.include_router(snapshots.router, prefix=API, responses=_ERRORS)
     app.include_router(health.router)
-    for module in (general, family, comparison, page):
-        app.include_router(module.router, include_in_schema=False)
-    app.add_middleware(Guard, token=token)
+    for router in (*_PAGES, page.router):
+        app.include_router(router, include_in_schema=False)
+    app.add_middleware(Gate, lanes=_lanes(), store=store.path)
+    app.add_middleware(Guard, token=token, settings=settings, store=store.path)
     handle_errors(app)
     if token:
         _document_token(app.openapi())
@@ -52,4 +78,4 @@ def _document_token(document: dict[str, Any]) -> None:
 
 def from_environment() -> FastAPI:
     """Make the application in one of uvicorn's processes, which get their settings this way."""
-    return create_app(Store(), token(), float(os.environ["KCDB_TIME_LIMIT"]))
+    return create_app(Store(), token(), Settings.from_environment())

@@ -1,15 +1,24 @@
-"""What stands before every route: the token, and the headers that confine a browser."""
+"""What stands before every route: the prefix, the host name, the token, and a browser's limits."""
 
 import base64
 import hmac
+import ipaddress
+from pathlib import Path
+from urllib.parse import urlsplit
 
-from fastapi import Request
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
+from fastapi import Request, Response
+from starlette.types import ASGIApp, Receive, Scope, Send
+from starlette.types import Message as Event
 
+from kcdb.messages import COMMAND_LINE, Message, spelling
 from kcdb.web.problems import problem
+from kcdb.web.settings import Settings, plain_prefix
+from kcdb.web.site import PAGES, ROUTES, speaking
 
 # Any other path needs the token, so a new route is guarded without a thought.
-OPEN_PATHS = frozenset({"/healthz", "/readyz", "/static/site.css", "/static/icon.svg"})
+OPEN_PATHS = frozenset(
+    {"/healthz", "/readyz", "/robots.txt", "/static/site.css", "/static/icon.svg"}
+)
 
 # No script runs, and nothing comes from another host. Plots carry their styles inline.
 _HEADERS = [
@@ -26,45 +35,89 @@ _HEADERS = [
 class Guard:
     """Plain ASGI, since Starlette's middleware class would add a task to every request."""
 
-    def __init__(self, app: ASGIApp, token: str | None) -> None:
-        self._app = app
+    def __init__(self, app: ASGIApp, token: str | None, settings: Settings, store: Path) -> None:
+        self._app, self._prefix, self._store = app, settings.prefix, str(store.absolute())
         self._token = token.encode("utf-8", "surrogateescape") if token else None
+        self._hosts = {"localhost", *map(_host_name, settings.hosts)}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def send_with_headers(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *_HEADERS]
-            await send(message)
+        if scope["type"] != "http":
+            return await self._app(scope, receive, send)
 
-        app = self._app
-        if scope["type"] == "http" and not self._admits(scope):
-            app = _refusal(Request(scope))
-        elif scope.get("method") == "HEAD":
-            # Monitors ask with HEAD. The server itself leaves out the body.
-            scope = {**scope, "method": "GET"}
-        await app(scope, receive, send_with_headers)
+        async def send_with_headers(event: Event) -> None:
+            if event["type"] == "http.response.start":
+                event = {**event, "headers": [*event.get("headers", ()), *_HEADERS]}
+            await send(event)
 
-    def _admits(self, scope: Scope) -> bool:
-        if self._token is None or scope["path"] in OPEN_PATHS:
-            return True
-        scheme, _, offered = dict(scope["headers"]).get(b"authorization", b"").partition(b" ")
-        if scheme.lower() == b"basic":
-            try:
-                offered = base64.b64decode(offered).partition(b":")[2]
-            except ValueError:
-                return False
-        elif scheme.lower() != b"bearer":
-            return False
-        return hmac.compare_digest(offered.strip(), self._token)
+        headers = dict(scope["headers"])
+        told = headers.get(b"x-forwarded-prefix", b"").decode("latin-1")
+        prefix, path = self._prefix or plain_prefix(told) or "", scope["path"]
+        # A proxy may take the prefix off, or leave it on.
+        if prefix and f"{path}/".startswith(f"{prefix}/"):
+            path = path.removeprefix(prefix) or "/"
+        # Monitors ask with HEAD. The server itself leaves out the body.
+        method = "GET" if scope["method"] == "HEAD" else scope["method"]
+        scope = {**scope, "path": path, "method": method}
+        with speaking(prefix, self._store, ROUTES if path.startswith("/api/") else PAGES):
+            refusal = None if path in OPEN_PATHS else self._refusal(scope, headers)
+            await (refusal or self._app)(scope, receive, send_with_headers)
+
+    def _refusal(self, scope: Scope, headers: dict[bytes, bytes]) -> Response | None:
+        if self._token is not None:
+            offered = _offered(headers.get(b"authorization", b""))
+            return None if hmac.compare_digest(offered, self._token) else _no_token(Request(scope))
+        # Without a token, any site could point its own name at this server and read the store.
+        name = _host_name(headers.get(b"host", b"localhost").decode("latin-1"))
+        if name in self._hosts or "*" in self._hosts or _is_address(name):
+            return None
+        with spelling(COMMAND_LINE):
+            unknown = Message(
+                "unknown-host",
+                "This server does not answer to the name {name!r}. Its operator can allow the "
+                "name with {--allow-host}, or set KCDB_TOKEN.",
+                name=name[:253],
+            )
+        return problem(Request(scope), 400, unknown)
 
 
-def _refusal(request: Request) -> ASGIApp:
-    reply = problem(
-        request,
-        401,
+def _host_name(text: str) -> str:
+    """Return a host without its port.
+
+    >>> _host_name("KCDB.example.org.:8000"), _host_name("[::1]:80"), _host_name("a@localhost")
+    ('kcdb.example.org', '::1', 'a@localhost')
+    """
+    try:
+        parts = urlsplit(f"//{text}")
+    except ValueError:
+        return text
+    is_plain = parts.netloc == text and "@" not in text
+    return (parts.hostname or "").removesuffix(".") if is_plain else text
+
+
+def _is_address(name: str) -> bool:
+    try:
+        return bool(ipaddress.ip_address(name))
+    except ValueError:
+        return False
+
+
+def _offered(authorization: bytes) -> bytes:
+    scheme, _, offered = authorization.partition(b" ")
+    if scheme.lower() == b"basic":
+        try:
+            return base64.b64decode(offered).partition(b":")[2].strip()
+        except ValueError:
+            return b""
+    return offered.strip() if scheme.lower() == b"bearer" else b""
+
+
+def _no_token(request: Request) -> Response:
+    needed = Message(
+        "token-needed",
         "This server needs a token. Send it as “Authorization: Bearer TOKEN”. "
         "In a browser, give it as the password, with any user name.",
     )
+    reply = problem(request, 401, needed)
     reply.headers.append("WWW-Authenticate", 'Bearer realm="kcdb"')
     reply.headers.append("WWW-Authenticate", 'Basic realm="kcdb", charset="UTF-8"')
     return reply

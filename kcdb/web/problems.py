@@ -2,84 +2,92 @@
 
 import json
 import logging
+from collections.abc import Mapping
 from http import HTTPStatus
+from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
-from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from kcdb.errors import InputError, KcdbError, NotFoundError
-from kcdb.web.asking import reworded
+from kcdb.messages import Message, as_message
 from kcdb.web.pages.templating import page
+from kcdb.web.refusals import CODES, RefusalError, details, noted
+from kcdb.web.site import public, url
 
 _log = logging.getLogger("uvicorn.error")
 
-_CODES = {
-    400: "bad_input",
-    401: "unauthorized",
-    404: "not_found",
-    405: "method_not_allowed",
-    413: "too_large",
-    429: "busy",
-    500: "fault",
-    503: "unavailable",
-}
-_PLAIN = {404: "Nothing is at this address.", 405: "This address does not take that method."}
+RETRY_SECONDS = 5
 
 
-class Detail(BaseModel):
-    status: int
-    code: str = Field(description=", ".join(_CODES.values()))
-    message: str = Field(description="What is wrong, and how to put it right.")
-
-
-class Problem(BaseModel):
-    error: Detail
-    notes: list[str]
-
-
-def problem(request: Request, status: int, message: str) -> Response:
-    remarks = getattr(request.state, "remarks", [])
-    if not request.scope["path"].startswith("/api/"):
+def problem(request: Request, status: int, message: Message) -> Response:
+    if request.scope["path"].startswith("/api/"):
+        error = {"status": status, "code": CODES.get(status, "refused"), "message": public(message)}
+        body = {"error": error | details(message), **noted(getattr(request.state, "remarks", []))}
+        reply = Response(json.dumps(body) + "\n", status, media_type="application/json")
+    else:
         title = HTTPStatus(status).phrase.capitalize() if status != 400 else "That cannot be shown"
-        return page(request, "problem", status=status, title=title, message=message)
-    error = {"status": status, "code": _CODES.get(status, "refused"), "message": message}
-    text = json.dumps({"error": error, "notes": remarks}) + "\n"
-    return Response(text, status, media_type="application/json")
+        reply = page(request, "problem", status=status, title=title, message=public(message))
+    if status == 429:
+        reply.headers["Retry-After"] = str(RETRY_SECONDS)
+    return reply
 
 
 def status_of(error: InputError) -> int:
     return 404 if isinstance(error, NotFoundError) else 400
 
 
-def _on_error(request: Request, error: Exception) -> Response:
+async def _on_error(request: Request, error: Exception) -> Response:
     if isinstance(error, InputError):
-        message = str(error).replace(str(request.app.state.store.path), "The store")
-        return problem(request, status_of(error), reworded(message))
+        return problem(request, status_of(error), error.message)
+    if isinstance(error, RefusalError):
+        return problem(request, error.status, error.message)
     if isinstance(error, RequestValidationError):
-        return problem(request, 400, " ".join(map(_invalid, error.errors()[:5])))
+        faults = [_invalid(one) for one in error.errors()[:5]]
+        several = Message("parameters-not-valid", "{text}", text=" ".join(faults))
+        return problem(request, 400, several if len(faults) > 1 else faults[0])
     if isinstance(error, HTTPException):
-        status = error.status_code
-        is_plain = error.detail == HTTPStatus(status).phrase and status in _PLAIN
-        reply = problem(request, status, _PLAIN[status] if is_plain else error.detail)
+        reply = problem(request, error.status_code, _of_status(error))
         reply.headers.update(error.headers or {})
         return reply
     # These messages name the server's files, so they go to its log alone.
     if isinstance(error, KcdbError | OSError):
         _log.error("%s", error)
-        return problem(request, 503, "The store cannot be read. The server's log says why.")
-    return problem(request, 500, "This is a fault in kcdb. The server's log says where.")
+        unread = Message(
+            "served-store-unread", "The store cannot be read. The server's log says why."
+        )
+        return problem(request, 503, unread)
+    fault = Message("server-fault", "This is a fault in kcdb. The server's log says where.")
+    return problem(request, 500, fault)
 
 
-def _invalid(error: dict[str, object]) -> str:
+def _of_status(error: HTTPException) -> Message:
+    if isinstance(error.detail, Message) or error.status_code not in (404, 405):
+        return as_message(error.detail)
+    if error.status_code == 404:
+        return Message("no-such-address", "Nothing is at this address.")
+    return Message("no-such-http-method", "This address does not take that method.")
+
+
+def _invalid(error: Mapping[str, Any]) -> Message:
     place = error["loc"]
     name = place[1] if isinstance(place, tuple) and len(place) > 1 else "query"
     if error["type"] == "missing":
-        return f"The parameter {name!r} is needed."
+        return Message("parameter-needed", "The parameter {name!r} is needed.", name=name)
     if error["type"] == "extra_forbidden":
-        return f"There is no parameter {name!r}. The page /api lists those of each route."
-    return f"The parameter {name!r} cannot be used. {error['msg']}."
+        return Message(
+            "no-such-parameter",
+            "There is no parameter {name!r}. The page {page} lists those of each route.",
+            name=name,
+            page=url("/api"),
+        )
+    return Message(
+        "parameter-not-valid",
+        "The parameter {name!r} is not valid. {why}.",
+        name=name,
+        why=error["msg"],
+    )
 
 
 def handle_errors(app: FastAPI) -> None:

@@ -4,6 +4,7 @@ import ipaddress
 import os
 import socket
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import uvicorn
@@ -12,21 +13,16 @@ from uvicorn.supervisors import Multiprocess
 from kcdb import notes
 from kcdb.errors import InputError, KcdbError
 from kcdb.lake.snapshot import snapshot_folders
-
-
-def token() -> str | None:
-    text = os.environ.get("KCDB_TOKEN")
-    # A secret that failed to load must not leave the server open.
-    if text is not None and not text.strip():
-        raise InputError("KCDB_TOKEN is set but empty. Give it a token, or unset it.")
-    return text and text.strip()
+from kcdb.web.settings import Settings, token
 
 
 def warn_if_exposed(address: str, guarded: bool) -> None:
     if not guarded and not ipaddress.ip_address(address).is_loopback:
         notes.warn(
-            f"anyone who can reach {address} can read the whole store and use the upload page. "
-            "Set KCDB_TOKEN to ask for a token."
+            "server-exposed",
+            "anyone who can reach {address} can read the whole store and use the upload page. "
+            "Set KCDB_TOKEN to ask for a token.",
+            address=address,
         )
 
 
@@ -37,8 +33,12 @@ def _listen(host: str, port: int) -> socket.socket:
         listener = socket.create_server(address, family=family, backlog=2048)
     except (OSError, UnicodeError) as error:
         raise InputError(
-            f"Cannot listen on {host}, port {port} ({error}). Choose another --host or --port; "
-            "--port 0 takes a free one."
+            "cannot-listen",
+            "Cannot listen on {host}, port {port} ({why}). Choose another {--host} or {--port}; "
+            "{--port=0} takes a free one.",
+            host=host,
+            port=port,
+            why=str(error),
         ) from None
     # Connections inherit this. Without it, a reply's body can wait 40 ms behind its headers.
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -46,7 +46,7 @@ def _listen(host: str, port: int) -> socket.socket:
 
 
 def serve(
-    store: Path, host: str, port: int, workers: int, time_limit: float, access_log: bool
+    store: Path, host: str, port: int, workers: int, settings: Settings, access_log: bool
 ) -> None:
     """Print the address to stdout, and answer requests until a signal comes."""
     guarded = token() is not None
@@ -54,8 +54,13 @@ def serve(
         address, port = listener.getsockname()[:2]
         warn_if_exposed(address, guarded)
         if not snapshot_folders(store):
-            notes.warn(f"{store} holds no results yet. `kcdb demo` or `kcdb ingest` fills it.")
-        os.environ.update(KCDB_STORE=str(store.absolute()), KCDB_TIME_LIMIT=repr(time_limit))
+            notes.warn(
+                "serving-empty-store",
+                "{store} holds no results yet. {$demo} or {$ingest} fills it.",
+                store=store,
+            )
+        os.environ["KCDB_STORE"] = str(store.absolute())
+        replace(settings, hosts=(*settings.hosts, host, socket.gethostname())).export()
         config = uvicorn.Config(
             "kcdb.web.app:from_environment",
             factory=True,
@@ -67,8 +72,14 @@ def serve(
             # A worker that is drawing on a busy machine is slow to answer, and not dead.
             timeout_worker_healthcheck=60,
         )
-        notes.note(f"Serving {store}{' behind a token' * guarded}. Stop with Ctrl+C.")
-        print(f"http://{f'[{address}]' if ':' in address else address}:{port}", flush=True)
+        notes.note(
+            "serving",
+            "Serving {store}{how}. Stop with Ctrl+C.",
+            store=store,
+            how=" behind a token" * guarded,
+        )
+        address = f"[{address}]" if ":" in address else address
+        print(f"http://{address}:{port}{settings.prefix}", flush=True)
         with suppress(KeyboardInterrupt):
             if workers > 1:
                 Multiprocess(config, sockets=[listener]).run()
@@ -76,4 +87,4 @@ def serve(
             server = uvicorn.Server(config)
             server.run([listener])
             if not server.started:
-                raise KcdbError("The server could not start.")
+                raise KcdbError("server-not-started", "The server could not start.")

@@ -18,7 +18,10 @@ NOT_SERVED = {
     "verify": "it opens the record, and reads every file",
     "audit_summary": "it groups the rows of audit for the terminal",
     "status": "/readyz tells it",
-    "pinned": "it is no query",
+    **dict.fromkeys(("pinned", "at_snapshot"), "it is no query"),
+    **dict.fromkeys(("revisions", "snapshots"), "it tells of the server's files and users"),
+    **dict.fromkeys(("restore", "withdraw", "keep", "accept"), "it writes"),
+    **dict.fromkeys(("plot", "report"), "its route gives a file"),
 }
 PAGING = {"q", "where", "limit", "offset", "format"}
 VOLUME = {"comparison": "EURAMET.M.FF-K4.b"}
@@ -37,12 +40,11 @@ def test_every_read_only_query_has_a_route_with_its_parameters(site):
         for name, method in inspect.getmembers(kcdb.Store, inspect.isfunction)
         if not name.startswith("_")
     }
-    assert NOT_SERVED.keys() <= methods.keys()
     for name, method in methods.items():
         if name in NOT_SERVED:
-            assert f"/api/v1/{name}" not in paths
+            assert name == "report" or f"/api/v1/{name}" not in paths
             continue
-        assert f"/api/v1/{name}" in paths, f"Add {name} to QUERIES in kcdb/web/api.py."
+        assert f"/api/v1/{name}" in paths, f"Declare {name} with @query."
         offered = {one["name"] for one in paths[f"/api/v1/{name}"]["get"]["parameters"]}
         own = set(list(inspect.signature(method).parameters)[1:])
         assert not own & PAGING

@@ -34,8 +34,12 @@ def where(rows: pl.DataFrame, conditions: list[str]) -> pl.DataFrame:
         name, colon, text = condition.partition(":")
         if not colon or name not in rows.columns:
             raise InputError(
-                f"where={condition!r} names no column.{suggest(name, rows.columns)} Write "
-                f"column:value, with one of {', '.join(rows.columns)}."
+                "where-no-column",
+                "where={condition!r} names no column.{hint} Write column:value, with one of "
+                "{columns}.",
+                condition=condition,
+                hint=suggest(name, rows.columns),
+                columns=rows.columns,
             )
         rows = rows.filter(_equals(rows[name], text))
     return rows
@@ -46,7 +50,17 @@ def _equals(column: pl.Series, text: str) -> pl.Series:
         try:
             return column.cast(pl.Float64) == float(text)
         except ValueError:
-            raise InputError(f"{column.name} holds numbers, and {text!r} is none.") from None
+            raise InputError(
+                "where-no-number",
+                "{column} holds numbers, and {text!r} is not a number.",
+                column=column.name,
+                text=text,
+            ) from None
     if text and column.dtype == pl.Boolean and text not in ("true", "false"):
-        raise InputError(f"{column.name} is true or false, and never {text!r}.")
+        raise InputError(
+            "where-no-truth-value",
+            "{column} is true or false, and never {text!r}.",
+            column=column.name,
+            text=text,
+        )
     return column.cast(pl.String).fill_null("") == text

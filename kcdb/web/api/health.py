@@ -1,14 +1,18 @@
-"""The routes for a supervisor or a load balancer. They need no token, and tell no data."""
+"""The routes for a supervisor, a load balancer or a crawler. They are open, and tell no data."""
 
+import asyncio
+from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Request, Response
+from fastapi.responses import PlainTextResponse
 from pydantic import BaseModel, Field
 
 from kcdb import __version__
 from kcdb.errors import KcdbError
-from kcdb.web.asking import asking
+from kcdb.store import Store
+from kcdb.web.site import url
 
 router = APIRouter(tags=["health"])
 
@@ -21,23 +25,32 @@ class Health(BaseModel):
     age_seconds: float | None = None
 
 
-def _health(request: Request) -> Health:
-    try:
-        with asking(request) as asked:
-            snapshot = asked.snapshot
-            asked.snapshot.whole("member")
-            whole = all((snapshot.folder / name).is_file() for name in snapshot.manifest.files)
-    except (HTTPException, KcdbError, OSError):
-        return Health(ready=False)
-    created = datetime.fromisoformat(snapshot.manifest.created_at)
-    age = round((datetime.now(UTC) - created).total_seconds(), 1)
-    return Health(ready=whole, snapshot=snapshot.name, created_at=created, age_seconds=age)
+class Monitor:
+    """Has a thread and a store of its own, so that it waits for no other request's lock or turn."""
+
+    def __init__(self, store: Store) -> None:
+        self._store, self._thread = store, ThreadPoolExecutor(1, "health")
+
+    async def check(self) -> Health:
+        return await asyncio.wrap_future(self._thread.submit(self._check))
+
+    def _check(self) -> Health:
+        try:
+            with self._store._reading() as snapshot:
+                snapshot.whole("member")
+                whole = all((snapshot.folder / name).is_file() for name in snapshot.manifest.files)
+        except (KcdbError, OSError):
+            return Health(ready=False)
+        created = datetime.fromisoformat(snapshot.manifest.created_at)
+        age = round((datetime.now(UTC) - created).total_seconds(), 1)
+        return Health(ready=whole, snapshot=snapshot.name, created_at=created, age_seconds=age)
 
 
 @router.get("/healthz", operation_id="healthz", summary="200 while the server runs.")
-def alive(request: Request, response: Response) -> Health:
+async def alive(request: Request, response: Response) -> Health:
     response.headers["Cache-Control"] = "no-store"
-    return _health(request)
+    monitor: Monitor = request.app.state.health
+    return await monitor.check()
 
 
 _NOT_READY: dict[int | str, dict[str, Any]] = {503: {"model": Health, "description": "Not ready."}}
@@ -49,7 +62,16 @@ _NOT_READY: dict[int | str, dict[str, Any]] = {503: {"model": Health, "descripti
     summary="200 if there is a snapshot to answer from, else 503.",
     responses=_NOT_READY,
 )
-def ready(request: Request, response: Response) -> Health:
-    health = alive(request, response)
+async def ready(request: Request, response: Response) -> Health:
+    health = await alive(request, response)
     response.status_code = 200 if health.ready else 503
     return health
+
+
+@router.get("/robots.txt", include_in_schema=False)
+async def robots() -> Response:
+    """Keep crawlers from the downloads, and from the countless choices of point and basis."""
+    places = ("/api/", "/evaluate", "/explain", "/search", "/?", "/*&")
+    return PlainTextResponse(
+        "User-agent: *\n" + "".join(f"Disallow: {url(one)}\n" for one in places)
+    )

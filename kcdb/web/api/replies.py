@@ -7,13 +7,14 @@ from typing import Annotated, Any, Literal
 
 import polars as pl
 from fastapi import Request, Response
-from pydantic import BaseModel, Field
+from pydantic import Field
 
 from kcdb import __version__
 from kcdb.render.rows import to_csv, to_json
 from kcdb.web.api import filters
 from kcdb.web.api.parameters import Parameters
 from kcdb.web.asking import Asking
+from kcdb.web.refusals import Noted, noted
 
 PAGE_ROWS = 1000
 MEDIA_TYPES = {
@@ -23,8 +24,10 @@ MEDIA_TYPES = {
     "svg": "image/svg+xml",
     "png": "image/png",
     "pdf": "application/pdf",
+    "docx": "application/vnd.openxmlformats-officedocument.wordprocessingml.document",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
+_SAVED = ("docx", "xlsx", "csv")
 # Proxies refuse long headers.
 _LONGEST_HEADER = 2000
 MOST_ROWS = 10**9
@@ -42,12 +45,11 @@ class Listing(Parameters):
     format: Literal["json", "csv"] = Field("json", description="Both hold every digit.")
 
 
-class Rows(BaseModel):
+class Rows(Noted):
     """Only the OpenAPI document uses this. Checking each row against it would cost time."""
 
     items: list[dict[str, Any]] = Field(description="The rows, with the columns of the CLI.")
     total: int = Field(description="The number of rows that match, on all pages.")
-    notes: list[str] = Field(description="Remarks, such as which point was picked.")
 
 
 def rows_reply(
@@ -63,15 +65,15 @@ def rows_reply(
         following = request.url.include_query_params(offset=listing.offset + limit)
         headers["Link"] = f'<?{following.query}>; rel="next"'
     if is_json:
-        remarks = json.dumps(asked.remarks)
-        text = f'{{"items":{to_json(rows).rstrip()},"total":{total},"notes":{remarks}}}\n'
+        remarks = json.dumps(noted(asked.remarks))[1:]
+        text = f'{{"items":{to_json(rows).rstrip()},"total":{total},{remarks}\n'
     else:
         text = to_csv(rows)
         headers |= _download(asked, name, "csv", "attachment")
     body = text.encode()
     # The tag follows the content, so it outlives a recompute that changes other families.
     headers |= _validators(asked, _tag(body + b"%d" % total))
-    if _has_it(request, headers):
+    if is_held(request, headers["ETag"]):
         return Response(status_code=304, headers=headers)
     return Response(body, media_type=MEDIA_TYPES[listing.format], headers=headers)
 
@@ -82,17 +84,17 @@ def file_reply(
     """Send a plot or a report. Its tag follows the snapshot, so a repeat draws nothing."""
     state = (__version__, request.state.snapshot, request.url.path, request.url.query)
     headers = _validators(asked, "W/" + _tag(repr(state).encode()))
-    if _has_it(request, headers):
+    if is_held(request, headers["ETag"]):
         return Response(status_code=304, headers=headers)
     body = make()
-    headers |= _download(asked, name, form, "attachment" if form in ("xlsx", "csv") else "inline")
+    headers |= _download(asked, name, form, "attachment" if form in _SAVED else "inline")
     return Response(body, media_type=MEDIA_TYPES[form], headers=headers)
 
 
 def _download(asked: Asking, name: str, form: str, how: str) -> dict[str, str]:
     """A file has no room for remarks, so they go in a header."""
-    remarks = sorted(asked.remarks, key=lambda text: not text.startswith("Warning"))
-    remarks = [text[: _LONGEST_HEADER // 8] for text in remarks]
+    by_weight = sorted(asked.remarks, key=lambda note: not note.is_warning)
+    remarks = [note[: _LONGEST_HEADER // 8] for note in by_weight]
     while len(text := json.dumps(remarks)) > _LONGEST_HEADER:
         remarks.pop()
     return {"Content-Disposition": f'{how}; filename="{name}.{form}"', "X-Kcdb-Notes": text}
@@ -106,6 +108,7 @@ def _validators(asked: Asking, tag: str) -> dict[str, str]:
     return {"ETag": tag, "Cache-Control": "no-cache", "X-Kcdb-Snapshot": asked.snapshot.name}
 
 
-def _has_it(request: Request, headers: dict[str, str]) -> bool:
+def is_held(request: Request, tag: str) -> bool:
+    """Whether the client has the reply with this ETag."""
     held = request.headers.get("if-none-match", "").split(",")
-    return headers["ETag"].removeprefix("W/") in {tag.strip().removeprefix("W/") for tag in held}
+    return tag.removeprefix("W/") in {one.strip().removeprefix("W/") for one in held}

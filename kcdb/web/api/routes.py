@@ -1,7 +1,6 @@
-"""The read-only API. Each route calls the Store method of its name, with the same parameters."""
+"""The read-only API: a route for each query that the store declares, each plot and the report."""
 
 from collections.abc import Callable
-from inspect import getdoc
 from typing import Annotated, Any, Literal, get_args
 
 from fastapi import APIRouter, Query, Request, Response
@@ -11,115 +10,105 @@ from kcdb.render.files import file_name
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.report.document import Report, report
-from kcdb.store import Store
-from kcdb.web.api.parameters import Parameters, model_of, parameters_of, refuse_repeats
+from kcdb.store import QUERIES, Store
+from kcdb.store.queries.description import Description
+from kcdb.vocabulary.parameters import SHARED
+from kcdb.web.api.parameters import Parameters, model_of, refuse_repeats
 from kcdb.web.api.replies import MEDIA_TYPES, Listing, Rows, file_reply, rows_reply
 from kcdb.web.asking import asking
+from kcdb.web.site import API
 
-PREFIX = "/api/v1"
+PREFIX = API
 
-# To serve a method of Store, add it here. It must write nothing, and take no path and no SQL.
-QUERIES = (
-    "equivalence",
-    "comparisons",
-    "labs",
-    "results",
-    "reference",
-    "doe",
-    "matrix",
-    "explain",
-    "history",
-    "links",
-    "audit",
-    "budget",
-    "cmc",
-    "stability",
-    "distortion",
-    "attributes",
-    "index",
-    "releases",
-    "submissions",
-    "doubts",
-    "claims",
-    "runs",
-    "diff",
-)
-
-router = APIRouter(prefix=PREFIX)
+queries, heavy_queries, plots, reports = (APIRouter(prefix=API) for _ in range(4))
 
 
-class Picture(Parameters):
+class _File(Parameters):
+    snapshot: int | None = Field(None, description=SHARED["snapshot"].text)
+
+
+class Picture(_File):
     format: Literal["svg", "png", "pdf", "csv"] = Field(
         "svg", description="csv gives the rows that are drawn."
     )
 
 
-class Document(Parameters):
+class Document(_File):
     format: Literal["html", "xlsx"] = Field("html", description="A page or a workbook.")
 
 
-def _add(path: str, endpoint: Any, source: Any, tag: str, forms: list[str], **success: Any) -> None:
-    summary = (getdoc(source) or "").partition("\n")[0].removeprefix("Return ")
+def _add(
+    router: APIRouter, path: str, endpoint: Any, source: Description, forms: list[str], **more: Any
+) -> None:
+    summary = source.summary.removeprefix("Return ")
     content: dict[str, Any] = {MEDIA_TYPES[form].partition(";")[0]: {} for form in forms}
     router.add_api_route(
         path,
         endpoint,
         operation_id=path[1:].replace("/", "_"),
-        summary=summary[:1].upper() + summary[1:].replace("``", ""),
-        tags=[tag],
+        summary=summary[:1].upper() + summary[1:],
+        tags=["queries" if "json" in forms else "plots and reports"],
         response_class=Response,
         responses={
-            200: {"description": "The answer.", "content": content, **success},
+            200: {"description": "The answer.", "content": content, **more},
             304: {"description": "The ETag in If-None-Match is still that of the answer."},
         },
     )
 
 
-def _arguments(request: Request, names: set[str], given: Parameters) -> dict[str, Any]:
+def _arguments(
+    request: Request, source: Description, given: Parameters
+) -> tuple[dict[str, Any], int | None]:
+    """Return the source's own arguments, and the snapshot that it is to read."""
     refuse_repeats(request)
-    return {name: value for name, value in given if name in names}
+    values = vars(given)
+    own = {one.name: values[one.name] for one in source.parameters if one.name != "snapshot"}
+    return own, values.get("snapshot")
 
 
 def _named(name: str, arguments: dict[str, Any]) -> str:
     return file_name(name, *(value for value in arguments.values() if isinstance(value, str)))
 
 
-def _add_query(name: str) -> None:
-    method = getattr(Store, name)
-    model = model_of(name, method, Listing)
-    names = {parameter.name for parameter in parameters_of(method)}
+def _add_query(router: APIRouter, query: Description) -> None:
+    model = model_of(query.name, query, Listing)
 
     def endpoint(request: Request, given: Annotated[model, Query()]) -> Response:  # type: ignore[valid-type]
-        arguments = _arguments(request, names, given)
-        with asking(request) as asked:
-            rows = method(asked.store, **arguments)
-            return rows_reply(request, asked, rows, given, _named(name, arguments))
+        arguments, snapshot = _arguments(request, query, given)
+        with asking(request, snapshot) as asked:
+            rows = query.function(asked.store, **arguments)
+            return rows_reply(request, asked, rows, given, _named(query.name, arguments))
 
-    _add(f"/{name}", endpoint, method, "queries", ["json", "csv"], model=Rows)
+    _add(router, f"/{query.name}", endpoint, query, ["json", "csv"], model=Rows)
 
 
 def _add_file(
-    path: str, source: Callable[..., Any], base: type[Parameters], write: Callable[..., bytes]
+    router: APIRouter,
+    path: str,
+    source: Description,
+    base: type[Parameters],
+    write: Callable[..., bytes],
 ) -> None:
     name = path.rpartition("/")[2]
     model = model_of(f"{name}_file", source, base)
-    names = {parameter.name for parameter in parameters_of(source)}
 
     def endpoint(request: Request, given: Annotated[model, Query()]) -> Response:  # type: ignore[valid-type]
-        arguments, form = _arguments(request, names, given), vars(given)["format"]
-        with asking(request) as asked:
+        (arguments, snapshot), form = _arguments(request, source, given), vars(given)["format"]
+        with asking(request, snapshot) as asked:
 
             def make() -> bytes:
-                return write(source(asked.store, **arguments), form)
+                return write(source.function(asked.store, **arguments), form)
 
             return file_reply(request, asked, make, _named(name, arguments), form)
 
-    forms = list(get_args(base.model_fields["format"].annotation))
-    _add(path, endpoint, source, "plots and reports", forms)
+    _add(router, path, endpoint, source, list(get_args(base.model_fields["format"].annotation)))
 
 
-for _name in QUERIES:
-    _add_query(_name)
+for _query in QUERIES.values():
+    _add_query(heavy_queries if _query.is_heavy else queries, _query)
+for _method in (Store.runs, Store.diff):
+    if _method.__name__ not in QUERIES:
+        _add_query(queries, Description(_method))
 for _name, _kind in KINDS.items():
-    _add_file(f"/plots/{_name}", _kind, Picture, Plot.render)
-_add_file("/report", report, Document, Report.render)
+    _add_file(plots, f"/plots/{_name}", Description(_kind), Picture, Plot.render)
+_add_file(reports, "/report", Description(report), Document, Report.render)

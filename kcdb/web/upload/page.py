@@ -1,30 +1,40 @@
 """The page that evaluates a table. The table stays in memory, and a worker process reads it."""
 
+import asyncio
 import json
 import logging
 import os
-import subprocess
 import sys
-import threading
 from collections.abc import AsyncGenerator
+from contextlib import suppress
+from subprocess import DEVNULL, PIPE
 from typing import Any
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Request, Response
 from markupsafe import Markup
 from starlette.concurrency import run_in_threadpool
 from starlette.datastructures import UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 from starlette.requests import ClientDisconnect
 
+from kcdb import progress
+from kcdb.messages import Message
+from kcdb.notes import Note
 from kcdb.render.report.methods import ESTIMATORS
 from kcdb.stats.names import METHODS
+from kcdb.web.limits.lanes import Lane
 from kcdb.web.pages.templating import page
+from kcdb.web.problems import RETRY_SECONDS
+from kcdb.web.refusals import RefusalError
+from kcdb.web.settings import Settings
+from kcdb.web.site import url
 
 router = APIRouter()
 
 MEGABYTES = 20
 _MOST_BYTES = MEGABYTES * 1_000_000
-_WORKERS = threading.BoundedSemaphore(2)
+# Each thread reserves memory, which counts towards the limit.
+_THREADS = {"POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1"}
 _METHODS = {name: f"{ESTIMATORS[name]} ({name})" for name in METHODS} | {
     "all": "Side by side (all)"
 }
@@ -48,10 +58,12 @@ def _form(request: Request, given: dict[str, str], status: int = 200, **more: An
         more=any(text for name, text in given.items() if name not in ("text", "method", "k")),
         methods=_METHODS,
         megabytes=MEGABYTES,
-        seconds=request.app.state.time_limit,
+        seconds=request.app.state.settings.time_limit,
         **more,
     )
     reply.headers["Cache-Control"] = "no-store"
+    if status == 429:
+        reply.headers["Retry-After"] = str(RETRY_SECONDS)
     return reply
 
 
@@ -65,14 +77,18 @@ async def evaluate(request: Request) -> Response:
     given: dict[str, str] = {}
     try:
         name, content = await _read(request, given)
-        job = {"name": name, "given": given | {"text": ""}}
-        answer = await run_in_threadpool(_in_a_worker, job, content, request.app.state.time_limit)
-    except HTTPException as error:
-        return _form(request, given, error.status_code, message=error.detail)
-    request.state.remarks = answer["remarks"]
+        job = {"name": name, "given": given | {"text": ""}, "prefix": url("")}
+        lane: Lane = request.app.state.uploads
+        async with lane.turn(request.receive) as left:
+            answer = await _in_a_worker(job, content, request.app.state.settings, left)
+    except RefusalError as error:
+        return _form(request, given, error.status, message=str(error))
+    request.state.remarks = [
+        Note(code, "{text}", text=text, level=level) for code, text, level in answer["remarks"]
+    ]
     if "message" in answer:
         return _form(request, given, 400, message=answer["message"])
-    return _form(request, given, evaluated=Markup(answer["html"]))
+    return await run_in_threadpool(_form, request, given, evaluated=Markup(answer["html"]))
 
 
 async def _limited(request: Request) -> AsyncGenerator[bytes, None]:
@@ -85,9 +101,12 @@ async def _limited(request: Request) -> AsyncGenerator[bytes, None]:
         if size <= _MOST_BYTES:
             yield chunk
     if size > _MOST_BYTES:
-        raise HTTPException(
-            413, f"That is more than {MEGABYTES} MB. Send the table alone, or use `kcdb evaluate`."
+        large = Message(
+            "upload-too-large",
+            "That is more than {megabytes} MB. Send the table alone, or use {$evaluate}.",
+            megabytes=MEGABYTES,
         )
+        raise RefusalError(413, large)
 
 
 async def _read(request: Request, given: dict[str, str]) -> tuple[str, bytes]:
@@ -103,38 +122,57 @@ async def _read(request: Request, given: dict[str, str]) -> tuple[str, bytes]:
             max_part_size=_MOST_BYTES,
         ).parse()
     except (MultiPartException, ValueError, ClientDisconnect) as error:
-        raise HTTPException(400, f"The form cannot be read. {error}") from None
+        broken = Message("form-not-read", "The form cannot be read. {why}", why=str(error))
+        raise RefusalError(400, broken) from None
     given |= {name: value for name, value in form.items() if isinstance(value, str)}
     if isinstance(file := form.get("file"), UploadFile) and file.filename:
         return file.filename, await file.read()
     if not given.get("text", "").strip():
-        raise HTTPException(400, "Paste a table, or choose a file.")
+        raise RefusalError(400, Message("upload-empty", "Paste a table, or choose a file."))
     return "the pasted table", given["text"].encode("utf-8", "replace")
 
 
-def _in_a_worker(job: dict[str, Any], content: bytes, seconds: float) -> dict[str, Any]:
+async def _in_a_worker(
+    job: dict[str, Any], content: bytes, settings: Settings, left: "asyncio.Task[None]"
+) -> dict[str, Any]:
     """A thread cannot be stopped, but a process can, and it takes its memory with it."""
-    if not _WORKERS.acquire(blocking=False):
-        raise HTTPException(429, "Other tables are being evaluated. Try again in a moment.")
     kept = {name: value for name, value in os.environ.items() if not name.startswith("KCDB_")}
-    try:
-        done = subprocess.run(
-            [sys.executable, "-P", "-m", "kcdb.web.upload.worker", repr(seconds)],
-            input=json.dumps(job).encode() + b"\n" + content,
-            capture_output=True,
-            env=kept | {"PYTHONPATH": os.pathsep.join(sys.path)},
-            timeout=seconds,
-        )
-    except subprocess.TimeoutExpired:
-        raise HTTPException(
-            413,
-            f"The work was stopped after {seconds:g} s. Send a smaller table, or use "
-            "`kcdb evaluate`, which has no time limit.",
-        ) from None
-    finally:
-        _WORKERS.release()
-    if done.returncode:
+    worker = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", "kcdb.web.upload.worker"),
+        *(repr(settings.time_limit), str(settings.memory_limit)),
+        stdin=PIPE,
+        stdout=PIPE,
         # The worker's own message could quote the table, and nothing of that may be kept.
-        _log.error("The worker for an uploaded table ended with status %s.", done.returncode)
-        raise HTTPException(400, "That table cannot be evaluated here. `kcdb evaluate` says why.")
-    return dict(json.loads(done.stdout))
+        stderr=DEVNULL,
+        env=kept | _THREADS | {"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
+    talk = asyncio.create_task(worker.communicate(json.dumps(job).encode() + b"\n" + content))
+    try:
+        await asyncio.wait(
+            (talk, left), timeout=settings.time_limit, return_when=asyncio.FIRST_COMPLETED
+        )
+    finally:
+        if not (ended := talk.done()):
+            with suppress(ProcessLookupError):
+                worker.kill()
+        output, _ = await talk
+    progress.checkpoint()
+    if not ended:
+        late = Message(
+            "upload-too-slow",
+            "The work was stopped after {seconds:g} s. Send a smaller table, or use {$evaluate}, "
+            "which has no time limit.",
+            seconds=settings.time_limit,
+        )
+        raise RefusalError(413, late)
+    if worker.returncode:
+        _log.error("The worker for an uploaded table ended with status %s.", worker.returncode)
+        failed = Message(
+            "upload-failed",
+            "That table cannot be evaluated here. It may need more than the {mebibytes} MiB of "
+            "memory that an upload gets. Send a smaller table, or use {$evaluate}.",
+            mebibytes=settings.memory_limit,
+        )
+        # A library that gets no memory aborts. Python's own errors end with status 1.
+        raise RefusalError(400 if worker.returncode == 1 else 413, failed)
+    return dict(json.loads(output))

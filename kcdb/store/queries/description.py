@@ -1,0 +1,149 @@
+"""The one description of a query, from which its command, its route and its tables are made.
+
+A query is a method of ``Store`` with the decorator ``query``. Its signature gives the parameters.
+Its docstring gives the summary, an example, and under ``Args:`` each parameter that is not in
+``vocabulary.parameters.SHARED``. It writes nothing, and takes no path or SQL, since it is served.
+"""
+
+import ast
+import inspect
+import re
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, TypeVar, get_type_hints
+
+import polars as pl
+
+from kcdb.vocabulary.parameters import SHARED, Meaning, Task
+
+Method = TypeVar("Method", bound=Callable[..., pl.DataFrame])
+Given = Mapping[str, Any]
+Shown = str | Callable[[pl.DataFrame, Given], str] | None
+
+_SECTION = re.compile(r"(?m)^(Args|Returns|Raises|Example)::?\n+|^(?=>>>)")
+_ARGUMENT = re.compile(r"(?m)^ {4}\**(\w+): (.*(?:\n {8}.*)*)")
+
+
+@dataclass(frozen=True)
+class Parameter:
+    name: str
+    type: Any
+    default: Any  # ... if it must be given
+    is_positional: bool
+    meaning: Meaning
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a function's signature and docstring say."""
+
+    function: Callable[..., Any]
+    meanings: Mapping[str, Meaning] = field(default_factory=dict)
+
+    @property
+    def name(self) -> str:
+        return self.function.__name__
+
+    @cached_property
+    def sections(self) -> dict[str | None, str]:
+        text, *rest = _SECTION.split(inspect.getdoc(self.function) or "")
+        return {"": text.strip(), **dict(zip(rest[::2], rest[1::2], strict=True))}
+
+    @property
+    def text(self) -> str:
+        return self.sections[""].replace("``", "")
+
+    @property
+    def summary(self) -> str:
+        return self.text.partition("\n")[0]
+
+    @cached_property
+    def own_meanings(self) -> dict[str, Meaning]:
+        """The meanings that the function gives itself."""
+        stated = {
+            name: Meaning(" ".join(words.replace("``", "").split()), name.upper())
+            for name, words in _ARGUMENT.findall(self.sections.get("Args", ""))
+        }
+        return {**stated, **self.meanings}
+
+    @cached_property
+    def parameters(self) -> list[Parameter]:
+        """All but the store, which a method or a plot takes first."""
+        hints = get_type_hints(self.function, localns={"Store": object})
+        # Python also takes a snapshot's name, "000003", which a front end reads as a number.
+        hints["snapshot"] = int | None
+        return [
+            Parameter(
+                name,
+                hints[name],
+                ... if one.default is one.empty else one.default,
+                one.kind is not one.KEYWORD_ONLY,
+                self.own_meanings.get(name) or SHARED.get(name) or Meaning(""),
+            )
+            for name, one in inspect.signature(self.function).parameters.items()
+            if name not in ("self", "store")
+        ]
+
+    @cached_property
+    def example(self) -> dict[str, Any]:
+        """The arguments of the docstring's first call, by name."""
+        line = self.sections.get("Example", "").strip().partition("\n")[0]
+        call = ast.parse(line or "None", mode="eval").body
+        if not isinstance(call, ast.Call):
+            return {}
+        given = dict(zip((one.name for one in self.parameters), call.args, strict=False))
+        given |= {str(one.arg): one.value for one in call.keywords}
+        return {name: ast.literal_eval(node) for name, node in given.items()}
+
+
+@dataclass(frozen=True)
+class Query(Description):
+    task: Task = Task.COMPARISONS
+    shown: Shown = None
+    is_heavy: bool = False
+
+    def columns(self, rows: pl.DataFrame, given: Given | None = None) -> list[str]:
+        """Return the columns that a table of this answer shows, for the ``given`` arguments."""
+        shown = self.shown(rows, given or {}) if callable(self.shown) else self.shown
+        return rows.columns if shown is None else [name for name in shown.split() if name in rows]
+
+    def documented(self) -> str:
+        """Return the docstring with every parameter under ``Args:``."""
+        lines = []
+        for name in list(inspect.signature(self.function).parameters)[1:]:
+            meaning = self.own_meanings.get(name) or SHARED.get(name) or Meaning("")
+            lines.append(f"    {name}: {meaning.text}\n")
+        example = self.sections.get("Example", "")
+        return f"{self.sections['']}\n\nArgs:\n{''.join(lines)}\nExample:\n{example}"
+
+
+QUERIES: dict[str, Query] = {}
+
+
+def query(
+    task: Task, shown: Shown = None, *, heavy: bool = False, **meanings: Meaning
+) -> Callable[[Method], Method]:
+    """Declare a method to be a query.
+
+    Args:
+        task: The heading that help lists it under.
+        shown: The columns that a table shows, separated by spaces, or a function that gives them
+            for the rows and the arguments. Default: all. Empty and absent ones are left out.
+        heavy: Whether it can take seconds, so that a server queues it and keeps its answer.
+        meanings: For a parameter that needs choices or a placeholder of its own.
+    """
+
+    def declare(method: Method) -> Method:
+        QUERIES[method.__name__] = described = Query(method, meanings, task, shown, heavy)
+        method.__doc__ = described.documented()
+        return method
+
+    return declare
+
+
+def relative_or_not(rows: pl.DataFrame, names: Sequence[str], by: str) -> str:
+    """Name the columns in ppm if every row has ``by`` in ppm, and else those in the unit."""
+    if rows[f"{by}_ppm"].null_count() == 0:
+        return " ".join(f"{name}_ppm" for name in names)
+    return " ".join([*names, "unit"])

@@ -1,0 +1,48 @@
+"""The words that all front ends share: the tasks, and what a parameter of each name means."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+
+
+class Task(StrEnum):
+    """What a user wants to do. Help and the docs list commands under these, in this order."""
+
+    FILES = "Work with a file, without a store"
+    FILL = "Fill and correct a store"
+    EQUIVALENCE = "Ask about equivalence"
+    COMPARISONS = "Look into comparisons and labs"
+    REPORTS = "Check a report"
+    BIPM = "Look into the BIPM's data"
+    PUBLISH = "Plot, report and serve"
+    OPERATE = "Keep a store running"
+
+
+@dataclass(frozen=True)
+class Meaning:
+    text: str
+    placeholder: str = "TEXT"
+    choices: tuple[str, ...] = ()
+
+
+BASES = ("linked", "own", "published", "joint")
+
+SHARED = {
+    "area": Meaning("Only this area or branch, such as M, M.P or RI(II).", "AREA"),
+    "artefact": Meaning("Only the artefact with this printed serial.", "NAME"),
+    "at": Meaning('The point nearest to this, in any unit, such as "4 MPa".', "POINT"),
+    "basis": Meaning(
+        "What DoEs are taken against. linked (the default): the reference value of the family's "
+        "root. own: that of the comparison. published: as printed. joint: one fit over the family.",
+        "BASIS",
+        BASES,
+    ),
+    "body": Meaning("Only this organising body, such as APMP.", "BODY"),
+    "comparison": Meaning("A comparison's identifier.", "ID"),
+    "coverage": Meaning("A coverage probability, such as 0.95, in place of k = 2.", "P"),
+    "family": Meaning("Only the family of this comparison.", "ID"),
+    "kind": Meaning("Only key, supplementary or pilot comparisons.", "KIND"),
+    "lab": Meaning("A lab, by any of its names.", "LAB"),
+    "release": Meaning("The year of a release by the BIPM. Default: the latest.", "YEAR"),
+    "search": Meaning("Only those with all these words in their identifier or title.", "WORDS"),
+    "snapshot": Meaning("Answer from this snapshot. Default: the newest.", "N"),
+}

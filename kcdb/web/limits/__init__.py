@@ -1,0 +1,1 @@
+"""What keeps one client from stalling the server: queues for each kind of work, and a cache."""
