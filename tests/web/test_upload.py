@@ -1,11 +1,18 @@
 import base64
+import inspect
 import io
 import json
+import time
+from contextlib import closing
+from http.client import HTTPConnection
 
 import lxml.html
 import openpyxl
 import psutil
 import pytest
+
+import kcdb
+from kcdb.stats.estimators import NAMES
 
 # The weighted mean is 11.8 with u = 2.4, so A has D = -1.8 and U = 2·√(9 - 5.76) = 3.6.
 TABLE = "lab\tvalue\tu\nA\t10\t3\nB\t15\t4\n"
@@ -71,11 +78,48 @@ def test_a_broken_form(site, kind):
     assert reply.status_code == 400
 
 
+def test_the_form_offers_every_method_and_option(site):
+    form = lxml.html.fromstring(site.get("/evaluate").text).forms[-1]
+    assert set(form.inputs["method"].value_options) == {*NAMES, "all"}
+    options = set(inspect.signature(kcdb.evaluate).parameters)
+    assert options - {"source", "name", "columns", "max_rows"} <= set(form.inputs.keys())
+    # By the rule u²(d) = u² + u²(ref), lab A has U = 2·√(9 + 5.76).
+    filled = dict(form.form_values()) | {"text": TABLE, "inside": "independent"}
+    assert downloaded(send(site, **filled))[0]["expanded_u"] == pytest.approx(2 * 14.76**0.5)
+
+
+def test_an_answer_that_would_be_too_large_is_refused_before_the_work(site):
+    # Building these 9 million pairs would pass the memory limit, which is another message.
+    text = "lab,value,u\n" + "".join(f"L{n},{n % 7},1\n" for n in range(3000))
+    assert "8,997,000" in complaint(send(site, 400, text=text, pairs="on"))
+
+
+def test_the_memory_limit_ends_the_worker(serving, store):
+    with serving(store.path, "--memory-limit", "20", "--time-limit", "300") as site:
+        assert "20 MiB" in complaint(send(site, 413, text=TABLE))
+
+
+# A million draws for each of 9,000 results would take many minutes.
+SLOW = {
+    "text": "point,lab,value,u\n" + "".join(f"p{n // 9},L{n % 9},{n % 7},1\n" for n in range(9000)),
+    "method": "median",
+    "replicates": "1000000",
+}
+
+
 def test_the_time_limit_ends_the_worker(serving, store):
-    # 100,000 draws for each of 200,000 results would take many minutes.
-    rows = "".join(f"p{n // 20},L{n % 20},{n % 7},1\n" for n in range(200_000))
-    slow = ("slow.csv", f"point,lab,value,u\n{rows}".encode())
     with serving(store.path, "--time-limit", "3") as site:
-        assert "stopped after 3 s" in complaint(send(site, 413, slow, method="median"))
+        assert "stopped after 3 s" in complaint(send(site, 413, **SLOW))
         assert psutil.Process(site.process.pid).children(recursive=True) == []
         assert site.get("/healthz").status_code == 200
+
+
+def test_the_worker_ends_when_the_client_leaves(site):
+    request = site.build_request("POST", "/evaluate", data=SLOW, files={"file": ("", b"")})
+    server, deadline = psutil.Process(site.process.pid), time.monotonic() + 60
+    with closing(HTTPConnection(request.url.host, request.url.port)) as connection:
+        connection.request("POST", "/evaluate", request.read(), dict(request.headers))
+        while not (workers := server.children()) and time.monotonic() < deadline:
+            time.sleep(0.02)
+    assert len(workers) == 1
+    assert psutil.wait_procs(workers, 60)[1] == []

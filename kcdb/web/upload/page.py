@@ -20,14 +20,13 @@ from starlette.requests import ClientDisconnect
 from kcdb import progress
 from kcdb.messages import Message
 from kcdb.notes import Note
-from kcdb.render.report.methods import ESTIMATORS
-from kcdb.stats.names import METHODS
 from kcdb.web.limits.lanes import Lane
 from kcdb.web.pages.templating import page
 from kcdb.web.problems import RETRY_SECONDS
 from kcdb.web.refusals import RefusalError
 from kcdb.web.settings import Settings
 from kcdb.web.site import url
+from kcdb.web.upload import form
 
 router = APIRouter()
 
@@ -35,9 +34,6 @@ MEGABYTES = 20
 _MOST_BYTES = MEGABYTES * 1_000_000
 # Each thread reserves memory, which counts towards the limit.
 _THREADS = {"POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1"}
-_METHODS = {name: f"{ESTIMATORS[name]} ({name})" for name in METHODS} | {
-    "all": "Side by side (all)"
-}
 _EXAMPLE = "lab,value,u,unit\nA,100.012,0.004,g\nB,100.019,0.006,g\nC,100.009,0.003,g\n"
 _EXAMPLE += "D,100.021,0.005,g\nE,100.011,0.008,g\n"
 
@@ -55,8 +51,9 @@ def _form(request: Request, given: dict[str, str], status: int = 200, **more: An
         "evaluate",
         status=status,
         given=given,
-        more=any(text for name, text in given.items() if name not in ("text", "method", "k")),
-        methods=_METHODS,
+        more=form.has_more(given),
+        methods=form.methods(),
+        groups=form.groups(),
         megabytes=MEGABYTES,
         seconds=request.app.state.settings.time_limit,
         **more,
@@ -114,18 +111,18 @@ async def _read(request: Request, given: dict[str, str]) -> tuple[str, bytes]:
     try:
         if not request.headers.get("content-type", "").startswith("multipart/form-data"):
             raise MultiPartException("It must be sent as multipart/form-data.")
-        form = await _InMemory(
+        sent = await _InMemory(
             request.headers,
             _limited(request),
             max_files=1,
-            max_fields=40,
+            max_fields=60,
             max_part_size=_MOST_BYTES,
         ).parse()
     except (MultiPartException, ValueError, ClientDisconnect) as error:
         broken = Message("form-not-read", "The form cannot be read. {why}", why=str(error))
         raise RefusalError(400, broken) from None
-    given |= {name: value for name, value in form.items() if isinstance(value, str)}
-    if isinstance(file := form.get("file"), UploadFile) and file.filename:
+    given |= {name: value for name, value in sent.items() if isinstance(value, str)}
+    if isinstance(file := sent.get("file"), UploadFile) and file.filename:
         return file.filename, await file.read()
     if not given.get("text", "").strip():
         raise RefusalError(400, Message("upload-empty", "Paste a table, or choose a file."))

@@ -3,9 +3,7 @@
 import base64
 import faulthandler
 import json
-import math
 import sys
-from typing import Any
 
 import polars as pl
 
@@ -13,15 +11,14 @@ from kcdb import notes
 from kcdb.analysis.evaluation.tables import reading_tables
 from kcdb.errors import InputError
 from kcdb.evaluation import evaluate
-from kcdb.messages import option
 from kcdb.render.markup import Table
 from kcdb.render.plots.labs import degrees_plot
 from kcdb.render.rows import to_csv, to_json
-from kcdb.tables.column_roles import ROLES
 from kcdb.web.api.replies import MEDIA_TYPES
 from kcdb.web.pages.blocks import Block
 from kcdb.web.pages.templating import fragment
 from kcdb.web.site import speaking
+from kcdb.web.upload.form import arguments
 
 _MOST_ROWS = 10_000
 _ROWS_SHOWN = 500
@@ -29,55 +26,6 @@ _POINTS_DRAWN = 6
 _LABS_DRAWN = 200
 _GRACE_SECONDS = 10
 _OUT_OF_MEMORY = 3
-
-
-def _number(given: dict[str, str], name: str) -> float | None:
-    if name not in given:
-        return None
-    try:
-        if math.isfinite(number := float(given[name].replace("−", "-"))):
-            return number
-    except ValueError:
-        pass
-    raise InputError(
-        "form-no-number",
-        "{option} is {text!r}. Give a number such as 1.96.",
-        option=option(name),
-        text=given[name],
-    )
-
-
-def _place(text: str) -> int | str:
-    return int(text) if text.isdecimal() and len(text) < 10 else text
-
-
-def _options(given: dict[str, str]) -> dict[str, Any]:
-    given = {name: text.strip() for name, text in given.items() if text.strip()}
-    pair = _number(given, "reference"), _number(given, "reference_u")
-    if pair.count(None) == 1 or (None not in pair and "reference_lab" in given):
-        raise InputError(
-            "form-reference",
-            "Give a reference value with its uncertainty, or else a reference lab.",
-        )
-    reference = given.get("reference_lab") or (None if None in pair else pair)
-    page = _place(given["page"]) if "page" in given else None
-    if isinstance(page, str):
-        raise InputError(
-            "form-no-whole-number", "{--page} is {text!r}. Give a whole number.", text=page
-        )
-    method = given.get("method")
-    columns = {role: _place(given[f"{role}_column"]) for role in ROLES if f"{role}_column" in given}
-    return {
-        # The list of methods always has one chosen, and its first is the default.
-        "method": None if method == "weighted-mean" else method,
-        "reference": reference,
-        "page": page,
-        "table": _place(given["table"]) if "table" in given else None,
-        "columns": columns or None,
-        **{name: _number(given, name) for name in ("k", "coverage")},
-        **{name: given.get(name) for name in ("decimal", "encoding")},
-        **{name: name in given for name in ("pairs", "leave_one_out", "bootstrap")},
-    }
 
 
 def _held(form: str, content: bytes) -> str:
@@ -108,13 +56,6 @@ def _graphs(rows: pl.DataFrame) -> list[Block]:
 
 
 def _blocks(rows: pl.DataFrame) -> list[Block]:
-    if rows.height > _MOST_ROWS:
-        raise InputError(
-            "upload-answer-too-large",
-            "The answer has {rows:,} rows, and a page takes {most:,}. Use {$evaluate}.",
-            rows=rows.height,
-            most=_MOST_ROWS,
-        )
     files = {
         "CSV": _held("csv", to_csv(rows).encode()),
         "JSON": _held("json", to_json(rows).encode()),
@@ -157,7 +98,8 @@ def main() -> None:
     heard: list[notes.Note] = []
     try:
         with speaking(job["prefix"]), notes.listening(heard.append):
-            rows = evaluate(content, name=job["name"], **_options(job["given"]))
+            asked = arguments(job["given"])
+            rows = evaluate(content, name=job["name"], max_rows=_MOST_ROWS, **asked)
             answer = {"html": fragment("evaluated", blocks=_blocks(rows))}
     except InputError as error:
         answer = {"message": str(error)}
