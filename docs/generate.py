@@ -1,7 +1,8 @@
-"""Write the command reference and the data dictionary from the code: ``make docs``."""
+"""Write the reference from the commands, the docstrings and the column registry: ``make docs``."""
 
 import inspect
 import re
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,62 +12,86 @@ import typer
 import kcdb
 from kcdb import cli
 from kcdb.analysis.derived import TABLES
+from kcdb.cli.commands import Commands, leaves
 from kcdb.lake.statements import definitions
 from kcdb.record.schema import metadata
+from kcdb.store import QUERIES
+from kcdb.store.queries.description import Description
+from kcdb.vocabulary import columns
 
 FOLDER = Path(__file__).parent / "reference" / "generated"
 MARK = "<!-- What follows is written by `make docs`. -->\n"
+# An argument that so many commands have, with one meaning, is explained once.
+_SHARED_BY = 3
 
 
 def _table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
     lines = [header, ["---"] * len(header), *rows]
     cells = ([" ".join(cell.split()).replace("|", r"\|") for cell in line] for line in lines)
-    return "\n".join(f"| {' | '.join(line)} |" for line in cells)
+    return "\n".join(f"|{'|'.join(line)}|" for line in cells)
 
 
 def _parameter(parameter: Any) -> tuple[str, str]:
     if parameter.param_type_name == "argument":
-        return f"`{parameter.metavar or parameter.name.upper()}`", parameter.help or ""
-    flags = " / ".join(f"`{flag}`" for flag in parameter.opts + parameter.secondary_opts)
+        return (
+            f"`{(parameter.metavar or parameter.name.upper()).strip('[]')}`",
+            parameter.help or "",
+        )
+    flags = ", ".join(f"`{flag}`" for flag in parameter.opts + parameter.secondary_opts)
     default = getattr(parameter.default, "value", parameter.default)
-    shown = default not in (None, False, ()) and not parameter.is_flag and not parameter.required
+    shown = (
+        default not in (None, False, (), "") and not parameter.is_flag and parameter.show_default
+    )
     return flags, (parameter.help or "") + (f" Default: `{default}`." if shown else "")
 
 
-def _commands(group: Any, words: str) -> Iterator[str]:
-    for name, command in group.commands.items():
-        if hasattr(command, "commands"):
-            yield from _commands(command, f"{words} {name}")
-            continue
-        yield f"## {words} {name}"
-        text = inspect.cleandoc(command.help or "").replace("\b\n", "")
-        yield re.sub(r"(?m)^Example: (.+)$", r"Example: `\1`", text)
-        rows = [_parameter(one) for one in command.params if one.name != "form"]
-        if rows:
-            yield _table(("argument", "meaning"), rows)
-
-
 def commands() -> Iterator[str]:
-    return _commands(typer.main.get_command(cli.application()), "kcdb")
+    root = typer.main.get_command(cli.application())
+    assert isinstance(root, Commands)
+    tasks = {
+        task: [leaf for name, one in listed.items() for leaf in leaves(name, one)]
+        for task, listed in root.by_task().items()
+    }
+    every = (one for listed in tasks.values() for _, command in listed for one in command.params)
+    shared = [row for row, count in Counter(map(_parameter, every)).items() if count >= _SHARED_BY]
+    yield "## Shared arguments"
+    yield _table(("argument", "meaning"), sorted(shared))
+    for task, listed in tasks.items():
+        yield f"## {task}"
+        for words, command in listed:
+            yield f"### kcdb {words}"
+            text = inspect.cleandoc(command.help or "").replace("\b\n", "")
+            yield re.sub(r"(?m)^Example: (.+)$", r"`\1`", text)
+            rows = [_parameter(one) for one in command.params]
+            if common := [row[0] for row in rows if row in shared]:
+                yield f"Takes {', '.join(common)}."
+            if own := [row for row in rows if row not in shared]:
+                yield _table(("argument", "meaning"), own)
 
 
-def _short(function: Any) -> str:
+def _call(name: str, function: Any) -> str:
     parameters = inspect.signature(function).parameters.values()
     bare = [one.replace(annotation=one.empty) for one in parameters if one.name != "self"]
-    return str(inspect.Signature(bare))
+    return f"`{name}{inspect.Signature(bare)}`"
 
 
 def python() -> Iterator[str]:
-    methods = inspect.getmembers(kcdb.Store, inspect.isfunction)
-    public = [(f"Store.{name}", found) for name, found in methods if not name.startswith("_")]
-    functions = [(name, getattr(kcdb, name)) for name in kcdb.__all__ if name.islower()]
-    yield _table(
-        ("call", "what it does"),
-        (
-            (f"`{name}{_short(found)}`", (inspect.getdoc(found) or "").replace("``", "`"))
-            for name, found in [*public, *functions]
-        ),
+    yield "`help()` explains each argument of a function, and shows a call."
+    yield (
+        "These methods of `Store` take the arguments of the [command](commands.md) of their name: "
+        f"{', '.join(f'`{name}`' for name in QUERIES)}."
     )
+    methods = inspect.getmembers(kcdb.Store, inspect.isfunction)
+    calls = [(name, getattr(kcdb, name)) for name in kcdb.__all__ if name.islower()]
+    calls += [(f"Store.{n}", one) for n, one in methods if n[0] != "_" and n not in QUERIES]
+    rows = ((_call(name, one), Description(one).summary) for name, one in calls)
+    yield _table(("call", "what it does"), rows)
+
+
+def _column(one: columns.Column) -> tuple[str, str]:
+    name = f"`{one.name}`" + "†" * one.has_ppm
+    unit = f"`{one.unit_column}`" if one.unit_column else one.unit
+    return name, "/".join(filter(None, (one.type, one.also))) + (f"[{unit}]" if unit else "")
 
 
 def schema() -> Iterator[str]:
@@ -74,27 +99,38 @@ def schema() -> Iterator[str]:
     yield _table(
         ("name", "what it holds"),
         (
-            (f"`{name}`", " ".join(re.findall("(?m)^-- ?(.*)", text)))
+            (f"`{name}`", " ".join(re.findall("(?m)^-- ?(.*)", text.partition("CREATE")[0])))
             for name, text in sorted(definitions().items())
         ),
     )
-    header = ("column", "type", "meaning")
+    header = ("table", "what it holds", "columns")
     yield "## Derived tables"
-    for name, (meaning, columns) in TABLES.items():
-        yield f"### {name}\n\n{meaning}"
-        yield _table(header, ((f"`{c}`", str(kind), doc) for c, (kind, doc) in columns.items()))
+    yield _table(
+        header,
+        (
+            (f"`{name}`", meaning, " ".join(f"`{one}`" for one in names))
+            for name, (meaning, names) in TABLES.items()
+        ),
+    )
     yield "## Tables of the record\n\nColumns of the primary key are in bold."
-    for table in metadata.tables.values():
-        yield f"### {table.name}\n\n{table.info['doc']}"
-        rows = (
+    yield _table(
+        header,
+        (
             (
-                f"**`{c.name}`**" if c.primary_key else f"`{c.name}`",
-                str(c.type).lower(),
-                c.doc or "",
+                f"`{name}`",
+                table.info["doc"],
+                " ".join(f"**`{c.name}`**" if c.primary_key else f"`{c.name}`" for c in table.c),
             )
-            for c in table.c
-        )
-        yield _table(header, rows)
+            for name, table in sorted(metadata.tables.items())
+        ),
+    )
+    yield (
+        "## Columns\n\nThese are the columns of all tables, views and answers. Brackets hold the "
+        "unit, or the column that names it. † marks those that also exist as `NAME_ppm`."
+    )
+    for topic, declared in columns.by_topic():
+        yield f"### {topic.partition(chr(10))[0].removesuffix('.')}"
+        yield _table(("column", "type", "meaning"), ((*_column(c), c.meaning) for c in declared))
 
 
 def pages() -> dict[Path, str]:
