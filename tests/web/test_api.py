@@ -186,3 +186,34 @@ def test_odd_names_pass_through_addresses_and_stay_text_in_csv(odd_site):
     assert sheet.headers["content-disposition"] == (
         'attachment; filename="doe_BIPM.RI-II-K1.Co-60_HYPERLINK-1.csv"'
     )
+
+
+def test_errors_and_notes_carry_their_code_and_fields(site):
+    error = get(site, "labs", 400, where="comparisons:many").json()["error"]
+    assert (error["code"], error["message_code"]) == ("bad_input", "where-no-number")
+    assert error["fields"] == {"column": "comparisons", "text": "many"}
+    answer = get(site, "equivalence", a="KRISS", b="IPQ", at="20 L").json()
+    (detail,) = answer["note_details"]
+    assert detail["message_code"] != "other"
+    assert detail["fields"]["level"] == "info"
+
+
+def test_a_users_text_is_not_reworded(site):
+    assert "'--at'" in get(site, "history", 404, lab="--at").json()["error"]["message"]
+
+
+@pytest.mark.parametrize("query", ["diff", "diff?old=9", "labs?snapshot=9", "runs"])
+def test_no_reply_tells_where_the_store_is(site, demo, query):
+    reply = site.get(f"/api/v1/{query}")
+    assert reply.status_code == (200 if query == "runs" else 404)
+    assert demo.path.name + "/" not in reply.text
+    assert str(demo.path.parent) not in reply.text
+
+
+def test_a_page_of_a_matrix_is_that_part_of_the_whole(site, demo):
+    asked = {"comparison": "CCM.P-K1.c", "at": "4 MPa"}
+    whole = demo.matrix(**asked)
+    for where, kept in [("", whole), ("lab_b:PTB", whole.filter(lab_b="PTB"))]:
+        page = get(site, "matrix", **asked, where=where, offset=30, limit=7).json()
+        assert page["items"] == json.loads(to_json(kept.slice(30, 7)))
+        assert page["total"] == kept.height

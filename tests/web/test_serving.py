@@ -3,6 +3,7 @@ import socket
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
 
+import lxml.html
 import psutil
 import pytest
 
@@ -56,6 +57,7 @@ def test_workers_follow_the_store_from_empty_through_new_snapshots(serving, stor
             assert len(set.union(*(reader.result() for reader in readers))) > 1
         latest = site.get(PAIR, headers={"If-None-Match": first_tag})
         assert latest.json()["items"][0]["d"] == pytest.approx(3)
+        assert site.get(f"{PAIR}&snapshot=2").json()["items"][0]["d"] == pytest.approx(2)
         assert site.get("/api/v1/diff").json()["total"] == 2
         children = psutil.Process(site.process.pid).children()
         assert len(children) >= 2
@@ -130,3 +132,49 @@ def test_a_damaged_snapshot_is_unavailable_and_its_path_stays_private(serving, s
             reply = site.get(path)
             assert (reply.status_code, str(tmp_path) in reply.text) == (503, False)
         assert site.get("/healthz").status_code == 200
+
+
+def test_without_a_token_only_known_host_names_are_answered(site):
+    def get(host, path="/api/v1/labs"):
+        return site.get(path, headers={"Host": host})
+
+    for host in ("localhost:8000", "LOCALHOST.", "127.0.0.1", "[::1]:80", socket.gethostname()):
+        assert get(host).status_code == 200
+    for host in ("other.example", "localhost.other.example", "other.example@localhost", "[", ""):
+        assert (get(host).status_code, get(host, "/labs").status_code) == (400, 400)
+    error = get("other.example").json()["error"]
+    assert (error["message_code"], error["fields"]) == ("unknown-host", {"name": "other.example"})
+    assert "--allow-host" in error["message"]
+    assert get("other.example", "/readyz").status_code == 200
+
+
+def links_of(reply):
+    assert reply.status_code == 200, reply.url
+    found = lxml.html.fromstring(reply.text).xpath("//@href | //@src | //@action")
+    return {link for link in found if not link.startswith(("#", "data:", "https://"))}
+
+
+def test_a_site_under_a_prefix_behind_a_proxy(serving, store, tmp_path):
+    ingest(store, tmp_path, 1)
+    flags = ("--prefix", "tools/kcdb/", "--allow-host", "kcdb.example.org")
+    with serving(store.path, *flags) as site:
+        site.headers["Host"] = "kcdb.example.org"
+        assert site.address.endswith("/tools/kcdb")
+        pages = ("/", "/?a=A&b=B", "/labs", "/comparison?id=X.M-K1", "/family?id=X.M-K1")
+        links = set().union(*(links_of(site.get(page)) for page in (*pages, "/api", "/evaluate")))
+        assert not {link for link in links if not link.startswith("/tools/kcdb/")}
+        # A proxy may also take the prefix off.
+        bare = site.address.removesuffix("/tools/kcdb")
+        assert site.get(bare + PAIR).json() == site.get(PAIR).json()
+        assert links_of(site.get(f"{bare}/labs")) <= links
+        assert site.get("/openapi.json").json()["servers"] == [{"url": "/tools/kcdb"}]
+        assert "Disallow: /tools/kcdb/api/\n" in site.get("/robots.txt").text
+
+
+def test_a_proxy_may_tell_the_prefix_but_no_other_site(site):
+    def starts(prefix):
+        links = links_of(site.get("/labs", headers={"X-Forwarded-Prefix": prefix}))
+        return {link.split("/")[1].partition("?")[0] for link in links}
+
+    assert starts("/kcdb") == {"kcdb"}
+    assert starts("//other.example") == starts('/"><x') == starts("") >= {"lab", "static"}

@@ -1,6 +1,5 @@
 """The read-only API: a route for each query that the store declares, each plot and the report."""
 
-from collections.abc import Callable
 from typing import Annotated, Any, Literal, get_args
 
 from fastapi import APIRouter, Query, Request, Response
@@ -87,7 +86,6 @@ def _add_file(
     path: str,
     source: Description,
     base: type[Parameters],
-    write: Callable[..., bytes],
 ) -> None:
     name = path.rpartition("/")[2]
     model = model_of(f"{name}_file", source, base)
@@ -97,7 +95,8 @@ def _add_file(
         with asking(request, snapshot) as asked:
 
             def make() -> bytes:
-                return write(source.function(asked.store, **arguments), form)
+                drawn: Plot | Report = source.function(asked.store, **arguments)
+                return drawn.render(form)
 
             return file_reply(request, asked, make, _named(name, arguments), form)
 
@@ -110,5 +109,5 @@ for _method in (Store.runs, Store.diff):
     if _method.__name__ not in QUERIES:
         _add_query(queries, Description(_method))
 for _name, _kind in KINDS.items():
-    _add_file(plots, f"/plots/{_name}", Description(_kind), Picture, Plot.render)
-_add_file(reports, "/report", Description(report), Document, Report.render)
+    _add_file(plots, f"/plots/{_name}", Description(_kind), Picture)
+_add_file(reports, "/report", Description(report), Document)
