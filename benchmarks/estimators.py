@@ -1,4 +1,4 @@
-"""The estimators' speed. The baseline needs Rscript with the metafor package."""
+"""The estimators' speed. The baselines need Rscript with the metafor package, and JAGS."""
 
 import math
 import shutil
@@ -12,8 +12,9 @@ from pathlib import Path
 import numpy as np
 import polars as pl
 
-from benchmarks.measuring import Figure, faster, in_turns, median_time, within
+from benchmarks.measuring import Figure, faster, in_turns, median_time, seconds, within
 from kcdb.stats.consensus import consensus
+from kcdb.stats.robust import scaled_mad
 from kcdb.stats.sample import Floats
 
 POINTS = 40_000
@@ -55,11 +56,11 @@ def in_process(metafor: dict[str, float]) -> list[Figure]:
         faster(
             f"{method}, {POINTS:,} points of {LABS} labs, in process",
             median_time(partial(consensus, method, x, u, include), 5),
-            seconds * POINTS,
+            one_fit * POINTS,
             200,
             "metafor",
         )
-        for method, seconds in metafor.items()
+        for method, one_fit in metafor.items()
     ]
 
 
@@ -109,7 +110,7 @@ def bootstrap() -> Figure:
 def largest_subset(metafor: dict[str, float]) -> list[Figure]:
     """Time the subset search at 25 and 200 labs, of which 28 % are outliers."""
 
-    def seconds(labs: int, repeats: int) -> float:
+    def timed(labs: int, repeats: int) -> float:
         random = np.random.default_rng(labs)
         u = np.exp(random.normal(0, 0.5, (1, labs)))
         z = random.normal(0, 0.8, u.shape)
@@ -120,7 +121,7 @@ def largest_subset(metafor: dict[str, float]) -> list[Figure]:
             raise SystemExit(f"The subset of {labs} labs is not the one that was planted.")
         return median_time(search, repeats)
 
-    small, large = seconds(25, 21), seconds(200, 3)
+    small, large = timed(25, 21), timed(200, 3)
     growth = (200 / 25) ** 3 * math.log(200) / math.log(25)
     work = "largest consistent subset"
     return [
@@ -129,8 +130,51 @@ def largest_subset(metafor: dict[str, float]) -> list[Figure]:
     ]
 
 
+def _jags(x: Floats, u: Floats, dof: Floats, samples: int) -> tuple[float, Floats]:
+    """Return JAGS's seconds, and its draws of μ, τ, and τ² + σ² of the first lab."""
+    if not shutil.which("jags"):
+        raise SystemExit("The baseline needs JAGS (on Debian, jags).")
+    data = {"x": x, "values": x, "u2": u * u, "dof": dof}
+    data |= {"tau_scale": scaled_mad(x)[None], "sigma_scale": np.median(u, keepdims=True)}
+    model = Path(__file__).with_name("gauss_gauss.jags")
+    script = [f'model in "{model}"', 'data in "data.R"', "compile", 'parameters in "seed.R"']
+    script += ["initialize", "update 2000", "monitor mu", "monitor tau", "monitor own"]
+    script += [f"update {samples}", "coda *", "exit"]
+    with tempfile.TemporaryDirectory() as folder:
+        lines = [f"{name} <- c({', '.join(map(str, row))})" for name, row in data.items()]
+        Path(folder, "data.R").write_text("\n".join(lines) + "\n")
+        Path(folder, "seed.R").write_text(
+            '".RNG.name" <- "base::Wichmann-Hill"\n".RNG.seed" <- 1\n'
+        )
+        Path(folder, "script").write_text("\n".join(script) + "\n")
+        run = partial(subprocess.check_output, ["jags", "script"], cwd=folder)
+        return seconds(run), np.loadtxt(Path(folder, "CODAchain1.txt"))[:, 1].reshape(3, samples)
+
+
+def against_jags(samples: int = 100_000) -> Figure:
+    """Time ``bayes-gauss`` on 12 labs. It must equal JAGS within four standard errors."""
+    random = np.random.default_rng(12)
+    u, dof = np.exp(random.normal(0, 0.5, 12)), np.tile([4.0, 9, 18, 60], 3)
+    x = random.normal(30, np.hypot(u, 1.5))
+    fit = partial(consensus, "bayes-gauss", [x], [u], [[True] * 12], dof=[dof])
+    found = fit()
+    baseline, (mu, tau, own) = _jags(x, u, dof, samples)
+    for name, draws, expected in (
+        ("the reference value", mu, found.value[0]),
+        ("its variance", (mu - mu.mean()) ** 2, found.u[0] ** 2),
+        ("the median of τ", tau < found.tau[0], 0.5),
+        ("the variance of a DoE", own + (mu - mu.mean()) ** 2, found.u_d[0, 0] ** 2),
+    ):
+        means = draws.reshape(50, -1).mean(axis=1)
+        if abs(means.mean() - expected) > 4 * means.std(ddof=1) / 50**0.5:
+            raise SystemExit(f"JAGS gives {means.mean()} for {name}, and kcdb {expected}.")
+    work = "bayes-gauss, 12 labs, with its intervals"
+    return faster(work, median_time(fit, 9), baseline, 20, f"{samples:,} samples of JAGS")
+
+
 def measure(metafor: dict[str, float]) -> Iterator[Figure]:
     yield from in_process(metafor)
     yield whole_process(metafor)
     yield bootstrap()
+    yield against_jags()
     yield from largest_subset(metafor)

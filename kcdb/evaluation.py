@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Mapping
+from typing import Literal
 
 import polars as pl
 
@@ -32,7 +33,7 @@ def evaluate(
     columns: Mapping[str, str | int] | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-    inside: str = "correlated",
+    inside: Literal["correlated", "independent"] = "correlated",
     max_rows: int | None = None,
 ) -> pl.DataFrame:
     """Return the rows of ``kcdb evaluate``: one for each result, or for each pair.

@@ -2,7 +2,7 @@
 
 import sys
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -13,8 +13,26 @@ from kcdb.stats.estimators import DEFAULT, NAMES
 app = typer.Typer()
 
 
+def _reference_option(*flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, rich_help_panel="The reference value", **more)
+
+
+def _doe_option(*flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, rich_help_panel="The DoEs and their uncertainties", **more)
+
+
+def _draws_option(*flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, rich_help_panel="Simulation", **more)
+
+
+def _file_option(*flags: str, **more: Any) -> Any:
+    return typer.Option(*flags, rich_help_panel="Reading the file", **more)
+
+
 def _column(holds: str) -> Any:
-    return typer.Option(metavar="COL", help=f"Header or number of the column of {holds}.")
+    return typer.Option(
+        metavar="COL", help=f"The {holds}.", rich_help_panel="Columns, by header or by number"
+    )
 
 
 @app.command()
@@ -22,49 +40,63 @@ def evaluate(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table of results.")],
     method: Annotated[
         str | None,
-        typer.Option(metavar="NAME", help=f"{', '.join(NAMES)} or all. Default: {DEFAULT}."),
+        _reference_option(
+            metavar="NAME",
+            help=f"{', '.join(NAMES)} or all. Default: {DEFAULT}.",
+            autocompletion=lambda: [*NAMES, "all"],
+        ),
     ] = None,
-    pairs: Annotated[bool, typer.Option("--pairs", help="Compare the labs in pairs.")] = False,
     reference: Annotated[
-        float | None, typer.Option(metavar="X", help="A reference value given from outside.")
+        float | None, _reference_option(metavar="X", help="A reference value given from outside.")
     ] = None,
     reference_u: Annotated[
-        float | None, typer.Option(metavar="U", help="That value's standard uncertainty.")
+        float | None, _reference_option(metavar="U", help="That value's standard uncertainty.")
     ] = None,
     reference_lab: Annotated[
-        str | None, typer.Option(metavar="LAB", help="Take this lab's results as the reference.")
+        str | None,
+        _reference_option(metavar="LAB", help="Take this lab's results as the reference."),
     ] = None,
-    between_lab: Annotated[
-        bool, typer.Option(help="Whether U(d) includes the method's between-lab variance.")
-    ] = True,
-    leave_one_out: Annotated[
-        bool, typer.Option("--leave-one-out", help="Compare each lab with the others' value.")
-    ] = False,
-    inside: Annotated[
-        str,
-        typer.Option(
-            metavar="RULE",
-            help="correlated, or independent: u²(d) = u² + u²(ref) for included results too.",
-        ),
-    ] = "correlated",
+    pairs: Annotated[bool, _doe_option("--pairs", help="Compare the labs in pairs.")] = False,
     coverage: Annotated[
         float | None,
-        typer.Option(metavar="P", help="Coverage probability. Default: k = 2; bootstrap 0.95."),
+        _doe_option(
+            metavar="P",
+            help="A coverage probability, which uses the degrees of freedom. Default: k = 2, or "
+            "0.95 for the bootstrap.",
+        ),
     ] = None,
+    between_lab: Annotated[
+        bool, _doe_option(help="Whether U(d) includes the between-lab variance (dark uncertainty).")
+    ] = True,
+    inside: Annotated[
+        Literal["correlated", "independent"],
+        _doe_option(help="independent: u²(d) = u² + u²(ref) for the included results too."),
+    ] = "correlated",
+    leave_one_out: Annotated[
+        bool, _doe_option("--leave-one-out", help="Compare each lab with the others' value.")
+    ] = False,
     bootstrap: Annotated[
-        bool, typer.Option("--bootstrap", help="Simulate U(d), using the degrees of freedom.")
+        bool, _draws_option("--bootstrap", help="Simulate U(d), using the degrees of freedom.")
     ] = False,
     replicates: Annotated[
         int | None,
-        typer.Option(metavar="N", help="Random draws. Default: median 100000; bootstrap 10000."),
+        _draws_option(
+            metavar="N", help="Random draws. Default: 100000, or 10000 for the bootstrap."
+        ),
     ] = None,
-    seed: Annotated[int, typer.Option(metavar="N", help="The start of the random draws.")] = 1,
+    seed: Annotated[int, _draws_option(metavar="N", help="The start of the random draws.")] = 1,
     k: Annotated[
         float | None,
-        typer.Option("--k", metavar="K", help="Coverage factor of the file's uncertainties."),
+        _file_option("--k", metavar="K", help="The coverage factor of the file's uncertainties."),
     ] = None,
-    table: Annotated[str | None, typer.Option(metavar="N", help="Which table or sheet.")] = None,
-    page: Annotated[int | None, typer.Option(metavar="N", help="Which page of a PDF.")] = None,
+    table: Annotated[str | None, _file_option(metavar="N", help="Which table or sheet.")] = None,
+    page: Annotated[int | None, _file_option(metavar="N", help="Which page of a PDF.")] = None,
+    decimal: Annotated[
+        str | None, _file_option(metavar="MARK", help="The file's decimal mark: '.' or ','.")
+    ] = None,
+    encoding: Annotated[
+        str | None, _file_option(metavar="NAME", help="The file's encoding, such as cp1252.")
+    ] = None,
     lab_column: Annotated[str | None, _column("labs")] = None,
     value_column: Annotated[str | None, _column("values")] = None,
     u_column: Annotated[str | None, _column("standard uncertainties")] = None,
@@ -75,18 +107,12 @@ def evaluate(
     include_column: Annotated[str | None, _column("include flags")] = None,
     dof_column: Annotated[str | None, _column("degrees of freedom")] = None,
     date_column: Annotated[str | None, _column("dates")] = None,
-    decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The file's decimal mark: '.' or ','.")
-    ] = None,
-    encoding: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The file's encoding, such as cp1252.")
-    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Compute a reference value and degrees of equivalence from a file. Needs no store.
+    """Compute a reference value and degrees of equivalence from a file.
 
-    The file needs the columns lab, value, and u (standard) or U (expanded) with k. It may have
-    point, unit, include, dof and date.
+    It needs no store. The file needs the columns lab, value, and u (standard) or U (expanded)
+    with k. It may have point, unit, include, dof and date.
 
     Example: kcdb evaluate results.csv --method dl
     """
