@@ -1,0 +1,1 @@
+"""Designs whose artefacts are fitted together: loops, networks, and a fitted drift."""
