@@ -114,10 +114,10 @@ def _poor_scatter(where: str) -> Remark:
     message = Message(
         "scatter-poorly-known",
         "Fewer than 8 results are included{where}, so their robust standard deviation is poorly "
-        "known, and the reference value's uncertainty may be much too small.",
+        "known, and the reference value's uncertainty may be too small.",
         where=where,
     )
-    return Remark(message, is_warning=True)
+    return Remark(message)
 
 
 POOR_TAU = Caution(5, _poor_tau)

@@ -28,7 +28,7 @@ def above_zero(scatter: Floats, variance: Floats) -> tuple[Floats, Flags]:
 
 
 def from_scatter(sample: Sample, value: Floats, scatter: Floats, factor: float) -> Fit:
-    """u(ref) = factor·scatter/√n, and u²(dᵢ) = uᵢ² + u²(ref)."""
+    """u(ref) = factor·scatter/√n on n − 1 degrees of freedom, and u²(dᵢ) = uᵢ² + u²(ref)."""
     x, stated = sample.inside
     scatter, lacking = above_zero(scatter, stated)
     variance = np.square(factor * scatter) / sample.count
@@ -39,6 +39,7 @@ def from_scatter(sample: Sample, value: Floats, scatter: Floats, factor: float) 
         sample.variance,
         sensitivities=np.full(x.shape, 1 / sample.count),
         is_independent=True,
+        dof=np.full(value.shape, sample.count - 1.0),
         robust_sd=scatter,
         variant=lacking,
     )

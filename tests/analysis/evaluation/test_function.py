@@ -6,6 +6,7 @@ import sys
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
+from scipy import stats
 
 import kcdb
 from kcdb import InputError, notes
@@ -184,6 +185,85 @@ def test_tied_subsets_are_reported():
 )
 def test_remarks(results, options, words):
     assert words in remarks(results, **options)
+
+
+def heard(*arguments, **options):
+    said = []
+    with notes.listening(said.append):
+        rows = kcdb.evaluate(*arguments, **options)
+    return rows, {note.code: note.fields for note in said}
+
+
+def test_the_stores_names_stand_beside_the_released_ones():
+    rows, pairs = kcdb.evaluate(THREE), kcdb.evaluate(THREE, pairs=True)
+    assert rows["in_reference"].to_list() == [True, True, False]
+    assert rows["u"].to_list() == rows["d_u"].to_list() == pytest.approx([1.8, 3.2, 3])
+    assert pairs.select("u", "d_u", "k").row(0) == pytest.approx((5, 5, 2))
+
+
+def test_an_interval_that_ends_at_zero_holds_it():
+    assert kcdb.evaluate(frame([100.1, 100.2], [0.03, 0.04]), pairs=True)["equivalent"].all()
+
+
+def test_the_independent_convention():
+    rows = kcdb.evaluate(THREE, inside="independent")
+    assert (rows["u"] ** 2).to_list() == pytest.approx([9 + 5.76, 16 + 5.76, 9])
+    assert "u²(d) = u² + u²(reference)" in rows["convention"][0]
+
+
+def test_a_lab_with_two_degrees_of_freedom_gets_its_t_factor():
+    """C has the weight 1/201, so u²(d) = 200/201, on 2.02 effective degrees of freedom."""
+    results = frame([10, 10, 13], [0.1, 0.1, 1], dof=[60, 60, 2])
+    rows, said = heard(results, coverage=0.95)
+    assert rows["k"][2] == pytest.approx(stats.t.ppf(0.975, 2 * 1.005**2), rel=1e-5)
+    assert rows["equivalent"][2]
+    assert "dof-unused" not in said
+
+
+def test_z_and_zeta_scores():
+    """The median is 3, and so is the median absolute deviation."""
+    rows = kcdb.evaluate(frame([-1, 0, 3, 4, 12], 2.0), "mad-median")
+    sd = 3 * 1.482602
+    expected = (9 / sd, 9 / (4 + sd**2 * 0.314159) ** 0.5)
+    assert rows.select("z", "zeta").row(4) == pytest.approx(expected, rel=1e-6)
+    assert kcdb.evaluate(THREE)["z"].count() == 0
+
+
+def test_an_asymmetric_interval_decides_the_verdict():
+    """C is the median in 4 % of the draws, so its interval reaches zero and no further."""
+    row = kcdb.evaluate(frame([-9, 0, 1.75], [1, 0.01, 1]), "median").row(2, named=True)
+    assert row["d"] - row["expanded_u_neg"] == pytest.approx(0, abs=1e-12)
+    assert row["expanded_u_pos"] == pytest.approx(2 - 0.016, abs=0.03)
+    assert (row["en"], row["equivalent"]) == (pytest.approx(1), True)
+
+
+def test_all_methods_come_with_the_decision_trees_choice_at_each_point():
+    values = [0.1, -0.2, 0.3, -0.1, 0, 0.1, -0.2, 0.3, -0.1, 2.5, 1, 2]
+    results = frame(values, labs="ABCDEABCDEAB", point=["p"] * 5 + ["q"] * 5 + ["two"] * 2)
+    rows, said = heard(results, "all", replicates=1000)
+    assert dict(rows["point", "tree_model"].rows()) == {
+        "p": "adaptive weighted average",
+        "q": "weighted median",
+        "two": None,
+    }
+    assert said["tree-model"]["method"] == "dl"
+    assert said["tree-model-lacking"]["where"] == " at q"
+
+
+def test_all_leaves_out_a_method_that_would_take_too_long():
+    results = frame(list(range(600)), labs=[f"L{number}" for number in range(600)])
+    rows, said = heard(results, "all", replicates=1000)
+    left_out = {one.name for one in estimators()} - set(rows["method"])
+    assert left_out == {"lcs", "bayes-gauss", "bayes-laplace", "external"}
+    assert "method-left-out" in said
+
+
+@pytest.mark.parametrize(("options", "count"), [({}, 5), ({"pairs": True}, 8)])
+def test_a_caller_can_bound_the_rows(options, count):
+    assert kcdb.evaluate(POINTS, max_rows=count, **options).height == count
+    with pytest.raises(InputError) as refused:
+        kcdb.evaluate(POINTS, max_rows=count - 1, **options)
+    assert (refused.value.code, refused.value.fields["count"]) == ("too-many-rows", count)
 
 
 def test_a_lone_lab_has_no_en():
