@@ -1,11 +1,29 @@
--- One comparison's DoEs with each result's own uncertainty and the claim that its report quotes.
--- Without a basis, a DoE is the linked one, or its own where the point is not linked.
+-- What a CMC claim is judged by: one comparison's DoEs, each with its result's own uncertainty and
+-- the claim that its report quotes. Without a basis, a DoE is the linked one where there is one.
+WITH reference AS (
+    SELECT comparison, point_id, u AS reference_u, tau, stability_u FROM reference_value
+),
+measured AS (
+    SELECT comparison, point_id, entry_id, u AS result_u, own_reference_u FROM result
+    WHERE kind = 'measured'
+),
+terms AS (
+    SELECT comparison, point_id, entry_id, own_u, scale, linked_scale, corrected, drift_u, weight
+    FROM degree
+)
 SELECT
-    comparison, artefact, point, lab, run, basis, d, doe.u AS d_u, en, unit,
-    measured.u AS result_u, claim.u AS claim_u,
-    nullif(doe.expanded_u, 0) / expanded_u_ppm AS one_ppm, point_id, entry_id
+    comparison, artefact, point, lab, run, basis, d, doe.u AS d_u, en, unit, origin,
+    result_u, claim.u AS claim_u, own_u, drift_u, tau, stability_u, reference_method,
+    coalesce(own_reference_u, reference_u) AS reference_u,
+    if(doe_inside = 'correlated' AND NOT leave_one_out, weight, 0) AS weight,
+    if(basis = 'own', scale, linked_scale) AS size,
+    coalesce(corrected, size) AS level,
+    point_id, entry_id, point_si, point_dimension
 FROM doe
-LEFT JOIN (FROM result WHERE kind = 'measured') AS measured USING (comparison, point_id, entry_id)
+JOIN terms USING (comparison, point_id, entry_id)
+JOIN method USING (comparison)
+LEFT JOIN reference USING (comparison, point_id)
+LEFT JOIN measured USING (comparison, point_id, entry_id)
 LEFT JOIN reported_cmc AS claim USING (comparison, point_id, entry_id)
 WHERE comparison = $name AND basis = coalesce($basis, if(root_point IS NULL, 'own', 'linked'))
 ORDER BY point_id, entry_id;

@@ -8,7 +8,7 @@ WITH published AS (
 )
 SELECT
     member.comparison, member.family, revision.title, revision.quantity, revision.unit,
-    method.reference_method AS method,
+    if(series IS NULL, method.reference_method, 'published') AS method,
     coalesce(member.parent, link.target) AS linked_to,
     link.link_method,
     CASE
@@ -22,7 +22,10 @@ SELECT
         AS labs,
     (SELECT count(*) FROM point WHERE point.comparison = member.comparison) AS points,
     member.depth, member.chain AS path, revision.number AS revision, revision.ingested_at,
-    if(series = comparison, nullif(latest_release, 0), published.release) AS release
+    if(series = comparison, nullif(latest_release, 0), published.release) AS release,
+    (SELECT string_agg(lab, ', ' ORDER BY lab) FROM link_lab
+        WHERE link_lab.comparison = member.comparison) AS link_labs,
+    method.drift_to
 FROM member
 JOIN revision USING (comparison)
 JOIN method USING (comparison)

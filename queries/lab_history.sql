@@ -1,8 +1,29 @@
 -- A lab's DoEs over time: the linked one, or its own where the point is not linked.
+-- The date is the result's, or else the lab's under [measured], or else one of its attributes:
+-- when it measured, or when the artefact arrived. An overall DoE has the lab's first date.
 CREATE VIEW lab_history AS
+WITH candidates AS (
+    SELECT comparison, entry_id, date, date_text, 1 AS rank FROM entry_date
+    UNION ALL
+    SELECT comparison, entry_id, date, date_text, 2 FROM result
+    WHERE kind <> 'quoted' AND date IS NOT NULL
+    UNION ALL
+    SELECT comparison, entry_id, date, text, if(name LIKE 'measur%' OR name = 'date', 3, 4)
+    FROM attribute
+    WHERE date IS NOT NULL AND regexp_matches(name, '^date$|^(measur|arriv|recei|start)')
+),
+dated AS (
+    SELECT DISTINCT ON (comparison, entry_id) comparison, entry_id, date, date_text
+    FROM candidates
+    ORDER BY comparison, entry_id, rank, date, date_text
+)
 SELECT
-    lab, result.date, comparison, family, artefact, point, run, lab_as_printed,
-    d, expanded_u, unit, d_ppm, expanded_u_ppm, en, basis, origin, point_id, point_si
+    lab, coalesce(result.date, dated.date) AS date,
+    comparison, family, artefact, point, run, lab_as_printed,
+    d, expanded_u, unit, d_ppm, expanded_u_ppm, en, basis, origin, point_id, point_si,
+    equivalent, if(result.date IS NULL, dated.date_text, result.date_text) AS date_text
 FROM doe
-LEFT JOIN (FROM result WHERE kind <> 'quoted') AS result USING (comparison, point_id, entry_id)
+LEFT JOIN (SELECT comparison, point_id, entry_id, date, date_text FROM result WHERE kind <> 'quoted')
+    AS result USING (comparison, point_id, entry_id)
+LEFT JOIN dated USING (comparison, entry_id)
 WHERE basis = if(root_point IS NULL, 'own', 'linked');

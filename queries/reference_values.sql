@@ -1,13 +1,19 @@
--- Each reference value, with its consistency test.
+-- Each reference value, with its consistency test. A published one has none.
 CREATE VIEW reference_values AS
 SELECT
     comparison, point.artefact, point.point, value, u, 2 * u AS expanded_u, revision.unit,
-    u / scale * 1e6 AS u_ppm, chi2, dof, p_value, tau,
-    method.reference_method AS method, convention,
+    u / scale * 1e6 AS u_ppm,
+    if(series IS NULL, chi2, NULL) AS chi2,
+    if(series IS NULL, dof, NULL) AS dof,
+    if(series IS NULL, p_value, NULL) AS p_value,
+    tau,
+    if(series IS NULL, method.reference_method, 'published') AS method,
+    if(series IS NULL, convention, NULL) AS convention,
     intercept, slope,
     if(slope IS NULL, NULL, revision.unit || '/' || point_unit) AS slope_unit,
     stability_u, point_id, point.point_si
 FROM reference_value
 JOIN point USING (comparison, point_id)
 JOIN revision USING (comparison)
-JOIN method USING (comparison);
+JOIN method USING (comparison)
+LEFT JOIN release_series USING (comparison);

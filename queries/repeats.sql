@@ -3,11 +3,10 @@
 CREATE VIEW repeats AS
 WITH dated AS (
     SELECT
-        comparison, artefact, point, lab, run, coalesce(results.date, entry_date.date) AS date,
+        comparison, artefact, point, lab, run, date,
         value, u, 2 * u AS expanded_u, unit, point_id, entry_id,
-        (coalesce(results.date, entry_date.date) - DATE '2000-01-01') / 365.25 AS years
+        (date - DATE '2000-01-01') / 365.25 AS years
     FROM results
-    LEFT JOIN entry_date USING (comparison, entry_id)
     WHERE kind = 'measured'
     QUALIFY count(*) OVER (PARTITION BY comparison, point_id, lab) > 1
 ),

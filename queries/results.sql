@@ -2,13 +2,20 @@
 CREATE VIEW results AS
 SELECT
     comparison, point.artefact, point.point, entry.lab, entry.run, entry.lab_as_printed,
-    result.kind, result.value, result.u, result.k, revision.unit, result.dof, result.date,
+    result.kind, result.value, result.u, result.k, revision.unit, result.dof,
+    coalesce(result.date, entry_date.date) AS date,
     result.in_reference, entry.has_doe,
-    result.value_text, result.u_text, result.k_text, result.date_text,
+    result.value_text, result.u_text, result.k_text,
+    if(result.date IS NULL, entry_date.date_text, result.date_text) AS date_text,
     source.label AS "table", source.file, result.source_row, result.value_column, result.u_column,
-    source.sha256, source.citation, point_id, entry_id, point.point_si
+    source.sha256, source.citation, point_id, entry_id, point.point_si,
+    if(kind = 'measured', degree.corrected, NULL) AS corrected,
+    if(kind = 'measured', degree.in_reference, NULL) AS counted,
+    result.expanded_u_neg, result.expanded_u_pos, result.own_reference, result.own_reference_u
 FROM result
 JOIN point USING (comparison, point_id)
 JOIN entry USING (comparison, entry_id)
 JOIN source USING (comparison, source_id)
-JOIN revision USING (comparison);
+JOIN revision USING (comparison)
+LEFT JOIN entry_date USING (comparison, entry_id)
+LEFT JOIN degree USING (comparison, point_id, entry_id);

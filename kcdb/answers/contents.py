@@ -30,7 +30,10 @@ def of_lab(snapshot: Snapshot, rows: pl.DataFrame, lab: str | None) -> pl.DataFr
     current = printed[0] if printed else find_lab(snapshot, lab)
     if current not in known:
         raise NotFoundError(
-            f"{current} has no such row there. These labs have: {', '.join(known)}."
+            "lab-has-no-row",
+            "{lab} has no such row there. These labs have: {labs}.",
+            lab=current,
+            labs=known,
         )
     return rows.filter(lab=current)
 
@@ -51,7 +54,12 @@ def listed(
         on = "point_id" if "point_id" in rows.columns else "artefact"
         rows = rows.join(points, on=on, how="semi", maintain_order="left")
     if rows.is_empty():
-        notes.note(f"{'There, ' if artefact or at else ''}{name} has {lack}.")
+        notes.note(
+            "no-such-content",
+            "{name} has {lack}.",
+            name=f"There, {name}" if artefact or at else name,
+            lack=lack,
+        )
     return of_lab(snapshot, rows, lab)
 
 
@@ -64,6 +72,12 @@ def attributes(
         found = [name for name in known if name_key(name) == name_key(topic)]
         if not found:
             hint = suggest(topic, known) or f" The topics are {', '.join(known)}."
-            raise NotFoundError(f"{rows['comparison'][0]} has no topic {topic!r}.{hint}")
+            raise NotFoundError(
+                "no-such-topic",
+                "{name} has no topic {topic!r}.{hint}",
+                name=rows["comparison"][0],
+                topic=topic,
+                hint=hint,
+            )
         rows = rows.filter(pl.col("topic").is_in(found))
     return of_lab(snapshot, rows, lab)

@@ -14,7 +14,12 @@ _PARTS = {name: pl.Int32 if name == "number" else pl.String for name in Identifi
 def _kind(text: str) -> str:
     kind = KINDS.get(text.strip().upper(), text.strip().lower())
     if kind not in KINDS.values():
-        raise InputError(f"There is no kind {text!r}. The kinds are {', '.join(KINDS.values())}.")
+        raise InputError(
+            "no-such-kind",
+            "There is no kind {text!r}. The kinds are {kinds}.",
+            text=text,
+            kinds=list(KINDS.values()),
+        )
     return kind
 
 
@@ -57,9 +62,13 @@ def filtered(
             for name, plural, asked in (("body", "bodies", body), ("area", "areas", area))
             if asked and everything[name].count()
         ]
-        notes.note(f"No comparison fits.{''.join(known)}")
+        notes.note("no-comparison-fits", "No comparison fits.{known}", known="".join(known))
     if (area or kind) and (irregular := everything["kind"].null_count()):
-        notes.note(f"Irregular identifiers, which have no area or kind, are left out: {irregular}.")
+        notes.note(
+            "irregular-identifiers",
+            "Irregular identifiers, which have no area or kind, are left out: {count}.",
+            count=irregular,
+        )
     return rows
 
 
@@ -73,8 +82,13 @@ def index(
 ) -> pl.DataFrame:
     rows = snapshot.select("FROM comparison_index ORDER BY comparison")
     if not rows["file"].count():
-        notes.note("The store holds no index. Add one with `kcdb ingest FILE`.")
+        notes.note("no-index", "The store holds no index. Add one with {$ingest}.")
     rows = filtered(rows, body, area, kind, search)
     lacking = rows.filter(~pl.col("has_results"))
-    notes.note(f"{lacking.height} of {rows.height} comparisons lack results.")
+    notes.note(
+        "comparisons-without-results",
+        "{count} of {total} comparisons have no results.",
+        count=lacking.height,
+        total=rows.height,
+    )
     return lacking if missing else rows

@@ -1,17 +1,22 @@
 """What a snapshot holds: its comparisons, labs, results and reference values."""
 
+from typing import Any
+
 import polars as pl
 
 from kcdb import notes
 from kcdb.answers.finding import find_comparison, find_lab, nearest, points_of, warn_if_stale
-from kcdb.answers.releases.choice import degrees_in, doubtful_reference, releases_in
+from kcdb.answers.releases.tables import as_printed, degrees_in, latest, releases_in
 from kcdb.lake.snapshot import Snapshot
+from kcdb.vocabulary.countries import country_code
+from kcdb.vocabulary.dates import show_date
+from kcdb.vocabulary.names import name_key
 
 
 def comparisons(snapshot: Snapshot, release: int | None = None) -> pl.DataFrame:
-    rows = snapshot.select("FROM comparisons ORDER BY family, depth, comparison")
+    rows = snapshot.remember(Snapshot.select, "FROM comparisons ORDER BY family, depth, comparison")
     if release is None:
-        return rows
+        return rows.clone()
     counts = degrees_in(snapshot, release).group_by("comparison").agg(labs=pl.col("lab").n_unique())
     roots = releases_in(snapshot, release)["comparison"].to_list()
     root = pl.col("comparison").is_in(roots)
@@ -26,13 +31,57 @@ def comparisons(snapshot: Snapshot, release: int | None = None) -> pl.DataFrame:
     )
 
 
-def labs(snapshot: Snapshot, release: int | None = None) -> pl.DataFrame:
-    rows = snapshot.select("FROM labs ORDER BY lower(lab), lab")
-    for lab, ids in rows.filter(pl.col("ror").str.contains(", "))["lab", "ror"].rows():
-        notes.warn(f"{lab} has several ROR ids ({ids}), so it may stand for several labs.")
-    if release is None:
-        return rows
-    return rows.join(degrees_in(snapshot, release), on="lab", how="semi", maintain_order="left")
+def _in_country(row: dict[str, Any], text: str) -> bool:
+    known = [row["country"] or "", row["country_name"] or ""]
+    code = country_code(text)
+    return name_key(text) in map(name_key, known) or bool(code and code == country_code(known[0]))
+
+
+def labs(
+    snapshot: Snapshot,
+    release: int | None = None,
+    country: str | None = None,
+    region: str | None = None,
+    lab: str | None = None,
+) -> pl.DataFrame:
+    rows = everything = snapshot.remember(Snapshot.select, "FROM labs ORDER BY lower(lab), lab")
+    if release is not None:
+        rows = rows.join(degrees_in(snapshot, release), on="lab", how="semi", maintain_order="left")
+    if lab is not None:
+        rows = rows.filter(lab=find_lab(snapshot, lab))
+    if country or region:
+        fits = [
+            (not country or _in_country(row, country))
+            and (not region or name_key(region) == name_key(row["region"] or ""))
+            for row in rows.to_dicts()
+        ]
+        rows = rows.filter(pl.Series(fits, dtype=pl.Boolean))
+        _say_what_is_known(everything, "region" if region else "country", rows.is_empty())
+    for name, ids in rows.filter(pl.col("ror").str.contains(", "))["lab", "ror"].rows():
+        notes.warn(
+            "several-ror-ids",
+            "{lab} has several ROR ids ({ids}), so it may stand for several labs.",
+            lab=name,
+            ids=ids,
+        )
+    return rows.clone()
+
+
+def _say_what_is_known(rows: pl.DataFrame, column: str, none_fits: bool) -> None:
+    if none_fits:
+        notes.note(
+            "no-lab-fits",
+            "No lab fits. The column {column} has: {known}.",
+            column=column,
+            known=rows[column].drop_nulls().unique().sort().to_list() or "nothing",
+        )
+    if unknown := rows[column].null_count():
+        notes.note(
+            "labs-not-placed",
+            "The {column} of {count} labs is not known. {$ingest} reads a directory of labs.",
+            column=column,
+            count=unknown,
+        )
 
 
 def _at_points(
@@ -58,42 +107,43 @@ def reference(
     name = member["comparison"]
     rows = _at_points(snapshot, "reference_values", "point_id", name, artefact, at)
     rows = rows.with_columns(doubt=pl.lit(None, pl.String))
-    if printed := doubtful_reference(snapshot, name):
-        return pl.DataFrame([printed], schema=rows.schema)
-    method = snapshot.whole("method").filter(comparison=name)["reference_method"][0]
-    linked_by_gls = snapshot.whole("link").filter(comparison=name, link_method="gls").height
-    if linked_by_gls:
-        notes.note(
-            f"{name} has no reference value of its own. "
-            + (
-                f"Its fit waits for {member['waits_for']}."
-                if member["waits_for"]
-                else f"These are its artefacts' fitted values on the scale of {member['family']}."
-            )
-        )
-    elif rows.is_empty() and name in snapshot.whole("release_series")["comparison"]:
-        notes.note(
-            f"This release of {name} has no reference value."
-            if name == member["family"]
-            else f"{name} has no reference value of its own. Its DoEs are against that of "
-            f"{member['family']}."
-        )
-    elif rows.is_empty():
-        why = "only its DoEs were printed" if method == "published" else "it is an overall DoE"
-        notes.note(f"{name} has no reference value here: {why}.")
+    release = snapshot.remember(latest).get(name)
+    if release and release["doubt"] and release["value_text"]:
+        # It is printed, but the analysis cannot use it.
+        row = as_printed(release) | {"comparison": name, "doubt": release["doubt"]}
+        row |= {"artefact": "", "point": "", "point_id": 1, "method": "published"}
+        return pl.DataFrame([row | {"expanded_u": row["u"] and 2 * row["u"]}], schema=rows.schema)
+    _say_if_none(snapshot, member, rows.is_empty())
     return rows
+
+
+def _say_if_none(snapshot: Snapshot, member: dict[str, Any], is_empty: bool) -> None:
+    name, root = member["comparison"], member["family"]
+    method = snapshot.whole("method").filter(comparison=name)["reference_method"][0]
+    if snapshot.whole("link").filter(comparison=name, link_method="gls").height:
+        why = f"these are its artefacts' fitted values on the scale of {root}"
+        why = f"its fit waits for {member['waits_for']}" if member["waits_for"] else why
+    elif not is_empty:
+        return
+    elif name in snapshot.whole("release_series")["comparison"]:
+        why = "this release gives none" if name == root else f"its DoEs are against that of {root}"
+    else:
+        why = "only its DoEs were printed" if method == "published" else "this is an overall DoE"
+    notes.note(
+        "no-reference-value", "{name} has no reference value of its own: {why}.", name=name, why=why
+    )
 
 
 def history(snapshot: Snapshot, lab: str, family: str | None) -> pl.DataFrame:
+    root = find_comparison(snapshot, family)["family"] if family else None
     rows = snapshot.select(
         "FROM lab_history WHERE lab = $lab AND ($family IS NULL OR family = $family) "
         "ORDER BY min(date) OVER (PARTITION BY comparison) NULLS LAST, comparison, point_id, run",
-        {
-            "lab": find_lab(snapshot, lab),
-            "family": find_comparison(snapshot, family)["family"] if family else None,
-        },
+        {"lab": find_lab(snapshot, lab), "family": root},
     )
     if rows.is_empty():
-        notes.note(f"{lab} has no DoE{' in that family' if family else ''}.")
+        where = f"the family of {root}" if root else "the store"
+        notes.note("lab-without-does", "{lab} has no DoE in {where}.", lab=lab, where=where)
     warn_if_stale(snapshot, rows["comparison"])
-    return rows
+    shown = [day and show_date(day, text) for day, text in rows["date", "date_text"].rows()]
+    return rows.with_columns(date_shown=pl.Series(shown, dtype=pl.String))

@@ -33,6 +33,26 @@ def insert_rows(
     insert(connection, table, {c.name: [row[c.name] for row in rows] for c in table.c})
 
 
+def replace_list(
+    connection: sa.Connection,
+    table: sa.Table,
+    file: str,
+    content: bytes,
+    rows: Sequence[Mapping[str, Any]],
+) -> tuple[str, Sequence[sa.RowMapping]]:
+    """Replace the rows of the list of this name. Return its status, and the rows that it had."""
+    of_file, digest = table.c.file == file, sha256(content)
+    old = connection.execute(table.select().where(of_file)).mappings().all()
+    if old and old[0]["sha256"] == digest:
+        return "unchanged", old
+    ingest = (connection.scalar(sa.select(sa.func.max(table.c.ingest))) or 0) + 1
+    keep_sources(connection, [content])
+    connection.execute(table.delete().where(of_file))
+    source = {"file": file, "ingest": ingest, "sha256": digest}
+    insert_rows(connection, table, [{**row, **source} for row in rows])
+    return "revised" if old else "new", old
+
+
 def store_index(
     connection: sa.Connection, file: str, content: bytes, rows: Sequence[Mapping[str, Any]]
 ) -> tuple[str, list[str]]:

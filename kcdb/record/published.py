@@ -39,6 +39,7 @@ class Published:
     document: str | None = None
     source_row: int | None = None
     source_column: int | None = None
+    covers: str | None = None  # "1 2 5": the entries that a χ² is over, if the source names them
 
 
 def add_published(revision: Revision, values: Sequence[Published]) -> None:

@@ -3,7 +3,7 @@
 from math import sqrt
 
 
-def smallest_supported(d: float, u_d: float, u_result: float | None, k: float = 2.0) -> float:
+def smallest_supported(d: float, u_d: float, u_result: float, k: float = 2.0) -> float:
     """Return the smallest standard uncertainty that a lab's result bears out.
 
     A result that is consistent with the reference value, |d| ≤ k·u(d), supports the uncertainty
@@ -12,13 +12,12 @@ def smallest_supported(d: float, u_d: float, u_result: float | None, k: float = 
 
         u²_min = u²(x) + max(0, (d/k)² − u²(d))
 
-    Where only the DoE is known, u(d) stands in for u(x). All arguments are in one unit.
+    All arguments are in one unit.
 
     >>> smallest_supported(1.0, 5.0, 3.0), smallest_supported(10.0, 3.0, 3.0)
     (3.0, 5.0)
     """
-    stated = u_d if u_result is None else u_result
-    return sqrt(stated**2 + max(0.0, (d / k) ** 2 - u_d**2))
+    return sqrt(u_result**2 + max(0.0, (d / k) ** 2 - u_d**2))
 
 
 def supports(claim_u: float, smallest: float) -> bool:

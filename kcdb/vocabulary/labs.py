@@ -1,7 +1,7 @@
 """Which names belong to one lab. The answer depends on no order of the names."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 from kcdb.vocabulary.names import name_key
@@ -22,11 +22,29 @@ class LabName(NamedTuple):
     kind: str
 
 
-def resolve(names: Iterable[LabName]) -> dict[Lab, tuple[str, str]]:
+def parent_name(name: str) -> str | None:
+    """Return the organisation in a name such as "NMC, A*STAR"."""
+    institute, _, parent = name.rpartition(",")
+    return parent.strip() if institute else None
+
+
+def sole_countries(labs: Iterable[Lab]) -> dict[str, str]:
+    """Return the country of each name that is given with just one."""
+    countries: dict[str, set[str]] = defaultdict(set)
+    for lab in labs:
+        if lab.country:
+            countries[lab.key].add(lab.country)
+    return {key: min(found) for key, found in countries.items() if len(found) == 1}
+
+
+def resolve(
+    names: Iterable[LabName], homes: Mapping[str, str] | None = None
+) -> dict[Lab, tuple[str, str]]:
     """Map each lab to the name and the country under which it is shown.
 
     A former name or a variant that one recipe declares holds for all recipes, unless two labs
     claim it. A misprint holds only in its own recipe, and near names are never merged.
+    ``homes`` gives the country that a name without one stands for.
 
     >>> new, old = Lab("new"), Lab("old")
     >>> resolve([LabName(new, "NEW", "current"), LabName(new, "OLD", "former"),
@@ -35,14 +53,10 @@ def resolve(names: Iterable[LabName]) -> dict[Lab, tuple[str, str]]:
     """
     known = sorted(set(names))
     labs = {name.lab for name in known}
-    countries: dict[str, set[str]] = defaultdict(set)
-    for lab in labs:
-        if lab.country:
-            countries[lab.key].add(lab.country)
+    countries = {**sole_countries(labs), **(homes or {})}
 
     def placed(lab: Lab) -> Lab:
-        found = countries.get(lab.key, set())
-        return Lab(lab.key, min(found)) if len(found) == 1 else lab
+        return Lab(lab.key, lab.country or countries.get(lab.key, ""))
 
     claims: dict[str, set[Lab]] = defaultdict(set)
     for name in known:

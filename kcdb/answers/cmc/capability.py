@@ -1,31 +1,61 @@
 """Whether a comparison supports its labs' CMC claims, and the smallest that it would."""
 
+import re
+
 import polars as pl
 
 from kcdb import notes
+from kcdb.answers.cmc.judging import SUPPORTED, K, evidence, judge
 from kcdb.answers.contents import of_lab
 from kcdb.answers.degrees import choose_points
 from kcdb.answers.finding import find_comparison
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
-from kcdb.stats.cmc import smallest_supported, supports
-from kcdb.vocabulary.units.parsing import conversion, parse_quantity, parse_unit
+from kcdb.vocabulary.quantities import parse_quantity
+from kcdb.vocabulary.units.conversion import check_fraction_of, conversion
+from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
-_K = 2.0
+_STATED = re.compile(r"(.*?)(?:[ ,(]+(rel|abs)(?:ative|olute|\.)?\)?)?", re.IGNORECASE | re.DOTALL)
 
 
-def _claim(text: str, rows: pl.DataFrame) -> pl.Expr:
+def _is_relative(text: str, unit: Unit, target: Unit, has_relative: bool) -> bool:
+    """A per cent of a pure number may be a fraction of it, or a number of its own."""
+    if target.dimension:
+        return not unit.dimension
+    if not unit.relative or (unit.factor == target.factor and not has_relative):
+        return False
+    raise InputError(
+        "claim-relative-or-absolute",
+        "The results are pure numbers, so {claim} could be a fraction of a result or an absolute "
+        'uncertainty. Give {--claim} as "{claim} relative" or "{claim} absolute".',
+        claim=text,
+    )
+
+
+def _claim(typed: str, rows: pl.DataFrame) -> pl.Expr:
     """Return the standard uncertainty that a typed claim, at k = 2, stands for in each row."""
-    number, unit = parse_quantity(text)
-    target = parse_unit(rows["unit"][0])
-    if number.value <= 0 or (unit is None and target.dimension):
-        raise InputError(f'Give the claim above zero and with a unit, as "1 {target}" or "50 ppm".')
-    unit = unit or target
-    if unit.dimension or not target.dimension:
-        return pl.lit(number.value * conversion(unit, target) / _K)
-    if rows["one_ppm"].null_count():
-        raise InputError(f"This comparison has no relative DoEs. Give the claim in {target}.")
-    return pl.col("one_ppm") * (number.value * (unit.factor * 1e6) / _K)
+    found = _STATED.fullmatch(typed.strip())
+    assert found
+    (number, unit), target = parse_quantity(found[1]), parse_unit(rows["unit"][0])
+    stated = found[2] and found[2].lower() == "rel"
+    unit = unit or (parse_unit("1") if stated else None if target.dimension else target)
+    if number.value <= 0 or unit is None or (stated and unit.dimension):
+        raise InputError(
+            "claim-unclear",
+            'Give the claim above zero and with a unit, as "1 {unit}" or "50 ppm".',
+            unit=target.text,
+        )
+    has_relative = not rows["size"].null_count()
+    if not (_is_relative(found[1], unit, target, has_relative) if stated is None else stated):
+        return pl.lit(number.value * conversion(unit, target) / K)
+    check_fraction_of(target)
+    if not has_relative:
+        raise InputError(
+            "claim-not-relative",
+            "This comparison has no relative DoEs. Give the claim in {unit}.",
+            unit=target.text or "the unit of its results",
+        )
+    return pl.col("size") * (number.value * unit.factor / K)
 
 
 def cmc(
@@ -38,9 +68,13 @@ def cmc(
     claim: str | None,
 ) -> pl.DataFrame:
     if basis not in (None, "linked", "own"):
-        raise InputError(f"A claim is judged on the basis linked or own, not {basis!r}.")
+        raise InputError(
+            "claim-basis",
+            "A claim is judged on the basis linked or own, not {basis!r}.",
+            basis=basis,
+        )
     member = find_comparison(snapshot, comparison)
-    rows = snapshot.query("cmc_inputs", name=member["comparison"], basis=basis)
+    rows = evidence(snapshot, member["comparison"], basis)
     points = choose_points(snapshot, member, rows, basis or "linked", artefact, at)
     rows = of_lab(
         snapshot, rows.join(points, on="point_id", how="semi", maintain_order="left"), lab
@@ -48,23 +82,28 @@ def cmc(
     if claim is not None:
         rows = rows.with_columns(claim_u=_claim(claim, rows))
     elif rows["claim_u"].null_count() == rows.height:
-        notes.note('The report quotes no claim here. Try one with --claim, as in --claim "50 ppm".')
-    smallest = [
-        smallest_supported(d, u, own, _K) for d, u, own in rows["d", "d_u", "result_u"].rows()
-    ]
-    claims = zip(rows["claim_u"], smallest, strict=True)
-    supported = [None if u is None else supports(u, least) for u, least in claims]
+        notes.note(
+            "no-quoted-claim",
+            'The report quotes no claim here. Try one, such as "50 ppm", with {--claim}.',
+        )
+    judged = pl.DataFrame(
+        [judge(row, [row["claim_u"]] if row["claim_u"] else []) for row in rows.to_dicts()],
+        schema={"verdict": pl.String, "smallest_u": pl.Float64, "note": pl.String},
+        orient="row",
+    )
     expanded = {
-        "result_expanded_u": _K * pl.col("result_u"),
-        "smallest_expanded_u": _K * pl.lit(pl.Series(smallest, dtype=pl.Float64)),
-        "claim_expanded_u": _K * pl.col("claim_u"),
+        f"{name}_expanded_u": K * pl.col(f"{name}_u") for name in ("result", "smallest", "claim")
     }
-    return rows.select(
+    return rows.hstack(judged).select(
         *("comparison", "artefact", "point", "lab", "run", "basis", "d"),
-        expanded_u=_K * pl.col("d_u"),
+        expanded_u=K * pl.col("d_u"),
         en="en",
         **expanded,
         unit="unit",
-        **{f"{name}_ppm": value / pl.col("one_ppm") for name, value in expanded.items()},
-        supported=pl.Series(supported, dtype=pl.Boolean),
+        **{f"{name}_ppm": value / pl.col("size") * 1e6 for name, value in expanded.items()},
+        supported=pl.col("verdict").replace_strict(
+            SUPPORTED, default=None, return_dtype=pl.Boolean
+        ),
+        verdict="verdict",
+        note="note",
     )

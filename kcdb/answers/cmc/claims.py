@@ -1,154 +1,141 @@
 """Fetched CMC claims, and whether a comparison supports those that lie in its range."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.finding import find_comparison, find_lab, labs_called
-from kcdb.answers.releases import choice
+from kcdb.answers.cmc.fetched import described, read_unit, shown_unit
+from kcdb.answers.cmc.judging import NOT_JUDGED, Row, evidence, judge
+from kcdb.answers.finding import find_comparison, find_lab
+from kcdb.answers.releases import remarks, tables
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
-from kcdb.stats.cmc import smallest_supported, supports
+from kcdb.vocabulary.columns import polars_schema
 from kcdb.vocabulary.identifiers import parse_identifier
 from kcdb.vocabulary.names import name_key
+from kcdb.vocabulary.units.conversion import convertible
 from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
-Row = dict[str, Any]
-
-_VERDICT = {
-    **dict.fromkeys(("comparison", "artefact", "point", "run"), pl.String),
-    "smallest_expanded_u": pl.Float64,
-    **dict.fromkeys(("unit", "verdict", "note"), pl.String),
-}
+_VERDICT = polars_schema("comparison artefact point run smallest_expanded_u unit verdict note")
 _DESCRIPTION = ("code", "branch", "quantity", "subject", "nuclide", "conditions", "comments")
 # An artefact of nominal size 20 L may hold 20.002 L, and still lies in a range that ends at 20 L.
 _NOMINAL = 0.01
 
 
-def _span(name: str) -> pl.Expr:
-    low, high = (
-        pl.col(f"{name}_{end}").cast(pl.String).str.strip_suffix(".0") for end in ("from", "to")
-    )
-    ends = pl.when(low != high).then(pl.format("{} to {}", low, high))
-    return pl.coalesce(ends, low, high) + (" " + pl.col(f"{name}_unit")).fill_null("")
+def _unjudged(why: str) -> Row:
+    return {"verdict": NOT_JUDGED, "note": why}
 
 
-def _described(snapshot: Snapshot) -> pl.DataFrame:
-    """Return the claims, each under the store's name for its lab, where that is certain."""
-    rows = snapshot.whole("fetched_cmc")
-    rors: dict[str, set[str]] = {}
-    for lab, ror in snapshot.whole("lab_identity").filter(kind="ror")["lab", "name"].rows():
-        rors.setdefault(lab, set()).add(ror.rpartition("/")[2])
-    named = rows.select("lab_as_printed", "ror", "country").unique()
-    shared = set(
-        named.filter(pl.col("country").drop_nulls().n_unique().over("lab_as_printed") > 1)[
-            "lab_as_printed"
-        ]
-    )
-
-    def meant(printed: str | None, ror: str | None, country: str | None) -> str | None:
-        ror = ror and ror.rpartition("/")[2]
-        found = labs_called(snapshot, printed or "")
-        if sure := [one for one in found if ror in rors.get(one, ())]:
-            return sure[0]
-        if printed in shared or len(found) > 1 or (ror and any(one in rors for one in found)):
-            return f"{printed} ({country})"
-        return found[0] if found else printed
-
-    labs = pl.Series([meant(*row) for row in named.rows()], dtype=pl.String)
-    claim = (
-        pl.when(pl.col("formula").is_not_null())
-        .then("formula")
-        .when(pl.col("uncertainty_table").is_not_null())
-        .then(pl.lit("a table"))
-        .otherwise(_span("claim"))
-    )
+def _unreadable(claim: Row, part: str) -> str:
+    text = claim[f"{part}_unit"]
     return (
-        rows.join(named.with_columns(lab=labs), on=named.columns, nulls_equal=True)
-        .with_columns(range=_span("range"), claim=claim)
-        .select("lab", pl.exclude("lab"))
-        .sort("lab", "area", "code", "cmc_id")
+        f"the unit of the {part}, {text!r}, cannot be read" if text else f"the {part} has no unit"
     )
 
 
-def _unit(text: str | None) -> Unit | None:
-    try:
-        return parse_unit(text) if text else None
-    except ValueError:
-        return None
-
-
-def _covers(claim: Row, si: float | None, dimension: str | None) -> bool:
-    unit, ends = _unit(claim["range_unit"]), (claim["range_from"], claim["range_to"])
-    if si is None or unit is None or unit.dimension != dimension or None in ends:
-        return False
-    low, high = sorted(end * unit.factor + unit.offset for end in ends)
+def _covers(claim: Row, unit: Unit, si: float) -> bool:
+    low, high = sorted(claim[end] * unit.factor + unit.offset for end in ("range_from", "range_to"))
     # On a scale such as kelvins, a hundredth of the value is no small step.
-    slack = 1e-9 if dimension == "K" else _NOMINAL
+    slack = 1e-9 if unit.dimension == "K" else _NOMINAL
     return bool(low - slack * abs(low) <= si <= high + slack * abs(high))
 
 
-def _judge(claim: Row, degree: Row, unit: Unit, same_quantity: bool) -> Row:
+def _verdict(claim: Row, degree: Row, unit: Unit, same_quantity: bool) -> Row:
     """Return the verdict on a claim at one point, with the smallest claim that it supports."""
-
-    def unjudged(why: str) -> Row:
-        return {"verdict": "not judged", "note": why}
-
+    if claim["doubt"]:
+        return _unjudged(claim["doubt"])
     if claim["formula"] or claim["uncertainty_table"]:
-        return unjudged(f"the claim is a {'formula' if claim['formula'] else 'table'}")
-    ends, theirs = (claim["claim_from"], claim["claim_to"]), _unit(claim["claim_unit"])
+        return _unjudged(f"the claim is a {'formula' if claim['formula'] else 'table'}")
+    ends, theirs = (claim["claim_from"], claim["claim_to"]), read_unit(claim["claim_unit"])
     if None in ends or min(ends) <= 0 or not claim["k"] or claim["k"] < 0:
-        return unjudged("the claim lacks its uncertainty or its coverage factor")
-    if theirs is None or claim["is_relative"] is None:
-        return unjudged("the claim's unit is not known, or whether it is relative")
+        return _unjudged("the claim lacks its uncertainty or its coverage factor")
+    if theirs is None:
+        return _unjudged(_unreadable(claim, "claim"))
+    if claim["is_relative"] is None:
+        return _unjudged("the claim does not say whether it is relative")
     if claim["is_relative"] and not theirs.dimension and degree["size"]:
-        factor = 1 / degree["size"] / theirs.factor
-    elif not claim["is_relative"] and same_quantity and theirs.dimension == unit.dimension:
-        factor = unit.factor / theirs.factor
+        factor = 1 / degree["size"] / theirs.factor * claim["k"]
+    elif not claim["is_relative"] and same_quantity and convertible(theirs, unit):
+        factor = unit.factor / theirs.factor * claim["k"]
     else:
-        return unjudged("the DoE cannot be put in the claim's unit")
-    smallest = smallest_supported(degree["d"], degree["u"], degree["result_u"]) * factor
-    met = [supports(end / claim["k"], smallest) for end in ends]
-    found = {"smallest_expanded_u": claim["k"] * smallest, "unit": claim["claim_unit"]}
-    if any(met) and not all(met):
-        return found | unjudged("the claim is a range, of which only a part is supported")
-    remarks = [] if same_quantity else ["the relative DoE is carried over to the claim's quantity"]
-    remarks += ["only the DoE is known, and its u stands in"] * (degree["result_u"] is None)
-    verdict = "supported" if all(met) else "not supported"
-    return found | {"verdict": verdict, "note": "; ".join(remarks) or None}
+        return _unjudged("the DoE cannot be put in the claim's unit")
+    verdict, smallest, note = judge(degree, [end / factor for end in ends])
+    if smallest is None:
+        return {"verdict": verdict, "note": note}
+    carried = None if same_quantity else "the relative DoE is carried over to the claim's quantity"
+    return {
+        "verdict": verdict,
+        "note": "; ".join(filter(None, [note, carried])) or None,
+        "smallest_expanded_u": smallest * factor,
+        "unit": shown_unit(claim["claim_unit"]),
+    }
 
 
-def _verdicts(snapshot: Snapshot, name: str, rows: pl.DataFrame) -> Iterator[Row]:
-    parts = parse_identifier(name)
-    if parts.area:
-        rows = rows.filter(area=parts.area)
-    unit = parse_unit(snapshot.whole("revision").filter(comparison=name)["unit"][0])
-    degrees = snapshot.query("claim_degrees", comparison=name)
-    by_lab = degrees.rows_by_key("lab", named=True)
-    for claim in rows.join(degrees, on="lab", how="semi", maintain_order="left").to_dicts():
-        for degree in by_lab[claim["lab"]]:
-            level = degree["level"] and degree["level"] * unit.factor + unit.offset
-            like_point = degree["point_dimension"] == unit.dimension
-            if claim["nuclide"]:
-                # An equivalent activity says nothing of the activity that a lab measured.
-                bears, same = name_key(claim["nuclide"]) == name_key(parts.suffix or ""), False
-            elif _covers(claim, degree["point_si"], degree["point_dimension"]):
-                bears, same = True, like_point
-            else:
-                # At a point of its own dimension, the measurand may be a mere deviation from it.
-                bears, same = not like_point and _covers(claim, level, unit.dimension), True
-            if bears:
-                yield claim | degree | _judge(claim, degree, unit, same)
+def _verdicts(claim: Row, degrees: list[Row], unit: Unit, nuclide: str) -> Iterator[Row]:
+    """Yield a verdict for each DoE that a claim bears on, or one row if that is not known."""
+    if claim["nuclide"]:
+        # An equivalent activity says nothing of the activity that a lab measured.
+        for degree in degrees if name_key(claim["nuclide"]) == name_key(nuclide) else ():
+            yield degree | _verdict(claim, degree, unit, False)
+        return
+    theirs = read_unit(claim["range_unit"])
+    if claim["range_from"] is None or claim["range_to"] is None:
+        yield _unjudged(claim["doubt"] or "the claim has no range")
+        return
+    if theirs is None:
+        yield _unjudged(_unreadable(claim, "range"))
+        return
+    for degree in degrees:
+        like_point, level = degree["point_dimension"] == unit.dimension, degree["level"]
+        if degree["point_si"] is not None and theirs.dimension == degree["point_dimension"]:
+            # At a point of its own dimension, the measurand may be a mere deviation from it.
+            if _covers(claim, theirs, degree["point_si"]):
+                yield degree | _verdict(claim, degree, unit, like_point)
+        elif convertible(theirs, unit) and level is None:
+            yield degree | _unjudged("the comparison's value is not known, only its DoEs")
+        elif convertible(theirs, unit) and _covers(
+            claim, theirs, level * unit.factor + unit.offset
+        ):
+            yield degree | _verdict(claim, degree, unit, True)
+
+
+def _judged(snapshot: Snapshot, name: str, rows: pl.DataFrame) -> pl.DataFrame:
+    parts, degrees = parse_identifier(name), evidence(snapshot, name)
+    if degrees.is_empty():
+        raise NotFoundError(
+            "no-does-for-claims", "{name} has no current DoEs, so it supports no claim.", name=name
+        )
+    rows = rows.filter(area=parts.area) if parts.area else rows
+    rows = rows.join(degrees, on="lab", how="semi", maintain_order="left")
+    by_lab, unit = degrees.rows_by_key("lab", named=True), parse_unit(degrees["unit"][0])
+    found = pl.DataFrame(
+        [
+            {"comparison": name} | claim | verdict
+            for claim in rows.to_dicts()
+            for verdict in _verdicts(claim, by_lab[claim["lab"]], unit, parts.suffix or "")
+        ],
+        schema={**rows.schema, **_VERDICT},
+    )
+    notes.note(
+        "claims-matched",
+        "Claims are matched by lab, area and range alone; {outside} of these labs' claims are for "
+        "another range or quantity. A reviewer must judge whether the comparison covers the "
+        "service. {--search} narrows the list.",
+        outside=rows.height - found.n_unique(["area", "cmc_id"]),
+    )
+    return found
 
 
 def claims(
     snapshot: Snapshot, comparison: str | None, lab: str | None, search: str | None
 ) -> pl.DataFrame:
-    rows = snapshot.remember(_described)
+    rows = snapshot.remember(described)
     if rows.is_empty():
-        notes.note("The store holds no fetched CMC claims. Fetch them with `kcdb mirror cmcs`.")
+        notes.note(
+            "no-fetched-claims",
+            "The store holds no fetched CMC claims. Fetch them with {$mirror cmcs}.",
+        )
     if lab is not None:
         names = rows.select("lab", "lab_as_printed").unique().drop_nulls().rows()
         found = {
@@ -161,15 +148,9 @@ def claims(
     if comparison is None:
         return rows
     name = find_comparison(snapshot, comparison)["comparison"]
-    if name not in snapshot.whole("entry")["comparison"]:
-        raise NotFoundError(f"{name} has no current DoEs, so it supports no claim.")
-    schema = {**rows.schema, **pl.Schema(_VERDICT)}
-    verdicts = [{n: row.get(n) for n in schema} for row in _verdicts(snapshot, name, rows)]
-    notes.note(
-        "Claims are matched by lab, area and range alone. Whether the comparison covers the "
-        "service is for a reviewer to judge; --search narrows them."
-    )
-    judged = pl.DataFrame(verdicts, schema=schema)
+    judged = _judged(snapshot, name, rows)
     if name in snapshot.whole("release_series")["comparison"]:
-        choice.Shown(snapshot).warn(choice.series_of(snapshot, name))
+        release = snapshot.remember(tables.latest)[tables.series_of(snapshot, name)]
+        remarks.say_doubts(snapshot, release)
+        remarks.say_if_computed(snapshot, release, name_missing=True)
     return judged

@@ -1,19 +1,16 @@
-"""Audit the published figures of the BIPM's XML against the submissions in the same file."""
+"""Audit the published numbers of the BIPM's XML against the submissions in the same file."""
 
+from collections.abc import Iterator
 from decimal import Decimal
-from typing import Any
 
 import polars as pl
 
 from kcdb import notes
 from kcdb.analysis.audit.report import COLUMNS, audit
-from kcdb.analysis.frames import Frames
-from kcdb.answers.releases.earlier import like
-from kcdb.answers.releases.submissions import Inputs, inputs, with_submissions
+from kcdb.ingestion.bipm.results import Builder, submissions_in
+from kcdb.ingestion.bipm.submissions import Row, Submissions
 from kcdb.lake.snapshot import Snapshot
 from kcdb.vocabulary.dsi import activity_unit, decimal
-
-Row = dict[str, Any]
 
 _EARLIER = "The file marks only the submissions that count in the latest release."
 
@@ -22,35 +19,19 @@ def _step(text: str) -> float:
     return float(f"1e{Decimal(text).as_tuple().exponent}")
 
 
-def _printed(snapshot: Snapshot, series: str, given: Inputs) -> list[Row]:
-    """Return a row for each published number of every release, with what hinders its check."""
-    record = snapshot.whole("release").filter(comparison=series).sort("release_id")
-    members = snapshot.whole("release_series").filter(series=series)
-    degrees = snapshot.whole("release_doe").join(members, on="comparison", how="semi")
-    matched = with_submissions(snapshot, series, given.rows)
-    degrees = degrees.join(
-        matched.select("comparison", "release_id", "entry_id", "submission_id"),
-        on=["comparison", "release_id", "entry_id"],
-        how="left",
-    ).sort(pl.col("comparison") != series, "comparison", "entry_id")
-    submitted = given.rows.rows_by_key("submission_id", named=True, unique=True)
-    found = []
-    for release in record.to_dicts():
-        numbers = degrees.filter(release_id=release["release_id"]).to_dicts()
-        for number in (release, *numbers):
-            submission = submitted.get(number.get("submission_id"))
-            names = ("d", "expanded_u") if "lab" in number else ("reference", "reference_u")
-            for quantity, field in zip(names, ("value", "u"), strict=True):
-                if decimal(number[f"{field}_text"]) is None:
-                    continue
+def _printed(given: Submissions, release: Row, degrees: list[Row]) -> Iterator[Row]:
+    """Yield a row for each published number of a release, with what hinders its check."""
+    degrees = sorted(degrees, key=lambda degree: degree["comparison"] != given.series)
+    for number, submission in zip((release, *degrees), (None, *given.behind(degrees)), strict=True):
+        names = ("d", "expanded_u") if "lab" in number else ("reference", "reference_u")
+        for quantity, field in zip(names, ("value", "u"), strict=True):
+            if decimal(text := number[f"{field}_text"]) is not None:
                 row = number | {"quantity": quantity, "field": field, "submission": submission}
-                latest = release["release_id"] == record["release_id"][-1]
-                row["obstacle"] = _obstacle(row, release, given) if latest else _EARLIER
-                found.append(row | {"table": f"release {release['year']}"})
-    return found
+                obstacle = _obstacle(row, release, given) if release == given.release else _EARLIER
+                yield row | {"text": text, "obstacle": obstacle, "year": release["year"]}
 
 
-def _obstacle(row: Row, release: Row, given: Inputs) -> str | None:
+def _obstacle(row: Row, release: Row, given: Submissions) -> str | None:
     unit, submission = activity_unit(row["unit_text"]), row["submission"]
     if row["doubt"] and ("lab" in row or not (unit and row["k"])):
         return f"It is doubtful: {row['doubt']}."
@@ -65,8 +46,9 @@ def _obstacle(row: Row, release: Row, given: Inputs) -> str | None:
     return f"The reference value cannot be recomputed: {given.lacking}."
 
 
-def _published(row: Row, number: int, unit_factor: float, given: Inputs) -> Row:
-    unit, text, field = activity_unit(row["unit_text"]), row[f"{row['field']}_text"], row["field"]
+def _published(row: Row, unit_factor: float, given: Submissions) -> Row:
+    """Return a number as a recipe would give it under [[published]]."""
+    unit, text, field = activity_unit(row["unit_text"]), row["text"], row["field"]
     assert unit
     factor, submission = unit.factor / unit_factor, row["submission"]
     scale = row["k"] if field == "u" else 1.0
@@ -76,11 +58,12 @@ def _published(row: Row, number: int, unit_factor: float, given: Inputs) -> Row:
         assumed = assumed or "which result or mean of this lab counted"
     expanded = row["quantity"] == "reference_u" and row["k"] != 1
     return {
-        "published_id": number,
+        "comparison": given.series,
+        "published_id": row["published_id"],
         "quantity": "reference_expanded_u" if expanded else row["quantity"],
         "basis": "own",
         "point_id": 1,
-        "entry_id": submission and row["submission_id"],
+        "entry_id": submission and submission["submission_id"],
         "lab_as_printed": row.get("lab_as_printed"),
         "value": float(text),
         "value_text": text,
@@ -95,65 +78,59 @@ def _published(row: Row, number: int, unit_factor: float, given: Inputs) -> Row:
     }
 
 
-def _record(snapshot: Snapshot, series: str, given: Inputs, checked: dict[int, Row]) -> Frames:
-    """Return the series as if a recipe gave its submissions as results."""
-    record = snapshot.record([series])
-    results = given.rows.filter(pl.col("value").is_not_null()).with_columns(
-        *(pl.lit(1).alias(name) for name in ("point_id", "source_id", "value_column", "u_column")),
-        entry_id="submission_id",
-        run=pl.col("submission_id").cast(pl.String),
-        lab=pl.col("lab").fill_null(""),
-        kind=pl.lit("measured"),
-        k=1.0,
-        in_reference=pl.col("in_reference") & (given.lacking is None),
-        has_doe=True,
-        in_pairs=False,
-    )
-    factor = record["revision"]["unit_factor"][0]
-    published = pl.DataFrame(
-        [{"comparison": series, **_published(row, n, factor, given)} for n, row in checked.items()],
-        schema=record["published"].schema,
-    )
-    method = pl.lit("external" if given.lacking else "pmm")
-    return record | {
-        "method": record["method"].with_columns(reference_method=method, between_lab=True),
-        "figure": record["figure"] if given.lacking else record["figure"].clear(),
-        "entry": like(record["entry"], results),
-        "result": like(record["result"], results),
-        "published": published,
+def _unchecked(row: Row) -> Row:
+    return {
+        **{name: row[name] for name in ("quantity", "source_row", "published_id")},
+        **{"artefact": "", "point": "", "status": "not_checkable", "note": row["obstacle"]},
+        **{"printed": float(row["text"]), "printed_text": row["text"], "unit": row["unit_text"]},
+        **{"printed_step": _step(row["text"]), "is_consequence": False},
     }
 
 
-def _of_series(snapshot: Snapshot, series: str) -> list[Row]:
-    given = inputs(snapshot, series)
-    printed = dict(enumerate(_printed(snapshot, series, given), 1))
-    checked = {number: row for number, row in printed.items() if not row["obstacle"]}
+def _of_series(snapshot: Snapshot, members: pl.DataFrame) -> Iterator[Row]:
+    """Audit these series as if a recipe gave their submissions as results."""
+    record = snapshot.record(members["comparison"].to_list())
+    builder, factors = Builder(record), dict(record["revision"]["comparison", "unit_factor"].rows())
+    printed: dict[tuple[str, int], Row] = {}
+    published: list[Row] = []
+    for series, given in submissions_in(record).items():
+        releases = record["release"].filter(comparison=series).sort("release_id").to_dicts()
+        rows = [row for one in releases for row in _printed(given, one, builder.degrees(one))]
+        rows = [row | {"published_id": number} for number, row in enumerate(rows, 1)]
+        printed |= {(series, row["published_id"]): row for row in rows}
+        if checked := [_published(r, factors[series], given) for r in rows if not r["obstacle"]]:
+            published += checked
+            results = given.usable
+            if given.lacking:
+                builder.add_reference(releases[-1])
+                results = [row | {"in_reference": False} for row in results]
+            builder.add_submissions(series, "external" if given.lacking else "pmm", results)
     verdicts = {}
-    if checked:
-        judged = audit(_record(snapshot, series, given, checked)).to_dicts()
-        verdicts = {row["published_id"]: row for row in judged}
-    rows = []
-    for number, row in printed.items():
-        text = row[f"{row['field']}_text"]
-        unchecked = {
-            **{name: row[name] for name in ("quantity", "source_row")},
-            **{"artefact": "", "point": "", "status": "not_checkable", "note": row["obstacle"]},
-            **{"printed": float(text), "printed_text": text, "unit": row["unit_text"]},
-            "printed_step": _step(text),
-            **{"published_id": number, "is_consequence": False},
-        }
-        names = {name: row.get(name) for name in ("comparison", "table", "lab", "run")}
-        rows.append(verdicts.get(number, unchecked) | names)
-    return rows
+    if published:
+        names = pl.col("comparison").is_in([row["comparison"] for row in published])
+        record = {table: frame.filter(names) for table, frame in builder.record().items()}
+        record["method"] = record["method"].with_columns(between_lab=True)
+        record["published"] = pl.DataFrame(published, schema=record["published"].schema)
+        verdicts = {(r["comparison"], r["published_id"]): r for r in audit(record).to_dicts()}
+    for key, row in printed.items():
+        owner = {name: row.get(name) for name in ("comparison", "lab", "run")}
+        yield (verdicts.get(key) or _unchecked(row)) | owner | {"table": f"release {row['year']}"}
 
 
 def audit_rows(snapshot: Snapshot, comparison: str | None) -> pl.DataFrame:
     """Return the audit's rows for a stored comparison, or for all. A recipe's has none here."""
-    members = snapshot.whole("release_series")
-    members = members.filter(comparison=comparison) if comparison else members
-    rows = [row for one in members["series"].unique().sort() for row in _of_series(snapshot, one)]
-    found = pl.DataFrame(rows, schema=dict(COLUMNS))
-    doubts = snapshot.whole("release_doubt").join(members, on="comparison")
+    members = asked = snapshot.whole("release_series")
+    if comparison:
+        asked = members.filter(comparison=comparison)
+        members = members.join(asked, on="series", how="semi")
+    if members.is_empty():
+        return pl.DataFrame(schema=COLUMNS)
+    doubts = snapshot.whole("release_doubt").join(asked, on="comparison")
     if count := doubts.filter(pl.col("about") != "missing")["release_id"].count():
-        notes.warn(f"doubts about the published figures: {count}. `kcdb doubts` lists them.")
+        notes.warn(
+            "doubts-about-releases",
+            "Doubts about the published numbers: {count}. {$doubts} lists them.",
+            count=count,
+        )
+    found = pl.DataFrame(list(_of_series(snapshot, members)), schema=COLUMNS)
     return found.filter(comparison=comparison) if comparison else found

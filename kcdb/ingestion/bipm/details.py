@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from kcdb.ingestion.bipm.elements import Node, Real
+from kcdb.ingestion.bipm.elements import Node, Real, text_at
 from kcdb.vocabulary.dsi import decimal
 
 DIGITS = "looks like the last digits of the value, as in 9.920(3), not like a number in its unit"
@@ -29,29 +29,31 @@ def _doubt(real: Real, parent: Node) -> str | None:
     value, u = decimal(real.value_text), decimal(real.u_text)
     if value is None or u is None:
         return None
-    parts = [decimal(parent.get(f"relStdUncertType{kind}")) or 0 for kind in "AB"]
+    parts = [decimal(text_at(parent, f"relStdUncertType{kind}")) or 0 for kind in "AB"]
     if any(parts) and math.isclose(math.hypot(*parts), u, rel_tol=0.05):
         return PERCENT
     value_place, u_place = (int(number.as_tuple().exponent) for number in (value, u))
     if value_place < 0 == u_place:
         return DIGITS
-    return UNSURE if parent.name == "activity" and u_place < value_place else None
+    return UNSURE if parent.tag == "activity" and u_place < value_place else None
 
 
 def details(parent: Node, path: str = "") -> Iterator[Detail]:
     """Yield every text and number under a submission."""
-    counts, seen = Counter(node.name for node in parent.children), Counter[str]()
-    for node in parent.children:
-        seen[node.name] += 1
-        name = path + node.name + (f"[{seen[node.name]}]" if counts[node.name] > 1 else "")
-        if node.name in _HELD:
+    counts, seen = Counter(node.tag for node in parent), Counter[str]()
+    for node in parent:
+        seen[node.tag] += 1
+        name = path + node.tag + (f"[{seen[node.tag]}]" if counts[node.tag] > 1 else "")
+        if node.tag in _HELD:
             continue
-        if node.all("value"):
+        if node.findall("value"):
             real = Real.read(node)
             doubt = _doubt(real, parent)
-            yield Detail(name, real.value_text or "", real.u_text, real.unit_text, doubt, node.line)
-        elif node.children:
+            yield Detail(
+                name, real.value_text or "", real.u_text, real.unit_text, doubt, node.sourceline
+            )
+        elif len(node):
             # The submission's own children only wrap lists.
-            yield from details(node, "" if parent.name == "submission" else f"{name}/")
+            yield from details(node, "" if parent.tag == "submission" else f"{name}/")
         elif node.text:
-            yield Detail(name, node.text, None, None, None, node.line)
+            yield Detail(name, node.text, None, None, None, node.sourceline)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from kcdb.errors import InputError
 from kcdb.formats import limits
-from kcdb.ingestion.bipm.elements import Node, Real, parse_xml
+from kcdb.ingestion.bipm.elements import Node, Real, parse_xml, text_at
 from kcdb.ingestion.bipm.labs import Labs, Named
 from kcdb.vocabulary.names import name_key
 
@@ -76,41 +76,51 @@ class Document:
         limits.check(origin, len(self.labs), limits.LABS, "labs")
         self.linked: dict[str, Linked] = {}
         self._linked_names = self._name_links()
-        nodes = sorted(self.root.all("comparisonData/release"), key=self._release_year)
+        nodes = sorted(self.root.findall("comparisonData/release"), key=self._release_year)
         self.releases = [self._release(number, node) for number, node in enumerate(nodes, 1)]
         self.submissions = list(
-            map(self._submission, self.root.all("comparisonMetadata/submission"))
+            map(self._submission, self.root.findall("comparisonMetadata/submission"))
         )
 
     def _code(self, node: Node, path: str) -> str:
-        code = node.get(path)
+        code = text_at(node, path)
         if not code or " -> " in code:
             raise InputError(
-                f"{self.origin}, line {node.line}: <{node.name}> names no comparison. "
-                f"Give its identifier as {path}."
+                "xml-no-identifier",
+                "{file}, line {line}: <{element}> names no comparison. "
+                "Give its identifier as {path}.",
+                file=self.origin,
+                line=node.sourceline,
+                element=node.tag,
+                path=path,
             )
         return code
 
     def _release_year(self, node: Node) -> int:
-        if (year := _year(node.get("year"))) is None:
+        if (year := _year(text_at(node, "year"))) is None:
             raise InputError(
-                f"{self.origin}, line {node.line}: this release has no year of four digits, so "
-                "the latest one cannot be told. Give it a <year>."
+                "xml-no-year",
+                "{file}, line {line}: this release has no year of four digits, so the latest "
+                "release is not known. Give it a <year>.",
+                file=self.origin,
+                line=node.sourceline,
             )
         return year
 
-    def _name_links(self) -> dict[int, str]:
-        """Return the identifier that each linkedComparison element means, by the element's id.
+    def _name_links(self) -> dict[Node, str]:
+        """Return the identifier that each linkedComparison element means.
 
         The year that the files append is no part of the identifier. It stays only where it
         alone tells apart two comparisons with different reports.
         """
         groups: dict[str, list[tuple[Node, Linked]]] = defaultdict(list)
-        for node in self.root.all("comparisonData/release/degreesOfEquivalence/linkedComparison"):
+        for node in self.root.findall(
+            "comparisonData/release/degreesOfEquivalence/linkedComparison"
+        ):
             code = self._code(node, "comparisonCode")
             dated = _DATED.fullmatch(code)
-            year = _year(node.get("year")) or (int(dated[2]) if dated else None)
-            one = Linked(dated[1] if dated else code, year, node.get("doi"))
+            year = _year(text_at(node, "year")) or (int(dated[2]) if dated else None)
+            one = Linked(dated[1] if dated else code, year, text_at(node, "doi"))
             groups[name_key(one.identifier)].append((node, one))
         names = {}
         for key, group in groups.items():
@@ -119,26 +129,31 @@ class Document:
             apart = len(years) > 1 and (len(reports) > 1 or None in reports)
             apart |= key == name_key(self.identifier)
             for node, one in group:
-                names[id(node)] = name = f"{plain}({one.year or 'linked'})" if apart else plain
+                names[node] = name = f"{plain}({one.year or 'linked'})" if apart else plain
                 self.linked.setdefault(name, one._replace(identifier=name))
             if len(years) > 1 and not apart:
                 listed = " and ".join(map(str, years))
                 text = f"{plain} is dated {listed}, with one report. It is taken as one comparison."
-                self.doubts.append(Doubt("link", text, group[-1][0].line, comparison=plain))
+                self.doubts.append(Doubt("link", text, group[-1][0].sourceline, comparison=plain))
         return names
 
     def _release(self, number: int, node: Node) -> Release:
-        reference = Real.activity(node, "kcrv") if node.all("kcrv") else None
-        release = Release(number, self._release_year(node), node.get("doi"), node.line, reference)
-        for block in node.all("degreesOfEquivalence"):
-            links = block.all("linkedComparison")
+        reference = Real.activity(node, "kcrv") if node.findall("kcrv") else None
+        release = Release(
+            number, self._release_year(node), text_at(node, "doi"), node.sourceline, reference
+        )
+        for block in node.findall("degreesOfEquivalence"):
+            links = block.findall("linkedComparison")
             if len(links) > 1:
                 raise InputError(
-                    f"{self.origin}, line {links[1].line}: these DoEs name two linked "
-                    "comparisons. Give each its own <degreesOfEquivalence>."
+                    "xml-two-links",
+                    "{file}, line {line}: these DoEs name two linked comparisons. "
+                    "Give each its own <degreesOfEquivalence>.",
+                    file=self.origin,
+                    line=links[1].sourceline,
                 )
-            comparison = self._linked_names[id(links[0])] if links else self.identifier
-            for part in block.all("degreeOfEquivalence"):
+            comparison = self._linked_names[links[0]] if links else self.identifier
+            for part in block.findall("degreeOfEquivalence"):
                 degree = Degree(comparison, self.labs.of(part), Real.activity(part, "result"))
                 if degree.lab is None:
                     degree.real.doubt = "it names no lab"
@@ -154,13 +169,13 @@ class Document:
         return release
 
     def _submission(self, node: Node) -> Submission:
-        measured = node.all("bipmMeasurements/bipmMeasurement")
+        measured = node.findall("bipmMeasurements/bipmMeasurement")
         return Submission(
             node,
             self.labs.of(node),
-            _year(node.get("year")),
-            _FLAGS.get((node.get("inKCRV") or "").lower()),
-            _FLAGS.get((node.get("doeValid") or "").lower()),
-            node.get("bipmMeasurements/bipmMeasurement/fromLinkedComparison"),
+            _year(text_at(node, "year")),
+            _FLAGS.get((text_at(node, "inKCRV") or "").lower()),
+            _FLAGS.get((text_at(node, "doeValid") or "").lower()),
+            text_at(node, "bipmMeasurements/bipmMeasurement/fromLinkedComparison"),
             [(one, Real.activity(one, "equivalentActivity/sirResult")) for one in measured],
         )

@@ -49,7 +49,7 @@ def _check_release(release: Release, level: float | None) -> None:
 
 
 def _misfit(document: Document, release: Release) -> Iterator[Doubt]:
-    """Doubt a release in which most DoEs are no submission of their lab less its reference."""
+    """Doubt a release in which most DoEs are no submission of their lab minus its reference."""
     if not (reference := _sound(release.reference)):
         return
     submitted: dict[Lab, list[tuple[float, float]]] = defaultdict(list)
@@ -70,7 +70,7 @@ def _misfit(document: Document, release: Release) -> Iterator[Doubt]:
     ]
     if len(fits) > 2 and 2 * sum(fits) < len(fits):
         text = (
-            f"{len(fits) - sum(fits)} of {len(fits)} DoEs are not a submission of their lab less "
+            f"{len(fits) - sum(fits)} of {len(fits)} DoEs are not a submission of their lab minus "
             f"the reference value, {release.reference}. They are given as printed."
         )
         yield Doubt("release", text, release.line, release.release_id)
@@ -102,11 +102,11 @@ def _of_submissions(document: Document) -> Iterator[Doubt]:
     for one in document.submissions:
         lab, faults = one.lab.printed if one.lab else None, []
         if not one.results:
-            faults.append(("has no equivalent activity", one.node.line))
+            faults.append(("has no equivalent activity", one.node.sourceline))
         stated = {"lab": one.lab, "year": one.year, "inKCRV": one.in_reference}
         for name, value in (stated | {"doeValid": one.has_doe}).items():
             if value is None:
-                faults.append((f"has no readable {name}", one.node.line))
+                faults.append((f"has no readable {name}", one.node.sourceline))
         for _, real in one.results:
             if real.doubt:
                 fault = f"has a result that is not used, {real or 'blank'}: {real.doubt}"

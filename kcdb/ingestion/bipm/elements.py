@@ -1,23 +1,21 @@
-"""XML as a tree that knows its lines, and the D-SI numbers in it."""
+"""The BIPM's XML as an lxml tree without namespaces, and the D-SI numbers in it."""
 
 import codecs
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from decimal import Decimal
 from io import BytesIO
 from pathlib import Path
-from xml.sax import SAXParseException
-from xml.sax.handler import ContentHandler, feature_namespaces
-from xml.sax.xmlreader import AttributesNSImpl, Locator
+from typing import Any, TypeAlias
 
-from defusedxml import DefusedXmlException
-from defusedxml.expatreader import create_parser
+from lxml import etree
 
 from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.vocabulary.dsi import activity_unit, decimal, unit_symbols
 from kcdb.vocabulary.units.parsing import Unit
+
+Node: TypeAlias = Any  # an element of lxml, which has no type annotations
 
 NAMESPACE = "KC_Schema"
 BECQUEREL = Unit("Bq", 1.0, 0.0, "s^-1")
@@ -27,58 +25,9 @@ _FIRST_ELEMENT = re.compile(rb"<(?:[\w.-]+:)?([\w.-]+)")
 _LATE_DECLARATION = re.compile(rb"\A(\s+)(<\?xml[^>]*>)")
 
 
-@dataclass(slots=True)
-class Node:
-    """An element, without its namespace."""
-
-    name: str
-    line: int
-    text: str = ""
-    children: list["Node"] = field(default_factory=list)
-
-    def all(self, path: str) -> list["Node"]:
-        found = [self]
-        for name in path.split("/"):
-            found = [child for node in found for child in node.children if child.name == name]
-        return found
-
-    def get(self, path: str) -> str | None:
-        """Return the text at a path, or None if it is absent or blank."""
-        return next((node.text for node in self.all(path) if node.text), None)
-
-    def walk(self) -> Iterator["Node"]:
-        yield self
-        for child in self.children:
-            yield from child.walk()
-
-
-class _Builder(ContentHandler):
-    def __init__(self, origin: str, locator: Locator) -> None:
-        super().__init__()
-        self.origin, self.locator, self.count = origin, locator, 0
-        self.open: list[tuple[Node, list[str]]] = [(Node("", 0), [])]
-
-    def startElementNS(
-        self, name: tuple[str | None, str], qname: str | None, attrs: AttributesNSImpl
-    ) -> None:
-        if not self.count and name != (NAMESPACE, "comparison"):
-            raise InputError(
-                f"{self.origin} is not one of the BIPM's machine-readable comparisons: its root "
-                f"is <{name[1]}>, not <comparison> of {NAMESPACE}. Other results need a recipe."
-            )
-        self.count += 1
-        limits.check(self.origin, self.count, limits.DOCUMENT_CELLS, "elements")
-        limits.check(self.origin, len(self.open), _DEEPEST, "levels of elements")
-        node = Node(name[1], self.locator.getLineNumber() or 0)
-        self.open[-1][0].children.append(node)
-        self.open.append((node, []))
-
-    def characters(self, content: str) -> None:
-        self.open[-1][1].append(content)
-
-    def endElementNS(self, name: tuple[str | None, str], qname: str | None) -> None:
-        node, parts = self.open.pop()
-        node.text = " ".join("".join(parts).split())
+def text_at(node: Node, path: str) -> str | None:
+    """Return the text at a path, or None if it is absent or blank."""
+    return next((found.text for found in node.iterfind(path) if found.text), None)
 
 
 def _as_declared(data: bytes) -> bytes:
@@ -88,30 +37,58 @@ def _as_declared(data: bytes) -> bytes:
     return _LATE_DECLARATION.sub(rb"\2\1", data.removeprefix(codecs.BOM_UTF8))
 
 
+def _check_root(root: Node, origin: str) -> None:
+    if root.getroottree().docinfo.doctype:
+        raise InputError(
+            "xml-doctype",
+            "{file} has a DOCTYPE. The BIPM's files have none, and kcdb does not read one. "
+            "Remove it, with any entities that it declares.",
+            file=origin,
+        )
+    if root.tag != f"{{{NAMESPACE}}}comparison":
+        raise InputError(
+            "xml-not-bipm",
+            "{file} is not one of the BIPM's machine-readable comparisons: its root is <{root}>, "
+            "not <comparison> of {namespace}. Other results need a recipe.",
+            file=origin,
+            root=root.tag.rpartition("}")[2],
+            namespace=NAMESPACE,
+        )
+
+
 def parse_xml(data: bytes, origin: str) -> Node:
-    """Return the root of a BIPM comparison. A DTD is refused, and with it every entity."""
-    parser = create_parser(forbid_dtd=True)
-    builder = _Builder(origin, parser)
-    parser.setFeature(feature_namespaces, True)
-    parser.setContentHandler(builder)
+    """Return the root of a BIPM comparison. No entity is read, and a DOCTYPE is refused."""
+    count = depth = 0
     try:
-        parser.parse(BytesIO(_as_declared(data)))
-    except InputError:
-        raise
-    except DefusedXmlException:
+        events = etree.iterparse(
+            BytesIO(_as_declared(data)),
+            ("start", "end"),
+            resolve_entities=False,
+            load_dtd=False,
+            no_network=True,
+            remove_comments=True,
+            remove_pis=True,
+        )
+        for event, node in events:
+            if not count:
+                _check_root(node, origin)
+            count += event == "start"
+            depth += 1 if event == "start" else -1
+            limits.check(origin, count, limits.DOCUMENT_CELLS, "elements")
+            limits.check(origin, depth, _DEEPEST, "levels of elements")
+    except (etree.XMLSyntaxError, UnicodeError) as error:
         raise InputError(
-            f"{origin} has a DOCTYPE, which the BIPM's files have not and kcdb does not read. "
-            "Remove it, with any entities that it declares."
+            "xml-malformed",
+            "{file}, line {line}: this is not well-formed XML ({cause}). If it was cut short or "
+            "saved in another encoding than it declares, download it again.",
+            file=origin,
+            line=getattr(error, "lineno", 0) or 1,
+            cause=re.sub(r", line \d+, column \d+$", "", getattr(error, "msg", str(error))),
         ) from None
-    except SAXParseException as error:
-        raise InputError(
-            f"{origin}, line {error.getLineNumber()}: this is not well-formed XML "
-            f"({error.getMessage()}). If it was cut short or saved in another encoding than it "
-            "declares, download it again."
-        ) from None
-    except (LookupError, ValueError) as error:
-        raise InputError(f"{origin}, line 1: {error}. Save the file as UTF-8.") from None
-    return builder.open[0][0].children[0]
+    for node in events.root.iter():
+        node.tag = node.tag.rpartition("}")[2]
+        node.text = " ".join("".join([node.text or "", *(n.tail or "" for n in node)]).split())
+    return events.root
 
 
 def may_be_comparison(path: Path) -> bool:
@@ -139,23 +116,23 @@ class Real:
     @classmethod
     def read(cls, node: Node) -> "Real":
         """Read either generation of D-SI: expandedUnc, or standardMU and expandedMU."""
-        real = cls(node.line, node.get("value"), unit_text=node.get("unit"))
+        real = cls(node.sourceline, text_at(node, "value"), unit_text=text_at(node, "unit"))
         real.unit_text = real.unit_text and unit_symbols(real.unit_text)
-        for part in node.walk():
-            if part.name == "standardMU":
-                real.u_text, real.k_text = part.get("valueStandardMU"), "1"
-            elif part.name in ("expandedMU", "expandedUnc"):
-                real.u_text = part.get("valueExpandedMU") or part.get("uncertainty")
-                real.k_text = part.get("coverageFactor")
+        for part in node.iter():
+            if part.tag == "standardMU":
+                real.u_text, real.k_text = text_at(part, "valueStandardMU"), "1"
+            elif part.tag in ("expandedMU", "expandedUnc"):
+                real.u_text = text_at(part, "valueExpandedMU") or text_at(part, "uncertainty")
+                real.k_text = text_at(part, "coverageFactor")
         return real
 
     @classmethod
     def activity(cls, parent: Node, path: str) -> "Real":
         """Read a number that must have an uncertainty and be in a multiple of the becquerel."""
-        nodes = parent.all(path)
-        real = cls.read(nodes[0]) if nodes else cls(parent.line)
+        nodes = parent.findall(path)
+        real = cls.read(nodes[0]) if nodes else cls(parent.sourceline)
         real.doubt = "it is given more than once" if nodes[1:] else real._fault()
-        if sum(len(node.all("value")) for node in nodes) > 1:
+        if sum(len(node.findall("value")) for node in nodes) > 1:
             real.doubt = "it has more than one value"
         return real
 

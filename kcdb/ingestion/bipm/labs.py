@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from kcdb.ingestion.bipm.elements import Node
+from kcdb.ingestion.bipm.elements import Node, text_at
 from kcdb.record.writing import Revision
 from kcdb.vocabulary.labs import Lab
 from kcdb.vocabulary.names import name_key
@@ -16,11 +16,13 @@ class Named(NamedTuple):
 
 
 def _ror(node: Node) -> str:
-    return (node.get("ror") or "").rstrip("/").rpartition("/")[2].lower()
+    return (text_at(node, "ror") or "").rstrip("/").rpartition("/")[2].lower()
 
 
 def _past(node: Node) -> list[str]:
-    return [name.strip() for name in (node.get("pastAcronyms") or "").split(",") if name.strip()]
+    return [
+        name.strip() for name in (text_at(node, "pastAcronyms") or "").split(",") if name.strip()
+    ]
 
 
 class Labs:
@@ -30,11 +32,11 @@ class Labs:
     """
 
     def __init__(self, root: Node) -> None:
-        nodes = [one for one in root.walk() if one.name == "laboratory" and one.get("acronym")]
+        nodes = [one for one in root.iter() if one.tag == "laboratory" and text_at(one, "acronym")]
         self._rors: dict[str, set[str]] = defaultdict(set)
         self._heirs: dict[tuple[str, str], str] = {}
         for node in nodes:
-            acronym = node.get("acronym") or ""
+            acronym = text_at(node, "acronym") or ""
             if ror := _ror(node):
                 self._rors[name_key(acronym)].add(ror)
                 self._heirs |= {(name_key(name), ror): acronym for name in _past(node)}
@@ -52,13 +54,13 @@ class Labs:
         return len(self._spelling)
 
     def _name(self, node: Node) -> str:
-        acronym, ror = node.get("acronym") or "", _ror(node)
+        acronym, ror = text_at(node, "acronym") or "", _ror(node)
         name = self._heirs.get((name_key(acronym), ror), acronym)
         return f"{name} ({ror})" if ror and len(self._rors[name_key(name)]) > 1 else name
 
     def of(self, parent: Node) -> Named | None:
-        for node in parent.all("laboratory"):
-            if acronym := node.get("acronym"):
+        for node in parent.findall("laboratory"):
+            if acronym := text_at(node, "acronym"):
                 return Named(Lab(name_key(self._name(node))), acronym)
         return None
 

@@ -13,7 +13,7 @@ from kcdb.formats.files import read_bytes
 from kcdb.ingestion.bipm import doubts as bipm_doubts
 from kcdb.ingestion.bipm.details import details
 from kcdb.ingestion.bipm.document import Document, Doubt, Linked, Release
-from kcdb.ingestion.bipm.elements import BECQUEREL, Real
+from kcdb.ingestion.bipm.elements import BECQUEREL, Real, text_at
 from kcdb.ingestion.bipm.labs import Named
 from kcdb.record.writing import Revision, sha256
 from kcdb.vocabulary.dsi import decimal
@@ -116,16 +116,16 @@ class BipmFile:
         revision.add("point", point_id=1, artefact="", point="", point_key="")
         revision.add("method", **_METHOD)
         linked = document.linked.get(identifier, Linked(identifier))
-        general = document.root.all("generalInformation")[0]
+        general = document.root.findall("generalInformation")[0]
         own = identifier == document.identifier
         revision.add(
             "release_series",
             series=document.identifier,
             latest_release=latest.year if latest else 0,
-            pilot=general.get("pilot/acronym") if own else None,
+            pilot=text_at(general, "pilot/acronym") if own else None,
             year=linked.year,
             doi=linked.doi,
-            service_category=general.get("serviceCategoryID"),
+            service_category=text_at(general, "serviceCategoryID"),
         )
         return revision
 
@@ -216,11 +216,11 @@ class BipmFile:
                 in_reference=one.in_reference,
                 has_doe=one.has_doe,
                 linked_comparison=one.linked_comparison,
-                source_row=one.node.line,
+                source_row=one.node.sourceline,
             )
             for result_id, (node, real) in enumerate(one.results, 1):
                 solutions, methods = (
-                    ", ".join(dict.fromkeys(part.text for part in node.all(path))) or None
+                    ", ".join(dict.fromkeys(part.text for part in node.findall(path))) or None
                     for path in ("solutions/solutionID", "methods/method")
                 )
                 revision.add(

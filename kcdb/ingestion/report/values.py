@@ -14,7 +14,9 @@ from kcdb.record.published import Published, add_published
 from kcdb.vocabulary.numbers import Printed
 from kcdb.vocabulary.points import parse_point
 from kcdb.vocabulary.published import QUANTITIES, is_uncertainty
-from kcdb.vocabulary.units.parsing import Unit, conversion, parse_quantity, parse_unit
+from kcdb.vocabulary.quantities import parse_quantity
+from kcdb.vocabulary.units.conversion import conversion
+from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
 _RANGE = re.compile(r"\s*(?:\.\.\.|…|\bto\b)\s*")
 # These are the same all along a reference line, so they need no point there.

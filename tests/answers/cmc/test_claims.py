@@ -7,7 +7,7 @@ from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 import polars as pl
 import pytest
 
-from bipm_files import NEW, SERIES, write
+from bipm_files import NEW, SERIES, heard, release, submission, write
 from helpers import rows, run, write_comparison
 from kcdb.errors import InputError, KcdbError
 
@@ -231,5 +231,46 @@ def test_a_radionuclide_claim_meets_the_series_of_its_nuclide(store, service, tm
     service.claims = [claim(n, "AAA", nuclideValue=f"Xx-{n}", **common) for n in (1, 2)]
     store.fetch_cmcs(areas=["RI"])
     (row,) = store.claims(SERIES).to_dicts()
+    assert (row["cmc_id"], row["verdict"]) == (1, "not judged")
+    given = [submission(name, (5002, 30, name)) for name in ("AAA", "BBB")]
+    store.ingest(write(tmp_path / "a.xml", release(2020, (5002, 21, "kBq")), submissions=given))
+    (row,) = store.claims(SERIES).to_dicts()
     assert (row["cmc_id"], row["verdict"]) == (1, "not supported")
     assert row["smallest_expanded_u"] == pytest.approx(60 / 5002 * 100)
+
+
+def test_units_hold_html_and_no_claim_is_dropped_for_its_unit(store, service, tmp_path):
+    results = [("A", 998.2, 0.01), ("B", 998.2, 0.01)]
+    store.ingest(write_comparison(tmp_path, "CCM.D-K91", results, unit="kg/m3"))
+    html = "kg/m<sup>3</sup>"
+    usual = {"cmc": limits(900, 1100, html), "u": (0.03, 0.03, html)}
+    cases = {
+        None: {},
+        "the unit of the range, 'sacks'": {"cmc": limits(1, 2, "sacks")},
+        "the unit of the claim, 'sacks'": {"u": (1, 1, "sacks")},
+        "the range has no unit": {"cmc": limits(1, 2, "")},
+        "no range": {"cmc": None},
+        "cmcUncertainty cannot be read": {"u": ("small", 1, html)},
+        "cmc cannot be read": {"cmc": limits(float("nan"), 1, html)},
+        "uncertaintyMode, coverageFactor cannot": {"uncertaintyMode": "?", "coverageFactor": [2]},
+    }
+    service.claims = [claim(n, **usual | more) for n, more in enumerate(cases.values())]
+    service.claims += [claim(None), claim(10**12)]
+    with heard() as said:
+        fetch(store)
+    odd = {note.code: note.fields["count"] for note in said if note.is_warning}
+    assert odd == {"cmc-claims-odd": 3, "cmc-claims-nameless": 2}
+    found = store.claims("CCM.D-K91").sort("cmc_id")
+    assert found["verdict"].to_list() == ["supported"] + ["not judged"] * 7
+    assert found["range", "unit"].row(0) == ("900 to 1100 kg/m³", "kg/m³")
+    for why, note in zip(list(cases)[1:], found["note"][1:], strict=True):
+        assert why in note
+
+
+def test_a_claims_lab_is_found_by_its_country_and_its_parent(store, service, tmp_path):
+    results = [(lab, 500, 0.1) for lab in ("INM", "A*STAR")]
+    store.ingest(write_comparison(tmp_path, "T-1", results, '[labs]\nINM.country = "RO"'))
+    labs = [("INM", "Romania"), ("INM", "Colombia"), ("NMC, A*STAR", "Singapore")]
+    service.claims = [claim(n, lab, countryValue=home) for n, (lab, home) in enumerate(labs)]
+    fetch(store)
+    assert store.claims("T-1")["lab", "cmc_id"].rows() == [("A*STAR", 2), ("INM", 0)]

@@ -48,7 +48,7 @@ def test_a_superseded_release_counts_nowhere(store, file):
     store.ingest(file)
     with heard() as said:
         assert store.equivalence("AAA", "CCC").is_empty()
-    assert "--release 2010" in said[-1]
+    assert said[-1].fields["years"] == [2010]
     assert store.equivalence("BBB", "OLD", release=2010).is_empty()
     assert store.history("OLD").is_empty()
     assert store.history("AAA")["d", "release"].rows() == [(30, 2020)]

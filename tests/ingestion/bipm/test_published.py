@@ -81,11 +81,13 @@ def test_every_reference_value_is_held_or_set_aside(mirror, printed):
 def test_the_views_hold_the_latest_releases_alone(mirror, printed):
     latest = {series: does for series, _, _, does in printed}
     rows = mirror.sql("FROM doe WHERE basis = 'linked' AND family LIKE 'BIPM.RI%'")
-    assert set(rows["origin"]) == {"published"}
+    computed, rows = rows.filter(origin="computed"), rows.filter(origin="published")
+    assert set(computed["family"]) == {series for series, does in latest.items() if not does}
     expected = {key: doe for does in latest.values() for key, doe in does.items()}
     assert in_becquerels(rows, "comparison", "lab") == expected
     counts = mirror.sql("SELECT family, count(*) FROM pairs WHERE family LIKE 'BIPM%' GROUP BY 1")
-    assert dict(counts.rows()) == {s: len(d) * (len(d) - 1) for s, d in latest.items() if d}
+    listed = {series: len(does) * (len(does) - 1) for series, does in latest.items() if does}
+    assert listed.items() <= dict(counts.rows()).items()
 
 
 def test_each_release_can_be_asked_for(mirror, printed):
@@ -145,9 +147,32 @@ def test_a_contradicted_unit_spoils_no_relative_doe(mirror):
     assert any("1000 times smaller" in text for text in said)
 
 
-def test_a_release_without_does_does_not_borrow_older_ones(mirror):
-    with pytest.raises(NotFoundError, match=r"release 2020\. --release gives those of 2002"):
-        mirror.doe(K1 + "Ag-110m")
+def test_a_release_without_does_gets_computed_ones(mirror):
+    assert mirror.doe(K1 + "Ag-110m")["lab", "d"].rows() == [
+        ("LNE-LNHB", pytest.approx(5985 - 5980.8)),
+        ("PTB", pytest.approx(5974 - 5980.8)),
+    ]
+    (pair,) = mirror.equivalence("NPL", "NIST", family=K1 + "Co-60").to_dicts()
+    assert (pair["d"], pair["u"]) == pytest.approx((7058 - 7062, (10**2 + 18**2) ** 0.5))
+    with pytest.raises(NotFoundError, match="PTB has no DoE"):
+        mirror.doe(K1 + "Co-60", lab="PTB")
+
+
+def test_computed_does_are_those_that_the_bipm_publishes(mirror, store, reference_data, tmp_path):
+    text = (reference_data / "bipm-xml" / "Sr-85_database_FAIR.xml").read_text("utf-8")
+    bare = re.sub(r"(?s)<kc:degreesOfEquivalence>.*?</kc:degreesOfEquivalence>", "", text)
+    (tmp_path / "a.xml").write_text(bare, "utf-8")
+    store.ingest(tmp_path / "a.xml")
+    both = store.doe(K1 + "Sr-85").join(mirror.doe(K1 + "Sr-85"), on="lab")
+    assert both["origin"].to_list() == ["computed"] * 4
+    for name in ("d", "expanded_u"):
+        # They are printed to 0.01 MBq.
+        assert both[name].to_list() == pytest.approx(both[f"{name}_right"].to_list(), abs=5.5)
+
+
+def test_a_history_has_the_year_of_each_submission(mirror):
+    years = dict(mirror.history("NIST")["comparison", "date_shown"].rows())
+    assert (years[K1 + "Co-60"], years[K1 + "Ba-133"]) == ("2020", "2019")
 
 
 def test_the_doubts_about_releases(mirror):
@@ -177,6 +202,7 @@ def test_the_audit_compares_published_and_recomputed(mirror):
     assert len(linked) == 24
     assert set(linked.values()) <= {"agrees", "rounding"}
     assert statuses(K1 + "Tb-161", 2023)[None, "reference"] == "differs"
+    assert set(statuses(K1 + "Sn-113", 2022).values()) == {"not_checkable"}
     assert statuses(K1 + "Co-57", 2024)[None, "reference"] == "not_checkable"
 
 

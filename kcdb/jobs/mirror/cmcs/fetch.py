@@ -39,24 +39,60 @@ def _page(service: Service, area: str, number: int, folder: Path) -> Page:
     page = service.page(area, number)
     folder.mkdir(parents=True, exist_ok=True)
     path.write_bytes(page.content)
-    notes.note(f"Area {area}: fetched page {number + 1} of {max(page.pages, 1)}.")
+    notes.note(
+        "cmc-page-fetched",
+        "Area {area}: fetched page {page} of {pages}.",
+        area=area,
+        page=number + 1,
+        pages=max(page.pages, 1),
+    )
     return page
+
+
+def _say_what_is_odd(area: str, pages: list[Page], nameless: int) -> None:
+    if odd := sum(bool(claim["doubt"]) for page in pages for claim in page.claims):
+        notes.warn(
+            "cmc-claims-odd",
+            "Area {area}: {count} claims are read only in part. {$claims} says why, under doubt.",
+            area=area,
+            count=odd,
+        )
+    if nameless:
+        notes.warn(
+            "cmc-claims-nameless",
+            "Area {area}: {count} claims have no usable id, and are not stored.",
+            area=area,
+            count=nameless,
+        )
 
 
 def _fetch(service: Service, area: str, folder: Path) -> list[Page]:
     """Return all of an area's pages. Claims that come or go meanwhile shift them, so count."""
     for _ in range(_ATTEMPTS):
         pages = [first := _page(service, area, 0, folder)]
-        while len(pages) < first.pages and pages[-1].claims and pages[-1].total == first.total:
+        while len(pages) < first.pages and pages[-1].total == first.total:
+            if not (pages[-1].claims or pages[-1].nameless):
+                break
             pages.append(_page(service, area, len(pages), folder))
         ids = [claim["cmc_id"] for page in pages for claim in page.claims]
-        if len(ids) == len(set(ids)) == first.total == pages[-1].total:
+        nameless = sum(page.nameless for page in pages)
+        if len(ids) == len(set(ids)) == first.total - nameless and first.total == pages[-1].total:
+            _say_what_is_odd(area, pages, nameless)
             return pages
         shutil.rmtree(folder, ignore_errors=True)
-        notes.note(f"The pages of area {area} do not add up to its {first.total} claims.")
+        notes.note(
+            "cmc-pages-shifted",
+            "The pages of area {area} do not add up to its {total} claims.",
+            area=area,
+            total=first.total,
+        )
     raise KcdbError(
-        f"{service.url} gave pages of area {area} that do not add up, {_ATTEMPTS} times. No claim "
-        "was changed. Try again later, or with a larger --page-size."
+        "cmc-pages-inconsistent",
+        "{url} gave pages of area {area} that do not add up, {attempts} times. No claim "
+        "was changed. Try again later, or with a larger {--page-size}.",
+        url=service.url,
+        area=area,
+        attempts=_ATTEMPTS,
     )
 
 
@@ -79,7 +115,13 @@ def _store(connection: sa.Connection, area: str, pages: list[Page], url: str) ->
     if rows == old:
         return "unchanged"
     if not rows:
-        notes.warn(f"{url} has no claims in area {area}. The {len(old)} stored ones are kept.")
+        notes.warn(
+            "cmc-area-empty",
+            "{url} has no claims in area {area}. The {count} stored ones are kept.",
+            url=url,
+            area=area,
+            count=len(old),
+        )
         return "kept"
     keep_sources(connection, sorted(sources))
     connection.execute(fetched_cmc.delete().where(of_area))
@@ -93,7 +135,12 @@ def mirror_cmcs(
     given = [areas] if isinstance(areas, str) else areas
     wanted = list(dict.fromkeys(area.strip().upper() for area in given or AREAS))
     if unknown := [area for area in wanted if area not in AREAS]:
-        raise InputError(f"There is no area {unknown[0]!r}. The areas are {', '.join(AREAS)}.")
+        raise InputError(
+            "no-such-area",
+            "There is no area {area!r}. The areas are {areas}.",
+            area=unknown[0],
+            areas=list(AREAS),
+        )
     service = Service(url, page_size)
     run.refuse_newer(store)
     search = sha256(f"{service.url} {page_size}".encode())[:16]

@@ -1,6 +1,7 @@
 """Pages of CMC claims from the BIPM's API, through the msl-kcdb client."""
 
 import json
+import math
 import os
 import time
 from dataclasses import dataclass
@@ -17,7 +18,8 @@ try:
     from msl.kcdb.kcdb import Response
 except ImportError as missing:
     raise KcdbError(
-        "Fetching CMCs needs the msl-kcdb client: install kcdb's `cmcs` extra."
+        "cmcs-extra-missing",
+        "Fetching CMCs needs the msl-kcdb client: install kcdb's `cmcs` extra.",
     ) from missing
 
 # Seconds before each new try.
@@ -25,11 +27,11 @@ WAITS = (1.0, 2.0, 4.0, 8.0)
 _TIMEOUT = 120
 _PASSING = (408, 425, 429)
 # What the client raises on a reply that is not what it expects.
-_MALFORMED = (ValueError, KeyError, TypeError, AttributeError)
-_PHYSICS = (client.Physics, types.ResultsPhysics)
+_MALFORMED = (ValueError, KeyError, TypeError, AttributeError, OverflowError)
+_PHYSICS = (client.Physics, types.ResultPhysics)
 _DOMAINS: dict[str, tuple[Any, Any]] = {
-    "QM": (client.ChemistryBiology, types.ResultsChemistryBiology),
-    "RI": (client.Radiation, types.ResultsRadiation),
+    "QM": (client.ChemistryBiology, types.ResultChemistryBiology),
+    "RI": (client.Radiation, types.ResultRadiation),
 }
 
 
@@ -39,6 +41,7 @@ class Page:
     total: int
     pages: int
     claims: list[dict[str, Any]]
+    nameless: int  # claims without a number, which cannot be stored
 
 
 def _text(*parts: object, between: str = "; ") -> str | None:
@@ -46,9 +49,15 @@ def _text(*parts: object, between: str = "; ") -> str | None:
     return joined.replace("\0", "").encode("utf-8", "replace").decode() or None
 
 
+def _number(given: Any) -> float | None:
+    if given is not None and not math.isfinite(float(given)):
+        raise ValueError(given)
+    return None if given is None else float(given)
+
+
 def _limits(name: str, limits: types.ResultUnit | None) -> dict[str, Any]:
     ends = (limits.lower_limit, limits.upper_limit) if limits else (None, None)
-    low, high = (None if end is None else float(end) for end in ends)
+    low, high = map(_number, ends)
     return {f"{name}_from": low, f"{name}_to": high, f"{name}_unit": _text(limits and limits.unit)}
 
 
@@ -77,8 +86,8 @@ def _row(claim: types.ResultCommon) -> dict[str, Any]:
         **_limits("range", claim.cmc),
         **_limits("claim", claim.cmc_uncertainty),
         "is_relative": mode and mode is types.AbsoluteRelative.RELATIVE,
-        "k": None if claim.coverage_factor is None else float(claim.coverage_factor),
-        "formula": formula and _text(formula.equation, formula.equation_comment),
+        "k": _number(claim.coverage_factor),
+        "formula": _text(formula.equation, formula.equation_comment) if formula else None,
         # A claim without a table may still carry an empty one.
         "uncertainty_table": _text(table.table_contents or table.table_name)
         if table and (table.table_rows or table.table_name)
@@ -88,14 +97,33 @@ def _row(claim: types.ResultCommon) -> dict[str, Any]:
     }
 
 
+def _claim(area: str, fields: Any) -> dict[str, Any] | None:
+    """Return a claim with all that can be read of it, or None if it has no number."""
+
+    def read(given: Any) -> dict[str, Any] | None:
+        try:
+            row = _row(_DOMAINS.get(area, _PHYSICS)[1](given))
+        except _MALFORMED:
+            return None
+        return row | {"doubt": None} if abs(row["cmc_id"]) < 2**31 else None
+
+    if (whole := read(fields)) or not isinstance(fields, dict):
+        return whole
+    odd = [name for name in fields if not read({"id": fields.get("id"), name: fields[name]})]
+    rest = read({name: fields[name] for name in fields if name not in odd})
+    return rest and rest | {"doubt": f"the claim's {_text(*odd, between=', ')} cannot be read"}
+
+
 def parse_page(area: str, content: bytes) -> Page | None:
     """Return the page that the service sent, or None if this is something else."""
     try:
-        found = _DOMAINS.get(area, _PHYSICS)[1](json.loads(content))
-        claims = [_row(claim) for claim in found.data]
-        return Page(content, int(found.total_elements), int(found.total_pages), claims)
+        reply = json.loads(content)
+        found, given = types.Results(reply), list(reply.get("data") or [])
+        claims = [row for fields in given if (row := _claim(area, fields))]
+        total, pages = int(found.total_elements), int(found.total_pages)
     except _MALFORMED:
         return None
+    return Page(content, total, pages, claims, len(given) - len(claims))
 
 
 class Service:
@@ -110,11 +138,16 @@ class Service:
             sound = False
         if not sound or not self.url.isascii() or " " in self.url:
             raise InputError(
-                "The address in --url or KCDB_CMC_URL must be as https://HOST/PATH, with no "
-                "user name or query."
+                "cmc-address",
+                "The address in {--url} or KCDB_CMC_URL must be as https://HOST/PATH, with no "
+                "user name or query.",
             )
         if not 1 <= page_size <= client.Physics.MAX_PAGE_SIZE:
-            raise InputError(f"--page-size must be from 1 to {client.Physics.MAX_PAGE_SIZE}.")
+            raise InputError(
+                "cmc-page-size",
+                "{--page-size} must be from 1 to {most}.",
+                most=client.Physics.MAX_PAGE_SIZE,
+            )
         self.page_size = page_size
 
     def _ask(self, area: str, number: int) -> Response:
@@ -154,10 +187,20 @@ class Service:
                     break
             if wait is not None:
                 notes.note(
-                    f"Page {number + 1} of area {area}: {cause}. Trying again in {wait:g} s."
+                    "cmc-page-retried",
+                    "Page {page} of area {area}: {cause}. Trying again in {wait:g} s.",
+                    page=number + 1,
+                    area=area,
+                    cause=cause,
+                    wait=wait,
                 )
                 time.sleep(wait)
         raise KcdbError(
-            f"{self.url} did not give page {number + 1} of area {area}: {cause}. No claim was "
-            "changed. Check the address, or run the command again to resume."
+            "cmc-page-failed",
+            "{url} did not give page {page} of area {area}: {cause}. No claim was "
+            "changed. Check the address, or run the command again to resume.",
+            url=self.url,
+            page=number + 1,
+            area=area,
+            cause=cause,
         )
