@@ -12,7 +12,7 @@ from kcdb.lake.snapshot import Snapshot
 _DOE = ["comparison", "artefact", "point", "lab", "run", "basis"]
 _SIDES = ["comparison", "artefact", "point", "lab", "run"]
 _PAIR = [f"{name}_{side}" for name in _SIDES for side in "ab"]
-_FIGURES = ["d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en", "equivalent"]
+_NUMBERS = ["d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en", "equivalent"]
 # As a fraction of U. A link cancels a change in its own reference value only to within rounding.
 _NOISE = 1e-6
 # A root's own DoE is its linked one, so it is given once.
@@ -40,8 +40,11 @@ class _Change:
         for snapshot in (old, new):
             if found := snapshot.damaged_files():
                 raise DamagedError(
-                    f"Snapshot {snapshot.name} is damaged ({', '.join(found)}), so it cannot be "
-                    "compared. Name another; `kcdb runs` lists them."
+                    "diff-snapshot-damaged",
+                    "Snapshot {snapshot} is damaged ({files}), so it cannot be compared. "
+                    "Name another; {$snapshots} lists them.",
+                    snapshot=snapshot.name,
+                    files=list(found),
                 )
         both = old.whole("revision").join(new.whole("revision"), on="key", suffix="_now")
         self.names = dict(both.select("comparison", "comparison_now").rows())
@@ -77,11 +80,13 @@ class _Change:
         old = {self.names.get(name, name): held for name, held in _sources(self.old).items()}
         new = _sources(self.new)
         causes = {name: f"{name} is new" for name in new.keys() - old.keys()}
-        causes |= {name: f"{name} is gone" for name in old.keys() - new.keys()}
+        causes |= {name: f"{name} is withdrawn or gone" for name in old.keys() - new.keys()}
         for name in old.keys() & new.keys():
             (was, before), (now, after) = old[name], new[name]
             if files := sorted({file for file, _ in before ^ after}):
                 causes[name] = f"{name} revision {was} -> {now}: {', '.join(files)}"
+            elif was != now:
+                causes[name] = f"{name} revision {was} -> {now}: the same files"
         return causes
 
     def causes(self) -> dict[str, list[str]]:
@@ -120,13 +125,21 @@ class _Change:
 
     def remark(self) -> None:
         notes.note(
-            f"From snapshot {self.old.name} ({self.old.manifest.created_at}) "
-            f"to {self.new.name} ({self.new.manifest.created_at})."
+            "diff-between",
+            "From snapshot {old} ({old_time}) to {new} ({new_time}).",
+            old=self.old.name,
+            old_time=self.old.manifest.created_at,
+            new=self.new.name,
+            new_time=self.new.manifest.created_at,
         )
         for was, now in self.labs.items():
-            notes.note(f"{was} is now {now}.")
+            notes.note("diff-lab-renamed", "{was} is now {now}.", was=was, now=now)
         if stale := self.new.whole("member").filter("stale")["comparison"].to_list():
-            notes.warn(f"the results of {', '.join(stale)} are stale, so no change shows in them.")
+            notes.warn(
+                "diff-stale",
+                "The results of {comparisons} are stale, so no change shows in them.",
+                comparisons=stale,
+            )
 
     def comparison(self, text: str) -> str:
         try:
@@ -135,12 +148,12 @@ class _Change:
             return str(find_comparison(self.old, text)["comparison"])
 
     def side_by_side(self, sql: str, keys: list[str], order: list[str]) -> pl.DataFrame:
-        """Return what a query gives on either snapshot, with the old figures as ``old_*``."""
+        """Return what a query gives on either snapshot, with the old numbers as ``old_*``."""
         old, new = (
-            self.new.select(sql, {"source": rows}).select(*keys, *order, *_FIGURES)
+            self.new.select(sql, {"source": rows}).select(*keys, *order, *_NUMBERS)
             for rows in self.degrees()
         )
-        old = old.rename({name: f"old_{name}" for name in (*order, *_FIGURES)})
+        old = old.rename({name: f"old_{name}" for name in (*order, *_NUMBERS)})
         rows = old.join(new, on=keys, how="full", coalesce=True, nulls_equal=True)
         return rows.with_columns(pl.coalesce(name, f"old_{name}") for name in order)
 
@@ -156,7 +169,7 @@ def _differs() -> pl.Expr:
 
 
 def _shown(rows: pl.DataFrame, *first: str) -> pl.DataFrame:
-    return rows.select(*first, *(f"old_{name}" for name in _FIGURES), *_FIGURES)
+    return rows.select(*first, *(f"old_{name}" for name in _NUMBERS), *_NUMBERS)
 
 
 def degrees(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.DataFrame:
@@ -180,7 +193,7 @@ def degrees(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.D
 
 
 def pairs(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.DataFrame:
-    """Return each pair of labs whose verdict of equivalence has turned."""
+    """Return each pair of labs whose verdict of equivalence has changed."""
     change = _Change(old, new)
     change.remark()
     rows = change.side_by_side(_PAIRS, _PAIR, ["family", "point", "point_id_a"])

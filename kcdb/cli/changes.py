@@ -1,25 +1,42 @@
-"""The commands that fill a store: demo and ingest."""
+"""The commands that fill and correct a store."""
 
 import shlex
 import sys
+from contextlib import suppress
 from importlib.resources import files
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kcdb.cli import application
-from kcdb.cli.common import Format, FormatOption, emit, open_store, say
+from kcdb import notes
+from kcdb.cli.common import (
+    Format,
+    FormatOption,
+    argument,
+    emit,
+    open_store,
+    run_command,
+    say,
+)
 from kcdb.errors import IngestError, InputError
+from kcdb.vocabulary.parameters import SHARED
+
+if TYPE_CHECKING:
+    from kcdb.store import Store
 
 app = typer.Typer()
 
 _MANY = 50
+ComparisonArgument = Annotated[str, argument(SHARED["comparison"])]
+ReasonOption = Annotated[
+    str | None, typer.Option(metavar="TEXT", help="Why. `kcdb revisions` shows it later.")
+]
 
 
 @app.command()
 def demo(context: typer.Context) -> None:
-    """Ingest the bundled comparisons and show what can be asked. Safe to repeat."""
+    """Store the bundled comparisons and show example questions."""
     catalog = files("kcdb.catalog")
     store = open_store(context)
     rows = store.ingest(str(catalog))
@@ -27,8 +44,7 @@ def demo(context: typer.Context) -> None:
     for line in (catalog / "tour.txt").read_text("utf-8").splitlines():
         if line.startswith("kcdb "):
             print(f"$ {line}")
-            words = ["--store", str(store.path), *shlex.split(line)[1:]]
-            application(words[2])(words, standalone_mode=False)
+            run_command(context, shlex.split(line)[1:])
         else:
             print(line)
         sys.stdout.flush()
@@ -46,23 +62,34 @@ def ingest(
     ],
     recompute: Annotated[bool, typer.Option(help="Publish a snapshot afterwards.")] = True,
     dry_run: Annotated[
-        bool, typer.Option("--dry-run", help="Check all and show the results; store nothing.")
+        bool,
+        typer.Option(
+            "--dry-run", help="Check the files and show the results as read; store nothing."
+        ),
     ] = False,
     all_or_nothing: Annotated[
         bool, typer.Option("--all-or-nothing", help="Store none if one fails.")
     ] = False,
+    reread: Annotated[
+        bool,
+        typer.Option("--reread", help="Store unchanged files again, as this kcdb reads them."),
+    ] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Store comparisons, in one transaction. One that fails is left out and reported.
+    """Store comparisons from recipes or the BIPM's XML.
+
+    One that fails is left out and reported, and the others are stored.
 
     Example: kcdb ingest reports/
     """
     store, failures = open_store(context), []
     try:
         if dry_run:
-            rows = store.preview(*paths)
+            rows = store.preview(*paths, reread=reread)
         else:
-            rows = store.ingest(*paths, recompute=recompute, all_or_nothing=all_or_nothing)
+            rows = store.ingest(
+                *paths, recompute=recompute, all_or_nothing=all_or_nothing, reread=reread
+            )
     except IngestError as error:
         rows, failures = error.rows, error.failures
     if form is Format.TABLE and rows.height > _MANY and not dry_run:
@@ -74,6 +101,83 @@ def ingest(
     elif rows.height and not recompute:
         say("Queries show these comparisons after `kcdb recompute`.")
     if failures:
-        count = f"\n{len(failures)} failed; see above." if len(failures) > 1 else ""
-        kept = "" if rows.height or dry_run else "\nNothing was stored."
-        raise InputError("\nError: ".join(failures) + count + kept)
+        lines = ["\nError: ".join(failures)]
+        lines += [f"{len(failures)} failed; see above."] * (len(failures) > 1)
+        lines += ["Nothing was stored."] * (not rows.height and not dry_run)
+        raise InputError("ingest-failed", "{failures}", failures="\n".join(lines))
+
+
+@app.command()
+def revisions(
+    context: typer.Context, comparison: ComparisonArgument, form: FormatOption = Format.TABLE
+) -> None:
+    """List a comparison's revisions: when, from where and by whom.
+
+    Example: kcdb revisions CCM.P-K1.c
+    """
+    rows = open_store(context).revisions(comparison)
+    shown = rows.drop("comparison", "digest", "host")
+    emit(rows, form, [one.name for one in shown if one.null_count() < rows.height])
+
+
+@app.command()
+def restore(
+    context: typer.Context,
+    comparison: ComparisonArgument,
+    revision: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="The revision. Leave it out to undo a withdrawal."),
+    ] = None,
+    reason: ReasonOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Make an earlier revision current, as a new revision.
+
+    Example: kcdb restore CCM.P-K1.c --revision 1
+    """
+    emit(open_store(context).restore(comparison, revision, reason=reason), form)
+
+
+def _confirm_purge(store: "Store", comparison: str) -> None:
+    held = store.revisions(comparison)["status"] != "purged"
+    snapshots = store.snapshots(comparison=comparison)["snapshot", "protected"].rows()
+    notes.warn(
+        "purge-deletes",
+        "This deletes {comparison} for good, with its revisions ({count}) and its files. "
+        "These snapshots hold it, and are deleted whole: {snapshots}.",
+        comparison=comparison,
+        count=held.sum(),
+        snapshots=[f"{int(name)}{' (protected)' * kept}" for name, kept in snapshots] or "none",
+    )
+    with suppress(typer.Abort):
+        if typer.confirm("Purge it?", err=True):
+            return
+    raise InputError(
+        "purge-not-confirmed", "Nothing was changed. To purge, answer y or give {--yes}."
+    )
+
+
+@app.command()
+def withdraw(
+    context: typer.Context,
+    comparison: ComparisonArgument,
+    purge: Annotated[
+        bool,
+        typer.Option(
+            "--purge", help="Also delete its revisions, its files and the snapshots that hold it."
+        ),
+    ] = False,
+    yes: Annotated[bool, typer.Option("--yes", "-y", help="Purge without asking.")] = False,
+    reason: ReasonOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Take a comparison out of all answers.
+
+    Comparisons that are linked to it then wait. `kcdb restore` undoes it, unless it is purged.
+
+    Example: kcdb withdraw EUROMET.M.P-K2 --reason "still in Draft A"
+    """
+    store = open_store(context)
+    if purge and not yes:
+        _confirm_purge(store, comparison)
+    emit(store.withdraw(comparison, purge=purge, reason=reason), form)

@@ -1,6 +1,5 @@
 """The ``mirror`` commands."""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -18,10 +17,12 @@ app.add_typer(mirror, name="mirror")
 @mirror.command()
 def export(
     context: typer.Context,
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A new or an empty folder.")],
+    folder: Annotated[
+        str, typer.Argument(metavar="DIR", help="A new or an empty folder, or s3://BUCKET/PREFIX.")
+    ],
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Write a bundle. It is a full backup, which plain DuckDB or Polars can query.
+    """Write a bundle: a full backup, which DuckDB can query.
 
     Example: kcdb mirror export backup/
     """
@@ -30,12 +31,14 @@ def export(
 
 
 @mirror.command("import")
-def restore(
+def import_bundle(
     context: typer.Context,
-    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A bundle.")],
+    folder: Annotated[
+        str, typer.Argument(metavar="DIR", help="A bundle's folder, or s3://BUCKET/PREFIX.")
+    ],
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Restore a bundle into a new store or an empty database. All revisions come back.
+    """Restore a bundle into a new store or an empty database.
 
     Example: kcdb --store restored mirror import backup/
     """
@@ -48,12 +51,14 @@ def pull(
     url: Annotated[
         str | None,
         typer.Argument(
-            metavar="URL", help="A kcdb server. By default, the one that was last pulled."
+            metavar="URL", help="A kcdb server, or s3://BUCKET/PREFIX. By default, the last one."
         ),
     ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Copy another server's results, fetching only changed files. Its token is KCDB_PULL_TOKEN.
+    """Copy another store's results, fetching only changed files.
+
+    Give a server's token in KCDB_PULL_TOKEN.
 
     Example: kcdb --store copy mirror pull http://127.0.0.1:8000
     """

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 app = typer.Typer()
 
 _MANY = 50
+_PASSING = ("ok", "behind", "stale")
 _CHANGED = "old_d old_expanded_u d expanded_u unit old_en en"
 SchedulerOption = Annotated[
     str | None,
@@ -26,22 +27,24 @@ def report_families(rows: "pl.DataFrame", form: Format) -> None:
     if form is Format.TABLE and rows.height > _MANY:
         emit(rows.group_by("status").len("families").sort("status"), form)
     else:
-        emit(rows, form, rows.columns)
+        emit(rows, form, rows.drop("code").columns)
     if failed := rows.filter(status="failed")["message"].to_list():
         raise KcdbError(
-            "\nError: ".join(failed)
-            + "\nA failed family keeps its last good results, marked stale. The rest are published."
+            "families-failed",
+            "{failures}\nA failed family keeps its last good results, marked stale. "
+            "The other families are published.",
+            failures="\nError: ".join(failed),
         )
 
 
 @app.command()
 def recompute(
     context: typer.Context,
-    full: Annotated[bool, typer.Option("--full", help="Redo unchanged families too.")] = False,
+    full: Annotated[bool, typer.Option("--full", help="Compute unchanged families too.")] = False,
     scheduler: SchedulerOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Publish a snapshot, redoing the families that changed.
+    """Compute the families that changed, and publish a snapshot.
 
     Example: kcdb recompute --full
     """
@@ -49,16 +52,20 @@ def recompute(
 
 
 @app.command()
-def runs(
+def keep(
     context: typer.Context,
-    last: Annotated[int | None, typer.Option(metavar="N", help="Only the last N runs.")] = None,
+    snapshot: Annotated[
+        str | None,
+        typer.Argument(metavar="N", help="A snapshot's number. By default, the newest."),
+    ] = None,
+    undo: Annotated[bool, typer.Option("--undo", help="Let it be pruned again.")] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """List recomputes, pulls and imports, with their snapshots.
+    """Protect a snapshot from pruning, so that it can be cited.
 
-    Example: kcdb runs --last 5
+    Example: kcdb keep 12
     """
-    rows = open_store(context).runs(last=last)
+    rows = open_store(context).keep(snapshot, undo=undo)
     emit(rows, form, rows.columns)
 
 
@@ -67,7 +74,7 @@ def diff(
     context: typer.Context,
     old: Annotated[
         str | None,
-        typer.Argument(metavar="OLD", help="A snapshot's number. By default, the last but one."),
+        typer.Argument(metavar="OLD", help="A snapshot's number. By default, the one before NEW."),
     ] = None,
     new: Annotated[
         str | None, typer.Argument(metavar="NEW", help="By default, the newest.")
@@ -76,11 +83,11 @@ def diff(
         str | None, typer.Option(metavar="ID", help="Only this comparison.")
     ] = None,
     pairs: Annotated[
-        bool, typer.Option("--pairs", help="Show the pairs of labs whose verdict turned.")
+        bool, typer.Option("--pairs", help="Show the pairs of labs whose verdict changed.")
     ] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Show which DoEs and verdicts changed between snapshots. Each row names the source.
+    """Show which DoEs and verdicts changed, and from which files.
 
     Example: kcdb diff 1 2 --pairs
     """
@@ -96,23 +103,38 @@ def diff(
         columns.insert(columns.index("d"), "old_unit")
     if rows.height or form is not Format.TABLE:
         emit(rows, form, columns)
-    turned = (rows["equivalent"] != rows["old_equivalent"]).sum()
+    changed = (rows["equivalent"] != rows["old_equivalent"]).sum()
     if pairs:
-        say(f"Pairs whose verdict turned: {turned}.")
+        say(f"Pairs whose verdict changed: {changed}.")
     else:
-        say(f"DoEs that changed: {rows.height}. Verdicts that turned: {turned}.")
+        say(f"DoEs that changed: {rows.height}. Verdicts that changed: {changed}.")
 
 
 @app.command()
 def verify(context: typer.Context, form: FormatOption = Format.TABLE) -> None:
-    """Check the snapshot's files and the record. Exits with 1 if something is damaged.
+    """Check the snapshots' files and the record.
+
+    It exits with 1 if something is damaged, or if the record is another one or cannot be reached.
 
     Example: kcdb verify
     """
     rows = open_store(context).verify()
-    emit(rows, form)
-    if damaged := rows.filter(status="damaged")["part"].unique(maintain_order=True).to_list():
-        raise KcdbError(f"The store's {' and '.join(damaged)} did not pass.")
+    emit(rows, form, rows.drop("code").columns)
+    found = rows["part", "status"].unique(maintain_order=True).rows()
+    if faults := [f"{part} {status}" for part, status in found if status not in _PASSING]:
+        raise KcdbError("verify-failed", "The store did not pass: {faults}.", faults=faults)
+
+
+@app.command()
+def accept(context: typer.Context, form: FormatOption = Format.TABLE) -> None:
+    """Accept another or an older record, and publish its results.
+
+    A store refuses a record that lacks a change which it has seen. Use this when that is
+    intended, as after restoring the database from a backup.
+
+    Example: kcdb accept
+    """
+    report_families(open_store(context).accept(), form)
 
 
 @app.command()
@@ -132,7 +154,7 @@ def schedule(
     ] = False,
     scheduler: SchedulerOption = None,
 ) -> None:
-    """Ingest folders and recompute on a timetable. In a pulled store, pull instead.
+    """Ingest and recompute at set times; in a copy, pull.
 
     Example: kcdb schedule 15m --watch incoming/
     """
@@ -141,7 +163,9 @@ def schedule(
     from kcdb.store.upkeep import Upkeep
 
     if once == (when is not None):
-        raise InputError('Give either a time, such as 15m or "0 3 * * *", or --once.')
+        raise InputError(
+            "when-or-once", 'Give either a time, such as 15m or "0 3 * * *", or {--once}.'
+        )
     times = None if when is None else timetable(when)
     job = Upkeep(open_store(context), watch or [], scheduler)
     job.check()

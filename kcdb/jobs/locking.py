@@ -7,8 +7,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from kcdb import notes
 from kcdb.errors import InputError, KcdbError
+from kcdb.record.waiting import say_waiting, seconds_to_wait, waited_too_long
 
 
 def _acquired(lock: FileLock) -> bool:
@@ -25,19 +25,29 @@ def exclusive(store: Path, while_waiting: Callable[[], None] = lambda: None) -> 
 
     A thread that holds the lock may take it again. ``while_waiting`` ends the wait if it raises.
     """
+    deadline = time.monotonic() + seconds_to_wait()
     try:
         store.mkdir(parents=True, exist_ok=True)
         lock = FileLock(store.resolve() / "lock", is_singleton=True)
         if not _acquired(lock):
-            notes.note(f"Another job is changing {store}; waiting for it.")
+            say_waiting(store)
             while not _acquired(lock):
                 while_waiting()
+                if time.monotonic() >= deadline:
+                    raise waited_too_long(store)
                 time.sleep(0.05)
     except (FileExistsError, NotADirectoryError):
-        raise InputError(f"{store} is not a folder. Give --store a folder's name.") from None
+        raise InputError(
+            "store-not-a-folder",
+            "{store} is not a folder. Give {--store} a folder's name.",
+            store=store,
+        ) from None
     except OSError as error:
         raise KcdbError(
-            f"{store} cannot be changed: {error.strerror}. Nothing was changed."
+            "store-not-writable",
+            "{store} cannot be changed: {why}. Nothing was changed.",
+            store=store,
+            why=error.strerror,
         ) from error
     try:
         yield

@@ -1,24 +1,36 @@
-"""Check a store's snapshot and its record, changing neither."""
+"""Check a store's snapshots and its record, changing neither."""
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
 import polars as pl
 import sqlalchemy as sa
 
+from kcdb import progress
 from kcdb.errors import InputError, KcdbError
+from kcdb.jobs import identity
 from kcdb.jobs.mirror import record_dump
 from kcdb.jobs.recompute import plan
 from kcdb.lake import retention
 from kcdb.lake.manifest import DamagedError
 from kcdb.lake.snapshot import Snapshot, remedy, snapshot_folders
-from kcdb.record.database import transaction
+from kcdb.messages import Message, as_message
+from kcdb.record.database import may_exist
 from kcdb.record.reading import Current
 from kcdb.record.schema import metadata
 from kcdb.record.writing import sha256
 
-Row = tuple[str, str, str]
-_RESTORE = "Restore the store from a bundle, with `kcdb mirror import`."
+Row = tuple[str, str, Message]
+# The status of a record that could not be checked, by the error's code. Any other is damage.
+_STATUSES = {
+    "record-unreachable": "unreachable",
+    "lock-timeout": "unreachable",
+    "psycopg-missing": "unreachable",
+    "record-changed-while-read": "unreachable",
+    "record-mismatch": "mismatch",
+    "record-in-postgresql": "mismatch",
+}
 
 
 def is_behind(snapshot: Snapshot, connection: sa.Connection) -> bool:
@@ -26,26 +38,56 @@ def is_behind(snapshot: Snapshot, connection: sa.Connection) -> bool:
     return snapshot.manifest.inputs != plan.record_fingerprint(Current(connection), free)
 
 
-def _files(snapshot: Snapshot) -> Iterator[Row]:
+def _files(snapshot: Snapshot, advice: str) -> Iterator[Row]:
     found = snapshot.damaged_files()
     for name, fault in found.items():
-        yield "snapshot", "damaged", f"{snapshot.folder / name} {fault}. {remedy(snapshot.folder)}"
+        path = snapshot.folder / name
+        said = Message(
+            "file-damaged", "{path} {fault}. {advice}", path=path, fault=fault, advice=advice
+        )
+        yield "snapshot", "damaged", said
     if not found:
-        count = len(snapshot.manifest.files)
-        yield "snapshot", "ok", f"The {count} files of {snapshot.name} match their checksums."
-        for message in snapshot.whole("family").filter(status="failed")["message"]:
-            yield "results", "stale", message
+        said = Message(
+            "snapshot-ok",
+            "The {count} files of {snapshot} match their checksums.",
+            count=len(snapshot.manifest.files),
+            snapshot=snapshot.name,
+        )
+        yield "snapshot", "ok", said
 
 
-def _record(connection: sa.Connection) -> Iterator[Row]:
+def _protected(store: Path) -> Iterator[Row]:
+    advice = Message(
+        "protected-damaged",
+        "It cannot be rebuilt: copy it from a backup, or let it go with {$keep}.",
+    )
+    for folder in snapshot_folders(store)[:-1]:
+        if (folder / retention.PROTECTED_FILE).exists():
+            try:
+                with retention.reading(store, folder) as snapshot:
+                    yield from _files(snapshot, advice)
+            except DamagedError as error:
+                yield "snapshot", "damaged", error.message
+
+
+def _damage(finding: str) -> Row:
+    said = Message(
+        "record-damaged",
+        "{finding}. Restore the store from a bundle, with {$mirror import}.",
+        finding=finding,
+    )
+    return "record", "damaged", said
+
+
+def _contents(connection: sa.Connection) -> Iterator[Row]:
     if connection.dialect.name == "sqlite":
-        said = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar_one()
-        if said == "ok" and (
+        found = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar_one()
+        if found == "ok" and (
             orphan := connection.exec_driver_sql("PRAGMA foreign_key_check").first()
         ):
-            said = f"a row of {orphan[0]} lacks its {orphan[2]}"
-        if said != "ok":
-            yield "record", "damaged", f"SQLite finds: {' '.join(said.split())}. {_RESTORE}"
+            found = f"a row of {orphan[0]} lacks its {orphan[2]}"
+        if found != "ok":
+            yield _damage(f"SQLite finds: {' '.join(found.split())}")
             return
     count, bad = 0, []
     for table in filter(record_dump.holds_files, metadata.sorted_tables):
@@ -53,42 +95,44 @@ def _record(connection: sa.Connection) -> Iterator[Row]:
             count += 1
             bad += [name] * (sha256(content) != name)
     for name in bad:
-        yield "record", "damaged", f"The source {name} differs from its checksum. {_RESTORE}"
+        yield _damage(f"The source {name} differs from its checksum")
     if not bad:
-        yield "record", "ok", f"Its {count} source files match their checksums."
+        said = Message("record-ok", "Its {count} source files match their checksums.", count=count)
+        yield "record", "ok", said
 
 
-def _checks(snapshot: Snapshot | None, url: sa.URL | None) -> Iterator[Row]:
-    if snapshot:
-        yield from _files(snapshot)
-    behind = snapshot is None
-    if url:
-        try:
-            with transaction(url, only_reads=True) as connection:
-                yield from _record(connection)
-                behind = snapshot is None or is_behind(snapshot, connection)
-        except InputError:
+def _record(store: Path, url: sa.URL, snapshot: Snapshot | None) -> Iterator[Row]:
+    try:
+        with identity.checked(store, url) as connection:
+            yield from _contents(connection)
+            if snapshot is None or is_behind(snapshot, connection):
+                said = Message(
+                    "results-behind", "The record has changes that wait for {$recompute}."
+                )
+                yield "results", "behind", said
+    except KcdbError as error:
+        if isinstance(error, InputError) and not isinstance(error, identity.MismatchError):
             raise
-        except KcdbError as error:
-            yield "record", "damaged", str(error)
-    if behind and url:
-        yield "results", "behind", "The record has changes that wait for `kcdb recompute`."
+        yield "record", _STATUSES.get(error.code, "damaged"), error.message
 
 
 def verify(store: Path, url: sa.URL | None) -> pl.DataFrame:
-    """Return the findings. ``url`` is None if the store has no record."""
+    """Return the findings. ``url`` is None in a copy, which has no record."""
     rows: list[Row] = []
-    if url and not snapshot_folders(store):
-        rows += _checks(None, url)
-    else:
+    snapshot = None
+    with ExitStack() as stack, progress.working("Checking"):
+        has_record = url and (may_exist(url) or identity.Known.of(store).is_used)
         try:
-            with retention.reading(store) as snapshot:
-                rows += _checks(snapshot, url)
+            if snapshot_folders(store) or not has_record:
+                snapshot = stack.enter_context(retention.reading(store))
+                rows += _files(snapshot, remedy(snapshot.folder))
         except DamagedError as error:
-            rows += [("snapshot", "damaged", str(error)), *_checks(None, url)]
-        if not url and retention.followed(store) is None:
-            missing = (
-                f"{store} has none. If it is in PostgreSQL, set KCDB_DATABASE_URL. Else: {_RESTORE}"
-            )
-            rows.append(("record", "damaged", missing))
-    return pl.DataFrame(rows, schema=["part", "status", "message"], orient="row")
+            rows.append(("snapshot", "damaged", error.message))
+        if snapshot and rows[-1][1] == "ok":
+            failed = snapshot.whole("family").filter(status="failed")["message"]
+            rows += [("results", "stale", as_message(why)) for why in failed]
+        rows += _protected(store)
+        if url:
+            rows += _record(store, url, snapshot)
+    listed = [(part, status, str(said), said.code) for part, status, said in rows]
+    return pl.DataFrame(listed, schema=["part", "status", "message", "code"], orient="row")

@@ -75,11 +75,15 @@ def stamps_in(listed: Any, names: str) -> dict[str, Stamp]:
     }
 
 
-def refuse_newer_format(found: object, known: int, origin: str) -> None:
+def refuse_newer_format(found: object, known: int, address: object) -> None:
     if (version := _count(found, 2**31)) > known:
         raise InputError(
-            f"{origin} was written by a newer kcdb (format {version}; this one reads up to "
-            f"{known}). Upgrade kcdb. Nothing was changed."
+            "newer-format",
+            "{address} was written by a newer kcdb (format {version}; this one reads up to "
+            "{known}). Upgrade kcdb. Nothing was changed.",
+            address=address,
+            version=version,
+            known=known,
         )
 
 
@@ -119,7 +123,12 @@ class Manifest:
         except InputError:
             raise
         except (ValueError, TypeError, KeyError, RecursionError):
-            raise DamagedError(f"{origin} is not a sound manifest. {advice}") from None
+            raise DamagedError(
+                "bad-manifest",
+                "{address} is not a valid manifest. {advice}",
+                address=origin,
+                advice=advice,
+            ) from None
 
     def tables(self) -> dict[str, list[str]]:
         """Return each table's files."""

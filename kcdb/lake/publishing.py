@@ -20,6 +20,15 @@ _ROW_GROUP = 8192
 _CHUNK = 1 << 20
 
 
+def unwritable(path: Path, error: OSError) -> KcdbError:
+    return KcdbError(
+        "file-not-written",
+        "{path} cannot be written: {why}. Nothing was published.",
+        path=path,
+        why=error.strerror or error,
+    )
+
+
 def flush(folder: Path) -> None:
     """Make the names in a folder outlast a power cut."""
     if os.name != "nt":
@@ -56,9 +65,7 @@ class Folder:
                 file.flush()
                 os.fsync(file.fileno())
         except OSError as error:
-            raise KcdbError(
-                f"{path} cannot be written: {error.strerror or error}. Nothing was published."
-            ) from error
+            raise unwritable(path, error) from error
         self.files[name] = Stamp(size, digest.hexdigest())
         return self.files[name]
 
@@ -77,7 +84,7 @@ class Staged(Folder):
         self._store = store
 
     def reuse(self, name: str, file: Path, stamp: Stamp) -> None:
-        """Take in a sound file of an earlier snapshot, without copying it if that can be."""
+        """Take in an undamaged file of an earlier snapshot, without copying it if that can be."""
         try:
             os.link(file, self.folder / name)
         except OSError:
@@ -105,9 +112,7 @@ def staging(store: Path) -> Iterator[Staged]:
     try:
         staged.folder.mkdir(parents=True)
     except OSError as error:
-        raise KcdbError(
-            f"{staged.folder} cannot be written: {error.strerror}. Nothing was published."
-        ) from error
+        raise unwritable(staged.folder, error) from error
     try:
         yield staged
     finally:

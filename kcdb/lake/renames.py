@@ -2,6 +2,9 @@
 
 import polars as pl
 
+# The columns of a snapshot that hold a lab's current name. A test holds this to the schema.
+LAB_COLUMNS = ("lab", "other_lab")
+
 
 def renamed_labs(old: pl.DataFrame, new: pl.DataFrame) -> dict[str, str]:
     """Given two lab directories, map each lab that is gone to the one lab that has its name now."""
@@ -14,7 +17,5 @@ def renamed_labs(old: pl.DataFrame, new: pl.DataFrame) -> dict[str, str]:
 
 def with_names(frame: pl.DataFrame, names: dict[str, str]) -> pl.DataFrame:
     """Rename labs in every column that holds their current name."""
-    columns = [name for name in frame.columns if name == "lab" or name.endswith("_lab")]
-    return frame.with_columns(
-        pl.col(name).replace(names) for name in columns if names and frame.schema[name] == pl.String
-    )
+    columns = [name for name in LAB_COLUMNS if names and name in frame.columns]
+    return frame.with_columns(pl.col(name).replace(names) for name in columns)

@@ -3,18 +3,23 @@
 import os
 import shutil
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import BinaryIO
+
+import polars as pl
 
 from kcdb.errors import InputError, KcdbError, NotFoundError
 from kcdb.lake.leases import hold
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError
 from kcdb.lake.snapshot import SNAPSHOTS, Snapshot, origin_of, snapshot_folders
+from kcdb.vocabulary.columns import polars_schema
+from kcdb.vocabulary.names import name_key
 
 KEPT = 10
 # The origin of results that were imported, since they follow no server.
 FROM_BUNDLE = "a bundle without a record"
+# An empty file of this name, in a snapshot's folder, keeps it from pruning.
+PROTECTED_FILE = "protected"
 _PRUNED = ".pruned"
 
 
@@ -81,15 +86,50 @@ def reading(
             )
 
 
-def open_by_checksum(store: Path, sha256: str) -> tuple[BinaryIO, int] | None:
-    """Open the file with this checksum in any snapshot, and return it with its size."""
+def find_by_checksum(store: Path, sha256: str) -> tuple[Path, os.stat_result] | None:
+    """Find the file with this checksum in any snapshot."""
     for folder in reversed(snapshot_folders(store)):
         with suppress(KcdbError, FileNotFoundError), reading(store, folder) as snapshot:
             for name, stamp in snapshot.manifest.files.items():
                 if stamp.sha256 == sha256:
-                    size = (folder / name).stat().st_size
-                    return (folder / name).open("rb"), size
+                    return folder / name, (folder / name).stat()
     return None
+
+
+def listing(store: Path, comparison: str | None = None) -> pl.DataFrame:
+    """Return the snapshots, or those that hold a comparison. A damaged one has only its number."""
+    rows = []
+    for folder in snapshot_folders(store):
+        row: dict[str, object] = {"snapshot": folder.name}
+        row["protected"] = (folder / PROTECTED_FILE).exists()
+        with suppress(KcdbError), reading(store, folder) as snapshot:
+            keys, manifest = snapshot.whole("revision")["key"], snapshot.manifest
+            if comparison is not None and name_key(comparison) not in keys:
+                continue
+            row |= {"created_at": manifest.created_at, "digest": manifest.digest}
+            row["comparisons"] = len(keys)
+        rows.append(row)
+    schema = {**polars_schema("snapshot created_at protected"), "comparisons": pl.Int32()}
+    return pl.DataFrame(rows, schema={**schema, **polars_schema("digest")})
+
+
+def protect(store: Path, number: int | str, *, undo: bool = False) -> str:
+    """Keep a snapshot from pruning, or let it go again. Return its name."""
+    folder = numbered(store, number)
+    with _lease(folder):
+        try:
+            if undo:
+                (folder / PROTECTED_FILE).unlink(missing_ok=True)
+            else:
+                (folder / PROTECTED_FILE).touch()
+        except OSError as error:
+            raise KcdbError(
+                "snapshot-not-marked",
+                "{folder} cannot be changed: {why}.",
+                folder=folder,
+                why=error.strerror,
+            ) from error
+    return folder.name
 
 
 def refuse_newer(store: Path) -> None:
@@ -110,20 +150,23 @@ def kept_count() -> int:
     return int(text)
 
 
-def prune(store: Path, keep: int) -> None:
-    """Delete all but the newest snapshots. One that is being read is left for a later job.
-
-    The caller holds the store's lock.
-    """
-    pruned = store / SNAPSHOTS / _PRUNED
+def delete(folder: Path) -> bool:
+    """Delete a snapshot, unless it is protected or is being read. The caller holds the lock."""
+    pruned = folder.with_name(_PRUNED)
+    with suppress(OSError), ExitStack() as stack:
+        is_alone = True
+        if os.name != "nt" and (folder / MANIFEST_FILE).exists():
+            file = stack.enter_context((folder / MANIFEST_FILE).open("r+b"))
+            is_alone = hold(file, alone=True, wait=False)
+        if is_alone and not (folder / PROTECTED_FILE).exists():
+            # The rename takes it away whole, even if this process dies while deleting its files.
+            folder.rename(pruned)
     shutil.rmtree(pruned, ignore_errors=True)
+    return not folder.exists()
+
+
+def prune(store: Path, keep: int) -> None:
+    """Delete all but the newest snapshots. One that is being read is left for a later job."""
+    shutil.rmtree(store / SNAPSHOTS / _PRUNED, ignore_errors=True)
     for folder in snapshot_folders(store)[:-keep]:
-        # The rename takes it away whole, even if this process dies while deleting its files.
-        with suppress(OSError):
-            if os.name == "nt" or not (folder / MANIFEST_FILE).exists():
-                folder.rename(pruned)
-            else:
-                with (folder / MANIFEST_FILE).open("r+b") as file:
-                    if hold(file, alone=True, wait=False):
-                        folder.rename(pruned)
-        shutil.rmtree(pruned, ignore_errors=True)
+        delete(folder)

@@ -1,10 +1,12 @@
-"""The log of a store's runs. It lies beside the record, so that it can tell of a record's failure.
+"""The log of a store's jobs. It lies beside the record, so that it can tell of a record's failure.
 
-Each run has a file, with a line of JSON from its start and another from its end.
+Each job has a file, with a line of JSON from its start and another from its end. A server shows
+the log to its clients, so it holds no path, no address and no user's name.
 """
 
 import json
 import os
+import re
 import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -16,9 +18,10 @@ from typing import IO, Any
 import polars as pl
 
 from kcdb.errors import KcdbError
-from kcdb.lake import retention
+from kcdb.lake import purging, retention
 from kcdb.lake.leases import hold
 from kcdb.lake.snapshot import snapshot_folders
+from kcdb.messages import COMMAND_LINE, Message, spelling
 
 KEPT = 1000
 _RUNS = "runs"
@@ -32,7 +35,10 @@ _COLUMNS = {
     "families_computed": pl.Int32,
     "families_failed": pl.Int32,
     "message": pl.String,
+    "code": pl.String,
 }
+# The fields of a message that tell where something is, or quote a library that may do so.
+_PRIVATE = ("address", "cause")
 
 
 @dataclass
@@ -44,9 +50,33 @@ class Run:
     families_computed: int | None = None
     families_failed: int | None = None
     message: str | None = None
+    code: str | None = None
 
     def published(self, snapshot: str) -> None:
         self.status, self.snapshot = "published", snapshot
+
+
+def stored_text(message: Message) -> str:
+    """Return a message as logs and snapshots keep it: the same from every front end."""
+    with spelling(COMMAND_LINE):
+        return str(message.respelt()).encode(errors="replace").decode()
+
+
+def _private(message: Message) -> Iterator[str]:
+    for name, value in message.fields.items():
+        if isinstance(value, Message):
+            yield from _private(value)
+        elif value and (name in _PRIVATE or isinstance(value, Path)):
+            yield str(value).encode(errors="replace").decode()
+
+
+def _told(error: Exception) -> tuple[str, str]:
+    if not isinstance(error, KcdbError):
+        return "other", getattr(error, "strerror", None) or type(error).__name__
+    text = stored_text(error.message)
+    for value in sorted(_private(error.message), key=len, reverse=True):
+        text = re.sub(rf"(?<!\w){re.escape(value)}(?!\w)", "…", text)
+    return error.code, text
 
 
 def _files(store: Path) -> list[Path]:
@@ -76,7 +106,7 @@ def _add(file: IO[bytes], fields: dict[str, Any]) -> None:
 
 
 @contextmanager
-def running(store: Path, job: str) -> Iterator[Run]:
+def running(store: Path, job: str, *, purges: bool = False) -> Iterator[Run]:
     """Log a job that may publish a snapshot, and prune old ones. The caller holds the lock."""
     retention.refuse_newer(store)
     keep = retention.kept_count()
@@ -90,8 +120,7 @@ def running(store: Path, job: str) -> Iterator[Run]:
             yield run
         except Exception as error:
             run.status = "failed"
-            told = str(error) if isinstance(error, KcdbError | OSError) else repr(error)
-            run.message = told.encode(errors="replace").decode()
+            run.code, run.message = _told(error)
             raise
         except BaseException:
             run.status = "interrupted"
@@ -101,6 +130,16 @@ def running(store: Path, job: str) -> Iterator[Run]:
                 with suppress(OSError):
                     _add(file, asdict(run) | {"seconds": round(time.monotonic() - started, 2)})
     retention.prune(store, keep)
+    purging.delete_purged(store, protected_too=purges)
+
+
+def forget(store: Path, comparison: str) -> None:
+    """Remove the messages that name a comparison. The caller holds the lock."""
+    named = re.compile(rf"(?<![\w.-]){re.escape(comparison)}(?![.-]?\w)", re.IGNORECASE)
+    for path in _files(store):
+        row = _read(path, is_last=False)
+        if named.search(row.get("message") or ""):
+            path.write_text(json.dumps(row | {"message": None}) + "\n", "utf-8")
 
 
 def _read(path: Path, is_last: bool) -> dict[str, Any]:
@@ -110,11 +149,14 @@ def _read(path: Path, is_last: bool) -> dict[str, Any]:
         for line in file:
             with suppress(ValueError, TypeError):
                 row |= json.loads(line)
+    # kcdb 0.1.0 logged errors as they were, with the database's user and host.
+    if "code" not in row and "://" in str(row.get("message")):
+        row["message"] = "A database or a server failed."
     return row
 
 
 def listing(store: Path, last: int | None = None) -> pl.DataFrame:
-    """Return the runs, or the ``last`` so many, oldest first."""
+    """Return the jobs, or the ``last`` so many, oldest first."""
     rows, files = [], _files(store)
     for path in files[-last if last else 0 :]:
         with suppress(FileNotFoundError):
@@ -122,5 +164,8 @@ def listing(store: Path, last: int | None = None) -> pl.DataFrame:
     kept = [folder.name for folder in snapshot_folders(store)]
     frame = pl.DataFrame(rows, schema=_COLUMNS, strict=False)
     return frame.select(
-        pl.exclude("message"), kept=pl.col("snapshot").is_in(kept), message="message"
+        pl.exclude("message", "code"),
+        kept=pl.col("snapshot").is_in(kept),
+        message="message",
+        code="code",
     )

@@ -9,8 +9,8 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from kcdb import notes
 from kcdb.errors import InputError, KcdbError
+from kcdb.record.waiting import say_waiting, seconds_to_wait, waited_too_long
 
 # The newest migration. Taking it from the file names saves importing Alembic on every open.
 SCHEMA_VERSION = max(
@@ -19,7 +19,6 @@ SCHEMA_VERSION = max(
     if file.name[:4].isdecimal()
 )
 _PRAGMAS = (
-    "busy_timeout = 60000",
     "journal_mode = WAL",
     "foreign_keys = ON",
     "cache_size = -65536",
@@ -54,8 +53,9 @@ def record_url(store: Path, url: str | None = None) -> sa.URL:
         if parsed.drivername == "sqlite" and parsed.database not in (None, "", ":memory:"):
             return parsed
     raise InputError(
+        "bad-database-url",
         "KCDB_DATABASE_URL is not a PostgreSQL address. Unset it to use SQLite, or write it as "
-        "postgresql://USER@HOST/DATABASE, with %40 for an @ in a password."
+        "postgresql://USER@HOST/DATABASE, with %40 for an @ in a password.",
     )
 
 
@@ -64,6 +64,11 @@ def shown(url: sa.URL) -> str:
     if url.get_backend_name() == "sqlite":
         return str(url.database)
     return url.set(drivername="postgresql", query={}).render_as_string(hide_password=True)
+
+
+def may_exist(url: sa.URL) -> bool:
+    """Tell whether a record can be opened without creating a SQLite file."""
+    return url.get_backend_name() != "sqlite" or Path(str(url.database)).exists()
 
 
 def make_engine(url: sa.URL) -> sa.Engine:
@@ -75,7 +80,9 @@ def make_engine(url: sa.URL) -> sa.Engine:
             pool_reset_on_return=None,
         )
     except ImportError as error:
-        raise KcdbError("PostgreSQL needs psycopg: install kcdb's `postgres` extra.") from error
+        raise KcdbError(
+            "psycopg-missing", "PostgreSQL needs psycopg. Install kcdb's `postgres` extra."
+        ) from error
     sa.event.listen(
         engine, "connect", _prepare_sqlite if sqlite else _prepare_postgres, insert=True
     )
@@ -83,15 +90,20 @@ def make_engine(url: sa.URL) -> sa.Engine:
     return engine
 
 
+def _milliseconds() -> int:
+    # To PostgreSQL, 0 means no limit.
+    return max(round(seconds_to_wait() * 1000), 1)
+
+
 def _prepare_sqlite(connection: Any, _: object) -> None:
     # The driver's own transactions leave out DDL and reads, so kcdb begins them itself.
     connection.isolation_level = None
-    for pragma in _PRAGMAS:
+    for pragma in (f"busy_timeout = {_milliseconds()}", *_PRAGMAS):
         connection.execute(f"PRAGMA {pragma}")
 
 
 def _prepare_postgres(connection: Any, _: object) -> None:
-    connection.execute(_SESSION)
+    connection.execute(f"{_SESSION}; SET lock_timeout = {_milliseconds()}")
     connection.commit()
 
 
@@ -112,7 +124,7 @@ def _begin_postgres(connection: sa.Connection) -> None:
     # A stricter level would fix the writer's view before it waited, and hide what it waited for.
     run("SET TRANSACTION ISOLATION LEVEL READ COMMITTED")
     if not run(f"SELECT pg_try_advisory_xact_lock({WRITER_LOCK})").scalar():
-        notes.note(f"Another job is changing {shown(connection.engine.url)}; waiting for it.")
+        say_waiting(shown(connection.engine.url))
         run(f"SELECT pg_advisory_xact_lock({WRITER_LOCK})")
 
 
@@ -128,7 +140,11 @@ def _reachable(url: sa.URL, only_reads: bool) -> Iterator[sa.URL]:
     before = path.stat().st_mtime_ns
     yield url.set(database=path.as_uri(), query={"uri": "true", "immutable": "1"})
     if path.stat().st_mtime_ns != before:
-        raise KcdbError(f"{path} was changed while it was read without a lock. Try again.")
+        raise KcdbError(
+            "record-changed-while-read",
+            "{path} was changed while it was read without a lock. Try again.",
+            path=path,
+        )
 
 
 @contextmanager
@@ -151,10 +167,40 @@ def transaction(url: sa.URL, *, only_reads: bool = False) -> Iterator[sa.Connect
                     outcome = "The change was stored wholly or not at all; it is safe to repeat."
                 connection.commit()
         except (sa.exc.DBAPIError, engine.dialect.loaded_dbapi.Error) as error:
-            cause = str(getattr(error, "orig", error)).strip().partition("\n")[0].rstrip(".")
-            raise KcdbError(f"The record at {shown(url)} failed: {cause}. {outcome}") from error
+            raise _failure(url, getattr(error, "orig", error), outcome) from error
         finally:
             engine.dispose()
+
+
+def _failure(url: sa.URL, error: Any, outcome: str) -> KcdbError:
+    """Tell a record that is busy or out of reach from one that is faulty."""
+    cause = str(error).strip().partition("\n")[0].rstrip(".")
+    if url.get_backend_name() == "sqlite":
+        state = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+        busy, away = state == "SQLITE_BUSY", state in ("SQLITE_CANTOPEN", "SQLITE_PERM")
+    else:
+        # No state means no answer. The classes are connection, login, database, resources,
+        # and an operator's intervention; the last is a missing privilege.
+        state = error.sqlstate or "08"
+        busy, away = state == "55P03", state.startswith(("08", "28", "3D", "53", "57", "42501"))
+    if busy:
+        return waited_too_long(shown(url))
+    if away:
+        return KcdbError(
+            "record-unreachable",
+            "The record at {address} cannot be reached: {cause}. {outcome} "
+            "Check the database and KCDB_DATABASE_URL, and try again.",
+            address=shown(url),
+            cause=cause,
+            outcome=outcome,
+        )
+    return KcdbError(
+        "record-failed",
+        "The record at {address} failed: {cause}. {outcome}",
+        address=shown(url),
+        cause=cause,
+        outcome=outcome,
+    )
 
 
 def schema_version(connection: sa.Connection) -> str | None:
@@ -168,5 +214,5 @@ def _bring_up_to_date(engine: sa.Engine, version: str | None) -> None:
     from kcdb.record import migrate
 
     if version is not None:
-        migrate.refuse_newer(version, f"The record at {shown(engine.url)}")
+        migrate.refuse_newer(version, shown(engine.url))
     migrate.upgrade(engine, SCHEMA_VERSION)

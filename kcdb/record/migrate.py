@@ -27,11 +27,15 @@ def known_versions() -> list[str]:
     return [step.revision for step in ScriptDirectory.from_config(config()).walk_revisions()]
 
 
-def refuse_newer(version: str, origin: str) -> None:
+def refuse_newer(version: str, address: object) -> None:
     if version not in (known := known_versions()):
         raise InputError(
-            f"{origin} was written by a newer kcdb (schema {version}; this one knows up to "
-            f"{known[0]}). Upgrade kcdb. Nothing was changed."
+            "newer-schema",
+            "The record at {address} was written by a newer kcdb (schema {version}; this one "
+            "knows up to {known}). Upgrade kcdb. Nothing was changed.",
+            address=address,
+            version=version,
+            known=known[0],
         )
 
 
@@ -47,7 +51,10 @@ def migrating(engine: sa.Engine) -> Iterator[sa.Connection]:
         with connection.begin():
             yield connection
             if sqlite and connection.exec_driver_sql("PRAGMA foreign_key_check").first():
-                raise KcdbError("Migrating the record would break its keys. Nothing was changed.")
+                raise KcdbError(
+                    "migration-breaks-keys",
+                    "Migrating the record would break its keys. Nothing was changed.",
+                )
 
 
 def upgrade(engine: sa.Engine, version: str = "head") -> None:

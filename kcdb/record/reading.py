@@ -6,11 +6,11 @@ from functools import cached_property
 import polars as pl
 import sqlalchemy as sa
 
+from kcdb.record import history
 from kcdb.record.fetching import read_table
-from kcdb.record.schema import core, methods, results, revision_tables
+from kcdb.record.labs import LabNames
+from kcdb.record.schema import core, metadata, methods, results, revision_tables
 from kcdb.record.schema.base import holds_lab, snapshot_name
-from kcdb.vocabulary.labs import Lab, LabName, resolve
-from kcdb.vocabulary.names import name_key
 
 _ANALYSED = (
     core.revision,
@@ -23,8 +23,24 @@ _ANALYSED = (
 )
 
 
+def is_empty(connection: sa.Connection) -> bool:
+    firsts = (
+        sa.select(sa.literal(1)).select_from(table).limit(1) for table in metadata.sorted_tables
+    )
+    return not any(connection.scalar(first) for first in firsts)
+
+
+def _named(column: str, names: pl.DataFrame) -> pl.Expr:
+    """Return a column of ids as names, given a frame of both."""
+    ids, texts = names.get_columns()
+    if names.is_empty():
+        # With nothing to replace, Polars would keep the type of the ids.
+        return pl.col(column).cast(pl.String)
+    return pl.col(column).replace_strict(ids, texts, return_dtype=pl.String)
+
+
 class Current:
-    """The current revision of every comparison, as one transaction sees them."""
+    """The current revision of each comparison that is not withdrawn, as one transaction sees it."""
 
     def __init__(self, connection: sa.Connection) -> None:
         self._connection = connection
@@ -34,6 +50,10 @@ class Current:
             .with_columns(comparison="identifier")
             .sort("comparison")
         )
+        if gone := history.withdrawals(connection):
+            rows = self.revisions["key", "number"].rows()
+            stays = [(history.key_sha256(key), number) not in gone for key, number in rows]
+            self.revisions = self.revisions.filter(pl.Series(stays, dtype=pl.Boolean))
 
     def _all(self, table: sa.Table) -> pl.DataFrame:
         ids = self.revisions.select("revision_id", "comparison")
@@ -55,46 +75,14 @@ class Current:
         return dict(zip(self.revisions["comparison"], sizes.values(), strict=True))
 
     @cached_property
-    def _names(self) -> pl.DataFrame:
-        labs = read_table(self._connection, core.lab)
-        return self._all(core.lab_name).join(labs, on="lab_id")
-
-    @cached_property
-    def _labs(self) -> pl.DataFrame:
-        names = self._names.select("lab_id", "key", "country", "name", "kind").unique().rows()
-        ids = {Lab(key, country): lab_id for lab_id, key, country, _, _ in names}
-        shown = resolve(LabName(Lab(*row[1:3]), *row[3:]) for row in names)
-        return pl.DataFrame(
-            [(ids[lab], name, country or None) for lab, (name, country) in shown.items()],
-            schema={"lab_id": pl.Int32, "lab": pl.String, "country": pl.String},
-            orient="row",
-        )
+    def _labs(self) -> LabNames:
+        return LabNames(self._connection, self._all)
 
     def directory(self) -> pl.DataFrame:
-        """Return every known name, with the lab that it means."""
-        return (
-            self._names.select("lab_id", "name", "kind")
-            .unique()
-            .join(self._labs, on="lab_id")
-            .select(
-                "lab",
-                "country",
-                "name",
-                "kind",
-                key=pl.col("name").map_elements(name_key, return_dtype=pl.String),
-            )
-            .unique()
-            .sort("lab", "name", "kind")
-        )
+        return self._labs.directory()
 
     def labs_by_comparison(self) -> dict[str, str]:
-        """Return, as one text per comparison, what its labs' names resolve to."""
-        named = self._names.join(self._labs, on="lab_id").select(
-            "comparison", meaning=pl.concat_str("name", "lab", separator="\t")
-        )
-        return dict(
-            named.group_by("comparison").agg(pl.col("meaning").sort().str.join("\n")).rows()
-        )
+        return self._labs.by_comparison()
 
     def frames(
         self, comparisons: Sequence[str], *, numbers_only: bool = False
@@ -106,19 +94,15 @@ class Current:
         chosen = self.revisions.filter(pl.col("comparison").is_in(list(comparisons)))
         ids = chosen["revision_id"].to_list()
         where = f"revision_id IN ({', '.join(map(str, ids or [0]))})"
-        comparison = pl.col("revision_id").replace_strict(
-            chosen["revision_id"], chosen["comparison"], return_dtype=pl.String
-        )
+        comparison = _named("revision_id", chosen["revision_id", "comparison"])
         frames = {}
         for table in _ANALYSED if numbers_only else revision_tables():
-            columns = [comparison.cast(pl.String).alias("comparison")]
+            columns = [comparison.alias("comparison")]
             wanted = [one for one in table.c if not (numbers_only and one.info.get("printed"))]
             for one in wanted:
                 if holds_lab(one):
-                    lab = pl.col(one.name).replace_strict(
-                        self._labs["lab_id"], self._labs["lab"], return_dtype=pl.String
-                    )
-                    columns.append(lab.cast(pl.String).alias(snapshot_name(one)))
+                    lab = _named(one.name, self._labs.shown)
+                    columns.append(lab.alias(snapshot_name(one)))
                 elif one.name != "revision_id":
                     columns.append(pl.col(one.name))
             names = [one.name for one in wanted]

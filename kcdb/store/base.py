@@ -4,7 +4,6 @@ import copy
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Self
 
 from kcdb.errors import InputError
@@ -51,11 +50,25 @@ class Base:
             )
         return record_url(self.path, self._database_url)
 
+    def _is_original(self) -> bool:
+        return retention.followed(self.path) is None
+
     def _has_record(self) -> bool:
-        if retention.followed(self.path) is not None:
-            return False
+        from kcdb.record.database import may_exist
+
+        return self._is_original() and may_exist(self._url())
+
+    def _existing_record(self) -> "sa.URL":
+        from kcdb.jobs.identity import Known, MismatchError
+
         url = self._url()
-        return url.get_backend_name() != "sqlite" or Path(str(url.database)).exists()
+        if self._has_record():
+            return url
+        if (known := Known.of(self.path)).is_used:
+            raise MismatchError(known.absence())
+        raise InputError(
+            "no-record", "{store} holds no record. Fill it with {$ingest}.", store=self.path
+        )
 
     @contextmanager
     def _reading(self) -> Iterator[Snapshot]:

@@ -48,7 +48,7 @@ def work(store, method, arguments, moment):
 
 
 if __name__ == "__main__":
-    for name in ("store", "jobs.ingest", "jobs.importing", "jobs.pulling", "jobs.locking"):
+    for name in ("store", "jobs.ingest.run", "jobs.corrections", "jobs.mirror.pull"):
         import_module(f"kcdb.{name}")
     for line in sys.stdin:
         if not (child := os.fork()):

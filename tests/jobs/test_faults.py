@@ -1,6 +1,8 @@
 """A full disk, damaged files, a lost database and jobs at once. The store is wholly old or new."""
 
+import json
 import os
+import re
 import resource
 import shutil
 import sqlite3
@@ -15,6 +17,7 @@ import kcdb
 from helpers import run
 from jobs.tools import (
     assert_sound,
+    command,
     correct_a,
     does,
     flip_a_bit,
@@ -23,12 +26,13 @@ from jobs.tools import (
     newest,
     numbers,
     record,
+    refused,
     started,
     until,
     write,
 )
 from kcdb.jobs.locking import exclusive
-from kcdb.record import writing
+from kcdb.record import revisions
 from kcdb.record.database import transaction
 from kcdb.record.reading import Current
 
@@ -109,7 +113,7 @@ def test_verify_finds_a_damaged_file_and_a_recompute_repairs_it(filled, damage):
     spoil(newest(filled).folder / name)
     (message,) = filled.verify().filter(status="damaged")["message"]
     assert name in message
-    with pytest.raises(kcdb.KcdbError, match="Run `kcdb recompute`"):
+    with pytest.raises(kcdb.KcdbError, match="recompute"):
         kcdb.Store(filled.path).doe("A")
     filled.recompute()
     assert (filled.verify()["status"].to_list(), filled.status().digest) == (["ok", "ok"], digest)
@@ -123,7 +127,7 @@ def test_a_query_blames_a_truncated_file_that_is_too_large_to_check_first(filled
         lambda: filled.equivalence("P", "Q"),
         lambda: does(filled),
     ):
-        with pytest.raises(kcdb.KcdbError, match="Run `kcdb recompute`"):
+        with pytest.raises(kcdb.KcdbError, match="recompute"):
             query()
 
 
@@ -253,13 +257,15 @@ def test_postgresql_drops_in_the_middle_of_a_transaction(
 
         with monkeypatch.context() as patch, heard():
             patch.setattr(owner, name, dropping)
-            with pytest.raises(kcdb.KcdbError, match=r"The record at postgresql.* failed"):
+            with pytest.raises(
+                kcdb.KcdbError, match=r"The record at postgresql.* cannot be reached"
+            ):
                 job()
 
     correct_a(recipes)
     fails(
         lambda: store.ingest(recipes),
-        writing,
+        revisions,
         "insert",
         lambda _, table, __: table.name == "result",
     )
@@ -270,3 +276,34 @@ def test_postgresql_drops_in_the_middle_of_a_transaction(
     store.recompute()
     assert store.doe("A", lab="Q")["d"][0] == pytest.approx(0.5)
     assert "Traceback" not in capfd.readouterr().err
+
+
+def test_a_database_that_is_down_is_not_damaged_and_its_address_stays_private(filled, closed_port):
+    pytest.importorskip("psycopg")
+    url = f"postgresql://keeper:sesame@127.0.0.1:{closed_port}/secrets"
+    away = kcdb.Store(filled.path, database_url=url)
+    assert away.verify()["status"].to_list() == ["ok", "unreachable"]
+    with refused("verify-failed"):
+        command(away, "verify")
+    with refused("record-unreachable") as caught:
+        away.recompute()
+    assert "keeper" in str(caught.value)
+    # This is how kcdb 0.1.0 logged the same failure.
+    old = {"job": "recompute", "status": "failed", "message": f"The record at {url} failed."}
+    (filled.path / "runs" / "000003.jsonl").write_text(json.dumps(old))
+    logged = filled.runs(last=2)
+    assert logged["code"].to_list() == ["record-unreachable", None]
+    assert not re.search(f"keeper|sesame|127|secrets|{closed_port}", " ".join(logged["message"]))
+
+
+@pytest.mark.parametrize("held", ["store", "database"])
+def test_a_job_does_not_wait_without_end(either_store, recipes, monkeypatch, held):
+    either_store.ingest(recipes / "B", recompute=False)
+    monkeypatch.setenv("KCDB_LOCK_TIMEOUT", "0.1")
+    lock = exclusive(either_store.path) if held == "store" else transaction(either_store._url())
+    with ThreadPoolExecutor(1) as pool, lock, refused("lock-timeout"):
+        pool.submit(either_store.ingest, recipes / "A").result()
+    assert len(record(either_store)["revision"]) == 1
+    monkeypatch.setenv("KCDB_LOCK_TIMEOUT", "soon")
+    with refused("bad-lock-timeout"):
+        either_store.recompute()

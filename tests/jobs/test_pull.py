@@ -1,11 +1,13 @@
 import hashlib
 import json
+import shutil
+from urllib.request import Request, urlopen
 
 import pytest
 
 import kcdb
 from helpers import rows, run
-from jobs.tools import correct_a, does, flip_a_bit, imitation, newest, numbers, started
+from jobs.tools import correct_a, does, flip_a_bit, imitation, newest, numbers, refused, started
 
 
 def fetched(found):
@@ -34,9 +36,15 @@ def test_following_a_real_server_behind_a_token(filled, store, recipes, monkeypa
         assert store.diff().equals(filled.diff())
 
         flip_a_bit(newest(store).folder / "degree.0.parquet")
-        assert "kcdb mirror pull" in store.verify().filter(status="damaged")["message"][0]
+        assert "pull" in store.verify().filter(status="damaged")["message"][0]
         assert fetched(store.pull()) == {"degree.0.parquet"}
         assert store.verify()["status"].to_list() == ["ok"]
+
+        content = (newest(filled).folder / DEGREE).read_bytes()
+        headers = {"Authorization": "Bearer sesame", "Range": "bytes=100-"}
+        address = f"{url.rstrip('/')}/api/v1/snapshot/{hashlib.sha256(content).hexdigest()}"
+        with urlopen(Request(address, None, headers)) as answer:
+            assert (answer.status, answer.read()) == (206, content[100:])
     assert not any(
         b"sesame" in path.read_bytes() for path in store.path.rglob("*") if path.is_file()
     )
@@ -96,18 +104,18 @@ FAULTS = {
     "hung up": (on(DEGREE, lambda r, body: None), "cannot be fetched"),
     "failing": (on(DEGREE, lambda r, body: r.answer(500)), "answered 500"),
     "gone": (on(DEGREE, lambda r, body: r.answer(404)), "lacks files"),
-    "no kcdb": (on("manifest.json", lambda r, body: b"<html>"), "not a sound manifest"),
-    "name leads out": (named("../../x.parquet"), "not a sound manifest"),
-    "name of the origin": (named("origin"), "not a sound manifest"),
+    "no kcdb": (on("manifest.json", lambda r, body: b"<html>"), "not a valid manifest"),
+    "name leads out": (named("../../x.parquet"), "not a valid manifest"),
+    "name of the origin": (named("origin"), "not a valid manifest"),
     "name of a view": (named("doe.parquet"), "in place of the views"),
     "other columns": (named("method.parquet"), "views do not fit"),
     "table left out": (manifest(lambda f: f["files"].pop("member.parquet")), "lacks the tables"),
     "huge": (manifest(lambda f: f["files"][DEGREE].update(size=2**52)), "free"),
     "bad checksum": (
         manifest(lambda f: f["files"][DEGREE].update(sha256="../labs")),
-        "not a sound",
+        "not a valid",
     ),
-    "bad time": (manifest(lambda f: f.update(created_at="now\r\nX: y")), "not a sound manifest"),
+    "bad time": (manifest(lambda f: f.update(created_at="now\r\nX: y")), "not a valid manifest"),
     "newer": (manifest(lambda f: f.update(format_version=99)), "newer kcdb"),
 }
 
@@ -127,11 +135,48 @@ def pair(_small, tmp_path_factory):
 @pytest.mark.parametrize("fault", FAULTS)
 def test_a_bad_download_leaves_the_store_as_it_was(pair, fault):
     (origin, copy), (meddle, message) = pair, FAULTS[fault]
+    shutil.rmtree(copy.path / "downloads", ignore_errors=True)
     with imitation(origin, meddle) as url, pytest.raises(kcdb.KcdbError, match=message):
         copy.pull(url)
     assert [path.name for path in (copy.path / "snapshots").iterdir()] == ["000001"]
     assert copy.verify()["status"].to_list() == ["ok"]
     assert copy.runs(last=1)["status"][0] == "failed"
+
+
+@pytest.mark.parametrize("server", ["sends the range", "ignores the range", "sent rubbish"])
+def test_a_pull_goes_on_where_it_stopped_under_a_path_prefix(filled, store, server):
+    def cut(request, body):
+        if "Range" not in request.headers:
+            start = bytes(700) if server == "sent rubbish" else body[:700]
+            request.answer(200, start, Content_Length=len(body))
+
+    with imitation(filled, on(DEGREE, cut)) as url, refused("server-unreachable"):
+        store.pull(f"{url}/metrology/kcdb")
+    asked = []
+
+    def whole(request, body):
+        assert request.path.startswith("/metrology/kcdb/api/v1/snapshot")
+        asked.append((request.name, request.headers["Range"]))
+        if request.headers["Range"] and server != "ignores the range":
+            return request.answer(206, body[700:])
+        return body
+
+    with imitation(filled, whole) as url:
+        store.pull(f"{url}/metrology/kcdb/")
+    assert asked[:2] == [("manifest.json", None), (DEGREE, "bytes=700-")]
+    assert ((DEGREE, None) in asked) == (server == "sent rubbish")
+    assert store.status().digest == filled.status().digest
+    assert not (store.path / "downloads").exists()
+
+
+def test_a_connection_that_keeps_breaking_still_gets_there(filled, store):
+    def little(request, body):
+        rest = body[int(request.headers.get("Range", "bytes=0-")[6:-1]) :]
+        request.answer(206, rest[:2000], Content_Length=len(rest))
+
+    with imitation(filled, on(DEGREE, little)) as url:
+        store.pull(url)
+    assert store.status().digest == filled.status().digest
 
 
 def test_a_file_that_is_no_parquet_is_refused_though_its_checksum_fits(filled, store):

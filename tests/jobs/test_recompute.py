@@ -18,6 +18,9 @@ from jobs.tools import (
 )
 from kcdb.analysis import pipeline
 from kcdb.jobs.recompute import plan
+from kcdb.lake.renames import LAB_COLUMNS
+from kcdb.messages import COMMAND_LINE, spelling
+from kcdb.record.schema.base import holds_lab, revision_tables, snapshot_name
 
 
 def update(store, *folders):
@@ -190,15 +193,27 @@ def test_any_executor_gives_the_same_files(filled):
     assert (filled.status().snapshot, filled.status().digest) == ("000002", before)
 
 
-def test_another_record_does_not_replace_the_results_unasked(filled, recipes):
-    (filled.path / "record.sqlite").unlink()
-    with pytest.raises(kcdb.InputError, match="set KCDB_DATABASE_URL"):
-        filled.recompute()
-    with pytest.raises(kcdb.InputError, match="lacks 4 of the comparisons"):
-        filled.ingest(recipes / "B")
-    assert numbers(filled) == [1]
-    filled.recompute(full=True)
-    assert list(families(filled)) == ["B"]
+def test_a_failure_keeps_its_code_and_is_spelt_for_the_caller(filled, recipes, monkeypatch):
+    def refuse(record, real=pipeline.analyse_sound):
+        if "B1" in record["revision"]["comparison"]:
+            raise kcdb.InputError("example", "Lower {--replicates}.")
+        return real(record)
+
+    monkeypatch.setattr(pipeline, "analyse_sound", refuse)
+    with pytest.raises(kcdb.IngestError) as raised:
+        filled.ingest(write(recipes, "B", {"P": 100.0, "W": 100.4}))
+    (why,) = raised.value.failures
+    assert (why, why.code) == ("B: Lower `replicates`.", "example")
+    with spelling(COMMAND_LINE):
+        assert filled.recompute().row(1) == ("B", "failed", "B: Lower --replicates.", "example")
+    # What is stored is the same from either front end, so the second job published nothing.
+    assert numbers(filled) == [1, 2]
+    assert set(filled.runs(last=2)["message"]) == {"B: Lower --replicates."}
+
+
+def test_every_column_that_holds_a_lab_follows_a_rename():
+    labs = {snapshot_name(one) for table in revision_tables() for one in table.c if holds_lab(one)}
+    assert labs == set(LAB_COLUMNS)
 
 
 def test_an_index_is_published_alone_and_beside_results(store, recipes, tmp_path):

@@ -1,5 +1,4 @@
 import json
-import os
 import signal
 import time
 from datetime import datetime
@@ -8,8 +7,9 @@ import pytest
 
 import kcdb
 from helpers import run
-from jobs.tools import correct_a, started, write
+from jobs.tools import aged, codes, correct_a, heard, started, write
 from kcdb.jobs.locking import exclusive
+from kcdb.jobs.schedule import watching
 from kcdb.jobs.schedule.loop import keep_running
 from kcdb.jobs.schedule.timetable import timetable
 from kcdb.store import upkeep
@@ -20,12 +20,6 @@ def events_until(process, name):
     while found[-1]["event"] != name:
         found.append(json.loads(process.stderr.readline()))
     return {event["event"]: event for event in found}
-
-
-def aged(folder):
-    for path in (folder, *folder.rglob("*")):
-        os.utime(path, (0, 0))
-    return folder
 
 
 def test_it_ingests_what_arrives_outlasts_a_bad_recipe_and_stops_on_sigterm(
@@ -83,14 +77,53 @@ def test_a_job_that_raises_does_not_end_the_schedule(tmp_path, capsys):
     assert [line["ok"] for line in lines if "ok" in line] == [False, True]
 
 
-def test_a_folder_is_not_read_while_it_is_being_written(filled, recipes, monkeypatch, capsys):
+@pytest.fixture
+def never_quiet(monkeypatch):
+    monkeypatch.setattr(watching, "QUIET_SECONDS", 3600)
+    monkeypatch.setattr(watching.time, "sleep", lambda seconds: None)
+
+
+@pytest.mark.usefixtures("never_quiet")
+def test_only_a_recipe_that_is_being_written_is_held_up(either_store, recipes, capsys):
     aged(recipes)
-    correct_a(recipes)
-    monkeypatch.setattr(upkeep, "QUIET_SECONDS", 3600)
-    monkeypatch.setattr(upkeep.time, "sleep", lambda seconds: None)
-    assert upkeep.Upkeep(filled, [recipes], None)()
-    assert "folder_busy" in capsys.readouterr().err
-    assert filled.status().snapshot == "000001"
+    for log in (recipes / "sync.log", recipes / "B" / "sync.log"):
+        log.write_text("copying")
+    (recipes / "A" / "results.tsv").touch()
+    job = upkeep.Upkeep(either_store, [recipes], None)
+    assert not job()
+    (busy,) = (line for line in capsys.readouterr().err.splitlines() if "folder_busy" in line)
+    assert json.loads(busy)["files"] == str(recipes / "A" / "comparison.toml")
+    assert either_store.comparisons()["comparison"].to_list() == ["A1", "A2", "B", "B1"]
+    aged(recipes / "A")
+    assert job()
+    assert either_store.comparisons().height == 5
+
+
+def test_bins_are_left_alone_and_links_are_followed(either_store, tmp_path):
+    watched, values = tmp_path / "watched", {"P": 1, "Q": 2}
+    for name in (".Trash-1000/files", ".snapshot/hourly.0", "sub/$RECYCLE.BIN", "#recycle"):
+        write(watched / name, "Deleted", values)
+    write(watched, "Here", values)
+    write(tmp_path / "elsewhere", "Linked", values)
+    write(tmp_path, "Beside", values)
+    links = {"link": tmp_path / "elsewhere", "loop": watched, "up": tmp_path, "gone": "nowhere"}
+    for name, target in links.items():
+        (watched / name).symlink_to(target)
+    aged(tmp_path)
+    with heard() as remarks:
+        assert upkeep.Upkeep(either_store, [watched], None)()
+    assert either_store.comparisons()["comparison"].to_list() == ["Here", "Linked"]
+    assert codes(remarks) == ["link-not-followed", "link-not-followed", "folders-skipped"]
+
+
+def test_a_watched_folder_undoes_no_correction(filled, recipes):
+    filled.ingest(correct_a(recipes))
+    filled.restore("A", 1)
+    filled.withdraw("A2")
+    filled.withdraw("B1", purge=True)
+    before = filled.status()
+    assert upkeep.Upkeep(filled, [aged(recipes), recipes / "A2"], None)()
+    assert filled.status() == before
 
 
 def test_once_exits_with_1_if_something_failed(filled, recipes):
@@ -130,3 +163,21 @@ def test_cron_goes_by_local_time(expression, now, expected):
         found = timetable(expression).first(datetime.fromisoformat(now).timestamp())
     time.tzset()
     assert found == datetime.fromisoformat(expected).timestamp()
+
+
+@pytest.mark.parametrize(
+    ("expression", "days"),
+    [
+        # By crontab(5) of Debian: a day must fit both fields if one of them starts with *.
+        ("0 3 */2 * mon", ["01-11", "01-25", "02-01"]),
+        ("0 3 5 * */2", ["01-05", "06-05", "08-05"]),
+        ("0 3 1-31/2 * mon", ["01-03", "01-04", "01-05"]),
+        ("0 3 5-5 * *", ["01-05", "02-05", "03-05"]),
+    ],
+)
+def test_cron_picks_the_days_that_debian_does(expression, days):
+    times, now, found = timetable(expression), datetime(2027, 1, 2).timestamp(), []
+    for _ in days:
+        now = times.first(now)
+        found.append(datetime.fromtimestamp(now).strftime("%m-%d"))
+    assert found == days

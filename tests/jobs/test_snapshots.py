@@ -3,7 +3,7 @@
 import pytest
 
 import kcdb
-from jobs.tools import correct_a
+from jobs.tools import command, correct_a, flip_a_bit, numbers
 
 
 def q(store):
@@ -24,3 +24,19 @@ def test_a_snapshot_that_is_not_there(filled, number):
     with pytest.raises(kcdb.NotFoundError) as caught:
         q(filled.at_snapshot(number))
     assert (caught.value.code, caught.value.fields["kept"]) == ("no-such-snapshot", ["1"])
+
+
+def test_a_protected_snapshot_outlasts_pruning(filled, recipes, monkeypatch):
+    monkeypatch.setenv("KCDB_KEEP_SNAPSHOTS", "1")
+    assert [row["protected"] for row in command(filled, "keep")] == [True]
+    filled.ingest(correct_a(recipes))
+    filled.recompute(full=True)
+    listed = [(row["snapshot"], row["protected"]) for row in command(filled, "snapshots")]
+    assert listed == [("000001", True), ("000003", False)]
+    assert q(filled.at_snapshot(1)) == 0.1
+
+    flip_a_bit(filled.path / "snapshots" / "000001" / "degree.0.parquet")
+    assert "000001" in filled.verify().filter(status="damaged")["message"].item()
+    command(filled, "keep", 1, "--undo")
+    filled.recompute()
+    assert numbers(filled) == [3]

@@ -1,17 +1,24 @@
 """Small families whose results can be worked out by hand, and ways to look into a store."""
 
+import io
+import json
 import os
 import shutil
 import subprocess
 import sys
 import threading
 import time
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
+
+import pytest
 
 from helpers import write_comparison
 from kcdb import notes
+from kcdb.cli import application
+from kcdb.errors import KcdbError
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
+from kcdb.messages import COMMAND_LINE, spelling
 from kcdb.record.database import transaction
 from kcdb.record.fetching import read_table
 from kcdb.record.schema import metadata
@@ -61,15 +68,17 @@ def statuses(rows):
 
 
 def record(store):
-    """Return every row of every table of the record."""
+    """Return every row of every table of the record, but for the log, to which an import adds."""
     with transaction(store._url(), only_reads=True) as connection:
         return {
-            table.name: read_table(connection, table).rows() for table in metadata.sorted_tables
+            table.name: read_table(connection, table).rows()
+            for table in metadata.sorted_tables
+            if table.name != "change"
         }
 
 
 def assert_sound(store):
-    assert "damaged" not in store.verify()["status"]
+    assert set(store.verify()["status"]) <= {"ok", "behind", "stale"}
 
 
 def assert_equals_full_run(store):
@@ -157,3 +166,31 @@ def imitation(store, meddle=lambda request, body: body):
             yield f"http://127.0.0.1:{server.server_port}"
         finally:
             server.shutdown()
+
+
+@contextmanager
+def refused(code):
+    with pytest.raises(KcdbError) as caught:
+        yield caught
+    assert caught.value.code == code, caught.value
+
+
+def codes(messages):
+    return [message.code for message in messages]
+
+
+def command(store, *words, typed=""):
+    """Run a command in this process, and return its rows."""
+    out = io.StringIO()
+    words = ["--store", str(store.path), *map(str, words), "--format", "json"]
+    with pytest.MonkeyPatch.context() as patch, redirect_stdout(out), spelling(COMMAND_LINE):
+        patch.setenv("KCDB_DATABASE_URL", store._database_url or "")
+        patch.setattr(sys, "stdin", io.StringIO(typed))
+        application(words[2])(words, standalone_mode=False)
+    return json.loads(out.getvalue())
+
+
+def aged(folder):
+    for path in (folder, *folder.rglob("*")):
+        os.utime(path, (0, 0), follow_symlinks=False)
+    return folder

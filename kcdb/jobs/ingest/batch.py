@@ -1,7 +1,7 @@
 """Ingest files in one transaction. A bad one is left out whole, and the others are stored."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -10,33 +10,23 @@ from pathlib import Path
 import polars as pl
 import sqlalchemy as sa
 
-from kcdb import notes
-from kcdb.analysis.families import membership
-from kcdb.analysis.pipeline import problems_in
+from kcdb import notes, progress
 from kcdb.errors import InputError
 from kcdb.ingestion.bipm.elements import may_be_comparison
 from kcdb.ingestion.bipm.revisions import BipmFile
 from kcdb.ingestion.index import read_index
 from kcdb.ingestion.recipe.assembly import read_revision
 from kcdb.ingestion.recipe.sources import Sources
-from kcdb.jobs.ingest.files import find_files, not_ingestible, some
+from kcdb.jobs.ingest import trial
+from kcdb.jobs.ingest.files import not_ingestible, some
 from kcdb.jobs.ingest.reading_ahead import reading_ahead
-from kcdb.jobs.recompute import plan
-from kcdb.record.database import transaction
-from kcdb.record.mirrored import series_by_comparison, store_index
-from kcdb.record.reading import Current
-from kcdb.record.writing import Revision, Writer, digest_of
+from kcdb.messages import Message
+from kcdb.record.mirrored import series_by_comparison
+from kcdb.record.revisions import Writer, delete_revisions
+from kcdb.record.writing import Revision, digest_of
 from kcdb.vocabulary.names import name_key
 
-__all__ = ["find_files", "ingest", "preview"]
-
-_ROWS = {
-    "comparison": pl.String,
-    "status": pl.String,
-    "revision": pl.Int32,
-    "results": pl.Int32,
-    "path": pl.String,
-}
+_RESULT_TABLES = ("result", "release_doe", "submission_result")
 
 
 @dataclass(frozen=True)
@@ -49,14 +39,16 @@ class Candidate:
 
 
 @dataclass
-class _Outcome:
+class Outcome:
     comparison: str
     path: Path
     digest: str
-    number: int
+    status: str  # "new", "revised", "unchanged" or "skipped"
+    number: int | None = None
     revision_id: int | None = None  # set if this ingest added it
     results: int | None = None
     doubts: int = 0
+    was_withdrawn: bool = False
 
 
 @contextmanager
@@ -70,7 +62,10 @@ def _parsing(path: Path) -> Iterator[None]:
         if os.environ.get("KCDB_TRACEBACK"):
             raise
         raise InputError(
-            f"{path} could not be read: {error!r}. Set KCDB_TRACEBACK=1 to see where."
+            "reading-fault",
+            "{path} could not be read: {error}. Set KCDB_TRACEBACK=1 to see where.",
+            path=path,
+            error=repr(error),
         ) from error
 
 
@@ -83,16 +78,26 @@ def _of_xml(file: BipmFile, identifiers: list[str]) -> list[Candidate]:
     return [Candidate(name, digest, partial(file.revision, name)) for name in identifiers]
 
 
-class _Ingest:
-    def __init__(self, connection: sa.Connection) -> None:
+class Batch:
+    """``named`` files are stored even if they were withdrawn; with ``reread``, if unchanged."""
+
+    def __init__(self, connection: sa.Connection, named: Set[Path], reread: bool) -> None:
         self.connection, self.writer = connection, Writer(connection)
-        self.outcomes: dict[str, _Outcome] = {}
+        self._named, self._reread = named, reread
+        self.outcomes: dict[str, Outcome] = {}
         self.indexes: dict[str, tuple[Path, bytes, str]] = {}
-        self.failures: list[str] = []
+        self.failures: list[Message] = []
         self.refused: set[str] = set()
         self._dropped: list[tuple[BipmFile, list[str]]] = []
 
-    def read(self, path: Path, ahead: Iterator[Revision | None]) -> None:
+    def read_all(self, files: list[Path]) -> None:
+        stored = set() if self._reread else self.writer.digests()
+        with reading_ahead(list(filter(_is_recipe, files)), stored) as ahead:
+            for path in progress.counted(files, "Reading files"):
+                self._read(path, ahead)
+        self._empty_dropped()
+
+    def _read(self, path: Path, ahead: Iterator[Revision | None]) -> None:
         try:
             if _is_recipe(path):
                 self._read_recipe(path, next(ahead))
@@ -101,7 +106,7 @@ class _Ingest:
             else:
                 self._read_index(path)
         except InputError as error:
-            self.failures.append(str(error))
+            self.failures.append(error.message)
 
     def _read_recipe(self, path: Path, ready: Revision | None) -> None:
         if ready:
@@ -126,22 +131,40 @@ class _Ingest:
             return
         for name, series in (stored[key] for key in keys if key in stored):
             if series != own:
-                notes.warn(f"{path} replaces {name}, which was stored from another source.")
+                notes.warn(
+                    "replaces-other-source",
+                    "{path} replaces {comparison}, which was stored from another source.",
+                    path=path,
+                    comparison=name,
+                )
         dropped = [
-            name for key, (name, series) in stored.items() if series == own and key not in keys
+            name
+            for key, (name, series) in stored.items()
+            if series == own and key not in keys and not self.writer.is_withdrawn(key)
         ]
         if dropped:
             self._dropped.append((file, dropped))
         for doubt in file.document.doubts:
             if doubt.about in ("reference", "doe", "release"):
-                notes.warn(f"{path}, line {doubt.source_row}: {doubt.doubt}")
+                notes.warn(
+                    "xml-doubt-at-ingest",
+                    "{path}, line {line}: {doubt}",
+                    path=path,
+                    line=doubt.source_row,
+                    doubt=doubt.doubt,
+                )
 
-    def withdraw_dropped(self) -> None:
+    def _empty_dropped(self) -> None:
         """Empty each linked comparison that its file no longer names, or it would mix releases."""
         for file, names in self._dropped:
             if gone := [name for name in names if name_key(name) not in self.outcomes]:
                 self._add(file.path, _of_xml(file, gone))
-                notes.warn(f"{file.path} no longer names {some(gone)}, which now has no DoEs.")
+                notes.warn(
+                    "xml-drops-comparison",
+                    "{path} no longer names {comparisons}, which now has no DoEs.",
+                    path=file.path,
+                    comparisons=some(gone),
+                )
 
     def _read_index(self, path: Path) -> None:
         with _parsing(path):
@@ -151,44 +174,68 @@ class _Ingest:
         name = path.name.encode("utf-8", "replace").decode()
         if earlier := self.indexes.get(name):
             if earlier[1] != index.content:
-                raise InputError(f"{path} would replace the index {earlier[0]}. Rename one.")
+                raise InputError(
+                    "index-twice",
+                    "{path} would replace the index {other}. Rename one.",
+                    path=path,
+                    other=earlier[0],
+                )
             return
-        status, gone = store_index(self.connection, name, index.content, index.rows)
-        self.indexes[name] = (path, index.content, status)
-        notes.note(f"{path} is an index of {len({row['key'] for row in index.rows})} comparisons.")
-        if gone:
-            notes.warn(f"{path} replaces the index of that name, and drops {some(gone)}.")
+        with self._storing(path):
+            self.indexes[name] = (path, index.content, index.store(self.connection, name))
+
+    @contextmanager
+    def _storing(self, path: Path) -> Iterator[None]:
+        try:
+            with self.writer.all_or_none():
+                yield
+        except InputError as error:
+            raise InputError(error.message.at(str(path))) from error
 
     def _add(self, path: Path, candidates: list[Candidate]) -> bool:
         """Store all of a file's comparisons or none. Return whether any was new."""
-        due: list[tuple[str, Candidate, Revision | int]] = []
+        outcomes: dict[str, Outcome] = {}
+        due: list[tuple[Outcome, Revision]] = []
         for candidate in candidates:
             key, digest = name_key(candidate.identifier), candidate.digest
-            if earlier := self.outcomes.get(key):
-                if earlier.digest != digest:
-                    self.refused.add(key)
-                    raise InputError(
-                        f"{earlier.path} and {path} both hold {candidate.identifier}, and they "
-                        "differ. Ingest only one."
-                    )
+            outcome = partial(Outcome, candidate.identifier, path, digest)
+            number, earlier = self.writer.holds(key, digest), self.outcomes.get(key)
+            if not number and path not in self._named and self.writer.is_set_aside(key, digest):
+                outcomes[key] = earlier or outcome("skipped")
+            elif earlier and earlier.status != "skipped":
+                self._refuse_twins(key, earlier, outcome("new"))
+            elif number and not self._reread:
+                outcomes[key] = outcome("unchanged", number)
             else:
+                status = "revised" if self.writer.is_stored(key) else "new"
+                outcomes[key] = outcome(status, was_withdrawn=self.writer.is_withdrawn(key))
                 with _parsing(path):
-                    due.append((key, candidate, self.writer.holds(key, digest) or candidate.read()))
-        for key, candidate, found in due:
-            outcome = partial(_Outcome, candidate.identifier, path, candidate.digest)
-            if isinstance(found, int):
-                self.outcomes[key] = outcome(found)
-            else:
-                revision_id, number = self.writer.add(found)
-                counts = found.count("result"), found.count("release_doubt")
-                self.outcomes[key] = outcome(number, revision_id, *counts)
-        return any(isinstance(found, Revision) for _, _, found in due)
+                    due.append((outcomes[key], candidate.read()))
+        if due:
+            with self._storing(path):
+                for one, revision in due:
+                    one.revision_id, one.number = self.writer.add(revision, os.path.abspath(path))
+                    one.results = sum(map(revision.count, _RESULT_TABLES))
+                    one.doubts = revision.count("release_doubt")
+        self.outcomes |= outcomes
+        return bool(due)
+
+    def _refuse_twins(self, key: str, earlier: Outcome, later: Outcome) -> None:
+        if earlier.digest != later.digest:
+            self.refused.add(key)
+            raise InputError(
+                "comparison-twice",
+                "{other} and {path} both hold {comparison}, and they differ. Ingest only one.",
+                other=earlier.path,
+                path=later.path,
+                comparison=later.comparison,
+            )
 
     def _take_back(self) -> None:
         paths = {self.outcomes[key].path for key in self.refused}
         keys = [key for key, outcome in self.outcomes.items() if outcome.path in paths]
         gone = [self.outcomes.pop(key).revision_id for key in keys]
-        self.writer.take_back(revision_id for revision_id in gone if revision_id)
+        delete_revisions(self.connection, filter(None, gone))
         self.refused.clear()
 
     def try_out(self) -> pl.DataFrame:
@@ -200,95 +247,24 @@ class _Ingest:
         while True:
             if self.refused:
                 self._take_back()
-            current = Current(self.connection)
-            members = membership(current.revisions, current.links)
-            families = [
-                family
-                for family in plan.families_of(members, current.sizes)
-                if not suspects.isdisjoint(map(name_key, family.members))
-            ]
-            problems: dict[str, str] = {}
-            for batch in plan.batches(families):
-                problems |= problems_in(current.frames(batch, numbers_only=True))
-            for name, why in sorted(problems.items()):
+            members, problems = trial.try_out(self.connection, suspects)
+            for name, why in problems.items():
                 outcome = self.outcomes.get(name_key(name))
                 if outcome and outcome.revision_id:
                     self.refused.add(name_key(name))
-                    self.failures.append(f"{outcome.path}: {why}")
+                    self.failures.append(why.at(str(outcome.path)))
                 else:
-                    notes.warn(f"{name}, stored earlier, needs a corrected recipe: {why}")
+                    notes.warn(
+                        "earlier-needs-correction",
+                        "{comparison}, stored earlier, needs a corrected recipe: {why}",
+                        comparison=name,
+                        why=why,
+                    )
             if not self.refused:
                 return members
             # Those linked to a refused revision now meet an older one, or none.
-            chains = members.select("comparison", "chain").rows()
             suspects = {
                 name_key(name)
-                for name, chain in chains
-                if not self.refused.isdisjoint(map(name_key, chain.split(" -> ")[1:]))
+                for name, chain in trial.chains_in(members).items()
+                if not self.refused.isdisjoint(map(name_key, chain[1:]))
             }
-
-
-def _read_all(connection: sa.Connection, files: list[Path]) -> _Ingest:
-    run = _Ingest(connection)
-    step = max(100, len(files) // 20)
-    with reading_ahead(list(filter(_is_recipe, files)), run.writer.digests()) as ahead:
-        for count, path in enumerate(files, 1):
-            run.read(path, ahead)
-            if count % step == 0:
-                notes.note(f"Read {count} of {len(files)} files; {len(run.failures)} failed.")
-    run.withdraw_dropped()
-    if len(files) >= step:
-        notes.note(f"Checking the analysis of {len(run.outcomes)} comparisons.")
-    waiting = run.try_out().filter(pl.col("waits_for").is_not_null())
-    for name, target in waiting.select("comparison", "waits_for").rows():
-        if name_key(name) in run.outcomes:
-            notes.note(f"{name} waits for {target}, and is linked once that is ingested.")
-    if doubts := sum(outcome.doubts for outcome in run.outcomes.values()):
-        notes.note(f"Missing or doubtful in the XML: {doubts}. `kcdb doubts` lists each.")
-    return run
-
-
-def ingest(
-    url: sa.URL, files: list[Path], *, all_or_nothing: bool = False
-) -> tuple[pl.DataFrame, list[str]]:
-    """Return a row for each comparison or index now stored, and a message for each failure.
-
-    The caller holds the store's lock.
-    """
-    with transaction(url) as connection:
-        run = _read_all(connection, files)
-        kept = not (all_or_nothing and run.failures)
-        rows = _rows(run) if kept else []
-        if all(row[1] == "unchanged" for row in rows):
-            connection.rollback()
-    return pl.DataFrame(rows, schema=_ROWS, orient="row"), run.failures
-
-
-def _rows(run: _Ingest) -> list[tuple[object, ...]]:
-    rows: list[tuple[object, ...]] = [
-        (
-            one.comparison,
-            "unchanged" if not one.revision_id else "new" if one.number == 1 else "revised",
-            one.number,
-            one.results,
-            str(one.path),
-        )
-        for one in run.outcomes.values()
-    ]
-    return rows + [
-        (None, status, None, None, str(path)) for path, _, status in run.indexes.values()
-    ]
-
-
-def preview(url: sa.URL, files: list[Path]) -> tuple[pl.DataFrame, list[str]]:
-    """Go through an ingest and undo it. Return the results as read, and the failures."""
-    with transaction(url) as connection:
-        run = _read_all(connection, files)
-        record = Current(connection).frames([one.comparison for one in run.outcomes.values()])
-        connection.rollback()
-    rows = record["result"].join(record["revision"]["comparison", "unit"], on="comparison")
-    for table in ("point", "entry", "source"):
-        rows = rows.join(record[table], on=["comparison", f"{table}_id"])
-    shown = "artefact point lab run kind value u unit k in_reference has_doe value_text u_text"
-    rows = rows.sort("comparison", "kind", "point_id", "entry_id")
-    return rows.select("comparison", *shown.split(), "source_row", table="label"), run.failures

@@ -22,7 +22,7 @@ _NAMES = (
     rf"README\.md|views\.sql|SHA256SUMS|{SNAPSHOT}/manifest\.json"
     rf"|({SNAPSHOT}|{RECORD})/{PARQUET_FILE}|{SOURCES}/[a-z][a-z0-9_]{{0,62}}/{SHA256}"
 )
-_LARGEST_CONTENTS = 256 << 20
+LARGEST_CONTENTS = 256 << 20
 
 
 @dataclass(frozen=True)
@@ -30,37 +30,40 @@ class Bundle:
     folder: Path
     schema_version: str | None  # "0003", or None if it is of a store without a record
     files: dict[str, Stamp]  # {"record/result.0.parquet": Stamp(...)}
+    address: str  # what messages call it: the folder, or where that was copied from
 
     @classmethod
-    def checked(cls, folder: Path) -> "Bundle":
-        """Open a bundle whose files are all as listed."""
+    def listed(cls, folder: Path, address: str) -> "Bundle":
+        """Read a bundle's list of contents."""
         path = folder / CONTENTS_FILE
         if not path.is_file():
-            raise InputError(
-                f"{folder} is no bundle, or an unfinished one: it has no {CONTENTS_FILE}. "
-                "Give a folder that `kcdb mirror export` wrote, unpacked if it was archived."
-            )
+            raise not_a_bundle(address)
         try:
             with path.open("rb") as file:
-                fields = json.loads(file.read(_LARGEST_CONTENTS))
-            refuse_newer_format(fields["bundle_version"], BUNDLE_VERSION, str(folder))
+                fields = json.loads(file.read(LARGEST_CONTENTS))
+            refuse_newer_format(fields["bundle_version"], BUNDLE_VERSION, address)
             version = fields["schema_version"]
             schema = None if version is None else text_like(r"\w{1,32}", version)
-            bundle = cls(folder, schema, stamps_in(fields["files"], _NAMES))
+            return cls(folder, schema, stamps_in(fields["files"], _NAMES), address)
         except InputError:
             raise
         except (ValueError, TypeError, KeyError, RecursionError):
-            raise damaged(folder, f"{CONTENTS_FILE} is not a sound list of contents") from None
-        # The rest is for people and other programs, so their line ends may have been changed.
-        needed = {
-            name: stamp
-            for name, stamp in bundle.files.items()
-            if name.startswith((f"{SNAPSHOT}/", f"{RECORD}/", f"{SOURCES}/"))
-        }
-        if found := faults(folder, needed):
+            raise damaged(address, f"{CONTENTS_FILE} is not a valid list of contents") from None
+
+    @classmethod
+    def checked(cls, folder: Path, address: str | None = None) -> "Bundle":
+        """Open a bundle whose files are all as listed."""
+        bundle = cls.listed(folder, address or str(folder))
+        if found := faults(folder, bundle.needed()):
             listed = "; ".join(f"{name} {fault}" for name, fault in list(found.items())[:5])
-            raise damaged(folder, listed + f"; and {len(found) - 5} more" * (len(found) > 5))
+            more = f"; and {len(found) - 5} more" * (len(found) > 5)
+            raise damaged(bundle.address, listed + more)
         return bundle
+
+    def needed(self) -> dict[str, Stamp]:
+        """The rest is for people and other programs, so its line ends may have been changed."""
+        parts = (f"{SNAPSHOT}/", f"{RECORD}/", f"{SOURCES}/")
+        return {name: stamp for name, stamp in self.files.items() if name.startswith(parts)}
 
     def under(self, part: str) -> dict[str, Stamp]:
         """Return the files in one of its folders, by their names there."""
@@ -71,7 +74,20 @@ class Bundle:
         }
 
 
-def damaged(folder: Path, fault: str) -> InputError:
+def not_a_bundle(address: str) -> InputError:
     return InputError(
-        f"The bundle {folder} is damaged: {fault}. Copy or export it again. Nothing was changed."
+        "not-a-bundle",
+        "{address} is no bundle, or an unfinished one: it has no {contents}. "
+        "Give what {$mirror export} wrote, unpacked if it was archived.",
+        address=address,
+        contents=CONTENTS_FILE,
+    )
+
+
+def damaged(address: str, fault: str) -> InputError:
+    return InputError(
+        "bundle-damaged",
+        "The bundle {address} is damaged: {fault}. Copy or export it again. Nothing was changed.",
+        address=address,
+        fault=fault,
     )

@@ -3,7 +3,7 @@
 import ipaddress
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from http.client import HTTPException
 from urllib.error import HTTPError
@@ -12,6 +12,7 @@ from urllib.request import HTTPRedirectHandler, ProxyHandler, Request, build_ope
 
 from kcdb import __version__, notes
 from kcdb.errors import InputError, KcdbError
+from kcdb.lake.manifest import Stamp
 
 TIMEOUT_SECONDS = 60
 _API = "/api/v1"
@@ -20,6 +21,21 @@ _CHUNK = 1 << 20
 
 class GoneError(KcdbError):
     """The server does not have what was asked for."""
+
+
+class UnreachableError(KcdbError):
+    """A connection could not be made, or it broke."""
+
+
+def at_most(size: int, chunks: Iterable[bytes], address: str) -> Iterator[bytes]:
+    for chunk in chunks:
+        if (size := size - len(chunk)) < 0:
+            raise KcdbError(
+                "download-too-large",
+                "{address} is larger than it should be. Nothing was changed.",
+                address=address,
+            )
+        yield chunk
 
 
 class _NoRedirects(HTTPRedirectHandler):
@@ -42,14 +58,18 @@ def server_address(text: str) -> str:
     with suppress(ValueError):
         parts = urlsplit(text.strip())
         if parts.username is not None or parts.query:
-            raise InputError("Give the server's address alone, and its token in KCDB_PULL_TOKEN.")
+            raise InputError(
+                "secret-in-address",
+                "Give the server's address alone, and its token in KCDB_PULL_TOKEN.",
+            )
         plain = re.fullmatch(r"[!-~]+", text.strip())
         if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0 and plain:
             path = parts.path.rstrip("/").removesuffix(_API)
             return urlunsplit((parts.scheme, parts.netloc, path, "", ""))
     raise InputError(
-        "That is not a server's address. Write it as https://HOST or http://HOST:PORT, "
-        "and give a token in KCDB_PULL_TOKEN."
+        "bad-server-address",
+        "That is not an address to pull from. Write it as https://HOST, http://HOST:PORT or "
+        "s3://BUCKET/PREFIX, and give a server's token in KCDB_PULL_TOKEN.",
     )
 
 
@@ -61,38 +81,69 @@ class Server:
         self._headers = {"User-Agent": f"kcdb/{__version__}"}
         if token := os.environ.get("KCDB_PULL_TOKEN", "").strip():
             if not re.fullmatch(r"[ -~]+", token):
-                raise InputError("KCDB_PULL_TOKEN must be one line of ASCII.")
+                raise InputError("bad-pull-token", "KCDB_PULL_TOKEN must be one line of ASCII.")
             if not (local or self.address.startswith("https:")):
-                notes.warn(f"the token goes to {self.address} unencrypted. Prefer https.")
+                notes.warn(
+                    "token-unencrypted",
+                    "The token goes to {address} unencrypted. Prefer https.",
+                    address=self.address,
+                )
             self._headers["Authorization"] = f"Bearer {token}"
 
-    def get(self, path: str, most: int) -> Iterator[bytes]:
-        """Yield an answer in chunks, and refuse one of more than ``most`` bytes."""
+    def manifest(self, most: int) -> bytes:
+        return b"".join(self._get("snapshot", most))
+
+    def file(self, name: str, stamp: Stamp, start: int) -> Iterator[bytes]:
+        return self._get(f"snapshot/{stamp.sha256}", stamp.size, start)
+
+    def _get(self, path: str, most: int, start: int = 0) -> Iterator[bytes]:
+        """Yield an answer from byte ``start`` on, and refuse one of more than ``most`` bytes."""
         url = f"{self.address}{_API}/{path}"
+        headers = self._headers | ({"Range": f"bytes={start}-"} if start else {})
         try:
-            request = Request(url, headers=self._headers)
-            with self._opener.open(request, timeout=TIMEOUT_SECONDS) as answer:
-                while chunk := answer.read(min(_CHUNK, most + 1)):
-                    if (most := most - len(chunk)) < 0:
-                        raise KcdbError(f"{url} is larger than it should be. Nothing was changed.")
-                    yield chunk
+            with self._opener.open(Request(url, None, headers), timeout=TIMEOUT_SECONDS) as answer:
+                # A proxy or an older server may ignore the range, and send the whole file.
+                at = start if answer.status == 206 else 0
+                for chunk in at_most(most - at, iter(lambda: answer.read1(_CHUNK), b""), url):
+                    yield chunk[max(start - at, 0) :]
+                    at += len(chunk)
         except HTTPError as error:
             with error:
-                raise self._refusal(url, error) from None
+                raise _refusal(url, error) from None
         except (OSError, HTTPException, ValueError) as error:
-            cause = str(getattr(error, "reason", error))[:200]
-            raise KcdbError(f"{url} cannot be fetched: {cause}. Nothing was changed.") from error
+            raise UnreachableError(
+                "server-unreachable",
+                "{address} cannot be fetched: {cause}. Nothing was changed.",
+                address=url,
+                cause=str(getattr(error, "reason", error))[:200],
+            ) from error
 
-    def _refusal(self, url: str, error: HTTPError) -> KcdbError:
-        said = f"{url} answered {error.code}."
-        if error.code in (401, 403):
-            return InputError(f"{said} Set KCDB_PULL_TOKEN to that server's token.")
-        if 300 <= error.code < 400:
-            target = error.headers.get("Location", "")[:200]
-            return InputError(
-                f"{said} kcdb follows no redirect. If you trust {target!r}, give that "
-                "server's address."
-            )
-        if error.code in (400, 404, 422):
-            return GoneError(f"{said} Check that it is a kcdb server, and that it has results.")
-        return KcdbError(f"{said} Try again later. Nothing was changed.")
+
+def _refusal(url: str, error: HTTPError) -> KcdbError:
+    fields = {"address": url, "status": error.code}
+    if error.code in (401, 403):
+        return InputError(
+            "server-wants-token",
+            "{address} answered {status}. Set KCDB_PULL_TOKEN to that server's token.",
+            **fields,
+        )
+    if 300 <= error.code < 400:
+        return InputError(
+            "server-redirects",
+            "{address} answered {status}. kcdb follows no redirect. If you trust {cause!r}, "
+            "give that server's address.",
+            cause=error.headers.get("Location", "")[:200],
+            **fields,
+        )
+    if error.code in (400, 404, 421, 422):
+        return GoneError(
+            "server-has-nothing",
+            "{address} answered {status}. Check that it is a kcdb server, that it accepts this "
+            "host name, and that it has results.",
+            **fields,
+        )
+    return KcdbError(
+        "server-failed",
+        "{address} answered {status}. Try again later. Nothing was changed.",
+        **fields,
+    )

@@ -1,109 +1,36 @@
 """Write a bundle: a store's snapshot and record, with all that is needed to use them elsewhere."""
 
 import json
+import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any
+from tempfile import TemporaryDirectory
 
 import polars as pl
 import sqlalchemy as sa
 
-from kcdb import __version__, notes
-from kcdb.analysis import derived
+from kcdb import __version__, notes, progress
 from kcdb.errors import InputError
-from kcdb.jobs.mirror import record_dump
+from kcdb.jobs import identity
+from kcdb.jobs.mirror import description, record_dump
 from kcdb.jobs.mirror.bundle import BUNDLE_VERSION, CONTENTS_FILE, RECORD, SNAPSHOT, SOURCES
+from kcdb.jobs.mirror.object_storage import Prefix
 from kcdb.jobs.verifying import is_behind
-from kcdb.lake.manifest import MANIFEST_FILE, DamagedError
+from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Stamp
 from kcdb.lake.publishing import Folder, chunks_of, flush
 from kcdb.lake.snapshot import Snapshot, remedy
-from kcdb.lake.statements import definitions, names_used, quoted
-from kcdb.record.database import SCHEMA_VERSION, transaction
-from kcdb.record.schema import metadata
-
-_README = """\
-# A kcdb bundle
-
-Key comparisons and their degrees of equivalence, as kcdb {version} had them at {created_at}.
-Nothing here needs kcdb. Run the examples from this folder.
-
-| path | holds |
-|---|---|
-| `snapshot/` | The current revision of each comparison, and all that was computed from it. |
-| `views.sql` | DuckDB views over `snapshot/`: {views}. |
-| `record/` | Every revision. A bundle of a pulled store has neither this nor `sources/`. |
-| `sources/` | Each ingested file, named by its SHA-256. The table `source` has the names. |
-| `bundle.json` | Versions, the columns of `snapshot/`'s tables, each file's size and checksum. |
-| `SHA256SUMS` | The checksums, for `sha256sum --check SHA256SUMS`. |
-
-With DuckDB, `duckdb -init views.sql`, or:
-
-```python
-from pathlib import Path
-
-import duckdb
-
-duckdb.execute(Path("views.sql").read_text("utf-8"))
-print(duckdb.sql("SELECT comparison, point, lab, d, expanded_u FROM doe WHERE basis = 'linked'"))
-```
-
-With Polars (`u` is a standard uncertainty, and `expanded_u` in the views is 2 u):
-
-```python
-import polars as pl
-
-degrees = pl.read_parquet("snapshot/degree.*.parquet").filter("has_doe")
-print(degrees.select("comparison", "point", "lab", "linked_d", "linked_u", "unit"))
-```
-
-Rows are an earlier run's where the view `comparisons` gives the status `stale`.
-To restore the store: `kcdb --store NEW mirror import .`
-"""
-# The tables that a recompute adds to those of the record and of the analysis.
-_BOOKKEEPING = {
-    "member": "Each comparison's place in its family, and whether its rows are stale.",
-    "family": "How each family fared in the last recompute.",
-    "lab_directory": "Every known name, with the lab that it means.",
-}
+from kcdb.record.database import SCHEMA_VERSION
 
 
-def _views(snapshot: Snapshot) -> str:
-    statements: dict[str, str] = {}
-    for table, files in snapshot.manifest.tables().items():
-        paths = ", ".join(quoted(f"{SNAPSHOT}/{name}") for name in files)
-        statements[table] = f'CREATE VIEW "{table}" AS FROM read_parquet([{paths}]);\n'
-
-    def add(name: str) -> None:
-        if name in definitions() and name not in statements:
-            for used in names_used(definitions()[name]):
-                if used != name:
-                    add(used)
-            statements[name] = f"\n{definitions()[name].rstrip().removesuffix(';')};\n"
-
-    for name in sorted(definitions()):
-        add(name)
-    return "-- Run this in DuckDB from the bundle's folder.\n" + "".join(statements.values())
-
-
-def _described(snapshot: Snapshot, name: str) -> dict[str, Any]:
-    about = _BOOKKEEPING.get(name)
-    docs: dict[str, str | None] = {"comparison": "The comparison."}
-    if name in derived.TABLES:
-        about, columns = derived.TABLES[name]
-        docs |= {column: doc for column, (_, doc) in columns.items()}
-    elif (table := metadata.tables.get(name)) is not None:
-        about = table.info.get("doc")
-        docs |= {column.name.replace("lab_id", "lab"): column.doc for column in table.c}
-    kinds = snapshot.scan(name).collect_schema().items()
-    return {
-        "about": about,
-        "columns": [
-            {"name": one, "type": str(kind), "about": docs.get(one)} for one, kind in kinds
-        ],
-    }
+def _not_empty(address: object) -> InputError:
+    return InputError(
+        "export-target-exists",
+        "{address} exists already. Give a new or an empty folder.",
+        address=address,
+    )
 
 
 @contextmanager
@@ -111,11 +38,16 @@ def _new_folder(folder: Path) -> Iterator[Folder]:
     """A failed export leaves nothing. A killed one leaves a folder without a list of contents."""
     existed = folder.exists()
     if existed and (not folder.is_dir() or any(folder.iterdir())):
-        raise InputError(f"{folder} exists already. Give a new or an empty folder.")
+        raise _not_empty(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
-        raise InputError(f"{folder} cannot be made: {error.strerror}. Give another.") from None
+        raise InputError(
+            "export-target-unusable",
+            "{folder} cannot be made: {why}. Give another.",
+            folder=folder,
+            why=error.strerror,
+        ) from None
     try:
         yield Folder(folder)
     except BaseException:
@@ -132,63 +64,85 @@ def _new_folder(folder: Path) -> Iterator[Folder]:
 def _copy_snapshot(snapshot: Snapshot, out: Folder) -> None:
     if found := snapshot.damaged_files():
         raise DamagedError(
-            f"Snapshot {snapshot.name} is damaged ({', '.join(found)}), so nothing was exported. "
-            + remedy(snapshot.folder)
+            "export-snapshot-damaged",
+            "Snapshot {snapshot} is damaged ({files}), so nothing was exported. {remedy}",
+            snapshot=snapshot.name,
+            files=list(found),
+            remedy=remedy(snapshot.folder),
         )
-    for name in snapshot.manifest.files:
+    for name in progress.counted(snapshot.manifest.files, "Copying the snapshot's files"):
         out.put(f"{SNAPSHOT}/{name}", chunks_of(snapshot.folder / name))
     out.put(f"{SNAPSHOT}/{MANIFEST_FILE}", [snapshot.text])
 
 
-def _copy_record(snapshot: Snapshot, url: sa.URL, out: Folder) -> None:
-    with transaction(url, only_reads=True) as connection:
-        if record_dump.is_empty(connection):
-            raise InputError(
-                "The record is empty, though the store has results. Check KCDB_DATABASE_URL."
-            )
+def _copy_record(store: Path, snapshot: Snapshot, url: sa.URL, out: Folder) -> None:
+    with identity.checked(store, url) as connection:
         record_dump.dump(connection, out)
         if is_behind(snapshot, connection):
             notes.warn(
-                "the record has changed since the last recompute. The bundle restores all of it, "
-                "but its views show the older results."
+                "export-behind",
+                "The record or kcdb has changed since this snapshot was computed. The bundle "
+                "restores the whole record, but its views show the older results.",
             )
     for name, stamp in out.files.items():
         if name.startswith(SOURCES) and not name.endswith(stamp.sha256):
             raise DamagedError(
-                f"A source in the record is damaged ({name}), so nothing was exported."
+                "export-source-damaged",
+                "A source in the record is damaged ({name}), so nothing was exported.",
+                name=name,
             )
 
 
-def export(snapshot: Snapshot, url: sa.URL | None, folder: Path) -> pl.DataFrame:
-    """Write a bundle, and return the number and size of the files in each of its parts."""
+def _write(
+    store: Path, snapshot: Snapshot, url: sa.URL | None, folder: Path, address: str | None = None
+) -> dict[str, Stamp]:
     with _new_folder(folder) as out:
         _copy_snapshot(snapshot, out)
         if url:
-            _copy_record(snapshot, url, out)
+            _copy_record(store, snapshot, url, out)
         else:
-            notes.note("This store has no record, so the bundle holds only its snapshot.")
-        views = [
-            f"`{name}`" for name, text in sorted(definitions().items()) if "CREATE VIEW" in text
-        ]
-        readme = _README.format(
-            version=__version__, created_at=snapshot.manifest.created_at, views=", ".join(views)
-        )
-        out.put("README.md", [readme.encode()])
-        out.put("views.sql", [_views(snapshot).encode()])
+            notes.note(
+                "export-without-record",
+                "This store has no record, so the bundle holds only its snapshot.",
+            )
+        out.put("README.md", [description.readme(snapshot, address).encode()])
+        out.put("views.sql", [description.views(snapshot, address).encode()])
         sums = sorted(out.files.items())
         out.put("SHA256SUMS", (f"{stamp.sha256}  {name}\n".encode() for name, stamp in sums))
         contents = {
             "bundle_version": BUNDLE_VERSION,
             "kcdb_version": __version__,
             "schema_version": SCHEMA_VERSION if url else None,
-            "tables": {name: _described(snapshot, name) for name in snapshot.manifest.tables()},
+            "tables": description.tables(snapshot),
             "files": {name: asdict(stamp) for name, stamp in sorted(out.files.items())},
         }
         for parent in {parent for name in out.files for parent in Path(name).parents}:
             flush(folder / parent)
         out.put(CONTENTS_FILE, [json.dumps(contents, indent=1).encode(), b"\n"])
         flush(folder)
-    sizes = [(name.partition("/")[0], stamp.size) for name, stamp in out.files.items()]
+    return out.files
+
+
+def export(store: Path, snapshot: Snapshot, url: sa.URL | None, folder: Path) -> pl.DataFrame:
+    """Write a bundle, and return the number and size of the files in each of its parts."""
+    return _summary(_write(store, snapshot, url, folder))
+
+
+def upload(
+    store: Path, snapshot: Snapshot, url: sa.URL | None, address: str | os.PathLike[str]
+) -> pl.DataFrame:
+    """Export to object storage. A scratch folder keeps the record's transaction short."""
+    target = Prefix(address)
+    if not target.is_empty():
+        raise _not_empty(target.address)
+    with TemporaryDirectory(prefix="kcdb-") as scratch:
+        files = _write(store, snapshot, url, Path(scratch), target.address)
+        target.upload(Path(scratch), files)
+    return _summary(files)
+
+
+def _summary(written: dict[str, Stamp]) -> pl.DataFrame:
+    sizes = [(name.partition("/")[0], stamp.size) for name, stamp in written.items()]
     files = pl.DataFrame(sizes, schema=["part", "bytes"], orient="row")
     return files.group_by("part", maintain_order=True).agg(
         files=pl.len(), bytes=pl.col("bytes").sum()

@@ -9,6 +9,7 @@ from tempfile import TemporaryDirectory
 import polars as pl
 import sqlalchemy as sa
 
+from kcdb import progress
 from kcdb.jobs.mirror.bundle import RECORD, SOURCES, Bundle, damaged
 from kcdb.lake.publishing import Folder
 from kcdb.lake.snapshot import UNREADABLE
@@ -59,7 +60,7 @@ def _slices(connection: sa.Connection, table: sa.Table) -> Iterator[str]:
 
 
 def dump(connection: sa.Connection, out: Folder, schema: sa.MetaData = metadata) -> None:
-    for table in schema.sorted_tables:
+    for table in progress.counted(schema.sorted_tables, "Writing the record's tables"):
         if holds_files(table):
             for sha256, content in files_in(connection, table):
                 out.put(f"{SOURCES}/{table.name}/{sha256}", [content])
@@ -70,13 +71,6 @@ def dump(connection: sa.Connection, out: Folder, schema: sa.MetaData = metadata)
                 )
 
 
-def is_empty(connection: sa.Connection) -> bool:
-    firsts = (
-        sa.select(sa.literal(1)).select_from(table).limit(1) for table in metadata.sorted_tables
-    )
-    return not any(connection.scalar(first) for first in firsts)
-
-
 def _batches(bundle: Bundle, name: str, table: sa.Table) -> Iterator[pl.DataFrame]:
     wanted = {
         column.name: next(kind for base, kind in _TYPES.items() if isinstance(column.type, base))
@@ -85,14 +79,14 @@ def _batches(bundle: Bundle, name: str, table: sa.Table) -> Iterator[pl.DataFram
     try:
         rows = pl.scan_parquet(bundle.folder / name, glob=False, hive_partitioning=False)
         if dict(rows.collect_schema()) != wanted:
-            raise damaged(bundle.folder, f"{name} lacks the columns and types of {table.name}")
+            raise damaged(bundle.address, f"{name} lacks the columns and types of {table.name}")
         for start in range(0, rows.select(pl.len()).collect().item(), _ROWS_AT_A_TIME):
             batch = rows.slice(start, _ROWS_AT_A_TIME).collect()
             if any(column.is_nan().any() for column in batch.select(pl.col(pl.Float64))):
-                raise damaged(bundle.folder, f"{name} holds NaN")
+                raise damaged(bundle.address, f"{name} holds NaN")
             yield batch
     except UNREADABLE:
-        raise damaged(bundle.folder, f"{name} is not Parquet") from None
+        raise damaged(bundle.address, f"{name} is not Parquet") from None
 
 
 def load(connection: sa.Connection, bundle: Bundle, schema: sa.MetaData = metadata) -> None:
@@ -103,10 +97,10 @@ def load(connection: sa.Connection, bundle: Bundle, schema: sa.MetaData = metada
     expected = {table.name for table in schema.sorted_tables if not holds_files(table)}
     if odd := expected ^ files.keys():
         raise damaged(
-            bundle.folder, f"its schema and its files disagree on {', '.join(sorted(odd))}"
+            bundle.address, f"its schema and its files disagree on {', '.join(sorted(odd))}"
         )
     driver = connection.dialect.loaded_dbapi
-    for table in schema.sorted_tables:
+    for table in progress.counted(schema.sorted_tables, "Loading the record's tables"):
         try:
             if holds_files(table):
                 _load_files(connection, bundle, table)
@@ -115,14 +109,16 @@ def load(connection: sa.Connection, bundle: Bundle, schema: sa.MetaData = metada
                     insert(connection, table, batch.to_dict(as_series=False))
         except (driver.IntegrityError, driver.DataError) as error:
             cause = str(error).partition("\n")[0]
-            raise damaged(bundle.folder, f"the record refuses its {table.name} ({cause})") from None
+            raise damaged(
+                bundle.address, f"the record refuses its {table.name} ({cause})"
+            ) from None
 
 
 def _load_files(connection: sa.Connection, bundle: Bundle, table: sa.Table) -> None:
     folder = f"{SOURCES}/{table.name}"
     for name, stamp in bundle.under(folder).items():
         if name != stamp.sha256:
-            raise damaged(bundle.folder, f"{folder}/{name} is not the file that its name says")
+            raise damaged(bundle.address, f"{folder}/{name} is not the file that its name says")
         content = (bundle.folder / folder / name).read_bytes()
         insert(connection, table, {"sha256": [name], "content": [content]})
 
@@ -133,7 +129,7 @@ def up_to_date(bundle: Bundle) -> Iterator[Bundle]:
     if bundle.schema_version in (SCHEMA_VERSION, None):
         yield bundle
         return
-    migrate.refuse_newer(str(bundle.schema_version), str(bundle.folder))
+    migrate.refuse_newer(str(bundle.schema_version), bundle.address)
     with TemporaryDirectory(prefix="kcdb-") as scratch:
         out = Folder(Path(scratch))
         engine = make_engine(sa.URL.create("sqlite", database=str(out.folder / "old.sqlite")))
@@ -145,4 +141,4 @@ def up_to_date(bundle: Bundle) -> Iterator[Bundle]:
         migrate.upgrade(engine)
         with engine.begin() as connection:
             dump(connection, out)
-        yield Bundle(out.folder, SCHEMA_VERSION, out.files)
+        yield Bundle(out.folder, SCHEMA_VERSION, out.files, bundle.address)

@@ -99,11 +99,6 @@ def comparisons_in(families: Iterable[Family]) -> list[str]:
     return [name for family in families for name in family.members]
 
 
-def batches(families: Iterable[Family]) -> Iterator[list[str]]:
-    """Yield lists of comparisons, each holding whole families."""
-    return map(comparisons_in, grouped(families, BATCH_RESULTS))
-
-
 def part_count(results: int) -> int:
     """Return into how many files a large table is split: a power of two, so it seldom changes."""
     return 1 << (max(results - 1, 0) // BATCH_RESULTS).bit_length()

@@ -4,9 +4,10 @@ import polars as pl
 
 from kcdb.lake.renames import renamed_labs
 from kcdb.lake.snapshot import Snapshot
+from kcdb.messages import Message
 
 
-def hold_back(moves: pl.DataFrame, failures: dict[str, str]) -> dict[str, str]:
+def hold_back(moves: pl.DataFrame, failures: dict[str, Message]) -> dict[str, Message]:
     """Return the failures, and with them every family that has traded members with a failed one.
 
     ``moves`` has each comparison's ``family`` and ``old_family``. A stale comparison's DoEs are
@@ -20,11 +21,23 @@ def hold_back(moves: pl.DataFrame, failures: dict[str, str]) -> dict[str, str]:
         if drawn_in.is_empty():
             return held
         for family, stuck_one, failed in drawn_in.select("family", "stuck", "failed").rows():
-            held.setdefault(
-                family,
-                f"{family}: it was in one family with {stuck_one}, whose new family {failed} "
-                "failed. Both keep their last good results.",
+            why = Message(
+                "family-held-back",
+                "It was in one family with {comparison}, whose new family {failed} failed. "
+                "Both keep their last good results.",
+                comparison=stuck_one,
+                failed=failed,
             )
+            held.setdefault(family, why.at(family))
+
+
+def stale_members(previous: Snapshot, moves: pl.DataFrame, failed: list[str]) -> pl.DataFrame:
+    """Return the members that keep their old rows. Rows linked through a withdrawn one must go."""
+    was = moves.filter(pl.col("family").is_in(failed)).select(comparison="was")
+    members = previous.whole("member")
+    withdrawn = members.join(moves, left_on="comparison", right_on="was", how="anti")["comparison"]
+    linked = pl.col("chain").str.split(" -> ").list.eval(pl.element().is_in(withdrawn.to_list()))
+    return members.join(was, on="comparison", how="semi").filter(~linked.list.any())
 
 
 def stale_names(

@@ -1,12 +1,16 @@
 """Where the analysis runs: on a thread of this process, on any executor, or on a Dask cluster."""
 
-from collections.abc import Callable, Iterator
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from kcdb.jobs.recompute import cluster, plan
+
+T = TypeVar("T")
+Task = tuple[Any, ...]
 
 # Small enough to spread a mirror over a cluster, and to send in one message.
 _SHARED_BATCH = 20_000
@@ -36,3 +40,21 @@ def workers_for(scheduler: str | Executor | None) -> Iterator[Workers]:
             yield Workers(pool, plan.BATCH_RESULTS, at_once=2)
         finally:
             pool.shutdown(cancel_futures=True)
+
+
+def in_order(
+    workers: Workers, work: Callable[..., T], tasks: Iterable[Task]
+) -> Iterator[tuple[Task, T]]:
+    """Yield each task's arguments with its result. Later tasks are made while earlier ones run."""
+    pending: deque[tuple[Task, Future[T]]] = deque()
+
+    def oldest() -> tuple[Task, T]:
+        task, future = pending.popleft()
+        return task, workers.wait_for(future)
+
+    for task in tasks:
+        pending.append((task, workers.executor.submit(work, *task)))
+        if len(pending) >= workers.at_once:
+            yield oldest()
+    while pending:
+        yield oldest()

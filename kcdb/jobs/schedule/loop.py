@@ -26,9 +26,8 @@ def log(event: str, level: str = "info", **fields: object) -> None:
     print(json.dumps(line), file=sys.stderr, flush=True)
 
 
-def _log_note(text: str) -> None:
-    message = text.removeprefix("Warning: ")
-    log("note", "info" if message == text else "warning", message=message)
+def _log_note(heard: notes.Note) -> None:
+    log("note", "warning" if heard.is_warning else "info", code=heard.code, message=heard.plain)
 
 
 class _Stopped(BaseException):
@@ -72,7 +71,8 @@ def _run(store: Path, job: Callable[[], bool], signals: _Signals) -> bool:
         told = (
             str(error) if isinstance(error, KcdbError | OSError) else f"a fault in kcdb: {error!r}"
         )
-        log("error", "error", message=told)
+        code = error.code if isinstance(error, KcdbError) else "other"
+        log("error", "error", code=code, message=told)
     log(
         "job_finished",
         "info" if well else "error",

@@ -1,10 +1,11 @@
 """When a scheduled job is due: at an interval, or by a cron expression."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import datetime
 
-from croniter import croniter
+from cronsim import CronSim, CronSimError
 
 from kcdb.errors import InputError
 
@@ -13,6 +14,13 @@ _UNITS = {
     **dict.fromkeys(("m", "min", "minute", "minutes"), 60),
     **dict.fromkeys(("h", "hour", "hours"), 3600),
     **dict.fromkeys(("d", "day", "days"), 86400),
+}
+_NICKNAMES = {
+    "@hourly": "0 * * * *",
+    **dict.fromkeys(("@daily", "@midnight"), "0 0 * * *"),
+    "@weekly": "0 0 * * 0",
+    "@monthly": "0 0 1 * *",
+    **dict.fromkeys(("@yearly", "@annually"), "0 0 1 1 *"),
 }
 _TERM = r"([0-9]{1,6}(?:\.[0-9]+)?) *([a-z]+) *"
 
@@ -31,14 +39,17 @@ class Interval:
 
 @dataclass(frozen=True)
 class Cron:
-    """Five fields, in the machine's time zone, as cron itself reads them."""
+    """Five fields, in the machine's time zone, as Debian's cron reads them.
+
+    If the day of the month or of the week starts with *, a day must fit both; if not, either.
+    """
 
     expression: str
 
     def first(self, now: float) -> float:
         # Going by the wall clock runs a time once, even if the clocks go back and it comes twice.
-        times = croniter(self.expression, datetime.fromtimestamp(now))
-        while (found := times.get_next(datetime).replace(fold=0).timestamp()) <= now:
+        times = CronSim(self.expression, datetime.fromtimestamp(now))
+        while (found := next(times).replace(fold=0).timestamp()) <= now:
             pass
         return float(found)
 
@@ -57,16 +68,19 @@ def timetable(text: str) -> Interval | Cron:
     if re.fullmatch(f"(?:{_TERM})+", words) and all(unit in _UNITS for _, unit in terms):
         seconds = sum(float(number) * _UNITS[unit] for number, unit in terms)
         if not 1 <= seconds <= 366 * 86400:
-            raise InputError(f"The interval is {text!r}. Give one between 1s and 366d.")
+            raise InputError(
+                "bad-interval", "The interval is {text!r}. Give one between 1s and 366d.", text=text
+            )
         return Interval(seconds)
-    try:
-        # Programs disagree on what a sixth field is, so none is taken.
-        if len(words.split()) == 5 or words.startswith("@"):
+    words = _NICKNAMES.get(words, words)
+    # Programs disagree on what a sixth field is, so none is taken.
+    with suppress(CronSimError, StopIteration):
+        if len(words.split()) == 5:
             Cron(words).first(datetime.now().timestamp())
             return Cron(words)
-    except ValueError:
-        pass
     raise InputError(
-        f"{text!r} is neither an interval nor a cron expression that ever comes true. Give one "
-        'such as 15m or 6h, or five fields in quotes, such as "0 3 * * *".'
+        "bad-timetable",
+        "{text!r} is neither an interval nor a cron expression that ever comes true. Give one "
+        'such as 15m or 6h, or five fields in quotes, such as "0 3 * * *".',
+        text=text,
     )

@@ -1,18 +1,13 @@
 """Serve snapshots, file by file, to `kcdb mirror pull`."""
 
-from collections.abc import Iterator
-from typing import BinaryIO
-
 from fastapi import APIRouter, Request, Response
-from fastapi.responses import StreamingResponse
+from fastapi.responses import FileResponse
 
 from kcdb.errors import NotFoundError
-from kcdb.lake.retention import open_by_checksum
+from kcdb.lake.retention import find_by_checksum
 from kcdb.store import Store
 
 router = APIRouter(tags=["mirror"])
-
-_CHUNK = 1 << 20
 
 
 @router.get("/snapshot")
@@ -24,22 +19,19 @@ def manifest(request: Request) -> Response:
     return Response(text, media_type="application/json", headers={"Cache-Control": "no-store"})
 
 
-@router.get("/snapshot/{sha256}", response_class=StreamingResponse)
+@router.get("/snapshot/{sha256}", response_class=FileResponse)
 def file(request: Request, sha256: str) -> Response:
-    """The Parquet file with this SHA-256, for as long as some snapshot holds it."""
+    """The Parquet file with this SHA-256, while some snapshot holds it. Range asks for a part."""
     store: Store = request.app.state.store
-    found = open_by_checksum(store.path, sha256)
+    found = find_by_checksum(store.path, sha256)
     if not found:
-        raise NotFoundError("No snapshot holds that file any more. Fetch the manifest again.")
-    opened, size = found
-    return StreamingResponse(
-        _chunks(opened),
+        raise NotFoundError(
+            "file-not-in-snapshots",
+            "No snapshot holds that file any more. Fetch the manifest again.",
+        )
+    return FileResponse(
+        found[0],
+        stat_result=found[1],
         media_type="application/vnd.apache.parquet",
-        headers={"Content-Length": str(size)},
+        headers={"ETag": f'"{sha256}"'},
     )
-
-
-def _chunks(opened: BinaryIO) -> Iterator[bytes]:
-    with opened:
-        while chunk := opened.read(_CHUNK):
-            yield chunk

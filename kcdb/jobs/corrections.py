@@ -1,0 +1,164 @@
+"""Restore an earlier revision, and withdraw or purge a comparison."""
+
+from pathlib import Path
+from typing import Any
+
+import polars as pl
+import sqlalchemy as sa
+
+from kcdb import notes
+from kcdb.analysis.families import membership
+from kcdb.errors import InputError, NotFoundError
+from kcdb.jobs import identity
+from kcdb.jobs.ingest import trial
+from kcdb.jobs.ingest.files import some
+from kcdb.jobs.locking import exclusive
+from kcdb.jobs.recompute.run import recompute
+from kcdb.lake import runs
+from kcdb.record import corrections, history
+from kcdb.record.reading import Current
+from kcdb.record.schema import core
+from kcdb.record.schema.catalogue import release_series
+from kcdb.vocabulary.columns import polars_schema
+from kcdb.vocabulary.names import name_key
+
+_ROWS = "comparison status revision restored_from"
+Row = tuple[str, str, int, int | None]
+
+
+def _frame(rows: list[Row]) -> pl.DataFrame:
+    return pl.DataFrame(rows, schema=polars_schema(_ROWS), orient="row")
+
+
+def _publish(store: Path, url: sa.URL, *, purges: bool = False) -> None:
+    for why in recompute(store, url, purges=purges).failures:
+        notes.warn("family-fails", "This family cannot be computed now. {why}", why=why)
+
+
+def _chosen(listed: pl.DataFrame, number: int | None) -> dict[str, Any]:
+    last = listed.row(-1, named=True)
+    if number is None and last["status"] == "current":
+        raise InputError(
+            "which-revision",
+            "{comparison} is not withdrawn. Give {--revision}; {$revisions} lists them.",
+            comparison=last["comparison"],
+        )
+    held = {row["revision"]: row for row in listed.filter(pl.col("status") != "purged").to_dicts()}
+    if not held:
+        raise NotFoundError(
+            "comparison-purged",
+            "{comparison} was purged, so the record has nothing to restore. Ingest it again.",
+            comparison=last["comparison"],
+        )
+    if (wanted := last["revision"] if number is None else number) not in held:
+        raise NotFoundError(
+            "no-such-revision",
+            "{comparison} has no revision {revision!r}. It has {revisions}.",
+            comparison=last["comparison"],
+            revision=number,
+            revisions=list(held),
+        )
+    return held[wanted]
+
+
+def _restore_rest_of_file(
+    connection: sa.Connection, key: str, was: str, digest: str, reason: str | None
+) -> list[Row]:
+    """One XML file holds several comparisons. They go back together, or they would mix releases."""
+    from_xml = core.revision.join(release_series)
+    older = sa.select(core.revision.c.key, core.revision.c.number).select_from(from_xml)
+    found = connection.execute(older.where(core.revision.c.digest == digest).order_by("number"))
+    numbers: dict[str, int] = {row.key: row.number for row in found}
+    if key not in numbers or was == digest:
+        return []
+    rows: list[Row] = []
+    others = Current(connection).revisions.filter(pl.col("key") != key, digest=was)
+    for other, name, number in others["key", "comparison", "number"].rows():
+        if other in numbers:
+            new = corrections.copy_revision(connection, other, numbers[other], reason)
+            rows.append((name, "restored", new, numbers[other]))
+        else:
+            corrections.withdraw(connection, other, reason, purge=False)
+            rows.append((name, "withdrawn", number, None))
+    return rows
+
+
+def _restore(
+    connection: sa.Connection, comparison: str, number: int | None, reason: str | None
+) -> list[Row]:
+    listed, key = history.revisions(connection, comparison), name_key(comparison)
+    old = _chosen(listed, number)
+    if old["status"] == "current":
+        connection.rollback()
+        return [(old["comparison"], "unchanged", old["revision"], None)]
+    new = corrections.copy_revision(connection, key, old["revision"], reason)
+    rows: list[Row] = [(old["comparison"], "restored", new, old["revision"])]
+    rows += _restore_rest_of_file(connection, key, listed["digest"][-1], old["digest"], reason)
+    keys = {name_key(row[0]) for row in rows}
+    members, problems = trial.try_out(connection, keys)
+    for name, why in problems.items():
+        if name_key(name) in keys:
+            raise InputError(
+                "revision-unusable",
+                "Revision {revision} of {comparison} does not fit the store as it is now: {why} "
+                "Nothing was changed.",
+                revision=old["revision"],
+                comparison=name,
+                why=why,
+            )
+    if target := members.filter(comparison=old["comparison"])["waits_for"][0]:
+        trial.note_waiting(old["comparison"], target)
+    return rows
+
+
+def restore(
+    store: Path, url: sa.URL, comparison: str, number: int | None, reason: str | None
+) -> pl.DataFrame:
+    with exclusive(store):
+        with identity.changing(store, url) as connection:
+            rows = _restore(connection, comparison, number, reason and history.storable(reason))
+        _publish(store, url)
+    return _frame(rows)
+
+
+def _withdraw(
+    connection: sa.Connection, comparison: str, purge: bool, reason: str | None
+) -> list[Row]:
+    last, key = history.revisions(connection, comparison).row(-1, named=True), name_key(comparison)
+    name, status = last["comparison"], "purged" if purge else "withdrawn"
+    if last["status"] in (status, "purged"):
+        connection.rollback()
+        return [(name, "unchanged", last["revision"], None)]
+    current = Current(connection)
+    chains = trial.chains_in(membership(current.revisions, current.links))
+    numbers = dict(current.revisions["comparison", "number"].rows())
+    for file, others in corrections.shared_files(connection, key).items() if purge else ():
+        notes.warn(
+            "purged-file-shared",
+            "The record keeps {file}, since {others} also came from it. Purge those to delete it.",
+            file=file,
+            others=some(sorted(others)),
+        )
+    corrections.withdraw(connection, key, reason, purge=purge)
+    waiting = [one for one, chain in chains.items() if name in chain and one != name]
+    rows: list[Row] = [(name, status, last["revision"], None)]
+    return rows + [(one, "waiting", numbers[one], None) for one in waiting]
+
+
+def withdraw(
+    store: Path, url: sa.URL, comparison: str, purge: bool, reason: str | None
+) -> pl.DataFrame:
+    """Each step can be repeated, so a purge that was cut short is finished by running it again."""
+    with exclusive(store):
+        with identity.changing(store, url) as connection:
+            rows = _withdraw(connection, comparison, purge, reason and history.storable(reason))
+        if purge:
+            runs.forget(store, rows[0][0])
+            if not corrections.compact(url):
+                notes.warn(
+                    "record-not-compacted",
+                    "The record's file is in use or the disk is full, so deleted rows may still "
+                    "be in its free space. Run the same purge again later.",
+                )
+        _publish(store, url, purges=purge)
+    return _frame(rows).drop("restored_from")

@@ -1,0 +1,132 @@
+"""Bundles on an S3 server: moto, on loopback, with the dummy keys of conftest.py."""
+
+import logging
+import uuid
+from pathlib import Path
+
+import pytest
+
+import kcdb
+from jobs.tools import command, correct_a, does, record, refused
+from kcdb.jobs.mirror.object_storage import Prefix
+from kcdb.store.upkeep import Upkeep
+
+boto3 = pytest.importorskip("boto3", reason="boto3 is not installed")
+moto_server = pytest.importorskip("moto.server", reason="moto is not installed")
+
+
+@pytest.fixture(scope="module")
+def endpoint():
+    logging.getLogger("werkzeug").setLevel(logging.ERROR)
+    server = moto_server.ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    yield f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    server.stop()
+
+
+@pytest.fixture
+def bucket(endpoint, _closed_endpoint, monkeypatch, tmp_path):
+    monkeypatch.setenv("AWS_ENDPOINT_URL", endpoint)
+    monkeypatch.chdir(tmp_path)
+    made = boto3.session.Session().resource("s3").create_bucket(Bucket=uuid.uuid4().hex)
+    yield made
+    assert not list(tmp_path.glob("s3*"))
+
+
+@pytest.fixture
+def uploads(monkeypatch):
+    """The keys that are uploaded, in order, and what to do to a body on its way."""
+    sent, spoil, real = [], {}, Prefix.__init__
+
+    def see(params, **_):
+        sent.append(params["Key"])
+        params["Body"] = spoil.get(params["Key"], params["Body"])
+
+    def watched(self, address):
+        real(self, address)
+        self._s3.meta.events.register("provide-client-params.s3.PutObject", see)
+
+    monkeypatch.setattr(Prefix, "__init__", watched)
+    return sent, spoil
+
+
+def test_a_backup_goes_there_and_comes_back(filled, either_store, bucket, uploads):
+    address = f"s3://{bucket.name}/back ups/first"
+    command(filled, "mirror", "export", address + "/")
+    assert uploads[0][-2:] == [
+        "back ups/first/snapshot/manifest.json",
+        "back ups/first/bundle.json",
+    ]
+    command(either_store, "mirror", "import", address)
+    assert record(either_store) == record(filled)
+    assert either_store.status().digest == filled.status().digest
+    with refused("export-target-exists"):
+        filled.export_bundle(Path(address))
+
+
+def test_a_copy_follows_the_newest_finished_bundle(filled, store, recipes, bucket):
+    address = f"s3://{bucket.name}/nightly"
+    filled.export_bundle(f"{address}/1")
+    command(store, "mirror", "pull", address)
+    assert does(store) == does(filled)
+    filled.ingest(correct_a(recipes))
+    filled.export_bundle(f"{address}/2")
+    bucket.put_object(Key="nightly/3/snapshot/manifest.json", Body=b"unfinished")
+    assert set(store.pull()["status"]) == {"fetched", "unchanged"}
+    assert store.doe("A", lab="Q")["d"][0] == pytest.approx(0.5)
+    assert set(store.pull(f"{address}/2")["status"]) == {"unchanged"}
+
+    key = "nightly/1/snapshot/degree.0.parquet"
+    bucket.put_object(Key=key, Body=bucket.Object(key).get()["Body"].read()[::-1])
+    with refused("download-differs"):
+        store.pull(f"{address}/1")
+    with refused("bundle-damaged"):
+        kcdb.Store("restored").import_bundle(f"{address}/1")
+    for job in (store.pull, store.import_bundle):
+        with refused("not-a-bundle"):
+            job(f"{address}/3")
+
+
+def test_an_upload_that_arrives_changed_leaves_nothing(filled, bucket, uploads):
+    sent, spoil = uploads
+    spoil["snapshot/degree.0.parquet"] = b"something else"
+    with refused("upload-differs"):
+        filled.export_bundle(f"s3://{bucket.name}")
+    assert "bundle.json" not in sent
+    assert not list(bucket.objects.all())
+
+
+def test_no_bucket_and_no_keys(filled, bucket, monkeypatch):
+    with refused("object-storage-failed") as caught:
+        filled.export_bundle("s3://no-such-bucket/x")
+    assert "NoSuchBucket" in str(caught.value)
+    for name in ("AWS_ACCESS_KEY_ID", "AWS_SECRET_ACCESS_KEY"):
+        monkeypatch.delenv(name)
+    with refused("object-storage-failed"):
+        filled.export_bundle(f"s3://{bucket.name}/x")
+
+
+def test_no_server(filled):
+    with refused("object-storage-failed"):
+        filled.export_bundle("s3://bucket/x")
+
+
+@pytest.mark.parametrize("address", ["s3://", "s3://key:sesame@bucket/x", "s3://bucket/../x"])
+def test_a_bad_address(filled, address):
+    with refused("bad-s3-address") as caught:
+        filled.export_bundle(address)
+    assert "sesame" not in str(caught.value)
+
+
+def test_an_address_is_refused_anywhere_else(filled, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for job in (
+        lambda: kcdb.Store("s3://bucket/store"),
+        lambda: filled.export_bundle("gs://bucket/backup"),
+        lambda: filled.import_bundle("az://bucket/backup"),
+        lambda: command(filled, "ingest", "s3://bucket/recipes"),
+        Upkeep(filled, [Path("s3://bucket/incoming")], None).check,
+    ):
+        with refused("address-for-path"):
+            job()
+    assert [path.name for path in tmp_path.iterdir()] == ["filled"]
