@@ -9,33 +9,71 @@ import zipfile
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import pytest
+
+import bipm_files as xml
 import kcdb
 from helpers import CATALOG
-from jobs.tools import correct_a, write_families
+from jobs.tools import correct_a, write, write_families
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "stores"
 
 
+def write_series(recipes):
+    does = xml.doe("AAA", "0.03", "0.06"), xml.doe("BBB", "-0.04", "0.08")
+    links = xml.linked(xml.doe("CCC", "0.07", "0.08"))
+    later = xml.release(2020, (5002, 9, "kBq"), *does, links=links)
+    sent = [xml.submission("AAA", (5032, 30, "a")), xml.submission("BBB", (4962, 40, "b"))]
+    xml.write(recipes / "series.xml", xml.OLD, later, submissions=sent)
+
+
 def make(folder):
-    """Write recipes/, a store/ with two snapshots and a superseded revision, and its bundle/."""
+    """Write recipes/, a store/ and its bundle/.
+
+    The store has two snapshots, of which the first is protected. Its record has a superseded, a
+    restored, a withdrawn and a purged revision.
+    """
     recipes = folder / "recipes"
     write_families(recipes)
+    write_series(recipes)
     for name in ("ccm-p-k1c", "euromet-m-p-k2"):
         shutil.copytree(CATALOG / name, recipes / name)
     (recipes / "index.csv").write_text("identifier,title\nCCM.P-K9,Without results\n", "utf-8")
     store = kcdb.Store(folder / "store")
+    drafts = [write(folder / "drafts", name, {"Y": 1, "Z": 2}) for name in ("GONE", "PURGED")]
+    first = write(folder / "drafts", "B1", {"P": 100.1, "X": 100.2}, to="B")
+    store.ingest(*drafts, first, recompute=False)
+    store.ingest(write(folder / "drafts", "B1", {"P": 100.1, "X": 109}, to="B"), recompute=False)
+    store.restore("B1", 1, reason="The second file was wrong.")
+    store.withdraw("GONE", reason="A draft.")
+    store.withdraw("PURGED", purge=True)
+    shutil.rmtree(folder / "drafts")
+    for name in ("snapshots", "runs"):
+        shutil.rmtree(store.path / name)
     store.ingest(recipes, recipes / "index.csv")
+    store.keep()
     store.ingest(correct_a(recipes))
     store.export_bundle(folder / "bundle")
     (store.path / "lock").unlink(missing_ok=True)
 
 
+def make_anonymously(folder):
+    """A record says who stored what from where. This one must name no user, machine or folder."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("KCDB_DATABASE_URL", raising=False)
+        patch.setenv("KCDB_USER", "user")
+        patch.setattr("platform.node", lambda: "machine")
+        patch.setattr(
+            "kcdb.record.history.storable", lambda text: text.removeprefix(f"{folder}{os.sep}")
+        )
+        make(folder)
+
+
 def main():
-    os.environ.pop("KCDB_DATABASE_URL", None)
     FIXTURES.mkdir(parents=True, exist_ok=True)
     target = FIXTURES / f"{kcdb.__version__}.zip"
     with TemporaryDirectory() as scratch:
-        make(Path(scratch))
+        make_anonymously(Path(scratch))
         files = {path: path.read_bytes() for path in Path(scratch).rglob("*") if path.is_file()}
     places = [str(place).encode() for place in (scratch, CATALOG)]
     assert not [path for path in files if any(place in files[path] for place in places)]

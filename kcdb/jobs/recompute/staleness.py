@@ -32,12 +32,14 @@ def hold_back(moves: pl.DataFrame, failures: dict[str, Message]) -> dict[str, Me
 
 
 def stale_members(previous: Snapshot, moves: pl.DataFrame, failed: list[str]) -> pl.DataFrame:
-    """Return the members that keep their old rows. Rows linked through a withdrawn one must go."""
-    was = moves.filter(pl.col("family").is_in(failed)).select(comparison="was")
+    """Return the members that keep their old rows.
+
+    The rows of a family from which one was withdrawn must go, since they depend on that one.
+    """
     members = previous.whole("member")
-    withdrawn = members.join(moves, left_on="comparison", right_on="was", how="anti")["comparison"]
-    linked = pl.col("chain").str.split(" -> ").list.eval(pl.element().is_in(withdrawn.to_list()))
-    return members.join(was, on="comparison", how="semi").filter(~linked.list.any())
+    withdrawn = members.join(moves, left_on="comparison", right_on="was", how="anti")
+    was = moves.filter(pl.col("family").is_in(failed)).select(comparison="was")
+    return members.join(was, on="comparison", how="semi").join(withdrawn, on="family", how="anti")
 
 
 def stale_names(
