@@ -1,8 +1,10 @@
 """Fetch the rows of one table in bulk, as a Polars frame."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from itertools import chain
 from typing import Any
 
+import numpy as np
 import polars as pl
 import sqlalchemy as sa
 
@@ -38,10 +40,15 @@ def read_table(
     if connection.dialect.name != "sqlite":
         return query.by_rows(wanted).sort(query.key)
     packed = {name: _IN_JSON[kind] for name, kind in wanted.items() if kind in _IN_JSON}
-    frame = query.by_columns(packed).sort(query.key)
-    if rest := {name: kind for name, kind in wanted.items() if name not in packed}:
-        # SQLite and Polars both order text by its UTF-8 bytes, so the two halves line up.
-        frame = frame.hstack(query.by_rows(rest, ordered=True))
+    doubles = [name for name, kind in wanted.items() if kind == pl.Float64]
+    frame, filled = query.by_columns(packed, [name for name in doubles if table.c[name].nullable])
+    # SQLite and Polars both order text by its UTF-8 bytes, so the parts line up.
+    frame = frame.sort(query.key)
+    if numbers := [name for name in doubles if name in filled or not table.c[name].nullable]:
+        frame = frame.hstack(query.doubles(numbers))
+    if files := {name: kind for name, kind in wanted.items() if kind == pl.Binary}:
+        frame = frame.hstack(query.by_rows(files, ordered=True))
+    frame = frame.with_columns(pl.lit(None).alias(name) for name in doubles if name not in numbers)
     return frame.select(
         pl.col(name).str.to_date("%Y-%m-%d") if kind == pl.Date else pl.col(name).cast(kind)
         for name, kind in wanted.items()
@@ -59,21 +66,34 @@ class _Query:
         self._quote = connection.dialect.identifier_preparer.quote
         self._rows = f"FROM {self._quote(table.name)} {'WHERE ' + where if where else ''}"
 
-    def by_rows(self, types: Types, *, ordered: bool = False) -> pl.DataFrame:
+    def _select(self, names: Iterable[str], ordered: bool) -> Any:
         order = f"ORDER BY {', '.join(map(self._quote, self.key))}" if ordered else ""
-        self._cursor.execute(f"SELECT {', '.join(map(self._quote, types))} {self._rows} {order}")
+        self._cursor.execute(f"SELECT {', '.join(map(self._quote, names))} {self._rows} {order}")
+        return self._cursor
+
+    def doubles(self, names: list[str]) -> pl.DataFrame:
+        """NumPy reads NULL as NaN, which SQLite itself never holds."""
+        cells = np.fromiter(chain.from_iterable(self._select(names, True)), np.float64)
+        columns = zip(names, cells.reshape(-1, len(names)).T, strict=True)
+        return pl.DataFrame([pl.Series(name, one, nan_to_null=True) for name, one in columns])
+
+    def by_rows(self, types: Types, *, ordered: bool = False) -> pl.DataFrame:
+        self._select(types, ordered)
         parts = [pl.DataFrame(schema=types)]
         while rows := self._cursor.fetchmany(_ROWS_AT_A_TIME):
             parts.append(pl.DataFrame(rows, schema=types, orient="row"))
         return pl.concat(parts, rechunk=True)
 
-    def by_columns(self, types: Types) -> pl.DataFrame:
-        """Have SQLite pack each column as a JSON array, so that no cell becomes a Python object."""
-        arrays = ", ".join(f"json_group_array({self._quote(name)})" for name in types)
-        packed = self._cursor.execute(f"SELECT {arrays} {self._rows}").fetchone()
-        return pl.DataFrame(
-            {
-                name: pl.Series([text]).str.json_decode(pl.List(kind))[0]
-                for (name, kind), text in zip(types.items(), packed, strict=True)
-            }
-        )
+    def by_columns(self, types: Types, counted: list[str]) -> tuple[pl.DataFrame, set[str]]:
+        """Have SQLite pack each column as a JSON array, so that no cell becomes a Python object.
+
+        Also return those of the ``counted`` columns that hold a value, since most are empty.
+        """
+        terms = [f"json_group_array({self._quote(name)})" for name in types]
+        terms += [f"count({self._quote(name)})" for name in counted]
+        row = self._cursor.execute(f"SELECT {', '.join(terms)} {self._rows}").fetchone()
+        found = dict(zip([*types, *counted], row, strict=True))
+        texts = pl.DataFrame({name: [found[name]] for name in types})
+        lists = texts.select(pl.col(name).str.json_decode(pl.List(types[name])) for name in types)
+        frame = pl.DataFrame({name: lists[name][0] for name in types})
+        return frame, {name for name in counted if found[name]}

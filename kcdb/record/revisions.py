@@ -4,7 +4,6 @@ from array import array
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cache
-from typing import Any
 
 import sqlalchemy as sa
 
@@ -37,25 +36,26 @@ def _kinds(table: sa.Table) -> dict[str, object]:
     return {one.name: Lab if holds_lab(one) else type(one.type) for one in table.c}
 
 
-def _refuse_unstorable(name: str, kind: object, values: list[Any]) -> None:
+def _refuse_unstorable(kinds: dict[str, object], columns: Columns) -> None:
     """SQLite would take what PostgreSQL refuses. A record must be able to move between them."""
-    if kind is sa.Text and "\0" in "".join(filter(None, values)):
-        raise InputError(
-            "nul-in-text",
-            "The {column} {text!r} holds a NUL character (U+0000). Remove it.",
-            column=name,
-            text=next(text for text in values if "\0" in (text or ""))[:80],
-        )
-    if kind is sa.Integer:
-        try:
-            array("i", filter(None, values))
-        except OverflowError:
+    for name, values in columns.items():
+        if kinds[name] is sa.Text and "\0" in "".join(filter(None, values)):
             raise InputError(
-                "integer-too-large",
-                "The {column} {value} is too large to be stored. Give one below 2147483648.",
+                "nul-in-text",
+                "The {column} {text!r} holds a NUL character (U+0000). Remove it.",
                 column=name,
-                value=max(filter(None, values), key=abs),
-            ) from None
+                text=next(text for text in values if "\0" in (text or ""))[:80],
+            )
+        if kinds[name] is sa.Integer:
+            try:
+                array("i", filter(None, values))
+            except OverflowError:
+                raise InputError(
+                    "integer-too-large",
+                    "The {column} {value} is too large to be stored. Give one below 2147483648.",
+                    column=name,
+                    value=max(filter(None, values), key=abs),
+                ) from None
 
 
 class Writer:
@@ -150,8 +150,7 @@ class Writer:
         tables = dict(revision.tables, revision={name: [value] for name, value in head.items()})
         filled = [(table, tables[table.name]) for table in self._tables if tables.get(table.name)]
         for table, given in filled:
-            for name, values in given.items():
-                _refuse_unstorable(name, _kinds(table)[name], values)
+            _refuse_unstorable(_kinds(table), given)
         if key not in self._newest:
             insert(self._connection, core.comparison, {"key": [key]})
         self._newest[key] = (number, digest)
@@ -161,8 +160,9 @@ class Writer:
                 self._files.add(name)
                 insert(self._connection, core.source_file, {"sha256": [name], "content": [content]})
         for table, given in filled:
+            kinds = _kinds(table)
             rows: Columns = {
-                name: self._lab_ids(values) if _kinds(table)[name] is Lab else values
+                name: self._lab_ids(values) if kinds[name] is Lab else values
                 for name, values in given.items()
             }
             rows["revision_id"] = [self._last_id] * len(next(iter(given.values())))

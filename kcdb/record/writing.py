@@ -3,7 +3,8 @@
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import chain, islice
+from datetime import date
+from functools import lru_cache
 from typing import Any
 
 import sqlalchemy as sa
@@ -50,35 +51,51 @@ def digest_of(files: Mapping[str, bytes]) -> str:
     )
 
 
+@lru_cache(256)
+def _kinds(table: sa.Table) -> dict[str, tuple[type, bool]]:
+    """Return each column's type, and whether it may be empty."""
+    return {one.name: (one.type.python_type, bool(one.nullable)) for one in table.c}
+
+
+@lru_cache(256)
+def _statement(table: str, names: tuple[str, ...], rows: int | None) -> str:
+    into = f'"{table}" (' + ", ".join(f'"{name}"' for name in names) + ")"
+    one = f"({', '.join('?' * len(names))})"
+    return (
+        f"INSERT INTO {into} VALUES {', '.join([one] * rows)}"
+        if rows
+        else f"COPY {into} FROM STDIN"
+    )
+
+
 def insert(
     connection: sa.Connection, table: sa.Table, columns: Mapping[str, Sequence[Any]]
 ) -> None:
     """Insert rows in bulk, through the driver: it is four times as fast as SQLAlchemy's."""
-    sqlite = connection.dialect.name == "sqlite"
-    values: dict[str, Iterable[Any]] = {}
+    sqlite, kinds = connection.dialect.name == "sqlite", _kinds(table)
+    values: dict[str, Sequence[Any]] = {}
     for name, column in columns.items():
-        # SQLite's driver is slow to bind anything but numbers and text.
-        kind = table.c[name].type
-        if table.c[name].nullable and column.count(None) == len(column) > 1:
+        kind, nullable = kinds[name]
+        if nullable and len(column) > 1 and column[0] is None and column.count(None) == len(column):
             continue
-        if sqlite and isinstance(kind, sa.Date):
-            values[name] = [day and day.isoformat() for day in column]
-        elif sqlite and isinstance(kind, sa.Boolean) and not table.c[name].nullable:
-            values[name] = map(int, column)
-        else:
-            values[name] = column
-    quote = connection.dialect.identifier_preparer.quote
-    into = f"{quote(table.name)} ({', '.join(map(quote, values))})"
-    rows = zip(*values.values(), strict=True)
+        # SQLite's driver is slow to bind anything but numbers and text.
+        if sqlite and kind is date:
+            column = [day and day.isoformat() for day in column]
+        elif sqlite and kind is bool and not nullable:
+            column = list(map(int, column))
+        values[name] = column
     if not connection.in_transaction():
         connection.begin()
     cursor: Any = connection.connection.cursor()
-    if sqlite:
-        one = f"({', '.join('?' * len(values))})"
-        while many := list(islice(rows, _ROWS_IN_STATEMENT)):
-            statement = f"INSERT INTO {into} VALUES {', '.join([one] * len(many))}"
-            cursor.execute(statement, list(chain.from_iterable(many)))
-    else:
-        with cursor.copy(f"COPY {into} FROM STDIN") as copy:
-            for row in rows:
+    names, width = tuple(values), len(values)
+    if not sqlite:
+        with cursor.copy(_statement(table.name, names, None)) as copy:
+            for row in zip(*values.values(), strict=True):
                 copy.write_row(row)
+        return
+    cells: list[Any] = [None] * (width * len(values[names[0]]))
+    for at, column in enumerate(values.values()):
+        cells[at::width] = column
+    for start in range(0, len(cells), width * _ROWS_IN_STATEMENT):
+        some = cells[start : start + width * _ROWS_IN_STATEMENT]
+        cursor.execute(_statement(table.name, names, len(some) // width), some)

@@ -1,8 +1,8 @@
-"""Read recipes in a second process while the first one writes them to the record.
+"""Read recipes in other processes while this one writes them to the record.
 
-The reader passes on only what it read without a remark. Any other recipe is read again by the
-first process, so errors and warnings are the same with and without it. It is a plain child
-process, not a pool: that needs no ``__main__`` guard in a user's script, and ends with its pipe.
+A reader passes on only what it read without a remark. This process reads any other recipe again,
+so errors and warnings are the same with and without readers. They are plain child processes, not
+a pool: that needs no ``__main__`` guard in a user's script, and they end with their pipes.
 """
 
 import gc
@@ -11,8 +11,8 @@ import pickle
 import subprocess
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
-from itertools import repeat
+from contextlib import ExitStack, contextmanager, suppress
+from itertools import cycle, repeat
 from pathlib import Path
 
 from kcdb import notes
@@ -20,16 +20,26 @@ from kcdb.ingestion.recipe.assembly import read_revision
 from kcdb.ingestion.recipe.sources import Sources
 from kcdb.record.writing import Revision, digest_of
 
-# With fewer recipes, starting the process costs more than it saves.
+# With fewer recipes, starting the processes costs more than it saves.
 FEWEST = 400
+# More would read faster than one process can write.
+_MOST_READERS = 3
 
 
 @contextmanager
 def reading_ahead(recipes: list[Path], stored: set[str]) -> Iterator[Iterator[Revision | None]]:
     """Yield, for each recipe in turn, its revision or None. ``stored`` digests are not parsed."""
-    if len(recipes) < FEWEST or (os.cpu_count() or 1) < 2 or not sys.executable:
+    count = min(os.cpu_count() or 1, _MOST_READERS)
+    if len(recipes) < FEWEST or count < 2 or not sys.executable:
         yield repeat(None)
         return
+    with ExitStack() as stack:
+        readers = [stack.enter_context(_reader(recipes[n::count], stored)) for n in range(count)]
+        yield map(next, cycle(readers))
+
+
+@contextmanager
+def _reader(recipes: list[Path], stored: set[str]) -> Iterator[Iterator[Revision | None]]:
     with subprocess.Popen(
         [sys.executable, "-P", "-m", __name__],
         stdin=subprocess.PIPE,
