@@ -45,9 +45,9 @@ def build(folder: Path, families: int, repeats: int) -> Mirror:
 
 def at_size(mirror: Mirror, metafor_seconds: float) -> Iterator[Figure]:
     work = "full recompute, whole process"
-    yield faster(work, mirror.recompute, metafor_seconds, 15, "metafor's 40,000 fits")
+    yield faster(work, mirror.recompute, metafor_seconds, 25, "metafor's 40,000 fits")
     yield memory(work, mirror.recompute_memory, 1)
-    yield within("ingest, whole process", mirror.ingest, mirror.bare, 10, "a bare loop")
+    yield within("ingest, whole process", mirror.ingest, mirror.bare, 6, "a bare loop")
 
 
 def incremental(mirror: Mirror) -> Iterator[Figure]:
