@@ -3,128 +3,79 @@
 from collections.abc import Iterable
 
 import polars as pl
-from polars import Boolean, Float64, Int32, String
 
-from kcdb.analysis.frames import Schema, attach, figure, quadrature, stack
+from kcdb.analysis.frames import Schema, attach, conform, quadrature, stability, stack
+from kcdb.analysis.propagation import Propagation
+from kcdb.analysis.reference.values import side
+from kcdb.vocabulary.columns import polars_schema
 
-_Described = dict[str, tuple[pl.DataType | type[pl.DataType], str]]
-
-_POINT: _Described = {
-    "comparison": (String, "The comparison."),
-    "point_id": (Int32, "The point."),
-}
+_POINT = ("comparison", "point_id")
+_WHOLE_DOF = {"dof": pl.Int32()}
 
 # Each table's description and its columns. Numbers are in the comparison's unit.
-TABLES: dict[str, tuple[str, _Described]] = {
+TABLES: dict[str, tuple[str, pl.Schema]] = {
     "degree": (
         "A result's DoE, own and linked, with all that its pairs need.",
-        {
-            **_POINT,
-            "entry_id": (Int32, "The entry."),
-            "family": (String, "The family's root."),
-            "chain": (String, "The links from the comparison up to the root."),
-            "artefact": (String, "The artefact."),
-            "point": (String, "The point's label."),
-            "point_si": (Float64, "The point in SI base units."),
-            "point_dimension": (String, "Its dimension."),
-            "lab": (String, "The lab's current name."),
-            "run": (String, "Tells a lab's entries apart."),
-            "lab_as_printed": (String, "The name in the source."),
-            "unit": (String, "The comparison's unit."),
-            "origin": (String, "computed, or published where only DoEs were printed."),
-            "has_doe": (Boolean, "Whether the lab receives this DoE."),
-            "in_reference": (Boolean, "Whether the result counted in the reference value."),
-            "in_pairs": (Boolean, "Whether it stands in pairs within its comparison."),
-            "in_cross_pairs": (Boolean, "Whether it stands in pairs across comparisons."),
-            "corrected": (Float64, "The result after any drift correction."),
-            "drift_u": (Float64, "Standard uncertainty of that correction."),
-            "weight": (Float64, "Its weight in the reference value."),
-            "own_d": (Float64, "DoE against the comparison's reference value."),
-            "own_u": (Float64, "Its standard uncertainty."),
-            "scale": (Float64, "What own_d is divided by in relative terms."),
-            "linked_d": (Float64, "DoE against the root's reference value."),
-            "linked_u": (Float64, "Its standard uncertainty."),
-            "linked_scale": (Float64, "What linked_d is divided by in relative terms."),
-            "to_root": (Float64, "What takes linked_d to the root's unit and size."),
-            "root_point_id": (Int32, "The root's point that it is linked to."),
-            "root_point": (String, "That point's label."),
-            "root_si": (Float64, "That point in SI base units."),
-            "root_unit": (String, "The root's unit."),
-            "pair_d": (Float64, "Within a comparison, a pair's d is the difference of these."),
-            "pair_u": (Float64, "The lab's term in that pair's standard uncertainty."),
-            "pair_common_u": (Float64, "The term that each such pair has once: the stability."),
-            "slot": (Int32, "The lab's position in the other labs' covariances."),
-            "covariances": (pl.List(Float64), "Covariances of pair_d with the other labs' (GLS)."),
-        },
+        polars_schema(
+            "comparison point_id entry_id family chain artefact point point_si point_dimension lab",
+            "run lab_as_printed unit origin has_doe in_reference in_pairs in_cross_pairs corrected",
+            "drift_u weight own_d own_u scale linked_d linked_u linked_scale to_root root_point_id",
+            "root_point root_si root_unit pair_d pair_u pair_common_u slot covariances",
+            "own_propagated_u linked_propagated_u lab_term own_term linked_term",
+            "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd",
+        ),
     ),
     "reference_value": (
         "A point's reference value and its consistency test.",
-        {
-            **_POINT,
-            "value": (Float64, "The reference value."),
-            "u": (Float64, "Its standard uncertainty."),
-            "scale": (Float64, "What relative figures are fractions of."),
-            "tau": (Float64, "The between-lab standard deviation."),
-            "chi2": (Float64, "Observed χ²."),
-            "dof": (Int32, "Its degrees of freedom."),
-            "p_value": (Float64, "The chance of a χ² this large."),
-            "intercept": (Float64, "A reference line's value at zero."),
-            "slope": (Float64, "Its slope, per unit of the point."),
-            "stability_u": (Float64, "The artefact's instability, as a standard uncertainty."),
-            "convention": (String, "How the DoEs were formed."),
-        },
+        pl.Schema(
+            polars_schema(
+                "comparison point_id value u scale tau chi2 dof p_value intercept slope",
+                "stability_u convention reference_dof robust_sd drift_rate drift_rate_u",
+            )
+            | _WHOLE_DOF
+        ),
     ),
     "link_step": (
-        "The link at one point.",
-        {
-            **_POINT,
-            "target": (String, "The comparison that it links to."),
-            "target_point_id": (Int32, "The matched point there."),
-            "terms": (String, "relative or absolute."),
-            "factor": (Float64, "What takes a DoE to the target's unit and size."),
-            "scale": (Float64, "What relative figures are fractions of."),
-            "own_mean": (Float64, "The link labs' mean DoE here."),
-            "own_mean_u": (Float64, "Its standard uncertainty."),
-            "target_mean": (Float64, "Their mean linked DoE in the target."),
-            "target_mean_u": (Float64, "Its standard uncertainty."),
-            "offset": (Float64, "What is added to each DoE. Null unless it is an offset link."),
-            "offset_u": (Float64, "Its standard uncertainty."),
-            "added_u": (Float64, "What is added in quadrature to each DoE's uncertainty."),
-        },
+        "The link at one point, with a test of whether its labs agree.",
+        pl.Schema(
+            polars_schema(
+                "comparison point_id target target_point_id terms factor scale own_mean own_mean_u",
+                "target_mean target_mean_u offset offset_u added_u root_point_id chi2 dof p_value",
+            )
+            | _WHOLE_DOF
+        ),
     ),
     "link_term": (
         "A link lab's part in the link at one point.",
-        {
-            **_POINT,
-            "entry_id": (Int32, "The lab's entry."),
-            "lab": (String, "The lab."),
-            "own_d": (Float64, "Its DoE here. Null in a GLS link."),
-            "own_u": (Float64, "Its standard uncertainty."),
-            "own_weight": (Float64, "Its weight in own_mean."),
-            "target_d": (Float64, "Its linked DoE in the target."),
-            "target_u": (Float64, "Its standard uncertainty, without the target's own link."),
-            "target_common_u": (Float64, "The part of target_u that all link labs share."),
-            "target_weight": (Float64, "Its weight in target_mean."),
-            "is_quoted": (Boolean, "Whether that DoE is as this comparison's report quotes it."),
-        },
+        polars_schema(
+            "comparison point_id entry_id lab own_d own_u own_weight target_d target_u",
+            "target_common_u target_weight is_quoted target_term",
+        ),
+    ),
+    "term": (
+        "An error: an independent one with this u, plus the weighted sum of its parts.",
+        polars_schema("comparison family term_id point_id entry_id kind u dof parts coefficients"),
     ),
 }
 
 
 def schema(table: str) -> Schema:
-    return {name: kind for name, (kind, _) in TABLES[table][1].items()}
+    return TABLES[table][1]
 
 
-def _finished(frames: Iterable[pl.DataFrame], table: str) -> pl.DataFrame:
-    order = [name for name in ("comparison", "point_id", "entry_id") if name in schema(table)]
-    return stack(frames, schema(table)).sort(order)
+def _finished(rows: pl.DataFrame, points: pl.DataFrame, table: str) -> pl.DataFrame:
+    """Sort by point and entry, and add those of the points' columns that the table lacks."""
+    rows = rows.sort(name for name in ("p", "entry_id") if name in rows.columns)
+    lacking = schema(table).keys() & set(points.columns) - set(rows.columns)
+    return conform(rows.hstack(points.select(lacking)[rows["p"]]), schema(table))
 
 
-def _stability() -> pl.Expr:
-    return figure("stability", pl.coalesce("scale", pl.col("level").abs()))
+def _stacked(frames: Iterable[pl.DataFrame], table: str, *more: str) -> pl.DataFrame:
+    kept = {name: kind for name, kind in schema(table).items() if name not in _POINT}
+    return stack(frames, kept | dict.fromkeys(("p", *more), pl.Int64))
 
 
-def degrees(points: pl.DataFrame, own: pl.DataFrame, anchors: pl.DataFrame) -> pl.DataFrame:
+def _described(points: pl.DataFrame, anchors: pl.DataFrame) -> pl.DataFrame:
     roots = points.select(
         root_p="p",
         root_point_id="point_id",
@@ -134,51 +85,112 @@ def degrees(points: pl.DataFrame, own: pl.DataFrame, anchors: pl.DataFrame) -> p
         root_scale="scale",
     )
     wholes = points.filter("is_overall").select("comparison", "point_key", whole="p")
-    points = attach(
-        attach(attach(points, anchors, "p"), roots, "root_p"), wholes, ["comparison", "point_key"]
-    )
-    method = pl.col("reference_method")
-    points = points.with_columns(
+    points = attach(attach(points, anchors, "p"), roots, "root_p")
+    is_printed = pl.col("reference_method") == "published"
+    return attach(points, wholes, ["comparison", "point_key"]).with_columns(
         linked_scale=pl.col("root_scale") / pl.col("to_root"),
-        origin=pl.when(method == "published")
-        .then(pl.lit("published"))
-        .otherwise(pl.lit("computed")),
-        has_own=pl.col("link_method").ne_missing("published"),
-        # GLS has the instability in its covariances already.
-        pair_common_u=pl.when(method == "gls").then(0.0).otherwise(_stability()),
+        origin=pl.when(is_printed).then(pl.lit("published")).otherwise(pl.lit("computed")),
+        pair_common_u=pl.when(pl.col("stability_in") == "pairs").then(stability()).otherwise(0.0),
         whole=pl.when(pl.col("part_of").is_not_null()).then("whole"),
     )
-    kept = {*schema("degree"), "p", "offset", "added_u", "has_own", "whole"}
-    rows = attach(own, points.select(name for name in points.columns if name in kept), "p")
+
+
+def _propagated(rows: pl.DataFrame, errors: Propagation) -> pl.DataFrame:
+    rows = rows.with_columns(own_term=pl.coalesce("own_term", "shared_term"))
+    own = pl.Series(errors.u(rows, "own_term"))
+    # A root's linked DoE is its own one, which leave-one-out takes against other labs.
+    is_moved = (rows["depth"] > 0) & rows["offset"].is_not_null()
+    linked = own.clone().scatter(
+        is_moved.arg_true(), errors.u(rows.filter(is_moved), "linked_term")
+    )
+    return errors.stored(rows, "lab_term", "own_term", "linked_term").with_columns(
+        own_propagated_u=pl.when("has_own").then(own),
+        linked_propagated_u=pl.when(pl.col("offset").is_not_null()).then(linked),
+    )
+
+
+def degrees(
+    points: pl.DataFrame,
+    own: pl.DataFrame,
+    anchors: pl.DataFrame,
+    reference: pl.DataFrame,
+    errors: Propagation | None,
+) -> pl.DataFrame:
+    points = attach(_described(points, anchors), reference.select("p", "robust_sd"), "p")
+    links = ("offset", "added_u", "is_propagated", "linked_term", "has_own", "whole", "depth")
+    rows = own.sort("p", "entry_id")
+    rows = rows.hstack(points.select(links)[rows["p"]])
     # Across comparisons, an overall DoE stands in for the DoEs that it is the mean of.
-    merged = own.join(anchors, on="p", how="semi").join(wholes, left_on="p", right_on="whole")
-    rows = attach(rows, merged.select("entry_id", whole="p", merged=True), ["whole", "entry_id"])
+    is_linked, is_merged = pl.col("added_u").is_not_null(), pl.lit(False)
+    if rows["whole"].count():
+        merged = rows.filter(is_linked, pl.col("p").is_in(points["whole"].implode()))
+        merged = merged.select("entry_id", whole="p", is_merged=True)
+        rows, is_merged = attach(rows, merged, ["whole", "entry_id"]), pl.col("is_merged")
     u, added = pl.col("u_d"), pl.col("added_u")
+    linked_u = pl.when(added == 0).then(u).otherwise(quadrature(u, added))
+    if errors:
+        rows = _propagated(rows, errors)
+        linked_u = pl.when("is_propagated").then("linked_propagated_u").otherwise(linked_u)
+    else:
+        rows = rows.drop("lab_term", "own_term", "linked_term")
     rows = rows.with_columns(
         corrected="x",
         own_d=pl.when("has_own").then("d"),
         own_u=pl.when("has_own").then(u),
         linked_d=pl.col("d") + pl.col("offset"),
-        linked_u=pl.when(added == 0).then(u).otherwise(quadrature(u, added)),
-        in_cross_pairs=pl.col("in_pairs") & added.is_not_null() & pl.col("merged").is_null(),
+        linked_u=linked_u,
+        in_cross_pairs=pl.col("in_pairs") & is_linked & ~is_merged.fill_null(False),
     )
-    return _finished([rows], "degree")
+    # A link adds the same variance on both sides. Where it takes some away, both shrink alike.
+    more = pl.col("linked_u") ** 2 - u * u
+    for name in ("neg", "pos") if rows["u_d_neg"].count() else ():
+        one = pl.col(f"u_d_{name}")
+        rows = rows.with_columns(
+            pl.when("has_own").then(one).alias(f"own_u_{name}"),
+            pl.when(more >= 0)
+            .then((one * one + more).sqrt())
+            .otherwise(one * pl.col("linked_u") / u)
+            .alias(f"linked_u_{name}"),
+            side("pair_u", name).alias(f"pair_u_{name}"),
+        )
+    return _finished(rows, points.drop("linked_term"), "degree")
 
 
 def reference_values(points: pl.DataFrame, reference: pl.DataFrame) -> pl.DataFrame:
-    stability = pl.when(pl.col("stability").is_not_null()).then(_stability())
-    places = points.select("p", *_POINT, "scale", stability_u=stability)
-    return _finished([reference.join(places, on="p")], "reference_value")
-
-
-def link_steps(points: pl.DataFrame, steps: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    targets = points.select(target_p="p", target_point_id="point_id")
+    stated = pl.when(pl.col("stability").is_not_null()).then(stability())
     return _finished(
-        (step.with_columns(target="parent").join(targets, on="target_p") for step in steps),
-        "link_step",
+        reference, points.select(*_POINT, "scale", stability_u=stated), "reference_value"
     )
 
 
-def link_terms(points: pl.DataFrame, terms: Iterable[pl.DataFrame]) -> pl.DataFrame:
-    places = points.select("p", *_POINT)
-    return _finished((term.join(places, on="p") for term in terms), "link_term")
+def link_steps(
+    points: pl.DataFrame,
+    steps: list[pl.DataFrame],
+    labs: list[pl.DataFrame],
+    errors: Propagation | None,
+) -> pl.DataFrame:
+    from scipy.special import chdtrc
+
+    rows = _stacked(steps, "link_step", "target_p", "root_p")
+    if errors:
+        tested = _stacked(labs, "link_term", "lab_term").filter(pl.col("own_d").is_not_null())
+        rows = rows.update(errors.link_tests(tested), on="p")
+    rows = rows.with_columns(
+        target=points["parent"].gather(rows["p"]),
+        target_point_id=points["point_id"].gather(rows["target_p"]),
+        root_point_id=points["point_id"].gather(rows["root_p"]),
+        p_value=chdtrc(rows["dof"].replace(0, None).to_numpy(), rows["chi2"].to_numpy()),
+    )
+    return _finished(rows, points.select(_POINT), "link_step")
+
+
+def link_terms(
+    points: pl.DataFrame, labs: list[pl.DataFrame], errors: Propagation | None
+) -> pl.DataFrame:
+    rows = _stacked(labs, "link_term")
+    rows = errors.stored(rows, "target_term") if errors else rows.drop("target_term")
+    return _finished(rows, points.select(_POINT), "link_term")
+
+
+def terms(errors: Propagation | None) -> pl.DataFrame:
+    return stack([errors.table()] if errors else [], schema("term"))

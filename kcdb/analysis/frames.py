@@ -1,9 +1,12 @@
 """Small tools for the frames that pass between the steps of the analysis."""
 
+import math
 from collections.abc import Iterable, Mapping
 
 import numpy as np
 import polars as pl
+
+DAYS_IN_YEAR = 365.25
 
 Frames = dict[str, pl.DataFrame]
 Schema = Mapping[str, pl.DataType | type[pl.DataType]]
@@ -11,11 +14,19 @@ Schema = Mapping[str, pl.DataType | type[pl.DataType]]
 
 def conform(frame: pl.DataFrame, schema: Schema) -> pl.DataFrame:
     """Return exactly these columns, with null for one that is absent and for NaN."""
-    columns = []
+    present, columns = set(frame.columns), []
     for name, kind in schema.items():
-        column = (pl.col(name) if name in frame.columns else pl.lit(None)).cast(kind)
-        columns.append((column.fill_nan(None) if kind == pl.Float64 else column).alias(name))
-    return frame.with_columns(columns).select(list(schema))
+        if name not in present:
+            columns.append(pl.Series(name, [None], kind).new_from_index(0, frame.height))
+            continue
+        column = frame.get_column(name)
+        column = column if column.dtype == kind else column.cast(kind)
+        columns.append(column.fill_nan(None) if kind == pl.Float64 and _has_nan(column) else column)
+    return pl.DataFrame(columns)
+
+
+def _has_nan(column: pl.Series) -> bool:
+    return math.isnan(column.sum())
 
 
 def stack(frames: Iterable[pl.DataFrame], schema: Schema) -> pl.DataFrame:
@@ -36,11 +47,9 @@ def with_totals(frame: pl.DataFrame, by: list[str], **terms: pl.Expr) -> pl.Data
     """
     group = frame.select(pl.struct(by).rle_id()).to_series().to_numpy().astype(np.intp)
     values = frame.with_columns(**{name: term.cast(pl.Float64) for name, term in terms.items()})
+    totals = {name: np.bincount(group, values[name].to_numpy())[group] for name in terms}
     return frame.with_columns(
-        pl.Series(name, np.bincount(group, values[name].to_numpy())[group], pl.Float64).fill_nan(
-            None
-        )
-        for name in terms
+        pl.Series(name, total, pl.Float64, nan_to_null=True) for name, total in totals.items()
     )
 
 
@@ -51,10 +60,19 @@ def quadrature(*terms: pl.Expr) -> pl.Expr:
     return total.sqrt()
 
 
-def figure(name: str, size: pl.Expr) -> pl.Expr:
-    """Return a stated figure in the comparison's unit, or zero if the recipe has none."""
+def figure(name: str, of: pl.Expr) -> pl.Expr:
+    """Return a stated number in the comparison's unit, or zero if the recipe has none."""
     value = pl.col(name)
-    return pl.when(pl.col(f"{name}_relative")).then(value * size).otherwise(value).fill_null(0.0)
+    return pl.when(pl.col(f"{name}_relative")).then(value * of).otherwise(value).fill_null(0.0)
+
+
+def size() -> pl.Expr:
+    """Return what a point's relative stated numbers are fractions of."""
+    return pl.coalesce("scale", pl.col("level").abs(), pl.col("reference_value").abs())
+
+
+def stability() -> pl.Expr:
+    return figure("stability", size())
 
 
 def only(record: Frames, comparisons: Iterable[str]) -> Frames:

@@ -8,47 +8,76 @@ import polars as pl
 from kcdb.analysis import derived
 from kcdb.analysis.families import membership
 from kcdb.analysis.frames import Frames, Schema, attach, only, stack
-from kcdb.analysis.links.matching import link_terms, match_points, with_factors
-from kcdb.analysis.links.offsets import by_offset
+from kcdb.analysis.links.declaration import Linking, LinkMethod
+from kcdb.analysis.links.labs import check_link_labs, link_labs
+from kcdb.analysis.links.matching import match_points, with_factors
+from kcdb.analysis.links.methods import link_method
 from kcdb.analysis.preparation import prepare, scale
 from kcdb.analysis.problems import AnalysisError, at, refuse
+from kcdb.analysis.propagation import Propagation
 from kcdb.analysis.reference import overall
+from kcdb.analysis.reference.consensus import by_consensus, intervals
 from kcdb.analysis.reference.gls import by_gls
-from kcdb.analysis.reference.values import (
-    OWN,
-    REFERENCE,
-    Outcome,
-    as_printed,
-    by_consensus,
-    by_line,
-)
+from kcdb.analysis.reference.line import by_line
+from kcdb.analysis.reference.values import OWN, REFERENCE, Outcome, as_printed, with_sides
+from kcdb.analysis.terms import Terms
+from kcdb.errors import InputError
+from kcdb.messages import Message
 
 T = TypeVar("T")
 
 # Raise this with any change to what the analysis yields: the next recompute then redoes all.
 METHOD_VERSION = 2
 
-# How a point's own DoEs become linked ones: add offset to d and added_u to u. Multiplied by
+# The tables of the record that the analysis reads.
+TABLES_READ = (
+    *("revision", "method", "artefact", "point", "entry", "result", "figure", "correlation"),
+    *("shared_component", "link", "link_lab", "link_point"),
+)
+
+# How a point's own DoEs become linked ones: see ``links.declaration.Linked``. Multiplied by
 # to_root, they are in the unit and at the size of the root's point.
 _ANCHOR: Schema = {
-    "p": pl.Int64,
-    "root_p": pl.Int64,
+    **dict.fromkeys(("p", "root_p", "linked_term"), pl.Int64),
     **dict.fromkeys(("offset", "added_u", "to_root"), pl.Float64),
+    "is_propagated": pl.Boolean,
 }
+
+
+def _link_methods(links: pl.DataFrame) -> dict[str, LinkMethod]:
+    methods: dict[str, LinkMethod] = {}
+    problems: dict[str, Message] = {}
+    for name, comparisons in links.group_by("link_method").agg("comparison").rows():
+        try:
+            methods[name] = link_method(name)
+        except InputError as error:
+            problems |= dict.fromkeys(comparisons, error.message.at("link"))
+    if problems:
+        raise AnalysisError(problems)
+    return dict(sorted(methods.items()))
 
 
 class _Batch:
     """The state of one analysis, which grows by a step of links at a time."""
 
     def __init__(self, record: Frames, members: pl.DataFrame) -> None:
-        self.record = record
-        self.points, self.results = prepare(record, members)
-        self.measured = self.results.filter(pl.col("kind") == "measured")
+        self.record, self.terms = record, Terms()
+        self.methods = _link_methods(record["link"])
+        self.points, self.results = prepare(record, members, self.terms)
+        self.points = self.points.with_columns(
+            fits_results=self._linked_by(lambda method: method.fits_results),
+            has_own=~self._linked_by(lambda method: not method.is_computed),
+        )
         self.reference = pl.DataFrame(schema=REFERENCE)
         self.own = pl.DataFrame(schema=OWN)
         self.anchors = pl.DataFrame(schema=_ANCHOR)
         self.steps: list[pl.DataFrame] = []
-        self.terms: list[pl.DataFrame] = []
+        self.link_labs: list[pl.DataFrame] = []
+        self.parts: list[pl.DataFrame] = []
+
+    def _linked_by(self, test: Callable[[LinkMethod], bool]) -> pl.Expr:
+        names = [name for name, method in self.methods.items() if test(method)]
+        return pl.col("link_method").is_in(names).fill_null(False)
 
     def add(self, outcomes: Iterable[Outcome]) -> None:
         found = list(outcomes)
@@ -56,7 +85,8 @@ class _Batch:
             return
         reference = stack((outcome[0] for outcome in found), REFERENCE)
         self.reference = pl.concat([self.reference, reference])
-        self.own = pl.concat([self.own, stack((outcome[1] for outcome in found), OWN)])
+        own = with_sides(stack((outcome[1] for outcome in found), OWN))
+        self.own = pl.concat([self.own, own], rechunk=True)
         value = pl.col("value")
         self.points = (
             attach(self.points, reference.select("p", value), "p")
@@ -64,114 +94,170 @@ class _Batch:
             .drop("value")
         )
 
-    def anchor(self, *anchors: pl.DataFrame) -> None:
-        self.anchors = pl.concat([self.anchors, stack(anchors, _ANCHOR)])
+    def anchor(self, anchors: pl.DataFrame) -> None:
+        self.anchors = pl.concat([self.anchors, stack([anchors], _ANCHOR)], rechunk=True)
 
     def evaluate(self) -> None:
-        """Find every reference value that needs no link, and anchor the roots."""
-        points, measured = self.points, self.measured
+        """Find every reference value and own DoE that needs no link."""
+        record, points, terms = self.record, self.points, self.terms
+        measured = self.results.filter(pl.col("kind") == "measured")
         correlated = points.filter(
             pl.col("reference_method") == "gls",
-            pl.col("link_method").ne_missing("gls"),
-            ~pl.col("is_overall"),
+            ~pl.any_horizontal("fits_results", "is_overall", "is_design"),
         )
         self.add(
             [
-                *by_consensus(points, measured),
-                *by_line(points, measured),
-                *by_gls(self.record, correlated, measured),
+                *by_consensus(record, points, measured, terms),
+                *by_line(points, measured, terms),
+                *by_gls(record, correlated, measured, terms),
                 as_printed(points, self.results.filter(pl.col("kind") == "doe")),
             ]
         )
-        roots = points.filter(pl.col("link_method").is_null())
-        self.anchor(roots.select("p", root_p="p", offset=0.0, added_u=0.0, to_root=1.0))
+        self.combine(~pl.col("fits_results"))
+
+    def combine(self, chosen: pl.Expr) -> None:
+        """Form the overall DoEs of some comparisons."""
+        if self.points.filter(chosen, "is_overall").is_empty():
+            return
+        parts = overall.parts_of(self.points.filter(chosen))
+        self.points = self.points.update(parts.select("p", "scale").unique("p"), on="p").sort("p")
+        if (parts := parts.filter(~pl.all_horizontal("is_design", "is_pooled"))).height:
+            degrees = overall.overall_degrees(parts, self.own, self.terms)
+            self.own = pl.concat([self.own, stack([degrees], OWN)])
+            self.parts.append(parts)
+
+    def anchor_roots(self) -> None:
+        is_pooled_part = pl.col("is_pooled") & pl.col("part_of").is_not_null()
+        roots = self.points.filter(pl.col("link_method").is_null(), ~is_pooled_part)
+        roots = roots.select("p", root_p="p", offset=0.0, added_u=0.0, to_root=1.0)
+        shared = self.own.select("p", linked_term="shared_term").unique("p")
+        self.anchor(attach(roots, shared, "p"))
 
     def link(self, matches: pl.DataFrame) -> None:
         """Link these points, whose targets are linked already."""
         targets = self.anchors.select("root_p", pl.exclude("root_p").name.prefix("target_"))
-        found = matches.join(targets, on="target_p")
+        found = matches.join(targets, on="target_p").sort("p")
         steps = with_factors(found, self.points)
-        terms = link_terms(self.record, steps, self.own, self.results)
+        near = pl.col("p").is_in(pl.concat([found["p"], found["target_p"]]).implode())
+        own, results = self.own.filter(near), self.results.filter(near)
+        labs = link_labs(self.record, steps.filter("has_own"), own, results, self.terms)
         # A quoted DoE is against the root already, with all of its uncertainty.
-        steps = attach(steps, terms.group_by("p").agg(pl.col("is_quoted").all()), "p")
+        steps = attach(steps, labs.group_by("p").agg(pl.col("is_quoted").all()), "p")
         inherited = pl.col("target_added_u") / pl.col("factor")
-        method = pl.col("link_method")
-        steps = steps.filter((method == "published") | pl.col("is_quoted").is_not_null())
+        steps = steps.filter(~pl.col("has_own") | pl.col("is_quoted").is_not_null())
         steps = steps.with_columns(inherited_u=pl.when("is_quoted").then(0.0).otherwise(inherited))
-        unlinked = matches.join(steps, on="p", how="anti").join(self.points, on="p")
+        if steps.height < matches.height:
+            self._refuse_unlinked(matches.join(steps, on="p", how="anti"), steps)
+
+        measured = results.filter(pl.col("kind") == "measured")
+        for name, method in self.methods.items():
+            if (chosen := steps.filter(pl.col("link_method") == name)).is_empty():
+                continue
+            its_labs = labs.filter(pl.col("p").is_in(chosen["p"].implode()))
+            linked = method.link(Linking(chosen, its_labs, own, measured, self.record, self.terms))
+            done = linked.steps
+            if linked.outcomes:
+                # The link gave these points their reference value, and with it their exact scale.
+                self.add(linked.outcomes)
+                exact = with_factors(done.select("p", "target_p"), self.points)
+                done = done.with_columns(exact.select("scale", "factor"))
+            to_root = pl.col("factor") * pl.col("target_to_root")
+            added = pl.col("added_u") if "added_u" in done.columns else pl.lit(0.0)
+            self.anchor(done.with_columns(offset="move", added_u=added, to_root=to_root))
+            self.steps.append(done)
+            self.link_labs.append(linked.labs)
+
+    def _refuse_unlinked(self, unlinked: pl.DataFrame, steps: pl.DataFrame) -> None:
+        unlinked = unlinked.join(self.points, on="p")
         refuse(
             pl.concat([unlinked.filter("is_stated"), unlinked.join(steps, "comparison", "anti")]),
-            lambda row: (
-                f"link: no link lab has a linked DoE in {row['parent']}{at(row)}. "
-                "Check link.labs and link.points."
+            lambda row: Message(
+                "link-without-labs",
+                "link: no link lab has a linked DoE in {target}{where}. Check link.labs and "
+                "link.points.",
+                target=row["parent"],
+                where=at(row),
             ),
         )
 
-        fitted = steps.filter(method == "gls")
-        fitted_terms = terms.join(fitted.select("p"), on="p", maintain_order="left")
-        self.add(by_gls(self.record, fitted, self.measured, fitted_terms))
-        # The fit gave these points their reference value, and with it their exact scale.
-        ready = steps.filter(method != "offset").select("p")
-        ready = with_factors(found.join(ready, on="p"), self.points)
-        moved, weighted = by_offset(steps.filter(method == "offset"), terms, self.own)
-        for done in (ready.with_columns(offset=0.0, added_u=0.0), moved):
-            self.anchor(done.with_columns(to_root=pl.col("factor") * pl.col("target_to_root")))
-        self.steps += [ready, moved]
-        self.terms += [fitted_terms, weighted]
-
-    def combine(self, depth: int) -> None:
-        """Form the overall DoEs of the comparisons at this depth."""
-        points = self.points.filter(pl.col("depth") == depth)
-        if not points["is_overall"].any():
-            return
-        parts = overall.parts_of(points)
-        self.own = pl.concat([self.own, stack([overall.overall_degrees(parts, self.own)], OWN)])
-        self.anchor(overall.overall_anchors(parts, self.anchors) if depth else parts.clear())
-        self.points = self.points.update(parts.select("p", "scale").unique("p"), on="p").sort("p")
+    def anchor_together(self, depth: int) -> None:
+        """Link overall points through their parts, or pooled parts through their overall point."""
+        here = pl.col("depth") == depth
+        self.combine(here & pl.col("fits_results"))
+        parts = overall.parts_of(self.points.filter(here))
+        pooled, averaged = parts.filter("is_pooled"), parts.filter(~pl.col("is_pooled"))
+        self.anchor(overall.part_anchors(pooled, self.anchors, self.own, self.terms))
+        if depth:
+            self.anchor(overall.overall_anchors(averaged, self.anchors, self.terms))
 
 
 def _work_out(record: Frames) -> _Batch:
     members = membership(record["revision"], record["link"])
     refuse(
         members.filter("in_cycle"),
-        lambda row: f"link: the links form a cycle, {row['chain']}. Remove the root's [link].",
+        lambda row: Message(
+            "link-cycle",
+            "link: the links form a cycle, {chain}. Remove the root's [link].",
+            chain=row["chain"],
+        ),
     )
     batch = _Batch(record, members)
     batch.evaluate()
-    matches = match_points(record, batch.points).join(batch.points.select("p", "depth"), on="p")
+    batch.anchor_roots()
+    matches = match_points(record, batch.points)
+    check_link_labs(record, batch.points[matches["p"]])
+    matches = matches.with_columns(batch.points["depth"].gather(matches["p"]))
+    by_depth = matches.partition_by("depth", include_key=False, as_dict=True)
+    with_overall = set(batch.points.filter("is_overall")["depth"])
     for depth in sorted(set(members["depth"])):
-        if (here := matches.filter(pl.col("depth") == depth)).height:
-            batch.link(here.drop("depth"))
-        batch.combine(depth)
+        if (depth,) in by_depth:
+            batch.link(by_depth[depth,])
+        if depth in with_overall:
+            batch.anchor_together(depth)
     return batch
 
 
-def analyse(record: Frames) -> Frames:
+def analyse(record: Frames, *, propagate: bool = True) -> Frames:
     """Return the derived tables, or raise ``AnalysisError`` for comparisons with bad inputs.
 
     A family's rows are the same to the last bit whatever other families are in ``record``.
+    Without ``propagate``, only what the conventional uncertainties need is worked out.
     """
     batch = _work_out(record)
+    points, labs, steps = batch.points, batch.link_labs, batch.steps
+    errors = None
+    if propagate or batch.anchors["is_propagated"].any():
+        errors = Propagation(batch.terms, points, batch.parts)
+    whole = errors if propagate else None
     return {
-        "degree": derived.degrees(batch.points, batch.own, batch.anchors),
-        "reference_value": derived.reference_values(batch.points, batch.reference),
-        "link_step": derived.link_steps(batch.points, batch.steps),
-        "link_term": derived.link_terms(batch.points, batch.terms),
+        "degree": derived.degrees(points, batch.own, batch.anchors, batch.reference, errors),
+        "reference_value": derived.reference_values(points, batch.reference),
+        "link_step": derived.link_steps(points, steps, labs, whole),
+        "link_term": derived.link_terms(points, labs, whole),
+        "term": derived.terms(whole),
     }
 
 
-def analyse_sound(record: Frames) -> tuple[Frames, dict[str, str]]:
+def own_intervals(record: Frames, coverage: float) -> pl.DataFrame:
+    """Return the intervals that one comparison's estimator gives at a coverage probability."""
+    members = membership(record["revision"], record["link"])
+    points, results = prepare(record, members, Terms())
+    return intervals(points, results.filter(pl.col("kind") == "measured"), coverage)
+
+
+def analyse_sound(record: Frames, *, propagate: bool = True) -> tuple[Frames, dict[str, str]]:
     """Analyse all that can be. A comparison with a problem is left out with those linked to it."""
-    return _sound(analyse, record)
+    derived, problems = _sound(lambda sound: analyse(sound, propagate=propagate), record)
+    return derived, dict(problems)
 
 
-def problems_in(record: Frames) -> dict[str, str]:
+def problems_in(record: Frames) -> dict[str, Message]:
     """Return the problems that ``analyse_sound`` would, without building its tables."""
     return _sound(_work_out, record)[1]
 
 
-def _sound(work: Callable[[Frames], T], record: Frames) -> tuple[T, dict[str, str]]:
-    problems: dict[str, str] = {}
+def _sound(work: Callable[[Frames], T], record: Frames) -> tuple[T, dict[str, Message]]:
+    problems: dict[str, Message] = {}
     while True:
         try:
             return work(record), problems

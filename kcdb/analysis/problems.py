@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 
 from kcdb.errors import InputError
+from kcdb.messages import Message
 
 Row = dict[str, Any]
 
@@ -13,7 +14,7 @@ Row = dict[str, Any]
 class AnalysisError(InputError):
     """Some comparisons of a batch cannot be analysed. ``problems`` says why, for each."""
 
-    def __init__(self, problems: dict[str, str]) -> None:
+    def __init__(self, problems: dict[str, Message]) -> None:
         super().__init__(problems)
         self.problems = problems
 
@@ -21,7 +22,7 @@ class AnalysisError(InputError):
         return "\n".join(f"{name}: {why}" for name, why in self.problems.items())
 
 
-def refuse(offenders: pl.DataFrame, why: Callable[[Row], str]) -> None:
+def refuse(offenders: pl.DataFrame, why: Callable[[Row], Message]) -> None:
     """Raise for every comparison that has a row in ``offenders``, describing its first."""
     if offenders.height:
         order = [name for name in ("comparison", "p", "lab") if name in offenders.columns]

@@ -35,7 +35,7 @@ def test_a_chain_of_gls_links_recovers_them_too(store, tmp_path):
 
 
 def test_link_uncertainty_adds_up_along_a_chain_and_cancels_in_a_pair(store, tmp_path):
-    store.ingest(chain(tmp_path, 'terms = "absolute"\nextra_u = "2 g"'))
+    store.ingest(chain(tmp_path, 'weights = "doe"\nterms = "absolute"\nextra_u = "2 g"'))
     # Among n labs of u = 1, each has u²(d) = 1 − 1/n.
     first, second = (1 / 2 + 3 / 4) / 2 + 4, (3 / 4 + 2 / 3) / 2 + 4
     assert store.doe("R-K2", lab="E")["u"][0] ** 2 == approx(2 / 3 + first + second)
@@ -75,6 +75,7 @@ def test_what_the_link_labs_share_in_the_target_does_not_average_out(store, tmp_
     results = [(lab, 1000, 1) for lab in "ABCD"]
     given = '[reference]\nmethod = "external"\nvalue = "1000 g"\nu = "10 g"'
     write_comparison(tmp_path, "R-K0", results, given)
-    write_comparison(tmp_path, "R-K1", results, f'[link]\nto = "R-K0"\nlabs = {list("ABCD")}')
+    link = f'[link]\nto = "R-K0"\nweights = "doe"\nlabs = {list("ABCD")}'
+    write_comparison(tmp_path, "R-K1", results, link)
     store.ingest(tmp_path)
     assert store.doe("R-K1", lab="A")["u"][0] ** 2 == approx(3 / 4 + 3 / 16 + 1 / 4 + 100)

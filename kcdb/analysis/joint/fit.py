@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from kcdb.analysis.reference.gls import Correlations, covariance
+from kcdb.analysis.reference.correlations import Correlations, covariance
 from kcdb.stats.gls import Floats, fit_gls, positive_definite
 
 Columns = dict[str, NDArray[Any]]

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from kcdb.analysis.frames import Frames, attach, quadrature
-from kcdb.analysis.preparation import figures_at
-from kcdb.analysis.reference.gls import Correlations
+from kcdb.analysis.preparation import figures_at, stability_in
+from kcdb.analysis.reference.correlations import Correlations
 
 ROOT_POINT = ["family", "root_point_id"]
 POINT = ["comparison", "point_id"]
@@ -17,7 +17,7 @@ _COLUMNS = (
     *ROOT_POINT,
     *ENTRY,
     "lab",
-    "y",  # the result less its comparison's reference value
+    "y",  # the result minus its comparison's reference value
     "u",  # the lab's own uncertainty, which correlations are fractions of
     "variance",  # all of y's variance, but for the reference value's
     "weight",  # in the root's reference value
@@ -56,6 +56,7 @@ def described(tables: Frames) -> pl.DataFrame:
     alternates = pl.col("part_of").is_not_null() & (pl.col("overall_correlation") == 1)
     among = [*ROOT_POINT, "comparison", "part_of", "point"]
     return rows.with_columns(
+        stability_u=pl.when(stability_in() == "results").then("stability_u"),
         is_root=is_root,
         is_used=stands | (first & ~stands.any().over(*POINT, "lab")),
         turn=pl.when(alternates).then(pl.col("point_id").rank("dense").over(among) - 1),
@@ -65,7 +66,7 @@ def described(tables: Frames) -> pl.DataFrame:
 
 
 def stated_figures(tables: Frames, rows: pl.DataFrame) -> pl.DataFrame:
-    """Return the recipes' figures at each point that is evaluated by GLS, in the root's unit."""
+    """Return the recipes' numbers at each point that is evaluated by GLS, in the root's unit."""
     points = rows.filter(pl.col("reference_method") == "gls").unique(POINT)
     points = points.select(*POINT, "to_root", size=pl.coalesce("scale", pl.col("value").abs()))
     points = points.join(tables["point"], on=POINT).with_row_index("p")

@@ -6,171 +6,195 @@ the target's reference value is true has an uncertainty, which all those observa
 """
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterator
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import polars as pl
-from scipy.special import chdtrc
+from numpy.typing import NDArray
 
-from kcdb.analysis.frames import Frames, figure, quadrature
-from kcdb.analysis.preparation import figures_at
-from kcdb.analysis.problems import AnalysisError, at
+from kcdb.analysis.frames import Frames, figure, quadrature, size
+from kcdb.analysis.problems import at, refuse
+from kcdb.analysis.reference.correlations import (
+    Correlations,
+    StatedCorrelations,
+    correlate,
+    covariance,
+)
 from kcdb.analysis.reference.values import Outcome
-from kcdb.stats.gls import Floats, fit_gls, positive_definite
+from kcdb.analysis.terms import Kind, Terms, ids
+from kcdb.messages import Message
+from kcdb.stats.gls import fit_gls, positive_definite
+from kcdb.stats.propagation import NONE, Floats, Ids
+
+_NUMBERS = ("in_reference", "x", "u", "u_x", "u_fit", "term", "result_term")
 
 
 @dataclass(frozen=True)
-class Correlations:
-    """What a recipe says of correlation between its own results."""
+class _Alike:
+    """Points whose observations have one pattern. Labs are named by their first place in it."""
 
-    same_lab: float
-    pairs: Sequence[tuple[str, str, float]]
-    shared: Sequence[tuple[set[str], Floats]]  # the labs, and the component's u at each point
-
-
-def covariance(labs: Sequence[str], measured: int, u: Floats, stated: Correlations) -> Floats:
-    """Return (B, n, n) covariances. Rows after the first ``measured`` are the target's DoEs."""
-    names = np.array(labs)
-    same = names[:, None] == names
-    own = np.arange(len(labs)) < measured
-    r = np.zeros(same.shape)
-    for one, other, coefficient in stated.pairs:
-        r[np.ix_(own & (names == one), own & (names == other))] = coefficient
-    product = u[:, :, None] * u[:, None, :]
-    common = np.zeros_like(product)
-    for holders, size in stated.shared:
-        holds = own & np.isin(names, list(holders))
-        common += size[:, None, None] ** 2 * (holds[:, None] & holds)
-    # A lab's correlation with itself covers the components that it shares with others.
-    within = stated.same_lab * product if stated.same_lab else common
-    found = np.where(same, within, (r + r.T) * product + common)
-    np.einsum("bii->bi", found)[:] = u**2
-    return found
+    points: pl.DataFrame
+    labs: list[str]
+    measured: int
+    stated: Correlations
+    rows: Ids  # (B, observations), the measured ones first
 
 
 def by_gls(
-    record: Frames, points: pl.DataFrame, measured: pl.DataFrame, terms: pl.DataFrame | None = None
+    record: Frames,
+    points: pl.DataFrame,
+    measured: pl.DataFrame,
+    terms: Terms,
+    link_labs: pl.DataFrame | None = None,
 ) -> Iterator[Outcome]:
-    """Fit these points. ``terms`` holds the link labs' DoEs in the target, for a linked fit."""
+    """Fit these points. ``link_labs`` holds the link labs' DoEs in the target, for a linked fit."""
     if points.is_empty():
         return
-    size = pl.coalesce("scale", pl.col("level").abs())
+    observed = measured.filter(pl.col("p").is_in(points["p"].to_list()))
     inherited = pl.lit(0.0)
-    if terms is not None:
-        points = points.join(terms.select("p", "target_common_u").unique("p"), on="p")
+    if link_labs is not None:
+        points = points.join(link_labs.select("p", "target_common_u").unique("p"), on="p")
         inherited = quadrature(pl.col("inherited_u"), pl.col("target_common_u"))
-    points = points.sort("p").with_columns(
-        size=size,
-        instability=figure("stability", size),
-        common_u=quadrature(figure("constraint_u", size), inherited),
-    )
-    rows = measured.join(points.select("p"), on="p", how="semi", maintain_order="left")
-    observed = rows.with_row_index("row").select("p", "row", "lab", "in_reference", "x", "u_x")
-    if terms is not None:
         alone = (pl.col("target_u") ** 2 - pl.col("target_common_u") ** 2).sqrt()
-        linked = terms.select("p", "lab", in_reference=True, x="target_d", u_x=alone)
-        observed = pl.concat([observed, linked], how="diagonal").sort("p", maintain_order=True)
-    by_point = observed.group_by("p", maintain_order=True).agg(pl.exclude("p"))
-    alike: dict[tuple[Any, ...], list[dict[str, Any]]] = defaultdict(list)
-    needed = ("comparison", "artefact", "point", "level", "instability", "common_u")
-    for point in by_point.join(
-        points.select("p", *needed, "same_lab_correlation"), on="p"
-    ).to_dicts():
-        kinds = (row is None for row in point["row"])
-        alike[point["comparison"], *point["lab"], *point["in_reference"], *kinds].append(point)
+        theirs = link_labs.select("p", "lab", pl.col("^target_result.*$"), x="target_d", u_x=alone)
+        theirs = theirs.with_columns(
+            link_labs["target_term"].alias("term"), in_reference=True, u_fit="u_x"
+        ).rename({"target_result_term": "result_term", "target_result_u": "u"})
+        observed = pl.concat([observed, theirs], how="diagonal").sort("p", maintain_order=True)
+    constraint = figure("constraint_u", size())
+    points = points.with_columns(constraint, common_u=quadrature(constraint, inherited))
+    arrays = {name: observed[name].to_numpy() for name in _NUMBERS}
+    arrays["result_term"] = ids(observed, "result_term")
+    kind = "GLS mean" if link_labs is None else "GLS; the artefact's value on the target's scale"
+    for alike in _group_alike(record, points, observed):
+        reference, found = _fit(alike, {n: array[alike.rows] for n, array in arrays.items()}, terms)
+        rows = observed[alike.rows[:, : alike.measured].ravel()]
+        yield reference.with_columns(convention=pl.lit(kind)), rows.hstack(found)
 
-    pairs: dict[str, list[Any]] = defaultdict(list)
-    holders: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
-    for name, *pair in record["correlation"]["comparison", "lab", "other_lab", "r"].rows():
-        pairs[name].append(tuple(pair))
-    for name, component, lab in record["shared_component"]["comparison", "name", "lab"].rows():
-        holders[name][component].add(lab)
-    stated = figures_at(points, record["figure"]).join(points.select("p", "size"), on="p")
-    absolute = pl.col("value") * pl.when("is_relative").then("size").otherwise(1.0)
-    sizes = {(p, name): u for p, name, u in stated.select("p", "name", absolute).rows()}
 
-    problems: dict[str, str] = {}
-    references, degrees = [], []
-    for (name, *_), batch in alike.items():
+def _group_alike(record: Frames, points: pl.DataFrame, observed: pl.DataFrame) -> Iterator[_Alike]:
+    stated = StatedCorrelations(record, points)
+    patterns = (
+        observed.with_row_index("row")
+        .group_by("p", maintain_order=True)
+        .agg(pl.col("row").first(), "lab", "in_reference", n=pl.col("entry_id").count())
+    )
+    needed = points.select(
+        "p", "comparison", "artefact", "point", "level", "common_u", "constraint_u"
+    )
+    points = patterns.join(needed, on="p", maintain_order="left").with_row_index("at")
+    groups: dict[Hashable, list[tuple[list[int], list[str], Correlations]]] = defaultdict(list)
+    by_labs = points.group_by("comparison", "lab", "in_reference", "n").agg("at", "p")
+    for _, labs, used, n, places, numbers in by_labs.iter_rows():
+        codes = {lab: str(labs.index(lab)) for lab in labs}
+        own = stated(numbers)
+        pairs = sorted((codes[a], codes[b], r) for a, b, r in own.pairs if {a, b} <= codes.keys())
+        shared = [({codes[lab] for lab in some if lab in codes}, u) for some, u in own.shared]
+        pattern = [codes[lab] for lab in labs]
+        key = (n, *pattern, *used, own.same_lab, *pairs, *(frozenset(some) for some, _ in shared))
+        groups[key].append((places, pattern, Correlations(own.same_lab, pairs, shared)))
+    for members in groups.values():
+        chosen = points[[place for places, _, _ in members for place in places]]
+        _, pattern, first = members[0]
         shared = [
-            (labs, np.array([sizes.get((point["p"], component), 0.0) for point in batch]))
-            for component, labs in sorted(holders[name].items())
+            (holders, np.concatenate([one.shared[index][1] for _, _, one in members]))
+            for index, (holders, _) in enumerate(first.shared)
         ]
-        try:
-            found = _fit(batch, Correlations(batch[0]["same_lab_correlation"], pairs[name], shared))
-        except AnalysisError as error:
-            problems |= error.problems
-        else:
-            references.append(found[0])
-            degrees.append(found[1])
-    if problems:
-        raise AnalysisError(problems)
-    kind = "GLS mean" if terms is None else "GLS; the artefact's value on the target's scale"
-    reference = pl.concat(references).with_columns(convention=pl.lit(kind))
-    yield reference, rows.hstack(pl.concat(degrees).sort("row").drop("row"))
+        rows = ids(chosen, "row")[:, None] + np.arange(len(pattern))
+        yield _Alike(chosen, pattern, chosen["n"][0], replace(first, shared=shared), rows)
 
 
-def _fit(batch: list[dict[str, Any]], stated: Correlations) -> Outcome:
-    """Fit points of one comparison that have the same labs."""
-
-    def array(name: str) -> Floats:
-        return np.array([point[name] for point in batch], dtype=np.float64)
-
-    labs, used = batch[0]["lab"], np.array(batch[0]["in_reference"])
-    n = sum(row is not None for row in batch[0]["row"])
-    own = np.arange(len(labs)) < n
-    level, u = array("level"), array("u_x")
-    y = array("x") - level[:, None] * own
-    v = covariance(labs, n, u, stated)
-    v += array("instability")[:, None, None] ** 2 * np.diag(own)
-    sound = positive_definite(v) if u.all() else u.all(axis=1)
-    if not sound.all():
-        raise AnalysisError(
-            {
-                batch[0]["comparison"]: "reference: the correlation matrix is not positive "
-                f"definite{at(batch[int(sound.argmin())])}, so no results can be correlated so. "
-                "Make same_lab_correlation, correlations or the shared components smaller."
-            }
+def _checked_covariance(alike: _Alike, given: dict[str, NDArray[Any]]) -> Floats:
+    v = covariance(alike.labs, alike.measured, given["u_x"], alike.stated)
+    np.einsum("bii->bi", v)[:] = given["u_fit"] ** 2
+    sound = positive_definite(v) if given["u_fit"].all() else given["u_fit"].all(axis=1)
+    refuse(
+        alike.points.filter(np.asarray(~sound)).drop("lab"),
+        lambda row: Message(
+            "correlations-impossible",
+            "reference: the correlation matrix is not positive definite{where}, so no results can "
+            "be correlated so. Make same_lab_correlation, correlations or the shared components "
+            "smaller.",
+            where=at(row),
+        ),
+    )
+    if alike.measured < len(alike.labs) and not given["in_reference"].all():
+        refuse(
+            alike.points.drop("lab"),
+            lambda _: Message(
+                "gls-link-fits-all",
+                "a GLS link fits every result; name a lab under its table's skip to leave it out.",
+            ),
         )
-    v += array("common_u")[:, None, None] ** 2 * np.outer(~own, ~own)
+    return v
 
-    weight = np.full((len(batch), n), np.nan)
+
+def _correlate_results(alike: _Alike, given: dict[str, NDArray[Any]], terms: Terms) -> None:
+    """A link lab's error here is r times its error in the target, plus a new one."""
+    n, labs, stated = alike.measured, alike.labs, alike.stated
+    if not (stated.same_lab or stated.pairs or stated.shared):
+        return
+    u, results = given["u"][:, :n], given["result_term"][:, :n]
+    errors = covariance(labs[:n], n, u, stated)
+    for place in range(n, len(labs)):
+        there, size_there = given["result_term"][:, place, None], given["u"][:, place, None]
+        is_known = (there != NONE) & (size_there > 0)
+        carried = stated.same_lab * u * (np.array(labs[:n]) == labs[place]) * is_known
+        errors -= carried[:, :, None] * carried[:, None, :]
+        terms.connect(results, there, carried / np.where(is_known, size_there, 1))
+    correlate(terms, results, labs[:n], errors, stated)
+
+
+def _fit(alike: _Alike, given: dict[str, NDArray[Any]], terms: Terms) -> Outcome:
+    from scipy.special import chdtrc
+
+    points, n, used = alike.points, alike.measured, given["in_reference"][0]
+    own = np.arange(len(alike.labs)) < n
+    level = points["level"].to_numpy()
+    y = given["x"] - level[:, None] * own
+    v = _checked_covariance(alike, given)
+    v += points["common_u"].to_numpy()[:, None, None] ** 2 * np.outer(~own, ~own)
+    _correlate_results(alike, given, terms)
+
+    weight = np.full((points.height, n), np.nan)
     if own.all():
         fits = fit_gls(np.ones((used.sum(), 1)), y[:, used], v[:, used][:, :, used])
         weight[:], weight[:, used] = 0, fits.gain[:, 0]
-        d, between = y - fits.estimate, v
+        d, between, value_gain, lab_terms = y - fits.estimate, v, weight, given["term"]
         residual = np.eye(n) - weight[:, None, :]
         variance = ((residual @ v) * residual).sum(axis=2).clip(0)
     else:
-        if not used.all():
-            why = "a GLS link fits every result; name a lab under its table's skip to leave it out."
-            raise AnalysisError({batch[0]["comparison"]: why})
-        column = np.unique(labs, return_inverse=True)[1]
+        column = np.unique(alike.labs, return_inverse=True)[1]
         fits = fit_gls(np.column_stack([np.eye(column.max() + 1)[column], own]), y, v)
         d, between = fits.estimate[:, column[:n]], fits.covariance[:, column[:n]][:, :, column[:n]]
-        variance = np.einsum("bii->bi", between)
+        variance, value_gain = np.einsum("bii->bi", between), fits.gain[:, -1]
+        # A bias plus the artefact's value is the lab's result, unless something checks that.
+        lab_terms = terms.combine(given["term"], fits.gain[:, column[:n]] + value_gain[:, None])
+    shared = terms.add(ids(points, "p"), Kind.LINK, points["constraint_u"].to_numpy())[:, None]
+    terms.connect(shared, given["term"], np.where(np.abs(value_gain) > 1e-13, -value_gain, 0))
     reference = pl.DataFrame(
         {
-            "p": [point["p"] for point in batch],
+            "p": points["p"],
             "value": level + fits.estimate[:, -1],
             "u": np.sqrt(fits.covariance[:, -1, -1]),
             "chi2": fits.chi2,
-            "dof": [fits.dof] * len(batch),
+            "dof": np.full(points.height, fits.dof),
             "p_value": chdtrc(fits.dof or np.nan, fits.chi2),
         }
     )
     degrees = pl.DataFrame(
         {
-            "row": [row for point in batch for row in point["row"][:n]],
             "weight": weight.ravel(),
             "d": d.ravel(),
             "u_d": np.sqrt(variance).ravel(),
             "pair_d": d.ravel(),
             "pair_u": np.sqrt(np.einsum("bii->bi", between)).ravel(),
-            "slot": np.tile(np.arange(1, n + 1), len(batch)),
+            "slot": np.tile(np.arange(1, n + 1), points.height),
             "covariances": pl.Series(np.ascontiguousarray(between).reshape(-1, n)).arr.to_list(),
+            "lab_term": lab_terms.ravel(),
+            "shared_term": shared.repeat(n),
         }
     )
     return reference, degrees

@@ -4,35 +4,55 @@ from collections.abc import Iterator
 
 from kcdb.errors import InputError, suggest
 from kcdb.ingestion.recipe.context import Context
-from kcdb.vocabulary.units.parsing import conversion, convert, parse_quantity
+from kcdb.messages import Message
+from kcdb.vocabulary.quantities import parse_quantity
+from kcdb.vocabulary.units.conversion import check_fraction_of, conversion, convert, is_relative
+from kcdb.vocabulary.units.parsing import Unit
 
-# Values on the measurand's scale. Every other figure is a difference, and may be relative.
+# Values on the measurand's scale. Every other number is a difference, and may be relative.
 _LEVELS = ("nominal", "reference_value")
 _SIGNED = (*_LEVELS, "drift_rate")
 
 
-def _parse(context: Context, name: str, text: str, key: str) -> tuple[float, float, bool]:
-    """Return a figure's value, the worth of its last digit, and whether it is relative."""
-    target = context.unit
-    try:
-        number, unit = parse_quantity(text)
-        if unit is None and target.text != "1":
-            raise InputError(f'{text!r} has no unit. Write "{text} {target}", or give it in ppm.')
-        unit = unit or target
-        relative = bool(target.dimension) and not unit.dimension and name not in _LEVELS
-        factor = unit.factor if relative else conversion(unit, target)
-    except InputError as error:
-        raise context.error(key, error) from None
-    if not target.dimension and unit.factor != target.factor and name not in _LEVELS:
-        raise context.error(
-            key, f"{unit} could be relative or not here. Give the figure in the comparison's unit."
+def _read(name: str, text: str, target: Unit) -> tuple[float, float, bool]:
+    number, unit = parse_quantity(text)
+    if unit is None and target.text != "1":
+        raise InputError(
+            "stated-without-unit",
+            '{text!r} has no unit. Write "{text} {unit}", or give it in ppm.',
+            text=text,
+            unit=target.text,
         )
+    unit = unit or target
+    relative = name not in _LEVELS and is_relative(unit, target)
+    if relative is None:
+        check_fraction_of(target)
+        # Of a pure number, ppm may be a fraction or a unit. Of anything else it is a fraction.
+        if not (relative := bool(target.dimension)):
+            raise InputError(
+                "stated-relative-unclear",
+                "{unit} could be relative or not here. Give the number in the comparison's unit.",
+                unit=unit.text,
+            )
+    factor = unit.factor if relative else conversion(unit, target)
     if number.value < 0 and name not in _SIGNED:
-        raise context.error(key, f"an uncertainty cannot be negative, but this is {text!r}.")
+        raise InputError(
+            "stated-negative", "an uncertainty cannot be negative, but this is {text!r}.", text=text
+        )
     value = convert(number.value, unit, target) if name in _LEVELS else number.value * factor
     if name == "nominal" and not value:
-        raise context.error(key, "relative DoEs cannot be formed from zero. Remove this key.")
+        raise InputError(
+            "nominal-zero", "relative DoEs cannot be formed from zero. Remove this key."
+        )
     return value, number.step * factor, relative
+
+
+def _parse(context: Context, name: str, text: str, key: str) -> tuple[float, float, bool]:
+    """Return a stated number's value, the worth of its last digit, and whether it is relative."""
+    try:
+        return _read(name, text, context.unit)
+    except InputError as error:
+        raise context.error(key, error.message) from None
 
 
 def nominal(context: Context, artefact: str) -> float | None:
@@ -46,7 +66,7 @@ def nominal(context: Context, artefact: str) -> float | None:
 
 
 def _stated(context: Context) -> Iterator[tuple[str, str | None, str, str | None, str | None]]:
-    """Yield each figure's name, text, recipe key, artefact and point."""
+    """Yield each stated number's name, text, recipe key, artefact and point."""
     recipe = context.recipe
     for artefact, stated in recipe.artefacts.items():
         context.check_artefact(artefact, f"artefacts.{artefact}")
@@ -58,7 +78,11 @@ def _stated(context: Context) -> Iterator[tuple[str, str | None, str, str | None
         for at, text in given.items() if isinstance(given, dict) else [(None, given)]:
             point = None if at is None else context.point_key(at, key)
             if text and point is None and name == "value" and len(context.point_ids) > 1:
-                raise context.error(key, 'give a value for each point: { "1 MPa" = "...", ... }.')
+                why = Message(
+                    "reference-for-each-point",
+                    'give a value for each point: {{ "1 MPa" = "...", ... }}.',
+                )
+                raise context.error(key, why)
             yield f"reference_{name}", text, key, None, point
     for name, shared in recipe.reference.shared.items():
         key = f"reference.shared.{name}"
@@ -73,7 +97,7 @@ def _stated(context: Context) -> Iterator[tuple[str, str | None, str, str | None
 
 
 def add_figures(context: Context) -> None:
-    """Add the stated figures, and the marks on those inputs that are inferred."""
+    """Add the stated numbers, and the marks on those inputs that are inferred."""
     recipe, revision = context.recipe, context.revision
     inputs = {"k": "k", "date": "date"}
 
@@ -100,5 +124,6 @@ def add_figures(context: Context) -> None:
     for key, reason in recipe.inferred.items():
         if key not in inputs:
             hint = suggest(key, inputs) or f" Its inputs are {', '.join(inputs)}."
-            raise context.error(f"inferred.{key}", f"the recipe has no such input.{hint}")
+            why = Message("no-such-input", "the recipe has no such input.{hint}", hint=hint)
+            raise context.error(f"inferred.{key}", why)
         revision.add("inference", input=inputs[key], reason=reason)

@@ -3,9 +3,11 @@
 from collections.abc import Collection
 from itertools import combinations
 
+from kcdb.analysis.links.methods import link_method
 from kcdb.ingestion.recipe.context import Context
 from kcdb.ingestion.recipe.model import Link
 from kcdb.ingestion.recipe.roster import Entry
+from kcdb.messages import Message
 from kcdb.vocabulary.labs import Lab
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.points import parse_point
@@ -29,6 +31,9 @@ def add_method(context: Context, entries: Collection[Entry]) -> None:
         drift_to=drift and drift.to,
         drift_added_to=drift and drift.added_to,
         overall_correlation=recipe.overall.correlation if recipe.overall else 1.0,
+        stability_in=reference.stability_in,
+        constraint_weights=reference.weights if reference.method == "network" else None,
+        drift_fit=bool(drift and drift.fit),
     )
 
     def labs(names: list[str] | None, key: str) -> list[Lab]:
@@ -40,10 +45,12 @@ def add_method(context: Context, entries: Collection[Entry]) -> None:
     for correlation in reference.correlations:
         pairs = set(combinations(labs(correlation.labs, "correlations"), 2))
         if not pairs or pairs & stated:
-            raise context.error(
-                "reference.correlations",
-                f"{correlation.labs} must name different labs, and each pair of labs only once.",
+            why = Message(
+                "correlation-repeated",
+                "{labs} must be different labs, and each pair of labs may be named only once.",
+                labs=correlation.labs,
             )
+            raise context.error("reference.correlations", why)
         stated |= pairs
         for one, other in sorted(pairs):
             revision.add("correlation", lab_id=one, other_lab_id=other, r=correlation.r)
@@ -64,11 +71,12 @@ def add_link(context: Context, link: Link, entries: Collection[Entry]) -> None:
         adds_uncertainty=link.uncertainty,
     )
     # A table of DoEs that are linked already often leaves the link labs out.
-    if link.method != "published":
+    if link_method(link.method).is_computed:
         context.roster.select(link.labs, entries, f"{context.origin}: link.labs")
     runs = dict(map(context.roster.mention, link.labs))
     if len(runs) < len(link.labs):
-        raise context.error("link.labs", "a lab is named twice. Name each once.")
+        why = Message("link-lab-repeated", "a lab is named twice. Name each once.")
+        raise context.error("link.labs", why)
     for lab, run in runs.items():
         revision.add("link_lab", lab_id=lab, run=run)
 
@@ -76,10 +84,20 @@ def add_link(context: Context, link: Link, entries: Collection[Entry]) -> None:
     by_artefact = link.artefact if isinstance(link.artefact, dict) else None
     for artefact in by_artefact or ():
         context.check_artefact(artefact, "link.artefact")
-    overall = context.recipe.overall
+    recipe, artefacts = context.recipe, list(dict.fromkeys(name for name, _ in context.point_ids))
+    # Pooled artefacts are linked through their overall point, and an overall DoE through its parts.
+    is_pooled = recipe.is_pooled and len(artefacts) > 1
+    overall = artefacts[-1] if is_pooled or recipe.overall else None
+    if is_pooled and (by_artefact or link.quoted):
+        why = Message(
+            "pooled-link-by-artefact",
+            "these artefacts have one link together. Remove [[link.quoted]], and give artefact as "
+            "one name.",
+        )
+        raise context.error("link", why)
     for (artefact, key), point_id in context.point_ids.items():
         left_out = (stated and key not in stated) or (by_artefact and artefact not in by_artefact)
-        if left_out or (overall and artefact == overall.name):
+        if left_out or (artefact == overall) != is_pooled:
             continue
         target = parse_point(stated[key]) if stated else context.points[artefact, key]
         revision.add(

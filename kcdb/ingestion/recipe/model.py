@@ -5,23 +5,48 @@ from typing import Annotated, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
+from kcdb.analysis.links import methods as links
+from kcdb.errors import InputError
 from kcdb.ingestion.recipe.layout import ResultTable, Schedule, Section
 from kcdb.ingestion.report.sections import ReportSections
-from kcdb.stats.conventions import Convention
-from kcdb.stats.names import METHODS, check_method
+from kcdb.stats.estimators import DEFAULT, GIVEN, NAMES, estimator
+from kcdb.stats.methods import DESIGNS, REFERENCE_METHODS, check_method
 
-REFERENCE_METHODS = (*METHODS, "line", "gls")
+# The methods that fit results which may be correlated, and so settle each DoE's uncertainty.
+_FITS = ("gls", *DESIGNS)
+_LINK_KEYS = {"to", "method", "labs", "artefact", "points", "terms"}
+
+
+def _check(*rules: tuple[object, str]) -> None:
+    for is_broken, rule in rules:
+        if is_broken:
+            raise InputError("recipe-keys-conflict", "{rule}", rule=rule)
+
+
+def _is(method: str, quality: str) -> bool:
+    """Tell whether a method is an estimator that declares a quality."""
+    return method in NAMES and bool(getattr(estimator(method), quality))
+
+
+def _those(quality: str) -> str:
+    return " or ".join(f'"{name}"' for name in NAMES if _is(name, quality))
 
 
 def _identifier(text: str) -> str:
     if not any(map(str.isalnum, text)) or not text.isprintable() or "->" in text or "<-" in text:
-        raise ValueError('write an identifier on one line, without arrows, such as "CCM.M-K1"')
+        raise InputError(
+            "bad-identifier", 'write an identifier on one line, without arrows, such as "CCM.M-K1"'
+        )
     return text.strip()
 
 
 def _method(name: str) -> str:
     check_method(name, REFERENCE_METHODS)
     return name
+
+
+def _link_method(name: str) -> str:
+    return links.link_method(name).name
 
 
 Identifier = Annotated[str, AfterValidator(_identifier)]
@@ -54,7 +79,7 @@ class Shared(Section):
 
 
 class Reference(Section):
-    method: Annotated[str, AfterValidator(_method)] = "weighted-mean"
+    method: Annotated[str, AfterValidator(_method)] = DEFAULT
     labs: list[str] | None = Field(default=None, min_length=1)
     exclude: list[str] = []
     scatter: bool = False
@@ -65,17 +90,21 @@ class Reference(Section):
     same_lab_correlation: Coefficient = 0
     correlations: list[Correlation] = []
     shared: dict[str, Shared] = {}
+    weights: Literal["result", "equal", "cutoff"] = "result"
+    stability_in: Literal["pairs", "results"] | None = None
 
     @model_validator(mode="after")
-    def _options_fit_the_method(self) -> Self:
-        if self.method != "gls" and (self.same_lab_correlation or self.correlations or self.shared):
-            raise ValueError('correlations and shared components need method = "gls"')
-        if self.method != "median" and {"seed", "replicates"} & self.model_fields_set:
-            raise ValueError('seed and replicates need method = "median"')
-        if self.scatter and self.method != "weighted-mean":
-            raise ValueError('scatter needs method = "weighted-mean"')
-        if self.method == "external" and (self.value is None or self.u is None):
-            raise ValueError('method = "external" needs value and u')
+    def _check_options(self) -> Self:
+        method, given = self.method, self.model_fields_set
+        if {"seed", "replicates"} & given and not _is(method, "is_random"):
+            _check((True, f"seed and replicates need method = {_those('is_random')}"))
+        _check(
+            (
+                self.scatter and not _is(method, "is_inverse_variance"),
+                'scatter needs method = "weighted-mean"',
+            ),
+            ("weights" in given and method != "network", 'weights needs method = "network"'),
+        )
         return self
 
 
@@ -92,10 +121,25 @@ class Pairs(Section):
 
 
 class Drift(Section):
-    per_year: str
+    per_year: str | None = None
     per_year_u: str | None = None
+    fit: bool = False
     to: date
     added_to: Literal["result", "reference"] = "result"
+
+    @model_validator(mode="after")
+    def _check_options(self) -> Self:
+        _check(
+            (
+                self.fit and {"per_year", "per_year_u", "added_to"} & self.model_fields_set,
+                "fit = true finds the drift itself: remove per_year, per_year_u and added_to",
+            ),
+            (
+                not self.fit and self.per_year is None,
+                "give per_year, or fit = true to find the drift from repeated results",
+            ),
+        )
+        return self
 
 
 class Overall(Section):
@@ -106,7 +150,7 @@ class Overall(Section):
 
 class Link(Section):
     to: Identifier
-    method: Literal["offset", "gls", "published"] = "offset"
+    method: Annotated[str, AfterValidator(_link_method)] = links.DEFAULT
     labs: list[str] = []
     artefact: str | dict[str, str] | None = None
     points: dict[str, str] | None = None
@@ -117,14 +161,19 @@ class Link(Section):
     quoted: list[ResultTable] = []
 
     @model_validator(mode="after")
-    def _options_fit_the_method(self) -> Self:
-        if self.method != "published" and not self.labs:
-            raise ValueError('name the labs that took part in both, as in labs = ["A", "B"]')
-        unused = {"offset": set(), "gls": {"weights", "uncertainty", "extra_u"}}.get(
-            self.method, {"weights", "uncertainty", "extra_u", "quoted"}
+    def _check_options(self) -> Self:
+        method = links.link_method(self.method)
+        unused = sorted(self.model_fields_set - _LINK_KEYS - method.keys)
+        _check(
+            (
+                method.is_computed and not self.labs,
+                'name the labs that took part in both, as in labs = ["A", "B"]',
+            ),
+            *(
+                (True, f'{key} has no meaning with method = "{self.method}"; remove it')
+                for key in unused
+            ),
         )
-        if given := sorted(unused & self.model_fields_set):
-            raise ValueError(f'{given[0]} has no meaning with method = "{self.method}"; remove it')
         return self
 
 
@@ -151,42 +200,67 @@ class Recipe(ReportSections):
     inferred: dict[str, str] = {}
 
     @property
+    def has_own_references(self) -> bool:
+        """Whether a column gives the reference value of each lab's own artefact."""
+        return any(getattr(table, "reference", None) for table in self.results)
+
+    @property
     def reference_method(self) -> str:
         """The method as the record holds it: "published" where only DoEs were printed."""
-        return "published" if self.degrees else self.reference.method
+        if self.degrees:
+            return "published"
+        is_implied = self.has_own_references and "method" not in self.reference.model_fields_set
+        return GIVEN if is_implied else self.reference.method
+
+    @property
+    def is_pooled(self) -> bool:
+        """Whether labs are compared across all artefacts, at one overall point."""
+        return self.has_own_references or self.reference_method in DESIGNS
 
     @model_validator(mode="after")
-    def _sections_fit_together(self) -> Self:
-        method, link = self.reference_method, self.link.method if self.link else None
-        reference, doe = self.reference.model_fields_set, self.doe.model_fields_set
-        rules = [
+    def _check_reference(self) -> Self:
+        method, reference, drift = self.reference_method, self.reference, self.drift
+        given, doe = reference.model_fields_set, self.doe.model_fields_set
+        is_fitted = bool(drift and drift.fit)
+        is_mean = _is(method, "is_inverse_variance")
+        _check(
             (
                 bool(self.results) == bool(self.degrees),
                 "give [[results]], or [[degrees]] if only DoEs were printed, but not both",
             ),
             (
-                self.degrees and (reference - {"value", "u"} or self.drift),
+                self.degrees and (given - {"value", "u", "stability_in"} or drift),
                 "printed DoEs are taken as they are: remove [drift] and [reference]'s method",
             ),
             (
-                reference & {"value", "u"} and method not in ("external", "published"),
+                given & {"value", "u"} and method not in (GIVEN, "published"),
                 'a given reference value needs method = "external" under [reference]',
             ),
             (
-                link == "published" and not self.degrees,
-                'a link with method = "published" needs the linked DoEs under [[degrees]]',
-            ),
-            (link == "gls" and method != "gls", 'a GLS link needs [reference] method = "gls" too'),
-            (
-                link == "gls" and reference & {"labs", "exclude"},
-                "a GLS link fits every result; to leave a lab out, name it in its table's skip",
+                method == GIVEN and not self.has_own_references and not {"value", "u"} <= given,
+                'method = "external" needs value and u, or a column of reference values',
             ),
             (
-                link != "gls" and any(one.constraint_u for one in self.artefacts.values()),
-                'constraint_u needs a link with method = "gls"',
+                self.has_own_references
+                and (
+                    method != GIVEN
+                    or given & {"value", "u"}
+                    or not all(getattr(table, "reference", None) for table in self.results)
+                ),
+                "a column of reference values must be in every table of [[results]], and takes "
+                "the place of [reference]'s method, value and u",
             ),
             (
-                method in ("gls", "published") and doe - {"exclude"},
+                (reference.same_lab_correlation or reference.correlations or reference.shared)
+                and not (method in _FITS or is_fitted),
+                'correlations and shared components need method = "gls", "loops" or "network"',
+            ),
+            (
+                reference.stability_in and not any(a.stability for a in self.artefacts.values()),
+                "stability_in needs stability under [artefacts.NAME]",
+            ),
+            (
+                (method in (*_FITS, "published") or is_fitted) and doe - {"exclude"},
                 "[doe] can only exclude labs here, since the method settles each DoE",
             ),
             (
@@ -195,30 +269,66 @@ class Recipe(ReportSections):
             ),
             (
                 (self.doe.inside == "correlated" and method == "line")
-                or (self.doe.outside == "correlated" and method != "weighted-mean"),
+                or (self.doe.outside == "correlated" and not is_mean),
                 '"correlated" under [doe] is the rule of the weighted mean',
             ),
             (
-                self.doe.leave_one_out and (doe & {"inside", "outside"} or self.reference.scatter),
+                self.doe.leave_one_out and (doe & {"inside", "outside"} or reference.scatter),
                 "leave_one_out settles each DoE: remove inside, outside and scatter",
             ),
             (
-                self.drift and self.drift.added_to == "reference" and method != "weighted-mean",
+                drift and drift.added_to == "reference" and not is_mean,
                 'added_to = "reference" needs the weighted mean',
             ),
             (
-                self.doe.leave_one_out and link,
+                is_fitted and (reference.scatter or not (is_mean or method in _FITS)),
+                'a fitted drift needs method = "weighted-mean" without scatter, "gls", "loops" or '
+                '"network"',
+            ),
+            (
+                self.overall and (self.is_pooled or (is_fitted and reference.same_lab_correlation)),
+                "this method compares the labs across all artefacts itself: remove [overall]",
+            ),
+        )
+        return self
+
+    @model_validator(mode="after")
+    def _check_link(self) -> Self:
+        link = self.link and links.link_method(self.link.method)
+        is_fit = link and link.fits_results
+        _check(
+            (
+                not is_fit and any(one.constraint_u for one in self.artefacts.values()),
+                'constraint_u needs a link with method = "gls"',
+            )
+        )
+        if not (link and self.link):
+            return self
+        _check(
+            (
+                not link.is_computed and not self.degrees,
+                f'a link with method = "{link.name}" needs the linked DoEs under [[degrees]]',
+            ),
+            (
+                link.needs_method not in (None, self.reference_method),
+                f'this link needs [reference] method = "{link.needs_method}" too',
+            ),
+            (
+                is_fit and self.reference.model_fields_set & {"labs", "exclude"},
+                "a GLS link fits every result; to leave a lab out, name it in its table's skip",
+            ),
+            (
+                is_fit and self.drift and self.drift.fit,
+                'a fitted drift needs a link with method = "offset"',
+            ),
+            (
+                is_fit and self.overall and self.overall.correlation < 1,
+                "the artefacts share a GLS link's uncertainty, so overall.correlation must be 1",
+            ),
+            (
+                self.doe.leave_one_out,
                 "leave_one_out gives each lab another reference value, so its DoEs cannot be "
                 "linked: remove it or [link]",
             ),
-            (
-                link == "gls" and self.overall and self.overall.correlation < 1,
-                "the artefacts share a GLS link's uncertainty, so overall.correlation must be 1",
-            ),
-        ]
-        for broken, message in rules:
-            if broken:
-                raise ValueError(message)
-        if method in METHODS:
-            Convention(method, self.doe.between_lab, self.doe.leave_one_out)
+        )
         return self

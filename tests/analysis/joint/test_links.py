@@ -31,7 +31,8 @@ def test_an_offset_link_on_paper(tmp_path, store):
     assert found["p_value"][0] == pytest.approx(0.0027, abs=1e-5)
     assert found["shift"].to_list() == pytest.approx([-3, 3])
     assert found["shift_u"].to_list() == pytest.approx([1, 1])
-    assert found["verdicts_changed"].to_list() == ["A, E", "B, F"]
+    # With both labs, A and B have |d| = 2 and U = 2√0.75, and E and F have 2.5 and 2√1.75.
+    assert found["verdicts_changed"].to_list() == ["B, F", "A, E"]
     assert any(text.startswith("Warning: the link labs disagree: χ² = 9.00") for text in said)
 
 

@@ -1,6 +1,6 @@
 """Propagated uncertainties, and the terms that they are computed from."""
 
-from kcdb.vocabulary.columns.kinds import Column, flag, integer, text, uncertainty
+from kcdb.vocabulary.columns.kinds import Column, flag, integer, number, text, uncertainty
 
 COLUMNS = [
     flag("propagated_equivalent", "The verdict by propagated_expanded_u.", "Equivalent by it"),
@@ -17,6 +17,10 @@ COLUMNS = [
     integer("lab_term", "The term for the lab's own part of a DoE's error."),
     integer("own_term", "The term for the rest of own_d's error."),
     integer("linked_term", "The term for the rest of linked_d's error."),
+    integer("target_term", "The term for the error of target_d."),
+    number("reference_dof", "The degrees of freedom of the reference value's u.", decimals=1),
+    number("drift_rate", "The fitted drift in a year, in the unit.", digits=4),
+    number("drift_rate_u", "Its standard uncertainty.", digits=2),
     text("stability_in", "reference.stability_in"),
     text("constraint_weights", "reference.weights"),
     flag("drift_fit", "drift.fit"),
@@ -25,8 +29,10 @@ COLUMNS = [
 # The columns that the snapshots of earlier releases lack.
 ADDED = {
     "degree": "own_propagated_u linked_propagated_u lab_term own_term linked_term "
-    "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos",
-    "link_step": "chi2 p_value",
+    "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd",
+    "link_step": "root_point_id chi2 dof p_value",
+    "link_term": "target_term",
+    "reference_value": "reference_dof robust_sd drift_rate drift_rate_u",
     "method": "stability_in constraint_weights drift_fit",
     "result": "expanded_u_neg expanded_u_pos own_reference own_reference_u",
     "term": "comparison family term_id point_id entry_id kind u dof parts coefficients",

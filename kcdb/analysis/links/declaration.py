@@ -1,0 +1,54 @@
+"""What a link method declares about itself. Other code asks these fields, never its name."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import polars as pl
+
+from kcdb.analysis.frames import Frames
+from kcdb.analysis.reference.values import Outcome
+from kcdb.analysis.terms import Terms
+
+
+@dataclass(frozen=True)
+class Linking:
+    """The points that one method is to link. Their targets are linked already."""
+
+    steps: pl.DataFrame
+    """A row for each point, with its options, ``factor`` and ``inherited_u``."""
+    labs: pl.DataFrame
+    """A row for each link lab at each point, with its DoE in the target in this one's unit."""
+    own: pl.DataFrame
+    measured: pl.DataFrame
+    record: Frames
+    terms: Terms
+
+
+@dataclass(frozen=True)
+class Linked:
+    steps: pl.DataFrame
+    """The steps, with the columns of ``link_step`` that the method has, and with these:
+
+    ``move`` is added to each DoE, and ``added_u`` in quadrature to its u, unless ``is_propagated``
+    puts the propagated u in its place. ``linked_term`` is the error that the linked DoEs share.
+    """
+    labs: pl.DataFrame
+    """The link labs. If they have ``own_d`` and ``lab_term``, their agreement is tested."""
+    outcomes: Sequence[Outcome] = ()
+    """The reference values and DoEs, if the link itself finds them."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LinkMethod:
+    name: str
+    sentence: str
+    """How the link is made, for reports and ``explain``."""
+    keys: frozenset[str] = frozenset()
+    """The keys under [link] that it reads, besides those that match points and artefacts."""
+    link: Callable[[Linking], Linked]
+    needs_method: str | None = None
+    """The only method for the reference values that it goes with."""
+    fits_results: bool = False
+    """Whether one fit gives the link and the DoEs, with one bias for each lab."""
+    is_computed: bool = True
+    """False where the DoEs are linked already. They need no link labs, and have no own DoE."""

@@ -1,0 +1,146 @@
+"""Find each link lab's entry in a comparison, and its DoE in the link's target."""
+
+import numpy as np
+import polars as pl
+
+from kcdb.analysis.frames import Frames, attach
+from kcdb.analysis.problems import at, refuse
+from kcdb.analysis.terms import Kind, Terms, ids
+from kcdb.messages import Message
+from kcdb.stats.propagation import Ids
+
+_TWICE = pl.struct("p", "lab").is_duplicated()
+# A quoted DoE whose d and u are this close to the stored ones, in units of u, is a copy of them.
+_SAME_DOE = 0.1
+
+
+def check_link_labs(record: Frames, linked: pl.DataFrame) -> None:
+    """Refuse a link lab that did not take part in the target."""
+    named = record["link_lab"].join(linked.select("comparison", "parent").unique(), on="comparison")
+    refuse(
+        named.join(record["entry"].select("lab", parent="comparison"), ["parent", "lab"], "anti"),
+        lambda row: Message(
+            "link-lab-not-in-target",
+            "link.labs: {lab} did not take part in {target}. Remove it, or if it had another "
+            "name there, give that under [labs.NAME] as formerly = [...].",
+            lab=row["lab"],
+            target=row["parent"],
+        ),
+    )
+
+
+def _entries(labs: pl.DataFrame, own: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
+    """Keep each lab's one entry here. A link that fits the results has no DoEs of its own yet."""
+    run, standing = pl.col("named_run"), pl.col("in_pairs")
+    unfitted = results.filter(pl.col("kind") == "measured", ~pl.col("p").is_in(own["p"].implode()))
+    here = pl.concat(
+        rows.select("p", "lab", "run", "entry_id", standing) for rows in (own, unfitted)
+    )
+    labs = labs.join(here, on=["p", "lab"]).filter(
+        pl.when(run.is_null())
+        .then(standing | ~standing.any().over("p", "lab"))
+        .otherwise(run == pl.col("run"))
+    )
+    refuse(
+        labs.filter(_TWICE),
+        lambda row: Message(
+            "link-lab-has-runs",
+            'link.labs: {lab} has several results{where}. Name one, as in "{lab}#{run}".',
+            lab=row["lab"],
+            where=at(row),
+            run=row["run"],
+        ),
+    )
+    return labs
+
+
+def link_labs(
+    record: Frames, steps: pl.DataFrame, own: pl.DataFrame, results: pl.DataFrame, terms: Terms
+) -> pl.DataFrame:
+    """Return each link lab's DoE in the target, in this comparison's unit, and its entry here."""
+    kept = ("p", "target_p", "comparison", "parent", "artefact", "point", "factor")
+    places = steps.select(*kept, "target_offset", "target_added_u", "target_linked_term")
+    named = record["link_lab"].rename({"run": "named_run"}).join(places, on="comparison")
+    labs = _entries(named, own, results)
+    # pair_d is against the reference value itself, which a leave-one-out DoE is not.
+    there = own.filter("in_pairs").select(
+        *("lab", "u", "u_d", "u_x", "pair_u", "slot", "covariances", "lab_term", "result_term"),
+        d="pair_d",
+        target_p="p",
+    )
+    quoted = results.filter(pl.col("kind") == "quoted").select(
+        "p", "lab", quoted_d="x", quoted_u="u"
+    )
+    labs = attach(attach(labs, there, ["target_p", "lab"]), quoted, ["p", "lab"])
+    refuse(
+        labs.filter(_TWICE),
+        lambda row: Message(
+            "link-lab-has-does",
+            "link.labs: {lab} has several DoEs in {target}{where}. Name one in that recipe, "
+            "under [pairs] as use = [...].",
+            lab=row["lab"],
+            target=row["parent"],
+            where=at(row),
+        ),
+    )
+    factor, quoted_u = pl.col("factor"), pl.col("quoted_u")
+    stored = (pl.col("d") + pl.col("target_offset")) / factor
+    whole_u = (pl.col("u_d") ** 2 + pl.col("target_added_u") ** 2).sqrt() / factor
+    gap = pl.max_horizontal((pl.col("quoted_d") - stored).abs(), (quoted_u - whole_u).abs())
+    labs = labs.with_columns(
+        is_quoted=quoted_u.is_not_null(),
+        is_new=quoted_u.is_not_null() & (gap > _SAME_DOE * quoted_u).fill_null(True),
+        target_d=pl.coalesce("quoted_d", stored),
+        target_u=pl.coalesce(quoted_u, pl.col("u_d") / factor),
+        target_u_x=pl.col("u_x") / factor,
+    ).filter(pl.col("target_d").is_not_null())
+    refuse(
+        named.join(labs, on=["comparison", "lab"], how="anti"),
+        lambda row: Message(
+            "link-lab-without-doe",
+            "link.labs: {lab} has no DoE in {target} at a point where it has a result here. "
+            "Remove it, or check link.points.",
+            lab=row["lab"],
+            target=row["parent"],
+        ),
+    )
+    labs = attach(labs, _common_part(labs), "p").sort("p", "lab")
+    errors = pl.Series("target_term", _errors(labs, terms))
+    return labs.select(
+        *("p", "lab", "run", "entry_id", "is_quoted", "target_d", "target_u", "target_u_x", errors),
+        pl.col("target_common_u").fill_null(0.0),
+        target_result_term=pl.when("is_new").then(errors).otherwise("result_term"),
+        target_result_u=pl.when("is_new").then(quoted_u).otherwise("u"),
+    )
+
+
+def _errors(labs: pl.DataFrame, terms: Terms) -> Ids:
+    """Return the terms for the DoEs in the target. A quoted one that differs is a new input."""
+    is_new = labs["is_new"].to_numpy()
+    kind = np.where(is_new, Kind.QUOTED_DOE, Kind.SUM)
+    u = np.where(is_new, labs["target_u"].to_numpy(), 0)
+    found = terms.add(ids(labs, "p"), kind, u, ids(labs, "entry_id"))
+    for name in ("lab_term", "target_linked_term"):
+        terms.connect(found, ids(labs, name), ~is_new / labs["factor"].to_numpy())
+    return found
+
+
+def _common_part(labs: pl.DataFrame) -> pl.DataFrame:
+    """Return the uncertainty that the link labs' DoEs in the target all share, if any.
+
+    It comes from the target's reference value or GLS link, and does not average out over labs.
+    cov(dᵢ, dⱼ) = (u²(dᵢ) + u²(dⱼ) − u²(dᵢ − dⱼ))/2, of which this is the smallest.
+    """
+    beyond = pl.col("u_d") ** 2 - pl.col("pair_u") ** 2
+    rows = labs.filter(pl.len().over("p") > 1, ~pl.col("is_quoted").any().over("p"))
+    rows = rows.select("p", "lab", "u_d", "factor", "slot", "covariances", beyond=beyond)
+    pairs = rows.join(rows.select("p", "lab", "slot", "beyond"), on="p")
+    fitted = pl.col("covariances").list.get(pl.col("slot_right") - 1).fill_null(0.0)
+    covariance = (
+        pl.when(pl.col("lab") == pl.col("lab_right"))
+        # A little is left to each lab, or a GLS link would take its DoE for exact.
+        .then(pl.col("u_d") ** 2 * (1 - 1e-6))
+        .otherwise((pl.col("beyond") + pl.col("beyond_right")) / 2 + fitted)
+    )
+    least = (covariance / pl.col("factor") ** 2).min()
+    return pairs.group_by("p").agg(target_common_u=least.clip(0).sqrt())

@@ -1,0 +1,130 @@
+"""From the collected terms to each DoE's propagated uncertainty, and to the table ``term``."""
+
+import numpy as np
+import polars as pl
+
+from kcdb.analysis.frames import stability
+from kcdb.analysis.terms import Kind, Terms, ids
+from kcdb.stats.propagation import NONE, Floats, Graph, Ids, Sums
+
+
+def _settle_instabilities(terms: Terms, points: pl.DataFrame) -> None:
+    """A pair's instability is a fraction of the reference value, which is known only now."""
+    half = pl.when(pl.col("stability_in") == "pairs").then(stability() * 0.5**0.5)
+    found = np.flatnonzero(terms["kind"] == Kind.INSTABILITY)
+    u = points.select(half).to_series().to_numpy()[terms["p"][found]]
+    terms["u"][found] = np.where(np.isnan(u), terms["u"][found], u)
+
+
+def _correlate_artefacts(terms: Terms, parts: pl.DataFrame) -> None:
+    """Correlate each input of an overall DoE with the same input for the other artefacts."""
+    chosen = np.flatnonzero(np.isin(terms["p"], parts["part"].to_numpy()) & (terms["u"] > 0))
+    rows = pl.DataFrame({name: terms[name][chosen] for name in ("p", "kind", "entry_id")})
+    alike = ["whole", "kind", "entry_id", "nth"]
+    rows = (
+        rows.with_columns(term=chosen, nth=pl.int_range(pl.len()).over("p", "kind", "entry_id"))
+        .join(parts.select(p="part", whole="p", r="overall_correlation"), on="p")
+        # What a link states is one number for all artefacts.
+        .with_columns(r=pl.when(pl.col("kind") == int(Kind.LINK)).then(1.0).otherwise("r"))
+        .filter(pl.len().over(alike) > 1, pl.col("r") > 0)
+        .sort(*alike, "p")
+    )
+    group = rows.select(group=pl.struct(alike).rle_id())
+    terms.share(ids(rows, "term"), ids(group, "group"), rows["r"].to_numpy())
+
+
+class Propagation:
+    """The finished graph. A family's terms are numbered alike in whatever batch it is."""
+
+    def __init__(self, terms: Terms, points: pl.DataFrame, parts: list[pl.DataFrame]) -> None:
+        _settle_instabilities(terms, points)
+        if parts:
+            _correlate_artefacts(terms, pl.concat(parts))
+        ranked = points.select("p", "family").sort("family", "p")
+        rank = np.argsort(ids(ranked, "p"))
+        self._terms, self._points = terms, points
+        self._order = rank[terms["p"]].argsort(kind="stable")
+        self.graph, self._number = terms.graph(self._order)
+        family = ids(ranked.select(pl.col("family").rle_id()), "family")[rank]
+        family = family[terms["p"][self._order]]
+        self._local = np.append(np.arange(terms.count) - family.searchsorted(family), NONE)
+
+    def terms(self, frame: pl.DataFrame, name: str) -> Ids:
+        """Return a column of terms as the graph numbers them."""
+        return self._number[ids(frame, name)]
+
+    def stored(self, frame: pl.DataFrame, *names: str) -> pl.DataFrame:
+        """Number these columns' terms as the table ``term`` does: from 0 in each family."""
+        return frame.with_columns(
+            pl.Series(name, self._local[self.terms(frame, name)]).replace(NONE, None)
+            for name in names
+        )
+
+    def u(self, rows: pl.DataFrame, shared: str) -> Floats:
+        """Return the standard uncertainty of each row's ``lab_term`` plus another of its terms."""
+        distinct, which = np.unique(self.terms(rows, shared), return_inverse=True)
+        own = Sums.of((self.terms(rows, "lab_term"), 1))
+        return np.sqrt(self.graph.moments(own, rows.height, Sums.of((distinct, 1)), which)[0])
+
+    def link_tests(self, labs: pl.DataFrame) -> pl.DataFrame:
+        """Return χ² of the link labs' offsets about their GLS mean, whichever weights a link has.
+
+        An offset is a lab's DoE in the target minus its DoE here. Only differences of offsets
+        count, and their covariances follow from the variances of all such differences.
+        """
+        found = [pl.DataFrame(schema={"p": pl.Int64, "chi2": pl.Float64, "dof": pl.Int32})]
+        for (n,), rows in labs.with_columns(n=pl.len().over("p")).sort("p", "lab").group_by("n"):
+            there, here = (self.terms(rows, t).reshape(-1, n) for t in ("target_term", "lab_term"))
+            a, b = np.triu_indices(n, 1)
+            signs = ((there, a, 1), (there, b, -1), (here, a, -1), (here, b, 1))
+            gaps = Sums.of(*((term[:, lab].ravel(), sign) for term, lab, sign in signs))
+            apart = np.zeros((len(here), n, n))
+            variances = self.graph.moments(gaps, len(here) * len(a))[0]
+            apart[:, a, b] = apart[:, b, a] = variances.reshape(len(here), -1)
+            covariance = (apart[:, :1, 1:] + apart[:, 1:, :1] - apart[:, 1:, 1:]) / 2
+            offset = (rows["target_d"] - rows["own_d"]).to_numpy().reshape(-1, n)
+            y = offset[:, 1:] - offset[:, :1]
+            chi2 = (y[:, None] @ np.linalg.pinv(covariance, hermitian=True) @ y[:, :, None]).ravel()
+            tests = pl.DataFrame({"p": ids(rows, "p")[::n], "chi2": chi2})
+            found.append(tests.with_columns(dof=pl.lit(n - 1, pl.Int32)))
+        return pl.concat(found)
+
+    def table(self) -> pl.DataFrame:
+        """Return a row for each term, sorted by family and number."""
+        graph, order, terms = self.graph, self._order, self._terms
+        places = self._points.select("comparison", "family", "point_id")[terms["p"][order]]
+        edges = pl.DataFrame(
+            {"parts": self._local[graph.parts].astype(np.int32), "coefficients": graph.coefficients}
+        )
+        table: pl.DataFrame = places.with_columns(
+            pl.Series("term_id", self._local[:-1], pl.Int32),
+            pl.Series("entry_id", terms["entry_id"][order], pl.Int32).replace(NONE, None),
+            pl.Series("kind", [kind.name.lower() for kind in Kind]).gather(terms["kind"][order]),
+            pl.Series("u", graph.u),
+            pl.Series("dof", terms["dof"][order]).replace(np.inf, None),
+            *_lists(edges, np.diff(graph.start)),
+        )
+        return table
+
+
+def _lists(edges: pl.DataFrame, counts: Ids) -> pl.DataFrame:
+    """Cut each column into lists of these lengths. A list of none is null."""
+    owner = pl.Series("owner", np.repeat(np.arange(len(counts)), counts)).set_sorted()
+    lists = edges.group_by(owner, maintain_order=True).agg(pl.all()).drop("owner")
+    at = pl.Series(np.where(counts > 0, np.cumsum(counts > 0) - 1, NONE)).replace(NONE, None)
+    return pl.DataFrame([column.gather(at) for column in lists])
+
+
+def read_graph(rows: pl.DataFrame) -> Graph:
+    """Return the graph of whole families' rows of ``term``. A term's number is its row's."""
+    counts = rows["parts"].list.len().fill_null(0).to_numpy().astype(np.int32)
+    first = np.arange(rows.height, dtype=np.int32) - rows["term_id"].to_numpy()
+    parts, sizes = (rows[name].drop_nulls().explode() for name in ("parts", "coefficients"))
+    dof = rows["dof"]
+    return Graph(
+        rows["u"].to_numpy(),
+        dof.fill_null(np.inf).to_numpy() if dof.null_count() < len(dof) else None,
+        np.concatenate([[0], counts.cumsum()]).astype(np.int32),
+        parts.drop_nulls().to_numpy() + first.repeat(counts),
+        sizes.drop_nulls().to_numpy(),
+    )

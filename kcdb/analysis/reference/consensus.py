@@ -1,0 +1,243 @@
+"""Reference values by the estimators, and each lab's DoE by the recipe's convention."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from kcdb.analysis.frames import Frames, attach
+from kcdb.analysis.problems import AnalysisError, at, refuse
+from kcdb.analysis.reference.values import Outcome, given_u
+from kcdb.analysis.terms import Kind, Terms, ids
+from kcdb.errors import InputError
+from kcdb.messages import Message
+from kcdb.stats.consensus import Consensus, consensus
+from kcdb.stats.estimators import GIVEN, NAMES, estimator
+from kcdb.stats.propagation import Floats, Ids
+from kcdb.stats.sample import total
+
+Options = dict[str, Any]
+
+_BATCH_BY = (
+    *("reference_method", "scatter", "seed", "replicates", "doe_inside", "doe_outside"),
+    *("between_lab", "leave_one_out", "has_own_references", "n"),
+)
+_OUTSIDE = {
+    "independent": [],
+    "correlated": ["u²(d) = u² − u²(reference) for the labs outside the reference value too"],
+    "own": ["u(d) = u for the labs outside the reference value"],
+}
+# A variance this much smaller than the one that it is the rest of is rounding.
+_ROUNDING = 1e-10
+
+
+def _batches(
+    points: pl.DataFrame, measured: pl.DataFrame
+) -> Iterator[tuple[pl.DataFrame, pl.DataFrame, Options]]:
+    """Yield together all points that have the same options and number of results."""
+    chosen = points.filter(pl.col("reference_method").is_in(NAMES), ~pl.col("is_design"))
+    counts = measured.with_row_index("row").group_by("p").agg(pl.col("row").min(), n=pl.len())
+    chosen = chosen.join(counts, on="p").sort("p")
+    refuse(
+        chosen.filter(
+            pl.col("reference_method") == GIVEN,
+            ~pl.col("has_own_references"),
+            pl.col("reference_value").is_null() | pl.col("reference_u").is_null(),
+        ),
+        lambda row: Message(
+            "given-reference-missing",
+            "reference: value or u is missing{where}. Give both for every point.",
+            where=at(row),
+        ),
+    )
+    refuse(
+        chosen.filter(pl.col("scatter") | pl.col("leave_one_out"), pl.col("counted") < 2),
+        lambda row: Message(
+            "one-lab-in-reference",
+            "scatter and leave_one_out need two labs in the reference value{where}.",
+            where=at(row),
+        ),
+    )
+    for values, batch in chosen.group_by(_BATCH_BY):
+        options = dict(zip(_BATCH_BY, values, strict=True))
+        rows = ids(batch, "row")[:, None] + np.arange(options["n"])
+        yield batch, measured[rows.ravel()], options
+
+
+def _estimate(
+    points: pl.DataFrame, rows: pl.DataFrame, options: Options, coverage: float | None = None
+) -> Consensus:
+    def array(name: str) -> Floats:
+        return rows[name].to_numpy().reshape(points.height, -1)
+
+    external, u = None, array("u_fit")
+    if options["has_own_references"]:
+        external = array("own_reference"), np.nan_to_num(array("own_reference_u"))
+    elif options["reference_method"] == GIVEN:
+        external = points["reference_value"].to_numpy(), points.select(given_u()).to_numpy()[:, 0]
+    # What drift and instability add to u is taken as known exactly.
+    wider = np.divide(u, array("u"), out=np.ones(u.shape), where=array("u") > 0)
+    chosen = {
+        name: options[name] for name in ("between_lab", "leave_one_out", "seed", "replicates")
+    }
+    return consensus(
+        options["reference_method"],
+        array("x"),
+        u,
+        array("in_reference"),
+        dof=array("dof") * wider**4,
+        external=external,
+        inside=options["doe_inside"],
+        coverage=coverage,
+        **chosen,
+    )
+
+
+def by_consensus(
+    record: Frames, points: pl.DataFrame, measured: pl.DataFrame, terms: Terms
+) -> Iterator[Outcome]:
+    """Evaluate the points whose method is an estimator.
+
+    The record may have a frame ``reference_weight``: the weights that results had in a reference
+    value which is given from outside.
+    """
+    for batch, rows, options in _batches(points, measured):
+        try:
+            found = _estimate(batch, rows, options)
+        except InputError:
+            raise _blamed(batch, rows, options) from None
+        if "reference_weight" in record and options["reference_method"] == GIVEN:
+            found = _with_known_weights(found, batch, rows, record["reference_weight"])
+        yield _outcome(batch, rows, options, found, terms)
+
+
+def _blamed(points: pl.DataFrame, rows: pl.DataFrame, options: Options) -> AnalysisError:
+    """Find the comparisons for which an estimator refused its batch."""
+    problems = {}
+    for (name,), some in points.group_by("comparison"):
+        try:
+            _estimate(some, rows.filter(pl.col("p").is_in(some["p"].to_list())), options)
+        except InputError as error:
+            problems[name] = error.message.at("reference")
+    return AnalysisError(problems)
+
+
+def _with_known_weights(
+    found: Consensus, points: pl.DataFrame, rows: pl.DataFrame, weights: pl.DataFrame
+) -> Consensus:
+    weights = weights.join(points, on=["comparison", "point_id"]).select("p", "entry_id", "weight")
+    known = attach(rows, weights, ["p", "entry_id"])["weight"].fill_null(0.0)
+    w = known.to_numpy().reshape(found.d.shape)
+    u_d = np.sqrt(((1 - 2 * w) * found.pair_u**2 + found.u[:, None] ** 2).clip(0))
+    return replace(found, weights=w, sensitivities=w, used=w > 0, u_d=u_d)
+
+
+def _variance(rows: pl.DataFrame, options: Options, found: Consensus) -> tuple[Floats, ...]:
+    """Return u²(d) by the convention, each lab's part of a pair's, and what scatter adds."""
+    scatter = np.zeros_like(found.u)
+    if options["scatter"]:
+        # The weighted variance Σw(x − x̄)²/Σw is χ²·u², here times n/(n − 1).
+        scatter = found.chi2 * found.u**2 * (found.dof + 1) / found.dof
+    shifted = (rows["drift_u"].to_numpy() ** 2 * rows["shifted"].to_numpy()).reshape(found.d.shape)
+    lab, mean = found.pair_u**2 - shifted, found.u[:, None] ** 2
+    inside = found.u_d**2 - 2 * shifted * (options["doe_inside"] == "correlated")
+    outside = {"correlated": lab - mean - shifted, "independent": found.u_d**2, "own": lab}
+    variance = np.where(found.used, inside, outside[options["doe_outside"]])
+    variance += np.where(found.used | (options["doe_outside"] != "own"), scatter[:, None], 0)
+    return variance, lab, scatter
+
+
+def _outcome(
+    points: pl.DataFrame, rows: pl.DataFrame, options: Options, found: Consensus, terms: Terms
+) -> Outcome:
+    variance, lab, scatter = _variance(rows, options, found)
+    if (negative := (variance.ravel() < 0) & rows["has_doe"].to_numpy()).any():
+        refuse(
+            rows.filter(negative).join(points, on="p"),
+            lambda row: Message(
+                "negative-doe-variance",
+                'doe: u² − u_ref² is negative for {lab}{where}. Choose "independent" under [doe].',
+                lab=row["lab"],
+                where=at(row),
+            ),
+        )
+    u = np.sqrt(found.u**2 + scatter) if options["scatter"] else found.u
+    x = rows["x"].to_numpy().reshape(found.d.shape)
+    is_estimators = variance == found.u_d**2
+    columns = {
+        "in_reference": found.used,
+        "weight": found.weights,
+        "d": found.d,
+        "u_d": np.sqrt(np.where(variance < 0, np.nan, variance)),
+        "u_d_neg": np.where(is_estimators, found.expanded_d_neg / 2, np.nan),
+        "u_d_pos": np.where(is_estimators, found.expanded_d_pos / 2, np.nan),
+        "pair_d": found.d if options["has_own_references"] else x - found.value[:, None],
+        "pair_u": np.sqrt(lab),
+        **_terms(points, rows, options, replace(found, u=u), terms),
+    }
+    rules = [found.convention.removesuffix("; k = 2"), *_OUTSIDE[options["doe_outside"]]]
+    rules += ["scatter added to u_ref"] * options["scatter"]
+    rules += ["each lab has its own reference value"] * options["has_own_references"]
+    reference = pl.DataFrame(
+        {
+            "p": points["p"],
+            "u": u,
+            "dof": np.nan_to_num(found.dof),
+            "reference_dof": np.where(np.isinf(found.dof_u), np.nan, found.dof_u),
+            **{n: getattr(found, n) for n in ("value", "tau", "chi2", "p_value", "robust_sd")},
+        }
+    )
+    variants = estimator(options["reference_method"]).variants
+    words = pl.Series(["; ".join(filter(None, [*rules, variant])) for variant in variants])
+    reference = reference.with_columns(convention=words.gather(found.variant))
+    return reference, rows.with_columns(pl.Series(n, array.ravel()) for n, array in columns.items())
+
+
+def _rest(whole: Floats, part: Floats) -> Floats:
+    """Return the u that remains of one variance after another."""
+    return np.sqrt(np.where(whole - part > _ROUNDING * whole, whole - part, 0))
+
+
+def _terms(
+    points: pl.DataFrame, rows: pl.DataFrame, options: Options, found: Consensus, terms: Terms
+) -> dict[str, Ids]:
+    """The reference value is Σax plus an independent rest, and x has the estimator's variance."""
+    stated = rows["u_fit"].to_numpy().reshape(found.d.shape) ** 2
+    base, a, full = ids(rows, "term").reshape(stated.shape), found.sensitivities, found.pair_u**2
+    if estimator(options["reference_method"]).reads_dof:
+        # The model has estimated each lab's σ, which may be below its stated u.
+        terms["dof"][ids(rows, "result_term")] = np.inf
+        terms["u"][ids(rows, "result_term")] *= np.sqrt(np.fmin(full / stated, 1)).ravel()
+    kind = Kind.REFERENCE if options["has_own_references"] else Kind.BETWEEN_LAB
+    labs = terms.plus(base, kind, _rest(full, stated))
+    p = ids(points, "p")[:, None]
+    shared = terms.add(p, Kind.REFERENCE, _rest(found.u**2, total((a * a * full).T))[:, None])
+    terms.connect(shared, labs, -a)
+    columns = {"lab_term": labs, "shared_term": np.broadcast_to(shared, labs.shape)}
+    if options["leave_one_out"] and found.used.any():
+        # The other labs keep their weights, and a rest makes up the estimator's own u(d).
+        mean = terms.combine(base, a[:, None, :])
+        gain = np.divide(1, 1 - a, out=np.zeros(a.shape), where=1 - a > _ROUNDING)
+        others = total((a * a * stated).T)[:, None] - a * a * stated
+        own = terms.add(p, Kind.REFERENCE, _rest(found.u_d**2, stated + gain**2 * others))
+        for part, coefficient in ((labs, -1.0), (base, 1 + a * gain), (mean, -gain)):
+            terms.connect(own, part, coefficient)
+        columns["own_term"] = own
+    return columns
+
+
+def intervals(points: pl.DataFrame, measured: pl.DataFrame, coverage: float) -> pl.DataFrame:
+    """Return the estimators' own intervals at a coverage probability, as multiples of u(d)."""
+    frames = []
+    for batch, rows, options in _batches(points, measured):
+        found = _estimate(batch, rows, options, coverage)
+        is_estimators = (_variance(rows, options, found)[0] == found.u_d**2) & (found.u_d > 0)
+        u = np.where(is_estimators, found.u_d, np.nan)
+        factors = (
+            pl.Series(f"k{side}", (getattr(found, f"expanded_d{side}") / u).ravel()).fill_nan(None)
+            for side in ("", "_neg", "_pos")
+        )
+        frames.append(rows.select("p", "entry_id", *factors))
+    return pl.concat(frames).join(points.select("p", "point_id"), on="p").drop("p")

@@ -1,0 +1,98 @@
+"""Reference values on a straight line against the point."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import polars as pl
+
+from kcdb.analysis.frames import attach, quadrature, with_totals
+from kcdb.analysis.problems import at, refuse
+from kcdb.analysis.reference.values import Outcome
+from kcdb.analysis.terms import Kind, Terms, ids
+from kcdb.messages import Message
+from kcdb.stats.line import fit_lines
+from kcdb.stats.propagation import NONE, Floats, Ids
+from kcdb.vocabulary.units.parsing import parse_unit
+
+
+def by_line(points: pl.DataFrame, measured: pl.DataFrame, terms: Terms) -> Iterator[Outcome]:
+    """Fit one straight line per artefact; the residual standard deviation is its uncertainty."""
+    chosen = points.filter(pl.col("reference_method") == "line", ~pl.col("is_overall"))
+    if chosen.is_empty():
+        return
+    line = ["comparison", "artefact"]
+    chosen = with_totals(chosen, line, fitted=pl.col("counted"), spread=pl.col("counted") > 0)
+    refuse(
+        chosen.filter(
+            (pl.col("fitted") < 3)
+            | (pl.col("spread") < 2)
+            | pl.col("point_si").is_null()
+            | (pl.col("point_dimension").n_unique().over(line) > 1)
+        ),
+        lambda row: Message(
+            "line-needs-points",
+            "reference: a line needs three results, at two or more points that are numbers with "
+            "a unit, but these are lacking{where}.",
+            where=at(row),
+        ),
+    )
+    chosen = chosen.with_columns(line=pl.struct(line).rle_id().cast(pl.Int64))
+    rules = chosen.select("p", "line", "point_si", "doe_outside")
+    rows = measured.join(rules, on="p", maintain_order="left")
+    used = rows.filter("in_reference")
+    lines = fit_lines(*(used[name].to_numpy() for name in ("line", "point_si", "x")))
+    group = chosen["line"].to_numpy()
+    from_centre = chosen["point_si"].to_numpy() - lines.centre[group]
+    units = [parse_unit(text) for text in chosen["point_unit"]]
+    factor, zero = np.array([(unit.factor, unit.offset) for unit in units]).T
+    reference = pl.DataFrame(
+        {
+            "p": chosen["p"],
+            "value": lines.level[group] + lines.slope[group] * from_centre,
+            "u": lines.residual_sd[group],
+            "intercept": lines.intercept[group] + lines.slope[group] * zero,
+            "slope": lines.slope[group] * factor,
+        }
+    )
+    shared = pl.Series("shared_term", _line_terms(chosen, used, lines.centre, terms))
+    rows = attach(rows, reference.select("p", shared, line_value="value", line_u="u"), "p")
+    alone = ~pl.col("in_reference") & (pl.col("doe_outside") == "own")
+    d = pl.col("x") - pl.col("line_value")
+    u_d = pl.when(alone).then("u_fit").otherwise(quadrature(pl.col("u_fit"), pl.col("line_u")))
+    yield (
+        reference.with_columns(
+            convention=pl.lit("unweighted; u is the residual standard deviation")
+        ),
+        rows.with_columns(d=d, pair_d=d, u_d=u_d, pair_u="u_fit", lab_term="term"),
+    )
+
+
+def _line_terms(points: pl.DataFrame, used: pl.DataFrame, centre: Floats, terms: Terms) -> Ids:
+    """Return for each point the term for minus the line's value, Σhx over all fitted results.
+
+    At a distance s from the centre, h = 1/n + st/Σt² for a result at a distance t. No DoE or pair
+    holds the results at other points in any other way, so they make one independent error.
+    """
+    line, of_line = ids(points, "line"), ids(used, "line")
+    point = ids(points, "p").searchsorted(ids(used, "p"))
+    s = points["point_si"].to_numpy() - centre[line]
+    t = s[point]
+
+    def whole(values: Floats) -> Floats:
+        return np.asarray(np.bincount(of_line, values)[line], float)
+
+    def here(values: Floats) -> Floats:
+        return np.asarray(np.bincount(point, values, len(s)), float)
+
+    level, lever = 1 / whole(np.ones(len(t))), s / whole(t * t)
+    h = level[point] + lever[point] * t
+    v = (used["u"] ** 2 + used["instability"] ** 2).to_numpy()
+    variance = level**2 * whole(v) + 2 * level * lever * whole(t * v) + lever**2 * whole(t * t * v)
+    found = terms.add(ids(points, "p"), Kind.REFERENCE, (variance - here(h * h * v)).clip(0) ** 0.5)
+    terms.connect(found[point], ids(used, "term"), -h)
+
+    drift, rate = used["signed_drift_u"].to_numpy(), np.full(len(centre), NONE)
+    np.maximum.at(rate, of_line, ids(used, "rate_term"))
+    elsewhere = level * whole(drift) + lever * whole(t * drift) - here(h * drift)
+    terms.connect(found, rate[line], -elsewhere)
+    return found

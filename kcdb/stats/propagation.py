@@ -1,0 +1,159 @@
+"""The one mechanism for propagated uncertainties: the GUM's law (JCGM 100:2008, 5.1) on a graph.
+
+A *term* is an error. It is an independent error of its own, whose u may be zero, plus a weighted
+sum of other terms. What several labs share, such as a reference value or a link, is one term, so
+the graph grows only as the results do. A sum of terms is expanded until every coefficient is
+known; what cancels does so there, before anything is squared.
+"""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Floats = NDArray[np.float64]
+Ids = NDArray[np.int64]
+
+NONE = -1
+"""Stands in an array of terms where there is none."""
+# A sum this much smaller than its parts is what rounding leaves of zero.
+_CANCELLED = 1e-13
+# The sums that are expanded together. It bounds the memory on a long chain of links.
+_AT_A_TIME = 2048
+
+
+class Sums(NamedTuple):
+    """Weighted sums of terms: sum number ``owner`` holds ``coefficient`` times ``term``."""
+
+    owner: Ids
+    term: Ids
+    coefficient: Floats
+
+    @classmethod
+    def of(cls, *addends: tuple[Ids, ArrayLike]) -> "Sums":
+        """Return a sum for each row, from pairs of a column of terms and their coefficients."""
+        terms = np.column_stack([term for term, _ in addends])
+        sizes = np.column_stack([np.broadcast_to(size, len(terms)) for _, size in addends])
+        owner, column = np.nonzero(terms != NONE)
+        return cls(owner, terms[owner, column], sizes[owner, column].astype(float))
+
+    def between(self, first: int, end: int) -> "Sums":
+        """Return the sums with these numbers."""
+        start, stop = np.searchsorted(self.owner, (first, end))
+        return Sums(*(array[start:stop] for array in self))  # type: ignore[arg-type]
+
+
+def spans(start: NDArray[Any], count: NDArray[Any]) -> Ids:
+    """Return start[0], start[0] + 1, ... for count[0] numbers, then the same for each other.
+
+    >>> spans(np.array([5, 0]), np.array([2, 3])).tolist()
+    [5, 6, 0, 1, 2]
+    """
+    before = np.cumsum(count, dtype=np.int64) - count
+    return np.asarray(np.repeat(start - before, count) + np.arange(count.sum()))
+
+
+@dataclass(frozen=True)
+class Graph:
+    """Term t has ``u[t]`` on ``dof[t]`` degrees of freedom, and the parts from ``start[t]`` on.
+
+    >>> # Two results, and minus their mean. A DoE is a result plus that.
+    >>> graph = Graph(
+    ...     np.array([3.0, 4, 0]), None, np.array([0, 0, 0, 2]), np.array([0, 1]), np.full(2, -0.5)
+    ... )
+    >>> graph.moments(Sums.of((np.array([0, 1]), 1), (np.array([2, 2]), 1)), 2)[0].tolist()
+    [6.25, 6.25]
+    """
+
+    u: Floats
+    dof: Floats | None
+    start: NDArray[Any]
+    parts: NDArray[Any]
+    coefficients: Floats
+
+    def _keys(self, sums: Sums) -> Ids:
+        return sums.owner * len(self.u) + sums.term
+
+    def _merged(self, sums: Sums) -> Sums:
+        """Sort by sum and term, and add up. The order of addition is that of the rows."""
+        keys = self._keys(sums)
+        if (keys[1:] > keys[:-1]).all():
+            return sums
+        order = keys.argsort(kind="stable")
+        keys, sizes = keys[order], sums.coefficient[order]
+        is_first = np.concatenate([[True], keys[1:] != keys[:-1]])
+        group = is_first.cumsum() - 1
+        total = np.bincount(group, sizes)
+        kept = np.abs(total) > _CANCELLED * np.bincount(group, np.abs(sizes))
+        rows = order[is_first][kept]
+        return Sums(sums.owner[rows], sums.term[rows], total[kept])  # type: ignore[arg-type]
+
+    def expand(self, sums: Sums) -> Sums:
+        """Return the sums in the terms' own errors. Each coefficient is a sensitivity."""
+        found = [Sums(*(array[:0] for array in sums))]  # type: ignore[arg-type]
+        while len(sums.term):
+            owner, term, size = sums = self._merged(sums)
+            own = self.u[term] > 0
+            found.append(Sums(owner[own], term[own], size[own]))
+            first = self.start[term]
+            count = self.start[term + 1] - first
+            edges = spans(first, count)
+            sizes = size.repeat(count) * self.coefficients[edges]
+            sums = Sums(owner.repeat(count), self.parts[edges].astype(np.int64), sizes)
+        return self._merged(Sums(*map(np.concatenate, zip(*found, strict=True))))
+
+    def _powers(self, term: Ids, coefficient: Floats) -> Floats:
+        """Return (cu)², and (cu)⁴/ν for the Welch-Satterthwaite formula."""
+        square = np.square(coefficient * self.u[term])
+        return np.array([square] if self.dof is None else [square, square**2 / self.dof[term]])
+
+    def moments(
+        self, own: Sums, count: int, shared: Sums | None = None, which: Ids | None = None
+    ) -> tuple[Floats, Floats]:
+        """Return Σ(cu)², the variance, and Σ(cu)⁴/ν of ``count`` sums.
+
+        Sum i is its ``own`` terms plus the ``shared`` sum number ``which[i]``. A shared sum is
+        expanded once, however many use it, so all DoEs of a comparison take linear time.
+        """
+        found = np.zeros((2, count))
+        own = self.expand(own)
+        through = np.zeros(len(own.term))
+        if shared is not None and which is not None and count:
+            common = np.zeros((2, int(which.max()) + 1))
+            wanted = self._keys(own._replace(owner=which[own.owner]))
+            block = which[own.owner] // _AT_A_TIME
+            for first in range(0, common.shape[1], _AT_A_TIME):
+                some = self.expand(shared.between(first, first + _AT_A_TIME))
+                if not len(keys := self._keys(some)):
+                    continue
+                powers = self._powers(some.term, some.coefficient)
+                for row, power in zip(common, powers, strict=False):
+                    row += np.bincount(some.owner, power, len(row))
+                asked = np.flatnonzero(block == first // _AT_A_TIME)
+                at = keys.searchsorted(wanted[asked]).clip(max=len(keys) - 1)
+                through[asked] = np.where(keys[at] == wanted[asked], some.coefficient[at], 0)
+            found += common[:, which]
+        size = found.copy()
+        change = self._powers(own.term, own.coefficient + through) - self._powers(own.term, through)
+        for row, power in zip(found, change, strict=False):
+            row += np.bincount(own.owner, power, count)
+        found[found < _CANCELLED * size] = 0
+        return found[0], found[1]
+
+
+def factor(covariance: Floats) -> Floats:
+    """Return lower triangular L with LLᵀ = V, for (B, n, n) covariances that may be singular.
+
+    >>> factor(np.array([[[4.0, 2], [2, 1]]])).tolist()
+    [[[2.0, 0.0], [1.0, 0.0]]]
+    """
+    rest, lower = covariance.copy(), np.zeros(covariance.shape)
+    for column in range(covariance.shape[1]):
+        pivot = rest[:, column, column]
+        is_new = pivot > 1e-12 * covariance[:, column, column]
+        own = np.sqrt(np.where(is_new, pivot, np.inf))[:, None]
+        lower[:, column:, column] = found = rest[:, column:, column] / own
+        if found[:, 1:].any():
+            rest[:, column:, column:] -= found[:, :, None] * found[:, None, :]
+    return lower
