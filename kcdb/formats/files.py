@@ -115,7 +115,7 @@ def _binary(data: bytes, name: str) -> list[Found] | None:
 
         return read_pdf(data, name)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        from kcdb.formats.office.workbooks import read_xls
+        from kcdb.formats.office.sheets.xlsx import read_xls
 
         return read_xls(data, name)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -131,11 +131,11 @@ def _office(data: bytes, name: str) -> list[Found]:
 
     parts = xml_parts(data, name)
     if any(path.startswith("word/") for path in parts):
-        from kcdb.formats.office.word import read_docx
+        from kcdb.formats.office.word.documents import read_docx
 
         return read_docx(data, name)
     if "xl/workbook.xml" in parts:
-        from kcdb.formats.office.workbooks import read_xlsx
+        from kcdb.formats.office.sheets.xlsx import read_xlsx
 
         return read_xlsx(data, name, parts)
     if "content.xml" in parts:
@@ -167,7 +167,7 @@ def _textual(data: bytes, name: str, encoding: str | None) -> list[Found]:
         return [read_delimited(text, name)]
     from kcdb.formats.cells import with_captions
     from kcdb.formats.text.prose import read_text
-    from kcdb.formats.text.webpages import html_flow
+    from kcdb.formats.text.html.pages import html_flow
 
     tables = [] if suffix in _WEB_PAGES else read_text(text, name)
     if re.search("(?i)<table", text):

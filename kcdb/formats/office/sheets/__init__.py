@@ -1,0 +1,1 @@
+"""Workbooks: each visible sheet is one table."""
