@@ -1,48 +1,18 @@
-"""What the readers of documents share: a cell's text, merged cells and captions."""
+"""What the readers of documents share: merged cells and captions."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 from kcdb.formats.columns import is_number
 from kcdb.formats.grid import Found
 from kcdb.vocabulary.header_words import read_heading
-from kcdb.vocabulary.typography import raised
 
 CAPTION = re.compile(
     r"[#*_ ]*(?i:table|tab\.|tabelle|tableau|tabla|tabela|tabella|таблица|表) ?"
     r"(?:[A-Z]?[-.]?[0-9]+(?:\.[0-9]+)*(?: ?[a-z]\b)?|[IVX]+\b|[A-Z]\b)"
     r"(?! (?:shows|gives|lists|presents|contains|summari[sz]es|and|to|for|in|of|is)\b)(?![0-9,)])"
 )
-# The Symbol font keeps Greek letters and signs where other fonts keep Latin ones.
-SYMBOL_FONT = str.maketrans("mWDdsnlcrab-±´×°¥", "µΩΔδσνλχραβ−±×·°∞")
 _CONTEXT_LINES = 1000
-
-Piece = tuple[str, int]  # text, and 1 if it is raised, -1 if lowered, else 0
-
-
-def styled(pieces: Iterable[Piece]) -> str:
-    """Join the runs of one line of text, keeping superscripts and subscripts apart."""
-    runs: list[Piece] = []
-    for text, level in pieces:
-        if runs and runs[-1][1] == level:
-            runs[-1] = (runs[-1][0] + text, level)
-        else:
-            runs.append((text, level))
-    return "".join(
-        text if not level or not text.strip() else _shifted(text, level) for text, level in runs
-    )
-
-
-def _shifted(text: str, level: int) -> str:
-    bare = text.strip()
-    mark = raised(bare) if level > 0 else f"_{bare}" if len(bare) == 1 else f"_{{{bare}}}"
-    return mark + " " * text.endswith(" ")
-
-
-def one_line(text: str) -> str:
-    """Put a cell's lines on one, such that 100 above 200 does not become 100 200."""
-    text = re.sub(r"(?<=[0-9])[^\S\n]*\n\s*(?=[0-9])", " ; ", text) if "\n" in text else text
-    return " ".join(text.split())
 
 
 def heads_several(text: str) -> bool:

@@ -115,7 +115,7 @@ def _binary(data: bytes, name: str) -> list[Found] | None:
 
         return read_pdf(data, name)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        from kcdb.formats.office.sheets.xlsx import read_xls
+        from kcdb.formats.office.sheets.xls import read_xls
 
         return read_xls(data, name)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -133,13 +133,17 @@ def _office(data: bytes, name: str) -> list[Found]:
     if any(path.startswith("word/") for path in parts):
         from kcdb.formats.office.word.documents import read_docx
 
-        return read_docx(data, name)
+        return read_docx(name, parts)
     if "xl/workbook.xml" in parts:
         from kcdb.formats.office.sheets.xlsx import read_xlsx
 
         return read_xlsx(data, name, parts)
+    if b"opendocument.spreadsheet" in data[:200] + parts.get("META-INF/manifest.xml", b"")[:2000]:
+        from kcdb.formats.office.sheets.ods import read_ods
+
+        return read_ods(name, parts)
     if "content.xml" in parts:
-        raise unread_kind(name, "an OpenDocument file", "Save it as XLSX or DOCX.")
+        raise unread_kind(name, "an OpenDocument text or drawing", "Save it as DOCX or PDF.")
     raise unread_kind(name, "an archive", "Unpack it, or save it as XLSX, ODS or DOCX.")
 
 
@@ -167,9 +171,10 @@ def _textual(data: bytes, name: str, encoding: str | None) -> list[Found]:
         return [read_delimited(text, name)]
     from kcdb.formats.cells import with_captions
     from kcdb.formats.text.prose import read_text
-    from kcdb.formats.text.html.pages import html_flow
 
     tables = [] if suffix in _WEB_PAGES else read_text(text, name)
     if re.search("(?i)<table", text):
+        from kcdb.formats.text.html.pages import html_flow
+
         tables += with_captions(html_flow(text, name))
     return tables

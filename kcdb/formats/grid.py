@@ -6,10 +6,13 @@ from itertools import chain
 
 from kcdb.formats import limits
 from kcdb.formats.doubts import Doubted
+from kcdb.formats.guards import join_signs, mark_unknown_glyphs
 from kcdb.messages import Message
 from kcdb.vocabulary.numbers import Mark, decimal_shown
 
 _MOST_DOUBTS = 12
+# A CSV file can be very long, and hides nothing. Below its header, an odd number is refused.
+_CSV_ROWS = 50
 
 
 @dataclass(frozen=True)
@@ -62,13 +65,12 @@ class Grid:
         """
         used = range(self.width) if columns is None else sorted(set(columns))
         places: dict[Message, list[tuple[int, int]]] = {}
-        # Text that is only characters hides nothing, and it can be very long.
-        if self.part:
-            for row in range(len(self.rows)) if rows is None else sorted(set(rows)):
-                for column in used:
-                    if isinstance(cell := self.rows[row][column], Doubted):
-                        for doubt in cell.doubts:
-                            places.setdefault(doubt, []).append((row, column))
+        known = range(len(self.rows) if self.part else min(len(self.rows), _CSV_ROWS))
+        for row in known if rows is None else sorted(set(known).intersection(rows)):
+            for column in used:
+                if isinstance(cell := self.rows[row][column], Doubted):
+                    for doubt in cell.doubts:
+                        places.setdefault(doubt, []).append((row, column))
         said = [doubt.at(self.name) for doubt in self.doubts]
         for doubt, (first, *others) in places.items():
             more = f" and {len(others)} more cell{'s' * (len(others) > 1)}" if others else ""
@@ -107,13 +109,17 @@ def finish(tables: Sequence[Found], file: str) -> list[Grid]:
     limits.check(file, max(widths, default=0), limits.COLUMNS, "columns in a table")
     cells = sum(len(table.rows) * width for table, width in zip(tables, widths, strict=True))
     limits.check(file, cells, limits.CELLS, "cells")
-    shown = [decimal_shown(chain.from_iterable(table.rows)) for table in tables]
-    in_file = set().union(*shown)
-    grids = []
-    for number, (table, width, marks) in enumerate(zip(tables, widths, shown, strict=True), 1):
+    for table, width in zip(tables, widths, strict=True):
         for row in table.rows:
             if len(row) < width:
                 row.extend([""] * (width - len(row)))
+        mark_unknown_glyphs(table.rows[: _CSV_ROWS if table.part == "" else None])
+        if table.part != "":
+            join_signs(table.rows)
+    shown = [decimal_shown(chain.from_iterable(table.rows)) for table in tables]
+    in_file = set().union(*shown)
+    grids = []
+    for number, (table, marks) in enumerate(zip(tables, shown, strict=True), 1):
         marks = marks or in_file
         page = f" (page {table.page})" if table.page else ""
         grids.append(

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from kcdb.errors import InputError, KcdbError
+from kcdb.progress import Stopped
 
 
 def unread_kind(name: str, kind: str, fix: str) -> InputError:
@@ -27,7 +28,7 @@ def damaged(name: str, kind: str) -> Iterator[None]:
     """Report whatever a library raises on a broken file. None of them has a class for that."""
     try:
         yield
-    except (KcdbError, MemoryError):
+    except (KcdbError, MemoryError, Stopped):
         raise
     except Exception as error:
         raise InputError(

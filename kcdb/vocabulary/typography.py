@@ -1,6 +1,7 @@
 """The many ways in which one sign, power or symbol reaches us from a typeset page."""
 
 import re
+import unicodedata
 
 SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹⁺⁻"
 CONTROL = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -18,6 +19,12 @@ _PLAIN = str.maketrans(
         **dict.fromkeys("\u22c5\u2219\u2022", "·"),
         **{chr(code): chr(code - 0xFEE0) for code in range(0xFF01, 0xFF5F)},
         **{chr(zero + n): str(n) for zero in (0x660, 0x6F0, 0x966) for n in range(10)},
+        # The italic and bold letters and digits of equations
+        **{
+            chr(code): unicodedata.normalize("NFKC", chr(code)).replace("\u03bc", "µ")
+            for code in range(0x1D400, 0x1D800)
+        },
+        **{"\u210e": "h", "\u2206": "Δ"},
         **{"\u066b": ".", "\u03bc": "µ", "\u2126": "Ω", "\u212a": "K", "\u212b": "Å"},
         **{"℃": "°C", "℉": "°F", "º": "°", "˚": "°", "ℓ": "L", "∗": "*", "✕": "×"},
     }

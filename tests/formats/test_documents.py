@@ -15,7 +15,6 @@ from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
 
 from helpers import rows, run
-from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.formats.files import read_bytes, read_grids
@@ -109,12 +108,12 @@ def test_a_sheet_gives_stored_digits_and_displayed_zeros():
     sheet["B3"] = 1
     sheet["XFD1048576"].number_format = "0.0"
     sheet.row_dimensions[3].hidden = True
-    said = []
-    with notes.listening(said.append):
-        (grid,) = read_grids(saved(book), "r.xlsx")
+    (grid,) = read_grids(saved(book), "r.xlsx")
     assert grid.rows[0] == ["0.80", "20002.4432", "0.050 %", "7.40e-7", "1.5 mg", "=1+1"]
     assert [row[0] for row in grid.rows[1:]] == ["ABC", "ABC"]
-    assert "hidden rows are read too (3)" in said[0]
+    assert [(one.code, one.fields["what"]) for one in grid.doubts_in()] == [
+        ("hidden-cells-read", "row 3")
+    ]
 
 
 def test_word_changes_symbols_and_equations():
@@ -130,11 +129,9 @@ def test_word_changes_symbols_and_equations():
     document = docx.Document()
     for cell, xml in zip(document.add_table(1, len(cells)).rows[0].cells, cells, strict=True):
         cell._tc.append(parse_xml(f"<w:p {nsdecls('w', 'm')}>{xml}</w:p>"))
-    said = []
-    with notes.listening(said.append):
-        (grid,) = read_grids(saved(document), "r.docx")
+    (grid,) = read_grids(saved(document), "r.docx")
     assert grid.rows == [["1.5", "−2", "-3", "µg", "4", "10⁻⁶"]]
-    assert "tracked changes" in said[0]
+    assert [doubt.code for doubt in grid.doubts_in()] == ["tracked-changes"]
 
 
 def repacked(name, part, change):

@@ -49,7 +49,7 @@ def test_a_guessed_code_page_is_said_and_can_be_given():
         (guessed,) = read_grids("lab;x\nВНИИМ Менделеева;1\nБелГИМ;2".encode("cp1251"), "r.csv")
     (given,) = read_grids("lab;x\nČMI;1".encode("cp1250"), "r.csv", encoding="cp1250")
     assert (guessed.rows[2][0], given.rows[1][0]) == ("БелГИМ", "ČMI")
-    assert "--encoding" in said[0]
+    assert (said[0].code, said[0].fields["encoding"]) == ("encoding-guessed", "cp1251")
 
 
 def test_a_csv_file_keeps_the_rows_that_a_spreadsheet_shows():

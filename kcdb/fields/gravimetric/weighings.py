@@ -7,7 +7,7 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.fields.gravimetric.inputs import INPUTS, in_range, read_constant, read_uncertainties
+from kcdb.fields.gravimetric.inputs import INPUTS, in_range
 from kcdb.formats.files import read_bytes, read_grids, selected
 from kcdb.formats.grid import Grid
 from kcdb.messages import Message
@@ -217,6 +217,3 @@ def read_weighings(
                 ).at(place)
             )
     return frame
-
-
-stated, uncertainties = read_constant, read_uncertainties

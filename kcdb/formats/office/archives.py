@@ -1,14 +1,19 @@
-"""Checks on an XLSX or DOCX file, which is a ZIP archive of XML, before a library opens it."""
+"""XLSX, ODS and DOCX files as what they all are: ZIP archives of XML."""
 
 import io
 import re
 import zipfile
+from collections.abc import Mapping
+from typing import Any
+
+from lxml import etree
 
 from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.formats.refusals import damaged
 
 _DOCTYPE = re.compile(rb"<\0?!\0?(?:D\0?O\0?C\0?T\0?Y\0?P\0?E|E\0?N\0?T\0?I\0?T\0?Y)")
+_STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
 
 
 def xml_parts(data: bytes, name: str) -> dict[str, bytes]:
@@ -34,3 +39,29 @@ def xml_parts(data: bytes, name: str) -> dict[str, bytes]:
                 part=path,
             )
     return parts
+
+
+def as_transitional(data: bytes, parts: Mapping[str, bytes]) -> bytes:
+    """Return a Strict Open XML file with the namespaces that libraries know."""
+    if not any(_STRICT.search(xml[:2000]) for xml in parts.values()):
+        return data
+    out = io.BytesIO()
+    with zipfile.ZipFile(io.BytesIO(data)) as old, zipfile.ZipFile(out, "w") as new:
+        for path in dict.fromkeys(old.namelist()):
+            usual = rb"http://schemas.openxmlformats.org/\1/2006/"
+            new.writestr(path, _STRICT.sub(usual, parts[path]) if path in parts else old.read(path))
+    return out.getvalue()
+
+
+def parse_xml(xml: bytes) -> Any:
+    return etree.fromstring(xml, etree.XMLParser(resolve_entities=False, no_network=True))
+
+
+def local_name(element: Any) -> str:
+    """Return a tag without its namespace, which differs between versions of a format."""
+    return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
+
+
+def settings(element: Any) -> dict[str, str]:
+    """Return an element's attributes, by their names without a namespace."""
+    return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}

@@ -1,12 +1,15 @@
 """A PDF page's characters as lines of chunks, with superscripts told from digits."""
 
+from bisect import bisect_left
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
-from itertools import groupby
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
-from kcdb.formats.cells import SYMBOL_FONT, Piece, styled
-from kcdb.formats.geometry import Chunk, Row
+from kcdb.formats.geometry.lines import Chunk, Row
+from kcdb.formats.pdf.fonts import Shape
+from kcdb.formats.runs import Piece, styled
+
+Box = tuple[float, float, float, float]  # left, top, right, bottom
 
 
 class Glyph(NamedTuple):
@@ -15,42 +18,19 @@ class Glyph(NamedTuple):
     base: float  # grows down the page
     size: float
     text: str
+    order: int = 0  # of painting
+    shape: Shape | None = None
 
 
-def glyphs_by_direction(
-    chars: Iterable[Mapping[str, Any]], height: float
-) -> dict[int, list[Glyph]]:
-    """Return the upright characters under 0, and those that run up or down turned upright."""
-    found: dict[int, list[Glyph]] = {}
-    for char in chars:
-        a, b, _, _, x, y = char["matrix"]
-        text = char["text"]
-        if "\uf020" <= text <= "\uf0ff" and len(text) == 1 and "symbol" in char["fontname"].lower():
-            text = chr(ord(text) - 0xF000).translate(SYMBOL_FONT)
-        if abs(b) < 0.05 * a:
-            # The box is moved by a text rise, which the matrix leaves out.
-            base = char["bottom"] - 0.22 * char["height"]
-            exact = char["bottom"] + char["y0"] - y
-            base = (
-                exact if abs(exact - base) < 0.25 * char["height"] or char["height"] < 2 else base
-            )
-            turn, glyph = 0, Glyph(char["x0"], char["x1"], base, char["height"], text)
-        elif abs(a) < 0.05 * b:
-            turn, glyph = 1, Glyph(char["y0"], char["y1"], x, char["width"], text)
-        elif abs(a) < -0.05 * b:
-            turn, glyph = (
-                -1,
-                Glyph(height - char["y1"], height - char["y0"], -x, char["width"], text),
-            )
-        else:
-            continue  # a watermark, or a label on a plot
-        if glyph.size < 2:  # a bitmap font states no height
-            glyph = glyph._replace(size=10.0)
-        found.setdefault(turn, []).append(glyph)
-    return found
+def inside(glyph: Glyph, box: Box) -> bool:
+    left, top, right, bottom = box
+    return (
+        left <= (glyph.left + glyph.right) / 2 < right
+        and top <= glyph.base - 0.3 * glyph.size < bottom
+    )
 
 
-def _lines(glyphs: Sequence[Glyph]) -> list[tuple[float, float, list[Glyph]]]:
+def lines_of(glyphs: Sequence[Glyph]) -> list[tuple[float, float, list[Glyph]]]:
     """Group by baseline, then let each line take the superscripts and subscripts beside it."""
     levels: list[list[Glyph]] = []
     for glyph in sorted(glyphs, key=lambda glyph: glyph.base):
@@ -78,7 +58,7 @@ def to_rows(glyphs: Sequence[Glyph], rules: Sequence[tuple[float, float, float]]
     # TeX writes no space characters. Where a producer does, a gap without one is between cells.
     spaces = any(glyph.text == " " for glyph in glyphs)
     rows = []
-    for base, size, line in _lines(glyphs):
+    for base, size, line in lines_of(glyphs):
         crossing = [x for x, top, bottom in rules if top < base - 0.3 * size < bottom]
         if chunks := _chunks(sorted(line), size, crossing, spaces):
             rows.append(Row(base, size, chunks))
@@ -98,7 +78,7 @@ def _chunks(
         # Bold is faked by printing a character twice, a hair apart.
         if (
             last
-            and glyph.text == last.text
+            and glyph.text == last.text != ""
             and glyph.left - last.left < 0.3 * (last.right - last.left)
         ):
             continue
@@ -132,43 +112,17 @@ def _text(group: Sequence[tuple[Glyph, bool]]) -> str:
     return styled(pieces)
 
 
-def reading_order(
-    glyphs: Sequence[Glyph], rules: Sequence[tuple[float, float, float]], width: float
-) -> list[list[Row]]:
-    """Return a page's lines as one run, or as several where the page is set in two columns."""
-    rows, middle = to_rows(glyphs, rules), width / 2
+class Glyphs:
+    """Glyphs that are looked up by place many times."""
 
-    def is_column_prose(chunk: Chunk) -> bool:
-        beside = chunk.right < middle + 5 or chunk.left > middle - 5
-        return beside and chunk.right - chunk.left > 0.3 * width and len(chunk.text.split()) > 5
+    def __init__(self, glyphs: Iterable[Glyph]) -> None:
+        self.glyphs = sorted(glyphs, key=self._middle)
 
-    prose = [chunk for row in rows for chunk in row.chunks if is_column_prose(chunk)]
-    if len(prose) < 6 or not any(chunk.left > middle - 5 for chunk in prose):
-        return [rows]
+    @staticmethod
+    def _middle(glyph: Glyph) -> float:
+        return glyph.base - 0.3 * glyph.size
 
-    def spans(row: Row) -> bool:
-        left = sum(chunk.right < middle for chunk in row.chunks)
-        crosses = any(chunk.left < middle - 2 and chunk.right > middle + 2 for chunk in row.chunks)
-        return crosses or (
-            1 < left < len(row.chunks) - 1
-            and len(row.text.split()) < 2 * len(row.chunks)
-            and not any(map(is_column_prose, row.chunks))
-        )
-
-    runs = []
-    for whole, group in groupby(rows, spans):
-        band = list(group)
-        if whole or not any(is_column_prose(chunk) for row in band for chunk in row.chunks):
-            runs.append((True, band))
-            continue
-        top, bottom = band[0].y - 0.55 * band[0].size, band[-1].y + 0.4 * band[-1].size
-        inside = [glyph for glyph in glyphs if top < glyph.base < bottom]
-        for side in (True, False):
-            runs.append((False, to_rows([g for g in inside if (g.left < middle) == side], rules)))
-    return [
-        run
-        for whole, group in groupby(runs, lambda run: run[0])
-        for run in (
-            [[row for _, rows in group for row in rows]] if whole else [rows for _, rows in group]
-        )
-    ]
+    def inside(self, box: Box) -> list[Glyph]:
+        left, top, right, bottom = box
+        start, end = (bisect_left(self.glyphs, y, key=self._middle) for y in (top, bottom))
+        return [g for g in self.glyphs[start:end] if left <= (g.left + g.right) / 2 < right]

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 from kcdb.formats.cells import CAPTION
 from kcdb.formats.columns import header_score, is_number
-from kcdb.formats.geometry import Row
+from kcdb.formats.geometry.lines import Row
 
 Page = list[list[Row]]  # its runs of lines, in reading order
 

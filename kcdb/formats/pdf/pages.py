@@ -1,73 +1,104 @@
 """PDF with a text layer: ruled tables by their rules, and the others by where their text stands."""
 
-import io
 import logging
 import re
+import threading
 import zlib
-from collections.abc import Iterator, Sequence
+from contextlib import closing
+from functools import partial
 from typing import Any
 
-from kcdb import notes
+import pypdfium2
+
+from kcdb import notes, progress
 from kcdb.errors import InputError
 from kcdb.formats import limits
-from kcdb.formats.cells import one_line, spread, with_captions
-from kcdb.formats.columns import is_number
+from kcdb.formats.cells import with_captions
 from kcdb.formats.continuation import Part, joined
-from kcdb.formats.geometry import Block, Chunk, Row, find_blocks
 from kcdb.formats.grid import Found
-from kcdb.formats.pdf.characters import Glyph, glyphs_by_direction, reading_order, to_rows
-from kcdb.formats.pdf.margins import Page, without_margins
-from kcdb.formats.refusals import damaged
+from kcdb.formats.pdf.interpreter import painted_pages
+from kcdb.formats.pdf.layout import Layout, lay_out
+from kcdb.formats.pdf.margins import without_margins
+from kcdb.formats.pdf.painted import Painted
+from kcdb.formats.pdf.pixels import Pixels
+from kcdb.formats.refusals import damaged, protected
+from kcdb.messages import Message
 
 # pdfminer logs each quirk of a file, none of which the user can act on.
 logging.getLogger("pdfminer").addHandler(logging.NullHandler())
 
 _STREAM = re.compile(rb"(?<!end)stream\r?\n")
+_PDFIUM = threading.Lock()  # it must not be called from two threads at once
 
 
 def read_pdf(data: bytes, name: str) -> list[Found]:
     """Return the tables, with those that run over pages joined."""
-    import pdfplumber
-
-    _check(data, name)
-    pages: list[Page] = []
-    ruled: list[dict[str, Part]] = []
+    _check_size(data, name)
+    layouts: list[Layout] = []
     scans: list[int] = []
     overlaid: list[int] = []
-    with damaged(name, "PDF"), pdfplumber.open(io.BytesIO(data)) as pdf:
-        for page in pdf.pages:
-            runs, parts = _read_page(page)
-            pages.append(runs)
-            ruled.append(parts)
-            pictured = sum(image["width"] * image["height"] for image in page.images)
-            if pictured > 0.5 * page.width * page.height or (page.images and not page.chars):
-                (scans if len(page.chars) < 100 else overlaid).append(page.page_number)
-            page.close()
-    flows = [list(_flow(runs, ruled[at], at + 1)) for at, runs in enumerate(without_margins(pages))]
+    with _PDFIUM, damaged(name, "PDF"), closing(_open(data, name)) as document:
+        limits.check(name, len(document), limits.PAGES, "pages")
+        for at, page in enumerate(
+            progress.counted(painted_pages(data), "Reading pages", len(document))
+        ):
+            characters = sum(map(len, page.glyphs.values()))
+            pictures = [box for box, _, kind in page.marks if kind in ("picture", "overlay")]
+            pictured = sum((right - left) * (bottom - top) for left, top, right, bottom in pictures)
+            if pictured > 0.5 * page.width * page.height or (pictures and not characters):
+                (scans if characters < 100 else overlaid).append(at + 1)
+            # Text that was recognised in a scan is not painted, so its ink tells nothing.
+            recognised = at + 1 in overlaid[-1:] and 2 * len(page.unpainted) > characters
+            pixels = None if recognised else partial(_draw, document, at, page)
+            layouts.append(lay_out(page, at + 1, pixels))
+    for layout, runs in zip(layouts, without_margins([one.runs for one in layouts]), strict=True):
+        layout.runs = runs
+    flows = [layout.flow() for layout in layouts]
+    for number in overlaid:
+        for part in (item for item in flows[number - 1] if isinstance(item, Part)):
+            part.found.doubts.append(
+                Message(
+                    "text-over-picture",
+                    "the text on page {page} lies over a picture. If it was recognised from a scan,"
+                    " check every digit.",
+                    page=number,
+                )
+            )
     tables = with_captions(joined(flows))
     if not tables and (scans or not any(flows)):
         raise InputError(
-            f"{name} is a scan, or has no text layer: its pages are pictures. Ask for the original"
-            " file, or type the table into a CSV file."
+            "pdf-is-a-scan",
+            "{file} is a scan, or has no text layer: its pages are pictures. Ask for the original"
+            " file, or type the table into a CSV file.",
+            file=name,
         )
     if scans:
-        notes.warn(f"{name}: tables on scanned pages cannot be read ({_listed(scans)}).")
-    if overlaid := [n for n in overlaid if any(isinstance(item, Part) for item in flows[n - 1])]:
         notes.warn(
-            f"{name}: the text lies over a picture ({_listed(overlaid)}). If it was recognised"
-            " from a scan, check every digit."
+            "pdf-scanned-pages",
+            "{file}: tables on scanned pages cannot be read (page {pages}{more}).",
+            file=name,
+            pages=scans[:10],
+            more=" and more" * (len(scans) > 10),
         )
     return tables
 
 
-def _listed(pages: Sequence[int]) -> str:
-    return "page " + ", ".join(map(str, pages[:10])) + " and more" * (len(pages) > 10)
+def _open(data: bytes, name: str) -> Any:
+    try:
+        return pypdfium2.PdfDocument(data)
+    except pypdfium2.PdfiumError as error:
+        if "password" in str(error).lower():
+            raise protected(name) from None
+        raise
 
 
-def _check(data: bytes, name: str) -> None:
-    """Apply the limits first, since pdfminer is slow and unpacks whatever it is given."""
-    import pypdfium2
+def _draw(document: Any, index: int, painted: Painted, direction: int) -> Pixels:
+    with closing(document[index]) as page:
+        return Pixels(page, painted, direction)
 
+
+def _check_size(data: bytes, name: str) -> None:
+    """Apply the limit first, since pdfminer unpacks whatever it is given."""
     size, view = 0, memoryview(data)
     for found in _STREAM.finditer(data):
         if b"/Image" in data[max(0, found.start() - 400) : found.start()].rpartition(b"obj")[2]:
@@ -81,111 +112,3 @@ def _check(data: bytes, name: str) -> None:
                     break
         except zlib.error:
             continue
-    with damaged(name, "PDF"):
-        try:
-            document = pypdfium2.PdfDocument(data)
-        except pypdfium2.PdfiumError as error:
-            if "password" in str(error).lower():
-                raise InputError(
-                    f"{name} is protected by a password. Save a copy without one."
-                ) from None
-            raise
-        count = len(document)
-        document.close()
-    limits.check(name, count, limits.PAGES, "pages")
-
-
-def _read_page(page: Any) -> tuple[Page, dict[str, Part]]:
-    """Return the lines outside ruled tables, and those tables by their stand-ins."""
-    directions = glyphs_by_direction(page.chars, page.height)
-    glyphs = directions.pop(0, [])
-    rules = [(edge["x0"], edge["top"], edge["bottom"]) for edge in page.vertical_edges]
-    ruled: dict[str, Part] = {}
-    # A plot can have thousands of strokes, and pdfplumber tries every pair of them.
-    for table in page.find_tables() if glyphs and 1 < len(rules) < 3000 else ():
-        if part := _ruled(table, glyphs, page.page_number):
-            # A stand-in keeps the table's place in the order of reading.
-            left, top, right, _ = table.bbox
-            key = f"\0{len(ruled)}\0"
-            ruled[key] = part
-            glyphs = [glyph for glyph in glyphs if not _inside(glyph, table.bbox)]
-            glyphs.append(Glyph(left, right, top + 5, 5, key))
-    runs = reading_order(glyphs, rules, page.width)
-    runs += [to_rows(turned) for turned in directions.values() if len(turned) > 30]
-    return runs, ruled
-
-
-def _flow(runs: Page, ruled: dict[str, Part], page: int) -> Iterator[str | Part]:
-    for run in runs:
-        plain: list[Row] = []
-        for row in run:
-            keys = re.findall("\0[0-9]+\0", row.text)
-            if keys:
-                yield from _unruled(plain, page)
-                yield from (ruled.pop(key) for key in keys)
-                plain = []
-            else:
-                plain.append(row)
-        yield from _unruled(plain, page)
-    yield from ruled.values()
-
-
-def _unruled(rows: Sequence[Row], page: int) -> Iterator[str | Part]:
-    for item in find_blocks(rows):
-        if isinstance(item, Block):
-            yield Part(Found(item.cells(), page=page), item)
-        else:
-            yield item.text
-
-
-def _inside(glyph: Glyph, box: Sequence[float]) -> bool:
-    left, top, right, bottom = box
-    return (
-        left <= (glyph.left + glyph.right) / 2 < right
-        and top <= glyph.base - 0.3 * glyph.size < bottom
-    )
-
-
-def _ruled(table: Any, glyphs: Sequence[Glyph], page: int) -> Part | None:
-    """Return the table if rules enclose every cell. Otherwise its text is a better guide."""
-    left, top, right, bottom = table.bbox
-    xs, ys = (sorted({cell[side] for cell in table.cells}) for side in (0, 1))
-    own = [glyph for glyph in glyphs if _inside(glyph, table.bbox)]
-    if len(xs) < 2 or not own:
-        return None
-    beside = [
-        g for g in glyphs if _inside(g, (-1e9, top, 1e9, bottom)) and not _inside(g, table.bbox)
-    ]
-    if any(_is_outer_cell(chunk, left, right) for row in to_rows(beside) for chunk in row.chunks):
-        return None
-    # With rules only between rows, the first and the last row may lie outside them.
-    for box in ((left, top - 18, right, top), (left, bottom, right, bottom + 18)):
-        for line in to_rows([glyph for glyph in glyphs if _inside(glyph, box)]):
-            if len(line.chunks) >= len(xs) and len(line.text.split()) <= 3 * len(xs):
-                return None
-    rows = [[""] * len(xs) for _ in ys]
-    merged = []
-    for box in table.cells:
-        lines = to_rows([glyph for glyph in own if _inside(glyph, box)])
-        numbers = [c.text for line in lines for c in line.chunks if is_number(c.text)]
-        if len(numbers) > 1 or sum(len(line.chunks) > 1 for line in lines) > 2:
-            return None
-        row, column = ys.index(box[1]), xs.index(box[0])
-        rows[row][column] = one_line("\n".join(line.text for line in lines))
-        merged.append(
-            (row, column, sum(y < box[3] - 1 for y in ys), sum(x < box[2] - 1 for x in xs))
-        )
-    for span in merged:
-        spread(rows, *span)
-    rows = [row for row in rows if any(row)]
-    used = [at for at in range(len(xs)) if any(row[at] for row in rows)]
-    if len(used) < 2 or 3 * sum(bool(cell) for row in rows for cell in row) < len(rows) * len(used):
-        return None  # the grid of a plot
-    wide = [at for at, x in enumerate(xs) if at in used or [*xs, right][at + 1] - x > 8]
-    return Part(Found([[row[at] for at in wide] for row in rows], page=page), None)
-
-
-def _is_outer_cell(chunk: Chunk, left: float, right: float) -> bool:
-    """Whether text beside the rules is a column of the table, and not the page's other column."""
-    near = left - chunk.right < 120 and chunk.left - right < 120
-    return near and chunk.right - chunk.left < 110 and not chunk.text.endswith((".", ":", "\0"))

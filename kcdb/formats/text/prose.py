@@ -3,15 +3,17 @@
 Each pass takes the lines that no earlier pass claimed, from the surest layout to the least sure.
 """
 
-import html
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
 
 from kcdb.formats import limits
-from kcdb.formats.cells import CAPTION, one_line, styled, with_captions
+from kcdb.formats.cells import CAPTION, with_captions
 from kcdb.formats.columns import header_score, is_data, is_number
+from kcdb.formats.doubts import doubted, doubts_of
 from kcdb.formats.grid import Found
+from kcdb.formats.runs import one_line
+from kcdb.formats.text import markdown
 from kcdb.formats.text.kcdb_pages import gather_units, page_tables
 from kcdb.formats.text.spaced import spaced_tables
 from kcdb.vocabulary.numbers import is_missing
@@ -22,25 +24,10 @@ Pass = Callable[[list[Line]], Iterator[Line | Found]]
 _RULE = re.compile(r"[-=:+|─━═┼├┤┌┐└┘┬┴╞╪╡ \t]*")
 _BAR = re.compile(r"(?<!\\)[|│]")
 _LONE_CELL = re.compile(r"\t+[^\t]*")
-_TAG = re.compile(r"</?(?:b|i|em|strong|span|u|font)\b[^<>]*>|\*\*(?=\S)(?=.*\*\*)|`")
 
 
 def _found(rows: Sequence[tuple[int, list[str]]]) -> Found:
     return Found([row for _, row in rows], row_numbers=[n for n, _ in rows], row_word="line")
-
-
-def _markdown_cell(text: str) -> str:
-    text = text.strip()
-    text = re.sub(r"(?<![\w*])(\*{1,3}|_{1,2})([^\s*_](?:[^*]*[^\s*])?)\1(?![\w*])", r"\2", text)
-    text = re.sub(r"~~.*?~~", "", re.sub(r"(?i)<br ?/?>", "\n", _TAG.sub("", text)))
-    text = re.sub(
-        r"(?i)<(su[pb])>(.*?)</\1>",
-        lambda found: styled([(html.unescape(found[2]), 1 if found[1].lower() == "sup" else -1)]),
-        text,
-    )
-    text = re.sub(r"\^([-−\w]+)\^", lambda found: styled([(found[1], 1)]), text)
-    text = re.sub(r"\[([^\[\]]*)\]\((?:https?:|#)[^()]*\)", r"\1", text)
-    return one_line(html.unescape(re.sub(r"\\([|*_\[\]])", r"\1", text)))
 
 
 def _is_rule(line: str) -> bool:
@@ -66,7 +53,7 @@ def _barred(lines: list[Line]) -> Iterator[Line | Found]:
         if len(rows) > 1 and (ruled or len({len(cells) for _, cells in rows}) == 1):
             yield _found(
                 [
-                    (n, [_markdown_cell(c) if len(c) < 2000 else c for c in cells])
+                    (n, [markdown.cell_text(c) if len(c) < 2000 else c for c in cells])
                     for n, cells in rows
                 ]
             )
@@ -116,7 +103,7 @@ def _with_spans(cells: list[str], width: int) -> list[str]:
 
 
 def _tabbed(lines: list[Line]) -> Iterator[Line | Found]:
-    """Rows of cells parted by tabs. An empty line ends a table if a header follows it."""
+    """Rows of cells separated by tabs. An empty line ends a table if a header follows it."""
     rows: list[tuple[int, list[str]]] = []
     held: list[Line] = []
 
@@ -212,7 +199,8 @@ def _run(items: Sequence[Line | Found], step: Pass) -> list[Line | Found]:
 
 def tab_flow(flow: Sequence[str | Found]) -> list[str | Found]:
     """Find the tables that were typed with tabs among a document's paragraphs."""
-    items = _run([item if isinstance(item, Found) else (0, item) for item in flow], _tabbed)
+    numbered = [item if isinstance(item, Found) else (at, item) for at, item in enumerate(flow)]
+    items = _run(numbered, _tabbed)
     kept: list[str | Found] = []
     for item in items:
         if not isinstance(item, Found):
@@ -220,6 +208,9 @@ def tab_flow(flow: Sequence[str | Found]) -> list[str | Found]:
         elif item.row_word != "line":
             kept.append(item)
         elif sum(map(is_data, item.rows)) > 1 and len(item.rows[-1]) > 2:
+            # A paragraph's doubts may be about any of its cells.
+            for at, row in zip(item.row_numbers, item.rows, strict=True):
+                row[:] = [doubted(cell, doubts_of(flow[at])) for cell in row]
             kept.append(Found(item.rows))
     return kept
 
@@ -233,7 +224,10 @@ def read_text(text: str, name: str) -> list[Found]:
         "lines and cells",
     )
     items: list[Line | Found] = list(enumerate(re.split(r"\r\n|[\r\n]", text), 1))
-    for step in (_barred, page_tables, _indented_cells, _tabbed, spaced_tables, _cell_a_line):
+    items = _run(items, _barred)
+    if name.lower().endswith((".md", ".markdown")):
+        items = _run(items, lambda lines: ((n, markdown.unescaped(text)) for n, text in lines))
+    for step in (page_tables, _indented_cells, _tabbed, spaced_tables, _cell_a_line):
         items = _run(items, step)
     for item in items:
         if isinstance(item, Found):

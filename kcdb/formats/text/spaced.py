@@ -3,10 +3,12 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from kcdb.formats.cells import CAPTION
 from kcdb.formats.columns import header_score, is_data, is_number
-from kcdb.formats.geometry import Block, Chunk, Row, find_blocks
+from kcdb.formats.geometry.blocks import Block, find_blocks
+from kcdb.formats.geometry.lines import Chunk, Row
 from kcdb.formats.grid import Found
 from kcdb.vocabulary.header_words import read_heading
 from kcdb.vocabulary.headers import unit_in_header
@@ -45,9 +47,36 @@ def spaced_tables(lines: list[Line]) -> Iterator[Line | Found]:
         if isinstance(block, Block) and _is_aligned(block):
             yield from _run_together(lines[done : int(block.rows[0].y)])
             numbers = [lines[int(row.y)][0] for row in block.rows]
-            yield Found(block.cells(), row_numbers=numbers, row_word="line")
+            yield Found(_in_order(block) or block.cells(), row_numbers=numbers, row_word="line")
             done = int(block.rows[-1].y) + 1
     yield from _run_together(lines[done:])
+
+
+def _in_order(block: Block) -> list[list[str]] | None:
+    """Return the cells by counting, if spaces only separate them and do not line them up."""
+    body = [row for row in block.rows if is_data(row.cells)]
+    counts = Counter(len(row.chunks) for row in body)
+    gaps = {b.left - a.right for row in body for a, b in pairwise(row.chunks)}
+    width = max(counts, key=lambda count: (counts[count], count), default=0)
+    lefts = {(at, chunk.left) for row in body for at, chunk in enumerate(row.chunks)}
+    # In a table that is lined up, an empty cell leaves a wide gap.
+    tight = len({row.chunks[0].left for row in body}) == 1 and (len(gaps) == 1 or max(gaps) <= 3)
+    placed = [cells for cells in block.cells() if is_data(cells)]
+    joined = sum(bool(cell) for cells in placed for cell in cells) < width * len(body)
+    if not (tight and len(lefts) > max(counts)) and not (len(counts) == 1 and joined):
+        return None
+    rows = []
+    for row in block.rows:
+        cells = row.cells
+        if len(cells) in (1, width):
+            rows.append(cells)
+        elif is_data(cells):
+            rows.append([cells[0], " ; ".join([*cells[1:], "?"])])
+        elif len(cells) == width - 1 and read_heading(cells[0]).role not in ("lab", "point"):
+            rows.append(["", *cells])
+        else:
+            rows.append([" ".join(cells)])
+    return rows
 
 
 def _is_aligned(block: Block) -> bool:
@@ -58,7 +87,7 @@ def _is_aligned(block: Block) -> bool:
             several = numbers > 1 and not is_number(cell) and "±" not in cell
             if several and numbers >= len(cell.split()) - 2 * (at == 0):
                 return False
-    body = [cells for cells in block.cells() if is_data(cells)]
+    body = [cells for cells in _in_order(block) or block.cells() if is_data(cells)]
     filled = sum(bool(cell) for cells in body for cell in cells)
     return len(body) > 1 and 2 * filled > sum(map(len, body))
 

@@ -1,190 +1,157 @@
-"""XLSX and XLS: each sheet is one table, with the row numbers that the user sees."""
+"""XLSX workbooks."""
 
 import io
-import math
 import re
 import warnings
-from collections.abc import Iterable, Mapping
-from datetime import datetime, time
-from decimal import Decimal
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from kcdb import notes
-from kcdb.errors import InputError
+import openpyxl
+from openpyxl.styles.colors import COLOR_INDEX
+from openpyxl.utils.cell import range_boundaries
+from openpyxl.utils.escape import unescape
+
 from kcdb.formats import limits
-from kcdb.formats.cells import one_line, spread, styled
 from kcdb.formats.grid import Found
+from kcdb.formats.office.archives import as_transitional, parse_xml
+from kcdb.formats.office.sheets.sheet import Sheet, Span, cell_text, rich_text
 from kcdb.formats.refusals import damaged
-from kcdb.vocabulary.numbers import Stored
-from kcdb.vocabulary.units.parsing import common_unit
+from kcdb.formats.runs import WHITE, Colour, Look, as_seen, hex_colour
 
-Span = tuple[int, int, int, int]
-
-_LITERAL = re.compile(r'"([^"]*)"|\\(.)|\[[^\]]*\]|[_*].')
 _RANGE = re.compile(rb'<(?:\w+:)?(?:mergeCell|hyperlink)\b[^>]*?\bref="([A-Z0-9$]+:[A-Z0-9$]+)"')
 _UNSAVED_FORMULA = re.compile(rb"(?:</f>|<f\b[^<>]*/>)(?:<v ?/>|<v></v>)?</c>")
 _LEVELS = {"superscript": 1, "subscript": -1}
-
-
-def shown(value: float, number_format: str) -> str:
-    """Return every digit that a cell stores, and the trailing zeros that its format displays.
-
-    >>> shown(0.8, "0.00"), shown(20002.4432, "0.00"), shown(0.1 + 0.2, "General")
-    ('0.80', '20002.4432', '0.3')
-    """
-    if not math.isfinite(value):
-        return "#NUM!"
-    short = f"{value:.12g}"
-    # A formula leaves binary noise in the 16th digit, which no spreadsheet shows.
-    noisy = isinstance(value, float) and float(short) == float(f"{value:.15g}")
-    number = Decimal(short if noisy else repr(value))
-    section = number_format.split(";")[0]
-    literal = "".join(found[1] or found[2] or "" for found in _LITERAL.finditer(section)).strip()
-    pattern = _LITERAL.sub("", section)
-    unit = f" {literal}" if literal[:1] not in "0123456789(" and common_unit(literal) else ""
-    if "%" in pattern:
-        number, unit = number.scaleb(2), " %"
-    places = len(found[1]) if (found := re.search(r"\.(0+)", pattern)) else 0
-    scientific = re.search("[eE][-+]", pattern) or not -20 < number.adjusted() < 20
-    digits, _, exponent = format(number.normalize(), "e" if scientific else "f").partition("e")
-    whole, _, fraction = digits.partition(".")
-    digits = f"{whole}.{fraction.ljust(places, '0')}".rstrip(".")
-    return Stored(digits + (f"e{exponent}" if exponent else "") + unit)
-
-
-def _text(value: object, number_format: str) -> str:
-    if isinstance(value, bool):
-        return str(value).upper()
-    if isinstance(value, int | float):
-        return shown(value, number_format)
-    if isinstance(value, datetime):
-        return value.date().isoformat() if value.time() == time() else f"{value:%Y-%m-%d %H:%M}"
-    if isinstance(value, list):  # rich text
-        value = styled(
-            (run, 0)
-            if isinstance(run, str)
-            else (run.text or "", _LEVELS.get(run.font.vertAlign, 0))
-            for run in value
-        )
-    return "" if value is None else one_line(str(value))
-
-
-def _sheet(
-    name: str,
-    title: str,
-    cells: Mapping[tuple[int, int], str],
-    merged: Iterable[Span],
-    hidden: Iterable[int],
-) -> Found:
-    filled = {at: text for at, text in cells.items() if text}
-    height = max((row for row, _ in filled), default=-1) + 1
-    width = max((column for _, column in filled), default=-1) + 1
-    limits.check_size(name, height, width)
-    rows = [[""] * width for _ in range(height)]
-    for (row, column), text in filled.items():
-        rows[row][column] = text
-    for top, left, bottom, right in merged:
-        spread(rows, top, left, bottom, min(right, width))
-    if unseen := [str(row + 1) for row in sorted(hidden) if row < height and any(rows[row])]:
-        notes.warn(f"{name}, sheet {title}: hidden rows are read too ({', '.join(unseen[:10])}).")
-    return Found(rows, title, part=f"sheet {title}")
+_THEME = ["lt1", "dk1", "lt2", "dk2", *(f"accent{n}" for n in range(1, 7)), "hlink", "folHlink"]
 
 
 def read_xlsx(data: bytes, name: str, parts: Mapping[str, bytes]) -> list[Found]:
     """Return the visible sheets of a workbook whose XML ``parts`` have been checked."""
-    import openpyxl
-    from openpyxl.utils.cell import range_boundaries
-
     with damaged(name, "workbook"), warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # about styles and extensions, which are not read
-        # openpyxl makes an object of every cell, those under a merge or a link too.
-        count = sum(
-            xml.count(b"<c ") + xml.count(b":c ") + xml.count(b"<c>") for xml in parts.values()
-        )
-        for xml in parts.values():
-            for found in _RANGE.finditer(xml):
-                left, top, right, bottom = range_boundaries(found[1].decode())
-                count += ((right or 16_384) - (left or 1) + 1) * (
-                    (bottom or 2**20) - (top or 1) + 1
-                )
-        limits.check(name, count, limits.DOCUMENT_CELLS, "cells")
+        warnings.simplefilter("ignore")  # about extensions, which are not read
+        limits.check(name, sum(map(_count_cells, parts.values())), limits.DOCUMENT_CELLS, "cells")
+        data = as_transitional(data, parts)
         book = openpyxl.load_workbook(
             io.BytesIO(data), data_only=True, rich_text=True, keep_links=False
         )
         unsaved = any(map(_UNSAVED_FORMULA.search, parts.values()))
         formulas = openpyxl.load_workbook(io.BytesIO(data), keep_links=False) if unsaved else None
+        styles = _Styles(book)
         return [
-            _xlsx_sheet(name, sheet, formulas[sheet.title] if formulas else None)
+            _sheet(sheet, formulas[sheet.title] if formulas else None, styles, parts).table(name)
             for sheet in book.worksheets
             if sheet.sheet_state == "visible"
         ]
 
 
-def _xlsx_sheet(name: str, sheet: Any, formulas: Any) -> Found:
-    cells = {}
+def _count_cells(xml: bytes) -> int:
+    """Count what openpyxl makes an object of: each cell, those under a merge or a link too."""
+    count = xml.count(b"<c ") + xml.count(b":c ") + xml.count(b"<c>")
+    for found in _RANGE.finditer(xml):
+        left, top, right, bottom = range_boundaries(found[1].decode())
+        count += ((right or 16_384) - (left or 1) + 1) * ((bottom or 2**20) - (top or 1) + 1)
+    return count
+
+
+class _Styles:
+    """A workbook's fonts and fills as looks."""
+
+    def __init__(self, book: Any) -> None:
+        self.palette = list(map(hex_colour, book._colors or COLOR_INDEX))[:64]
+        self.theme: dict[int, Colour | None] = {0: WHITE, 1: (0, 0, 0)}
+        theme = parse_xml(book.loaded_theme) if book.loaded_theme else None
+        for at, role in enumerate(_THEME):
+            if theme is not None and (found := theme.find(f".//{{*}}{role}/*")) is not None:
+                self.theme[at] = hex_colour(found.get("lastClr") or found.get("val"))
+        self.known: dict[int, tuple[str, Look]] = {}
+
+    def colour(self, given: Any) -> Colour | None:
+        if given is None or given.type == "auto":
+            return None
+        if given.type == "indexed":
+            base = self.palette[given.value] if 0 <= given.value < len(self.palette) else None
+        else:
+            base = self.theme.get(given.value) if given.type == "theme" else hex_colour(given.value)
+        if base is None:
+            return None
+        end = 255 if given.tint > 0 else 0
+        red, green, blue = (round(part + abs(given.tint) * (end - part)) for part in base)
+        return red, green, blue
+
+    def look(self, font: Any, background: Colour | None) -> Look:
+        name = getattr(font, "rFont", None) or getattr(font, "name", None)
+        level = _LEVELS.get(font.vertAlign, 0)
+        name = name if isinstance(name, str) else ""
+        return Look(name, level, bool(font.strike), self.colour(font.color), background)
+
+    def of_cell(self, cell: Any) -> tuple[str, Look]:
+        if (key := cell.style_id) not in self.known:
+            kind = getattr(cell.fill, "patternType", "gradient")
+            fill = self.colour(cell.fill.fgColor) if kind == "solid" else None if kind else WHITE
+            self.known[key] = cell.number_format or "", self.look(cell.font, fill)
+        return self.known[key]
+
+
+def _sheet(sheet: Any, formulas: Any, styles: _Styles, parts: Mapping[str, bytes]) -> Sheet:
+    found = Sheet(unescape(sheet.title))
+    # A table's style and a conditional format can fill a cell that has no fill of its own.
+    ranges = [range_boundaries(table.ref) for table in sheet.tables.values()]
+    ranges += [one.bounds for rule in sheet.conditional_formatting for one in rule.sqref.ranges]
     # iter_rows would make a million cells on the way to one that is only formatted.
     for (row, column), cell in sheet._cells.items():
         value = cell.value
         # A formula whose result is the empty string has the type "str", and is rightly empty.
         if value is None and formulas and cell.data_type == "n":
             value = formulas.cell(row, column).value
-        cells[row - 1, column - 1] = _text(value, cell.number_format or "")
-    merged = [
+        if value is None:
+            continue
+        number_format, look = styles.of_cell(cell)
+        if look.colour == WHITE == look.background and any(
+            left <= column <= right and top <= row <= bottom for left, top, right, bottom in ranges
+        ):
+            look = look._replace(background=None)
+        if isinstance(value, list):
+            pieces = [
+                as_seen(unescape(run), look)
+                if isinstance(run, str)
+                else as_seen(unescape(run.text or ""), styles.look(run.font, look.background))
+                for run in value
+            ]
+            text = rich_text(pieces, number_format)
+        else:
+            if value == 0 and value is not False and sheet.sheet_view.showZeros is False:
+                number_format = ";;"
+            text = cell_text(
+                unescape(value) if isinstance(value, str) else value, number_format, look
+            )
+        found.cells[row - 1, column - 1] = text
+    found.merged = [
         (r.min_row - 1, r.min_col - 1, r.max_row, r.max_col) for r in sheet.merged_cells.ranges
     ]
-    hidden = [number - 1 for number, row in sheet.row_dimensions.items() if row.hidden]
-    return _sheet(name, sheet.title, cells, merged, hidden)
+    found.hidden_rows = {
+        number - 1
+        for number, row in sheet.row_dimensions.items()
+        if row.hidden or (row.height is not None and row.height < 2)
+    }
+    found.hidden_columns = {
+        at
+        for group in sheet.column_dimensions.values()
+        if group.min and (group.hidden or group.width < 0.5)
+        for at in range(group.min - 1, min(group.max or group.min, limits.COLUMNS))
+    }
+    for link in sheet._rels:
+        if link.Type.endswith("/drawing") and link.Target in parts:
+            found.drawings += _drawings(parts[link.Target])
+    return found
 
 
-def read_xls(data: bytes, name: str) -> list[Found]:
-    """Return the visible sheets of an Excel 97-2003 workbook."""
-    import xlrd
-
-    for stream, advice in (
-        ("EncryptedPackage", "is protected by a password. Save a copy without one."),
-        ("WordDocument", "is a Word 97-2003 document. Save it as DOCX."),
-    ):
-        if stream.encode("utf-16-le") in data and not name.lower().endswith(".xls"):
-            raise InputError(f"{name} {advice}")
-    with damaged(name, "workbook"):
-        book = xlrd.open_workbook(
-            file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
-        )
-        sheets = [sheet for sheet in book.sheets() if not sheet.visibility]
-        count = sum(sheet.row_len(row) for sheet in sheets for row in range(sheet.nrows))
-        limits.check(name, count, limits.DOCUMENT_CELLS, "cells")
-        return [
-            _sheet(
-                name,
-                sheet.name,
-                {
-                    (row, column): _xls_text(book, sheet, row, column)
-                    for row in range(sheet.nrows)
-                    for column in range(sheet.row_len(row))
-                },
-                [(top, left, bottom, right) for top, bottom, left, right in sheet.merged_cells],
-                [row for row, info in sheet.rowinfo_map.items() if info.hidden],
+def _drawings(xml: bytes) -> Iterator[Span]:
+    """Yield the cells under each picture, shape and object. A chart adds nothing to a cell."""
+    for anchor in parse_xml(xml).iter("{*}twoCellAnchor", "{*}oneCellAnchor"):
+        if anchor.find(".//{*}graphicFrame") is None:
+            top, left = (int(anchor.findtext(f"{{*}}from/{{*}}{way}")) for way in ("row", "col"))
+            bottom, right = (
+                int(anchor.findtext(f"{{*}}to/{{*}}{way}", start))
+                + (int(anchor.findtext(f"{{*}}to/{{*}}{way}Off", "1")) > 0)
+                for way, start in (("row", top), ("col", left))
             )
-            for sheet in sheets
-        ]
-
-
-def _xls_text(book: Any, sheet: Any, row: int, column: int) -> str:
-    import xlrd
-
-    cell = sheet.cell(row, column)
-    value = cell.value
-    if cell.ctype == xlrd.XL_CELL_DATE:
-        value = xlrd.xldate_as_datetime(value, book.datemode)
-    elif cell.ctype == xlrd.XL_CELL_BOOLEAN:
-        value = bool(value)
-    elif cell.ctype == xlrd.XL_CELL_ERROR:
-        value = xlrd.error_text_from_code.get(value, "#ERROR")
-    elif runs := sheet.rich_text_runlist_map.get((row, column)):
-        starts = [0, *(start for start, _ in runs), len(value)]
-        levels = [0, *({1: 1, 2: -1}.get(book.font_list[font].escapement, 0) for _, font in runs)]
-        value = styled(
-            (value[starts[at] : starts[at + 1]], level) for at, level in enumerate(levels)
-        )
-    style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-    return _text(value, (style and style.format_str) or "")
+            yield top, left, bottom, right

@@ -1,0 +1,227 @@
+"""Run a PDF page through pdfminer, and note what it paints.
+
+pdfminer's own devices forget the order of painting and the clipping, which tell what a person sees.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from io import BytesIO
+from itertools import pairwise
+from typing import Any
+
+from pdfminer.pdfdevice import PDFTextDevice
+from pdfminer.pdfinterp import PDFPageInterpreter, PDFResourceManager
+from pdfminer.pdfpage import PDFPage
+from pdfminer.pdftypes import resolve1, stream_value
+from pdfminer.utils import apply_matrix_rect, mult_matrix
+
+from kcdb.formats.pdf.characters import Box, Glyph
+from kcdb.formats.pdf.fonts import Font
+from kcdb.formats.pdf.operations import operations
+from kcdb.formats.pdf.painted import SLANTED, Mark, Painted, contains, within
+
+_HARMLESS_NOTES = ("Link", "Popup", "Text", "Highlight", "Underline", "Squiggly")
+_UNPAINTED = (3, 7)  # modes of text
+
+
+def painted_pages(data: bytes) -> Iterator[Painted]:
+    fonts = _Fonts()
+    painter = _Painter(fonts)
+    interpreter = _Interpreter(fonts, painter)
+    for page in PDFPage.get_pages(BytesIO(data)):
+        interpreter.process_page(page)
+        yield painter.page
+
+
+class _Fonts(PDFResourceManager):
+    def get_font(self, objid: object, spec: Mapping[str, object]) -> Any:
+        font: Any = super().get_font(objid, spec)
+        # A composite font asks for its descendant first, and then gets here with its own entries.
+        if not hasattr(font, "shapes"):
+            font.shapes = Font(font, spec)
+        return font
+
+
+class _Interpreter(PDFPageInterpreter):
+    device: "_Painter"
+
+    def execute(self, streams: Sequence[object]) -> None:
+        contents = list(map(stream_value, streams))
+        numbers = {content.objid for content in contents if content.objid is not None}
+        circular = numbers & self.parent_stream_ids
+        steps = None if circular else operations(b"\n".join(one.get_data() for one in contents))
+        if steps is None:
+            return super().execute(streams)
+        self.stream_ids = numbers
+        for operator, operands in steps:
+            action, count = _OPERATORS.get(operator, (None, 0))
+            if action and len(operands) >= count:
+                self.argstack = operands[: len(operands) - count]
+                action(self, *operands[len(operands) - count :])
+
+    def do_q(self) -> None:
+        super().do_q()
+        self.device.clips.append(self.device.clips[-1])
+
+    def do_Q(self) -> None:
+        if self.gstack:
+            self.device.clips.pop()
+        super().do_Q()
+
+    def do_W(self) -> None:
+        if points := self.device.points(self.curpath):
+            self.device.clips[-1] = within(self.device.clips[-1], _around(points))
+
+    do_W_a = do_W
+
+
+# pdfminer spells the operators *, ' and " as _a, _q and _w. Marked content is of no use here.
+_OPERATORS = {
+    name[3:].replace("_a", "*").replace("_q", "'").replace("_w", '"').encode(): (
+        action,
+        action.__code__.co_argcount - 1,
+    )
+    for name in dir(_Interpreter)
+    if name.startswith("do_") and name[3:] not in ("BDC", "BMC", "EMC", "DP", "MP")
+    for action in [getattr(_Interpreter, name)]
+}
+
+
+def _around(points: Sequence[tuple[float, float]]) -> Box:
+    xs, ys = zip(*points, strict=True)
+    return min(xs), min(ys), max(xs), max(ys)
+
+
+class _Painter(PDFTextDevice):
+    ctm: Any
+
+    def begin_page(self, page: PDFPage, ctm: Any) -> None:
+        self.ctm = ctm
+        _, _, width, height = apply_matrix_rect(ctm, page.mediabox)
+        self.page = Painted(width, height, (0, 0, width, height))
+        shown = within(self.page.visible, self.box(page.cropbox))
+        if shown[0] < shown[2] and shown[1] < shown[3]:
+            self.page.visible = shown
+        self.clips = [self.page.visible]
+        self.forms: list[tuple[Any, int]] = []
+        self.areas: list[tuple[Box, Any]] = []
+        self.order = 0
+        for note in map(resolve1, resolve1(page.annots) or ()):
+            if isinstance(note, dict):
+                self.add_note(note)
+
+    def add_note(self, note: dict[str, Any]) -> None:
+        kind = getattr(resolve1(note.get("Subtype")), "name", "")
+        corners = resolve1(note.get("QuadPoints") or note.get("Rect")) or ()
+        numbers = [n for n in map(resolve1, corners) if isinstance(n, int | float)]
+        if kind in _HARMLESS_NOTES or (kind == "Widget" and not resolve1(note.get("V"))):
+            return
+        for at in range(0, len(numbers) - 3, 8):
+            box = _around(self.points([("m", *numbers[at : at + 8])]))
+            self.page.marks.append(Mark(box, 2**62, "strike" if kind == "StrikeOut" else "note"))
+
+    def points(self, path: Sequence[Any]) -> list[tuple[float, float]]:
+        a, b, c, d, e, f = self.ctm
+        f = self.page.height - f
+        pairs = (step[at : at + 2] for step in path for at in range(1, len(step) - 1, 2))
+        return [(e + a * x + c * y, f - b * x - d * y) for x, y in pairs]
+
+    def box(self, corners: Sequence[Any]) -> Box:
+        left, bottom, right, top = map(resolve1, corners)
+        return _around(self.points([("m", left, bottom, right, top, left, top, right, bottom)]))
+
+    def add(self, box: Box, kind: str) -> None:
+        self.order += 1
+        left, top, right, bottom = box = within(box, self.clips[-1])
+        if left <= right and top <= bottom:
+            self.page.marks.append(Mark(box, self.order, kind))
+
+    def begin_figure(self, name: str, bbox: Any, matrix: Any) -> None:
+        self.forms.append((self.ctm, len(self.clips)))
+        self.ctm = mult_matrix(matrix, self.ctm)
+        self.clips.append(within(self.clips[-1], self.box(bbox)))
+
+    def end_figure(self, name: str) -> None:
+        self.ctm, depth = self.forms.pop()
+        del self.clips[depth:]
+
+    def render_image(self, name: str, stream: Any) -> None:
+        clear = any(key in stream for key in ("SMask", "Mask", "ImageMask", "IM"))
+        self.add(self.box((0, 0, 1, 1)), "overlay" if clear else "picture")
+
+    def paint_path(
+        self, graphicstate: Any, stroke: bool, fill: bool, evenodd: bool, path: Any
+    ) -> None:
+        starts = [at for at, step in enumerate(path) if step[0] == "m"]
+        for start, end in pairwise([*starts, len(path)]):
+            steps = path[start:end]
+            points = self.points(steps)
+            straight = all(step[0] in "mlh" for step in steps)
+            corners = [("l", *step[-2:]) for step in steps if step[0] != "h"]
+            ends = list(points) if straight else self.points(corners)
+            ends += ends[:1] * (fill or steps[-1][0] == "h")
+            sides = [(a, b) for a, b in pairwise(ends) if a != b]
+            square = [_around(side) for side in sides if _is_square(*side)]
+            plain = len(square) == len(sides) and straight
+            left, top, right, bottom = box = _around(points)
+            if not (plain and fill and not stroke and self.is_repainted(box, graphicstate.ncolor)):
+                self.page.edges += square
+            half = graphicstate.linewidth / 2 if stroke else 0
+            box = (
+                left - half * (top < bottom),
+                top - half,
+                right + half * (top < bottom),
+                bottom + half,
+            )
+            self.add(
+                box, "drawing" if not plain and len(points) > 2 else "area" if fill else "line"
+            )
+
+    def is_repainted(self, box: Box, colour: Any) -> bool:
+        """Whether an area has no outline, as when Word shades a cell and then each line in it."""
+        if min(box[2] - box[0], box[3] - box[1]) < 3:
+            return False
+        under = (one for outer, one in reversed(self.areas[-12:]) if contains(outer, box, 0.5))
+        if next(under, None) == colour:
+            return True
+        if box[3] - box[1] < 150:
+            self.areas.append((box, colour))
+        return False
+
+    def render_string(self, textstate: Any, seq: Any, ncs: Any, graphicstate: Any) -> None:
+        """Place each character as in ISO 32000, 9.4.4."""
+        font, size, scale = textstate.font, textstate.fontsize, textstate.scaling / 100
+        a, b, c, d, e, f = mult_matrix(textstate.matrix, self.ctm)
+        x, y = textstate.linematrix
+        e, f = e + c * (y + textstate.rise), self.page.height - f - d * (y + textstate.rise)
+        run, climb = a * size, b * size
+        direction = 0 if abs(climb) < 0.05 * run else SLANTED
+        if abs(run) < 0.05 * abs(climb):
+            direction = 1 if climb > 0 else -1
+        height = abs(size * (d if direction == 0 else (c * c + d * d) ** 0.5))
+        height = height if height >= 2 else 10.0  # a bitmap font states none
+        shapes, glyphs = font.shapes, self.page.glyphs.setdefault(direction, [])
+        left, top, right, bottom = self.page.turn(self.clips[-1], direction)
+        for item in seq:
+            if isinstance(item, int | float):
+                x -= item / 1000 * size * scale
+            for code in font.decode(item) if isinstance(item, bytes) else ():
+                shape = shapes[code]
+                end = x + shape.width * size * scale
+                x0, y0, x1, y1 = e + a * x, f - b * x, e + a * end, f - b * end
+                box = (min(x0, x1), min(y0, y1), max(x0, x1), max(y0, y1))
+                start, base, stop, _ = self.page.turn(box, direction)
+                self.order += 1
+                glyph = Glyph(start, stop, base, height, shape.text, self.order, shape)
+                if left <= (start + stop) / 2 <= right and top <= base - 0.3 * height <= bottom:
+                    glyphs.append(glyph)
+                else:
+                    self.page.cut_off.append((direction, glyph))
+                if textstate.render in _UNPAINTED:
+                    self.page.unpainted.add(self.order)
+                is_space = code == 32 and shapes.is_simple
+                x = end + (textstate.charspace + textstate.wordspace * is_space) * scale
+        textstate.linematrix = (x, y)
+
+
+def _is_square(start: tuple[float, float], end: tuple[float, float]) -> bool:
+    return min(abs(start[0] - end[0]), abs(start[1] - end[1])) < 0.01

@@ -1,0 +1,157 @@
+"""Text that a PDF page holds but a person does not read: cut off, covered, white or struck out."""
+
+import re
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+
+from kcdb.formats import doubts
+from kcdb.formats.doubts import doubted
+from kcdb.formats.fonts import UNREADABLE
+from kcdb.formats.pdf.characters import Box, Glyph, Glyphs, lines_of
+from kcdb.formats.pdf.painted import Mark
+from kcdb.formats.pdf.pixels import Pixels
+from kcdb.messages import Message
+
+# These leave ink between the baseline and the height of a capital.
+_INKED = re.compile("[0-9A-Za-z.,+<>()%/±µΩ−–-]")
+
+
+def with_doubt(glyph: Glyph, doubt: Message, text: str | None = None) -> Glyph:
+    return glyph._replace(text=doubted(glyph.text if text is None else text, [doubt]))
+
+
+def without_cut_off(glyphs: Sequence[Glyph], cut_off: Iterable[Glyph]) -> list[Glyph]:
+    """Put a doubt on each text that goes on beyond the edge of its cell."""
+    by_order = {glyph.order: glyph for glyph in glyphs}
+    for run in _runs(cut_off):
+        for order in (run[0].order - 1, run[-1].order + 1):
+            beside = by_order.get(order)
+            if (
+                beside
+                and _text(run).strip()
+                and _follows(*sorted((beside, run[order > run[0].order and -1])))
+            ):
+                by_order[order] = with_doubt(beside, doubts.invisible(_text(run)))
+    return list(by_order.values())
+
+
+def _follows(first: Glyph, second: Glyph) -> bool:
+    near = abs(second.left - first.right) < 0.4 * first.size
+    return near and abs(second.base - first.base) < 0.1 * first.size
+
+
+def _runs(glyphs: Iterable[Glyph]) -> list[list[Glyph]]:
+    runs: list[list[Glyph]] = []
+    for glyph in sorted(glyphs, key=lambda glyph: glyph.order):
+        if runs and _follows(runs[-1][-1], glyph):
+            runs[-1].append(glyph)
+        else:
+            runs.append([glyph])
+    return runs
+
+
+def _text(glyphs: Iterable[Glyph]) -> str:
+    return "".join(glyph.text for glyph in glyphs)
+
+
+def _blanked(
+    glyphs: Sequence[Glyph], gone: Iterable[Glyph], why: Callable[[str], Message]
+) -> list[Glyph]:
+    """Empty these glyphs. They keep their room, so that no cell moves into another column."""
+    emptied = {
+        glyph.order: with_doubt(glyph, why(_text(run)), "") for run in _runs(gone) for glyph in run
+    }
+    return [emptied.get(glyph.order, glyph) for glyph in glyphs]
+
+
+def _overlap(first: Glyph, second: Glyph, share: float) -> bool:
+    common = min(first.right, second.right) - max(first.left, second.left)
+    narrower = min(first.right - first.left, second.right - second.left)
+    return common > share * narrower > 0 and abs(first.base - second.base) < 0.5 * first.size
+
+
+def without_covered(glyphs: list[Glyph], marks: Sequence[Mark]) -> list[Glyph]:
+    """Drop text that was painted over and written anew. A picture over text leaves a doubt."""
+    first = min(glyph.order for glyph in glyphs)
+    written = Glyphs(glyph for glyph in glyphs if glyph.text.strip())
+    changed: dict[int, Glyph | None] = {}
+    for box, order, kind in marks:
+        if order < first or box[3] - box[1] < 3 or kind in ("overlay", "strike"):
+            continue
+        held = written.inside(box)
+        old, new = [g for g in held if g.order < order], [g for g in held if g.order > order]
+        if old and kind != "note" and any(_overlap(a, b, 0.3) for a in old[:50] for b in new):
+            changed |= dict.fromkeys(glyph.order for glyph in old)
+            for run in _runs(old) if _text(old) != _text(new) else ():
+                top = min(
+                    new, key=lambda g: abs(g.left - run[0].left) + 9 * abs(g.base - run[0].base)
+                )
+                changed[top.order] = with_doubt(
+                    changed.get(top.order) or top, doubts.invisible(_text(run))
+                )
+        elif kind in ("picture", "note"):
+            over = doubts.unreadable(f"a {'comment' if kind == 'note' else kind} over the text")
+            changed |= {glyph.order: with_doubt(glyph, over) for glyph in old}
+    return [kept for glyph in glyphs if (kept := changed.get(glyph.order, glyph))]
+
+
+def without_overprint(glyphs: list[Glyph], unpainted: set[int]) -> list[Glyph]:
+    """Spoil a digit that shares its place with another character, unless one leaves no ink."""
+    changed: dict[int, Glyph | None] = {}
+    for _, _, line in lines_of([glyph for glyph in glyphs if glyph.text.isalnum()]):
+        for pair in pairwise(sorted(line)):
+            one, other = sorted(pair, key=lambda glyph: glyph.order in unpainted)
+            level = abs(one.base - other.base) < 0.25 * min(one.size, other.size)
+            if one.text == other.text or not level or not _overlap(one, other, 0.6):
+                continue
+            if other.order in unpainted and one.order not in unpainted:
+                changed[other.order] = None
+                changed[one.order] = with_doubt(one, doubts.invisible(other.text))
+            elif one.text.isdigit() or other.text.isdigit():
+                twice = doubts.unreadable("a text printed over another")
+                changed[one.order] = with_doubt(one, twice, UNREADABLE)
+    return [kept for glyph in glyphs if (kept := changed.get(glyph.order, glyph))]
+
+
+def core(glyph: Glyph) -> Box:
+    """Return the box that a glyph's ink is in, and its neighbours' is not."""
+    inset = 0.12 * (glyph.right - glyph.left)
+    return (
+        glyph.left + inset,
+        glyph.base - 0.68 * glyph.size,
+        glyph.right - inset,
+        glyph.base + 0.03 * glyph.size,
+    )
+
+
+def without_blank(glyphs: list[Glyph], pixels: Pixels) -> list[Glyph]:
+    """Empty the glyphs that leave no trace on the page."""
+    inked = [g for g in glyphs if _INKED.fullmatch(g.text) and g.right - g.left > 0.1 * g.size]
+    blank = [glyph for glyph in inked if pixels.is_blank(core(glyph))]
+    if 2 * len(blank) <= len(inked):
+        return _blanked(glyphs, blank, doubts.invisible)
+    # As likely as a hidden table is a font that cannot be drawn.
+    doubt = Message(
+        "table-not-visible",
+        "most of the table's text does not show on the page. It is read: check the original.",
+    )
+    return [with_doubt(glyph, doubt) for glyph in glyphs]
+
+
+def without_struck(glyphs: list[Glyph], marks: Sequence[Mark], pixels: Pixels) -> list[Glyph]:
+    """Empty the glyphs that a line runs through."""
+    struck: dict[int, Glyph] = {}
+    for base, size, line in lines_of(glyphs):
+        for (left, top, right, bottom), _, kind in marks:
+            y = (top + bottom) / 2
+            if not 0.1 * size < base - y < 0.5 * size or (
+                bottom - top > 0.2 * size and kind != "strike"
+            ):
+                continue
+            for run in _runs(g for g in line if left <= (g.left + g.right) / 2 <= right):
+                start, end = max(left, run[0].left), min(right, run[-1].right)
+                around = (start - size, base - size, end + size, base + 0.3 * size)
+                seen = pixels.ink((start, top - 0.2, end, bottom + 0.2), around).any(axis=0)
+                if _text(run).strip(" -−–—") and (kind == "strike" or seen.mean() > 0.95):
+                    struck |= {glyph.order: glyph for glyph in run if glyph.text}
+    return _blanked(glyphs, struck.values(), doubts.struck_out)
