@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 
 from kcdb.formats.grid import Grid
 from kcdb.vocabulary.header_words import Heading, read_heading, stated_k, words
+from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.numbers import is_missing, looks_numeric
-from kcdb.vocabulary.units.parsing import unit_in_header
 
 # A layout is judged on this many rows, so that a large file costs no more than a small one.
 SAMPLE = 2000
 _MAIN_ROLES = {"lab", "value", "uncertainty", "difference", "k", "point"}
+_SCALE = re.compile(r"\$?[×x*·/]? ?10")
 _WITH_UNCERTAINTY = re.compile(r"[0-9].*(?:±|\+/?-)|[0-9] ?\([0-9]")
 
 
@@ -55,7 +56,7 @@ class Layout:
 
 def is_number(cell: str) -> bool:
     """Whether a cell is a number, and not a scale such as 10⁻⁶ under a header."""
-    return looks_numeric(cell) and not (cell.lstrip("$")[:2] == "10" and unit_in_header(cell))
+    return looks_numeric(cell) and not (_SCALE.match(cell) and unit_in_header(cell))
 
 
 def header_score(row: Sequence[str]) -> int:

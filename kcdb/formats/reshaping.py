@@ -49,18 +49,21 @@ def unfolded(grid: Grid) -> Grid:
     return grid
 
 
-def transposed(grid: Grid) -> Grid | None:
-    """Turn a table that has a column for each lab, and rows for its value and uncertainty."""
+def has_labs_across(grid: Grid) -> bool:
+    """Whether a table has a column for each lab, and rows for its value and uncertainty."""
     if len(grid.rows) > 50:
-        return None
-    kept = [at for at, row in enumerate(grid.rows) if sum(map(bool, row)) > 1]
-    titles = {read_heading(grid.rows[at][0]).role for at in kept}
-    if not {"value", "uncertainty"} <= titles:
-        return None
+        return False
+    titles = {read_heading(row[0]).role for row in grid.rows if sum(map(bool, row)) > 1}
+    return {"value", "uncertainty"} <= titles
+
+
+def transposed(grid: Grid) -> Grid:
+    """Turn a table, so that row N becomes column N. Titles and notes are left behind."""
+    rows = [row if sum(map(bool, row)) > 1 else [""] * grid.width for row in grid.rows]
     return replace(
         grid,
-        rows=list(zip(*(grid.rows[at] for at in kept), strict=True)),
+        rows=list(zip(*rows, strict=True)),
         row_numbers=range(1, grid.width + 1),
         row_word="column",
-        turned_from=[grid.row_number(at) for at in kept],
+        turned_from=[grid.row_number(at) for at in range(len(rows))],
     )

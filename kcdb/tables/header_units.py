@@ -5,9 +5,9 @@ import re
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats.columns import Column
-from kcdb.vocabulary.headers import split_header
+from kcdb.vocabulary.headers import split_header, unit_in_header
 from kcdb.vocabulary.typography import plain
-from kcdb.vocabulary.units.parsing import Unit, common_unit, parse_unit, unit_in_header
+from kcdb.vocabulary.units.parsing import Unit, common_unit, parse_unit
 
 _POWER = re.compile(
     r"(?<![0-9.,])10 ?(?:\^ ?\{?|(?=[⁻⁰¹²³⁴-⁹]))[-+⁻]?[0-9⁰¹²³⁴-⁹]+|(?:[×*]|(?<=\S )x) ?1000*\b"
@@ -32,11 +32,20 @@ def header_units(name: str, values: Column, sizes: Column) -> tuple[Unit | None,
             known or _UNIT_LIKE.fullmatch(text) for known, text in ((unit, first), (u_unit, second))
         ):
             raise InputError(
-                f"{name}: {values} and {sizes} seem to be in different units, which cannot be"
+                "unknown-units-differ",
+                "{table}: {values} and {sizes} seem to be in different units, which cannot be"
                 " converted. Write both with SI symbols in their proper case, such as mg and µg."
+                ' In a recipe, give each its unit: {{ column = N, unit = "..." }}.',
+                table=name,
+                values=str(values),
+                sizes=str(sizes),
             )
-
-        notes.warn(f"{values} and {sizes} are taken to be in the same unit.")
+        notes.warn(
+            "taken-as-one-unit",
+            "{values} and {sizes} are taken to be in the same unit.",
+            values=str(values),
+            sizes=str(sizes),
+        )
     return unit, u_unit
 
 
@@ -50,16 +59,26 @@ def _check_scales(
     ]
     if powers[0] != powers[1]:
         raise InputError(
-            f"{name}: the power of ten over {values if powers[0] else sizes} could multiply or"
-            ' divide its numbers. Write it as part of the unit, as in "u / 10^-6 g".'
+            "power-of-ten-unclear",
+            "{table}: the power of ten over {column} could multiply or divide its numbers. Write it"
+            ' as part of the unit, as in "u / 10^-6 g". In a recipe, give the column its unit:'
+            ' {{ column = N, unit = "..." }}.',
+            table=name,
+            column=str(values if powers[0] else sizes),
         )
     letter = re.search(r"\(([A-Za-z])\)$", sizes.heading.text)
     if unit and not u_unit and letter and split_header(values.heading.text)[0] != letter[1]:
         other = common_unit(letter[1])
         if other and other.dimension == unit.dimension and other != unit:
             raise InputError(
-                f"{name}: {sizes} may be in {other}, or in {unit} like the values. State its unit"
-                f' after a slash, as in "u / {unit}".'
+                "unit-or-symbol",
+                "{table}: {column} may be in {other}, or in {unit} like the values. State its unit"
+                ' after a slash, as in "u / {unit}". In a recipe, give the column its unit:'
+                ' {{ column = N, unit = "{unit}" }}.',
+                table=name,
+                column=str(sizes),
+                other=other.text,
+                unit=unit.text,
             )
 
 

@@ -1,37 +1,50 @@
-"""A table of labs' results, from a file or a frame, ready to be evaluated."""
+"""Find the results in a file or a frame, infer their description, and read them by it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from kcdb import notes
 from kcdb.errors import InputError, suggest
 from kcdb.formats import limits
-from kcdb.formats.columns import SAMPLE, find_layout, loose_end
-from kcdb.formats.files import read_bytes, read_grids, selected
+from kcdb.formats.columns import find_layout, loose_end
+from kcdb.formats.files import read_bytes, selected
 from kcdb.formats.grid import Grid
-from kcdb.formats.reshaping import transposed, unfolded
-from kcdb.formats.text.large_csv import split_large
-from kcdb.tables import labels
-from kcdb.tables.body import Body
-from kcdb.tables.column_roles import ROLES, Choice, NotResultsError, choose
-from kcdb.tables.coverage import LARGEST_K
-from kcdb.tables.doubts import warn_of_doubts, warn_of_loose_units
-from kcdb.tables.measures import degrees_of_freedom, measures
-from kcdb.vocabulary.numbers import Mark
+from kcdb.messages import option
+from kcdb.tables.grids import read_tables
+from kcdb.tables.inference.blocks import Block
+from kcdb.tables.inference.naming import NotResultsError
+from kcdb.tables.inference.tables import Columns, describe
+from kcdb.tables.labs import Roster
+from kcdb.tables.reader import slips
+from kcdb.tables.reader.left_out import say_left_out
+from kcdb.tables.reader.results import Reader, Results, each_note_once
+from kcdb.tables.reader.switches import LARGEST_K, not_a_factor
+from kcdb.vocabulary.paths import local_path
 
-Columns = Mapping[str, str | int]
+ROLES = (
+    *("lab", "value", "u", "expanded_u", "k", "point", "unit", "include", "dof", "date"),
+    *("artefact", "reference", "reference_u", "reference_expanded_u"),
+)
+_MARKS = {None: None, ".": ".", ",": ",", "point": ".", "comma": ","}
 
 
 @dataclass(frozen=True)
 class ResultsTable:
-    """Results with standard uncertainties, and one unit at each point."""
+    """Results with standard uncertainties, and one unit at each point.
 
-    frame: pl.DataFrame  # point, lab, value, u, unit, include, dof, date, row
+    ``frame`` has point, lab, value, u, unit, include, dof, date, row, artefact, own_reference and
+    own_reference_u. Where a double cannot hold their digits, value and own_reference are the
+    differences from ``offset``.
+    """
+
+    frame: pl.DataFrame
     source: str  # "report.pdf, table 6 (page 11)"
+    offset: float = 0.0
 
 
 def read_results(
@@ -44,36 +57,48 @@ def read_results(
     columns: Columns | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
+    has_reference: bool = False,
 ) -> ResultsTable:
     """Find the results in a file, given by its path or its content.
 
     ``table`` is a number from ``kcdb tables`` or a sheet's name. ``columns`` maps roles to a
-    header or a number from 1. ``k`` is the coverage factor where the table states none.
+    header or a number from 1. ``k`` is the coverage factor where the table states none. With
+    ``has_reference``, the reference value comes from outside, so an uncertainty may be zero.
 
     >>> read_results(b"NMI;x / g;U / mg\\nA;1,0021;0,8\\nB;1,0024;0,6", k=2).frame["u"].to_list()
     [0.0004, 0.0003]
     """
-    wanted, mark = _checked(columns, k, decimal)
-    data = source if isinstance(source, bytes) else read_bytes(source)
+    wanted = _checked(columns, k)
+    if decimal not in _MARKS:
+        raise InputError(
+            "not-a-decimal-mark", '{--decimal} is "." or ",", not "{given}".', given=decimal
+        )
+    data = source if isinstance(source, bytes) else read_bytes(local_path(source))
     name = name or ("the file" if isinstance(source, bytes) else str(source))
-    if not encoding and table in (None, 1) and not page and (large := split_large(data, name)):
-        grid, cells = large
-        return _from_cells(grid, cells, wanted, k, mark)
-    grids = read_grids(data, name, encoding=encoding)
-    choice = _find(selected(grids, name, table, page), name, wanted)
+    grids = read_tables(data, name, encoding)
+    block = _find(selected(grids, name, table, page), name, wanted, k, _MARKS[decimal])
+    grid = block.grid
     if len(grids) > 1 and table is None:
-        grid = choice.layout.grid
-        notes.note(f"Reading {grid.name}{f': {grid.caption[:80]}' if grid.caption else '.'}")
-    if rest := loose_end(choice.layout.grid, grids):
-        notes.warn(f"{rest.name} has no header, and may hold more of the results. It is not read.")
-    return _read(Body.of_grid(choice, mark), k)
+        caption = f": {grid.caption[:80]}" if grid.caption else "."
+        notes.note("reading-table", "Reading {table}{caption}", table=grid.name, caption=caption)
+    if rest := loose_end(grid, grids):
+        notes.warn(
+            "table-may-go-on",
+            "{table} has no header, and may hold more of the results. It is not read.",
+            table=rest.name,
+        )
+    return _read(block, has_reference)
 
 
 def results_from_frame(
-    frame: Any, k: float | None = None, *, columns: Columns | None = None
+    frame: Any,
+    k: float | None = None,
+    *,
+    columns: Columns | None = None,
+    has_reference: bool = False,
 ) -> ResultsTable:
     """Read results from a Polars or pandas frame, a dict of columns or a list of rows."""
-    wanted, _ = _checked(columns, k, None)
+    wanted = _checked(columns, k)
     try:
         if hasattr(frame, "iloc"):  # Polars would need pyarrow to take a pandas frame.
             frame = {str(title): frame[title].tolist() for title in frame.columns}
@@ -83,127 +108,153 @@ def results_from_frame(
         texts = given.select(pl.all().cast(pl.String).fill_null("").str.strip_chars())
     except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
         raise InputError(
-            f"The results are not a table ({str(error).splitlines()[0]}). Give columns lab, value"
-            " and u, all of one length."
+            "not-a-frame",
+            "The results are not a table ({cause}). Give columns lab, value and"
+            " u, all of one length.",
+            cause=str(error).partition("\n")[0],
         ) from None
     if texts.is_empty():
-        raise InputError("The frame has no results. Add a row for each lab.")
-    rows = [texts.columns, *texts.head(SAMPLE).rows()]
-    grid = Grid("the frame", 1, rows, row_numbers=range(len(texts) + 1), decimal=".")
-    texts.columns = [str(index) for index in range(texts.width)]
-    cells = pl.concat([pl.DataFrame([rows[0]], texts.schema, orient="row"), texts])
-    return _from_cells(grid, cells, wanted, k, None)
+        raise InputError("empty-frame", "The frame has no results. Add a row for each lab.")
+    limits.check_size("the frame", *texts.shape)
+    rows = [texts.columns, *zip(*(cells.to_list() for cells in texts), strict=True)]
+    grid = Grid("the frame", 1, rows, row_numbers=range(len(rows)), decimal=".")
+    return _read(describe(grid, wanted, k=k), has_reference)
 
 
-def _checked(
-    columns: Columns | None, k: float | None, decimal: str | None
-) -> tuple[Columns, Mark | None]:
+def _checked(columns: Columns | None, k: float | None) -> Columns:
     wanted = {role: column for role, column in (columns or {}).items() if column is not None}
     for role in wanted:
         if role not in ROLES:
             raise InputError(
-                f'"{role}" is not a role of a column. The roles are {", ".join(ROLES)}.'
-                + suggest(role, ROLES)
+                "no-such-role",
+                '"{role}" is not a role of a column. The roles are {roles}.{hint}',
+                role=role,
+                roles=ROLES,
+                hint=suggest(role, ROLES),
             )
     if k is not None and not 1 <= k <= LARGEST_K:
-        raise InputError(f"--k {k:g} is not a coverage factor, which is 1 or more and usually 2.")
-    marks: dict[str | None, Mark | None] = {
-        None: None,
-        ".": ".",
-        ",": ",",
-        "point": ".",
-        "comma": ",",
-    }
-    if decimal not in marks:
-        raise InputError(f'--decimal is "." or ",", not "{decimal}".')
-    return wanted, marks[decimal]
+        raise InputError(not_a_factor(f"{k:g}").at(option("k")))
+    return wanted
 
 
-def _choose(grid: Grid, wanted: Columns, alone: bool) -> Choice:
-    layout = find_layout(unfolded(grid))
-    try:
-        return choose(layout, wanted, alone=alone)
-    except NotResultsError:
-        if turned := transposed(grid):
-            return choose(find_layout(turned), wanted, alone=alone)
-        raise
-
-
-def _merit(grid: Grid) -> tuple[bool, bool]:
-    """Prefer results to the degrees of equivalence made from them, and a table that names labs."""
+def _merit(grid: Grid, found: Block | InputError) -> tuple[bool, bool, bool]:
+    """Prefer results to the DoEs made from them, a row for each lab, and a header for labs."""
     roles = {column.role for column in find_layout(grid).columns}
-    return "value" in roles or "difference" not in roles, "lab" in roles
+    down = isinstance(found, InputError) or isinstance(found.settings["lab"].value, int)
+    return "value" in roles or "difference" not in roles, down, "lab" in roles
 
 
-def _find(grids: Sequence[Grid], name: str, wanted: Columns) -> Choice:
-    """Return the one table that holds results."""
+def _find(
+    grids: Sequence[Grid], name: str, wanted: Columns, k: float | None, decimal: str | None
+) -> Block:
+    """Describe the one table that holds results."""
     if len(grids) == 1:
-        return _choose(grids[0], wanted, True)
-    found: list[tuple[Grid, Choice | InputError]] = []
+        return describe(grids[0], wanted, k=k, decimal=decimal)
+    found: list[tuple[Grid, Block | InputError]] = []
     for grid in grids:
         try:
-            found.append((grid, _choose(grid, wanted, False)))
+            found.append((grid, describe(grid, wanted, k=k, decimal=decimal, alone=False)))
         except NotResultsError:
             continue
         except InputError as error:
             found.append((grid, error))
-    merits = [_merit(grid) for grid, _ in found]
+    merits = [_merit(*one) for one in found]
     found = [one for one, merit in zip(found, merits, strict=True) if merit == max(merits)]
     if not found:
         raise InputError(
-            f"None of the {len(grids)} tables in {name} has labs, values and uncertainties as"
-            " columns. See them with `kcdb tables`, then give --table, and --lab-column,"
-            " --value-column and --u-column as needed. For labs across the top, use `kcdb draft`."
+            "no-table-of-results",
+            "None of the {count} tables in {file} has labs, values and uncertainties. See them with"
+            " {$tables}, then give {--table}, and {--lab-column}, {--value-column} and {--u-column}"
+            " as needed. For a table for each lab, use {$draft}.",
+            count=len(grids),
+            file=name,
         )
     if len(found) > 1:
-        listed = "; ".join(
+        listed = (
             f"{grid.number} ({grid.caption[:50] or grid.part}"
             f"{f', page {grid.page}' if grid.page and grid.caption else ''})"
             for grid, _ in found[:12]
         )
         raise InputError(
-            f"{name} has {len(found)} tables that could hold the results: {listed}. Choose with"
-            f" --table{' or --page' if grids[0].page else ''}; `kcdb tables` shows them."
+            "which-table",
+            "{file} has {count} tables that could hold the results:"
+            " {tables}. Choose with {options};"
+            " {$tables} shows them.",
+            file=name,
+            count=len(found),
+            tables="; ".join(listed),
+            options=" or ".join(map(option, ["table", "page"][: 1 + bool(grids[0].page)])),
         )
     if isinstance(found[0][1], InputError):
         raise found[0][1]
     return found[0][1]
 
 
-def _from_cells(
-    grid: Grid, cells: pl.DataFrame, wanted: Columns, k: float | None, mark: Mark | None
-) -> ResultsTable:
-    """Read a table whose grid holds only its first rows."""
-    limits.check_size(grid.name, *cells.shape)
-    choice = choose(find_layout(grid), wanted, alone=True)
-    frame = cells.with_row_index("at").slice(choice.layout.header.stop)
-    return _read(Body(choice, frame, mark), k)
+def _read(block: Block, has_reference: bool) -> ResultsTable:
+    """Follow an inferred description as a recipe's would be followed."""
+    if block.questions:
+        raise InputError(block.questions[0])
+    unsaid = {key: None for key, setting in block.settings.items() if setting.placeholder}
+    table = block.description(**unsaid, repeats=True, date=block.date_column)
+    if has_reference and table.value.subtract:
+        table = table.model_copy(
+            update={"value": table.value.model_copy(update={"subtract": None})}
+        )
+    reader = Reader(Roster({}), needs_dates=False)
+    with each_note_once():
+        for message in block.notes:
+            notes.note(message)
+        for message in block.warnings:
+            notes.warn(message)
+        results = reader.read([block.grid], table, "measured", "")
+        limits.check(block.grid.name, len({lab for lab, _ in reader.entries}), limits.LABS, "labs")
+        given = has_reference or table.reference
+        slips.check_zeros(results, [False] * len(results.include) if given else results.include)
+        say_left_out(reader.left_out, expect_all=True)
+        slips.warn_of_slips(reader)
+        slips.warn_of_repeats(reader, results, results.include)
+        if block.kind == "degrees":
+            slips.warn_of_lost_signs(results)
+    return ResultsTable(_frame(reader, results), block.grid.name, float(table.value.subtract or 0))
 
 
-def _read(body: Body, k: float | None) -> ResultsTable:
-    choice, grid = body.choice, body.choice.layout.grid
-    if choice.inferred:
-        roles = [*choice.single.items(), *(("point", column) for column in choice.points)]
-        notes.note("Read " + ", ".join(f"{role} from {column}" for role, column in roles) + ".")
-    warn_of_loose_units(choice.layout)
-    body = body.results_only()
-    labs, points = labels.labs_and_points(body)
-    values, sizes, units = measures(body, points, k)
-    at, numbers = body.frame["at"].cast(pl.Int64), grid.row_numbers
-    frame = pl.DataFrame(
+def _frame(reader: Reader, results: Results) -> pl.DataFrame:
+    measures, cells, count = results.measures, results.cells, len(results.places)
+    places, entries = pl.Series(np.array(results.places)), pl.Series(np.array(results.entries))
+    named = [(artefact, reader.points[artefact, key].label) for artefact, key in reader.places]
+    both = "artefact" in cells and "point" in cells
+    step = (
+        -1
+        if both and cells["point"].parts[0].column_number < cells["artefact"].parts[0].column_number
+        else 1
+    )
+    points = [", ".join(filter(None, names[::step])) or None for names in named]
+    units = pl.Series([None] * count, dtype=pl.String)
+    if (first := measures.units[0]).text or measures.units.count(first) < count:
+        units = pl.Series([unit.text or None for unit in measures.units], dtype=pl.String)
+    dates = results.date_texts
+    if any(results.dates):
+        dates = [day.isoformat() if day else None for day in results.dates]
+    reference = measures.reference or (np.full(count, np.nan),) * 2
+    return pl.DataFrame(
         {
-            "point": points,
-            "lab": labs,
-            "value": values,
-            "u": sizes,
+            "point": pl.Series(points, dtype=pl.String).gather(places),
+            "lab": pl.Series([reader.roster.spelling(lab) for lab, _ in reader.entries]).gather(
+                entries
+            ),
+            "value": measures.value,
+            "u": measures.u,
             "unit": units,
-            "include": labels.included(body),
-            "dof": degrees_of_freedom(body),
-            "date": labels.dates(body),
-            "row": at + numbers.start
-            if isinstance(numbers, range)
-            else pl.Series(list(numbers), dtype=pl.Int64).gather(at),
+            "include": pl.Series(results.include, dtype=pl.Boolean),
+            "dof": pl.Series(results.dof, dtype=pl.Float64),
+            "date": pl.Series(dates, dtype=pl.String),
+            "row": pl.Series(
+                cells["value"].joined(lambda part: part.row_numbers()), dtype=pl.Int64
+            ),
+            "artefact": pl.Series([name or None for name, _ in named], dtype=pl.String).gather(
+                places
+            ),
+            "own_reference": pl.Series(reference[0], nan_to_null=True),
+            "own_reference_u": pl.Series(reference[1], nan_to_null=True),
         }
     )
-    warn_of_doubts(body, frame)
-    return ResultsTable(frame, grid.name)

@@ -22,6 +22,7 @@ class Heading:
     k: float | None = None
     relative: bool = False
     by_case: bool = False  # whether only the case of "u" or "U" gives the kind
+    side: str = ""  # "neg" or "pos" for one part of an asymmetric interval
 
 
 _LAB = (
@@ -44,6 +45,21 @@ _SYMBOL = re.compile(
     r"(?:[ci]|c,? ?i|r|rel\.?|abs\.?|lab|x|95|exp|std|value|i-\w+)?"
     r"(?: ?\([^()]*\))?(?: ?/ ?[A-Za-z][-\w]*)?(?: (?:rel|abs)\.?)?"
 )
+_SIDE = re.compile(
+    r"(?:U|(?i:expanded[ _]u))[ _]?(?:(?P<neg>(?i:neg|minus|low(?:er)?)|-)"
+    r"|(?i:pos|plus|up(?:per)?|high)|\+)(?:,? ?i)?(?: ?\([^()]*\))?"
+)
+# 2σ, 2 sigma and (2s) state a coverage factor, and so does 2u.
+_SIGMAS = re.compile(
+    r"(?<![\w.,])([1-3](?:[.,][0-9]+)?)(?: ?[-×x*·]? ?(?:σ|(?i:sigma|sd)\b)|s(?=\)))"
+)
+_TIMES_U = re.compile(r"^±? ?([1-3](?:[.,][0-9]+)?) ?[×*·]? ?(?:u|σ|(?i:sigma|sd)\b)")
+# The uncertainty of a relative humidity is not a relative uncertainty.
+_RELATIVE = re.compile(
+    r"\brel(?!\w* (?:humid|permi|perme|dens|devi|diff|err|resp|sens|intens))|^u ?r(?:el)?\b"
+)
+_CAMEL = re.compile(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z])")  # MeasuredValues
+_ARTEFACT = r"art[ei]facts?|samples?|loop|petal"
 _DIFFERENCE = re.compile(r"^(?:d|doe)(?: ?ij?| i j| i \w+)?$|deviation|degrees? of equiv|\w kcrv$")
 # The first pattern that fits the whole name gives the role and its rank.
 _NAMES = [
@@ -60,9 +76,9 @@ _NAMES = [
         ("exclude", 2, r"(?:exclude|excl)d?(?: from .*)?|outlier|omit(?:ted)?"),
         ("date", 2, r"(?:\w+ )?date(?: of .*)?|datum|fecha|data|year"),
         ("other", 0, r"|no|nr|n|row|index|#|e ?n|weights?|w ?i?|comments?|notes?|remarks?"),
-        ("lab", 2, rf"(?:{_LAB})(?: (?:name|code|id|label|acronym|i|di|no))?|lablabels"),
+        ("lab", 2, rf"(?:{_LAB})(?: ?(?:name|code|id|label|acronym|i)| di| no)?|lablabels"),
         ("point", 2, r"(?:(?:measurement|test|set|calibration) ?)?points?|nominal(?: .*)?|.* nom"),
-        ("point", 2, r"measurand|art[ei]fact|analyte|sample|messpunkt|punto|nennwert"),
+        ("point", 2, r"measurand|art[ei]fact|analyte|sample|loop|petal|messpunkt|punto|nennwert"),
         ("other", 0, r".*\b(?:ref|reference|range|resolution|correction|cmc)\b.*"),
         ("value", 2, rf"(?:(?:measured|measurement|reported|lab|mean) )?(?:{_VALUE})"),
         ("value", 2, r"[xy] ?i?(?: \w+)?|mean|estimate"),
@@ -79,9 +95,14 @@ def words(text: str) -> str:
 
 
 def stated_k(text: str) -> set[float]:
-    """Return each coverage factor that the text states, as in "(k = 2)"."""
+    """Return each coverage factor that the text states, as in "(k = 2)" or "2σ"."""
     found = re.findall(r"(?<![^\W_])k ?= ?([0-9]{1,2}(?:[.,][0-9]+)?)", plain(text), re.IGNORECASE)
-    return {float(number.replace(",", ".")) for number in found}
+    return {float(number.replace(",", ".")) for number in (*found, *_SIGMAS.findall(text))}
+
+
+def names_artefacts(header: str, *, alone: bool = False) -> bool:
+    """Whether a header starts with a word for an artefact, or is such a word ``alone``."""
+    return bool(re.match(rf"(?:{_ARTEFACT}){'$' if alone else ''}", words(header)))
 
 
 @lru_cache(maxsize=4096)
@@ -94,19 +115,25 @@ def read_heading(text: str) -> Heading:
     """
     if len(text) > 200:
         return Heading(text)
-    name, unit = split_header(text)
-    factors = stated_k(text)
+    spelt = f"U{text[found.end() :]} (k = {found[1]})" if (found := _TIMES_U.match(text)) else text
+    spelt = _SIGMAS.sub(r"k = \1", spelt)
+    name, unit = split_header(spelt)
+    factors = stated_k(spelt)
     k = min(factors) if len(factors) == 1 else None
     symbol = unicodedata.normalize("NFKC", re.sub(r" ?_ ?\{([^{}]*)\}", r"_\1", name))
     symbol = re.sub(r" _| (?=\))", lambda found: found[0].strip(), symbol)
     # An unknown unit, or a remark, does not change what the column is.
     symbol = re.sub(r" [(\[][^()]*[)\]]$| / (?!x ?i$|x_).{2,}$", "", symbol) if not unit else symbol
-    said = words(symbol)
+    said = words(_CAMEL.sub(" ", symbol))
+    if side := _SIDE.fullmatch(plain(symbol)):
+        return Heading(
+            text, "uncertainty", 2, "expanded", unit, k, side="neg" if side["neg"] else "pos"
+        )
     letter = _SYMBOL.fullmatch(symbol)
     if "±" in said[1:]:
         return Heading(text, "value", 2, unit=unit, k=k)
     if letter or _UNCERTAINTY.search(said):
-        said = words(name)
+        said = words(_CAMEL.sub(" ", name))
         if _COMPONENT.search(said):
             return Heading(text, "other", unit=unit)
         if re.search(r"\bunits?\b", said):
@@ -114,12 +141,13 @@ def read_heading(text: str) -> Heading:
         kind = "expanded" if _EXPANDED.search(said) else "standard" * bool(_STANDARD.search(said))
         if re.search(r"(?<![0-9.])9[59](?![0-9])", text) and not kind:
             kind = "expanded"
-        by_case = bool(letter) and not kind
-        if letter and not kind:
-            kind = "standard" if letter[1] == "u" else "expanded"
+        case = letter or re.search(r"[ (,]([uU])(?:_?c)?(?![^\W_])", name)
+        by_case = bool(case) and not kind
+        if case and not kind:
+            kind = "standard" if case[1] == "u" else "expanded"
         if not kind and "combined" in said and k is None:
             kind, by_case = "standard", True
-        relative = bool(re.search(r"\brel|^u ?r(?:el)?\b", said) or (letter and "/" in symbol))
+        relative = bool(_RELATIVE.search(said) or (letter and "/" in symbol))
         of_difference = re.search(r"\( ?[dD]|deviation|\bdoe\b", name)
         rank = 1 if of_difference else 2
         return Heading(text, "uncertainty", rank, kind, unit, k, relative, by_case)

@@ -123,4 +123,4 @@ def test_two_differing_recipes_of_one_comparison_are_both_refused(store, tmp_pat
 def test_a_lost_decimal_mark_gets_a_warning(store, catalog, caplog):
     edit(catalog / TABLE, "20 002,87", "2000287")
     store.ingest((catalog / TABLE).parent)
-    assert "table6.tsv, row 3, column 2: '2000287' is far out of line" in caplog.text
+    assert 'table6.tsv, row 3, column 2: the value of JV, "2000287", is far out' in caplog.text

@@ -7,13 +7,14 @@ import pytest
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats.text.large_csv import split_large
+from kcdb.messages import COMMAND_LINE, spelling
 from kcdb.tables.results import read_results, results_from_frame
 
 
 def read(text, **options):
     """Return the results of a CSV file with "|" for line ends, and all that was said."""
     said = []
-    with notes.listening(said.append):
+    with notes.listening(said.append), spelling(COMMAND_LINE):
         table = read_results(text.replace("|", "\n").encode(), name="r.csv", **options)
     return table.frame, "\n".join(said)
 
@@ -66,7 +67,7 @@ def test_many_layouts_give_the_same_results(text, options):
         ("lab,value,u|A,1,1|B,abc,1", 'r.csv, row 3, column 2: "abc"'),
         ("lab,value,u,unit|A,abc,def,mL|B,1,1,mL", 'row 2, column 2: "abc"'),
         ("lab,value,u|A,NaN,1", "row 2, column 2"),
-        ("lab,value,u|A,1,", "row 2, column 3: an empty cell gives no uncertainty"),
+        ("lab,value,u|A,1,", "row 2, column 3: the uncertainty is missing"),
         ("lab,value,u|A,1,-0.1", "above zero"),
         ("lab,value,u|A,1,1e-200", "too large or small"),
         ("lab,value,u|A,1,1|,2,1", "row 3, column 1: the lab is missing"),
@@ -116,7 +117,7 @@ def test_a_plain_file_is_read_without_a_word():
         "point,lab,value,u,unit,include,dof,date|4 MPa,A,1.950,1,mL,true,inf,28/05/2015"
         "|4000 kPa,B,2.013,2,ml,false,4,04/01/2018"
     )
-    assert frame.rows() == [
+    assert frame[:, :9].rows() == [
         ("4 MPa", "A", 1.95, 1, "mL", True, None, "2015-05-28", 2),
         ("4 MPa", "B", 2.013, 2, "mL", False, 4, "2018-01-04", 3),
     ]

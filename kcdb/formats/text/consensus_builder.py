@@ -1,4 +1,4 @@
-"""The NIST Consensus Builder's .ncb files: lines of key=value, with lists parted by commas."""
+"""The NIST Consensus Builder's .ncb files: lines of key=value, with lists separated by commas."""
 
 from kcdb.errors import InputError
 from kcdb.formats import limits
@@ -16,18 +16,34 @@ def read_ncb(text: str, name: str) -> Found:
         if key in _KEYS and (content := content.strip().rstrip(", ")):
             items = [item.strip().strip("\"'") for item in content.split(",")]
             if lists.setdefault(key, items) != items:
-                raise InputError(f"{name}, line {number}: {key} is given twice. Remove one.")
+                raise InputError(
+                    "ncb-key-twice",
+                    "{file}, line {line}: {key} is given twice. Remove one.",
+                    file=name,
+                    line=number,
+                    key=key,
+                )
     for key in ("mean", "se"):
         if key not in lists:
-            raise InputError(f"{name} has no line {key}=... Add it, with a number for each lab.")
+            raise InputError(
+                "ncb-key-missing",
+                "{file} has no line {key}=... Add it, with a number for each lab.",
+                file=name,
+                key=key,
+            )
     count = len(lists["mean"])
     limits.check(name, count, limits.LABS, "labs")
     unit = ",".join(lists.pop("units", []))
     for key, items in lists.items():
         if len(items) != count:
             raise InputError(
-                f"{name}: mean has {count} entries, but {key} has {len(items)}. Give one for each"
-                " lab, parted by commas, and write numbers with a decimal point."
+                "ncb-lengths-differ",
+                "{file}: mean has {count} entries, but {key} has {other}. Give one for each lab,"
+                " separated by commas, and write numbers with a decimal point.",
+                file=name,
+                count=count,
+                key=key,
+                other=len(items),
             )
     labels = lists.get("lablabels") or [f"Lab {number}" for number in range(1, count + 1)]
     columns = {

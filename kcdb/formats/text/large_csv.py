@@ -1,6 +1,6 @@
 """Let Polars split a large, regular CSV file. The cells are then read as any others are."""
 
-import polars as pl
+from dataclasses import replace
 
 from kcdb.formats import limits
 from kcdb.formats.columns import SAMPLE
@@ -10,10 +10,12 @@ from kcdb.formats.text.delimited import find_delimiter, read_delimited
 _WORTHWHILE_BYTES = 200_000
 
 
-def split_large(data: bytes, name: str) -> tuple[Grid, pl.DataFrame] | None:
-    """Return the file's first rows as a grid, and all its rows as text. None if it is irregular."""
+def split_large(data: bytes, name: str) -> Grid | None:
+    """Return the file's table, or None if it is small or irregular."""
     if len(data) < _WORTHWHILE_BYTES or not name.lower().endswith((".csv", ".tsv")):
         return None
+    import polars as pl
+
     data = data.removeprefix(b"\xef\xbb\xbf")
     lines = data[:4_000_000].split(b"\n", SAMPLE + 1)
     if len(lines) <= SAMPLE + 1 or b"\0" in lines[0] or lines[0][:4].lower() == b"sep=":
@@ -40,4 +42,5 @@ def split_large(data: bytes, name: str) -> tuple[Grid, pl.DataFrame] | None:
         b'"' in data and any(cells.str.contains('"', literal=True).any() for cells in frame)
     ):
         return None
-    return grids[0], frame
+    rows = list(zip(*(cells.to_list() for cells in frame), strict=True))
+    return replace(grids[0], rows=rows, row_numbers=range(1, count + 1))

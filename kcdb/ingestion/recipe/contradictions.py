@@ -10,174 +10,198 @@ from typing import NamedTuple
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.formats.columns import Column
-from kcdb.ingestion.recipe.cells import FLAGS, Cells, is_number
-from kcdb.ingestion.recipe.context import Context
-from kcdb.ingestion.recipe.layout import ResultTable
-from kcdb.ingestion.recipe.segments import HEADER_ROWS, Segment
+from kcdb.formats.columns import Column, is_number
+from kcdb.ingestion.recipe.model import Recipe
+from kcdb.messages import Message
+from kcdb.stats.estimators import GIVEN
+from kcdb.tables.cells import Cells
+from kcdb.tables.description import ResultTable
 from kcdb.tables.header_units import header_units, rare_unit
+from kcdb.tables.reader.results import Results
+from kcdb.tables.reader.switches import counts
+from kcdb.tables.segments import HEADER_ROWS, Segment
 from kcdb.vocabulary.header_words import Heading, read_heading
-from kcdb.vocabulary.numbers import Printed
 from kcdb.vocabulary.units.parsing import Unit, common_unit
 
 # No coverage factor for 95 % is larger, unless it has fewer than four degrees of freedom.
 _USUAL_K = 3
 
+Unread = list[tuple[Heading, Cells]]
 
-class Read(NamedTuple):
-    """A column's numbers, with the unit that each is taken to be in."""
+
+class _Read(NamedTuple):
+    """A column, with the unit that is stated for each number and the one that it is taken in."""
 
     cells: Cells
-    numbers: Sequence[Printed]
+    stated: Sequence[Unit | None]
     units: Sequence[Unit]
-
-    def assumed(self, like: Unit) -> list[int]:
-        """Return the rows whose unit neither the recipe, the header nor the cell states."""
-        if self.cells.unit(like):
-            return []
-        return [index for index, number in enumerate(self.numbers) if not number.unit]
-
-    def outranks_header(self) -> bool:
-        """Whether the recipe or the cells give every number its unit."""
-        return bool(self.cells.where.unit) or all(number.unit for number in self.numbers)
 
     def column(self) -> Column:
         parts = [text for text in dict.fromkeys(self.cells.headers) if not is_number(text)]
         heading = read_heading(" ".join(reversed(parts[:2])))
         return Column(self.cells.column or 0, heading, tuple(parts), (), True)
 
+    def advice(self, setting: str) -> str:
+        key = self.cells.origin.rpartition(".")[2]
+        return f"{key} = {{ column = {self.cells.column_number}, {setting} }}"
 
-class Contradictions:
-    """Checks each segment of one table, and gives each warning once."""
 
-    def __init__(self, context: Context, table: ResultTable, key: str) -> None:
-        self._recipe, self._table = context.recipe, table
-        self._origin = f"{context.origin}: {key}"
-        self._said: set[str] = set()
+def check_against_table(recipe: Recipe, results: Results, origin: str) -> None:
+    table, measures, start = results.table, results.measures, 0
+    for segment in results.segments:
+        rows = slice(start, start := start + len(segment["value"].texts))
+        values, sizes = (
+            _Read(segment[key], printed.units[rows], units[rows])
+            for key, printed, units in zip(
+                ("value", table.uncertainty), measures.printed, measures.taken_in, strict=True
+            )
+        )
+        unread = list(_unread(segment, table))
+        _refuse_unit_columns(segment, unread, values, sizes)
+        _refuse_scales(values, sizes)
+        for doubt in _on_coverage(table, sizes.column(), unread):
+            notes.warn(doubt.at(origin))
+        for doubt in _on_inclusion(recipe, results, unread):
+            notes.warn(doubt.at(origin))
 
-    def check(self, cells: Segment, values: Read, sizes: Read) -> None:
-        unread = list(self._unread(cells))
-        self._refuse_unit_columns(cells, unread, values, sizes)
-        self._refuse_scales(values, sizes)
-        for doubt in (*self._on_coverage(sizes, unread), *self._on_inclusion(unread)):
-            if doubt not in self._said:
-                self._said.add(doubt)
-                notes.warn(f"{self._origin}: {doubt}")
 
-    def _unread(self, cells: Segment) -> Iterator[tuple[Heading, Cells]]:
-        """Yield each column that the recipe does not name, though its header has a meaning."""
-        lead, step = cells["value"], self._table.repeat
-        grid = lead.grid
-        down = [one for one in cells.values() if one.where.row is None]
-        named = {one.column for one in (*down, *(one.units for one in down)) if one}
-        if step:
-            moving = [at for at in named if at is not None and at >= (lead.column or 0)]
-            named |= {other for at in moving for other in range(at % step, grid.width, step)}
-        for row in grid.rows[: min(lead.rows[0], HEADER_ROWS)]:
-            for at, text in enumerate(row):
-                if text and at not in named and (heading := read_heading(text)).rank == 2:
-                    texts = [grid.rows[index][at] for index in lead.rows]
-                    yield heading, lead.beside(at, texts)
+def _unread(cells: Segment, table: ResultTable) -> Iterator[tuple[Heading, Cells]]:
+    """Yield each column that the recipe does not name, though its header has a meaning."""
+    lead, step = cells["value"], table.repeat
+    grid = lead.grid
+    down = [one for one in cells.values() if one.where.row is None]
+    named = {one.column for one in (*down, *(one.units for one in down)) if one}
+    if step:
+        moving = [at for at in named if at is not None and at >= (lead.column or 0)]
+        named |= {other for at in moving for other in range(at % step, grid.width, step)}
+    for row in grid.rows[: min(lead.rows[0], HEADER_ROWS)]:
+        for at, text in enumerate(row):
+            if text and at not in named and (heading := read_heading(text)).rank == 2:
+                texts = [grid.rows[index][at] for index in lead.rows]
+                yield heading, lead.beside(at, texts)
 
-    def _refuse_unit_columns(
-        self, cells: Segment, unread: list[tuple[Heading, Cells]], values: Read, sizes: Read
-    ) -> None:
-        point = cells["point"].column_number if "point" in cells else None
-        for heading, column in unread:
-            owners = {"unit": (values, sizes), "u_unit": (sizes,)}.get(heading.role, ())
-            if not owners or point == column.column_number - 1:
+
+def _refuse_unit_columns(cells: Segment, unread: Unread, values: _Read, sizes: _Read) -> None:
+    point = cells["point"].column_number if "point" in cells else None
+    for heading, column in unread:
+        owners = {"unit": (values, sizes), "u_unit": (sizes,)}.get(heading.role, ())
+        if not owners or point == column.column_number - 1:
+            continue
+        if column.column_number == values.cells.column_number + 1 < sizes.cells.column_number:
+            # Right beside the values, it is theirs alone.
+            owners = owners[:1]
+        for owner in sorted(owners, key=lambda read: all(read.stated)):
+            if owner.cells.where.unit or owner.cells.units:
                 continue
-            if column.column_number == values.cells.column_number + 1 < sizes.cells.column_number:
-                # Right beside the values, it is theirs alone.
-                owners = owners[:1]
-            for owner in sorted(owners, key=lambda read: not read.assumed(values.units[0])):
-                if owner.cells.where.unit or owner.cells.units:
-                    continue
-                assumed = set(owner.assumed(values.units[0]))
-                for index, unit in enumerate(map(common_unit, column.texts)):
-                    # A unit that the table states elsewhere stands, if this one is the other's.
-                    fits = (owner,) if index in assumed else (values, sizes)
-                    if unit and unit.text and not any(_same(unit, r.units[index]) for r in fits):
-                        raise column.error(
-                            index,
-                            f"this says {unit}, but the recipe does not read the column, and would "
-                            f"take {owner.cells.texts[index]!r} to be in {owner.units[index]}. "
-                            + _advice(owner, f"unit_column = {column.column_number}"),
-                        )
-
-    def _refuse_scales(self, values: Read, sizes: Read) -> None:
-        name, unit = values.cells.grid.name, values.units[0]
-        columns = values.column(), sizes.column()
-        relative = columns[1].heading.relative and sizes.cells.where.relative is None
-        if relative and unit.dimension and sizes.assumed(unit):
-            raise InputError(
-                f"{name}: {columns[1]} is relative, and states no unit. "
-                + _advice(sizes, 'unit = "1"')
-                + ' For other than plain fractions, write "%" or "ppm".'
-            )
-        try:
-            header_units(
-                name,
-                *(
-                    replace(column, heading=Heading("")) if read.outranks_header() else column
-                    for read, column in zip((values, sizes), columns, strict=True)
-                ),
-            )
-        except InputError as error:
-            raise InputError(
-                f'{error} Or give the unit in the recipe: {{ column = N, unit = "..." }}.'
-            ) from None
-        for read, column in zip((values, sizes), columns, strict=True):
-            if (rows := read.assumed(unit)) and (rare := rare_unit(column.heading.text)):
-                taken = read.units[rows[0]]
-                if rare.dimension == taken.dimension and not _same(rare, taken):
-                    raise InputError(
-                        f"{name}: {column} seems to be in {rare}, but would be read in {taken}. "
-                        + _advice(read, f'unit = "{rare}"')
+            for index, unit in enumerate(map(common_unit, column.texts)):
+                # A unit that the table states elsewhere stands, if this one is the other's.
+                fits = (values, sizes) if owner.stated[index] else (owner,)
+                if unit and unit.text and not any(_same(unit, r.units[index]) for r in fits):
+                    why = Message(
+                        "unit-column-unread",
+                        "this says {unit}, but the recipe does not read the column, and would take"
+                        " {cell!r} to be in {taken}. In the recipe, write {advice}.",
+                        unit=unit.text,
+                        cell=owner.cells.texts[index],
+                        taken=owner.units[index].text,
+                        advice=owner.advice(f"unit_column = {column.column_number}"),
                     )
+                    raise column.error(index, why)
 
-    def _on_coverage(self, sizes: Read, unread: list[tuple[Heading, Cells]]) -> Iterator[str]:
-        table, column = self._table, sizes.column()
-        heading = column.heading
-        if table.u:
-            if heading.k not in (None, 1) or (heading.kind == "expanded" and heading.k is None):
-                yield (
-                    f"{column} is read as a standard uncertainty, but is headed as an expanded "
-                    "one. Write expanded_u with its k, which is 1 if the header is wrong."
-                )
-            return
-        if table.use_k or not table.k or table.k.text is None:
-            return
-        k = _number(table.k.text)
-        if k == 1:
-            return
-        if heading.k not in (None, k) or (heading.kind == "standard" and heading.k is None):
-            yield f"{column} is divided by k = {k:g}, but its header says otherwise. Check it."
-        for other, cells in unread:
-            printed = {_number(text) for text in cells.texts} if other.role == "k" else set()
-            if printed - {k, None}:
-                yield (
-                    f"k = {k:g} is used for every lab, but the table prints other factors. To read "
-                    f"them, write k = {{ column = {cells.column_number} }}."
-                )
-                return
-        if k and k > _USUAL_K and k != heading.k:
-            yield f"k = {k:g} is the factor itself. For a column, write k = {{ column = {k:g} }}."
 
-    def _on_inclusion(self, unread: list[tuple[Heading, Cells]]) -> Iterator[str]:
-        reference, table = self._recipe.reference, self._table
-        chosen = reference.labs or reference.exclude or table.include or not table.in_reference
-        if chosen or table not in self._recipe.results or reference.method == "external":
+def _refuse_scales(values: _Read, sizes: _Read) -> None:
+    name, reads = values.cells.grid.name, (values, sizes)
+    columns = [read.column() for read in reads]
+    # A header does not matter where the recipe or the cells give every number its unit.
+    settled = [
+        read.cells.where.unit or (all(read.stated) and not read.cells.unit(read.units[0]))
+        for read in reads
+    ]
+    header_units(
+        name,
+        *(
+            replace(column, heading=Heading("")) if outranked else column
+            for column, outranked in zip(columns, settled, strict=True)
+        ),
+    )
+    for read, column in zip(reads, columns, strict=True):
+        if not all(read.stated) and (rare := rare_unit(column.heading.text)):
+            taken = read.units[read.stated.index(None)]
+            if rare.dimension == taken.dimension and not _same(rare, taken):
+                raise InputError(
+                    "rare-unit-unread",
+                    "{table}: {column} seems to be in {unit}, but would be read in {taken}. In the"
+                    " recipe, write {advice}.",
+                    table=name,
+                    column=str(column),
+                    unit=rare.text,
+                    taken=taken.text,
+                    advice=read.advice(f'unit = "{rare}"'),
+                )
+
+
+def _on_coverage(table: ResultTable, column: Column, unread: Unread) -> Iterator[Message]:
+    heading = column.heading
+    if table.u:
+        if heading.k not in (None, 1) or (heading.kind == "expanded" and heading.k is None):
+            yield Message(
+                "headed-as-expanded",
+                "{column} is read as a standard uncertainty, but is headed as an"
+                " expanded one. Write"
+                " expanded_u with its k, which is 1 if the header is wrong.",
+                column=str(column),
+            )
+        return
+    if table.use_k or not table.k or not isinstance(table.k.text, str):
+        return
+    if not (k := _number(table.k.text)) or k == 1:
+        return
+    if heading.k not in (None, k) or (heading.kind == "standard" and heading.k is None):
+        yield Message(
+            "header-has-other-k",
+            "{column} is divided by k = {k:g}, but its header says otherwise. Check it.",
+            column=str(column),
+            k=k,
+        )
+    for other, cells in unread:
+        if other.role == "k" and set(map(_number, cells.texts)) - {k, None}:
+            yield Message(
+                "k-column-unread",
+                "k = {k:g} is used for every lab, but the table prints other factors. To read them,"
+                " write k = {{ column = {column} }}.",
+                k=k,
+                column=cells.column_number,
+            )
             return
-        for heading, cells in unread:
-            left_out = {"include": False, "exclude": True}.get(heading.role)
-            flags = {FLAGS.get(text.casefold()) for text in cells.texts} - {None}
-            if left_out in flags:
-                number = cells.column_number
-                read = "" if left_out else f", or write include = {number}"
-                yield (
-                    f'every lab counts in the reference value, since column {number} ("'
-                    f'{heading.text}") is not read. Name the labs under [reference]{read}.'
+    if k > _USUAL_K and k != heading.k:
+        yield Message(
+            "k-is-not-a-column",
+            "k = {k:g} is the factor itself. For a column, write k = {{ column = {k:g} }}.",
+            k=k,
+        )
+
+
+def _on_inclusion(recipe: Recipe, results: Results, unread: Unread) -> Iterator[Message]:
+    reference, table = recipe.reference, results.table
+    chosen = reference.labs or reference.exclude or table.include or table.exclude
+    if (
+        chosen
+        or not table.in_reference
+        or results.kind != "measured"
+        or recipe.reference_method == GIVEN
+    ):
+        return
+    for heading, cells in unread:
+        if heading.role in ("include", "exclude"):
+            said = {counts(text, excludes=heading.role == "exclude") for text in cells.texts}
+            if False in said or (heading.role == "include" and said == {True, None}):
+                yield Message(
+                    "include-column-unread",
+                    'every lab counts in the reference value, since column {column} ("{header}") is'
+                    " not read. Name the labs under [reference], or write {key} = {column}.",
+                    column=cells.column_number,
+                    header=heading.text,
+                    key=heading.role,
                 )
 
 
@@ -190,8 +214,3 @@ def _number(text: str) -> float | None:
         return float(text.replace(",", "."))
     except ValueError:
         return None
-
-
-def _advice(read: Read, setting: str) -> str:
-    key, column = read.cells.origin.rpartition(".")[2], read.cells.column_number
-    return f"In the recipe, write {key} = {{ column = {column}, {setting} }}."

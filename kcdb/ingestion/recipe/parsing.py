@@ -3,43 +3,75 @@
 import re
 import tomllib
 from collections.abc import Iterator, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, get_args
 
 from pydantic import BaseModel, ValidationError
 
 from kcdb.errors import InputError, suggest
-from kcdb.formats.text.decoding import decode
+from kcdb.formats.text.decoding import decode, encoding_named_by
 from kcdb.ingestion.recipe.model import Recipe
+from kcdb.messages import Message, Spelling, current_spelling, spelling
 
 RECIPE_FILE = "comparison.toml"
 _MARK = re.compile(r"\bCONFIRM\b")
 _Location = Sequence[str | int]
 
 
+def spelt_as_keys() -> AbstractContextManager[None]:
+    """Have messages name an option as the recipe's key, since no flag of an ingest could set it."""
+
+    def key(name: str, value: str | None) -> str:
+        word = name.removesuffix("-column").replace("-", "_")
+        if value is None:
+            return f"the recipe's key `{word}`"
+        return (
+            f"`{word} = {value}`"
+            if value.replace(".", "", 1).isdecimal()
+            else f'`{word} = "{value}"`'
+        )
+
+    return spelling(Spelling(key, current_spelling().command))
+
+
 def parse_recipe(content: bytes, name: str) -> Recipe:
-    text = decode(content, name, None).replace("\r\n", "\n").replace("\r", "\n")
+    with encoding_named_by(None):
+        text = decode(content, name, None).replace("\r\n", "\n").replace("\r", "\n")
     lines = text.split("\n")
-    if marked := [str(number) for number, line in enumerate(lines, 1) if _MARK.search(line)]:
+    if "CONFIRM" in text and (
+        marked := [n for n, line in enumerate(lines, 1) if _MARK.search(line)]
+    ):
         raise InputError(
-            f"{name}, line{'s' * (len(marked) > 1)} {', '.join(marked)}: a CONFIRM mark is left. "
-            "Check each against the report, then delete the mark."
+            "mark-left",
+            "{recipe}, {word} {lines}: a CONFIRM mark is left. Check each against the report, then"
+            " delete the mark.",
+            recipe=name,
+            word="lines" if len(marked) > 1 else "line",
+            lines=marked,
         )
     try:
         return Recipe.model_validate(tomllib.loads(text))
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
-            f"{name} is not valid TOML: {error}. Text needs straight quotes, as in "
-            'unit = "mL", and each key may stand once in its section.'
+            "not-toml",
+            '{recipe} is not valid TOML: {cause}. Text needs straight quotes, as in unit = "mL",'
+            " and each key may stand once in its section.",
+            recipe=name,
+            cause=str(error),
         ) from None
     except ValidationError as error:
         problems = error.errors()
         # A misspelt key is also a missing one, and the misspelling is what to fix.
         unknown = [problem for problem in problems if problem["type"] == "extra_forbidden"]
-        told: dict[str, str] = {}
+        told: dict[str, Message] = {}
         for problem in unknown or problems:
             path, known = _follow(problem["loc"])
-            told.setdefault(f"{name}{_line(lines, path)}: {_key(path)}", _why(problem, known))
-        raise InputError("\n".join(place + why for place, why in told.items())) from None
+            told.setdefault(f"{name}{_line(lines, path)}{_key(path)}", _why(problem, known))
+        first, *others = (why.at(place) for place, why in told.items())
+        if not others:
+            raise InputError(first) from None
+        every = [first, *others]
+        raise InputError("recipe-faults", "{text}", text="\n".join(every), faults=every) from None
 
 
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:
@@ -69,7 +101,7 @@ def _follow(location: _Location) -> tuple[_Location, list[str]]:
 
 def _key(path: _Location) -> str:
     dotted = "".join(f"[{step + 1}]" if isinstance(step, int) else f".{step}" for step in path)
-    return f"{dotted[1:]}: " if dotted else ""
+    return f": {dotted[1:]}" if dotted else ""
 
 
 def _line(lines: list[str], path: _Location) -> str:
@@ -92,15 +124,22 @@ def _line(lines: list[str], path: _Location) -> str:
     return "" if found is None else f", line {found + 1}"
 
 
-def _why(problem: Any, known: list[str]) -> str:
+def _why(problem: Any, known: list[str]) -> Message:
     if problem["type"] == "extra_forbidden":
-        near = suggest(str(problem["loc"][-1]), known)
-        return f"this key is unknown.{near or ' The keys here are ' + ', '.join(known) + '.'}"
+        key = str(problem["loc"][-1])
+        hint = suggest(key, known) or f" The keys here are {', '.join(known)}."
+        return Message("unknown-key", "this key is unknown.{hint}", key=key, hint=hint)
     if problem["type"] == "missing":
-        return "this key is missing. Add it."
+        return Message("missing-key", "this key is missing. Add it.", key=problem["loc"][-1])
     if problem["type"] == "value_error":
-        return f"{problem['ctx']['error']}".rstrip(".") + "."
+        error = problem["ctx"]["error"]
+        if isinstance(error, InputError):
+            return error.message
+        return Message("keys-do-not-fit", "{rule}.", rule=str(error).rstrip("."))
     wanted = re.sub(r"^(Input|List|String) ", "it ", problem["msg"])
     wanted = re.sub(r"a valid dictionary.*", "a section or { key = value }", wanted)
     wanted = wanted.replace("a valid string", "text in quotes").replace("a valid ", "a ")
-    return f"{problem['input']!r:.60} does not fit: {wanted}."
+    given = f"{problem['input']!r:.60}"
+    return Message(
+        "wrong-kind-of-value", "{given} does not fit: {wanted}.", given=given, wanted=wanted
+    )

@@ -1,186 +1,235 @@
-"""Read the tables of results, printed DoEs and quoted DoEs."""
+"""A recipe's results, printed DoEs and quoted DoEs, as rows of the record."""
 
 import math
-from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Collection, Sequence
+from datetime import date
+from functools import partial
 from typing import Any
 
-from kcdb import notes
-from kcdb.ingestion.recipe import quantities
-from kcdb.ingestion.recipe.cells import Cells
-from kcdb.ingestion.recipe.context import Context, Located, Place
-from kcdb.ingestion.recipe.contradictions import Contradictions, Read
+from kcdb.ingestion.recipe.context import Context
+from kcdb.ingestion.recipe.contradictions import check_against_table
 from kcdb.ingestion.recipe.figures import nominal
-from kcdb.ingestion.recipe.layout import ResultTable
-from kcdb.ingestion.recipe.roster import Entry, split_heading
-from kcdb.vocabulary.dates import parse_dates
-from kcdb.vocabulary.numbers import out_of_line, uncertainties_out_of_line
-from kcdb.vocabulary.units.parsing import convert
+from kcdb.ingestion.recipe.points import add_points
+from kcdb.messages import Message
+from kcdb.stats.estimators import GIVEN, NAMES
+from kcdb.tables.cells import Cells
+from kcdb.tables.description import ResultTable
+from kcdb.tables.labs import Entry
+from kcdb.tables.quantities import Floats
+from kcdb.tables.reader import slips
+from kcdb.tables.reader.left_out import LeftOut, say_left_out
+from kcdb.tables.reader.results import Reader, Results
+from kcdb.tables.segments import Request
+from kcdb.vocabulary.points import parse_point
 
-_FIELDS = ("value", "u", "expanded_u", "k", "dof", "date", "include")
+
+def add_results(context: Context) -> Collection[Entry]:
+    """Add the points, entries and results. Return the entries of the comparison itself."""
+    recipe, declared = context.recipe, list(context.recipe.artefacts)
+    reader = Reader(
+        context.roster,
+        context.unit,
+        parse_point(recipe.point or ""),
+        declared[0] if len(declared) == 1 else "",
+        partial(nominal, context),
+        points=context.points,
+    )
+
+    def read(key: str, kind: str, tables: Sequence[ResultTable]) -> None:
+        for number, table in enumerate(tables, 1):
+            origin = f"{context.origin}: {key}[{number}]"
+            grids = context.sources.grids(table, origin)
+            for grid in grids:  # so that the tables of results are the first sources
+                context.sources.source_id(table, grid)
+            results = reader.read(grids, table, kind, origin)
+            check_against_table(recipe, results, origin)
+
+    read("results", "measured", recipe.results)
+    read("degrees", "doe", recipe.degrees)
+    slips.warn_of_slips(reader)
+    add_points(context, reader.places)
+    entries, has_doe = list(reader.entries), dict[Entry, bool]()
+    for results in reader.tables:
+        for number in dict.fromkeys(results.entries):
+            has_doe.setdefault(entries[number], results.table.doe)
+    read("link.quoted", "quoted", recipe.link.quoted if recipe.link else [])
+    for artefact, key in reader.places.keys() - context.point_ids.keys():
+        why = Message(
+            "quoted-doe-without-result",
+            "no result is for artefact {artefact!r} at {point!r}. Give each quoted DoE the artefact"
+            " and point of this comparison that it links.",
+            artefact=artefact,
+            point=context.points[artefact, key].label,
+        )
+        raise context.error("link.quoted", why)
+    say_left_out(_read_nowhere(reader), expect_all=False)
+    _add_entries(context, reader, has_doe)
+    _add_rows(context, reader, has_doe)
+    return has_doe
 
 
-class Results:
-    """The result rows of one recipe, column by column, before labs and points have ids."""
+def _read_nowhere(reader: Reader) -> list[LeftOut]:
+    """Return the rows that one block left out, and that no other block of the recipe reads."""
+    if not reader.left_out:
+        return []
+    parts = (part for results in reader.tables for part in results.cells["value"].parts)
+    read = {(part.grid.name, part.column, row) for part in parts for row in part.rows}
+    return [
+        one
+        for one in reader.left_out
+        if (one.values.grid.name, one.values.column, one.row) not in read
+    ]
 
-    def __init__(self, context: Context) -> None:
-        self.context = context
-        self.columns: dict[str, list[Any]] = defaultdict(list)
-        self.entries: list[Entry] = []
-        self.places: list[Place] = []
-        # The labs of the comparison itself, and whether their tables give them a DoE.
-        self.has_doe: dict[Entry, bool] = {}
-        self._seen: dict[tuple[str, Place, Entry], tuple[Cells, int]] = {}
 
-    def read(self, table: ResultTable, kind: str, key: str) -> None:
-        fields = {name: getattr(table, name) for name in _FIELDS}
-        before = len(self.entries)
-        contradictions = Contradictions(self.context, table, key)
-        for part in self.context.locate(table, key, fields, ["value", "u", "expanded_u"]):
-            count = len(part.entries)
-            columns = {
-                **self._numbers(part, table, kind, contradictions),
-                **_dates(part),
-                "kind": [kind] * count,
-                "in_reference": part.cells["include"].flags()
-                if table.include and table.in_reference
-                else [table.in_reference] * count,
-                "source_id": [part.source_id] * count,
-            }
-            for name, values in columns.items():
-                self.columns[name] += values
-            self._claim(part, table, kind)
-        if len(self.entries) == before:
-            raise self.context.error(key, f"{table.file} gives no result. Check rows and skip.")
+def _select(context: Context, names: list[str], among: Collection[Entry], key: str) -> set[Entry]:
+    return context.roster.select(names, among, f"{context.origin}: {key}")
 
-    def _claim(self, part: Located, table: ResultTable, kind: str) -> None:
-        """Give each row its lab and place, and refuse a second result for the same."""
-        cells, seen = part.cells["value"], self._seen
-        for index, (place, entry) in enumerate(zip(part.places, part.entries, strict=True)):
-            first, number = entry, 1
-            while (kind, place, entry) in seen:
-                if not table.repeats:
-                    earlier, at = seen[kind, place, entry]
-                    label = self.context.points[place].label
-                    raise cells.error(
-                        index,
-                        f"{self.context.roster.label(entry)} has a duplicate result"
-                        f"{label and ' at ' + label}; the first is in {earlier.place(at)}. "
-                        "Remove one, or set repeats = true if the lab measured twice.",
+
+def _add_entries(context: Context, reader: Reader, own: dict[Entry, bool]) -> None:
+    recipe = context.recipe
+    without_doe = _select(context, recipe.doe.exclude, own, "doe.exclude")
+    preferred = _select(context, recipe.pairs.use, own, "pairs.use")
+    # A GLS link finds one bias for each lab, however often it measured.
+    one_per_lab = recipe.link is not None and recipe.link.method == "gls"
+    numbers = dict.fromkeys(number for results in reader.tables for number in results.entries)
+    entries = list(reader.entries)
+    context.entry_ids = {entries[number]: n for n, number in enumerate(numbers, 1)}
+    served, has_doe, chosen = set(), [], {entry.lab for entry in preferred}
+    for entry in context.entry_ids:
+        wanted = own.get(entry, False) and entry not in without_doe
+        has_doe.append(wanted and not (one_per_lab and entry.lab in served))
+        if has_doe[-1]:
+            served.add(entry.lab)
+    stands = (entry in preferred or entry.lab not in chosen for entry in context.entry_ids)
+    context.revision.extend(
+        "entry",
+        {
+            "entry_id": context.entry_ids.values(),
+            "lab_id": [entry.lab for entry in context.entry_ids],
+            "run": [entry.run for entry in context.entry_ids],
+            "lab_as_printed": [reader.printed_names[entry] for entry in context.entry_ids],
+            "has_doe": has_doe,
+            "in_pairs": [one and other for one, other in zip(has_doe, stands, strict=True)],
+        },
+    )
+
+
+def _read_schedule(
+    context: Context, own: Collection[Entry]
+) -> dict[Entry, tuple[date | None, str]]:
+    """Return the date of each lab, which outranks one in a table of results."""
+    dated, roster = {}, context.roster
+    for number, table in enumerate(context.recipe.schedule, 1):
+        fields = {"lab": table.lab, "date": table.date}
+        origin = f"{context.origin}: schedule[{number}]"
+        for _, cells in context.sources.read(Request(table, fields, ["date"], origin, False)):
+            labs, dates = cells["lab"], cells["date"]
+            if not any(map(str.isdigit, dates.texts[0])) and not roster.known(labs.texts[0]):
+                below_header = range(1, len(labs.texts))
+                labs, dates = labs.only(below_header), dates.only(below_header)
+            meaning = roster.entries(labs)
+            for index, (name, day) in enumerate(zip(labs.texts, dates.dates(), strict=True)):
+                roster.select([name], own, labs.place(index))
+                if meaning[name, ""] in dated:
+                    why = Message(
+                        "lab-scheduled-twice",
+                        "this lab is dated twice. Give each run its own name.",
                     )
-                number += 1
-                entry = Entry(first.lab, f"{first.run} {number}".strip())
-                self.context.printed_names.setdefault(entry, self.context.printed_names[first])
-            seen[kind, place, entry] = (cells, index)
-            self.entries.append(entry)
-            if kind != "quoted" and entry not in self.has_doe:
-                self.has_doe[entry] = table.doe
-        self.places += part.places
+                    raise labs.error(index, why)
+                dated[meaning[name, ""]] = day, dates.texts[index]
+    return dated
 
-    def _numbers(
-        self, part: Located, table: ResultTable, kind: str, contradictions: Contradictions
-    ) -> dict[str, Any]:
-        cells, unit, count = part.cells, self.context.unit, len(part.entries)
-        value_cells, u_cells = cells["value"], cells["u" if table.u else "expanded_u"]
-        values = quantities.present(value_cells, "value")
-        in_one_cell = u_cells.column is not None and u_cells.texts == value_cells.texts
-        in_one_cell &= u_cells.column == value_cells.column
-        spreads = quantities.positive(u_cells, "uncertainty", spread=in_one_cell)
-        value_units = quantities.units(value_cells, values, [unit] * count)
-        u_units = quantities.units(u_cells, spreads, value_units)
-        contradictions.check(
-            cells, Read(value_cells, values, value_units), Read(u_cells, spreads, u_units)
+
+def _add_rows(context: Context, reader: Reader, own: Collection[Entry]) -> None:
+    reference, entries = context.recipe.reference, list(reader.entries)
+    counted = (
+        _select(context, reference.labs, own, "reference.labs") if reference.labs else set(own)
+    )
+    counted -= _select(context, reference.exclude, own, "reference.exclude")
+    counts = [entry in counted for entry in entries]
+    point_ids = [context.point_ids[place] for place in reader.places]
+    entry_ids = [context.entry_ids.get(entry) for entry in entries]
+    dated = _read_schedule(context, own)
+    for results in reader.tables:
+        for row, number in enumerate(results.entries if dated else ()):
+            if entries[number] in dated:
+                results.dates[row], results.date_texts[row] = dated[entries[number]]
+        flags = [
+            flag and counts[n] for flag, n in zip(results.include, results.entries, strict=True)
+        ]
+        _check_use(context, reader, results, flags)
+        context.revision.extend(
+            "result",
+            {
+                **_columns(context, results),
+                "in_reference": flags,
+                "point_id": map(point_ids.__getitem__, results.places),
+                "entry_id": map(entry_ids.__getitem__, results.entries),
+            },
         )
 
-        # A relative DoE is a fraction of the artefact's size, not of the DoE.
-        base = None if kind == "measured" else self._nominal(part)
-        to_unit = quantities.factors(value_cells, value_units, unit, base)
-        value = [
-            number.value * factor
-            if base or printed is unit
-            else convert(number.value, printed, unit)
-            for number, factor, printed in zip(values, to_unit, value_units, strict=True)
+
+def _check_use(context: Context, reader: Reader, results: Results, counted: list[bool]) -> None:
+    """Say what is doubtful in a table, given what the recipe does with its results."""
+    recipe, method = context.recipe, context.recipe.reference_method
+    if results.kind == "doe":
+        slips.warn_of_lost_signs(results)
+    # Other methods model a lab's repeats, and fit every result.
+    is_estimate = method in NAMES and not recipe.drift
+    if not results.table.repeats and (results.kind == "doe" or (is_estimate and method != GIVEN)):
+        slips.warn_of_repeats(reader, results, counted if is_estimate else [True] * len(counted))
+    if not results.measures.u.all():
+        links = (
+            {context.roster.mention(name)[0] for name in recipe.link.labs} if recipe.link else ()
+        )
+        entries, free = list(reader.entries), results.kind == "measured" and method in NAMES
+        weighted = [
+            not free or (flag and method != GIVEN) or entries[number].lab in links
+            for flag, number in zip(counted, results.entries, strict=True)
         ]
-        u_to_unit = quantities.factors(u_cells, u_units, unit, base or (lambda i: abs(value[i])))
-        k = [table.use_k or 1.0] * count
-        if table.k and not table.use_k:
-            k = [number.value for number in quantities.positive(cells["k"], "coverage factor")]
-        to_u = [factor / divisor for factor, divisor in zip(u_to_unit, k, strict=True)]
-        u = [number.value * factor for number, factor in zip(spreads, to_u, strict=True)]
-        # Squares and their inverses must stay within double precision.
-        if not (min(u) > 1e-100 and max(u) < 1e100 and max(map(abs, value)) < 1e100):
-            index = next(
-                i for i in range(count) if not 1e-100 < u[i] <= u[i] + abs(value[i]) < 1e100
-            )
-            raise u_cells.error(
-                index, f"this gives {value[index]:g} ± {u[index]:g} {unit}, which cannot be used."
-            )
-        return {
-            "value": value,
-            "u": u,
-            "k": k,
-            "dof": _dof(cells["dof"]) if table.dof else [None] * count,
-            "value_text": value_cells.texts,
-            "u_text": u_cells.texts,
-            "k_text": cells["k"].texts if table.k else [None] * count,
-            "value_step": [n.step * factor for n, factor in zip(values, to_unit, strict=True)],
-            "u_step": [n.step * factor for n, factor in zip(spreads, to_u, strict=True)],
-            "source_row": [value_cells.grid.row_numbers[row] for row in value_cells.rows],
-            "value_column": [value_cells.column_number] * count,
-            "u_column": [u_cells.column_number] * count,
-        }
-
-    def _nominal(self, part: Located) -> Callable[[int], float]:
-        sizes = {artefact: nominal(self.context, artefact) for artefact in dict(part.places)}
-
-        def size(index: int) -> float:
-            found = sizes[part.places[index][0]]
-            if found is None:
-                raise part.cells["value"].error(
-                    index,
-                    "a relative DoE needs the artefact's size. Give nominal under "
-                    '[artefacts.NAME], or make the comparison\'s unit "ppm".',
-                )
-            return found
-
-        return size
-
-    def warn_of_slips(self) -> None:
-        """Point out a value or an uncertainty that is wildly unlike the others at its point."""
-        groups: dict[Place, list[int]] = defaultdict(list)
-        for index, (kind, place) in enumerate(zip(self.columns["kind"], self.places, strict=True)):
-            if kind == "measured":
-                groups[place].append(index)
-        for place, rows in groups.items():
-            values, u = ([self.columns[name][row] for row in rows] for name in ("value", "u"))
-            odd = []
-            if not 0 < max(values) < 8 * min(values):
-                odd += [(at, "value") for at in out_of_line(values, u)]
-            if max(u) >= 50 * min(u):
-                odd += [(at, "u") for at in uncertainties_out_of_line(u)]
-            for at, name in odd:
-                cells, index = self._seen["measured", place, self.entries[rows[at]]]
-                row = cells.rows[index]
-                notes.warn(
-                    f"{cells.grid.place(row, self.columns[name + '_column'][rows[at]] - 1)}: "
-                    f"{self.columns[name + '_text'][rows[at]]!r} is far out of line with the "
-                    "other labs. Check its decimal mark and its unit."
-                )
+        slips.check_zeros(results, weighted)
 
 
-def _dof(cells: Cells) -> list[float | None]:
-    finite = [i for i, text in enumerate(cells.texts) if text.casefold()[:3] not in ("inf", "∞")]
-    dof: list[float | None] = [None] * len(cells.texts)
-    for index, number in zip(finite, cells.only(finite).numbers(), strict=True):
-        if number and not 1 <= number.value < math.inf:
-            raise cells.error(index, f"{number.text!r} degrees of freedom are fewer than one.")
-        dof[index] = number and number.value
-    return dof
+def _columns(context: Context, results: Results) -> dict[str, Any]:
+    """Return a table's numbers with their printed texts and their cells."""
+    table, cells, measures, count = (
+        results.table,
+        results.cells,
+        results.measures,
+        len(results.places),
+    )
+    values, sizes, nothing = cells["value"], cells[table.uncertainty], [None] * count
 
+    def texts(*keys: str) -> Sequence[str | None]:
+        return next((cells[key].texts for key in keys if key in cells), nothing)
 
-def _dates(part: Located) -> dict[str, Any]:
-    if cells := part.cells.get("date"):
-        return {"date": cells.dates(), "date_text": [text or None for text in cells.texts]}
-    labs, count = part.cells["lab"], len(part.entries)
-    month = split_heading(labs.texts[0])[1] if labs.where.row else None
-    return {"date": parse_dates([month or ""]) * count, "date_text": [month] * count}
+    def pair(arrays: tuple[Floats, Floats] | None, side: int) -> Sequence[float | None]:
+        return [None if math.isnan(x) else x for x in arrays[side].tolist()] if arrays else nothing
+
+    def source(part: Cells) -> list[int]:
+        return [context.sources.source_id(table, part.grid)] * len(part.texts)
+
+    return {
+        "kind": [results.kind] * count,
+        **{
+            name: getattr(measures, name).tolist()
+            for name in ("value", "u", "k", "value_step", "u_step")
+        },
+        "dof": results.dof,
+        "date": results.dates,
+        "expanded_u_neg": pair(measures.interval, 0),
+        "expanded_u_pos": pair(measures.interval, 1),
+        "own_reference": pair(measures.reference, 0),
+        "own_reference_u": pair(measures.reference, 1),
+        "value_text": values.texts,
+        "u_text": sizes.texts,
+        "k_text": texts("k"),
+        "date_text": results.date_texts,
+        "u_pos_text": texts("expanded_u_pos"),
+        "own_reference_text": texts("reference"),
+        "own_reference_u_text": texts("reference_u", "reference_expanded_u"),
+        "source_id": values.joined(source),
+        "source_row": values.joined(Cells.rows_in_file),
+        "value_column": values.joined(Cells.columns_in_file),
+        "u_column": sizes.joined(Cells.columns_in_file),
+    }

@@ -6,12 +6,13 @@ from pathlib import Path
 from pydantic import BaseModel
 
 from kcdb.errors import InputError, suggest
-from kcdb.formats.files import read_bytes, read_grids
+from kcdb.formats.files import read_bytes
 from kcdb.formats.grid import Grid
-from kcdb.ingestion.recipe.layout import Table
 from kcdb.ingestion.recipe.parsing import RECIPE_FILE, parse_recipe
-from kcdb.ingestion.recipe.segments import Request, Segment, segments
 from kcdb.record.writing import Revision, sha256
+from kcdb.tables.description import Table
+from kcdb.tables.grids import read_tables
+from kcdb.tables.segments import Request, Segment, cut, filled, say_doubts
 
 
 def _tables(section: object) -> Iterator[Table]:
@@ -37,7 +38,10 @@ class Sources:
                 self.files[table.file] = self._read(table.file)
             if table.document not in (None, *self.recipe.documents):
                 raise InputError(
-                    f"{path}: document {table.document!r} is not listed. Add it under [documents]."
+                    "document-not-listed",
+                    "{recipe}: document {name!r} is not listed. Add it under [documents].",
+                    recipe=str(path),
+                    name=table.document,
                 )
         self._grids: dict[tuple[str, str | None], list[Grid]] = {}
         self._ids: dict[tuple[str, int | None, str, str | None], int] = {
@@ -49,17 +53,27 @@ class Sources:
         # A mirror publishes its sources, so a recipe must not reach other files of the machine.
         if "\0" in name or not file.resolve().is_relative_to(self.path.parent.resolve()):
             raise InputError(
-                f"{self.path}: {name!r} lies outside the recipe's folder. Copy it into the folder."
+                "file-outside-recipe",
+                "{recipe}: {name!r} lies outside the recipe's folder. Copy it into the folder.",
+                recipe=str(self.path),
+                name=name,
             )
         if not file.exists():
             near = suggest(name, (other.name for other in self.path.parent.iterdir()))
-            raise InputError(f"{self.path}: {file} does not exist.{near or ' Check the name.'}")
+            raise InputError(
+                "recipe-file-missing",
+                "{recipe}: {file} does not exist.{hint}",
+                recipe=str(self.path),
+                file=str(file),
+                hint=near or " Check the name.",
+            )
         return read_bytes(file)
 
-    def _chosen(self, table: Table, origin: str) -> list[Grid]:
+    def grids(self, table: Table, origin: str) -> list[Grid]:
+        """Return the grids that a table of the recipe stands in."""
         name = str(self.path.parent / table.file)
         if (table.file, table.encoding) not in self._grids:
-            grids = read_grids(self.files[table.file], name, encoding=table.encoding)
+            grids = read_tables(self.files[table.file], name, table.encoding)
             self._grids[table.file, table.encoding] = grids
         grids = self._grids[table.file, table.encoding]
         chosen = [
@@ -70,20 +84,29 @@ class Sources:
         ]
         if len(chosen) != len(set(table.table or [0])):
             raise InputError(
-                f"{origin}: {name} has {len(grids)} tables, and {len(chosen)} fit. "
-                "Give table = N, as `kcdb tables FILE` numbers them."
+                "recipe-table-unclear",
+                "{key}: {file} has {count} tables, and {fitting} fit. Give table = N, as {$tables}"
+                " numbers them.",
+                key=origin,
+                file=name,
+                count=len(grids),
+                fitting=len(chosen),
             )
         return chosen
 
+    def source_id(self, table: Table, grid: Grid) -> int:
+        label = table.label or ", ".join(filter(None, [table.file, grid.part]))
+        source = (table.file, grid.number, label, table.document)
+        return self._ids.setdefault(source, len(self._ids) + 1)
+
     def read(self, request: Request) -> Iterator[tuple[int, Segment]]:
-        """Yield each segment of a table, with the id of its source."""
-        table = request.table
-        for grid in self._chosen(table, request.origin):
-            label = table.label or ", ".join(filter(None, [table.file, grid.part]))
-            source = (table.file, grid.number, label, table.document)
-            source_id = self._ids.setdefault(source, len(self._ids) + 1)
-            for segment in segments(grid, request):
-                yield source_id, segment
+        """Yield each segment of a table without its empty rows, with the id of its source."""
+        for grid in self.grids(request.table, request.origin):
+            source_id, segments = self.source_id(request.table, grid), list(cut(grid, request))
+            say_doubts(segments)
+            for segment in segments:
+                if rows := filled(segment, request.payload):
+                    yield source_id, rows
 
     def add_to(self, revision: Revision) -> None:
         hashes = {name: sha256(content) for name, content in self.files.items()}

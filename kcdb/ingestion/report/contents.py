@@ -5,15 +5,17 @@ from contextlib import suppress
 from typing import Any
 
 from kcdb.errors import InputError
-from kcdb.ingestion.recipe import quantities
-from kcdb.ingestion.recipe.cells import Cells
 from kcdb.ingestion.recipe.figures import nominal
 from kcdb.ingestion.report.rows import Part, Reader
 from kcdb.ingestion.report.sections import AttributeTable, DistortionTable
+from kcdb.messages import Message
+from kcdb.tables import quantities
+from kcdb.tables.cells import Cells, Stack
 from kcdb.vocabulary.dates import parse_date
 from kcdb.vocabulary.numbers import Printed, is_missing, parse_column
 from kcdb.vocabulary.points import parse_point
-from kcdb.vocabulary.units.parsing import Unit, conversion, parse_unit
+from kcdb.vocabulary.units.conversion import conversion
+from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
 
 def _source(part: Part, cells: Cells, index: int) -> dict[str, int]:
@@ -31,17 +33,32 @@ def _uncertainties(
     ]
     for index, owner in enumerate(owners):
         if owner not in reader.results:
-            raise cells.error(index, f"{part.lab(index)} has no result here. Check the point.")
+            why = Message(
+                "no-result-at-point",
+                "{lab} has no result here. Check the point.",
+                lab=part.lab(index),
+            )
+            raise cells.error(index, why)
 
     def size(index: int) -> float:
         found = reader.results[owners[index]] or nominal(reader.context, places[index][0])
         if not found and not unit.relative:
-            raise cells.error(index, "a relative figure needs nominal under [artefacts.NAME].")
+            why = Message(
+                "relative-needs-nominal", "a relative number needs nominal under [artefacts.NAME]."
+            )
+            raise cells.error(index, why)
         return abs(found or 1 / unit.factor)
 
     printed = quantities.units(cells, numbers, [unit] * part.count)
-    for owner, factor in zip(owners, quantities.factors(cells, printed, unit, size), strict=True):
+    factors = quantities.factors(
+        Stack([cells]), printed, [unit] * part.count, lambda rows: list(map(size, rows))
+    )
+    for owner, factor in zip(owners, factors.tolist(), strict=True):
         yield (*owner, factor)
+
+
+def _twice(part: Part, index: int) -> Message:
+    return Message("report-row-twice", "{lab} has two of these. Remove one.", lab=part.lab(index))
 
 
 def _grouped(names: Cells, index: int) -> str:
@@ -87,7 +104,7 @@ def add_cmcs(reader: Reader) -> None:
                 _uncertainties(reader, part, cells, claims)
             ):
                 if (point, entry) in seen:
-                    raise cells.error(index, f"{part.lab(index)} has two claims here. Remove one.")
+                    raise cells.error(index, _twice(part, index))
                 seen.add((point, entry))
                 reader.revision.add(
                     "reported_cmc",
@@ -100,8 +117,12 @@ def add_cmcs(reader: Reader) -> None:
 
 
 def _converted(cells: Cells, numbers: list[Printed], usual: Unit | None, to: Unit) -> list[float]:
-    if not (usual or cells.unit() or all(number.unit for number in numbers)):
-        raise cells.error(0, 'this column needs its unit, as in { column = 2, unit = "1/MPa" }.')
+    if not (usual or all(quantities.stated_units(cells, numbers, None))):
+        why = Message(
+            "column-needs-unit",
+            'this column needs its unit, as in {{ column = 2, unit = "1/MPa" }}.',
+        )
+        raise cells.error(0, why)
     values = []
     for index, unit in enumerate(quantities.units(cells, numbers, [usual or to] * len(numbers))):
         try:
@@ -116,7 +137,12 @@ def _limits(reader: Reader, table: DistortionTable, key: str) -> dict[int, float
     for lab, text in table.up_to.items():
         point = parse_point(text)
         if point.si is None or point.dimension != parse_unit("Pa").dimension:
-            raise InputError(f'{origin}: {text!r} is not a pressure such as "400 MPa".')
+            raise InputError(
+                "not-a-pressure",
+                '{key}: {text!r} is not a pressure such as "400 MPa".',
+                key=origin,
+                text=text,
+            )
         limits[reader.entry(lab, origin)] = point.si
     return limits
 
@@ -141,7 +167,7 @@ def add_distortion(reader: Reader) -> None:
             for index, (artefact, _) in enumerate(reader.places(part, cells.origin)):
                 entry = reader.entry_in(part, index)
                 if (artefact, entry, table.name) in seen:
-                    raise cells.error(index, f"{part.lab(index)} has two of these. Remove one.")
+                    raise cells.error(index, _twice(part, index))
                 seen.add((artefact, entry, table.name))
                 reader.revision.add(
                     "reported_distortion",
@@ -162,7 +188,7 @@ def add_dates(reader: Reader) -> None:
         entry = reader.entry(lab, f"{reader.context.origin}: measured")
         try:
             if entry in dated:
-                raise InputError("this run is dated twice. Remove one date.")
+                raise InputError("run-dated-twice", "this run is dated twice. Remove one date.")
             day = parse_date(text)
         except InputError as error:
             raise reader.context.error(f"measured.{lab}", error) from None

@@ -7,14 +7,16 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from kcdb.errors import InputError, suggest
-from kcdb.ingestion.recipe.cells import Cells
-from kcdb.ingestion.recipe.context import Context, Place
-from kcdb.ingestion.recipe.layout import Where
-from kcdb.ingestion.recipe.roster import split_heading
-from kcdb.ingestion.recipe.segments import Request, Segment
+from kcdb.errors import InputError
+from kcdb.ingestion.recipe.context import Context
 from kcdb.ingestion.report.sections import ReportTable
-from kcdb.vocabulary.names import without_footnote
+from kcdb.messages import Message
+from kcdb.tables.cells import Cells, placed
+from kcdb.tables.description import Where
+from kcdb.tables.labs import lab_name, name_in, no_result
+from kcdb.tables.points import read_points
+from kcdb.tables.reader.results import Place
+from kcdb.tables.segments import Request, Segment
 
 _KEYS = ("lab", "run", "point", "artefact")
 
@@ -33,11 +35,11 @@ class Part:
     def lab(self, index: int, name: str = "lab") -> str | None:
         if (text := self.text(name, index)) is None:
             return None
-        return without_footnote(split_heading(text)[0] if self.cells[name].where.row else text)
+        return name_in(self.cells[name], text)
 
 
 def _meant(cells: Cells, means: Mapping[str, str]) -> Cells:
-    texts = [means.get(without_footnote(text), text) for text in cells.texts]
+    texts = [means.get(lab_name(text), text) for text in cells.texts]
     return replace(cells, texts=texts)
 
 
@@ -63,7 +65,12 @@ class Reader:
             found = True
             yield Part(source_id, cells, len(cells[payload[0]].texts))
         if not found:
-            raise self.context.error(key, f"{table.file} gives no value. Check columns and rows.")
+            why = Message(
+                "table-without-values",
+                "{file} gives no value. Check columns and rows.",
+                file=table.file,
+            )
+            raise self.context.error(key, why)
 
     def find_entry(self, printed: str, run: str = "") -> int | None:
         """Return the entry that a name means. A bare name is the run that stands for its lab."""
@@ -84,11 +91,8 @@ class Reader:
             return found
         names = [self.context.roster.label(entry) for entry in self.context.entry_ids]
         name = f"{printed}#{run}" if run else printed
-        hint = suggest(name, names) or f" The labs are {', '.join(names)}."
-        raise InputError(
-            f"{place}: {name!r} has no result in this comparison.{hint} "
-            'For another spelling, add means = { "as printed" = "LAB" } to the table.'
-        )
+        advice = ' For another spelling, add means = { "as printed" = "LAB" } to the table.'
+        raise placed(no_result(name, names, advice), place)
 
     def entry_in(self, part: Part, index: int, name: str = "lab") -> int:
         run = part.text("run", index) if name == "lab" else None
@@ -102,13 +106,20 @@ class Reader:
         if printed in self.artefacts or (printed is None and len(self.artefacts) == 1):
             return printed or self.artefacts[0]
         fault = "name the artefact" if printed is None else f"no result is for {printed!r}"
-        raise InputError(f"{place}: {fault}. The artefacts are {', '.join(self.artefacts)}.")
+        raise InputError(
+            "report-artefact-unclear",
+            "{place}: {fault}. The artefacts are {artefacts}.",
+            place=place,
+            fault=fault,
+            artefacts=self.artefacts,
+        )
 
     def places(self, part: Part, origin: str) -> list[tuple[str, str | None]]:
         """Return each row's artefact, and its point's key if the table gives one."""
         keys: list[str | None] = [None] * part.count
         if "point" in part.cells:
-            keys = [key for _, key in self.context.places(part.cells, part.count)]
+            texts, points = read_points(part.cells["point"])
+            keys = [points[text].key for text in texts]
         named = part.cells.get("artefact")
         return [
             (self.artefact(part.text("artefact", i), named.place(i) if named else origin), key)
@@ -125,9 +136,15 @@ class Reader:
         known = self.points_of(artefact)
         if key is None and len(known) == 1:
             return self.context.point_ids[known[0]]
-        labels = ", ".join(self.context.points[one].label for one in known)
+        labels = [self.context.points[one].label for one in known]
         fault = "name the point" if key is None else "no result is at this row's point"
-        raise InputError(f"{place}: {fault}. The points are {labels}.")
+        raise InputError(
+            "report-point-unclear",
+            "{place}: {fault}. The points are {points}.",
+            place=place,
+            fault=fault,
+            points=labels,
+        )
 
     @cached_property
     def results(self) -> dict[tuple[int, int], float | None]:

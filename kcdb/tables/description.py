@@ -1,0 +1,162 @@
+"""Where in a table each thing stands. A recipe states this, and inference works it out."""
+
+import re
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+
+
+class Section(BaseModel):
+    """A part of a recipe. It takes no unknown key, no NaN and no value of a wrong type."""
+
+    model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+
+
+class Where(Section):
+    """A column, a row of headings, one cell (both), or a text that the recipe itself gives."""
+
+    column: Annotated[int, Field(ge=1)] | str | None = None
+    row: int | None = None
+    text: str | list[str] | None = None  # a list has one text for each table
+    from_column: int = Field(default=1, ge=1)
+    remove: str | None = None
+    unit: str | None = None
+    unit_column: Annotated[int, Field(ge=1)] | str | None = None
+    relative: bool | None = None
+    default: float | None = Field(default=None, gt=0)
+    subtract: str | None = None
+
+    @model_validator(mode="after")
+    def _one_place(self) -> Self:
+        if (self.text is None) == (self.column is None and self.row is None):
+            raise ValueError("give a column, a row or both, or else a text")
+        if self.row == 0:
+            raise ValueError("rows count from 1, or from -1 at the end")
+        if self.unit_column is not None and (self.column is None or self.row is not None):
+            raise ValueError("unit_column goes with a column of numbers, not with a row or a text")
+        if self.subtract is not None and not re.fullmatch(r"-?[0-9]+(\.[0-9]+)?", self.subtract):
+            raise ValueError('subtract is a plain number in quotes, such as "429228004229873"')
+        return self
+
+
+def _column(given: Any) -> Any:
+    return {"column": given} if isinstance(given, str | int) else given
+
+
+def _text(given: Any) -> Any:
+    return {"text": given} if isinstance(given, str) else given
+
+
+def _number(given: Any) -> Any:
+    if isinstance(given, str) and re.fullmatch(r"[0-9]+([.,][0-9]+)?", given.strip()):
+        return {"text": given.strip().replace(",", ".")}
+    stated = isinstance(given, int | float) and not isinstance(given, bool)
+    return {"text": repr(given)} if stated else _column(given)
+
+
+def _listed(given: Any) -> Any:
+    return given if isinstance(given, list) else [given]
+
+
+# What a bare value means: a column's header or number; the thing itself; a number or a header.
+Column = Annotated[Where, BeforeValidator(_column)]
+Stated = Annotated[Where, BeforeValidator(_text)]
+Number = Annotated[Where, BeforeValidator(_number)]
+
+
+class Table(Section):
+    """A table in a file, and how its rows and columns are laid out."""
+
+    file: str
+    table: Annotated[list[int], BeforeValidator(_listed)] | None = None
+    page: int | None = None
+    label: str | None = None
+    document: str | None = None
+    encoding: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: Literal["dmy", "mdy"] | None = None
+    rows: list[int] | None = Field(None, min_length=2, max_length=2)
+    blocks: bool = False
+    repeat: int | None = Field(None, ge=1)
+    repeat_from: int | None = Field(None, ge=1)
+    repeat_to: int | None = Field(None, ge=1)
+    fill_down: bool = False
+    transpose: bool = False
+
+
+class ResultTable(Table):
+    """A table of values, each from a lab at a point and with an uncertainty."""
+
+    lab: Column
+    run: Column | None = None
+    point: Annotated[list[Column], BeforeValidator(_listed)] = []
+    artefact: Stated | None = None
+    skip: list[str] = []
+    value: Column
+    units: dict[str, str] = {}
+    u: Column | None = None
+    expanded_u: Column | None = None
+    expanded_u_neg: Column | None = None
+    expanded_u_pos: Column | None = None
+    k: Number | None = None
+    use_k: float | None = Field(None, gt=0)
+    reference: Column | None = None
+    reference_u: Column | None = None
+    reference_expanded_u: Column | None = None
+    reference_k: Number | None = None
+    dof: Number | None = None
+    date: Column | None = None
+    include: Column | None = None
+    exclude: Column | None = None
+    repeats: bool = False
+    in_reference: bool = True
+    doe: bool = True
+
+    @property
+    def uncertainty(self) -> str:
+        """The key that gives the uncertainty, or the lower part of its interval."""
+        return "u" if self.u else "expanded_u" if self.expanded_u else "expanded_u_neg"
+
+    @property
+    def places(self) -> dict[str, Where]:
+        """Where each thing stands, by its key. Further columns of points are "point[2]" and on."""
+        points = {"point" + f"[{n}]" * (n > 1): one for n, one in enumerate(self.point, 1)}
+        return {key: one for key, one in self.__dict__.items() if isinstance(one, Where)} | points
+
+    @model_validator(mode="after")
+    def _one_uncertainty(self) -> Self:
+        if bool(self.expanded_u_neg) != bool(self.expanded_u_pos):
+            raise ValueError("expanded_u_neg and expanded_u_pos go together")
+        if sum(map(bool, (self.u, self.expanded_u, self.expanded_u_neg))) != 1:
+            raise ValueError("give either u (standard uncertainty) or expanded_u with k")
+        if not (self.u or self.k or self.use_k):
+            raise ValueError(
+                f"{self.uncertainty} needs its coverage factor: add k = 2, or k's column"
+            )
+        if self.u and (self.k or self.use_k):
+            raise ValueError("u is a standard uncertainty and takes no k; use expanded_u")
+        return self
+
+    @model_validator(mode="after")
+    def _keys_fit_together(self) -> Self:
+        if bool(self.reference) != bool(self.reference_u) + bool(self.reference_expanded_u):
+            raise ValueError("reference goes with either reference_u or reference_expanded_u")
+        if self.reference_expanded_u and not (self.reference_k or (self.k and self.k.text)):
+            raise ValueError("reference_expanded_u needs its coverage factor: add reference_k = 2")
+        if self.reference_k and not self.reference_expanded_u:
+            raise ValueError("reference_k goes with reference_expanded_u")
+        if self.include and self.exclude:
+            raise ValueError("give either include or exclude")
+        for key, where in self.places.items():
+            if where.subtract is not None and key != "value":
+                raise ValueError(f"subtract goes with value, not with {key}")
+            if where.default is not None and key not in ("k", "reference_k"):
+                raise ValueError(f"default goes with k, not with {key}")
+        return self
+
+
+class Schedule(Table):
+    """A table of the dates on which the labs measured."""
+
+    lab: Column
+    date: Column

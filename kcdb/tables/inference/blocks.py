@@ -1,0 +1,77 @@
+"""An inferred description: the keys of a recipe's block, each with its reason."""
+
+from dataclasses import dataclass, field
+
+from kcdb.formats.columns import Column, Layout
+from kcdb.formats.grid import Grid
+from kcdb.messages import Message
+from kcdb.tables.description import ResultTable
+from kcdb.vocabulary.units.parsing import Unit
+
+
+@dataclass(frozen=True)
+class Setting:
+    """The value of one key."""
+
+    value: object
+    comment: str = ""
+    doubt: bool = False  # a guess, which a draft marks
+    placeholder: bool = False  # not even a guess: a draft shows it, and an evaluation does without
+
+
+@dataclass
+class Block:
+    """One set of results or DoEs in a table.
+
+    A draft shows its ``settings`` and ``doubts``. An evaluation, which nobody confirms, refuses the
+    table if there are ``questions``, and else says the ``warnings`` and ``notes``.
+    """
+
+    grid: Grid
+    value: Column
+    settings: dict[str, Setting] = field(default_factory=dict)
+    title: str = ""  # the header of the values, without its unit
+    several: bool = False  # whether the table has other such columns
+    labs: list[str] = field(default_factory=list)
+    points: list[str] = field(default_factory=list)
+    artefact: str = ""
+    unit: Unit | None = None
+    count: int = 0
+    doubts: list[str] = field(default_factory=list)
+    questions: list[Message] = field(default_factory=list)
+    warnings: list[Message] = field(default_factory=list)
+    notes: list[Message] = field(default_factory=list)
+    date_column: int | None = None  # also where its cells are not clear dates
+    left_out: str = ""  # why a draft writes it as a comment
+
+    @property
+    def kind(self) -> str:
+        return "degrees" if self.value.role == "difference" else "results"
+
+    def description(self, **more: object) -> ResultTable:
+        """Return what a recipe with these settings states, and ``more``. None leaves a key out."""
+        keys = {key: setting.value for key, setting in self.settings.items()} | more
+        given = {key: value for key, value in keys.items() if value is not None}
+        return ResultTable.model_validate({"file": self.grid.file, **given})
+
+    def amend(self, key: str, why: str = "", **more: object) -> None:
+        """Add to a column's setting. A reason ``why`` makes it a guess."""
+        setting = self.settings[key]
+        where = setting.value if isinstance(setting.value, dict) else {"column": setting.value}
+        self.settings[key] = Setting(
+            where | more, why or setting.comment, setting.doubt or bool(why)
+        )
+
+
+def is_folded(layout: Layout) -> bool:
+    """Whether the layout stacks the halves of a sheet, which stand side by side in the file."""
+    return bool(layout.grid.shifts) and not layout.grid.part.startswith("table")
+
+
+def position(column: Column, layout: Layout) -> int:
+    """Return a column's number in the file."""
+    return column.index + 1 + (layout.grid.shifts[0] if is_folded(layout) else 0)
+
+
+def quoted_header(column: Column) -> str:
+    return f'"{column.heading.text}"' if column.heading.text else "no header"

@@ -1,0 +1,224 @@
+"""Give each role of a results table its column, or say which option would."""
+
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import pairwise
+
+from kcdb.errors import InputError
+from kcdb.formats.columns import Column, Layout
+from kcdb.tables.inference.naming import find_named, lacks, only_one, option_of
+from kcdb.tables.inference.references import reference_columns
+from kcdb.tables.reader.switches import counts
+from kcdb.vocabulary.dates import looks_like_date
+from kcdb.vocabulary.header_words import read_heading
+from kcdb.vocabulary.headers import split_header
+
+
+@dataclass
+class Choice:
+    """The columns to read. ``single`` is keyed by role, and has no uncertainty for 7062(4)."""
+
+    layout: Layout
+    single: dict[str, Column]
+    points: list[Column] = field(default_factory=list)
+    guessed: set[str] = field(default_factory=set)  # the roles that no plain header decided
+
+
+def _best(columns: Sequence[Column], role: str) -> list[Column]:
+    having = [column for column in columns if column.role == role]
+    top = max((column.heading.rank for column in having), default=0)
+    return [column for column in having if column.heading.rank == top]
+
+
+def _is_switch(column: Column) -> bool:
+    return all(
+        cell in ("", "-") or counts(cell, excludes=False) is not None for cell in column.cells
+    )
+
+
+def _is_text(column: Column) -> bool:
+    cells = [cell for cell in column.cells[:20] if cell]
+    return bool(cells) and not column.numeric and not all(map(looks_like_date, cells))
+
+
+def _crosses(labs: Column, column: Column) -> bool:
+    """Whether labs share this column's few values, each having one result at each."""
+    pairs = Counter(zip(labs.cells, column.cells, strict=True))
+    shared = Counter(cell for _, cell in pairs)
+    return (
+        all(column.cells)
+        and len(shared) > 1
+        and len(pairs) >= 0.8 * len(labs.cells)
+        and 2 * sum(count > 1 for count in shared.values()) > len(shared)
+    )
+
+
+def _values(layout: Layout, free: list[Column], given: Column | None) -> list[Column]:
+    """Return the columns that could hold the values."""
+    if named := [c for c in _best(free, "value") if c.numeric or c.heading.rank == 2]:
+        return named
+    unnamed = [column for column in free if column.numeric and not column.role]
+    uncertainties = [given] if given else _best(free, "uncertainty")
+    units = [u.heading.unit for u in uncertainties if u.heading.unit]
+    dimensions = {unit.dimension for unit in units if not unit.relative}
+    alike = [c for c in unnamed if c.heading.unit and c.heading.unit.dimension in dimensions]
+    with_own = [column for column in unnamed if column.has_uncertainty]
+    # The letters S, w, k and n name other things too, but not if the uncertainty follows them.
+    letters = [
+        column
+        for column in free
+        if column.numeric
+        and len(split_header(column.heading.text)[0]) == 1
+        and column.role in ("other", "spread", "k", "dof")
+        and any(u.index == column.index + 1 for u in uncertainties)
+    ]
+    differences = [column for column in _best(free, "difference") if column.numeric]
+    return with_own or alike or unnamed or differences or letters
+
+
+def _with_joined_symbols(columns: list[Column]) -> list[Column]:
+    """Read "uw" and "U_T" as u(w) and U(T), if they follow those columns and nothing else fits."""
+    if any(column.role == "uncertainty" for column in columns):
+        return columns
+    found = columns[:1]
+    for before, column in pairwise(columns):
+        symbol = split_header(before.heading.text)[0]
+        joined = symbol and re.match(
+            rf"([uU])[_ .]?\{{?{re.escape(symbol)}\}}?(?![^\W_])", column.heading.text
+        )
+        if joined and column.numeric:
+            heading = read_heading(joined[1] + column.heading.text[joined.end() :])
+            column = replace(column, heading=replace(heading, text=column.heading.text))
+        found.append(column)
+    return found
+
+
+def _uncertainty(layout: Layout, free: list[Column], value: Column) -> Column | None:
+    """Return the uncertainty that belongs to the values: the best before the next values."""
+    found = [c for c in free if c.role == "uncertainty" and c.heading.side != "pos"]
+    if value.role != "difference" and all(column.index != value.index + 1 for column in found):
+        found = _best(found, "uncertainty")
+    after = [column for column in found if column.index > value.index]
+    if after and len(found) > 1:
+        others = [c for c in free if c.numeric and c.role in ("", "value", "difference")]
+        end = min(
+            (c.index for c in others if c.index > after[0].index), default=len(layout.columns)
+        )
+        found = [column for column in after if column.index < end]
+    filled = [column for column in found if column.numeric] or found
+    if not filled or (value.has_uncertainty and not filled[0].numeric):
+        return None
+
+    def merit(column: Column) -> tuple[bool, bool, bool]:
+        heading = column.heading
+        absolute = not heading.relative and not (heading.unit and heading.unit.relative)
+        return heading.kind == "standard", absolute, bool(heading.kind or heading.k)
+
+    best = [column for column in filled if merit(column) == max(map(merit, filled))]
+    return only_one(
+        layout, best, "uncertainties", "expanded_u" if best[0].heading.kind == "expanded" else "u"
+    )
+
+
+def choose(layout: Layout, wanted: Mapping[str, str | int], *, alone: bool) -> Choice:
+    """Assign the columns. A table that is ``alone`` in its file may go without headers."""
+    single = {role: find_named(layout, role, name) for role, name in wanted.items()}
+    taken = Counter(column.index for column in single.values())
+    if twice := [role for role, column in single.items() if taken[column.index] > 1]:
+        raise InputError(
+            "one-column-twice",
+            "{options} name the same column. Change one.",
+            options=" and ".join(map(option_of, twice)),
+        )
+    choice = Choice(layout, single, [single.pop("point")] if "point" in single else [])
+    for role, kind in (("u", "standard"), ("expanded_u", "expanded")):
+        if column := single.pop(role, None):
+            heading = replace(column.heading, kind=kind, by_case=False, role="uncertainty")
+            if role == "u":
+                heading = replace(heading, k=None)
+            single.setdefault("uncertainty", replace(column, heading=heading))
+    free = [column for column in _with_joined_symbols(layout.columns) if column.index not in taken]
+    for role, column in reference_columns(layout, free, single).items():
+        single[role] = column
+        free = [other for other in free if other.index != column.index]
+        if role not in wanted:
+            choice.guessed.add(role)
+
+    def take(role: str, column: Column) -> None:
+        single[role] = column
+        free.remove(column)
+        if column.role != role or column.heading.rank < 2:
+            choice.guessed.add(role)
+
+    if "lab" not in single:
+        unnamed = [column for column in free if not column.role and _is_text(column)]
+        if not (found := _best(free, "lab") or unnamed[:1]):
+            raise lacks(layout, "labs", '"lab"', ["lab"])
+        if len(found) > 1:
+            found = [column for column in found if not column.numeric] or found
+        take("lab", only_one(layout, found, "labs", "lab"))
+    if not choice.points:
+        _choose_points(choice, free)
+    if "value" not in single:
+        found = _values(layout, free, single.get("uncertainty"))
+        if not found:
+            raise lacks(layout, "values", '"value"', ["value"])
+        has_u = "uncertainty" in single or _best(free, "uncertainty") or _best(free, "spread")
+        if not has_u and alone and not layout.header and len(found) == 2:
+            take("uncertainty", found.pop())
+        elif not has_u and not any(column.has_uncertainty for column in found):
+            raise _no_uncertainty(layout)
+        take("value", only_one(layout, found, "values", "value"))
+    value = single["value"]
+    if "uncertainty" not in single:
+        if column := _uncertainty(layout, free, value):
+            take("uncertainty", column)
+        elif not value.has_uncertainty:
+            if not (found := _best(free, "spread")):
+                raise _no_uncertainty(layout)
+            take("uncertainty", only_one(layout, found, "uncertainties", "u"))
+    if (size := single.get("uncertainty")) and size.heading.side == "neg":
+        upper = [c for c in free if c.heading.side == "pos" and c.index > size.index - 2]
+        if upper:
+            single["upper"] = upper[0]
+    for role in ("k", "dof", "unit", "u_unit", "point_unit", "include", "exclude", "date"):
+        found = [c for c in _best(free, role) if c.heading.rank == 2 or _is_switch(c)]
+        if role in ("k", "dof", "unit") and len(found) > 1:
+            lead = value if role == "unit" else single.get("uncertainty", value)
+            after = [column for column in found if column.index > lead.index]
+            if (
+                role == "unit"
+                and len(after) > 1
+                and after[1].index - 1 == single.get("uncertainty", value).index
+            ):
+                single["u_unit"] = after[1]
+            found = after[:1] or found
+        if found and role not in single and not (role == "exclude" and "include" in single):
+            take(
+                role,
+                only_one(layout, found[:1] if role == "date" else found, f"{role} cells", role),
+            )
+    return choice
+
+
+def _choose_points(choice: Choice, free: list[Column]) -> None:
+    labs = choice.single["lab"]
+    choice.points = [column for column in _best(free, "point") if any(column.cells)]
+    apart = [*choice.points, *filter(None, [choice.single.get("artefact")])]
+    keys = list(zip(labs.cells, *(column.cells for column in apart), strict=True))
+    if len(set(keys)) <= 0.6 * len(keys):
+        so_far = replace(labs, cells=tuple("\t".join(key) for key in keys))
+        # What stands just before an uncertainty is its value, even if labs agree on it.
+        values = {column.index - 1 for column in free if column.role == "uncertainty"}
+        found = [c for c in free if not c.role and c.index not in values and _crosses(so_far, c)]
+        if found:
+            choice.points.append(only_one(choice.layout, found, "points", "point"))
+            choice.guessed.add("point")
+    for column in choice.points:
+        free.remove(column)
+
+
+def _no_uncertainty(layout: Layout) -> InputError:
+    return lacks(layout, "uncertainties", '"u" (standard) or "U" (expanded)', ["u", "expanded_u"])

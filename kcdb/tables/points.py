@@ -1,0 +1,119 @@
+"""The point that each row of a table names."""
+
+import re
+from collections.abc import Hashable, Sequence
+from unicodedata import normalize
+
+from kcdb.errors import InputError
+from kcdb.messages import Message
+from kcdb.tables.cells import Cells, Stack, firsts, missing
+from kcdb.tables.quantities import stated_units
+from kcdb.vocabulary.numbers import is_missing, looks_numeric
+from kcdb.vocabulary.points import Point, parse_point, quantity_point
+from kcdb.vocabulary.units.parsing import parse_unit
+
+_BARE_NUMBER = re.compile(r"[-+]?[0-9]{1,15}(?:[.,][0-9]{1,15})?")
+
+
+def read_points(cells: Cells) -> tuple[Sequence[str], dict[str, Point]]:
+    """Return a text for each row, and the point that each distinct one stands for."""
+    texts = cells.texts
+    if cells.units:
+        texts = list(map(" ".join, zip(texts, cells.units.texts, strict=True)))
+    first = firsts(texts)
+    points = _distinct_points(cells.only(first))
+    return texts, {texts[index]: point for index, point in zip(first, points, strict=True)}
+
+
+def points_in(stack: Stack) -> tuple[Sequence[str], dict[str, Point]]:
+    """Do as ``read_points`` does, for all the segments of a table."""
+    if len(stack.parts) == 1:
+        return read_points(stack.parts[0])
+    # Each segment has a header of its own, under which the same text may be another point.
+    texts: list[str] = []
+    points: dict[str, Point] = {}
+    for own, meaning in map(read_points, stack.parts):
+        texts += [meaning[text].label for text in own]
+        points |= {point.label: point for point in meaning.values()}
+    return texts, points
+
+
+def _label(text: str) -> Point:
+    return Point(" ".join(text.split()), " ".join(text.casefold().split()))
+
+
+def _distinct_points(cells: Cells) -> list[Point]:
+    for index, text in enumerate(cells.texts):
+        if is_missing(text):
+            raise cells.error(index, missing("point"))
+    if cells.where.unit == "label":
+        return [Point(text, text.casefold()) for text in cells.texts]
+    unit = cells.unit()
+    named = [text[0].isalpha() for text in cells.texts]
+    mostly_numbers = not all(named) and 2 * sum(map(looks_numeric, cells.texts)) > len(named)
+    if not (unit or cells.units) and (cells.column is None or not mostly_numbers):
+        return [
+            _label(text) if is_name else parse_point(text)
+            for text, is_name in zip(cells.texts, named, strict=True)
+        ]
+    quantities = iter(_quantities(cells.only([at for at, name in enumerate(named) if not name])))
+    return [
+        _label(text) if is_name else next(quantities)
+        for text, is_name in zip(cells.texts, named, strict=True)
+    ]
+
+
+def _quantities(cells: Cells) -> list[Point]:
+    numbers = [number for number in cells.numbers() if number]
+    points = []
+    for index, unit in enumerate(stated_units(cells, numbers, None)):
+        if unit is None:
+            why = Message(
+                "point-without-unit",
+                "the point {point!r} has no unit. Give it in the recipe, as in"
+                ' point = {{ column = 1, unit = "MPa" }}; unit = "label" takes the cells as names.',
+                point=numbers[index].text,
+            )
+            raise cells.error(index, why)
+        try:
+            points.append(quantity_point(numbers[index], parse_unit(unit.text)))
+        except InputError as error:
+            raise cells.error(index, error) from None
+    return points
+
+
+def merge_spellings(
+    texts: Sequence[str], points: dict[str, Point], labs: Sequence[Hashable]
+) -> dict[str, Point]:
+    """Take names such as "P 1" and "p1", or 4 and 4.0, for one point, unless a lab has both."""
+    first: dict[object, Point] = {}
+    merged = {
+        text: point if point.si is not None else first.setdefault(_spelt(point.label), point)
+        for text, point in points.items()
+    }
+    if len(first) == sum(point.si is None for point in points.values()):
+        return points
+    printed = set(zip(labs, texts, strict=True))
+    if len({(lab, merged[text].key) for lab, text in printed}) == len(printed):
+        return merged
+    # A name keeps its usual key unless another name has that already.
+    keys: dict[str, str] = {}
+    return {
+        text: point
+        if point.si is not None or keys.setdefault(point.key, text) == text
+        else point._replace(key=f"{point.label} as printed")
+        for text, point in points.items()
+    }
+
+
+def _spelt(name: str) -> object:
+    if _BARE_NUMBER.fullmatch(name):
+        return float(name.replace(",", "."))
+    return "".join(normalize("NFC", name).split()).casefold()
+
+
+def joined(points: Sequence[Point]) -> Point:
+    """Return the one point that several columns name together."""
+    if len(points) == 1:
+        return points[0]
+    return _label(", ".join(point.label for point in points))

@@ -1,0 +1,243 @@
+"""Columns of printed numbers with their units, and the factors that take them to another unit."""
+
+import re
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+from numpy.typing import NDArray
+
+from kcdb import notes
+from kcdb.errors import InputError
+from kcdb.messages import Message
+from kcdb.tables.cells import Cells, Stack, missing
+from kcdb.tables.header_units import known_unit
+from kcdb.vocabulary.header_words import read_heading
+from kcdb.vocabulary.numbers import Printed, is_missing
+from kcdb.vocabulary.typography import quoted
+from kcdb.vocabulary.units.conversion import check_fraction_of, conversion, is_relative
+from kcdb.vocabulary.units.parsing import Unit, parse_unit
+
+Floats = NDArray[np.float64]
+NO_UNIT = parse_unit("")
+
+_RELATIVE = re.compile(r"(?i)(?<![a-z])rel(?:ativ\w*)?(?![a-z])")
+# Something unreadable in the part of a header that holds the unit.
+_SPOILT = re.compile(r"(?:\S.*(?:\ufffd|\(cid:[0-9]+\))[^/(\[]*|\ufffd\w[^/(\[]*)$")
+
+
+@dataclass
+class Amounts:
+    """The numbers of one key, as printed."""
+
+    cells: Stack
+    values: Floats
+    steps: Floats  # what the last printed digit of each is worth
+    units: list[Unit | None]  # None where neither a cell, the header nor the description has one
+
+
+def alike(*columns: Sequence[Hashable]) -> Iterator[tuple[Any, Sequence[int]]]:
+    """Yield each distinct row of some columns, with the positions where it stands."""
+    if all(
+        column[0] is column[-1] and column.count(column[0]) == len(column) for column in columns
+    ):
+        yield tuple(column[0] for column in columns), range(len(columns[0]))
+        return
+    groups = defaultdict(list)
+    for index, row in enumerate(zip(*columns, strict=True)):
+        groups[row].append(index)
+    yield from groups.items()
+
+
+def at(rows: Sequence[int]) -> slice | Sequence[int]:
+    """Return positions in the form that indexes an array fastest."""
+    return slice(rows.start, rows.stop) if isinstance(rows, range) else rows
+
+
+def present(cells: Cells, what: str, *, spread: bool = False) -> list[Printed]:
+    """Return a number for every row. With ``spread``, the part after ± or in brackets."""
+    numbers = cells.numbers()
+    if spread:
+        numbers = [number and number.uncertainty for number in numbers]
+    found = [number for number in numbers if number]
+    if len(found) < len(numbers):
+        why = Message(
+            "number-missing",
+            "the {what} is missing. Fill it in, or remove the row. In a recipe, skip"
+            " leaves a lab out.",
+            what=what,
+        )
+        raise cells.error(numbers.index(None), why)
+    return found
+
+
+def not_positive(what: str, text: str) -> Message:
+    return Message(
+        "not-above-zero",
+        "the {what} is {cell}, but must be above zero. Correct it.",
+        what=what,
+        cell=quoted(text),
+    )
+
+
+def positive(cells: Cells, what: str) -> list[Printed]:
+    numbers = present(cells, what)
+    for index, number in enumerate(numbers):
+        if number.value <= 0:
+            raise cells.error(index, not_positive(what, cells.texts[index]))
+    return numbers
+
+
+def read_amounts(
+    stack: Stack, what: str, likes: Sequence[Unit | None], *, spread: bool = False
+) -> Amounts:
+    """Read a key's numbers. ``likes`` has, for each segment, a unit of the same quantity."""
+    values: list[float] = []
+    steps: list[float] = []
+    found: list[Unit | None] = []
+    for cells, like in zip(stack.parts, likes, strict=True):
+        numbers: Sequence[Printed] = ()
+        if spread or not (plain := cells.plain_numbers()):
+            numbers = present(cells, what, spread=spread)
+            plain = [number.value for number in numbers], [number.step for number in numbers]
+        values += plain[0]
+        steps += plain[1]
+        found += stated_units(cells, numbers, like)
+    return Amounts(stack, np.array(values), np.array(steps), found)
+
+
+@lru_cache(maxsize=4096)
+def _in_cell(text: str) -> Unit | None:
+    """Return the unit that a cell names. One that is not known converts only to itself."""
+    if is_missing(text):
+        return None
+    return known_unit(text) or Unit(normalize("NFC", text), 1.0, 0.0, f"[{normalize('NFC', text)}]")
+
+
+def stated_units(cells: Cells, numbers: Sequence[Printed], like: Unit | None) -> list[Unit | None]:
+    """Return each number's unit: its cell's, its row's, the description's, or the header's."""
+    column = cells.unit(like)
+    if column and cells.where.unit:
+        printed = cells.printed_unit(like)
+        if printed and printed.dimension == column.dimension and printed.factor != column.factor:
+            notes.warn(
+                "unit-against-header",
+                "{key} says {stated}, but the header says {printed}. Check it.",
+                key=cells.origin,
+                stated=column.text,
+                printed=printed.text,
+            )
+    beside: list[Unit | None] = [None] * len(cells.texts)
+    if cells.units:
+        beside = list(map(_in_cell, cells.units.texts))
+    for index, number in enumerate(numbers):
+        if number.unit and (own := _in_cell(number.unit)):
+            if cells.units and beside[index] not in (None, own):
+                why = Message(
+                    "two-units-in-row",
+                    "this says {row}, but its number is in {own}. Correct one.",
+                    row=cells.units.texts[index],
+                    own=number.unit,
+                )
+                raise cells.units.error(index, why)
+            beside[index] = own
+    if not cells.where.unit and None in beside:
+        _refuse_spoilt_header(cells)
+    return [unit or column for unit in beside] if any(beside) else [column] * len(beside)
+
+
+def _refuse_spoilt_header(cells: Cells) -> None:
+    for header in cells.headers[:2]:
+        if _SPOILT.match(header):
+            raise InputError(
+                "unreadable-unit",
+                "{table}, column {column}: the header {header} holds something that cannot be read,"
+                ' which may be part of its unit. Type it again, or give unit = "..." in a recipe.',
+                table=cells.grid.name,
+                column=cells.column_number,
+                header=quoted(header),
+            )
+
+
+def units(cells: Cells, numbers: Sequence[Printed], usual: Sequence[Unit]) -> list[Unit]:
+    """Return each number's stated unit, or else the usual one."""
+    stated = stated_units(cells, numbers, usual[0])
+    if cells.units and None in stated:
+        raise cells.units.error(stated.index(None), missing("unit"))
+    return [unit or other for unit, other in zip(stated, usual, strict=True)]
+
+
+def says_relative(cells: Cells) -> bool:
+    """Whether the header calls an uncertainty relative."""
+    whole = " ".join(reversed(cells.headers[:2]))
+    return any(read_heading(text).relative for text in (*cells.headers[:2], whole))
+
+
+def factors(
+    stack: Stack,
+    printed: Sequence[Unit],
+    targets: Sequence[Unit],
+    base: Callable[[Sequence[int]], Any],
+    of: Sequence[Unit] | None = None,
+) -> Floats:
+    """Return what to multiply each difference or uncertainty by, to have it in its target unit.
+
+    A relative one is a fraction of ``base(rows)``. ``of`` has the units of the values that the
+    numbers stand beside, if they do.
+    """
+    found = np.empty(len(printed))
+    groups = alike(stack.owners(), printed, targets, of or targets)
+    for (cells, unit, target, beside), rows in groups:
+        try:
+            relative = _is_relative(cells, unit, beside, of is not None)
+            factor = unit.factor if relative else converting(unit, target)
+        except InputError as error:
+            raise stack.error(rows[0], error) from None
+        found[at(rows)] = factor * np.asarray(base(rows)) if relative else factor
+    return found
+
+
+def _is_relative(cells: Cells, unit: Unit, of: Unit, has_values: bool) -> bool:
+    found = cells.where.relative
+    if found and (unit.dimension or not unit.text):
+        raise InputError(
+            "relative-needs-unit", 'a relative column needs a unit such as "ppm" or "1".'
+        )
+    if found is None:
+        found = is_relative(unit, of)
+        pure = not (unit.dimension or of.dimension)
+        if pure and has_values:
+            found = says_relative(cells) or found
+        elif pure and (says_relative(cells) or any(map(_RELATIVE.search, cells.headers))):
+            # A DoE in ppm may be a fraction of the artefact's size, or be in the comparison's unit.
+            found = found if of.relative else None
+    if found is not False:
+        check_fraction_of(of)
+    if found is None:
+        raise InputError(
+            "fraction-or-difference",
+            "a number in {unit} may be a fraction of its value or a difference. Give it the unit of"
+            " the values. In a recipe, say which: {{ column = {column}, relative = true }}.",
+            unit=unit.text,
+            column=cells.column_number,
+        )
+    return found
+
+
+def converting(unit: Unit, target: Unit) -> float:
+    """Return the factor between two units, or say how to correct one of them."""
+    try:
+        return conversion(unit, target)
+    except InputError:
+        raise InputError(
+            "column-in-other-quantity",
+            "this is in {unit}, which cannot be converted to results in {target}. State both in"
+            " units of one quantity. In a recipe, correct a misprint with"
+            ' {{ column = N, unit = "..." }}.',
+            unit=unit.text or "no stated unit",
+            target=target.text or "no stated unit",
+        ) from None

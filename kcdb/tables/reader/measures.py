@@ -1,0 +1,242 @@
+"""The measured columns of a results table: values and standard uncertainties, in one unit."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from fnmatch import fnmatchcase
+from itertools import accumulate
+from typing import Any
+
+import numpy as np
+
+from kcdb import notes
+from kcdb.errors import InputError
+from kcdb.messages import Message
+from kcdb.tables.cells import Stack, missing, placed
+from kcdb.tables.description import ResultTable
+from kcdb.tables.quantities import (
+    Amounts,
+    Floats,
+    at,
+    factors,
+    not_positive,
+    read_amounts,
+    says_relative,
+)
+from kcdb.tables.reader.switches import read_factors
+from kcdb.tables.reader.values import convert_levels, minus, settle_units, too_fine
+from kcdb.vocabulary.numbers import is_missing
+from kcdb.vocabulary.typography import quoted
+from kcdb.vocabulary.units.parsing import Unit, parse_unit
+
+Base = Callable[[Sequence[int]], Any]  # what the relative numbers in some rows are fractions of
+
+
+@dataclass
+class Measures:
+    """Each row's numbers, in the unit that ``units`` gives it."""
+
+    value: Floats
+    u: Floats  # standard
+    k: Floats
+    value_step: Floats
+    u_step: Floats
+    units: list[Unit]
+    printed: tuple[Amounts, Amounts]  # the values and their uncertainties
+    taken_in: tuple[list[Unit], list[Unit]]  # the units that these were taken to be in
+    interval: tuple[Floats, Floats] | None = None  # expanded, down and up; NaN where just one
+    reference: tuple[Floats, Floats] | None = None  # of each lab's own artefact, with its u
+
+
+def read_measures(
+    cells: Mapping[str, Stack],
+    table: ResultTable,
+    places: Sequence[int],
+    labels: Sequence[str],
+    target: Unit | None,
+    size: Base | None,
+) -> Measures:
+    """Read the numbers. ``labels`` names each place's point; ``size`` is given for DoEs alone."""
+    values = read_amounts(cells["value"], "value", [target] * len(cells["value"].parts))
+    if table.units:
+        _take_units_of_points(values, table, [labels[place] for place in places])
+    units, targets = settle_units(values, places, target)
+    if size:
+        to_unit = factors(values.cells, units, targets, size)
+        value = values.values * to_unit
+    else:
+        value, to_unit = convert_levels(values, units, targets, places)
+    beside = _Beside(values, units, targets, size or _sizes_of(value), is_doe=size is not None)
+    sizes, u_units, u_to_unit = beside.spread(cells[table.uncertainty], "uncertainty")
+    k = np.full(len(value), table.use_k or 1.0)
+    if "k" in cells and not table.use_k:
+        k = read_factors(cells["k"])
+    if table.expanded_u_neg:
+        sizes.values = np.abs(sizes.values)
+    _refuse_negative(sizes)
+    to_u = u_to_unit / k
+    found = Measures(
+        value,
+        sizes.values * to_u,
+        k,
+        values.steps * to_unit,
+        sizes.steps * to_u,
+        targets,
+        (values, sizes),
+        (units, u_units),
+    )
+    if table.expanded_u_pos:
+        _add_interval(found, beside, cells["expanded_u_pos"], sizes.values * u_to_unit)
+    if table.reference:
+        found.reference = _own_references(cells, table, beside, places)
+    if table.value.subtract:
+        found.value = minus(values, table.value.subtract) * to_unit
+    _check_range(found, u_to_unit)
+    return found
+
+
+def _sizes_of(values: Floats) -> Base:
+    return lambda rows: np.abs(values[at(rows)])
+
+
+def _take_units_of_points(values: Amounts, table: ResultTable, labels: Sequence[str]) -> None:
+    origin = values.cells.parts[0].origin.removesuffix("value") + "units"
+    try:
+        stated = {name.casefold(): parse_unit(text) for name, text in table.units.items()}
+    except InputError as error:
+        raise placed(error, origin) from None
+    fitting = {
+        label: [name for name in stated if fnmatchcase(label.casefold(), name.replace("[", "[[]"))]
+        for label in set(labels)
+    }
+    for name in stated.keys() - {name for names in fitting.values() for name in names}:
+        why = Message(
+            "units-for-no-point", "no point is called {name}. Check the name.", name=quoted(name)
+        )
+        notes.warn(why.at(origin))
+    own = values.cells.joined(lambda part: [part.unit()] * len(part.texts))
+    for row, label in enumerate(labels):
+        if fitting[label] and values.units[row] in (None, own[row]):
+            values.units[row] = stated[fitting[label][0]]
+
+
+@dataclass(frozen=True)
+class _Beside:
+    """Reads the columns that take their unit, or their size, from a column of values."""
+
+    values: Amounts
+    units: list[Unit]
+    targets: list[Unit]
+    base: Base
+    is_doe: bool = False
+
+    def read(self, stack: Stack, what: str) -> tuple[Amounts, list[Unit]]:
+        parts = self.values.cells.parts
+        starts = list(accumulate((len(part.texts) for part in parts), initial=0))[:-1]
+        first = stack.parts[0]
+        in_one_cell = first.column is not None and first.column == parts[0].column
+        in_one_cell &= first.rows[0] == parts[0].rows[0]
+        found = read_amounts(
+            stack, what, [self.units[start] for start in starts], spread=in_one_cell
+        )
+        stated = found.units
+        if in_one_cell and not first.where.unit:
+            return found, self.units
+        if all(stated):
+            return found, list(filter(None, stated))
+        if first.units and any(unit and unit not in self.units for unit in set(stated)):
+            beside = Stack([part.units or part for part in stack.parts])
+            raise beside.error(stated.index(None), missing("unit"))
+        in_ppm = self.is_doe and self.units[0].relative
+        if first.where.relative is None and says_relative(first) and not in_ppm:
+            raise InputError(
+                "relative-without-unit",
+                "{table}: column {column} ({header}) is relative, and states no"
+                " unit. In the recipe,"
+                ' write {key} = {{ column = {column}, unit = "1" }}, or "%" or "ppm".',
+                table=first.grid.name,
+                column=first.column_number,
+                header=quoted(first.headers[0]),
+                key=first.origin.rpartition(".")[2],
+            )
+        return found, [own or unit for own, unit in zip(stated, self.units, strict=True)]
+
+    def spread(self, stack: Stack, what: str) -> tuple[Amounts, list[Unit], Floats]:
+        """Return uncertainties, their units, and the factors that take them to the targets."""
+        found, units = self.read(stack, what)
+        of = None if self.is_doe else self.units
+        return found, units, factors(stack, units, self.targets, self.base, of)
+
+
+def _refuse_negative(sizes: Amounts) -> None:
+    if sizes.values.min() < 0:
+        row = int(np.argmax(sizes.values < 0))
+        raise sizes.cells.error(row, not_positive("uncertainty", sizes.cells.texts[row]))
+
+
+def _add_interval(found: Measures, beside: _Beside, stack: Stack, down: Floats) -> None:
+    """Take the mean of both parts for U. An empty upper part means a symmetric interval."""
+    given = np.array([not is_missing(text) for text in stack.texts])
+    parts = [
+        replace(part, texts=["0" if is_missing(text) else text for text in part.texts])
+        for part in stack.parts
+    ]
+    lower = found.printed[1].cells.parts[0]
+    if not (parts[0].unit() or parts[0].units):
+        parts = [replace(part, where=lower.where, headers=lower.headers) for part in parts]
+    sizes, _, to_unit = beside.spread(Stack(parts), "uncertainty")
+    _refuse_negative(sizes)
+    up = sizes.values * to_unit
+    found.u = np.where(given, (down + up) / 2 / found.k, found.u)
+    found.interval = np.where(given, down, np.nan), np.where(given, up, np.nan)
+
+
+def _own_references(
+    cells: Mapping[str, Stack], table: ResultTable, beside: _Beside, places: Sequence[int]
+) -> tuple[Floats, Floats]:
+    printed, units = beside.read(cells["reference"], "reference value")
+    value, to_unit = convert_levels(printed, units, beside.targets, places)
+    own = _Beside(printed, units, beside.targets, _sizes_of(value))
+    key = "reference_u" if table.reference_u else "reference_expanded_u"
+    sizes, _, u_to_unit = own.spread(cells[key], "reference value's uncertainty")
+    _refuse_negative(sizes)
+    k = 1.0 if table.reference_u else read_factors(cells.get("reference_k") or cells["k"])
+    if table.value.subtract:
+        if units != beside.units:
+            why = Message(
+                "subtract-needs-one-unit", "with subtract, this must be in the unit of the values."
+            )
+            raise printed.cells.error(0, why)
+        value = minus(printed, table.value.subtract) * to_unit
+    return value, sizes.values * u_to_unit / k
+
+
+def _check_range(found: Measures, u_to_unit: Floats) -> None:
+    values, sizes = found.printed
+    if not u_to_unit.all():
+        row = int(np.argmin(u_to_unit))
+        why = Message(
+            "relative-to-zero",
+            "{cell} is relative to a value of zero. Give it in the unit of the value.",
+            cell=quoted(sizes.cells.texts[row]),
+        )
+        raise sizes.cells.error(row, why)
+    # Squares and their inverses must stay within double precision.
+    extreme = ((found.u < 1e-100) & (sizes.values > 0)) | (found.u + np.abs(found.value) > 1e100)
+    if extreme.any():
+        row = int(extreme.argmax())
+        why = Message(
+            "result-out-of-range",
+            "{value:g} ± {u:g} is too large or small to square. Change its unit.",
+            value=found.value[row],
+            u=found.u[row],
+        )
+        raise sizes.cells.error(row, why)
+    for row in too_fine(found.value, found.u)[:1]:
+        why = Message(
+            "digits-lost",
+            "{cell} has more digits than the calculation keeps, which is about 16, so its DoE may"
+            " be wrong. Give the values as differences from a nominal value. In a recipe, write"
+            ' value = {{ column = N, subtract = "..." }}.',
+            cell=quoted(values.cells.texts[row]),
+        )
+        notes.warn(why.at(values.cells.place(row)))

@@ -1,0 +1,164 @@
+"""Which rows of a table hold results."""
+
+import re
+from collections.abc import Iterator, Sequence
+
+from kcdb.formats.columns import header_score, is_number
+from kcdb.formats.grid import Grid
+from kcdb.messages import Message
+from kcdb.tables.cells import Cells, placed
+from kcdb.tables.description import ResultTable
+from kcdb.tables.labs import Entry, Roster, name_in
+from kcdb.tables.reader.left_out import LeftOut, Why
+from kcdb.tables.reader.summaries import is_summary
+from kcdb.tables.segments import HEADER_ROWS, Request, Segment, cut, only
+from kcdb.vocabulary.headers import unit_in_header
+from kcdb.vocabulary.names import name_key
+from kcdb.vocabulary.numbers import is_missing, looks_numeric
+
+_PLAIN = r"[-+]?+[0-9][-+0-9.,eE]*+"
+_PLAIN_CELL, _PLAIN_COLUMN = re.compile(_PLAIN), re.compile(rf"(?:{_PLAIN}\n)++")
+_STARTS_AS_NUMBER = re.compile(r"[-+−<>(±=#]? ?[.,]?[0-9]|#[A-Z]|=[A-Z]")
+
+
+def result_segments(
+    grid: Grid, table: ResultTable, origin: str, left_out: list[LeftOut]
+) -> Iterator[Segment]:
+    """Yield a table's segments without empty rows, notes and repeated headers."""
+    payload = ["value", table.uncertainty]
+    for segment in cut(grid, Request(table, table.places, payload, origin)):
+        rows = _Rows(segment, segment[table.uncertainty], left_out)
+        rows.look_outside()
+        if kept := rows.results():
+            yield only(segment, kept)
+
+
+def without_other_rows(
+    segments: Sequence[Segment],
+    table: ResultTable,
+    roster: Roster,
+    origin: str,
+    left_out: list[LeftOut],
+) -> list[Segment]:
+    """Leave out the labs to skip, and rows such as "Mean", which would count as one more lab."""
+    kept, seen = [], set[Entry]()
+    named = roster.declared | set(map(name_key, table.skip))
+    for segment in segments:
+        labs, runs, values = segment["lab"], segment.get("run"), segment["value"]
+        names = {text: name_in(labs, text) for text in dict.fromkeys(labs.texts)}
+        summaries = {
+            t for t, name in names.items() if is_summary(name) and name_key(name) not in named
+        }
+        meaning = roster.entries(labs, runs) if table.skip else {}
+        seen.update(meaning.values())
+        unwanted = set(map(roster.mention, table.skip))
+        skipped = {
+            key for key, (lab, run) in meaning.items() if {(lab, run), (lab, None)} & unwanted
+        }
+        rows: list[int] = []
+        for index, text in enumerate(labs.texts if summaries or skipped else ()):
+            if text in summaries or (text, runs.texts[index] if runs else "") in skipped:
+                why: Why = "summary" if text in summaries else "skipped"
+                left_out.append(LeftOut(values, values.rows[index], names[text], why))
+            else:
+                rows.append(index)
+        if rows or not (summaries or skipped):
+            kept.append(only(segment, rows) if rows else segment)
+    roster.select(table.skip, seen, f"{origin}.skip")
+    return kept
+
+
+class _Rows:
+    def __init__(self, segment: Segment, sizes: Cells, left_out: list[LeftOut]) -> None:
+        self.segment, self.left_out = segment, left_out
+        self.values, self.grid = segment["value"], segment["value"].grid
+        self.payload = [one for one in (self.values, sizes) if one.column is not None]
+        down = (one for key in ("lab", "point") if (one := segment.get(key)) and _is_down(one))
+        self.names = next(down, segment["lab"])
+
+    def _leave(self, row: int, name: str, why: Why) -> None:
+        self.left_out.append(LeftOut(self.values, row, name, why))
+
+    def _cell(self, row: int, cells: Cells) -> str:
+        inside = _is_down(cells) and (cells.column or 0) < self.grid.width
+        return self.grid.rows[row][cells.column or 0] if inside else ""
+
+    def look_outside(self) -> None:
+        """Find the results that lie outside the stated rows, or that would pass for a header."""
+        table, rows, grid = self.values.table, self.values.rows, self.grid
+        if table.blocks or not _is_down(self.values):
+            return
+        if table.rows:
+            for row in (*range(rows[0]), *range(rows[-1] + 1, len(grid.rows))):
+                name = self._cell(row, self.names)
+                if name and all(is_number(self._cell(row, one)) for one in self.payload):
+                    self._leave(row, name, "outside rows")
+            return
+        for row in range(rows[0] - 1, 0, -1):
+            name, texts = (
+                self._cell(row, self.names),
+                [self._cell(row, one) for one in self.payload],
+            )
+            header = header_score(grid.rows[row]) or any(map(unit_in_header, [name, *texts]))
+            if header or name == self._cell(row - 1, self.names) or not _could_be_lab(name):
+                break
+            if any(header_score(above) > 1 for above in grid.rows[:row][-HEADER_ROWS:]):
+                self._leave(row, name, "no result" if all(map(is_missing, texts)) else "no number")
+
+    def results(self) -> Sequence[int]:
+        """Return the positions of the rows to read. A spoilt result is kept, to be refused."""
+        texts, grid, first = self.values.texts, self.grid, self.values.rows[0]
+        if _PLAIN_COLUMN.fullmatch("\n".join(texts) + "\n"):
+            return range(len(texts))
+        last = next((at for at in reversed(range(len(texts))) if is_number(texts[at])), -1)
+        headers = [list(row) for row in grid.rows[max(first - HEADER_ROWS, 0) : first] if any(row)]
+        kept, restart = [], 0
+        for index, text in enumerate(texts):
+            if _PLAIN_CELL.fullmatch(text) or not _is_down(self.values):
+                kept += [] if is_missing(text) else [index]
+                continue
+            at = self.values.rows[index]
+            row, name = grid.rows[at], self._cell(at, self.names)
+            cells = [one.texts[index] for one in self.payload]
+            numeric = list(map(is_number, cells))
+            if row[0].startswith("#") and not any(map(looks_numeric, cells)):
+                continue
+            if all(numeric) or (any(numeric) and header_score(row) < 2):
+                kept.append(index)
+            elif list(row) in headers:
+                restart = restart or (index if header_score(row) >= 2 else 0)
+            elif header_score(row) >= 2:
+                self._leave(at, name, "another table")
+                break
+            elif all(map(is_missing, cells)):
+                if name and (index < last or any(cells) or _could_be_lab(name)):
+                    self._leave(at, name, "no result")
+            elif index < last or (_could_be_lab(name) and any(map(_STARTS_AS_NUMBER.match, cells))):
+                kept.append(index)
+            elif _could_be_lab(name):
+                self._leave(at, name, "no number")
+        if restart:
+            self._refuse_second_table(kept, restart)
+        return kept
+
+    def _refuse_second_table(self, kept: Sequence[int], restart: int) -> None:
+        keys = [self.segment.get(key) for key in ("point", "artefact", "run")]
+        if any(cells and _is_down(cells) for cells in keys):
+            return
+        before = [self.names.texts[index] for index in kept if index < restart]
+        after = {self.names.texts[index] for index in kept if index > restart}
+        if 2 * sum(name in after for name in before) > len(before):
+            why = Message(
+                "second-table-of-labs",
+                "a second table of the same labs starts here. Join the tables with a column"
+                ' "point", or save each as a file of its own. In a recipe, give rows or blocks.',
+            )
+            raise placed(why, self.grid.place(self.values.rows[restart], 0))
+
+
+def _is_down(cells: Cells) -> bool:
+    return cells.column is not None and cells.where.row is None
+
+
+def _could_be_lab(text: str) -> bool:
+    return 0 < len(text.split()) <= 3 and not re.search(r"[:=]|^\W|\.$", text)
