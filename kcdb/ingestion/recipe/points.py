@@ -15,9 +15,7 @@ def _overall(
     """Return the overall artefact's name, its parts and its points' keys. Without one, no parts."""
     recipe, overall = context.recipe, context.recipe.overall
     if not overall:
-        is_design = recipe.reference_method in ("loops", "network")
-        own = any(table.reference for table in recipe.results)
-        pooled = (is_design or own) and len(artefacts) > 1
+        pooled = recipe.is_pooled and len(artefacts) > 1
         if pooled and _POOLED in artefacts:
             why = Message(
                 "artefact-called-overall",

@@ -6,6 +6,7 @@ from datetime import date
 from functools import partial
 from typing import Any
 
+from kcdb.analysis.links.methods import link_method
 from kcdb.ingestion.recipe.context import Context
 from kcdb.ingestion.recipe.contradictions import check_against_table
 from kcdb.ingestion.recipe.figures import nominal
@@ -89,8 +90,8 @@ def _add_entries(context: Context, reader: Reader, own: dict[Entry, bool]) -> No
     recipe = context.recipe
     without_doe = _select(context, recipe.doe.exclude, own, "doe.exclude")
     preferred = _select(context, recipe.pairs.use, own, "pairs.use")
-    # A GLS link finds one bias for each lab, however often it measured.
-    one_per_lab = recipe.link is not None and recipe.link.method == "gls"
+    # A link that fits all results finds one bias for each lab, however often it measured.
+    one_per_lab = recipe.link is not None and link_method(recipe.link.method).fits_results
     numbers = dict.fromkeys(number for results in reader.tables for number in results.entries)
     entries = list(reader.entries)
     context.entry_ids = {entries[number]: n for n, number in enumerate(numbers, 1)}

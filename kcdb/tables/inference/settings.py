@@ -134,7 +134,8 @@ def _find_rows(block: Block, layout: Layout) -> list[Segment]:
     kept = []
     for segment in segments:
         names = segment["lab"].texts
-        summaries = {name for name in set(names) if is_summary(lab_name(name))}
+        printed = set(names) if segment["lab"].column is not None else ()
+        summaries = {name for name in printed if is_summary(lab_name(name))}
         rows = [at for at, name in enumerate(names) if name not in summaries] if summaries else None
         if summaries:
             earlier = block.settings["skip"].value if "skip" in block.settings else []

@@ -46,6 +46,8 @@ def without_other_rows(
     for segment in segments:
         labs, runs, values = segment["lab"], segment.get("run"), segment["value"]
         names = {text: name_in(labs, text) for text in dict.fromkeys(labs.texts)}
+        if labs.column is None:  # the description itself calls it a lab
+            named |= set(map(name_key, names.values()))
         summaries = {
             t for t, name in names.items() if is_summary(name) and name_key(name) not in named
         }
