@@ -4,6 +4,7 @@ import codecs
 import re
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 from io import BytesIO
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -20,6 +21,7 @@ Node: TypeAlias = Any  # an element of lxml, which has no type annotations
 NAMESPACE = "KC_Schema"
 BECQUEREL = Unit("Bq", 1.0, 0.0, "s^-1")
 _DEEPEST = 50
+_CHUNK = 65_536
 _BEFORE_ROOT = re.compile(rb"<!--.*?(?:-->|\Z)", re.DOTALL)
 _FIRST_ELEMENT = re.compile(rb"<(?:[\w.-]+:)?([\w.-]+)")
 _LATE_DECLARATION = re.compile(rb"\A(\s+)(<\?xml[^>]*>)")
@@ -58,24 +60,29 @@ def _check_root(root: Node, origin: str) -> None:
 
 def parse_xml(data: bytes, origin: str) -> Node:
     """Return the root of a BIPM comparison. No entity is read, and a DOCTYPE is refused."""
+    parser = etree.XMLPullParser(
+        ("start", "end"),
+        resolve_entities=False,
+        load_dtd=False,
+        no_network=True,
+        remove_comments=True,
+        remove_pis=True,
+    )
     count = depth = 0
     try:
-        events = etree.iterparse(
-            BytesIO(_as_declared(data)),
-            ("start", "end"),
-            resolve_entities=False,
-            load_dtd=False,
-            no_network=True,
-            remove_comments=True,
-            remove_pis=True,
-        )
-        for event, node in events:
-            if not count:
-                _check_root(node, origin)
-            count += event == "start"
-            depth += 1 if event == "start" else -1
-            limits.check(origin, count, limits.DOCUMENT_CELLS, "elements")
-            limits.check(origin, depth, _DEEPEST, "levels of elements")
+        for chunk in iter(partial(BytesIO(_as_declared(data)).read, _CHUNK), b""):
+            try:
+                parser.feed(chunk)
+            finally:
+                # What comes before a syntax error may be its cause, so it is told first.
+                for event, node in parser.read_events():
+                    if not count:
+                        _check_root(node, origin)
+                    count += event == "start"
+                    depth += 1 if event == "start" else -1
+                    limits.check(origin, count, limits.DOCUMENT_CELLS, "elements")
+                    limits.check(origin, depth, _DEEPEST, "levels of elements")
+        root = parser.close()
     except (etree.XMLSyntaxError, UnicodeError) as error:
         raise InputError(
             "xml-malformed",
@@ -85,17 +92,17 @@ def parse_xml(data: bytes, origin: str) -> Node:
             line=getattr(error, "lineno", 0) or 1,
             cause=re.sub(r", line \d+, column \d+$", "", getattr(error, "msg", str(error))),
         ) from None
-    for node in events.root.iter():
+    for node in root.iter():
         node.tag = node.tag.rpartition("}")[2]
         node.text = " ".join("".join([node.text or "", *(n.tail or "" for n in node)]).split())
-    return events.root
+    return root
 
 
 def may_be_comparison(path: Path) -> bool:
     """Whether a file starts as a BIPM comparison. A damaged one does, so that it is reported."""
     try:
         with path.open("rb") as file:
-            start = _BEFORE_ROOT.sub(b"", file.read(65_536).replace(b"\0", b""))
+            start = _BEFORE_ROOT.sub(b"", file.read(_CHUNK).replace(b"\0", b""))
     except OSError:
         return True
     first = _FIRST_ELEMENT.search(start)

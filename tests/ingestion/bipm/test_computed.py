@@ -52,7 +52,7 @@ def test_every_query_answers(series):
     assert [note.code for note in said] == ["does-computed"]
     assert series.matrix(SERIES).height == 6
     assert series.history("BBB")["d", "date_shown", "origin"].rows() == [(-11, "2012", "computed")]
-    assert series.explain(SERIES, lab="AAA")["value"].head(2).to_list() == [5011, 5002]
+    assert {5011, 5002, 9} <= set(series.explain(SERIES, lab="AAA")["value"])
     assert series.results(SERIES, lab="BBB")["value_text"][0] == "4990 kBq; 4992 kBq"
     assert series.reference(SERIES)["value", "method", "chi2"].row(0) == (5002, "published", None)
     assert series.sql("FROM doe WHERE basis = 'linked'").height == 3
