@@ -5,7 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from kcdb.record.schema.catalogue import index_entry, mirror_source, release_series
+from kcdb.record.schema.catalogue import mirror_source, release_series
 from kcdb.record.schema.core import revision
 from kcdb.record.writing import insert, sha256
 from kcdb.vocabulary.names import name_key
@@ -51,21 +51,3 @@ def replace_list(
     source = {"file": file, "ingest": ingest, "sha256": digest}
     insert_rows(connection, table, [{**row, **source} for row in rows])
     return "revised" if old else "new", old
-
-
-def store_index(
-    connection: sa.Connection, file: str, content: bytes, rows: Sequence[Mapping[str, Any]]
-) -> tuple[str, list[str]]:
-    """Replace the rows of the index of this name. Return its status, and those no longer in it."""
-    columns, digest = index_entry.c, sha256(content)
-    old = connection.execute(index_entry.select().where(columns.file == file)).all()
-    if old and old[0].sha256 == digest:
-        return "unchanged", []
-    ingest = (connection.scalar(sa.select(sa.func.max(columns.ingest))) or 0) + 1
-    keep_sources(connection, [content])
-    connection.execute(index_entry.delete().where(columns.file == file))
-    source = {"file": file, "ingest": ingest, "sha256": digest}
-    insert_rows(connection, index_entry, [{**row, **source} for row in rows])
-    listed = {row["key"] for row in rows}
-    gone = sorted({row.identifier for row in old if row.key not in listed})
-    return "revised" if old else "new", gone

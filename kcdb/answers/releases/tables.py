@@ -54,7 +54,8 @@ def series_of(snapshot: Snapshot, comparison: str) -> str:
             "{name} has no releases or submissions. Only comparisons from the BIPM's XML have.",
             name=name,
         )
-    return str(found["series"][0])
+    # The series itself may have been withdrawn.
+    return str(find_comparison(snapshot, found["series"][0])["comparison"])
 
 
 def distinct(years: Iterable[int]) -> list[int]:

@@ -1,7 +1,7 @@
 """One of the BIPM's XML files as revisions: of its own comparison, and of each linked one.
 
-Every release goes into the release tables. Only the latest also goes into the tables that the
-analysis reads, so no view can mix two releases or count a superseded one.
+Every release goes into the release tables. ``results`` turns one of them into what the analysis
+reads, so no view can mix two releases or count a superseded one.
 """
 
 from collections import Counter
@@ -141,18 +141,6 @@ class BipmFile:
             adds_uncertainty=False,
         )
         revision.add("link_point", point_id=1, target_point="", target_point_key="", is_stated=True)
-        # Its relative DoEs are fractions of the series' reference value.
-        for real in (release.reference for release in self.document.releases[-1:]):
-            if real and not real.doubt:
-                revision.add(
-                    "figure",
-                    figure_id=1,
-                    name="nominal",
-                    value=real.numbers(self._unit)["value"],
-                    value_step=0.0,
-                    is_relative=False,
-                    value_text=str(real),
-                )
 
     def _add_degrees(self, revision: Revision, release: Release, name: str) -> list[Named | None]:
         degrees = [degree for degree in release.degrees if degree.comparison == name]
@@ -164,21 +152,6 @@ class BipmFile:
             entry = {"entry_id": entry_id, "run": run, **_lab(degree.lab)}
             number = self._number(degree.real)
             revision.add("release_doe", release_id=release.release_id, **entry, **number)
-            if release is self.document.releases[-1] and not number.pop("doubt"):
-                unit = number.pop("unit_text")
-                number |= {text: f"{number[text]} {unit}" for text in ("value_text", "u_text")}
-                revision.add("entry", **entry, has_doe=True, in_pairs=True)
-                revision.add(
-                    "result",
-                    kind="doe",
-                    point_id=1,
-                    entry_id=entry_id,
-                    in_reference=False,
-                    source_id=1,
-                    value_column=0,
-                    u_column=0,
-                    **number,
-                )
         return [degree.lab for degree in degrees]
 
     def _add_releases(self, revision: Revision) -> None:
@@ -192,17 +165,6 @@ class BipmFile:
                 doi=release.doi,
                 **number,
             )
-            if release is self.document.releases[-1] and not real.doubt:
-                for figure_id, name in enumerate(("value", "u"), 1):
-                    revision.add(
-                        "figure",
-                        figure_id=figure_id,
-                        name=f"reference_{name}",
-                        value=number[name],
-                        value_step=number[f"{name}_step"],
-                        is_relative=False,
-                        value_text=f"{number[f'{name}_text']} {real.unit_text}",
-                    )
 
     def _add_submissions(self, revision: Revision) -> list[Doubt]:
         """Add the submissions, and return one doubt for each kind among their details."""

@@ -100,6 +100,16 @@ def test_only_another_report_makes_another_linked_comparison(store, tmp_path, do
     assert stored.to_list() == [SERIES, *(LINKED + name for name in names)]
 
 
+def test_a_linked_comparison_waits_if_its_series_is_withdrawn(store, tmp_path):
+    store.ingest(write(tmp_path / "a.xml", OLD))
+    store.withdraw(SERIES)
+    assert store.comparisons()["status"].to_list() == ["waiting"]
+    assert store.releases().height == store.audit(all=True).height == 0
+    for ask in (store.doe, store.submissions, store.claims):
+        with pytest.raises(NotFoundError):
+            ask(LINKED)
+
+
 def test_a_renamed_file_is_no_new_revision(store, file):
     store.ingest(file)
     assert set(store.ingest(file.rename(file.with_name("b.XML")))["status"]) == {"unchanged"}

@@ -13,10 +13,11 @@ import sqlalchemy as sa
 
 from kcdb import notes
 from kcdb.errors import InputError, KcdbError
+from kcdb.jobs import identity
 from kcdb.jobs.locking import exclusive
 from kcdb.jobs.mirror.cmcs.service import Page, Service, parse_page
 from kcdb.jobs.recompute import run
-from kcdb.record.database import transaction
+from kcdb.lake.retention import refuse_newer
 from kcdb.record.mirrored import insert_rows, keep_sources
 from kcdb.record.schema.catalogue import fetched_cmc
 from kcdb.record.writing import sha256
@@ -142,18 +143,19 @@ def mirror_cmcs(
             areas=list(AREAS),
         )
     service = Service(url, page_size)
-    run.refuse_newer(store)
+    refuse_newer(store)
     search = sha256(f"{service.url} {page_size}".encode())[:16]
     folders = {area: store / PAGES / f"{area}-{search}" for area in wanted}
     # The store is not locked meanwhile, since a whole fetch can take long.
     fetched = {area: _fetch(service, area, folder) for area, folder in folders.items()}
     with exclusive(store):
-        run.refuse_newer(store)
-        with transaction(record) as connection:
+        with identity.changing(store, record) as connection:
             rows = [
                 (area, _store(connection, area, pages, service.url), pages[0].total, len(pages))
                 for area, pages in fetched.items()
             ]
+            if all(status in ("unchanged", "kept") for _, status, *_ in rows):
+                connection.rollback()
         for area in wanted:
             for folder in (store / PAGES).glob(f"{area}-*"):
                 shutil.rmtree(folder, ignore_errors=True)
