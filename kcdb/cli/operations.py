@@ -66,7 +66,7 @@ def keep(
     Example: kcdb keep 12
     """
     rows = open_store(context).keep(snapshot, undo=undo)
-    emit(rows, form, rows.columns)
+    emit(rows, form, rows.drop("digest").columns)
 
 
 @app.command()

@@ -1,9 +1,11 @@
 """Bundles on an S3 server: moto, on loopback, with the dummy keys of conftest.py."""
 
 import logging
+import re
 import uuid
 from pathlib import Path
 
+import polars as pl
 import pytest
 
 import kcdb
@@ -62,6 +64,24 @@ def test_a_backup_goes_there_and_comes_back(filled, either_store, bucket, upload
     assert either_store.status().digest == filled.status().digest
     with refused("export-target-exists"):
         filled.export_bundle(Path(address))
+
+
+def test_the_views_name_tables_that_another_client_reads_there(filled, bucket, endpoint):
+    filled.export_bundle(f"s3://{bucket.name}/lake")
+    views = bucket.Object("lake/views.sql").get()["Body"].read().decode()
+    files = re.findall(r"'([^']+\.parquet)'", views)
+    stored = (one.key for one in bucket.objects.filter(Prefix="lake/snapshot/"))
+    assert set(files) == {f"s3://{bucket.name}/{key}" for key in stored if key.endswith(".parquet")}
+    options = {
+        "aws_endpoint_url": endpoint,
+        "aws_access_key_id": "dummy",
+        "aws_secret_access_key": "dummy-secret",
+        "aws_region": "us-east-1",
+        "aws_allow_http": "true",
+    }
+    degree = next(file for file in files if "/degree." in file)
+    rows = pl.scan_parquet(degree, storage_options=options, credential_provider=None).collect()
+    assert rows.filter(comparison="A2", lab="V")["linked_d"].item() == pytest.approx(0.2)
 
 
 def test_a_copy_follows_the_newest_finished_bundle(filled, store, recipes, bucket):

@@ -14,10 +14,10 @@ def fetched(found):
     return set(found.filter(status="fetched")["file"])
 
 
-def test_following_a_real_server_behind_a_token(filled, store, recipes, monkeypatch):
-    words = ("-m", "kcdb", "serve", "--port", 0, "--store", filled.path)
+def test_following_a_real_server_behind_a_token_and_a_prefix(filled, store, recipes, monkeypatch):
+    words = ("-m", "kcdb", "serve", "--port", 0, "--prefix", "/kcdb", "--store", filled.path)
     with started(*words, env={"KCDB_TOKEN": "sesame"}) as server:
-        url = server.stdout.readline().strip()
+        url = server.stdout.readline().strip().rstrip("/").removesuffix("/kcdb") + "/kcdb"
         with pytest.raises(kcdb.InputError, match="Set KCDB_PULL_TOKEN"):
             store.pull(url)
         monkeypatch.setenv("KCDB_PULL_TOKEN", "sesame")
@@ -42,7 +42,7 @@ def test_following_a_real_server_behind_a_token(filled, store, recipes, monkeypa
 
         content = (newest(filled).folder / DEGREE).read_bytes()
         headers = {"Authorization": "Bearer sesame", "Range": "bytes=100-"}
-        address = f"{url.rstrip('/')}/api/v1/snapshot/{hashlib.sha256(content).hexdigest()}"
+        address = f"{url}/api/v1/snapshot/{hashlib.sha256(content).hexdigest()}"
         with urlopen(Request(address, None, headers)) as answer:
             assert (answer.status, answer.read()) == (206, content[100:])
     assert not any(
