@@ -1,0 +1,1 @@
+"""What describes one comparison: its points, its methods and its sources."""
