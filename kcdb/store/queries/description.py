@@ -26,6 +26,14 @@ _ARGUMENT = re.compile(r"(?m)^ {4}\**(\w+): (.*(?:\n {8}.*)*)")
 
 
 @dataclass(frozen=True)
+class Parts:
+    """An answer of which only the rows that are asked for are built."""
+
+    height: int
+    slice: Callable[[int, int], pl.DataFrame]
+
+
+@dataclass(frozen=True)
 class Parameter:
     name: str
     type: Any

@@ -1,9 +1,13 @@
 """A route's query parameters, taken from the description of the function that answers it."""
 
-from typing import Any, Literal
+from collections.abc import Callable, Coroutine
+from typing import Any, Literal, get_args
 
-from fastapi import Request
-from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
+from fastapi import Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.routing import APIRoute
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, create_model
+from starlette.concurrency import run_in_threadpool
 
 from kcdb.errors import InputError
 from kcdb.store.queries.description import Description
@@ -14,12 +18,6 @@ LONGEST = 1000
 class Parameters(BaseModel):
     # A misspelt name must not pass: "bases=own" would give linked DoEs as if they were own ones.
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, str_max_length=LONGEST)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _without_blanks(cls, given: dict[str, Any]) -> dict[str, Any]:
-        """Take an empty field of a form as one that was left out."""
-        return {name: value for name, value in given.items() if value != ""}
 
 
 def model_of(name: str, source: Description, base: type[Parameters]) -> Any:
@@ -35,14 +33,38 @@ def model_of(name: str, source: Description, base: type[Parameters]) -> Any:
     return create_model(name, __base__=(base, own))
 
 
-def refuse_repeats(request: Request, repeatable: tuple[str, ...] = ("where",)) -> None:
-    """Refuse ``lab=A&lab=B``, which would otherwise be answered for B alone."""
-    given = request.query_params
-    if len(given.multi_items()) > len(given):
-        for name in given:
-            if name not in repeatable and len(given.getlist(name)) > 1:
-                raise InputError(
-                    "parameter-repeated",
-                    "The parameter {name!r} is given more than once. Give it once.",
-                    name=name,
-                )
+class CheckedRoute(APIRoute):
+    """Calls ``endpoint(request, given)`` with the query string as the model that ``given`` has.
+
+    FastAPI's own way would answer ``lab=A&lab=B`` for B alone, and takes 1 ms more.
+    """
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        model: type[Parameters] = get_args(self.endpoint.__annotations__["given"])[0]
+
+        async def handle(request: Request) -> Response:
+            try:
+                given = model.model_validate(_query_of(request))
+            except ValidationError as error:
+                faults = [{**one, "loc": ("query", *one["loc"])} for one in error.errors()]
+                raise RequestValidationError(faults) from None
+            return await run_in_threadpool(self.endpoint, request, given)
+
+        return handle
+
+
+def _query_of(request: Request) -> dict[str, Any]:
+    given: dict[str, Any] = {}
+    for name, text in request.query_params.multi_items():
+        if name == "where":
+            given.setdefault(name, []).append(text)
+        elif name in given:
+            raise InputError(
+                "parameter-repeated",
+                "The parameter {name!r} is given more than once. Give it once.",
+                name=name,
+            )
+        else:
+            given[name] = text
+    # An empty field of a form is one that was left out.
+    return {name: value for name, value in given.items() if value != ""}

@@ -9,12 +9,14 @@ import polars as pl
 from fastapi import Request, Response
 from pydantic import Field
 
-from kcdb import __version__
+from kcdb import __version__, progress
+from kcdb.messages import Message
 from kcdb.render.rows import to_csv, to_json
+from kcdb.store.queries.description import Parts
 from kcdb.web.api import filters
 from kcdb.web.api.parameters import Parameters
 from kcdb.web.asking import Asking
-from kcdb.web.refusals import Noted, noted
+from kcdb.web.refusals import Noted, RefusalError, noted
 
 PAGE_ROWS = 1000
 MEDIA_TYPES = {
@@ -31,6 +33,9 @@ _SAVED = ("docx", "xlsx", "csv")
 # Proxies refuse long headers.
 _LONGEST_HEADER = 2000
 MOST_ROWS = 10**9
+# For an answer that grows with the square of the labs, and is built in parts.
+MOST_BUILT_ROWS = 100_000
+_PART_ROWS = 50_000
 
 
 class Listing(Parameters):
@@ -52,14 +57,48 @@ class Rows(Noted):
     total: int = Field(description="The number of rows that match, on all pages.")
 
 
+def _filtered(rows: pl.DataFrame, listing: Listing) -> pl.DataFrame:
+    return filters.where(filters.matching(rows, listing.q), listing.where)
+
+
+def _page(answer: pl.DataFrame | Parts, listing: Listing, limit: int) -> tuple[pl.DataFrame, int]:
+    """Return the rows that were asked for, and the number on all pages."""
+    start = listing.offset
+    if isinstance(answer, pl.DataFrame):
+        rows = _filtered(answer, listing)
+        return rows.slice(start, limit) if start or limit < rows.height else rows, rows.height
+    if not (listing.q or any(listing.where)):
+        length = max(0, min(limit, answer.height - start))
+        _check_length(length)
+        return answer.slice(min(start, answer.height), length), answer.height
+    kept: list[pl.DataFrame] = []
+    total = 0
+    for first in progress.counted(range(0, answer.height or 1, _PART_ROWS), "Filtering"):
+        rows = _filtered(answer.slice(first, _PART_ROWS), listing)
+        taken = sum(part.height for part in kept)
+        kept.append(rows.slice(max(0, start - total), limit - taken))
+        _check_length(taken + kept[-1].height)
+        total += rows.height
+    return pl.concat(kept), total
+
+
+def _check_length(length: int) -> None:
+    if length > MOST_BUILT_ROWS:
+        many = Message(
+            "reply-too-large",
+            "One reply holds at most {most:,} of these rows. Ask for them in pages, with "
+            "{--limit} and {--offset}.",
+            most=MOST_BUILT_ROWS,
+        )
+        raise RefusalError(413, many)
+
+
 def rows_reply(
-    request: Request, asked: Asking, rows: pl.DataFrame, listing: Listing, name: str
+    request: Request, asked: Asking, answer: pl.DataFrame | Parts, listing: Listing, name: str
 ) -> Response:
-    rows = filters.where(filters.matching(rows, listing.q), listing.where)
-    total, is_json = rows.height, listing.format == "json"
-    limit = listing.limit if listing.limit is not None else PAGE_ROWS if is_json else total
-    if listing.offset or limit < total:
-        rows = rows.slice(listing.offset, limit)
+    is_json = listing.format == "json"
+    limit = listing.limit if listing.limit is not None else PAGE_ROWS if is_json else MOST_ROWS
+    rows, total = _page(answer, listing, limit)
     headers = {"X-Total-Count": str(total)}
     if limit and listing.offset + limit < total:
         following = request.url.include_query_params(offset=listing.offset + limit)

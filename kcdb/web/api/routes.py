@@ -12,14 +12,16 @@ from kcdb.render.report.document import Report, report
 from kcdb.store import QUERIES, Store
 from kcdb.store.queries.description import Description
 from kcdb.vocabulary.parameters import SHARED
-from kcdb.web.api.parameters import Parameters, model_of, refuse_repeats
+from kcdb.web.api.parameters import CheckedRoute, Parameters, model_of
 from kcdb.web.api.replies import MEDIA_TYPES, Listing, Rows, file_reply, rows_reply
 from kcdb.web.asking import asking
 from kcdb.web.site import API
 
 PREFIX = API
 
-queries, heavy_queries, plots, reports = (APIRouter(prefix=API) for _ in range(4))
+queries, heavy_queries, plots, reports = (
+    APIRouter(prefix=API, route_class=CheckedRoute) for _ in range(4)
+)
 
 
 class _File(Parameters):
@@ -55,11 +57,8 @@ def _add(
     )
 
 
-def _arguments(
-    request: Request, source: Description, given: Parameters
-) -> tuple[dict[str, Any], int | None]:
+def _arguments(source: Description, given: Parameters) -> tuple[dict[str, Any], int | None]:
     """Return the source's own arguments, and the snapshot that it is to read."""
-    refuse_repeats(request)
     values = vars(given)
     own = {one.name: values[one.name] for one in source.parameters if one.name != "snapshot"}
     return own, values.get("snapshot")
@@ -73,7 +72,7 @@ def _add_query(router: APIRouter, query: Description) -> None:
     model = model_of(query.name, query, Listing)
 
     def endpoint(request: Request, given: Annotated[model, Query()]) -> Response:  # type: ignore[valid-type]
-        arguments, snapshot = _arguments(request, query, given)
+        arguments, snapshot = _arguments(query, given)
         with asking(request, snapshot) as asked:
             rows = query.function(asked.store, **arguments)
             return rows_reply(request, asked, rows, given, _named(query.name, arguments))
@@ -91,7 +90,7 @@ def _add_file(
     model = model_of(f"{name}_file", source, base)
 
     def endpoint(request: Request, given: Annotated[model, Query()]) -> Response:  # type: ignore[valid-type]
-        (arguments, snapshot), form = _arguments(request, source, given), vars(given)["format"]
+        (arguments, snapshot), form = _arguments(source, given), vars(given)["format"]
         with asking(request, snapshot) as asked:
 
             def make() -> bytes:
