@@ -13,6 +13,7 @@ from uvicorn.supervisors import Multiprocess
 from kcdb import notes
 from kcdb.errors import InputError, KcdbError
 from kcdb.lake.snapshot import snapshot_folders
+from kcdb.vocabulary.paths import local_path
 from kcdb.web.settings import Settings, token
 
 
@@ -49,7 +50,7 @@ def serve(
     store: Path, host: str, port: int, workers: int, settings: Settings, access_log: bool
 ) -> None:
     """Print the address to stdout, and answer requests until a signal comes."""
-    guarded = token() is not None
+    store, guarded = local_path(store), token() is not None
     with _listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
         warn_if_exposed(address, guarded)
