@@ -13,6 +13,7 @@ from kcdb.vocabulary.typography import printable
 _GAP = 2
 # Text is not wrapped to less than this, so names, points and printed numbers stay on one line.
 _NARROWEST = 20
+_NARROWEST_TITLE = 10
 # A space after a digit or a sign may be inside a quantity, such as "20 002,87 mL" or "± 0.5".
 _WORD = re.compile(r"(?:\S|(?<=[\d±×−+]) (?=[\d±×%°]|\S{1,3}(?: |$))|(?<=^-) )+ *| +")
 _TITLE_WORD = re.compile(r"[^_ ]+[_ ]*|[_ ]+")
@@ -45,7 +46,8 @@ class _Column:
         if least > _NARROWEST and not self.is_number:
             lines = (line for cell in set(self.cells) for line in _wrapped(cell, _NARROWEST))
             least = max(_NARROWEST, *map(cell_len, lines))
-        return max([least, *map(cell_len, _wrapped(self.title, least, _TITLE_WORD))])
+        titles = _wrapped(self.title, max(least, _NARROWEST_TITLE), _TITLE_WORD)
+        return max([least, *map(cell_len, titles)])
 
     def padded(self, text: str) -> str:
         gap = " " * (self.width - cell_len(text))

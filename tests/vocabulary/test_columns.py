@@ -5,6 +5,7 @@ import pytest
 
 import kcdb
 from kcdb.record.schema import metadata
+from kcdb.store import QUERIES
 from kcdb.vocabulary.columns import by_topic, column, find, polars_schema
 
 VOLUME = "EURAMET.M.FF-K4.b"
@@ -62,11 +63,15 @@ def test_the_columns_of_answers(demo):
         ("diff", demo.diff(1, 1)),
         ("diff", demo.diff(1, 1, pairs=True)),
         ("verify", demo.verify()),
+        ("snapshots", demo.snapshots()),
+        ("revisions", demo.revisions(VOLUME)),
         ("evaluate", kcdb.evaluate(RESULTS)),
         ("evaluate", kcdb.evaluate(RESULTS, pairs=True)),
         ("evaluate", kcdb.evaluate(RESULTS, "all", replicates=1000)),
     ]
     assert not faults(answers)
+    # Its columns need the BIPM's files, and are those of the view of its name.
+    assert set(QUERIES) - {name for name, _ in answers} <= {"submissions"}
 
 
 def test_a_column_names_only_registered_partners():

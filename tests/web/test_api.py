@@ -19,7 +19,7 @@ NOT_SERVED = {
     "audit_summary": "it groups the rows of audit for the terminal",
     "status": "/readyz tells it",
     **dict.fromkeys(("pinned", "at_snapshot"), "it is no query"),
-    **dict.fromkeys(("revisions", "snapshots"), "it tells of the server's files and users"),
+    "revisions": "it tells of the server's files and users",
     **dict.fromkeys(("restore", "withdraw", "keep", "accept"), "it writes"),
     **dict.fromkeys(("plot", "report"), "its route gives a file"),
 }

@@ -23,8 +23,5 @@ class Reading(Base):
         *,
         needs_degrees: bool = True,
     ) -> Iterator[choice.Shown]:
-        with (
-            self._from(snapshot) as source,
-            choice.of_comparison(source, comparison, year, needs_degrees) as shown,
-        ):
-            yield shown
+        with self._from(snapshot) as source:
+            yield choice.of_comparison(source, comparison, year, needs_degrees)

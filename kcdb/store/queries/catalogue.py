@@ -83,7 +83,7 @@ class Catalogue(Reading):
     @query(
         Task.BIPM,
         "lab code quantity subject nuclide range claim artefact point smallest_expanded_u unit "
-        "verdict note",
+        "verdict note doubt",
         search=Meaning("Only claims with all these words in their description.", "WORDS"),
     )
     def claims(

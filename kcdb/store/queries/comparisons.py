@@ -34,20 +34,30 @@ class Comparisons(Reading):
         with self._from(snapshot) as source:
             return index.filtered(listings.comparisons(source, release), body, area, kind, search)
 
-    @query(Task.COMPARISONS)
+    @query(
+        Task.COMPARISONS, "lab country region formerly also_printed_as comparisons ror full_name"
+    )
     def labs(
-        self, *, release: int | None = None, snapshot: int | str | None = None
+        self,
+        *,
+        lab: str | None = None,
+        country: str | None = None,
+        region: str | None = None,
+        release: int | None = None,
+        snapshot: int | str | None = None,
     ) -> pl.DataFrame:
         """Return the labs, with their other names.
 
         Args:
+            country: Only labs of this country, such as HU or Hungary.
+            region: Only labs of this regional organisation, such as EURAMET.
             release: Only labs with a DoE in a release of this year.
 
         Example:
             store.labs()
         """
         with self._from(snapshot) as source:
-            return listings.labs(source, release)
+            return listings.labs(source, release, country, region, lab)
 
     @query(
         Task.COMPARISONS,

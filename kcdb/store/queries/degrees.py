@@ -28,8 +28,7 @@ def _of_degrees(rows: pl.DataFrame, given: Given) -> str:
 
 
 def _of_history(rows: pl.DataFrame, given: Given) -> str:
-    date = "date_shown" if "date_shown" in rows else "date"
-    return f"{date} release comparison artefact point run {_numbers(rows, both=True)} basis"
+    return f"date_shown release comparison artefact point run {_numbers(rows, both=True)} basis"
 
 
 def _of_matrix(rows: pl.DataFrame, given: Given) -> str:
@@ -73,11 +72,10 @@ class Degrees(Reading):
         Example:
             store.equivalence("KRISS", "IPQ", at="20 L")
         """
-        with self._from(snapshot) as source, choice.of_year(source, release, family) as shown:
+        with self._from(snapshot) as source:
+            shown = choice.of_year(source, release, family)
             rows = pairs.equivalence(shown.snapshot, a, b, family, at, basis, coverage)
-            if rows.is_empty() and release is None:
-                choice.point_to_earlier(source, [a, b], family)
-            return shown.warned(rows)
+            return shown.warned(rows, [a, b], family)
 
     @query(Task.EQUIVALENCE, _of_degrees)
     def doe(
@@ -155,6 +153,4 @@ class Degrees(Reading):
         """
         with self._from(snapshot) as source:
             rows = listings.history(source, lab, family)
-            if rows.is_empty():
-                choice.point_to_earlier(source, [lab], family)
-            return choice.Shown(source).warned(rows)
+            return choice.Shown(source).warned(rows, [lab], family)

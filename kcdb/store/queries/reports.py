@@ -18,8 +18,7 @@ def _of_budget(rows: pl.DataFrame, given: Given) -> str:
 def _of_cmc(rows: pl.DataFrame, given: Given) -> str:
     names = [f"{name}_expanded_u" for name in ("result", "smallest", "claim")]
     numbers = relative_or_not(rows, names, by="smallest_expanded_u")
-    verdict = "verdict" if "verdict" in rows else "supported"
-    return f"artefact point lab run basis en {numbers} {verdict} note"
+    return f"artefact point lab run basis en {numbers} verdict note"
 
 
 def _of_stability(rows: pl.DataFrame, given: Given) -> str:

@@ -9,7 +9,7 @@ from kcdb.render.files import file_name
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.report.document import Report, report
-from kcdb.store import QUERIES, Store
+from kcdb.store import QUERIES
 from kcdb.store.queries.description import Description
 from kcdb.vocabulary.parameters import SHARED
 from kcdb.web.api.parameters import CheckedRoute, Parameters, model_of
@@ -104,9 +104,6 @@ def _add_file(
 
 for _query in QUERIES.values():
     _add_query(heavy_queries if _query.is_heavy else queries, _query)
-for _method in (Store.runs, Store.diff):
-    if _method.__name__ not in QUERIES:
-        _add_query(queries, Description(_method))
 for _name, _kind in KINDS.items():
     _add_file(plots, f"/plots/{_name}", Description(_kind), Picture)
 _add_file(reports, "/report", Description(report), Document)

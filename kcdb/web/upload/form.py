@@ -12,7 +12,7 @@ from kcdb.evaluation import evaluate
 from kcdb.messages import option
 from kcdb.stats.estimators import DEFAULT, estimators
 from kcdb.store.queries.description import Description, Parameter
-from kcdb.tables.column_roles import ROLES
+from kcdb.tables.results import ROLES
 
 # The page fills these in itself, or from several fields.
 _SPECIAL = ("source", "name", "max_rows", "method", "reference", "columns")
