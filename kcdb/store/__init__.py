@@ -3,6 +3,7 @@
 from kcdb.store.changes import Changes
 from kcdb.store.cmcs import Cmcs
 from kcdb.store.operations import Operations
+from kcdb.store.queries.about import About
 from kcdb.store.queries.catalogue import Catalogue
 from kcdb.store.queries.comparisons import Comparisons
 from kcdb.store.queries.degrees import Degrees
@@ -12,5 +13,5 @@ from kcdb.store.queries.reports import Reports
 __all__ = ["QUERIES", "Store"]
 
 
-class Store(Changes, Degrees, Comparisons, Reports, Catalogue, Cmcs, Operations):
+class Store(Changes, Degrees, Comparisons, About, Reports, Catalogue, Cmcs, Operations):
     """A store's queries and jobs. ``kcdb.Store`` adds plots and reports, which build on these."""

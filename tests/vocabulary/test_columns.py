@@ -50,6 +50,7 @@ def test_the_columns_of_answers(demo):
     answers += [(name, getattr(demo, name)()) for name in ("releases", "doubts", "claims")]
     for name in ("results", "reference", "doe", "matrix", "links", "audit", "cmc", "attributes"):
         answers.append((name, getattr(demo, name)(VOLUME)))
+    answers += [(name, getattr(demo, name)(VOLUME)) for name in ("points", "methods", "sources")]
     for name in ("budget", "stability"):
         answers += [(name, getattr(demo, name)(VOLUME, detail=on)) for on in (False, True)]
     answers += [("doe", demo.doe(VOLUME, basis=basis)) for basis in ("published", "joint")]

@@ -82,7 +82,9 @@ class Comparisons(Reading):
             return shown.marked(listings.results(shown.snapshot, comparison, artefact, at, lab))
 
     @query(
-        Task.COMPARISONS, "artefact point value u unit chi2 dof p_value tau method release doubt"
+        Task.COMPARISONS,
+        "artefact point value u drift_rate drift_rate_u unit chi2 dof p_value tau robust_sd "
+        "method release doubt",
     )
     def reference(
         self,
