@@ -48,7 +48,8 @@ class CheckedRoute(APIRoute):
             except ValidationError as error:
                 faults = [{**one, "loc": ("query", *one["loc"])} for one in error.errors()]
                 raise RequestValidationError(faults) from None
-            return await run_in_threadpool(self.endpoint, request, given)
+            reply: Response = await run_in_threadpool(self.endpoint, request, given)
+            return reply
 
         return handle
 
