@@ -53,8 +53,11 @@ class Solution:
     """To each artefact's value."""
     slopes: Floats
     """To each artefact's drift per year. It has no rows if no drift is fitted."""
-    degrees: Floats
-    """To each result's DoE. In a network, that is its lab's bias."""
+    means: Floats
+    """To each result's DoE, from the results minus their artefacts' values on their dates.
+
+    In a network that DoE is the lab's bias, a weighted mean of such differences.
+    """
     weights: Floats
     """(B, n) The result's weight in its artefact's value, or its lab's in the constraint."""
     chi2: Floats
@@ -84,14 +87,15 @@ def fit_loops(layout: Layout, y: Floats, covariance: Floats) -> Solution:
     corrected = np.eye(count) - layout.by_slope @ slopes
     fits = fit_gls(layout.by_artefact[used], y[:, used], covariance[:, used][:, :, used])
     values = fits.gain @ corrected[:, used]
-    degrees = corrected - layout.by_artefact @ values
     weights = np.zeros(y.shape)
     weights[:, used] = (fits.gain * layout.by_artefact[used].T).sum(axis=1)
     chi2, dof = fits.chi2, np.full(len(y), float(fits.dof))
     if layout.years is not None:
         u = np.sqrt(np.einsum("bii->bi", covariance))[:, used, None]
-        chi2, dof = residual_chi2(degrees[:, used] / u, y, covariance)
-    return Solution(values, slopes, degrees, weights, chi2, dof)
+        residuals = (corrected - layout.by_artefact @ values)[:, used] / u
+        chi2, dof = residual_chi2(residuals, y, covariance)
+    means = np.broadcast_to(np.eye(count), covariance.shape)
+    return Solution(values, slopes, means, weights, chi2, dof)
 
 
 def fit_network(layout: Layout, y: Floats, covariance: Floats, weighting: str) -> Solution:
@@ -125,11 +129,12 @@ def fit_network(layout: Layout, y: Floats, covariance: Floats, weighting: str) -
     constraint[:, np.flatnonzero(lab_counts)] = (weights / total(weights)).T
     fits = fit_gls(design, y[:, fitted], covariance, constraint)
     gain = np.zeros((*fits.estimate.shape, len(fitted)))
-    gain[:, :, fitted] = fits.gain
-    biases, values, slopes = np.split(gain, [labs, labs + layout.by_artefact.shape[1]], axis=1)
+    gain[:, labs:, fitted] = fits.gain[:, labs:]
+    gain[:, :labs, fitted] = fit_gls(by_lab, y[:, fitted], covariance).gain
+    means, values, slopes = np.split(gain, [labs, labs + layout.by_artefact.shape[1]], axis=1)
     lab_of = layout.by_lab.argmax(axis=1)
     dof = np.full(len(y), float(fits.dof))
-    return Solution(values, slopes, biases[:, lab_of], constraint[:, lab_of], fits.chi2, dof)
+    return Solution(values, slopes, means[:, lab_of], constraint[:, lab_of], fits.chi2, dof)
 
 
 def _named(names: tuple[str, ...], chosen: Flags) -> list[str]:

@@ -1,0 +1,189 @@
+"""Fit the designs of a batch of comparisons, and turn the linear maps into rows and terms."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from kcdb.analysis.frames import DAYS_IN_YEAR, Frames
+from kcdb.analysis.problems import AnalysisError, Row
+from kcdb.analysis.reference.correlations import StatedCorrelations, correlate, covariance
+from kcdb.analysis.reference.designs.models import Layout, fit_loops, fit_network
+from kcdb.analysis.reference.values import Outcome
+from kcdb.analysis.terms import Terms
+from kcdb.errors import InputError
+from kcdb.stats.gls import positive_definite
+from kcdb.stats.sample import Floats, Indices
+
+_OPTIONS = ("reference_method", "constraint_weights", "drift_fit", "drift_to")
+_OF_ENTRY = ("entry_id", "lab", "run", "lab_as_printed", "has_doe", "in_pairs")
+
+
+def by_design(
+    record: Frames, points: pl.DataFrame, measured: pl.DataFrame, terms: Terms
+) -> Iterator[Outcome]:
+    """Fit each point key of each design. Those with the same layout are fitted at once."""
+    if (points := points.filter("is_design")).is_empty():
+        return
+    # The point that holds the labs of all artefacts, if they are fitted together.
+    overall = pl.col("p").filter(pl.col("is_overall") & pl.col("is_pooled")).first()
+    points = points.with_columns(
+        home=overall.over("comparison", "point_key").fill_null(pl.col("p"))
+    )
+    needed = points.select("p", "home", "comparison", "artefact", "point", "level", *_OPTIONS)
+    results = measured.join(needed, on="p").sort("home", "p", "entry_id").with_row_index("row")
+    pattern = ("artefact", "entry_id", "in_reference", "date")
+    fits = results.group_by("comparison", "home", maintain_order=True).agg("row", *pattern)
+    alike: dict[tuple[Any, ...], list[list[int]]] = defaultdict(list)
+    for name, _, rows, *columns in fits.rows():
+        alike[name, *map(tuple, columns)].append(rows)
+
+    stated, problems = StatedCorrelations(record, points), {}
+    for (name, *_), rows in alike.items():
+        try:
+            fit = _Fit(results, np.array(rows), stated, terms)
+        except InputError as error:
+            problems.setdefault(name, error.message.at(_place(results.row(rows[0][0], named=True))))
+        else:
+            yield fit.references(), pl.concat(fit.degrees(), how="diagonal")
+    if problems:
+        raise AnalysisError(problems)
+
+
+def _place(result: Row) -> str:
+    return f"reference, at {result['point']}" if result["point"] else "reference"
+
+
+class _Fit:
+    """B fits of n results each, which have one layout."""
+
+    def __init__(
+        self, results: pl.DataFrame, rows: Indices, stated: StatedCorrelations, terms: Terms
+    ) -> None:
+        self.results, self.rows, self.terms = results, rows, terms
+        first = results[rows[0]]
+        self.options = first.row(0, named=True)
+        years = None
+        if self.options["drift_fit"]:
+            days = first["date"] - first["drift_to"]
+            years = days.dt.total_days().to_numpy() / DAYS_IN_YEAR
+        labs, artefacts = tuple(first["lab"]), tuple(first["artefact"])
+        self.layout = layout = Layout(labs, artefacts, first["in_reference"].to_numpy(), years)
+        self.y = self._array("x") - self._array("level")
+
+        u, correlations = self._array("u"), stated(self._array("p"))
+        errors = covariance(labs, len(labs), u, correlations)
+        added = self._array("u_fit") ** 2 - u * u
+        self.covariance = errors + added[:, None] * np.eye(len(labs))
+        if not (self._array("u_fit").all() and positive_definite(self.covariance).all()):
+            raise InputError(
+                "design-correlations",
+                "the covariance matrix is not positive definite. Make same_lab_correlation, "
+                "correlations or the shared components smaller, and give no uncertainty as zero.",
+            )
+        self.words = ["generalised least squares"]
+        self.is_network = self.options["reference_method"] == "network"
+        if self.is_network:
+            weighting = self.options["constraint_weights"] or "result"
+            self.solution = fit_network(layout, self.y, self.covariance, weighting)
+            self.words.append(f'the biases add to zero with the weights "{weighting}"')
+        else:
+            self.solution = fit_loops(layout, self.y, self.covariance)
+        correlate(terms, self._array("result_term"), labs, errors, correlations)
+        # What all labs share has few terms, so each DoE needs only those and its lab's results.
+        self.common = np.concatenate([self.solution.values, self.solution.slopes], axis=1)
+        self.effects = np.hstack([layout.by_artefact, layout.by_slope])
+        self.parts = np.hstack(
+            [self._array("term"), terms.combine(self._array("term"), self.common)]
+        )
+
+    def _array(self, name: str) -> Any:
+        return self.results[name].gather(self.rows.ravel()).to_numpy().reshape(self.rows.shape)
+
+    def _apply(self, maps: Floats) -> tuple[Floats, Floats]:
+        """Return the (B, m) values of linear maps, and their (B, m, m) covariances."""
+        return (maps @ self.y[:, :, None])[:, :, 0], maps @ self.covariance @ maps.swapaxes(1, 2)
+
+    def references(self) -> pl.DataFrame:
+        """Return a row for each artefact of each fit."""
+        from scipy.special import chdtrc
+
+        solution, first = self.solution, self.layout.by_artefact.argmax(axis=0)
+        values, covariances = self._apply(solution.values)
+        columns = {
+            "p": self._array("p")[:, first],
+            "value": values + self._array("level")[:, first],
+            "u": _uncertainties(covariances),
+            "chi2": np.where(solution.dof > 0, solution.chi2, 0)[:, None],
+            "dof": solution.dof[:, None],
+            "p_value": chdtrc(np.where(solution.dof > 0, solution.dof, np.nan), solution.chi2)[
+                :, None
+            ],
+        }
+        words = list(self.words)
+        if self.layout.years is not None:
+            columns["drift_rate"], covariances = self._apply(solution.slopes)
+            columns["drift_rate_u"] = _uncertainties(covariances)
+            words.append(f"fitted drift; the value on {self.options['drift_to']}")
+        return _flat(columns, values.shape).with_columns(convention=pl.lit("; ".join(words)))
+
+    def degrees(self) -> Iterator[pl.DataFrame]:
+        """Yield the rows of each artefact's results, and of the labs at the overall point."""
+        layout, count = self.layout, len(self.layout.labs)
+        if not self.is_network:
+            for members in layout.by_artefact.T:
+                chosen = np.flatnonzero(members)
+                rows = self._degrees(np.eye(count)[chosen], chosen)
+                yield rows.hstack(self._of(chosen, "p", "in_reference", "u_neg", "u_pos"))
+        if self.is_network or self.options["home"] != self.options["p"]:
+            # Of a lab's results, those that stand in pairs speak for it.
+            standing = (self._array("in_pairs")[0] + 0.5 * self._array("has_doe")[0] + 1)[
+                :, None
+            ] * layout.by_lab
+            mean = (standing == standing.max(axis=0)).T
+            chosen = mean.argmax(axis=1)
+            rows = self._degrees(mean / mean.sum(axis=1, keepdims=True), chosen)
+            counts = np.tile(layout.counts @ layout.by_lab > 0, len(self.rows))
+            rows = rows.with_columns(
+                self._of(chosen, "home").to_series().alias("p"), in_reference=counts
+            )
+            yield rows if self.is_network else rows.drop("weight").with_columns(has_doe=False)
+
+    def _of(self, chosen: Indices, *names: str) -> pl.DataFrame:
+        return self.results.select(names)[self.rows[:, chosen].ravel()]
+
+    def _degrees(self, mean: Floats, chosen: Indices) -> pl.DataFrame:
+        """Return DoEs that are (m, n) means over results, each under the entry of one of them."""
+        own = mean @ self.solution.means
+        shared = -own @ self.effects
+        d, covariances = self._apply(own + shared @ self.common)
+        u_d, mean_of_each = _uncertainties(covariances), np.broadcast_to(mean, own.shape)
+        columns = {
+            **dict.fromkeys(("d", "pair_d"), d),
+            **dict.fromkeys(("u_d", "pair_u"), u_d),
+            **{name: np.sqrt(self._array(name) ** 2 @ mean.T) for name in ("u", "u_x")},
+            "weight": self.solution.weights[:, chosen],
+            "slot": np.arange(1, len(chosen) + 1),
+            "lab_term": self.terms.combine(self.parts, np.concatenate([own, shared], axis=2)),
+            "result_term": self.terms.combine(self._array("result_term"), mean_of_each),
+        }
+        # Only a DoE that comes from one result has a corrected value.
+        single = np.where(np.count_nonzero(mean, axis=1) == 1, 1, np.nan)
+        drift, spread = self._apply(self.layout.by_slope[chosen] @ self.solution.slopes)
+        columns["x"] = (self._array("x")[:, chosen] - drift) * single
+        stated = self._array("drift_u")[:, chosen]
+        columns["drift_u"] = np.hypot(stated, _uncertainties(spread)) * single
+        lists = pl.Series("covariances", covariances.reshape(-1, len(chosen))).arr.to_list()
+        return self._of(chosen, *_OF_ENTRY).hstack([*_flat(columns, d.shape), lists])
+
+
+def _uncertainties(covariances: Floats) -> Floats:
+    return np.asarray(np.sqrt(np.einsum("bii->bi", covariances).clip(0)))
+
+
+def _flat(columns: dict[str, Any], shape: tuple[int, ...]) -> pl.DataFrame:
+    return pl.DataFrame(
+        {name: np.broadcast_to(one, shape).ravel() for name, one in columns.items()}
+    )
