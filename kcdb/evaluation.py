@@ -82,6 +82,7 @@ def evaluate(
             columns=columns,
             decimal=decimal,
             encoding=encoding,
+            has_reference=reference is not None,
         )
     elif any(option is not None for option in (table, page, decimal, encoding)):
         raise InputError(
@@ -89,7 +90,13 @@ def evaluate(
             "{--table}, {--page}, {--decimal} and {--encoding} describe a file. Leave them out.",
         )
     else:
-        results = results_from_frame(source, k=k, columns=columns)
-    return evaluate_results(
+        results = results_from_frame(
+            source, k=k, columns=columns, has_reference=reference is not None
+        )
+    rows = evaluate_results(
         results.frame, method, shared, reference=reference, pairs=pairs, max_rows=max_rows
     )
+    if results.offset and not pairs:
+        # The reader took this from every value, to keep digits that a double would lose.
+        return rows.with_columns(pl.col("value", "reference") + results.offset)
+    return rows

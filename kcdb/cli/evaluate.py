@@ -107,6 +107,12 @@ def evaluate(
     include_column: Annotated[str | None, _column("include flags")] = None,
     dof_column: Annotated[str | None, _column("degrees of freedom")] = None,
     date_column: Annotated[str | None, _column("dates")] = None,
+    artefact_column: Annotated[str | None, _column("artefacts")] = None,
+    reference_column: Annotated[str | None, _column("reference value of each lab")] = None,
+    reference_u_column: Annotated[str | None, _column("standard uncertainty of that")] = None,
+    reference_expanded_u_column: Annotated[
+        str | None, _column("expanded uncertainty of that")
+    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Compute a reference value and degrees of equivalence from a file.
@@ -131,6 +137,10 @@ def evaluate(
         "include": include_column,
         "dof": dof_column,
         "date": date_column,
+        "artefact": artefact_column,
+        "reference": reference_column,
+        "reference_u": reference_u_column,
+        "reference_expanded_u": reference_expanded_u_column,
     }
     columns: dict[str, str | int] = {
         role: int(text) if text.isdecimal() else text

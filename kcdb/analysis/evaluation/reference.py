@@ -10,7 +10,7 @@ Reference = tuple[float, float] | str
 
 def has_own_references(results: pl.DataFrame) -> bool:
     """Tell whether the table gives a reference value for each lab's own artefact."""
-    return "own_reference" in results.columns and results["own_reference"].count() > 0
+    return results["own_reference"].count() > 0
 
 
 def attach_reference(results: pl.DataFrame, reference: Reference | None) -> pl.DataFrame:

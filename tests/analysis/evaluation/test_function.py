@@ -9,6 +9,7 @@ from polars.testing import assert_frame_equal
 from scipy import stats
 
 import kcdb
+from helpers import CASES
 from kcdb import InputError, notes
 from kcdb.messages import COMMAND_LINE, spelling
 from kcdb.stats.estimators import estimators
@@ -230,11 +231,36 @@ def test_z_and_zeta_scores():
 
 
 def test_an_asymmetric_interval_decides_the_verdict():
-    """C is the median in 4 % of the draws, so its interval reaches zero and no further."""
-    row = kcdb.evaluate(frame([-9, 0, 1.75], [1, 0.01, 1]), "median").row(2, named=True)
+    """C is the median in 2.4 % of the draws, so its interval reaches zero, but not d ± U."""
+    row = kcdb.evaluate(frame([-9, 0, 1.975], [1, 0.01, 1]), "median").row(2, named=True)
     assert row["d"] - row["expanded_u_neg"] == pytest.approx(0, abs=1e-12)
-    assert row["expanded_u_pos"] == pytest.approx(2 - 0.016, abs=0.03)
+    assert row["expanded_u_pos"] == pytest.approx(2 - 0.009, abs=0.03)
+    assert row["d"] > row["expanded_u"]
     assert (row["en"], row["equivalent"]) == (pytest.approx(1), True)
+
+
+CYLINDERS = b"lab,value,u,x_ref,u_ref\nA,100.3,0.3,100.0,0.4\nB,98.1,0.5,99.5,1.2\n"
+
+
+def test_each_lab_against_its_own_reference_value():
+    rows, said = heard(CYLINDERS)
+    expected = [(100, 0.4, 0.3, 0.5), (99.5, 1.2, -1.4, 1.3)]
+    assert rows["reference", "reference_u", "d", "u"].rows() == list(map(pytest.approx, expected))
+    assert "own-references-unused" not in said
+    pair = kcdb.evaluate(CYLINDERS, pairs=True)["d", "u"].row(0)
+    assert pair == pytest.approx((1.7, (0.5**2 + 1.3**2) ** 0.5))
+    assert "own-references-unused" in heard(CYLINDERS, "dl")[1]
+
+
+def test_digits_that_a_double_would_lose_reach_d():
+    rows = kcdb.evaluate(CASES / "reading" / "many-digits.csv")
+    assert rows["d"].abs().to_list() == pytest.approx([0.025, 0.025])
+    assert rows["reference"][0] == pytest.approx(rows["value"][0], rel=1e-15)
+    assert rows["value"][0] > 1e14
+
+
+def test_an_uncertainty_of_zero_against_a_given_value():
+    assert kcdb.evaluate(frame([1, 2], [0.0, 3]), reference=(0, 4))["u"].to_list() == [4, 5]
 
 
 def test_all_methods_come_with_the_decision_trees_choice_at_each_point():

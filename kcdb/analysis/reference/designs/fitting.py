@@ -14,6 +14,7 @@ from kcdb.analysis.reference.designs.models import Layout, fit_loops, fit_networ
 from kcdb.analysis.reference.values import Outcome
 from kcdb.analysis.terms import Terms
 from kcdb.errors import InputError
+from kcdb.messages import Message
 from kcdb.stats.gls import positive_definite
 from kcdb.stats.sample import Floats, Indices
 
@@ -40,7 +41,8 @@ def by_design(
     for name, _, rows, *columns in fits.rows():
         alike[name, *map(tuple, columns)].append(rows)
 
-    stated, problems = StatedCorrelations(record, points), {}
+    stated = StatedCorrelations(record, points)
+    problems: dict[str, Message] = {}
     for (name, *_), rows in alike.items():
         try:
             fit = _Fit(results, np.array(rows), stated, terms)
