@@ -13,7 +13,9 @@ app = typer.Typer()
 
 File = Annotated[
     Path,
-    typer.Argument(metavar="FILE", help="PDF, DOCX, XLSX, XLS, CSV, HTML, Markdown, text or NCB."),
+    typer.Argument(
+        metavar="FILE", help="PDF, DOCX, XLSX, XLS, ODS, CSV, HTML, Markdown, text or NCB."
+    ),
 ]
 Page = Annotated[int | None, typer.Option(metavar="N", help="Only the tables on this page.")]
 Encoding = Annotated[
@@ -35,11 +37,9 @@ def tables(
 
     Example: kcdb tables report.pdf --page 11
     """
-    from kcdb.formats.files import read_bytes, read_grids, selected
     from kcdb.tables import listing
 
-    grids = read_grids(read_bytes(file), str(file), encoding=encoding)
-    grids = selected(grids, str(file), table, page)
+    grids = listing.find_tables(file, table=table, page=page, encoding=encoding)
     if form is not Format.TABLE:
         emit(listing.summary(grids) if table is None else listing.cells(grids[0]), form)
         return
@@ -61,25 +61,12 @@ def draft(
     force: Annotated[bool, typer.Option("--force", help="Overwrite an earlier draft.")] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
-    """Write a commented recipe for the results in a file, with marks on what you must check.
+    """Write a commented recipe for a report or a KCDB page, with a mark on each guess.
 
     Example: kcdb draft report.pdf --out my-comparison
     """
-    import polars as pl
-
     from kcdb.ingestion.draft import recipes
 
-    drafts = recipes.draft(file, out, tables=table or (), page=page, encoding=encoding, force=force)
-    rows = [
-        {
-            "comparison": one.comparison,
-            "tables": ", ".join(map(str, one.tables)),
-            "results": one.results,
-            "marks": one.marks,
-            "recipe": str(one.path),
-        }
-        for one in drafts
-    ]
-    emit(pl.DataFrame(rows), form)
+    emit(recipes.draft(file, out, table=table, page=page, encoding=encoding, force=force), form)
     say("Check each line marked CONFIRM against the report, and delete its mark. Then run:")
     say(f"  kcdb ingest --dry-run {shlex.quote(str(out))}")

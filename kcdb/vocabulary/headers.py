@@ -9,6 +9,7 @@ from kcdb.vocabulary.units.parsing import Unit, common_unit
 
 _COVERAGE = re.compile(
     r"[,;]? ?(?:\b(?:at|for|with) )?[(\[]? ?\bk ?= ?[0-9]+(?:[.,][0-9]+)?(?: ?[)\]])?"
+    r"|[,;]? ?[(\[]?(?<![\w.,^{-])[1-3] ?(?:σ|sigma\b|sd\b)(?: ?[)\]])?"
     r"|[,;]? ?(?:\bat )?[(\[]?(?:\bp ?= ?)?(?<![0-9])(?:68|9[059])(?:[.,][0-9]+)? ?%(?: ?[)\]])?",
     re.IGNORECASE,
 )
@@ -91,7 +92,7 @@ def split_header(header: str, like: Unit | None = None) -> tuple[str, Unit | Non
     if len(header) > 300:
         return header, None
     text = plain(header)
-    text = re.sub(r"\(([^()]*?)[,;] ?(k ?= ?[0-9.,]+)\)", r"(\1) (\2)", text)
+    text = re.sub(r"\(([^()]*?)[,;] ?(k ?= ?[0-9.,]+|[1-3] ?(?:σ|sigma|SD))\)", r"(\1) (\2)", text)
     text = re.sub(r"\((k ?= ?[0-9]+(?:[.,][0-9]+)?)[,;] ?([^()]+)\)", r"(\2) (\1)", text)
     text = _MARKS.sub("", " ".join(_COVERAGE.sub(" ", text).split()))
     for name, symbol, sure in _candidates(text):

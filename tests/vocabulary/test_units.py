@@ -198,6 +198,7 @@ def test_points_keep_the_keys_that_stores_hold():
         ("S / pC/(m/s²)", "pC s²/m"),
         ("Sensitivity in mV/(m/s²)", "mV s²/m"),
         ("Di (cd/V)/(cd/V)", "(cd/V)/(cd/V)"),
+        *[(text, "mg") for text in ("u / mg (2σ)", "u (2 sigma) / mg", "u (mg, 2SD)")],
         ("m (kg)", "kg"),
         ("T [K]", "K"),
         ("u / ″", "arcsec"),

@@ -1,80 +1,128 @@
 """Draft recipes from a report: one for each comparison whose results it prints."""
 
 import re
-from collections import Counter
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from itertools import filterfalse
 from pathlib import Path
+
+import polars as pl
 
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats.columns import loose_end
-from kcdb.formats.files import read_bytes, read_grids, selected
+from kcdb.formats.files import read_bytes, selected
 from kcdb.formats.grid import Grid
-from kcdb.ingestion.draft.blocks import Block
+from kcdb.ingestion.draft import lab_tables
+from kcdb.ingestion.draft.captions import name_places, tell_apart
 from kcdb.ingestion.draft.names import heading_of, identifier_of
-from kcdb.ingestion.draft.tables import read_blocks
+from kcdb.ingestion.draft.one_lab import describe_tables
+from kcdb.ingestion.draft.outline import Outline, table_numbers
+from kcdb.ingestion.draft.pages import page_outlines
+from kcdb.ingestion.draft.selection import leave_out_extras, point_out_unread
 from kcdb.ingestion.draft.text import MARK, recipe_text
+from kcdb.ingestion.draft.trial import try_reading
 from kcdb.ingestion.recipe.parsing import RECIPE_FILE
-from kcdb.vocabulary.header_words import read_heading
+from kcdb.tables.grids import read_tables
+from kcdb.tables.inference.blocks import Block, Setting
 from kcdb.vocabulary.names import name_key
-
-_STABILITY = re.compile(r"(?i)stability|drift|monitoring")
-
-
-@dataclass(frozen=True)
-class Draft:
-    """A recipe that was written."""
-
-    comparison: str  # "CCM.P-K1.c"
-    path: Path
-    tables: list[int]  # those that it reads
-    results: int
-    marks: int
+from kcdb.vocabulary.paths import local_path
 
 
 def draft(
-    file: Path,
-    out: Path,
+    file: str | Path,
+    out: str | Path,
     *,
-    tables: Sequence[str] = (),
+    table: int | str | Sequence[int | str] | None = None,
     page: int | None = None,
     encoding: str | None = None,
     force: bool = False,
-) -> list[Draft]:
-    """Write each recipe with a copy of the file: into ``out``, or into a folder each under it."""
+) -> pl.DataFrame:
+    """Write a commented recipe for the results in a report or a KCDB page.
+
+    Each guess has a CONFIRM mark. ``Store.ingest`` takes the recipe once all are deleted.
+
+    Args:
+        file: The report, workbook or page. It is copied beside the recipe.
+        out: The folder for the recipe. Several comparisons get a folder each under it.
+        table: Use only this table or sheet, or these. ``kcdb.tables`` gives the numbers.
+        page: Use only the tables on this page of a PDF file.
+        encoding: The code page of a text file, such as "cp1250". Default: it is detected.
+        force: Overwrite a recipe that was edited.
+
+    Returns:
+        A row for each recipe: its comparison, the tables that it reads, how many results and
+        marks it has, and its path.
+
+    >>> from tempfile import TemporaryDirectory
+    >>> with TemporaryDirectory() as out:
+    ...     draft("tests/fixtures/cases/reading/table-per-lab.md", out)["tables", "results"].rows()
+    [('1, 2, 3', 9)]
+    """
+    file, out = local_path(file), local_path(out)
     data, name = read_bytes(file), str(file)
-    grids = read_grids(data, name, encoding=encoding)
-    asked: Sequence[str | None] = tables or [None]
-    wanted = {grid.number for table in asked for grid in selected(grids, name, table, page)}
-    comparisons = _comparisons(grids, wanted, file.stem)
-    if not comparisons:
+    grids = read_tables(data, name, encoding)
+    asked: Sequence[int | str | None] = [table] if isinstance(table, int | str) else table or [None]
+    wanted = {grid.number for one in asked for grid in selected(grids, name, one, page)}
+    outlines = _outlines(grids, wanted, file.stem, asked=bool(table))
+    if not outlines:
         raise InputError(
-            f"No table in {name} was recognised as results: labs, values and uncertainties. See"
-            " its tables with `kcdb tables`, and give their columns in a recipe of your own."
+            "nothing-to-draft",
+            "No table in {file} was recognised as results: labs, values and uncertainties. See its"
+            " tables with {$tables}, and give their columns in a recipe of your own.",
+            file=name,
         )
-    read = {block.grid.number for blocks in comparisons.values() for block in blocks}
-    if tables and (missed := sorted(wanted - read)):
-        notes.warn(f"Table {missed[0]} was not recognised as results, and is not in the draft.")
     copy = "source.txt" if file.name == RECIPE_FILE else file.name
-    drafts = []
+    rows = []
     files: dict[Path, bytes] = {}
-    for identifier, blocks in comparisons.items():
-        _leave_out_extras(blocks, asked=bool(tables))
-        text = recipe_text(identifier, blocks, copy, encoding)
-        folder = out / re.sub(r"\W+", "-", identifier.lower()) if len(comparisons) > 1 else out
+    for outline in outlines:
+        text, identifier = recipe_text(outline, copy, encoding), str(outline.identifier.value)
+        folder = out / re.sub(r"\W+", "-", identifier.lower()) if len(outlines) > 1 else out
         files |= {folder / RECIPE_FILE: text.encode(), folder / copy: data}
-        active = [block for block in blocks if not block.left_out]
-        numbers = sorted({block.grid.number for block in active})
-        count = sum(block.count for block in active)
-        drafts.append(Draft(identifier, folder / RECIPE_FILE, numbers, count, text.count(MARK)))
+        numbers = {number for block in outline.active for number in table_numbers(block)}
+        wanted -= numbers
+        rows.append(
+            {
+                "comparison": identifier,
+                "tables": ", ".join(map(str, sorted(numbers))),
+                "results": sum(block.count for block in outline.active),
+                "marks": text.count(MARK),
+                "recipe": str(folder / RECIPE_FILE),
+            }
+        )
+    for number in sorted(wanted) if table else ():
+        notes.warn(
+            "table-not-drafted",
+            "Table {table} was not recognised as results, and is not in the draft.",
+            table=number,
+        )
     _write(files, force)
-    return drafts
+    return pl.DataFrame(rows)
 
 
-def _comparisons(grids: Sequence[Grid], wanted: set[int], stem: str) -> dict[str, list[Block]]:
+def _outlines(grids: Sequence[Grid], wanted: set[int], stem: str, *, asked: bool) -> list[Outline]:
+    blocks = describe_tables(grids)
+    outlines = page_outlines(grids, blocks, stem) or _report_outlines(grids, blocks, stem)
+    for outline in outlines:
+        outline.blocks = [block for block in outline.blocks if block.grid.number in wanted]
+    outlines = [outline for outline in outlines if outline.blocks]
+    chosen = [grid for grid in grids if grid.number in wanted]
+    for outline in outlines:
+        leave_out_extras(outline.blocks, asked=asked)
+        for block in outline.active:
+            try_reading(block)
+            if (rest := loose_end(block.grid, grids)) and not blocks[rest.number]:
+                block.doubts.append(
+                    f"table {rest.number} has no header, and may hold more of these results"
+                )
+        lab_tables.add_shared_tables(outline, grids, wanted)
+    point_out_unread(outlines, chosen, blocks)
+    return outlines
+
+
+def _report_outlines(
+    grids: Sequence[Grid], blocks: Mapping[int, list[Block]], stem: str
+) -> list[Outline]:
     """Group the blocks by comparison. A summary has several, each under a heading of its own."""
-    blocks = {grid.number: read_blocks(grid) for grid in grids}
     headed = {
         name_key(heading)
         for grid in grids
@@ -82,89 +130,17 @@ def _comparisons(grids: Sequence[Grid], wanted: set[int], stem: str) -> dict[str
         and (heading := heading_of(grid))
     }
     current = identifier_of(grids, stem)
-    spellings: dict[str, str] = {}
-    found: dict[str, list[Block]] = {}
+    found: dict[str, Outline] = {}
     for grid in grids:
         if len(headed) > 1 and (heading := heading_of(grid)):
-            current = spellings.setdefault(name_key(heading), heading)
-        if grid.number in wanted and blocks[grid.number]:
-            found.setdefault(current, []).extend(blocks[grid.number])
-            if rest := loose_end(grid, grids):
-                blocks[grid.number][0].doubts.append(
-                    f"table {rest.number} has no header, and may hold more of these results"
-                )
-    for grid in grids:
-        if found and grid.number in wanted and not blocks[grid.number] and _seems_results(grid):
-            doubt = f"table {grid.number} seems to hold results too, but its layout is not clear"
-            max(next(iter(found.values())), key=lambda block: block.count).doubts.append(doubt)
-    return found
-
-
-def _seems_results(grid: Grid) -> bool:
-    roles = {read_heading(cell).role for row in grid.rows[:8] for cell in row}
-    return {"value", "uncertainty"} <= roles and bool({"lab", "point"} & roles)
-
-
-def _quantity(block: Block) -> tuple[str | None, bool]:
-    return block.unit.dimension if block.unit else None, "point" in block.settings
-
-
-def _leave_out_extras(blocks: list[Block], *, asked: bool) -> None:
-    """Keep the main results. Reports also print stability checks and derived quantities."""
-    if any(block.kind == "results" for block in blocks):
-        blocks[:] = [block for block in blocks if block.kind == "results"]
-    weights: Counter[tuple[str | None, bool]] = Counter()
-    for block in blocks:
-        weights[_quantity(block)] += block.count * (1 + ("result" in block.grid.caption.lower()))
-    ((main, _),) = weights.most_common(1)
-    claimed: dict[tuple[str, str, str], int] = {}
-    for block in sorted(blocks, key=lambda block: -block.count):
-        keys = [
-            (block.artefact, point, name_key(lab))
-            for point in block.points or [""]
-            for lab in block.labs
-        ]
-        earlier = next((claimed[key] for key in keys if key in claimed), None)
-        if _quantity(block)[0] != main[0]:
-            why = "its values are of another quantity than the main results"
-        elif _quantity(block) != main:
-            why = "it does not state its points as the main results do"
-        elif _STABILITY.search(block.grid.caption) and claimed:
-            why = "it seems to check the stability of the artefact"
-        elif earlier:
-            why = f"table {earlier} has results of the same labs"
-        else:
-            why = ""
-        if why and asked:
-            block.doubts.append(f"check this block, as {why}")
-        else:
-            block.left_out = why
-        if not block.left_out:
-            claimed |= dict.fromkeys(keys, block.grid.number)
-    if not asked:
-        # A table that is neither like the results nor headed like results is not worth a look.
-        blocks[:] = [
-            block
-            for block in blocks
-            if _quantity(block) == main
-            or (block.value.role == "value" and not block.settings["lab"].doubt)
-        ]
-        _point_out(blocks)
-
-
-def _point_out(blocks: Sequence[Block]) -> None:
-    """Ask about tables that were left out, though they list enough labs or points to be results."""
-    numbers = sorted(
-        {
-            block.grid.number
-            for block in blocks
-            if block.left_out and max(len(block.labs), len(block.points)) > 2
-        }
-    )
-    if numbers:
-        main = next(block for block in blocks if not block.left_out)
-        listed = f"table{'s' * (len(numbers) > 1)} {', '.join(map(str, numbers))}"
-        main.doubts.append(f"the results in {listed} are left out; see the end of this file")
+            current = Setting(heading, "from a heading", True)
+        name_places(blocks[grid.number])
+        outline = found.setdefault(name_key(str(current.value)), Outline(current, []))
+        outline.blocks += filterfalse(lab_tables.holds_references, blocks[grid.number])
+    for outline in found.values():
+        lab_tables.name_labs(outline.blocks)
+        tell_apart(outline.blocks)
+    return list(found.values())
 
 
 def _write(files: dict[Path, bytes], force: bool) -> None:
@@ -177,13 +153,18 @@ def _write(files: dict[Path, bytes], force: bool) -> None:
         for path in changed:
             if path.exists() and not force:
                 raise InputError(
-                    f"{path} exists, and may hold your edits. Give another --out, or --force to"
-                    " overwrite it."
+                    "draft-exists",
+                    "{path} exists, and may hold your edits. Give another {--out}, or {--force} to"
+                    " overwrite it.",
+                    path=str(path),
                 )
         for path, content in changed.items():
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_bytes(content)
     except OSError as error:
         raise InputError(
-            f"{error.filename} cannot be written: {error.strerror}. Give another --out."
+            "draft-not-written",
+            "{path} cannot be written: {cause}. Give another {--out}.",
+            path=error.filename,
+            cause=error.strerror,
         ) from None

@@ -6,7 +6,10 @@ import textwrap
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
-from kcdb.ingestion.draft.blocks import Block, Setting
+from kcdb.ingestion.draft.outline import Outline
+from kcdb.stats.estimators import DEFAULT
+from kcdb.stats.methods import REFERENCE_METHODS
+from kcdb.tables.inference.blocks import Block, Setting
 from kcdb.vocabulary.typography import printable
 
 MARK = "CONFIRM"
@@ -16,7 +19,6 @@ _INTRODUCTION = """\
 # Drafted by `kcdb draft`. Check each marked line against the report, then delete its mark.
 # `kcdb ingest --dry-run` on this folder shows the numbers that would be stored.
 # Columns and rows count from 1, as `kcdb tables FILE --table N` shows them."""
-_METHODS = "or mean, median, lcs, dl, pm, pmm, line, gls ..."
 _OPTIONS = """\
 # labs = ["A", "B"]   # if only some labs count in the reference value
 # exclude = ["C"]     # or all but these"""
@@ -25,19 +27,26 @@ _LINK = """\
 # [link]
 # to = "IDENTIFIER"
 # labs = ["A", "B"]   # the labs that took part in both"""
-_ORDER = ("artefact", "rows", "repeat", "repeat_from", "lab", "point", "value", "u", "expanded_u")
+_ORDER = (
+    *("artefact", "rows", "repeat", "repeat_from", "lab", "point", "value", "u", "expanded_u"),
+    *("expanded_u_neg", "expanded_u_pos", "k"),
+)
 
 
 def toml(value: object) -> str:
     """Write a value in TOML, which shares JSON's strings."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"
+        return "{ " + ", ".join(f"{_key(key)} = {toml(item)}" for key, item in value.items()) + " }"
     if isinstance(value, list):
         return "[" + ", ".join(map(toml, value)) + "]"
     if isinstance(value, float):
-        return f"{value:g}"
+        return f"{value:.12g}"
     text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
     return text.replace(MARK, "\\u0043" + MARK[1:])
+
+
+def _key(key: str) -> str:
+    return key if re.fullmatch(r"[a-z_]+", key) else toml(key)
 
 
 def _inert(text: str) -> str:
@@ -54,7 +63,9 @@ def _comment(text: str) -> list[str]:
 def _line(key: str, setting: Setting, marked: bool = True) -> str:
     line = f"{key} = {toml(setting.value)}"
     mark = f"{MARK if marked else 'check'}: " * setting.doubt
-    return f"{line}  # {mark}{_inert(setting.comment)}" if setting.comment else line
+    return (
+        f"{line}  # {mark}{_inert(setting.comment)}".rstrip() if mark or setting.comment else line
+    )
 
 
 def _block(block: Block, file: str, encoding: str | None) -> Iterator[str]:
@@ -72,7 +83,8 @@ def _block(block: Block, file: str, encoding: str | None) -> Iterator[str]:
     settings = {"file": Setting(file)}
     if grid.part:
         settings["table"] = Setting(grid.number)
-    if label := re.match(r"(?i)table ?[0-9][\w.]*?(?= |[.:] |$)", grid.caption):
+    label = re.match(r"(?i)table ?[0-9][\w.]*?(?= |[.:] |$)", grid.caption)
+    if label and "table" not in block.settings:
         settings["label"] = Setting(label[0])
     if encoding:
         settings["encoding"] = Setting(encoding)
@@ -96,26 +108,26 @@ def _runs(labs: Sequence[str]) -> Iterator[str]:
             yield f"{toml(lab)}.runs = {{ {listed} }}  # {MARK}: one lab that measured again"
 
 
-def recipe_text(identifier: str, blocks: Sequence[Block], file: str, encoding: str | None) -> str:
+def recipe_text(outline: Outline, file: str, encoding: str | None) -> str:
     """Return the recipe for one comparison."""
-    active = [block for block in blocks if not block.left_out]
+    blocks, active = outline.blocks, outline.active
     unit = next((block.unit for block in active if block.unit), None)
     head = {
-        "identifier": Setting(identifier, "the comparison's identifier", True),
+        "identifier": outline.identifier,
         "unit": Setting(str(unit), "of the values")
         if unit
         else Setting("1", 'the table states no unit. Give it, or keep "1" for a pure number', True),
+        **outline.head,
     }
-    parts = [
-        _INTRODUCTION,
-        "\n".join([*map(_line, head, head.values()), '# title = ""', '# citation = ""']),
-    ]
+    unset = [f'# {key} = ""' for key in ("title", "citation") if key not in head]
+    parts = [_INTRODUCTION, "\n".join([*map(_line, head, head.values()), *unset])]
     if runs := list(_runs(list(dict.fromkeys(lab for block in active for lab in block.labs)))):
         parts.append("\n".join(["[labs]", *runs]))
     parts += ["\n".join(_block(block, file, encoding)) for block in active]
     if active[0].kind == "results":
-        method = _line("method", Setting("weighted-mean", _METHODS, True))
-        parts.append(f"[reference]\n{method}\n{_OPTIONS}")
+        method = _line("method", Setting(DEFAULT, "the report's method", True))
+        others = _comment(f"The methods are {', '.join(REFERENCE_METHODS)}.")
+        parts.append("\n".join(["[reference]", method, *others, _OPTIONS]))
     parts.append(_LINK)
     parts += ["\n".join(_block(block, file, encoding)) for block in blocks if block.left_out]
     return "\n\n".join(parts) + "\n"

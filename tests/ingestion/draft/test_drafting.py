@@ -2,6 +2,7 @@ import runpy
 import tomllib
 from importlib.resources import files
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -17,6 +18,7 @@ FOLDER = Path(__file__).parents[2] / "fixtures" / "documents"
 
 def confirm(path, *edits):
     """Do as a user does: delete the marks, and change what is wrong."""
+    path = Path(path)
     text = path.read_text("utf-8").replace("CONFIRM", "")
     for old, new in edits:
         assert old in text
@@ -24,12 +26,10 @@ def confirm(path, *edits):
     path.write_text(text, "utf-8")
 
 
-def drafted(tmp_path, text, name="r.csv"):
-    (tmp_path / name).write_text(text.replace("|", "\n"), "utf-8")
-    (one,) = draft(tmp_path / name, tmp_path / "out")
-    marked = [line for line in one.path.read_text("utf-8").split("\n") if "CONFIRM" in line]
-    confirm(one.path)
-    return kcdb.Store(tmp_path / "store").preview(tmp_path / "out"), marked
+def drafted(file, out):
+    """Return the rows that describe the recipes, each with its path."""
+    found = draft(file, out).rows(named=True)
+    return [SimpleNamespace(**row, path=Path(row["recipe"])) for row in found]
 
 
 def test_from_a_pdf_to_stored_degrees_of_equivalence(tmp_path):
@@ -60,8 +60,8 @@ def test_from_a_pdf_to_stored_degrees_of_equivalence(tmp_path):
         ",A,,B,|Nominal / kg,x / mg,u / mg,x / mg,u / mg|1,1.5,0.25,2,0.5",
     ],
 )
-def test_layouts(tmp_path, text):
-    results, _ = drafted(tmp_path, text)
+def test_layouts(confirmed, store, text):
+    results = store.preview(confirmed(text.replace("|", "\n"), "r.csv")[0])
     assert results.select("lab", "value", "u", "unit").rows() == [
         ("A", 1.5, 0.25, "mg"),
         ("B", 2, 0.5, "mg"),
@@ -80,33 +80,36 @@ def test_layouts(tmp_path, text):
         ("lab,value,u,date|A,1,1,01/02/2020|B,2,1,03/04/2020", "date_order"),
     ],
 )
-def test_what_the_table_leaves_open_is_marked(tmp_path, text, key):
-    _, marked = drafted(tmp_path, text)
+def test_what_the_table_leaves_open_is_marked(confirmed, store, text, key):
+    path, marked = confirmed(text.replace("|", "\n"), "r.csv")
+    assert len(store.preview(path)) > 1
     assert key in [line.partition(" =")[0] for line in marked]
 
 
 def test_a_documents_words_cannot_change_the_recipe(tmp_path):
     source = tmp_path / 'a "CONFIRM".csv'
     source.write_text('lab,"x\n[link] / mg",u\nCONFIRM\x1b,1,1\nB,2,1', "utf-8")
-    (one,) = draft(source, tmp_path / "out")
+    (one,) = drafted(source, tmp_path / "out")
     recipe = tomllib.loads(one.path.read_text("utf-8"))
     assert (recipe["results"][0]["file"], "link" in recipe, one.marks) == (source.name, False, 2)
 
 
 def test_edits_are_not_overwritten(tmp_path):
-    (one,) = draft(FOLDER / "calc.xlsx", tmp_path)
-    assert draft(FOLDER / "calc.xlsx", tmp_path) == [one]
+    (one,) = drafted(FOLDER / "calc.xlsx", tmp_path)
+    assert drafted(FOLDER / "calc.xlsx", tmp_path) == [one]
     confirm(one.path)
-    with pytest.raises(InputError, match="--force"):
+    with pytest.raises(InputError) as caught:
         draft(FOLDER / "calc.xlsx", tmp_path)
+    assert caught.value.code == "draft-exists"
     draft(FOLDER / "calc.xlsx", tmp_path, force=True)
     assert "CONFIRM" in one.path.read_text("utf-8")
 
 
 def test_a_file_without_results(tmp_path):
     (tmp_path / "r.csv").write_text("lab,country\nA,B\n")
-    with pytest.raises(InputError, match="kcdb tables"):
+    with pytest.raises(InputError) as caught:
         draft(tmp_path / "r.csv", tmp_path / "out")
+    assert caught.value.code == "nothing-to-draft"
 
 
 @pytest.fixture(scope="module")
@@ -132,7 +135,6 @@ USE_K = [("repeats = true", "use_k = 2\nrepeats = true")]
 SIZED = [('unit = "10⁻⁶"', 'unit = "mm²"\nartefacts.V-832.nominal = "8.4 mm²"')]
 
 
-# docs/guides/files.md states these counts of marks and edits.
 @pytest.mark.parametrize(
     ("report", "expected"),
     [
@@ -155,7 +157,7 @@ SIZED = [('unit = "10⁻⁶"', 'unit = "mm²"\nartefacts.V-832.nominal = "8.4 mm
 def test_a_full_report_gives_the_catalogues_values(
     reference_data, catalogue, tmp_path, report, expected
 ):
-    drafts = draft(reference_data / "reports" / report, tmp_path / "out")
+    drafts = drafted(reference_data / "reports" / report, tmp_path / "out")
     assert {one.comparison: one.marks for one in drafts} == {
         name: marks for name, (marks, _) in expected.items()
     }
@@ -170,7 +172,7 @@ def test_a_full_report_gives_the_catalogues_values(
 def test_the_conference_paper_differs_from_the_final_report_in_one_figure(
     reference_data, catalogue, tmp_path
 ):
-    (one,) = draft(reference_data / "reports" / "euramet-m-ff-k4b.conference-paper.md", tmp_path)
+    (one,) = drafted(reference_data / "reports" / "euramet-m-ff-k4b.conference-paper.md", tmp_path)
     confirm(one.path)
     paper = kcdb.Store(tmp_path / "store").preview(one.path).select("value", "u").rows()
     final = (

@@ -1,0 +1,166 @@
+"""The artefact, the point and the lab that a table names outside its rows."""
+
+import re
+from collections import Counter, defaultdict
+from collections.abc import Sequence
+from itertools import groupby
+
+from kcdb.formats.cells import CAPTION
+from kcdb.formats.grid import Grid
+from kcdb.ingestion.draft.names import artefact_in, point_in
+from kcdb.tables.inference.blocks import Block, Setting
+from kcdb.vocabulary.header_words import read_heading
+from kcdb.vocabulary.headers import split_header, unit_in_header
+from kcdb.vocabulary.names import name_key
+from kcdb.vocabulary.numbers import looks_numeric
+
+_LAB_WORD = r"(?i:laboratory|laboratoire|laboratorio|labor|lab\.?|participant|institute|(?-i:NMI))"
+_NAMED_LAB = re.compile(rf"\b{_LAB_WORD}(?: code| no\.?)?:? ([A-Z0-9][\w*/&-]*(?:\.\w+)*)")
+# Tables that differ by these words hold the same results twice.
+_VERSION = re.compile(
+    r"(?i)correct|normali[sz]|revis|final|original|initial|report|adjust|stability|summary|draft"
+)
+_WORD = re.compile(r"\w[\w*/&-]*(?:\.\w+)*|[^\w\s]")
+
+
+def name_places(blocks: Sequence[Block]) -> None:
+    """Give the blocks of one table their artefacts and points, from headers or the caption."""
+    for block, title in zip(blocks, _titles(blocks), strict=True):
+        settings, caption = block.settings, block.grid.caption
+        point = point_in(title)
+        if "artefact" not in settings:
+            # A title that is only a nominal value is the point.
+            only_point = "point" not in settings and "".join(title.split()) == point.replace(
+                " ", ""
+            )
+            own = title if len(blocks) > 1 and not only_point else ""
+            block.artefact = artefact_in(title) or own or artefact_in(caption)
+            if block.artefact:
+                source = "the header" if block.artefact in title else "the caption"
+                settings["artefact"] = Setting(block.artefact, f"from {source}", True)
+        if re.search(r"(?i)\bsecondary\b", caption) and not re.search(r"(?i)\bprimary\b", caption):
+            settings["in_reference"] = Setting(False, "the caption says secondary labs", True)
+        if "point" not in settings and (found := point or point_in(caption)):
+            block.points = [found]
+            settings["point"] = Setting({"text": found}, "the nominal value", not point)
+
+
+def _titles(blocks: Sequence[Block]) -> list[str]:
+    """Return what tells each block from the others in its table.
+
+    A header over several columns may have come to rest in any of them.
+    """
+    own = [block.title for block in blocks]
+    if len(blocks) < 2:
+        return own
+    rows = _rows_above_numbers(blocks[0].grid)
+    first = min(block.value.index for block in blocks)
+    spanning = [
+        titles
+        for row in rows
+        if len(titles := list(dict.fromkeys(filter(_is_title, row[first:])))) == len(blocks)
+    ]
+    if spanning and (len(set(own)) < len(own) or not all(map(artefact_in, own))):
+        return spanning[0]
+    if len(set(own)) < len(own) or not all(own):
+        return [f"column {block.value.index + 1}" for block in blocks]
+    return own
+
+
+def _is_title(cell: str) -> bool:
+    heading = read_heading(cell)
+    return bool(cell) and not (
+        heading.role in ("value", "uncertainty", "difference", "k")
+        or (unit_in_header(cell) and not point_in(cell))
+    )
+
+
+def _rows_above_numbers(grid: Grid) -> Sequence[Sequence[str]]:
+    for at, row in enumerate(grid.rows):
+        if 2 * sum(map(looks_numeric, row)) >= sum(map(bool, row)) > 1 and row[0]:
+            return grid.rows[:at]
+    return []
+
+
+def _heading(grid: Grid) -> str:
+    """Return all that stands over a table: its caption or its sheet's name, and any title row."""
+    titles = [
+        cells[0] for row in _rows_above_numbers(grid) if len(cells := [*filter(None, row)]) == 1
+    ]
+    return " ; ".join(filter(None, [CAPTION.sub("", grid.caption, 1), *titles]))
+
+
+def is_acronym(text: str) -> bool:
+    return bool(re.fullmatch(r"[A-Z]\w?[A-Z]\D*", text))
+
+
+def names_a_lab(grid: Grid) -> bool:
+    """Whether a table's caption has words such as "Laboratory ABC"."""
+    return bool(_NAMED_LAB.search(_heading(grid)))
+
+
+def labs_in_captions(grids: Sequence[Grid]) -> list[tuple[str, str]]:
+    """Return the lab that each table is of, and what else sets its caption apart.
+
+    The lab is among the words in which the captions differ. Where none is found, it is "".
+    """
+    found = _differences([_heading(grid) for grid in grids])
+    if not all(lab for lab, _ in found):
+        # A heading may name the lab, above a caption that is the same for all.
+        above = _differences([grid.context.rpartition("\n")[2][:80] for grid in grids])
+        found = above if all(lab for lab, _ in above) else found
+    return found
+
+
+def tell_apart(blocks: Sequence[Block]) -> None:
+    """Name the artefacts of tables that are alike but for their captions: "lead" and "zinc"."""
+    groups: dict[str, list[Block]] = defaultdict(list)
+    for block in blocks:
+        if not (block.settings["lab"].placeholder or "artefact" in block.settings):
+            groups[repr((split_header(block.value.heading.text)[0], block.points))].append(block)
+    for group in groups.values():
+        labs = Counter(name_key(lab) for block in group for lab in block.labs)
+        if 2 * sum(count > 1 for count in labs.values()) <= len(labs):
+            continue
+        texts = [_heading(block.grid) for block in group]
+        names = [" ".join(runs) for runs in _own_words(texts)]
+        short = all(0 < len(name.split()) <= 3 for name in names)
+        if short and len(set(names)) == len(names) and not any(map(_VERSION.search, names)):
+            for block, name in zip(group, names, strict=True):
+                block.artefact = name
+                block.settings["artefact"] = Setting(name, "from the caption", True)
+
+
+def _own_words(texts: Sequence[str]) -> list[list[str]]:
+    """Return the runs of words in each text that most of the others lack."""
+    worded = [_WORD.findall(text) for text in texts]
+    counts = Counter(word for words in worded for word in set(words))
+
+    def is_own(word: str) -> bool:
+        return word[0].isalnum() and counts[word] < 0.75 * len(texts)
+
+    return [[" ".join(run) for own, run in groupby(words, is_own) if own] for words in worded]
+
+
+def _differences(texts: Sequence[str]) -> list[tuple[str, str]]:
+    found = []
+    for text, runs in zip(texts, _own_words(texts), strict=True):
+        runs = [re.sub(r"^(?i:laboratory|lab|participant) (?=\D)", "", run) for run in runs]
+        named = _NAMED_LAB.search(text)
+        lab = max(runs, key=lambda run: _merit(run, text), default="")
+        if named and not lab.startswith(named[1]):
+            lab = named[1]
+        if lab.isdecimal() and named:
+            lab = f"Lab {lab}"
+        others = [run for run in dict.fromkeys(runs) if run not in lab]
+        found.append((lab, " ".join(others)))
+    return found
+
+
+def _merit(run: str, text: str) -> tuple[bool, bool, bool]:
+    """Rank the words of a caption by how much they look like a lab's name."""
+    return (
+        bool(re.search(rf"{_LAB_WORD}:? {re.escape(run)}", text)),
+        is_acronym(run),
+        bool(re.search(rf"\b(?:by|from|of|for) {re.escape(run)}", text)),
+    )

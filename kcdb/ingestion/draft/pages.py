@@ -1,0 +1,211 @@
+"""A comparison's page in the KCDB: tables of DoEs, each under a few lines that say what it is."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+
+from kcdb import notes
+from kcdb.formats.grid import Grid
+from kcdb.ingestion.draft.names import identifier_of, identifiers_in_heading
+from kcdb.ingestion.draft.outline import Outline
+from kcdb.tables.inference.blocks import Block, Setting
+from kcdb.vocabulary.header_words import stated_k
+from kcdb.vocabulary.numbers import looks_numeric
+from kcdb.vocabulary.points import parse_point
+from kcdb.vocabulary.typography import plain
+from kcdb.vocabulary.units.parsing import Unit, common_unit
+
+_MEASURAND, _NOMINAL, _PARAMETER = "measurand", "nominal", "parameter"
+_KNOWN_FACT = re.compile(
+    r"(?i)(?P<name>measurand|nominal|parameter)s?(?: values?)?"
+    r"(?: (?:for|of) (?P<of>[^:]+?)(?= ?:))?\b ?:? ?(?P<value>.*)"
+)
+_OTHER_FACT = re.compile(
+    r"(?P<name>[A-Za-z][A-Za-z ]{2,30}?(?= ?:)|(?i:radiation quality)|[A-Z]{4,}(?: [A-Z]{4,})*"
+    r"|[A-Z][a-z]+(?: [a-z]+)?(?= [-~0-9]))[ :]+(?P<value>.{1,60})"
+)
+_SENTENCE = re.compile(r"(?i)degrees? of equivalence|expressed in|expanded uncertaint")
+_MEASURES = ("value", "expanded_u", "expanded_u_neg", "expanded_u_pos")
+
+
+@dataclass(frozen=True)
+class _Section:
+    """A table, with what the page has said by then."""
+
+    block: Block
+    identifiers: tuple[str, ...]
+    facts: dict[str, str]
+    sentence: str
+
+
+def page_outlines(
+    grids: Sequence[Grid], blocks: Mapping[int, Sequence[Block]], stem: str
+) -> list[Outline]:
+    """Return the comparisons of a page. A document of another kind has none."""
+    found = [block for some in blocks.values() for block in some]
+    if any(block.kind != "degrees" or "point" in block.settings for block in found):
+        return []
+    if any(len(some) > 1 for some in blocks.values()):
+        return []
+    sections = list(_sections(grids, blocks))
+    by_header = any(re.search(r"U_?\{?neg", "".join(block.grid.rows[0])) for block in found)
+    if not by_header and not any(_MEASURAND in section.facts for section in sections):
+        return []
+    groups: dict[str, list[_Section]] = {}
+    for section in sections:
+        groups.setdefault(_root(section.identifiers), []).append(section)
+    return [
+        _outline(Setting(root) if root else identifier_of(grids, stem), group)
+        for root, group in groups.items()
+    ]
+
+
+def _root(identifiers: Sequence[str]) -> str:
+    """Return the comparison whose reference value the others are linked to."""
+    central = (name for name in identifiers if name.startswith(("CC", "BIPM")))
+    return next(central, identifiers[0] if identifiers else "")
+
+
+def _sections(grids: Sequence[Grid], blocks: Mapping[int, Sequence[Block]]) -> Iterator[_Section]:
+    identifiers: tuple[str, ...] = ()
+    facts: dict[str, str] = {}
+    sentence = ""
+    lines: list[str] = []
+    for grid in grids:
+        lines += [*grid.context.split("\n"), grid.caption]
+        for row in grid.rows:
+            if blocks[grid.number] and sum(map(looks_numeric, row)) > 1:
+                break
+            lines.append(" ".join(dict.fromkeys(filter(None, row))))
+        if not blocks[grid.number]:
+            continue
+        lines = [text for line in lines if (text := plain(re.sub(r"^#+|\*\*", "", line)))]
+        named = [found for line in lines if (found := identifiers_in_heading(line))]
+        if named and _root(named[-1]) != _root(identifiers):
+            facts, sentence = {}, ""
+        identifiers = tuple(named[-1]) if named else identifiers
+        facts = facts | dict(_facts(lines))
+        start = next((at for at, line in enumerate(lines) if _SENTENCE.search(line)), None)
+        sentence = sentence if start is None else " \n".join(lines[start:])
+        yield _Section(blocks[grid.number][0], identifiers, facts, sentence)
+        lines = []
+
+
+def _facts(lines: Sequence[str]) -> Iterator[tuple[str, str]]:
+    """Yield what lines such as "NOMINAL VALUE 10 pF" state."""
+    parameters = 0
+    for line, following in zip(lines, [*lines[1:], ""], strict=True):
+        if found := _KNOWN_FACT.fullmatch(line):
+            name = found["name"].lower()
+            if name == _PARAMETER:
+                name, parameters = name + "+" * parameters, parameters + 1
+            if found["of"]:
+                yield "substance", found["of"]
+            yield name, (found["value"] or following).lstrip("~≈ ").rstrip(".")
+        elif not _SENTENCE.search(line) and (found := _OTHER_FACT.fullmatch(line)):
+            yield found["name"].lower(), found["value"].lstrip("~≈ ").rstrip(".")
+
+
+def _outline(identifier: Setting, sections: Sequence[_Section]) -> Outline:
+    outline = Outline(identifier, [section.block for section in sections])
+    _name_places(sections)
+    for section in sections:
+        _set_measures(section)
+    measurands = dict.fromkeys(section.facts.get(_MEASURAND, "") for section in sections)
+    title = quantity = "; ".join(filter(None, measurands))
+    listed = dict.fromkeys(name for section in sections for name in section.identifiers)
+    if others := [name for name in listed if name != identifier.value]:
+        title = f"{quantity or 'DoEs'} (published table, with the labs of {', '.join(others)})"
+        outline.identifier = Setting(
+            identifier.value, "the page does not say which lab is in which comparison", True
+        )
+        notes.note(
+            "page-of-several-comparisons",
+            "The page also lists {others}, but does not say which lab took part in which. All its"
+            " DoEs are drafted as the published table of {root}.",
+            others=others,
+            root=identifier.value,
+        )
+    stated = {"title": title, "quantity": quantity}
+    outline.head = {key: Setting(text) for key, text in stated.items() if text}
+    outline.head["citation"] = Setting(f"BIPM, KCDB page of {identifier.value}")
+    return outline
+
+
+def _name_places(sections: Sequence[_Section]) -> None:
+    """Make a point of the value that changes from table to table, and an artefact of the rest."""
+    names = list(dict.fromkeys(name for section in sections for name in section.facts))
+    values = {name: [section.facts.get(name, "") for section in sections] for name in names}
+    varying = [name for name in names if len(set(values[name])) > 1]
+    telling = [
+        name
+        for name in names
+        if name in varying or name.rstrip("+") in (_NOMINAL, _PARAMETER, "substance")
+    ]
+
+    def merit(name: str) -> tuple[bool, bool]:
+        return name in varying, all(parse_point(text).si is not None for text in values[name])
+
+    could_be = [
+        n for n in reversed(telling) if all(values[n]) and n not in (_MEASURAND, "substance")
+    ]
+    point = max(could_be, key=merit, default=None)
+    seen = set()
+    for section in sections:
+        block, facts = section.block, section.facts
+        if point:
+            block.points = [facts[point]]
+            block.settings["point"] = Setting({"text": facts[point]}, f"the page's {point} value")
+        block.artefact = ", ".join(
+            facts[name] for name in telling if name != point and name in facts
+        )
+        if repeated := (block.artefact, *block.points) in seen:
+            block.artefact = f"{block.artefact} table {block.grid.number}".strip()
+        seen.add((block.artefact, *block.points))
+        if block.artefact:
+            why = "name what sets this table apart" if repeated else ""
+            block.settings["artefact"] = Setting(block.artefact, why, repeated)
+
+
+def _unit_in(sentence: str) -> Unit | None:
+    """Return the unit in "... both expressed in 10-8." or "... expressed in parts in 106"."""
+    found = re.search(r"(?i)expressed\s+in\s+(?:units of )?(.+)", sentence)
+    if not found:
+        return None
+    text = re.sub(r"^parts in 10\^?\{?([0-9]{1,2}|[⁰¹²³⁴-⁹]+)\}?", r"1/10^\1", found[1].strip())
+    if parts := re.match(r"1/10\^(\S+?)[.,]?(?: |$)", text):
+        return common_unit(f"10{'^-' if parts[1].isdecimal() else '⁻'}{parts[1]}")
+    words = text.split()
+    for count in range(min(len(words), 5), 0, -1):
+        if unit := common_unit(" ".join(words[:count]).rstrip(".,;:")):
+            return unit if unit.text not in ("", "year") else None
+    return None
+
+
+def _set_measures(section: _Section) -> None:
+    """Take from the sentence above a table what its header leaves out: the unit and k."""
+    block, settings = section.block, section.block.settings
+    unit = _unit_in(section.sentence)
+    if unit and not block.unit:
+        block.unit = unit
+        for key in settings.keys() & _MEASURES:
+            given = settings[key].value
+            where = given if isinstance(given, dict) else {"column": given}
+            settings[key] = Setting({**where, "unit": unit.text}, "in the unit stated above it")
+    elif (
+        unit
+        and block.unit
+        and (unit.factor, unit.dimension)
+        != (
+            block.unit.factor,
+            block.unit.dimension,
+        )
+    ):
+        block.doubts.append(f"the header says {block.unit}, but the text above it says {unit}")
+    if "decimal" in settings and not any("," in cell for cell in block.value.cells):
+        settings["decimal"] = Setting(".", "as the KCDB prints it")
+    if "k" in settings and settings["k"].doubt:
+        if len(stated := stated_k(section.sentence)) == 1:
+            settings["k"] = Setting(min(stated), "from the text above the table")
+        elif re.search(r"95 ?%", section.sentence):
+            settings["k"] = Setting(2, "the page states 95 %, and no k", True)
