@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import lru_cache
-from typing import TYPE_CHECKING
 
 from kcdb.errors import InputError
 from kcdb.vocabulary.typography import quoted, raised
@@ -134,21 +133,3 @@ def parse_unit(text: str) -> Unit:
             unit=quoted(text),
         )
     return unit
-
-
-# MOVED: import these from their own modules.
-if TYPE_CHECKING:
-    from kcdb.vocabulary.headers import unit_in_header as unit_in_header
-    from kcdb.vocabulary.quantities import parse_quantity as parse_quantity
-    from kcdb.vocabulary.units.conversion import conversion as conversion
-    from kcdb.vocabulary.units.conversion import convert as convert
-else:
-
-    def __getattr__(name):
-        from importlib import import_module
-
-        homes = {"unit_in_header": "headers", "parse_quantity": "quantities"}
-        homes |= dict.fromkeys(("conversion", "convert"), "units.conversion")
-        if name not in homes:
-            raise AttributeError(name)
-        return getattr(import_module(f"kcdb.vocabulary.{homes[name]}"), name)
