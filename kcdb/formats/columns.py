@@ -98,6 +98,8 @@ def _heading(parts: Sequence[str], own: int) -> Heading:
         last.role in ("k", "dof", "other") or (last.kind and not heading.kind)
     ):
         heading = replace(last, relative=last.relative or heading.relative)
+    elif (heading.role, heading.rank) == ("lab", 1) and last.role in ("value", "uncertainty"):
+        heading = last  # "Lab 2" above it names one lab
     unit = next(filter(None, map(unit_in_header, reversed(every))), heading.unit)
     # A lone letter under a header is its unit, though it would not be one as a header.
     if unit is None and len(lower) > 1:

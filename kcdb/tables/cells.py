@@ -1,11 +1,13 @@
 """The cells that one key of a description names, read as numbers, dates or units."""
 
-import re
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import chain
+from functools import cached_property
 from typing import TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from kcdb.errors import InputError
 from kcdb.formats.columns import is_number
@@ -18,14 +20,11 @@ from kcdb.vocabulary.numbers import CellError, Printed, parse_column
 from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
 T = TypeVar("T")
+Floats = NDArray[np.float64]
 
-_PLAIN = {
-    mark: re.compile(
-        rf"(?:[-+]?+[0-9]{{1,40}}+(?:\{mark}[0-9]{{1,40}}+)?+(?:[eE][-+]?[0-9]{{1,2}})?+\n)++"
-    )
-    for mark in ".,"
-}
-_STEPS = {power: float(f"1e{power}") for power in range(-140, 100)}
+_DIGITS_ALIKE = bytes.maketrans(b"123456789E", b"000000000e")
+# Powers of ten, in such an order that a negative index gives a negative power.
+_STEPS = np.array([float(f"1e{power}") for power in (*range(100), *range(-140, 0))])
 
 
 def placed(why: str | InputError, place: str) -> InputError:
@@ -35,7 +34,8 @@ def placed(why: str | InputError, place: str) -> InputError:
 
 def firsts(texts: Sequence[str]) -> list[int]:
     """Return where each distinct text first stands."""
-    return sorted(dict(zip(reversed(texts), range(len(texts) - 1, -1, -1), strict=True)).values())
+    at = 0
+    return [at := texts.index(text, at) for text in dict.fromkeys(texts)]
 
 
 def missing(what: str) -> Message:
@@ -84,18 +84,20 @@ class Cells:
         """Return the same rows of another column."""
         return replace(self, texts=texts, column=column, headers=(), units=None)
 
-    def row_numbers(self) -> list[int]:
+    def row_numbers(self) -> Sequence[int]:
         """Return the row or line that a user sees for each cell."""
         numbers = self.grid.row_numbers
+        if isinstance(numbers, range) and isinstance(self.rows, range):
+            return numbers[self.rows.start : self.rows.stop]
         return [numbers[row] for row in self.rows]
 
-    def rows_in_file(self) -> list[int]:
+    def rows_in_file(self) -> Sequence[int]:
         """Return each cell's row in its file, even if the table was turned."""
         if self.grid.turned_from and self.column is not None:
             return [self.grid.turned_from[self.column]] * len(self.rows)
         return self.row_numbers()
 
-    def columns_in_file(self) -> list[int]:
+    def columns_in_file(self) -> Sequence[int]:
         """Return each cell's column in its file, even if the table was turned or unfolded."""
         grid, number = self.grid, self.column_number
         if grid.turned_from and number:
@@ -112,23 +114,42 @@ class Cells:
         except CellError as error:
             raise self.error(error.index, error) from None
 
-    def plain_numbers(self) -> tuple[list[float], list[float]] | None:
+    @cached_property
+    def shapes(self) -> bytes | None:
+        """The cells as lines such as "-00.0e-0", if all end in a digit and hold nothing else."""
+        lines = ("\n".join(self.texts) + "\n").encode(errors="replace").translate(_DIGITS_ALIKE)
+        whole = lines.count(b"0\n") == lines.count(b"\n") == len(self.texts)
+        return lines if whole and not lines.translate(None, b"-+0.,e\n") else None
+
+    def plain_numbers(self) -> tuple[Floats, Floats] | None:
         """Return the values and the worth of their last digits, if all are like -1.5 or 2e-6.
 
-        This is what ``numbers`` would give, at a third of the cost.
+        This is what ``numbers`` would give, without an object for each cell.
         """
-        mark, joined = self.table.decimal or self.grid.decimal, "\n".join(self.texts) + "\n"
-        if self.column is None or not mark or not _PLAIN[mark].fullmatch(joined):
+        mark, texts = self.table.decimal or self.grid.decimal, self.texts
+        if self.column is None or not mark or not self.shapes:
             return None
-        if joined.count("\n") != len(self.texts):
+        if (b"," if mark == "." else b".") in self.shapes or b"e000" in self.shapes.translate(
+            None, b"+-"
+        ):
             return None
-        digits = self.texts if mark == "." else joined.replace(",", ".").split()
-        if "e" in joined or "E" in joined:
-            parts = (text.lower().partition("e") for text in digits)
-            steps = [_STEPS[int(n or 0) - len(x.partition(".")[2])] for x, _, n in parts]
-        else:
-            steps = [_STEPS[-len(text.partition(".")[2])] for text in digits]
-        return list(map(float, digits)), steps
+        try:
+            pointed = texts if mark == "." else "\n".join(texts).replace(",", ".").split()
+            values = np.fromiter(map(float, pointed), float, len(texts))
+        except ValueError:
+            return None
+        letters = np.frombuffer(self.shapes, np.uint8)
+        (last,), (marks,) = (letters == ord("\n")).nonzero(), (letters == ord(mark)).nonzero()
+        powers, with_mark = np.zeros(len(texts), np.intp), last.searchsorted(marks)
+        if b"e" in self.shapes:
+            (starts,) = (letters == ord("e")).nonzero()
+            rows = last.searchsorted(starts)
+            powers[rows] = [int(texts[row].lower().partition("e")[2]) for row in rows.tolist()]
+            last[rows] = starts
+        powers[with_mark] -= last[with_mark] - marks - 1
+        return (
+            (values, _STEPS[powers]) if powers.min() >= -140 and abs(values).max() < 1e200 else None
+        )
 
     def dates(self) -> list[date | None]:
         distinct = list(dict.fromkeys(self.texts))
@@ -164,7 +185,10 @@ class Stack:
 
     def joined(self, read: Callable[[Cells], Iterable[T]]) -> list[T]:
         """Return what ``read`` gives for the rows of each segment, as one list."""
-        return list(chain.from_iterable(map(read, self.parts)))
+        found: list[T] = []
+        for part in self.parts:
+            found += read(part)
+        return found
 
     def owners(self) -> list[Cells]:
         """Return each row's segment."""

@@ -2,13 +2,14 @@
 
 import re
 from collections.abc import Hashable, Sequence
+from functools import lru_cache
 from unicodedata import normalize
 
 from kcdb.errors import InputError
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, Stack, firsts, missing
 from kcdb.tables.quantities import stated_units
-from kcdb.vocabulary.numbers import is_missing, looks_numeric
+from kcdb.vocabulary.numbers import Printed, is_missing, looks_numeric
 from kcdb.vocabulary.points import Point, parse_point, quantity_point
 from kcdb.vocabulary.units.parsing import parse_unit
 
@@ -44,7 +45,7 @@ def _label(text: str) -> Point:
 
 def _distinct_points(cells: Cells) -> list[Point]:
     for index, text in enumerate(cells.texts):
-        if is_missing(text):
+        if not text[-1:].isdigit() and is_missing(text):
             raise cells.error(index, missing("point"))
     if cells.where.unit == "label":
         return [Point(text, text.casefold()) for text in cells.texts]
@@ -76,10 +77,15 @@ def _quantities(cells: Cells) -> list[Point]:
             )
             raise cells.error(index, why)
         try:
-            points.append(quantity_point(numbers[index], parse_unit(unit.text)))
+            points.append(_quantity(numbers[index], unit.text))
         except InputError as error:
             raise cells.error(index, error) from None
     return points
+
+
+@lru_cache(maxsize=4096)
+def _quantity(number: Printed, unit: str) -> Point:
+    return quantity_point(number, parse_unit(unit))
 
 
 def merge_spellings(
@@ -112,8 +118,8 @@ def _spelt(name: str) -> object:
     return "".join(normalize("NFC", name).split()).casefold()
 
 
-def joined(points: Sequence[Point]) -> Point:
+def joined(points: Sequence[Point]) -> Point | None:
     """Return the one point that several columns name together."""
-    if len(points) == 1:
-        return points[0]
+    if len(points) < 2:
+        return points[0] if points else None
     return _label(", ".join(point.label for point in points))

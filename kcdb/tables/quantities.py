@@ -9,12 +9,11 @@ from typing import Any
 from unicodedata import normalize
 
 import numpy as np
-from numpy.typing import NDArray
 
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.messages import Message
-from kcdb.tables.cells import Cells, Stack, missing
+from kcdb.tables.cells import Cells, Floats, Stack, missing
 from kcdb.tables.header_units import known_unit
 from kcdb.vocabulary.header_words import read_heading
 from kcdb.vocabulary.numbers import Printed, is_missing
@@ -22,7 +21,6 @@ from kcdb.vocabulary.typography import quoted
 from kcdb.vocabulary.units.conversion import check_fraction_of, conversion, is_relative
 from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
-Floats = NDArray[np.float64]
 NO_UNIT = parse_unit("")
 
 _RELATIVE = re.compile(r"(?i)(?<![a-z])rel(?:ativ\w*)?(?![a-z])")
@@ -96,18 +94,20 @@ def read_amounts(
     stack: Stack, what: str, likes: Sequence[Unit | None], *, spread: bool = False
 ) -> Amounts:
     """Read a key's numbers. ``likes`` has, for each segment, a unit of the same quantity."""
-    values: list[float] = []
-    steps: list[float] = []
+    values, steps = [], []
     found: list[Unit | None] = []
     for cells, like in zip(stack.parts, likes, strict=True):
         numbers: Sequence[Printed] = ()
         if spread or not (plain := cells.plain_numbers()):
             numbers = present(cells, what, spread=spread)
-            plain = [number.value for number in numbers], [number.step for number in numbers]
-        values += plain[0]
-        steps += plain[1]
+            plain = (
+                np.array([one.value for one in numbers]),
+                np.array([one.step for one in numbers]),
+            )
+        values.append(plain[0])
+        steps.append(plain[1])
         found += stated_units(cells, numbers, like)
-    return Amounts(stack, np.array(values), np.array(steps), found)
+    return Amounts(stack, np.concatenate(values), np.concatenate(steps), found)
 
 
 @lru_cache(maxsize=4096)
@@ -147,7 +147,9 @@ def stated_units(cells: Cells, numbers: Sequence[Printed], like: Unit | None) ->
             beside[index] = own
     if not cells.where.unit and None in beside:
         _refuse_spoilt_header(cells)
-    return [unit or column for unit in beside] if any(beside) else [column] * len(beside)
+    if (cells.units or numbers) and any(beside):
+        return [unit or column for unit in beside]
+    return [column] * len(beside)
 
 
 def _refuse_spoilt_header(cells: Cells) -> None:

@@ -14,6 +14,7 @@ from kcdb.formats import limits
 from kcdb.formats.columns import find_layout, loose_end
 from kcdb.formats.files import read_bytes, selected
 from kcdb.formats.grid import Grid
+from kcdb.formats.text.large_csv import RowsOfColumns
 from kcdb.messages import option
 from kcdb.tables.grids import read_tables
 from kcdb.tables.inference.blocks import Block
@@ -116,7 +117,7 @@ def results_from_frame(
     if texts.is_empty():
         raise InputError("empty-frame", "The frame has no results. Add a row for each lab.")
     limits.check_size("the frame", *texts.shape)
-    rows = [texts.columns, *zip(*(cells.to_list() for cells in texts), strict=True)]
+    rows = RowsOfColumns([[cells.name, *cells.to_list()] for cells in texts])
     grid = Grid("the frame", 1, rows, row_numbers=range(len(rows)), decimal=".")
     return _read(describe(grid, wanted, k=k), has_reference)
 
@@ -195,7 +196,7 @@ def _read(block: Block, has_reference: bool) -> ResultsTable:
     if block.questions:
         raise InputError(block.questions[0])
     unsaid = {key: None for key, setting in block.settings.items() if setting.placeholder}
-    table = block.description(**unsaid, repeats=True, date=block.date_column)
+    table = block.description(**unsaid, repeats=True, skip=None, date=block.date_column)
     if has_reference and table.value.subtract:
         table = table.model_copy(
             update={"value": table.value.model_copy(update={"subtract": None})}
@@ -218,18 +219,21 @@ def _read(block: Block, has_reference: bool) -> ResultsTable:
     return ResultsTable(_frame(reader, results), block.grid.name, float(table.value.subtract or 0))
 
 
+def _point_names(named: Sequence[tuple[str, str]], results: Results) -> list[str | None]:
+    """Join artefacts and points in the order of their columns. A lab's own artefact is none."""
+    if results.measures.reference:
+        return [point or None for _, point in named]
+    point, artefact = (results.segments[0].get(key) for key in ("point", "artefact"))
+    step = -1 if point and artefact and point.column_number < artefact.column_number else 1
+    return [", ".join(filter(None, names[::step])) or None for names in named]
+
+
 def _frame(reader: Reader, results: Results) -> pl.DataFrame:
     measures, cells, count = results.measures, results.cells, len(results.places)
     places, entries = pl.Series(np.array(results.places)), pl.Series(np.array(results.entries))
     named = [(artefact, reader.points[artefact, key].label) for artefact, key in reader.places]
-    both = "artefact" in cells and "point" in cells
-    step = (
-        -1
-        if both and cells["point"].parts[0].column_number < cells["artefact"].parts[0].column_number
-        else 1
-    )
-    points = [", ".join(filter(None, names[::step])) or None for names in named]
-    units = pl.Series([None] * count, dtype=pl.String)
+    points = _point_names(named, results)
+    units = pl.repeat(None, count, dtype=pl.String, eager=True)
     if (first := measures.units[0]).text or measures.units.count(first) < count:
         units = pl.Series([unit.text or None for unit in measures.units], dtype=pl.String)
     dates = results.date_texts

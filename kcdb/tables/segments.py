@@ -14,6 +14,7 @@ from kcdb.errors import InputError, suggest
 from kcdb.formats.columns import header_score, is_number
 from kcdb.formats.grid import Grid
 from kcdb.formats.reshaping import transposed
+from kcdb.formats.text.large_csv import cells_down
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, placed
 from kcdb.tables.description import Table, Where
@@ -306,8 +307,7 @@ class _Block:
         column, grid = first + (shift if first >= self.first_moving else 0), self.grid
         if column >= grid.width:
             return column, [""] * len(self.data)
-        rows = grid.rows
-        texts = [rows[at][column] for at in self.data]
+        texts = cells_down(grid, column, self.data)
         if fill and self.table.fill_down:
             for index in range(1, len(texts)):
                 texts[index] = texts[index] or texts[index - 1]

@@ -53,7 +53,9 @@ _SIDE = re.compile(
 _SIGMAS = re.compile(
     r"(?<![\w.,])([1-3](?:[.,][0-9]+)?)(?: ?[-×x*·]? ?(?:σ|(?i:sigma|sd)\b)|s(?=\)))"
 )
-_TIMES_U = re.compile(r"^±? ?([1-3](?:[.,][0-9]+)?) ?[×*·]? ?(?:u|σ|(?i:sigma|sd)\b)")
+_TIMES_U = re.compile(
+    r"^±? ?([1-3](?:[.,][0-9]+)?) ?[×*·]? ?(?:u(?:_?c)?(?![^\W_])|σ|(?i:sigma|sd)\b)"
+)
 # The uncertainty of a relative humidity is not a relative uncertainty.
 _RELATIVE = re.compile(
     r"\brel(?!\w* (?:humid|permi|perme|dens|devi|diff|err|resp|sens|intens))|^u ?r(?:el)?\b"
@@ -97,7 +99,8 @@ def words(text: str) -> str:
 def stated_k(text: str) -> set[float]:
     """Return each coverage factor that the text states, as in "(k = 2)" or "2σ"."""
     found = re.findall(r"(?<![^\W_])k ?= ?([0-9]{1,2}(?:[.,][0-9]+)?)", plain(text), re.IGNORECASE)
-    return {float(number.replace(",", ".")) for number in (*found, *_SIGMAS.findall(text))}
+    found += [*_SIGMAS.findall(text), *_TIMES_U.findall(text)]
+    return {float(number.replace(",", ".")) for number in found}
 
 
 def names_artefacts(header: str, *, alone: bool = False) -> bool:

@@ -1,6 +1,8 @@
 """Let Polars split a large, regular CSV file. The cells are then read as any others are."""
 
+from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from kcdb.formats import limits
 from kcdb.formats.columns import SAMPLE
@@ -8,6 +10,29 @@ from kcdb.formats.grid import Grid, finish
 from kcdb.formats.text.delimited import find_delimiter, read_delimited
 
 _WORTHWHILE_BYTES = 200_000
+
+
+class RowsOfColumns(Sequence[Sequence[str]]):
+    """A grid's rows, held column by column, since that is how a long table is read."""
+
+    def __init__(self, columns: Sequence[list[str]]) -> None:
+        self.columns = columns
+
+    def __len__(self) -> int:
+        return len(self.columns[0])
+
+    def __getitem__(self, at: Any) -> Any:
+        cells = [column[at] for column in self.columns]
+        return list(zip(*cells, strict=True)) if isinstance(at, slice) else cells
+
+
+def cells_down(grid: Grid, column: int, rows: Sequence[int]) -> list[str]:
+    """Return a column's cells in some rows."""
+    held = grid.rows
+    if not isinstance(held, RowsOfColumns):
+        return [held[at][column] for at in rows]
+    cells = held.columns[column]
+    return cells[rows.start : rows.stop] if isinstance(rows, range) else [cells[at] for at in rows]
 
 
 def split_large(data: bytes, name: str) -> Grid | None:
@@ -42,5 +67,5 @@ def split_large(data: bytes, name: str) -> Grid | None:
         b'"' in data and any(cells.str.contains('"', literal=True).any() for cells in frame)
     ):
         return None
-    rows = list(zip(*(cells.to_list() for cells in frame), strict=True))
+    rows = RowsOfColumns([cells.to_list() for cells in frame])
     return replace(grids[0], rows=rows, row_numbers=range(1, count + 1))

@@ -11,6 +11,7 @@ from typing import NamedTuple
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats.columns import Column, is_number
+from kcdb.formats.text.large_csv import cells_down
 from kcdb.ingestion.recipe.model import Recipe
 from kcdb.messages import Message
 from kcdb.stats.estimators import GIVEN
@@ -77,8 +78,7 @@ def _unread(cells: Segment, table: ResultTable) -> Iterator[tuple[Heading, Cells
     for row in grid.rows[: min(lead.rows[0], HEADER_ROWS)]:
         for at, text in enumerate(row):
             if text and at not in named and (heading := read_heading(text)).rank == 2:
-                texts = [grid.rows[index][at] for index in lead.rows]
-                yield heading, lead.beside(at, texts)
+                yield heading, lead.beside(at, cells_down(grid, at, lead.rows))
 
 
 def _refuse_unit_columns(cells: Segment, unread: Unread, values: _Read, sizes: _Read) -> None:

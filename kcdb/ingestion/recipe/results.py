@@ -13,10 +13,9 @@ from kcdb.ingestion.recipe.figures import nominal
 from kcdb.ingestion.recipe.points import add_points
 from kcdb.messages import Message
 from kcdb.stats.estimators import GIVEN, NAMES
-from kcdb.tables.cells import Cells
+from kcdb.tables.cells import Cells, Floats
 from kcdb.tables.description import ResultTable
 from kcdb.tables.labs import Entry
-from kcdb.tables.quantities import Floats
 from kcdb.tables.reader import slips
 from kcdb.tables.reader.left_out import LeftOut, say_left_out
 from kcdb.tables.reader.results import Reader, Results

@@ -8,7 +8,7 @@ from kcdb.messages import Message
 from kcdb.tables.inference.blocks import Block, Setting, position, quoted_header
 from kcdb.tables.inference.column_roles import Choice
 from kcdb.tables.reader.switches import LARGEST_K, not_a_factor
-from kcdb.vocabulary.header_words import stated_k
+from kcdb.vocabulary.header_words import names_artefacts, stated_k
 from kcdb.vocabulary.numbers import is_missing
 
 
@@ -153,13 +153,16 @@ def describe_references(block: Block, choice: Choice, k: float | None) -> None:
     value, size = choice.single.get("reference"), choice.single.get("reference_u")
     if not (value and size):
         return
+    labs = choice.single["lab"].cells
     guess, layout, settings = "reference" in choice.guessed, choice.layout, block.settings
     numbers = (cell.replace(",", ".").rstrip("0") for cell in value.cells)
-    rows = {
-        row
-        for row in zip(numbers, *(c.cells for c in choice.points), strict=True)
-        if not is_missing(row[0])
-    }
+    # An artefact that a single lab measured is that lab's own, and no point.
+    shared = [
+        column.cells
+        for column in choice.points
+        if not names_artefacts(column.heading.text) or len(set(column.cells)) < len(set(labs))
+    ]
+    rows = {row for row in zip(numbers, *shared, strict=True) if not is_missing(row[0])}
     if guess and len(rows) == len({row[1:] for row in rows}):
         return
     comment = f"{quoted_header(value)}, the value of each lab's own artefact"

@@ -9,6 +9,7 @@ from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats.columns import SAMPLE, Column, Layout
 from kcdb.formats.grid import Grid
+from kcdb.formats.text.large_csv import cells_down
 from kcdb.messages import Message
 from kcdb.tables.cells import missing
 from kcdb.tables.description import Where
@@ -62,15 +63,18 @@ def describe_choice(
             keep_digits(block, sample)
     warn_of_loose_units(block, layout)
     _check_width(block, choice)
-    if guessed := choice.guessed - (
-        set() if "reference" in settings else {"reference", "reference_u"}
-    ):
-        roles = [*single.items(), *(("point", column) for column in choice.points)]
-        found = [f"{role} from {column}" for role, column in roles]
-        block.notes.insert(
-            0, Message("columns-inferred", "Read {roles}.", roles=found, guessed=sorted(guessed))
-        )
+    _note_guesses(block, choice)
     return block
+
+
+def _note_guesses(block: Block, choice: Choice) -> None:
+    roles = [*choice.single.items(), *(("point", column) for column in choice.points)]
+    if "reference" not in block.settings:
+        roles = [(role, column) for role, column in roles if not role.startswith("reference")]
+    if any(role in choice.guessed for role, _ in roles):
+        roles.sort(key=lambda pair: pair[1].index)
+        found = [f"{role} from {column}" for role, column in roles]
+        block.notes.insert(0, Message("columns-inferred", "Read {roles}.", roles=found))
 
 
 def _is_clear(choice: Choice) -> bool:
@@ -219,8 +223,8 @@ def _check_width(block: Block, choice: Choice) -> None:
     for column in reversed(layout.columns):
         if any(column.parts) or any(column.index == other.index for other in used):
             break
-        for row in range(layout.header.stop, len(grid.rows)):
-            text = grid.rows[row][column.index]
+        rows = range(layout.header.stop, len(grid.rows))
+        for row, text in zip(rows, cells_down(grid, column.index, rows), strict=True):
             if text and re.fullmatch(r"[-+]?[0-9][0-9.eE+-]*", text):
                 why = Message(
                     "beyond-last-header",

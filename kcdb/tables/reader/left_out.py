@@ -57,7 +57,7 @@ def say_left_out(rows: Sequence[LeftOut], *, expect_all: bool) -> None:
         ]
         notes.note(
             "rows-left-out",
-            "{table}: {count} {rows} left out, whole or in part: {listed}.",
+            "{table}: {count} {rows} left out: {listed}.",
             table=table,
             count=len(found),
             rows="row is" if len(found) == 1 else "rows are",

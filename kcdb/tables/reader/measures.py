@@ -11,11 +11,10 @@ import numpy as np
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.messages import Message
-from kcdb.tables.cells import Stack, missing, placed
+from kcdb.tables.cells import Floats, Stack, missing, placed
 from kcdb.tables.description import ResultTable
 from kcdb.tables.quantities import (
     Amounts,
-    Floats,
     at,
     factors,
     not_positive,
@@ -158,6 +157,8 @@ class _Beside:
                 header=quoted(first.headers[0]),
                 key=first.origin.rpartition(".")[2],
             )
+        if not any(stated):
+            return found, self.units
         return found, [own or unit for own, unit in zip(stated, self.units, strict=True)]
 
     def spread(self, stack: Stack, what: str) -> tuple[Amounts, list[Unit], Floats]:

@@ -4,6 +4,9 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from itertools import chain
+from operator import getitem
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +89,7 @@ class Reader:
             )
             raise placed(why, ": ".join(filter(None, [origin, grids[0].name])))
         cells = {key: Stack([segment[key] for segment in segments]) for key in segments[0]}
-        entries = [number for segment in segments for number in self._entries(segment)]
+        entries = list(chain.from_iterable(map(self._entries, segments)))
         places = self._places(cells, entries)
         labels = [point.label for point in map(self.points.__getitem__, self.places)]
         size = None if kind == "measured" else self._sizes(cells["value"], places)
@@ -134,18 +137,25 @@ class Reader:
             if named.parts[0].column is not None and "" in named.texts:
                 raise named.error(named.texts.index(""), missing("artefact"))
             columns.append(named.texts)
-        # Most tables have one such column, whose texts are then keys enough.
-        keys: Sequence[str | tuple[str, ...]] = [""] * len(entries)
-        if columns:
-            keys = columns[0] if len(columns) == 1 else list(zip(*columns, strict=True))
+        if len(columns) == 1 and meanings:  # as in most tables
+            keys: Sequence[Any] = columns[0]
+            found: list[tuple[Any, str, Point]] = [
+                (text, self.artefact, point) for text, point in meanings[0].items()
+            ]
+        else:
+            keys = list(zip(*columns, strict=True)) or [()] * len(entries)
+            found = [
+                (
+                    row,
+                    row[-1] if named else self.artefact,
+                    joined(list(map(getitem, meanings, row))) or self.point,
+                )
+                for row in dict.fromkeys(keys)
+            ]
         numbers = {}
-        for key in dict.fromkeys(keys):
-            row = key if isinstance(key, tuple) else (key,)
-            parts = [meaning[text] for meaning, text in zip(meanings, row, strict=False)]
-            point = joined(parts) if parts else self.point
-            place = (row[-1] if named else self.artefact, point.key)
-            self.points.setdefault(place, point)
-            numbers[key] = self.places.setdefault(place, len(self.places))
+        for key, artefact, point in found:
+            self.points.setdefault((artefact, point.key), point)
+            numbers[key] = self.places.setdefault((artefact, point.key), len(self.places))
         return list(map(numbers.__getitem__, keys))
 
     def _sizes(self, values: Stack, places: Sequence[int]) -> Base:

@@ -16,8 +16,7 @@ from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.numbers import is_missing, looks_numeric
 
-_PLAIN = r"[-+]?+[0-9][-+0-9.,eE]*+"
-_PLAIN_CELL, _PLAIN_COLUMN = re.compile(_PLAIN), re.compile(rf"(?:{_PLAIN}\n)++")
+_PLAIN_CELL = re.compile(r"[-+]?[0-9][-+0-9.,eE]*")
 _STARTS_AS_NUMBER = re.compile(r"[-+−<>(±=#]? ?[.,]?[0-9]|#[A-Z]|=[A-Z]")
 
 
@@ -79,6 +78,9 @@ class _Rows:
         self.names = next(down, segment["lab"])
 
     def _leave(self, row: int, name: str, why: Why) -> None:
+        labs = self.segment["lab"]
+        if labs is not self.names and why in ("no result", "no number"):
+            name = f"{name_in(labs, labs.texts[0])} at {name}"
         self.left_out.append(LeftOut(self.values, row, name, why))
 
     def _cell(self, row: int, cells: Cells) -> str:
@@ -110,7 +112,7 @@ class _Rows:
     def results(self) -> Sequence[int]:
         """Return the positions of the rows to read. A spoilt result is kept, to be refused."""
         texts, grid, first = self.values.texts, self.grid, self.values.rows[0]
-        if _PLAIN_COLUMN.fullmatch("\n".join(texts) + "\n"):
+        if self.values.shapes:
             return range(len(texts))
         last = next((at for at in reversed(range(len(texts))) if is_number(texts[at])), -1)
         headers = [list(row) for row in grid.rows[max(first - HEADER_ROWS, 0) : first] if any(row)]

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from itertools import chain
 
 import numpy as np
 
@@ -35,7 +34,7 @@ class _Measured:
     def __init__(self, reader: Reader, tables: Sequence[Results]) -> None:
         self.tables, self.labs = tables, list(map(reader.roster.label, reader.entries))
         self.places, self.entries, self.include = (
-            np.array(list(chain.from_iterable(getattr(table, name) for table in tables)))
+            np.concatenate([getattr(table, name) for table in tables])
             for name in ("places", "entries", "include")
         )
         self.value, self.u, self.value_step, self.u_step = (
@@ -134,7 +133,8 @@ def warn_of_repeats(reader: Reader, results: Results, counted: Sequence[bool]) -
     """Warn of each lab that the reader found twice at a point, among the ``counted`` rows."""
     if not results.repeated:
         return
-    entries, points = list(reader.entries), [reader.points[place] for place in reader.places]
+    entries = list(reader.entries)
+    points = [", ".join(filter(None, (at[0], reader.points[at].label))) for at in reader.places]
     groups: dict[tuple[int, Entry], list[int]] = defaultdict(list)
     for row, (place, number) in enumerate(zip(results.places, results.entries, strict=True)):
         if counted[row]:
@@ -151,7 +151,7 @@ def warn_of_repeats(reader: Reader, results: Results, counted: Sequence[bool]) -
             table=grid.name,
             lab=reader.roster.label(lab),
             count=len(rows),
-            at=points[place].label and f" at {points[place].label}",
+            at=points[place] and f" at {points[place]}",
             word=grid.row_word,
             rows=[numbers[row] for row in rows[:6]],
             effect="counts in the reference value as if independent. To choose one, add a column"

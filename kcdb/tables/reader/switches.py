@@ -6,8 +6,8 @@ import numpy as np
 
 from kcdb import notes
 from kcdb.messages import Message
-from kcdb.tables.cells import Cells, Stack, firsts
-from kcdb.tables.quantities import Floats, positive
+from kcdb.tables.cells import Cells, Floats, Stack, firsts
+from kcdb.tables.quantities import positive
 from kcdb.vocabulary.numbers import CellError, is_missing, parse_column
 from kcdb.vocabulary.typography import quoted
 
@@ -65,12 +65,12 @@ def not_a_factor(text: str) -> Message:
 
 def read_factors(stack: Stack) -> Floats:
     """Return each row's coverage factor."""
-    return np.array(stack.joined(_factors))
+    return np.concatenate(list(map(_factors, stack.parts)))
 
 
-def _factors(cells: Cells) -> list[float]:
+def _factors(cells: Cells) -> Floats:
     if cells.column is None:
-        return [positive(cells.only([0]), "coverage factor")[0].value] * len(cells.texts)
+        return np.full(len(cells.texts), positive(cells.only([0]), "coverage factor")[0].value)
     texts = list(dict.fromkeys(cells.texts))
     # No coverage factor is in the thousands, so whichever mark it has is the decimal mark.
     try:
@@ -91,7 +91,7 @@ def _factors(cells: Cells) -> list[float]:
         if not 1 <= factor <= LARGEST_K:
             raise cells.error(cells.texts.index(text), not_a_factor(text))
         meaning[text] = factor
-    return list(map(meaning.__getitem__, cells.texts))
+    return np.fromiter(map(meaning.__getitem__, cells.texts), float)
 
 
 def read_dof(cells: Cells) -> list[float | None]:

@@ -10,8 +10,8 @@ import numpy as np
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.messages import Message
-from kcdb.tables.cells import Stack, missing
-from kcdb.tables.quantities import NO_UNIT, Amounts, Floats, alike, at, converting
+from kcdb.tables.cells import Floats, Stack, missing
+from kcdb.tables.quantities import NO_UNIT, Amounts, alike, at, converting
 from kcdb.vocabulary.typography import plain, quoted
 from kcdb.vocabulary.units.conversion import convert_values, convertible
 from kcdb.vocabulary.units.parsing import Unit
