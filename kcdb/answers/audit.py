@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import polars as pl
 
-from kcdb import notes
+from kcdb import notes, progress
 from kcdb.answers.finding import find_comparison, warn_if_stale
 from kcdb.lake.snapshot import Snapshot
 
@@ -19,24 +19,30 @@ class Summary(NamedTuple):
     tables: pl.DataFrame  # a row for each table, with its count of each status
 
 
-def _batches(snapshot: Snapshot, comparison: str | None) -> Iterator[tuple[list[str], list[str]]]:
-    """Yield comparisons to audit, and with them those that they are linked through."""
-    sizes = snapshot.select(
-        "SELECT comparison, family, chain, printed + results AS size FROM member "
-        "JOIN (SELECT comparison, count(*) AS printed FROM published GROUP BY ALL) "
-        "USING (comparison) "
-        "JOIN (SELECT comparison, count(*) AS results FROM result GROUP BY ALL) "
-        "USING (comparison) "
-        "WHERE $name IS NULL OR comparison = $name ORDER BY family, depth, comparison",
-        {"name": comparison},
-    )
+def _batches(snapshot: Snapshot, comparison: str | None) -> list[tuple[list[str], list[str]]]:
+    """Return comparisons to audit, and with them those that they are linked through."""
+
+    def counts(table: str) -> pl.DataFrame:
+        chosen = [pl.col("comparison") == comparison] if comparison else []
+        rows = snapshot.read(table, *chosen, columns=["comparison"])
+        return rows.group_by("comparison").len(table)
+
+    sizes = snapshot.whole("member").join(counts("published"), on="comparison")
+    if sizes.is_empty():
+        return []
+    sizes = sizes.join(counts("result"), on="comparison").sort("family", "depth", "comparison")
     warn_if_stale(snapshot, sizes["comparison"])
-    families = sizes.group_by("family", maintain_order=True).agg("comparison", "chain", "size")
-    total = pl.col("size").list.sum()
-    families = families.with_columns(batch=(total.cum_sum() - total) // _BATCH)
-    for batch in families.partition_by("batch"):
-        chains = batch["chain"].explode().str.split(" -> ").explode()
-        yield batch["comparison"].explode().to_list(), chains.unique().to_list()
+    families = sizes.group_by("family", maintain_order=True).agg(
+        "comparison", "chain", size=(pl.col("published") + pl.col("result")).sum()
+    )
+    families = families.with_columns(batch=(pl.col("size").cum_sum() - pl.col("size")) // _BATCH)
+    return [
+        (
+            batch["comparison"].explode().to_list(),
+            batch["chain"].explode().str.split(" -> ").explode().unique().to_list(),
+        )
+        for batch in families.partition_by("batch")
+    ]
 
 
 def _audited(snapshot: Snapshot, comparison: str | None) -> Iterator[pl.DataFrame]:
@@ -44,35 +50,42 @@ def _audited(snapshot: Snapshot, comparison: str | None) -> Iterator[pl.DataFram
     from kcdb.answers.releases.audit import audit_rows
 
     name = None if comparison is None else find_comparison(snapshot, comparison)["comparison"]
-    found = False
-    for names, needed in _batches(snapshot, name):
-        found = True
-        rows = report.audit(snapshot.record(needed))
+    batches = _batches(snapshot, name)
+    for names, needed in progress.counted(batches, "Auditing families"):
+        chosen = pl.col("comparison").is_in(needed)
+        rows = report.audit({table: snapshot.read(table, chosen) for table in report.TABLES})
         yield pl.DataFrame({"comparison": names}).join(
             rows, on="comparison", maintain_order="left_right"
         )
         _remark_on(snapshot, names)
     if (released := audit_rows(snapshot, name)).height:
         yield released
-    elif not found:
+    elif not batches:
         notes.warn(
-            f"{name or 'The store'} has no published values, so nothing was audited. "
-            "A recipe gives them under [[published]] and [[stated]]."
+            "nothing-to-audit",
+            "{owner} has no published values, so nothing was audited. "
+            "A recipe gives them under [[published]] and [[stated]].",
+            owner=name or "The store",
         )
-        yield pl.DataFrame(schema=dict(report.COLUMNS))
+        yield pl.DataFrame(schema=report.COLUMNS)
 
 
 def _remark_on(snapshot: Snapshot, names: list[str]) -> None:
     """Tell of texts on which two sources disagree. They are not numbers, and so have no row."""
+    second = pl.col("comparison").is_in(names), pl.col("document").is_not_null()
+    if snapshot.read("source", *second).is_empty():
+        return
     clashes = snapshot.select(
         "FROM attributes WHERE main_text IS NOT NULL AND list_contains($names, comparison) "
         "ORDER BY comparison, attribute_id",
         {"names": names},
     )
-    for row in clashes.iter_rows(named=True):
+    for row in clashes["comparison", "name", "lab", "text", "table", "main_text"].to_dicts():
         notes.note(
-            f"{row['comparison']}: the sources disagree on {row['name']} of {row['lab']}: "
-            f"{row['text']!r} in {row['table']}, but {row['main_text']!r} in the main source."
+            "sources-disagree",
+            "{comparison}: the sources disagree on {name} of {lab}: {text!r} in {table}, "
+            "but {main_text!r} in the main source.",
+            **row,
         )
 
 

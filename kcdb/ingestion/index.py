@@ -74,7 +74,7 @@ class Index:
         status, old = replace_list(connection, kind.table, name, self.content, self.rows)
         notes.note(
             "list-read",
-            "{file} is {kind} of {count} {items}.",
+            "{file} is {kind} of {items}, and lists {count}.",
             file=self.path,
             kind=kind.noun,
             count=len(keys),

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
 from kcdb.record.writing import Revision
-from kcdb.vocabulary.published import QUANTITIES
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -15,7 +14,7 @@ class Published:
     the comparison's unit, give ``factor``.
     """
 
-    quantity: str  # "reference", "reference_u", "d", "expanded_u": a key of QUANTITIES
+    quantity: str  # "reference", "reference_u", "d", "expanded_u"
     value: float  # 7062.0
     value_text: str  # "7062"
     value_step: float  # 1.0
@@ -43,8 +42,6 @@ class Published:
 
 
 def add_published(revision: Revision, values: Sequence[Published]) -> None:
-    if unknown := {value.quantity for value in values} - QUANTITIES.keys():
-        raise ValueError(f"unknown quantities: {sorted(unknown)}")
     if values:
         first = revision.count("published") + 1
         columns = {f.name: [getattr(value, f.name) for value in values] for f in fields(Published)}

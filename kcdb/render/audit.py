@@ -23,7 +23,7 @@ def figures(row: dict[str, Any]) -> list[str]:
     ]
 
 
-def values_table(rows: pl.DataFrame) -> str:
+def values_table(rows: pl.DataFrame, width: int | None = None) -> str:
     texts = pl.DataFrame(
         [figures(row) for row in rows.iter_rows(named=True)],
         schema=dict.fromkeys(_NUMBERS, pl.String),
@@ -31,10 +31,12 @@ def values_table(rows: pl.DataFrame) -> str:
     )
     aligned = (column.str.pad_start(max(map(len, column), default=0)) for column in texts)
     shown = ["table", "artefact", "point", "lab", "run", "other_lab", "quantity", *_NUMBERS]
-    return to_table(rows.with_columns(aligned), ["comparison", *shown, "unit", "status", "note"])
+    return to_table(
+        rows.with_columns(aligned), ["comparison", *shown, "unit", "status", "note"], width
+    )
 
 
-def _finding(row: dict[str, Any]) -> str:
+def _finding(row: dict[str, Any], width: int) -> str:
     def lab(side: str) -> str:
         return " ".join(filter(None, [row[f"{side}lab"], row[f"{side}run"]]))
 
@@ -49,11 +51,11 @@ def _finding(row: dict[str, Any]) -> str:
     others = row["values"] - 1
     rest = f"{others} more value{'s' * (others > 1)} with it, in {row['tables']}." if others else ""
     for text in filter(None, [row["note"], rest]):
-        lines.append(fill(text, _WIDTH, initial_indent=" " * 5, subsequent_indent=" " * 5))
+        lines.append(fill(text, width, initial_indent=" " * 5, subsequent_indent=" " * 5))
     return "\n".join(lines)
 
 
-def summary_text(findings: pl.DataFrame, tables: pl.DataFrame) -> str:
+def summary_text(findings: pl.DataFrame, tables: pl.DataFrame, width: int | None = None) -> str:
     parts = []
     for (name,), counts in tables.group_by("comparison", maintain_order=True):
         own = findings.filter(comparison=name)
@@ -62,6 +64,8 @@ def summary_text(findings: pl.DataFrame, tables: pl.DataFrame) -> str:
         head = f"{name}: {differing} of {total} printed values differ"
         head += f", in {own.height} finding{'s' * (own.height > 1)}" if own.height else ""
         head += f"; {unchecked} cannot be checked." if unchecked else "."
-        text = "\n".join([head, *map(_finding, own.iter_rows(named=True))])
-        parts.append(f"{printable(text)}\n\n{to_table(counts.drop('comparison'))}")
+        text = "\n".join(
+            [head, *(_finding(row, min(width or _WIDTH, _WIDTH)) for row in own.to_dicts())]
+        )
+        parts.append(f"{printable(text)}\n\n{to_table(counts.drop('comparison'), width=width)}")
     return "\n".join(parts)

@@ -3,10 +3,9 @@
 from collections.abc import Iterator
 from math import isfinite, log10
 
-from kcdb.analysis.audit.formulas import Probe
+from kcdb.analysis.audit.probes import Probe
 from kcdb.analysis.audit.recomputing import Recomputer
 from kcdb.analysis.audit.values import Value
-from kcdb.vocabulary.published import is_expanded, is_uncertainty
 
 # Each cause, and how a note puts it.
 CAUSES = {
@@ -19,7 +18,7 @@ CAUSES = {
     "result_u": "u for U: it matches the standard uncertainty of the lab's result.",
     "other_basis": "It matches the DoE on the other basis, own for linked or linked for own.",
     "does_in_quadrature": "It matches the two DoEs' U in quadrature, not the rule for pairs.",
-    "one_lab": "Several pairs with {lab} differ, as if they had another figure for that lab.",
+    "one_lab": "Several pairs with {lab} differ, as if they had another number for that lab.",
 }
 # All values of a comparison with one of these causes are one finding. Others are single slips.
 SYSTEMATIC = frozenset(
@@ -28,23 +27,20 @@ SYSTEMATIC = frozenset(
 
 
 def _other_rules(value: Value) -> Iterator[tuple[str, Probe]]:
-    probe = value.probe
-    if value.quantity == "expanded_u":
-        yield "result_uncertainty", probe._replace(formula="result_expanded_u")
-        yield "result_u", probe._replace(formula="result_u")
-    if value.quantity in ("d", "u", "expanded_u", "en"):
-        yield "other_basis", probe._replace(linked=not probe.linked)
-    if value.quantity == "pair_expanded_u":
-        yield "does_in_quadrature", probe._replace(formula="does_expanded_u")
+    declared, place = value.declared, value.place
+    for cause, instead in declared.mistaken_for:
+        yield cause, (instead, place)
+    if declared.has_basis:
+        yield "other_basis", (declared, place._replace(linked=not place.linked))
 
 
 def _factors(value: Value) -> Iterator[tuple[str, float]]:
-    if not is_uncertainty(value.quantity):
+    if not value.declared.uncertainty:
         yield "sign", -1.0
-    elif is_expanded(value.quantity):
-        yield "u_for_expanded", 1 / value.probe.k
+    elif value.declared.is_expanded:
+        yield "u_for_expanded", 1 / value.place.k
     else:
-        yield "expanded_for_u", value.probe.k
+        yield "expanded_for_u", value.place.k
     if value.printed * value.computed > 0:
         yield "power_of_ten", 10.0 ** round(log10(value.printed / value.computed))
 
@@ -54,7 +50,7 @@ def recognise(values: list[Value], recomputer: Recomputer) -> dict[Value, str]:
     values = [value for value in values if isfinite(value.computed)]
     rules = [(value, *rule) for value in values for rule in _other_rules(value)]
     found: dict[Value, str] = {}
-    given = recomputer.evaluate([probe for _, _, probe in rules])
+    given = recomputer.evaluate([probe for *_, probe in rules])
     for (value, cause, _), expected in zip(rules, given, strict=True):
         if value.within(expected, value.tolerance):
             found.setdefault(value, cause)

@@ -1,54 +1,70 @@
 """What the analysis yields for several copies of a record, as arrays of copies by rows."""
 
+import copy
+from typing import Self
+
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from kcdb.analysis.frames import Frames, attach
+from kcdb.analysis.frames import Frames
 
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
 POINT = ["comparison", "point_id"]
 ROW = [*POINT, "entry_id"]
+_KEYS = {"degree": ROW, "result": ROW, "reference_value": POINT, "link_step": POINT}
 
 
 class Outcomes:
-    """``rows`` and ``points`` number the original's DoEs and points. Number -1 is always NaN."""
+    """``rows`` and ``points`` number the original's DoEs and points. Number -1 is always NaN.
+
+    ``names`` gives each ``comparison`` of ``tables`` its ``original`` and its ``copy``.
+    """
 
     def __init__(
         self, rows: pl.DataFrame, points: pl.DataFrame, tables: Frames, names: pl.DataFrame
     ) -> None:
         self.copies = int(names["copy"].to_numpy().max(initial=0)) + 1
-        inputs = tables["result"].filter(pl.col("kind") != "quoted").select(*ROW, "value", "u", "k")
-
-        def placed(frame: pl.DataFrame, keys: pl.DataFrame, on: list[str]) -> pl.DataFrame:
-            original = frame.join(names, on="comparison").with_columns(comparison="original")
-            return original.join(keys.select(on).with_row_index("at"), on=on)
-
-        self._tables = {
-            "degree": (placed(attach(tables["degree"], inputs, ROW), rows, ROW), rows.height),
-            "reference": (placed(tables["reference_value"], points, POINT), points.height),
-            "link": (placed(tables["link_step"], points, POINT), points.height),
-        }
-        self._arrays: dict[tuple[str, str], Floats] = {}
-        degrees = self._tables["degree"][0]
-        lengths = degrees["covariances"].list.len().fill_null(0).cast(pl.Int64)
-        self._tables["degree"] = (
-            degrees.with_columns(start=lengths.cum_sum() - lengths),
-            rows.height,
+        self._tables = tables | {"result": tables["result"].filter(pl.col("kind") != "quoted")}
+        self._positions: dict[str, NDArray[np.int32]] = {}
+        self._columns: dict[tuple[str, str], Floats] = {}
+        for table, on in _KEYS.items():
+            keys = (rows if on is ROW else points).select(on).with_row_index("at")
+            placed = (
+                self._tables[table]
+                .select(on)
+                .with_row_index("position")
+                .join(names, on="comparison")
+                .with_columns(comparison="original")
+                .join(keys, on=on)
+            )
+            self._positions[table] = found = np.full((self.copies, keys.height + 1), -1, np.int32)
+            found[placed["copy"].to_numpy(), placed["at"].to_numpy()] = placed["position"]
+        covariances = tables["degree"]["covariances"]
+        lengths = covariances.list.len().fill_null(0).cast(pl.Int64)
+        self._tables["degree"] = tables["degree"].with_columns(
+            start=lengths.cum_sum() - lengths,
+            # With leave-one-out, a root's DoEs are against different reference values.
+            across_d=pl.when(pl.col("comparison") == pl.col("family"))
+            .then("pair_d")
+            .otherwise("linked_d"),
         )
-        self._covariances = degrees["covariances"].drop_nulls().explode().to_numpy()
+        self._covariances = covariances.drop_nulls().explode().to_numpy()
+
+    def first(self, copies: int) -> Self:
+        """Return the outcomes of only so many copies."""
+        fewer = copy.copy(self)
+        fewer.copies = copies
+        return fewer
 
     def of(self, table: str, column: str, at: Indices) -> Floats:
-        """Return a column of ``degree``, ``reference`` or ``link``, for each copy at these rows."""
-        if (table, column) not in self._arrays:
-            frame, size = self._tables[table]
-            array = np.full((self.copies, size + 1), np.nan)
-            values = frame[column].cast(pl.Float64).to_numpy()
-            array[frame["copy"].to_numpy(), frame["at"].to_numpy()] = values
-            self._arrays[table, column] = array
-        return self._arrays[table, column][:, at]
+        """Return a column of a table, for each copy at these rows."""
+        if (table, column) not in self._columns:
+            values = self._tables[table][column].cast(pl.Float64).to_numpy()
+            self._columns[table, column] = np.append(values, np.nan)
+        return self._columns[table, column].take(self._positions[table][: self.copies, at])
 
     def covariance(self, a: Indices, b: Indices, same_point: NDArray[np.bool_]) -> Floats:
         """Return the covariance of two rows' pair terms: zero unless one fit gave both."""

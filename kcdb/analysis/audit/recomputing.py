@@ -6,17 +6,13 @@ from math import hypot, isfinite, log10, nan, sqrt
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.audit.copies import Copies
-from kcdb.analysis.audit.formulas import Probe, Probes
+from kcdb import progress
+from kcdb.analysis.audit.copies import Copies, Round
 from kcdb.analysis.audit.outcomes import Floats, Outcomes
+from kcdb.analysis.audit.probes import Probe, Probes
 from kcdb.analysis.audit.values import Directory, Value
 from kcdb.analysis.frames import Frames
 from kcdb.analysis.pipeline import analyse_sound
-from kcdb.vocabulary.published import QUANTITIES, is_expanded
-
-# The results in one analysis, and its copies times the values. They bound the memory.
-_RESULTS_AT_A_TIME = 60_000
-_VALUES_AT_A_TIME = 1_000_000
 
 
 def nested(one: float, other: float) -> bool:
@@ -24,91 +20,123 @@ def nested(one: float, other: float) -> bool:
     return one > 0 and other > 0 and abs(log10(one / other) - round(log10(one / other))) < 1e-4
 
 
+def _probes_of(value: Value, directory: Directory) -> list[Probe]:
+    if not (value.members and value.declared.extreme):
+        return [(value.declared, value.place)]
+    quantity, place = value.declared.extreme[0], value.place
+    return [
+        (quantity, place._replace(point=directory.point_of(at), here=at, a=at))
+        for at in value.members
+    ]
+
+
+class _Family:
+    """One family's values, and the sums of what each input's rounding does to them."""
+
+    def __init__(self, values: list[Value], directory: Directory, base: Outcomes) -> None:
+        self.values = values
+        wanted = [_probes_of(value, directory) for value in values]
+        self.counts = list(map(len, wanted))
+        self.probes = Probes([probe for some in wanted for probe in some])
+        self.exact: Floats = self.probes.evaluate(base)[0]
+        self._sums: dict[tuple[str | None, str, float], dict[int | None, Floats]] = {}
+
+    def add(self, rounds: list[Round], outcomes: Outcomes) -> None:
+        """Add, for each round, the larger of the changes in its copies."""
+        sizes = [len(one.signs) for one in rounds]
+        changes = np.abs(self.probes.evaluate(outcomes.first(sum(sizes))) - self.exact)
+        np.fmax(changes, 0.0, out=changes)
+        for one, end, size in zip(rounds, np.cumsum(sizes), sizes, strict=True):
+            sums = self._sums.setdefault((one.inferred, one.pool, one.share), {})
+            effect = one.share * changes[end - size : end].max(axis=0)
+            sums[one.partition] = effect + sums.get(one.partition, 0.0)
+
+    def effects(self) -> dict[str | None, Floats]:
+        """Return the effects on the values and on their units, with inferred inputs apart.
+
+        Inputs in one group may cancel, so the partition with the largest sum counts.
+        """
+        found: dict[str | None, Floats] = defaultdict(lambda: np.zeros_like(self.exact))
+        for (inferred, *_), sums in self._sums.items():
+            found[inferred] += np.max(list(sums.values()), axis=0)
+        return found
+
+
 class Recomputer:
     def __init__(self, record: Frames, derived: Frames, family: dict[str, str]) -> None:
-        self._record, self._copies = record, Copies(record, derived, family)
+        self._record, self._family, self._copies = record, family, Copies(record, derived, family)
         self._rows, self._points = derived["degree"], record["point"]
         self.directory = Directory(record, self._rows, self._points)
         names = pl.DataFrame({"comparison": list(family)}, {"comparison": pl.String})
         names = names.with_columns(original="comparison", copy=0)
         self._base = Outcomes(self._rows, self._points, record | derived, names)
 
-    def evaluate(self, probes: list[Probe]) -> Floats:
+    def evaluate(self, probes: list[Probe]) -> list[float]:
         """Return what the inputs give, as they were printed."""
-        return np.asarray(Probes(probes).evaluate(self._base)[0][0])
-
-    def _effects(self, probes: Probes, base: Floats) -> dict[tuple[str, str] | None, Floats]:
-        """Sum, over the inputs, the larger of the changes that moving each up and down makes.
-
-        ``base`` holds the probes' values and their units. Inferred inputs are summed apart.
-        """
-        rounds = self._copies.rounds
-        effects: dict[tuple[str, str] | None, Floats] = defaultdict(lambda: np.zeros_like(base))
-        widest = 2 * max(self._rows.height, probes.count)
-        for chosen in self._copies.batches(_RESULTS_AT_A_TIME, _VALUES_AT_A_TIME // widest):
-            record, names = self._copies.record(chosen)
-            # A copy that the method refuses, as with u² − u_ref² below zero, is left out.
-            tables = record | analyse_sound(record)[0]
-            moved = np.stack(probes.evaluate(Outcomes(self._rows, self._points, tables, names)), 1)
-            change = np.nan_to_num(np.abs(moved - base)).reshape(-1, 2, *base.shape).max(axis=1)
-            for number, effect in zip(chosen, change, strict=True):
-                effects[rounds[number].inferred] += rounds[number].share * effect
-        return effects
-
-    def _probes_of(self, value: Value) -> list[Probe]:
-        if not value.members:
-            return [value.probe]
-        name = "en_size" if value.quantity == "en_limit" else value.quantity.rpartition("_")[0]
-        places = map(self.directory.place_of, value.members)
-        return [value.probe._replace(formula=name, point=p, here=at, a=at) for p, at in places]
+        return list(Probes(probes).evaluate(self._base)[0, 0].tolist())
 
     def fill(self, values: list[Value]) -> None:
         """Give each value its ``computed``, ``tolerance``, ``per`` and ``inferred``."""
-        wanted = [self._probes_of(value) for value in values]
-        probes = Probes([probe for some in wanted for probe in some])
-        base, units = exact = np.concatenate(probes.evaluate(self._base))
-        effects = self._effects(probes, exact)
-        total, on_units = sum(effects.values(), np.zeros_like(exact))
-        inferred = [(name, effect[0]) for name, effect in effects.items() if name]
-        start = 0
-        for value, some in zip(values, wanted, strict=True):
-            at, effect = start, total[start]
-            if value.members and np.isfinite(base[start : start + len(some)]).any():
-                at, effect = self._extreme(value, start, base, total)
-            start += len(some)
-            value.per = self._per(value, float(units[at]))
-            value.per_open = float(np.nan_to_num(on_units[at] / units[at]))
-            if value.obstacle is None and isfinite(base[at]):
-                value.computed, value.tolerance = float(base[at]), value.half + float(effect)
-                if value.is_copy and nested(effect, value.half):
-                    value.tolerance = max(value.half, float(effect))
-                if not value.is_copy:
-                    value.inferred = {n for n, part in inferred if part[at] > 1e-6 * value.half}
-                # A limit of 1 is exact, where 1.00 stands for what rounds to it.
-                if value.quantity == "en_limit" and value.half >= 0.5:
-                    value.tolerance = float(effect)
-        self._recombine([value for value in values if value.quantity == "combined_u"])
+        of_family = defaultdict(list)
+        for value in values:
+            of_family[self._family[value.comparison]].append(value)
+        families = {n: _Family(some, self.directory, self._base) for n, some in of_family.items()}
+        batches = list(self._copies.batches({n: one.probes.count for n, one in families.items()}))
+        for batch in progress.counted(batches, "Auditing"):
+            record, names = self._copies.record(batch)
+            # A copy that the method refuses, as with u² − u_ref² below zero, is left out.
+            tables = record | analyse_sound(record, propagate=False)[0]
+            outcomes = Outcomes(self._rows, self._points, tables, names)
+            for name, rounds in batch.items():
+                families[name].add(rounds, outcomes)
+        for family in families.values():
+            self._fill(family)
+        self._recombine([value for value in values if value.declared.is_budget_total])
 
-    def _extreme(self, value: Value, start: int, base: Floats, total: Floats) -> tuple[int, float]:
+    def _fill(self, family: _Family) -> None:
+        effects = family.effects()
+        total, on_units = sum(effects.values(), np.zeros_like(family.exact))
+        base, units, totals = (one.tolist() for one in (family.exact[0], family.exact[1], total))
+        with np.errstate(all="ignore"):
+            unit_open = np.nan_to_num(on_units / units).tolist()
+        inferred = [(name, effect[0].tolist()) for name, effect in effects.items() if name]
+        start = 0
+        for value, count in zip(family.values, family.counts, strict=True):
+            at, effect, span = start, totals[start], slice(start, start + count)
+            if value.members and any(map(isfinite, base[span])):
+                best, effect = self._extreme(value, family.exact[0, span], total[span])
+                at += best
+            start += count
+            value.per, value.per_open = self._per(value, units[at]), unit_open[at]
+            if value.obstacle is None and isfinite(base[at]):
+                value.computed, value.tolerance = base[at], value.half + effect
+                if not value.is_copy:
+                    value.inferred = [n for n, part in inferred if part[at] > 1e-6 * value.half]
+                elif nested(effect, value.half):
+                    value.tolerance = max(value.half, effect)
+                # A limit of 1 is exact, where 1.00 stands for what rounds to it.
+                if value.declared.is_limit and value.half >= 0.5:
+                    value.tolerance = effect
+
+    def _extreme(self, value: Value, base: Floats, total: Floats) -> tuple[int, float]:
         """Return which member is the largest or smallest, and how far rounding can move that."""
-        span = slice(start, start + len(value.members))
-        found = base[span] * (-1 if value.quantity.endswith("_min") else 1)
+        assert value.declared.extreme
+        found = base * value.declared.extreme[1]
         best = int(np.nanargmax(found))
-        above = np.nanmax(found + total[span]) - found[best]
-        below = found[best] - np.nanmax(found - total[span])
-        if value.quantity == "en_limit":
+        above = np.nanmax(found + total) - found[best]
+        below = found[best] - np.nanmax(found - total)
+        if value.declared.is_limit:
             value.lab = self.directory.rows[value.members[best]]
             value.point, above = value.lab["point"], 0
-        return start + best, float(max(above, below))
+        return best, float(max(above, below))
 
     def _per(self, value: Value, unit: float) -> float:
-        probe, kind = value.probe, QUANTITIES[value.quantity].kind
+        place, declared = value.place, value.declared
+        here = self.directory.rows[place.here] if place.here >= 0 else {}
         if not isfinite(unit):
-            scale = self.directory.rows[probe.here]["scale"] if probe.here >= 0 else None
-            size = (scale or nan) if probe.relative else 1.0
-            unit = (probe.k if is_expanded(value.quantity) else 1.0) / (probe.factor * size)
-        to_root = self.directory.rows[probe.here]["to_root"] if probe.here >= 0 else None
-        return unit if kind == "number" else unit / (to_root or 1.0)
+            size = (here.get("scale") or nan) if place.relative else 1.0
+            unit = (place.k if declared.is_expanded else 1.0) / (place.factor * size)
+        return unit if declared.kind == "number" else unit / (here.get("to_root") or 1.0)
 
     def _recombine(self, values: list[Value]) -> None:
         """Add a budget's components in quadrature. Each may be off by half its last digit."""
@@ -121,7 +149,7 @@ class Recomputer:
             if not parts:
                 value.obstacle = "Its budget is not in the recipe."
             elif value.obstacle is None:
-                per = value.per * (self.directory.rows[value.probe.here]["to_root"] or 1.0)
+                per = value.per * (self.directory.rows[value.place.here]["to_root"] or 1.0)
                 total = hypot(*(u for u, _ in parts))
                 most = sqrt(sum((u + half) ** 2 for u, half in parts))
                 value.computed, value.tolerance = total * per, value.half + (most - total) * per

@@ -1,194 +1,173 @@
 """What other printed values say that a value should be, with no input of the report."""
 
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Hashable, Iterator, Sequence
 from itertools import product
-from math import hypot, isfinite
-from typing import Literal, NamedTuple
+from math import inf, isfinite
+from typing import NamedTuple
 
+from kcdb.analysis.audit.declaration import Case, Rule
+from kcdb.analysis.audit.quantities import QUANTITIES
 from kcdb.analysis.audit.values import Directory, Value
-from kcdb.vocabulary.published import QUANTITIES
+
+_SAME = Rule(lambda _, x: x, "")
+_MEAN = Rule(lambda _, *x: sum(x) / len(x), "")
 
 
 class Relation(NamedTuple):
-    """``spread`` is the effect of the operands' rounding. Both figures are in the value's unit."""
+    """A rule, applied to printed operands. ``expected`` is in the value's unit."""
 
-    expected: float
-    spread: float
+    value: Value
+    rule: Rule
+    case: Case
     operands: Sequence[Value]
-    # rule: the method forms it so. bound: it must lie within the spread. habit: the method does
-    # not form it so, but a report may have.
-    kind: Literal["rule", "bound", "habit"] = "rule"
+    given: list[float]  # the operands, as standard quantities in the family's unit
+    expected: float
 
-
-def _relation(
-    value: Value, rule: Callable[..., float], *operands: Value | None
-) -> Iterator[Relation]:
-    known = [one for one in operands if one]
-    if len(known) < len(operands):
-        return
-    corners = product(
-        *(((o.printed - o.half) / o.per, (o.printed + o.half) / o.per) for o in known)
-    )
-    try:
-        expected = rule(*(one.printed / one.per for one in known)) * value.per
-        spread = max(abs(rule(*corner) * value.per - expected) for corner in corners)
-        if any(one.probe.relative != value.probe.relative for one in known):
-            spread += abs(expected) * max(one.per_open for one in (value, *known))
-    except ZeroDivisionError:
-        return
-    if isfinite(expected + spread):
-        yield Relation(expected, spread, known)
+    def spread(self) -> float:
+        """Return the effect of the operands' rounding, or for a bound the room that it leaves."""
+        value, halves = self.value, [one.half / one.per for one in self.operands]
+        if self.rule.kind == "bound":
+            return (min(self.given) + sum(halves)) * value.per
+        if self.rule is _MEAN:
+            return sum(halves) / len(halves) * value.per
+        corners = product(*((x - h, x + h) for x, h in zip(self.given, halves, strict=True)))
+        ends = [self.rule.form(self.case, *corner) for corner in corners]
+        spread = max(inf if end is None else abs(end * value.per - self.expected) for end in ends)
+        if any(one.place.relative != value.place.relative for one in self.operands):
+            spread += abs(self.expected) * max(one.per_open for one in (value, *self.operands))
+        return spread
 
 
 def _stranger(value: Value, linked: bool) -> Hashable:
     """Return the subject of a value whose lab has no DoE to go by."""
-    return value.probe.point, value.lab["lab"], value.lab["run"], value.row["lab_of"], linked
-
-
-def _habit(relations: Iterator[Relation]) -> Iterator[Relation]:
-    return (relation._replace(kind="habit") for relation in relations)
+    return value.place.point, value.lab["lab"], value.lab["run"], value.row["lab_of"], linked
 
 
 class Printed:
-    """The printed values, by what they are of.
+    """The printed values, by what they are of."""
 
-    With ``faulty_first``, an operand that is printed several times is one that differs, if any.
-    """
-
-    def __init__(self, values: Sequence[Value], directory: Directory, faulty_first: bool) -> None:
-        self._directory, self._faulty_first = directory, faulty_first
+    def __init__(self, values: Sequence[Value], directory: Directory) -> None:
+        self._rows = directory.rows
+        self._one_basis = [row["comparison"] in directory.one_basis for row in self._rows] + [False]
         self._held: dict[Hashable, list[Value]] = defaultdict(list)
-        for value in values:
-            self._held[value.comparison, value.quantity, self.subject(value)].append(value)
-            if value.quantity.startswith("drift_rate") and value.point is not None:
+        self._subjects = {value: self._subject(value) for value in values}
+        for value, subject in self._subjects.items():
+            self._held[value.comparison, value.quantity, subject].append(value)
+            if value.declared.is_mean_of_points and value.point is not None:
                 self._held[value.comparison, value.quantity, value.artefact].append(value)
 
-    def _linked(self, row: int, linked: bool) -> bool:
-        rows = self._directory.rows
-        return linked or (row >= 0 and rows[row]["comparison"] in self._directory.one_basis)
-
-    def subject(self, value: Value) -> Hashable:
+    def _subject(self, value: Value) -> Hashable:
         """Return what is equal for two printings of one value, in either order of a pair."""
-        probe, of = value.probe, QUANTITIES[value.quantity].of
+        place, of = value.place, value.declared.of
         if of == "pair":
-            return frozenset((probe.a, probe.b)) if min(probe.a, probe.b) >= 0 else value
-        if of == "result" and probe.a < 0:
-            return _stranger(value, probe.linked)
+            return frozenset((place.a, place.b)) if min(place.a, place.b) >= 0 else value
+        if of == "result" and place.a < 0:
+            return _stranger(value, place.linked)
         if of == "result":
-            return probe.a, self._linked(probe.a, probe.linked)
+            return place.a, place.linked or self._one_basis[place.a]
         if of == "range":
-            return probe.point, probe.a, probe.linked
-        if value.quantity == "unreadable":
+            return place.point, place.a, place.linked
+        if value.declared.is_counted_only:
             return value
-        drifts = probe.a >= 0 and self._directory.rows[probe.a]["drift_u"]
-        return probe.point, value.row["point_id"] is None, probe.a if drifts else -1
+        row = self._rows[place.a] if place.a >= 0 else {}
+        drifts = row.get("drift_u") and value.declared.uncertainty
+        lab = place.a if drifts or row.get("own_reference") is not None else -1
+        return place.point, value.row["point_id"] is None, place.covered or lab
 
     def twins(self, value: Value) -> list[Value]:
-        return self._held[value.comparison, value.quantity, self.subject(value)]
+        return self._held[value.comparison, value.quantity, self._subjects[value]]
 
-    def _find(self, near: Value, quantity: str, subject: Hashable, of: str = "") -> Value | None:
+    def _find(
+        self, near: Value, quantity: str, subject: Hashable, suspect: bool, of: str = ""
+    ) -> Value | None:
         """Return a printed value: if it can, from the same table and in the same unit."""
-        found = [
-            one
-            for name in (near.comparison, of)
-            for one in self._held.get((name, quantity, subject), ())
-            if one.row["document"] in (None, near.row["document"])
-        ]
+        found = self._held.get((near.comparison, quantity, subject), [])
+        if of and of != near.comparison:
+            found = found + self._held.get((of, quantity, subject), [])
+        best, least = None, 16
+        for one in found:
+            if one.document is None or one.document == near.document:
+                distance = (
+                    8 * (suspect and one.status != "differs")
+                    + 4 * (one.place.relative != near.place.relative)
+                    + 2 * (one.table != near.table)
+                    + (one.place.a != near.place.a or one.place.b != near.place.b)
+                )
+                if distance < least:
+                    best, least = one, distance
+        return best
 
-        def distance(one: Value) -> tuple[bool, ...]:
-            return (
-                self._faulty_first and one.status != "differs",
-                one.probe.relative != near.probe.relative,
-                one.row["table"] != near.row["table"],
-                (one.probe.a, one.probe.b) != (near.probe.a, near.probe.b),
-            )
-
-        return min(found, key=distance, default=None)
-
-    def _of_row(self, near: Value, quantity: str, row: int, linked: bool = False) -> Value | None:
+    def _operand(
+        self, near: Value, name: str, row: int, linked: bool, suspect: bool
+    ) -> Value | None:
+        of, place = QUANTITIES[name].of, near.place
+        if of == "pair":
+            return self._find(near, name, self._subjects[near], suspect)
+        if of != "result":
+            found = (self._find(near, name, (place.point, False, a), suspect) for a in (row, -1))
+            return next(filter(None, found), None)
         if row < 0:
-            return self._find(near, quantity, _stranger(near, linked))
-        owner = self._directory.rows[row]["comparison"]
-        return self._find(near, quantity, (row, self._linked(row, linked)), owner)
+            return self._find(near, name, _stranger(near, linked), suspect)
+        subject = row, linked or self._one_basis[row]
+        return self._find(near, name, subject, suspect, self._rows[row]["comparison"])
 
-    def _of_point(self, near: Value, quantity: str) -> Value | None:
-        subjects = product([near.probe.point], [False], [near.probe.a, -1])
-        return next(filter(None, (self._find(near, quantity, one) for one in subjects)), None)
+    def _cases(self, value: Value) -> Iterator[Case]:
+        place = value.place
+        if value.declared.of != "pair":
+            moved = place.linked and not self._one_basis[place.a] and value.row["lab_of"] is None
+            row = self._rows[place.a] if place.a >= 0 else None
+            lab_u = row["pair_u"] * (row["to_root"] or 1.0) if row else None
+            yield Case(place.k, place.linked, moved, lab_u)
+        elif min(place.a, place.b) >= 0:
+            a, b = self._rows[place.a], self._rows[place.b]
+            has_common = bool(a["pair_common_u"])
+            plain = not (has_common or a["slot"] or b["slot"])
+            for linked, u in ((False, "own_u"), (True, "linked_u"))[not place.same_point :]:
+                same = plain and a["pair_u"] == a[u] and b["pair_u"] == b[u]
+                yield Case(place.k, linked, False, None, same or not place.same_point, has_common)
 
-    def relations(self, value: Value) -> Iterator[Relation]:
-        """Yield each way in which the value can be formed from those that come before it."""
-        if value.probe.relative:
-            absolute = (one for one in self.twins(value) if not one.probe.relative)
-            yield from _relation(value, lambda x: x, next(absolute, None))
-        if value.quantity.startswith("drift_rate") and value.point is None:
-            rates = self._held[value.comparison, value.quantity, value.artefact]
-            if rates:
-                share = value.per / len(rates)
-                mean = sum(one.printed / one.per for one in rates) * share
-                yield Relation(mean, sum(one.half / one.per for one in rates) * share, rates)
-        elif QUANTITIES[value.quantity].of == "pair":
-            yield from self._of_pair(value)
-        else:
-            yield from self._of_result(value)
+    def relations(self, value: Value, *, suspect: bool = False) -> list[Relation]:
+        """Return each way in which the value can be formed from those that come before it.
 
-    def _of_result(self, value: Value) -> Iterator[Relation]:
-        quantity, a, linked = value.quantity, value.probe.a, value.probe.linked
+        With ``suspect``, an operand that is printed several times is one that differs, if any.
+        """
+        place, declared = value.place, value.declared
+        ways: list[tuple[Rule, Case, Sequence[Value | None]]] = []
+        if place.relative:
+            absolute = [one for one in self.twins(value) if not one.place.relative]
+            ways.append((_SAME, Case(place.k), absolute[:1]))
+        if declared.is_mean_of_points and value.point is None:
+            parts = self._held[value.comparison, value.quantity, value.artefact]
+            ways.append((_MEAN, Case(place.k), parts))
+        is_pair = declared.of == "pair"
+        for case in self._cases(value) if declared.rules else ():
+            for rule in declared.rules:
+                if rule.when(case):
+                    operands = [
+                        self._operand(
+                            value,
+                            name,
+                            row if is_pair else place.a,
+                            case.linked and (is_pair or name in rule.same_basis),
+                            suspect,
+                        )
+                        for name, row in zip(
+                            rule.operands.split(), (place.a, place.b), strict=False
+                        )
+                    ]
+                    ways.append((rule, case, operands))
+        return [found for way in ways if (found := _applied(value, *way))]
 
-        def own(name: str, basis: bool = False) -> Value | None:
-            return self._of_row(value, name, a, basis)
 
-        def point(name: str) -> Value | None:
-            return self._of_point(value, name)
-
-        moved = linked and not self._linked(a, False) and value.row["lab_of"] is None
-        if quantity == "link_offset":
-            means = point("link_target_mean"), point("link_own_mean")
-            yield from _relation(value, lambda x, y: x - y, *means)
-        elif quantity == "d" and moved:
-            yield from _relation(value, lambda x, y: x + y, own("d"), point("link_offset"))
-        elif quantity in ("u", "expanded_u") and moved:
-            yield from _relation(value, hypot, own(quantity), point("link_offset_u"))
-        elif quantity == "d":
-            yield from _relation(value, lambda x, y: x - y, own("corrected"), point("reference"))
-        elif quantity == "en":
-            terms = own("d", linked), own("expanded_u", linked)
-            yield from _relation(value, lambda d, u: d / (value.probe.k * u), *terms)
-        elif quantity == "en_independent" and a >= 0:
-            row, terms = self._directory.rows[a], (own("d", linked), point("reference_expanded_u"))
-            lab = row["pair_u"] * (row["to_root"] or 1.0)
-            yield from _habit(
-                _relation(value, lambda d, u: d / (value.probe.k * hypot(lab, u)), *terms)
-            )
-
-    def _of_pair(self, value: Value) -> Iterator[Relation]:
-        probe, rows = value.probe, self._directory.rows
-        if min(probe.a, probe.b) < 0:
-            return
-        if value.quantity == "pair_en":
-            d, u = (
-                self._find(value, q, self.subject(value)) for q in ("pair_d", "pair_expanded_u")
-            )
-            k = probe.k if d and d.probe.a == probe.a else -probe.k
-            yield from _relation(value, lambda x, y: x / (k * y), d, u)
-            return
-        name = value.quantity.removeprefix("pair_")
-        for linked in (False, True) if probe.same_point else (True,):
-            one, other = (self._of_row(value, name, at, linked) for at in (probe.a, probe.b))
-            basis = "linked_u" if linked else "own_u"
-            in_quadrature = not probe.same_point or all(
-                rows[at]["pair_u"] == rows[at][basis]
-                and not (rows[at]["slot"] or rows[at]["pair_common_u"])
-                for at in (probe.a, probe.b)
-            )
-            if name == "d":
-                yield from _relation(value, lambda x, y: x - y, one, other)
-            elif in_quadrature:
-                yield from _relation(value, hypot, one, other)
-            elif not linked:
-                yield from _habit(_relation(value, hypot, one, other))
-            if name != "d" and one and other and not rows[probe.a]["pair_common_u"]:
-                # Whatever their correlation, |u₁ − u₂| ≤ u(d₁ − d₂) ≤ u₁ + u₂.
-                least, most = sorted(o.printed / o.per * value.per for o in (one, other))
-                rounding = sum(o.half / o.per for o in (one, other)) * value.per
-                yield Relation(most, least + rounding, (one, other), "bound")
+def _applied(
+    value: Value, rule: Rule, case: Case, operands: Sequence[Value | None]
+) -> Relation | None:
+    known = [one for one in operands if one]
+    if not known or len(known) < len(operands):
+        return None
+    given = [one.printed / one.per * (-1 if one.is_turned(value) else 1) for one in known]
+    formed = rule.form(case, *given)
+    if formed is None or not isfinite(formed * value.per):
+        return None
+    return Relation(value, rule, case, known, given, formed * value.per)

@@ -6,41 +6,48 @@ from math import isfinite
 import polars as pl
 
 from kcdb.analysis.audit.causes import SYSTEMATIC
+from kcdb.analysis.audit.digits import with_lost_zeros
 from kcdb.analysis.audit.recomputing import Recomputer
 from kcdb.analysis.audit.side_points import with_side_points
 from kcdb.analysis.audit.values import Value, published_rows
 from kcdb.analysis.audit.verdicts import judge
 from kcdb.analysis.families import membership
-from kcdb.analysis.frames import Frames, Schema
-from kcdb.analysis.pipeline import analyse_sound
+from kcdb.analysis.frames import Frames
+from kcdb.analysis.pipeline import TABLES_READ, analyse_sound
+from kcdb.stats.estimators import NAMES, estimator
+from kcdb.vocabulary.columns import polars_schema
 
-COLUMNS: Schema = {
-    **dict.fromkeys(("comparison", "table", "artefact", "point", "lab", "run"), pl.String),
-    **dict.fromkeys(("other_lab", "other_run", "quantity", "basis"), pl.String),
-    **dict.fromkeys(("printed", "computed", "tolerance"), pl.Float64),
-    **dict.fromkeys(("unit", "status", "note"), pl.String),
-    "finding": pl.Int32,
-    "is_consequence": pl.Boolean,
-    **dict.fromkeys(("cause", "inferred", "printed_text"), pl.String),
-    "printed_step": pl.Float64,
-    "document": pl.String,
-    **dict.fromkeys(("source_row", "source_column", "published_id"), pl.Int32),
-}
+COLUMNS = polars_schema(
+    "comparison table artefact point lab run other_lab other_run quantity basis printed computed",
+    "tolerance unit status note finding is_consequence cause inferred printed_text printed_step",
+    "document source_row source_column published_id",
+)
+# What the audit reads of a record.
+TABLES = (
+    *TABLES_READ,
+    "reference_weight",
+    "published",
+    "source",
+    "lab_name",
+    "inference",
+    "budget_component",
+)
 _DRAWN = "The method draws random numbers, and the report's draws are not printed."
 
 
 def audit(record: Frames) -> pl.DataFrame:
     """Return a row for each published value. ``record`` holds each comparison's link targets."""
     known = record["point"].select("comparison", "point_id", is_side=False)
-    record = with_side_points(record)
+    record = with_side_points(with_lost_zeros(record))
     points = record["point"].join(
         known, on=["comparison", "point_id"], how="left", maintain_order="left"
     )
     record = record | {"point": points.with_columns(pl.col("is_side").fill_null(True))}
-    derived, problems = analyse_sound(record)
+    derived, problems = analyse_sound(record, propagate=False)
     members = membership(record["revision"], record["link"])
     recomputer = Recomputer(record, derived, dict(members["comparison", "family"].rows()))
-    drawn = set(record["method"].filter(reference_method="median")["comparison"])
+    methods = record["method"]["comparison", "reference_method"].rows()
+    drawn = {name for name, method in methods if method in NAMES and estimator(method).is_random}
     values = [recomputer.directory.value(row) for row in published_rows(record)]
     for value in values:
         if value.comparison in drawn and not value.is_copy:
@@ -48,10 +55,10 @@ def audit(record: Frames) -> pl.DataFrame:
     if values:
         recomputer.fill(values)
         waiting = members.drop_nulls("waits_for")["comparison", "waits_for"].rows()
-        problems = {name: f"Its link waits for {target}." for name, target in waiting} | problems
+        why = {name: f"Its link waits for {target}." for name, target in waiting} | problems
         for value in values:
-            if not isfinite(value.computed) and value.quantity != "unreadable":
-                value.obstacle = problems.get(value.comparison, value.obstacle)
+            if not isfinite(value.computed) and not value.declared.is_counted_only:
+                value.obstacle = why.get(value.comparison, value.obstacle)
         judge(values, recomputer)
     findings = _findings(values)
     rows = [_row(value, findings.get(value)) for value in values]
@@ -77,13 +84,15 @@ def _findings(values: list[Value]) -> dict[Value, int]:
 def _row(value: Value, finding: int | None) -> tuple[object, ...]:
     row, note = value.row, value.note
     inferred = ", ".join(
-        name if of == value.comparison else f"{name} of {of}" for of, name in sorted(value.inferred)
+        name if of == value.comparison else f"{name} of {of}"
+        for of, name in (one.rsplit("\t", 1) for one in sorted(value.inferred))
     )
     if inferred:
         note = f"{note} It depends on inferred inputs: {inferred}.".strip()
-    if value.quantity == "unreadable":
+    if value.declared.is_counted_only:
         note = f"Unreadable. {note}"
-    has_basis = value.quantity in ("d", "u", "expanded_u") or value.quantity.startswith("en")
+    if row["has_lost_zeros"] and value.status == "differs":
+        note = f"{note} The cell is read as if it had lost its trailing zeros.".strip()
     return (
         value.comparison,
         row["table"],
@@ -94,7 +103,7 @@ def _row(value: Value, finding: int | None) -> tuple[object, ...]:
         value.other["lab"],
         value.other["run"],
         value.quantity,
-        row["basis"] if has_basis else None,
+        row["basis"] if value.declared.has_basis else None,
         value.printed,
         *(x if isfinite(x) else None for x in (value.computed, value.tolerance)),
         row["unit"],

@@ -7,15 +7,11 @@ from kcdb.analysis.audit.recomputing import nested
 from kcdb.analysis.audit.values import Value
 
 
-def _turned(value: Value, twin: Value) -> bool:
-    return value.quantity in ("pair_d", "pair_en") and twin.probe.a != value.probe.a
-
-
 def _says(twin: Value, value: Value) -> tuple[float, float]:
     """Return what a twin says that the value is, and how far the two may lie apart."""
     ratio = value.per / twin.per
-    expected, half = twin.printed * ratio * (-1 if _turned(value, twin) else 1), twin.half * ratio
-    if twin.probe.relative != value.probe.relative:
+    expected, half = twin.printed * ratio * (-1 if twin.is_turned(value) else 1), twin.half * ratio
+    if twin.place.relative != value.place.relative:
         return expected, half + value.half + abs(expected) * max(twin.per_open, value.per_open)
     return expected, max(half, value.half) if nested(half, value.half) else half + value.half
 
@@ -30,6 +26,8 @@ def _rank(value: Value) -> tuple[bool, bool, float, int]:
 
 def check_twins(value: Value, twins: list[Value]) -> None:
     """Of two printings that conflict, the one further from the recomputed value differs."""
+    if len(twins) < 2:
+        return
     twins = [one for one in twins if one.status and isfinite(one.per)]
     if len(twins) < 2 or value not in twins:
         return
@@ -37,7 +35,7 @@ def check_twins(value: Value, twins: list[Value]) -> None:
     best = twins[0]
     expected, tolerance = _says(best, value)
     if not value.within(expected, tolerance):
-        if _turned(value, best) and value.within(-expected, tolerance):
+        if best.is_turned(value) and value.within(-expected, tolerance):
             _refute(value, expected, tolerance, CAUSES["mirrored"])
             value.cause, value.follows = "mirrored", None
         elif value.status != "differs" or not value.note:
@@ -50,7 +48,7 @@ def check_twins(value: Value, twins: list[Value]) -> None:
 
 
 def _refute(value: Value, expected: float, tolerance: float, note: str) -> None:
-    """Let a value differ. Where the inputs alone would pass it, the twin's figure is shown."""
+    """Let a value differ. Where the inputs alone would pass it, the twin's number is shown."""
     if not isfinite(value.computed) or value.within(value.computed, value.tolerance):
         value.computed, value.tolerance = expected, tolerance
     value.status, value.note = "differs", note

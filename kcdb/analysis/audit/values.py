@@ -1,20 +1,26 @@
 """A printed value, with whose it is and all that the audit learns about it."""
 
 from collections import defaultdict
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from math import nan, ulp
 from typing import Any
 
 import polars as pl
 
-from kcdb.analysis.audit.formulas import Probe
+from kcdb.analysis.audit.declaration import Quantity
+from kcdb.analysis.audit.outcomes import ROW
+from kcdb.analysis.audit.quantities import QUANTITIES
+from kcdb.analysis.audit.terms import Place
 from kcdb.analysis.frames import Frames, attach
 from kcdb.vocabulary.names import name_key
-from kcdb.vocabulary.published import QUANTITIES
 
 Row = dict[str, Any]
 
-_DOE = ("d", "u", "expanded_u")
+_OF_DEGREE = (
+    "family point lab run origin has_doe in_cross_pairs root_point_id drift_u own_d own_u linked_d "
+    "linked_u scale to_root pair_u pair_common_u slot"
+)
 
 
 @dataclass(eq=False)
@@ -22,19 +28,20 @@ class Value:
     """Numbers are in the printed unit. Rows and points are numbered as in ``Outcomes``."""
 
     row: Row  # of the table published, with its source's label as "table"
-    probe: Probe
+    declared: Quantity
+    place: Place
     artefact: str
     point: str | None
     lab: Row  # its entry, with the keys lab and run at least
     other: Row
     obstacle: str | None = None  # why nothing recomputes it
-    members: list[int] = field(default_factory=list)  # the rows that a range or a limit is over
+    members: Sequence[int] = ()  # the rows that a range or a limit is over
     is_copy: bool = False  # whether it repeats an input
     per: float = nan  # what a standard quantity in the family's unit is multiplied by to give it
     per_open: float = 0.0  # the fraction by which the inputs' rounding can change that
     computed: float = nan
     tolerance: float = nan
-    inferred: set[tuple[str, str]] = field(default_factory=set)
+    inferred: Sequence[str] = ()  # each is a comparison and an input, separated by a tab
     status: str = ""
     note: str = ""
     cause: str | None = None
@@ -45,6 +52,12 @@ class Value:
         self.quantity: str = self.row["quantity"]
         self.printed: float = self.row["value"]
         self.half: float = self.row["value_step"] / 2
+        self.table: str = self.row["table"]
+        self.document: str | None = self.row["document"]
+
+    def is_turned(self, other: "Value") -> bool:
+        """Whether it must change sign to stand for the pair in the other's order."""
+        return self.declared.is_odd and self.place.a != other.place.a
 
     def within(self, expected: float, tolerance: float) -> bool:
         """Whether the printed number is this near. A tie is, whatever the last bits say."""
@@ -54,7 +67,7 @@ class Value:
     def cited(self) -> str:
         """Name the value in a note on another."""
         labs = " − ".join(lab["lab"] for lab in (self.lab, self.other) if lab["lab"])
-        owner = f" of {labs}" if labs and QUANTITIES[self.quantity].of != "point" else ""
+        owner = f" of {labs}" if labs and self.declared.of != "point" else ""
         printed = f"{self.row['value_text']} {self.row['unit']}".strip()
         return f"{self.quantity}{owner} in {self.row['table']} ({printed})"
 
@@ -63,7 +76,9 @@ class Directory:
     """Finds the rows of the derived tables that a published value is about."""
 
     def __init__(self, record: Frames, rows: pl.DataFrame, points: pl.DataFrame) -> None:
-        self.rows, self.points = rows.drop("covariances").to_dicts(), points.to_dicts()
+        own = record["result"].filter(kind="measured").select(*ROW, "own_reference")
+        self.rows = attach(rows.select(*ROW, *_OF_DEGREE.split()), own, ROW).to_dicts()
+        self.points = points.to_dicts()
         self._point = {(p["comparison"], p["point_id"]): n for n, p in enumerate(self.points)}
         self._entries = {(e["comparison"], e["entry_id"]): e for e in record["entry"].to_dicts()}
         self._by_key = dict(record["revision"]["key", "comparison"].rows())
@@ -107,7 +122,7 @@ class Directory:
         return -1, unknown, f"The store has no DoE of {printed} in {of} that is linked to this."
 
     def value(self, row: Row) -> Value:
-        quantity, name = row["quantity"], row["comparison"]
+        declared, name = QUANTITIES[row["quantity"]], row["comparison"]
         if row["point_id"] is not None:
             points = [self._point[name, row["point_id"]]]
         else:
@@ -116,14 +131,14 @@ class Directory:
         here = next(iter(self._at[point].values()), -1)
         a, lab, why = self._owner(row, "", point, here)
         b, other, why_other = self._owner(row, "other_", point, here)
-        foreign = any(row[side] is not None for side in ("lab_of", "other_lab_of"))
+        foreign = row["lab_of"] is not None or row["other_lab_of"] is not None
         same = a >= 0 and b >= 0 and self.rows[a]["comparison"] == self.rows[b]["comparison"]
-        of, members = QUANTITIES[quantity].of, []
-        if quantity == "first_less_last" and a >= 0:
+        of, members = declared.of, []
+        if declared.between_runs and a >= 0:
             runs = [n for n in self._at[point].values() if self.rows[n]["lab"] == lab["lab"]]
             a, b = runs[0], runs[-1]
             why = None if a != b else f"{lab['lab']} has only one result here."
-        elif of == "range" or quantity == "en_limit":
+        elif declared.extreme:
             members = [
                 n
                 for one in points
@@ -131,24 +146,29 @@ class Directory:
                 if self.rows[n]["has_doe"] and row["entry_id"] in (None, entry)
             ]
             why = None if members else why
-        elif of == "point" and not quantity.startswith("reference_"):
-            a, why = -1, None
+        elif of == "point":
+            a, why = a if declared.beside_lab else -1, None
+        elif declared.is_mean_of_points and len(points) > 1:
+            why = row["unprinted"] or "The method gives no value that holds at all points."
         linked = foreign or (row["basis"] == "linked" and of != "pair")
         unit = row["is_relative"], row["k"], row["factor"]
-        probe = Probe(quantity, point, here, a, b, linked, same, *unit)
-        of_input = a >= 0 and quantity in _DOE and self._is_input(a, linked)
+        named = map(int, row["covers"].split()) if row["covers"] else ()
+        covered = tuple(self._at[point][entry] for entry in named if entry in self._at[point])
+        place = Place(point, here, a, b, linked, same, *unit, covered)
+        of_input = a >= 0 and declared.repeats == "doe" and self._is_input(a, linked)
         if of_input and not foreign and (name, row["source_id"]) in self._input_tables:
             why = "The results behind this DoE are not printed."
         return Value(
             row,
-            probe,
+            declared,
+            place,
             self.points[point]["artefact"],
             self.points[point]["point"] if row["point_id"] is not None else None,
             lab,
             other,
             obstacle=why or why_other,
             members=members,
-            is_copy=quantity.startswith("result") or of_input,
+            is_copy=declared.repeats == "result" or of_input,
         )
 
     def _is_input(self, at: int, linked: bool) -> bool:
@@ -157,9 +177,8 @@ class Directory:
         as_read = not linked or row["own_d"] in (None, row["linked_d"])
         return bool(row["origin"] == "published" and as_read)
 
-    def place_of(self, at: int) -> tuple[int, int]:
-        """Return a row's point, and the row."""
-        return self._point[self.rows[at]["comparison"], self.rows[at]["point_id"]], at
+    def point_of(self, at: int) -> int:
+        return self._point[self.rows[at]["comparison"], self.rows[at]["point_id"]]
 
 
 def published_rows(record: Frames) -> list[Row]:

@@ -6,12 +6,13 @@ from decimal import Decimal
 import polars as pl
 
 from kcdb import notes
-from kcdb.analysis.audit.report import COLUMNS, audit
+from kcdb.analysis.audit.report import COLUMNS, TABLES, audit
 from kcdb.ingestion.bipm.results import Builder, submissions_in
 from kcdb.ingestion.bipm.submissions import Row, Submissions
 from kcdb.lake.snapshot import Snapshot
 from kcdb.vocabulary.dsi import activity_unit, decimal
 
+_RELEASE_TABLES = ("release_series", "release", "release_doe", "submission", "submission_result")
 _EARLIER = "The file marks only the submissions that count in the latest release."
 
 
@@ -89,7 +90,8 @@ def _unchecked(row: Row) -> Row:
 
 def _of_series(snapshot: Snapshot, members: pl.DataFrame) -> Iterator[Row]:
     """Audit these series as if a recipe gave their submissions as results."""
-    record = snapshot.record(members["comparison"].to_list())
+    chosen = pl.col("comparison").is_in(members["comparison"].to_list())
+    record = {table: snapshot.read(table, chosen) for table in (*TABLES, *_RELEASE_TABLES)}
     builder, factors = Builder(record), dict(record["revision"]["comparison", "unit_factor"].rows())
     printed: dict[tuple[str, int], Row] = {}
     published: list[Row] = []

@@ -1,7 +1,6 @@
 """Which release of a continuing comparison a question is about."""
 
 from dataclasses import dataclass
-from typing import Self
 
 import polars as pl
 
@@ -21,12 +20,6 @@ class Shown:
     snapshot: Snapshot
     year: int | None = None
     stored: Snapshot | None = None  # the one with every release, if it is another
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
 
     def marked(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Add the release to rows of one family."""
@@ -48,11 +41,6 @@ class Shown:
             remarks.say_where_else(stored, labs, family, families)
         release = pl.col("family").replace_strict(years, default=None, return_dtype=pl.Int32)
         return rows.with_columns(release=release)
-
-
-def point_to_earlier(snapshot: Snapshot, labs: list[str], family: str | None) -> None:
-    if snapshot.remember(latest):
-        remarks.say_where_else(snapshot, labs, family, set())
 
 
 def _rolled_back(snapshot: Snapshot, wanted: tuple[tuple[str, int], ...]) -> Snapshot:

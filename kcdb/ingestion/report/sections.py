@@ -5,9 +5,9 @@ from typing import Literal, Self
 
 from pydantic import Field, model_validator
 
-from kcdb.errors import suggest
-from kcdb.ingestion.recipe.layout import Column, Number, Section, Stated, Table
-from kcdb.vocabulary.published import QUANTITIES
+from kcdb.analysis.audit.quantities import QUANTITIES
+from kcdb.errors import InputError, suggest
+from kcdb.tables.description import Column, Number, Section, Stated, Table
 
 PPM = "_ppm"
 
@@ -17,7 +17,12 @@ def _check_quantities(names: Collection[str]) -> None:
     for name in names:
         if name not in known:
             hint = suggest(name, known) or f" The quantities are {', '.join(QUANTITIES)}."
-            raise ValueError(f"values: there is no quantity {name!r}.{hint}")
+            raise InputError(
+                "no-such-quantity",
+                "values: there is no quantity {name!r}.{hint}",
+                name=name,
+                hint=hint,
+            )
 
 
 class ReportTable(Table):
@@ -36,6 +41,7 @@ class Derived(Section):
     basis: Literal["own", "linked"] = "own"
     k: float = Field(2, gt=0)
     lacks: str | None = None
+    labs: list[str] = Field([], min_length=2)  # those that a χ² covers
 
 
 class PublishedTable(ReportTable, Derived):
@@ -51,12 +57,15 @@ class PublishedTable(ReportTable, Derived):
     def _fits(self) -> Self:
         _check_quantities(self.values)
         if self.side_point and not self.point:
-            raise ValueError('side_point needs its point, as in point = { text = "0 MPa" }')
+            raise InputError(
+                "side-point-unnamed",
+                'side_point needs its point, as in point = {{ text = "0 MPa" }}.',
+            )
         return self
 
 
 class PublishedText(Derived):
-    """Figures that stand in the report's text."""
+    """Numbers that stand in the report's text."""
 
     section: str
     values: dict[str, str] = Field(min_length=1)
@@ -95,7 +104,10 @@ class DistortionTable(ReportTable):
     @model_validator(mode="after")
     def _has_k(self) -> Self:
         if self.expanded_u and not self.k:
-            raise ValueError("expanded_u needs its coverage factor: add k = 2, or k's column")
+            raise InputError(
+                "distortion-without-k",
+                "expanded_u needs its coverage factor: add k = 2, or k's column.",
+            )
         return self
 
 
@@ -108,7 +120,10 @@ class AttributeTable(ReportTable):
         # Text cells look like a header, so nothing else tells where the facts begin.
         columns = [self.lab, *self.values.values()]
         if not self.rows and not any(w and isinstance(w.column, str) for w in columns):
-            raise ValueError("name a column by its header, or give rows = [first, last]")
+            raise InputError(
+                "attributes-without-header",
+                "name a column by its header, or give rows = [first, last].",
+            )
         return self
 
 

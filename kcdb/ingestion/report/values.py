@@ -5,22 +5,21 @@ from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
+from kcdb.analysis.audit.quantities import QUANTITIES
 from kcdb.errors import InputError, suggest
-from kcdb.ingestion.recipe import quantities
-from kcdb.ingestion.recipe.cells import Cells
 from kcdb.ingestion.report.rows import Part, Reader
 from kcdb.ingestion.report.sections import PPM, Derived, PublishedTable, PublishedText
+from kcdb.messages import Message
 from kcdb.record.published import Published, add_published
+from kcdb.tables import quantities
+from kcdb.tables.cells import Cells
 from kcdb.vocabulary.numbers import Printed
 from kcdb.vocabulary.points import parse_point
-from kcdb.vocabulary.published import QUANTITIES, is_uncertainty
 from kcdb.vocabulary.quantities import parse_quantity
 from kcdb.vocabulary.units.conversion import conversion
 from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
 _RANGE = re.compile(r"\s*(?:\.\.\.|…|\bto\b)\s*")
-# These are the same all along a reference line, so they need no point there.
-_OF_A_LINE = ("intercept", "slope", "reference_u", "reference_expanded_u", "stability_u")
 _PURE = parse_unit("")
 
 
@@ -38,14 +37,36 @@ def _common(reader: Reader, section: Derived, key: str) -> dict[str, Any]:
     reasons = reader.recipe.unprinted
     if section.lacks is not None and section.lacks not in reasons:
         hint = suggest(section.lacks, reasons) or " Add it there, with the reason."
-        raise reader.context.error(key, f"{section.lacks!r} is not under [unprinted].{hint}")
+        raise reader.context.error(
+            key,
+            Message(
+                "not-under-unprinted",
+                "{name!r} is not under [unprinted].{hint}",
+                name=section.lacks,
+                hint=hint,
+            ),
+        )
     return {"basis": section.basis, "k": section.k, "unprinted": reasons.get(section.lacks or "")}
+
+
+def _covers(reader: Reader, section: PublishedTable | PublishedText, key: str) -> dict[str, str]:
+    """Return the entries under ``labs``, for each of the section's quantities that covers some."""
+    if not section.labs:
+        return {}
+    possible = [name for name, quantity in QUANTITIES.items() if quantity.over_labs]
+    if section.values.keys().isdisjoint(possible):
+        why = Message(
+            "labs-without-chi2", "labs has a meaning only for {names}. Remove it.", names=possible
+        )
+        raise reader.context.error(key, why)
+    entries = {reader.entry(lab, f"{reader.context.origin}: {key}.labs") for lab in section.labs}
+    return dict.fromkeys(possible, " ".join(map(str, sorted(entries))))
 
 
 def _where(
     reader: Reader, quantity: str, artefact: str, key: str | None, place: str
 ) -> dict[str, Any]:
-    along_line = quantity in _OF_A_LINE and reader.recipe.reference_method == "line"
+    along_line = QUANTITIES[quantity].along_line and reader.recipe.reference_method == "line"
     if key is None and (along_line or QUANTITIES[quantity].of in ("range", "any")):
         return {"artefact": artefact}
     return {"point_id": reader.point(artefact, key, place)}
@@ -70,19 +91,34 @@ def _number(
     if kind != "difference":
         relative = False
     elif relative is None:
-        if not (unit.dimension or target.dimension) and unit.factor != target.factor:
+        is_same_kind = unit.composition and target.composition
+        if (
+            not (unit.dimension or target.dimension or is_same_kind)
+            and unit.factor != target.factor
+        ):
             raise InputError(
-                f"{unit} could be a fraction of the value or a unit like {target}. Say which, "
-                "as in { column = 3, relative = true }."
+                "published-relative-unclear",
+                "{unit} could be a fraction of the value or a unit like {target}. Say which, "
+                "as in {{ column = 3, relative = true }}.",
+                unit=unit.text,
+                target=target.text,
             )
         relative = bool(target.dimension) and not unit.dimension
     if relative and unit.dimension:
-        raise InputError('a relative column needs a unit such as "ppm" or "1".')
+        raise InputError(
+            "published-relative-unit", 'a relative column needs a unit such as "ppm" or "1".'
+        )
     if kind == "level" and unit.offset != target.offset:
-        raise InputError(f"{unit} has another zero than {target}. Give this value in {target}.")
+        raise InputError(
+            "published-other-zero",
+            "{unit} has another zero than {target}. Give this value in {target}.",
+            unit=unit.text,
+            target=target.text,
+        )
     return {
         "quantity": quantity,
-        "value": number.value,
+        # The lower side of an interval is often printed with a minus sign.
+        "value": abs(number.value) if QUANTITIES[quantity].uncertainty else number.value,
         "value_text": number.text,
         "value_step": number.step,
         "unit": unit.text,
@@ -94,23 +130,43 @@ def _number(
 def _check_owner(reader: Reader, quantity: str, lab: bool, other: bool, key: str) -> None:
     of = QUANTITIES[quantity].of
     if of in ("pair", "result", "range") and not lab:
-        raise reader.context.error(key, f"{quantity} belongs to a lab. Give lab.")
-    if (of == "pair") != other and quantity != "unreadable":
-        advice = "Give other_lab, in [[published]]" if of == "pair" else "Read it in its own table"
-        raise reader.context.error(key, f"{quantity} is {'not ' * other}of a pair. {advice}.")
+        raise reader.context.error(
+            key,
+            Message(
+                "quantity-without-lab", "{quantity} belongs to a lab. Give lab.", quantity=quantity
+            ),
+        )
+    if of == "pair" and not other:
+        raise reader.context.error(
+            key,
+            Message(
+                "pair-without-other-lab",
+                "{quantity} is of a pair. Give other_lab, in [[published]].",
+                quantity=quantity,
+            ),
+        )
+    if of != "pair" and other and not QUANTITIES[quantity].is_counted_only:
+        raise reader.context.error(
+            key,
+            Message(
+                "not-of-a-pair",
+                "{quantity} is not of a pair. Read it in its own table.",
+                quantity=quantity,
+            ),
+        )
 
 
 def _column(reader: Reader, name: str, cells: Cells) -> Iterator[tuple[int, Printed, Unit | None]]:
     """Yield the row, the number and the unit of each cell that holds a value."""
     quantity = name.removesuffix(PPM)
-    if QUANTITIES[quantity].of == "range":
-        end = -1 if quantity.endswith("_max") else 0
+    if (extreme := QUANTITIES[quantity].extreme) and QUANTITIES[quantity].of == "range":
+        end = -1 if extreme[1] > 0 else 0
         cells = replace(cells, texts=[_RANGE.split(text)[end] for text in cells.texts])
     numbers = cells.numbers()
     rows = [index for index, number in enumerate(numbers) if number]
     present = [
         number.uncertainty._replace(unit=number.uncertainty.unit or number.unit, text=number.text)
-        if number.uncertainty and is_uncertainty(quantity)
+        if number.uncertainty and QUANTITIES[quantity].uncertainty
         else number
         for number in numbers
         if number
@@ -123,7 +179,13 @@ def _column(reader: Reader, name: str, cells: Cells) -> Iterator[tuple[int, Prin
         cells = replace(cells, where=cells.where.model_copy(update={"unit": "ppm"}))
     usual = reader.context.unit
     if QUANTITIES[quantity].kind == "slope" and not cells.unit():
-        raise cells.error(0, 'a slope needs its unit, as in { column = 2, unit = "mm²/kPa" }.')
+        raise cells.error(
+            0,
+            Message(
+                "slope-without-unit",
+                'a slope needs its unit, as in {{ column = 2, unit = "mm²/kPa" }}.',
+            ),
+        )
     yield from zip(
         rows, present, quantities.units(cells, present, [usual] * len(rows)), strict=True
     )
@@ -144,11 +206,14 @@ def _labs(reader: Reader, table: PublishedTable, part: Part, index: int) -> dict
 
 def _from_table(reader: Reader, table: PublishedTable, key: str) -> Iterator[Published]:
     common, origin = _common(reader, table, key), f"{reader.context.origin}: {key}"
+    covers = _covers(reader, table, key)
     names = {f"values.{name}": name for name in table.values}
     for name in table.values:
         _check_owner(reader, name.removesuffix(PPM), bool(table.lab), bool(table.other_lab), key)
     if table.sign != "lab - other_lab" and not table.other_lab:
-        raise reader.context.error(key, "sign has no meaning without other_lab. Remove it.")
+        raise reader.context.error(
+            key, Message("sign-without-pair", "sign has no meaning without other_lab. Remove it.")
+        )
     fields = {field: table.values[name] for field, name in names.items()}
     for part in reader.parts(table, key, {**fields, "other_lab": table.other_lab}, list(names)):
         places = reader.places(part, origin)
@@ -174,6 +239,7 @@ def _from_table(reader: Reader, table: PublishedTable, key: str) -> Iterator[Pub
                     **labs[index],
                     source_id=part.source_id,
                     document=table.document,
+                    covers=covers.get(quantity),
                     source_row=cells.grid.row_number(cells.rows[index]),
                     source_column=cells.column_number or None,
                 )
@@ -182,7 +248,15 @@ def _from_table(reader: Reader, table: PublishedTable, key: str) -> Iterator[Pub
 def _from_text(reader: Reader, passage: PublishedText, key: str) -> Iterator[Published]:
     common, origin = _common(reader, passage, key), f"{reader.context.origin}: {key}"
     if passage.document not in (None, *reader.recipe.documents):
-        raise reader.context.error(key, f"add the document {passage.document!r} to [documents].")
+        raise reader.context.error(
+            key,
+            Message(
+                "stated-document-unknown",
+                "add the document {name!r} to [documents].",
+                name=passage.document,
+            ),
+        )
+    covers = _covers(reader, passage, key)
     artefact = reader.artefact(passage.artefact, origin)
     point = None if passage.point is None else parse_point(passage.point).key
     entry = None if passage.lab is None else reader.entry(passage.lab, origin)
@@ -193,7 +267,11 @@ def _from_text(reader: Reader, passage: PublishedText, key: str) -> Iterator[Pub
             number, unit = parse_quantity(text)
             unit = unit or (parse_unit("ppm") if relative else None)
             if not unit and QUANTITIES[quantity].kind != "number" and reader.context.unit.dimension:
-                raise InputError(f"{text!r} has no unit. Add it, or ppm if it is relative.")
+                raise InputError(
+                    "stated-without-unit",
+                    "{text!r} has no unit. Add it, or ppm if it is relative.",
+                    text=text,
+                )
             printed = _number(reader, quantity, number, unit, artefact, relative)
         except InputError as error:
             raise reader.context.error(f"{key}.values.{name}", error) from None
@@ -205,6 +283,7 @@ def _from_text(reader: Reader, passage: PublishedText, key: str) -> Iterator[Pub
             lab_as_printed=passage.lab,
             section=passage.section,
             document=passage.document,
+            covers=covers.get(quantity),
         )
 
 
@@ -220,6 +299,11 @@ def _check_side_points(reader: Reader, values: list[Published]) -> None:
         if "result" not in found or not found & {"result_u", "result_expanded_u"}:
             raise reader.context.error(
                 "published",
-                f"{lab} needs a result and its uncertainty at the side point {point}. "
-                "Give result and result_expanded_u under values.",
+                Message(
+                    "side-point-without-result",
+                    "{lab} needs a result and its uncertainty at the side point {point}. "
+                    "Give result and result_expanded_u under values.",
+                    lab=lab,
+                    point=point,
+                ),
             )

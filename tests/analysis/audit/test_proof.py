@@ -61,11 +61,11 @@ def test_a_single_altered_value_is_caught_though_an_input_is_unprinted(record, b
 class Report:
     """A comparison worked out from exact data, with every number rounded only as it is printed."""
 
-    def __init__(self, folder, name, rng):
+    def __init__(self, folder, name, rng, labs=None):
         self.folder, self.rng = folder / name, rng
         self.folder.mkdir(parents=True)
         self.recipe = f'identifier = "{name}"\nunit = "g"\nrelative_to = "reference"\n'
-        self.labs = [f"L{n}" for n in range(rng.integers(3, 8))]
+        self.labs = [f"L{n}" for n in range(labs or rng.integers(3, 8))]
         self.places = int(rng.integers(2, 5))
 
     def table(self, section, keys, columns, more=""):
@@ -128,8 +128,8 @@ def linked(folder, name, rng):
     child.save(f'[link]\nto = "{name}"\nlabs = ["L0", "L1"]\nweights = "equal"\n')
 
 
-def along_a_line(folder, name, rng):
-    report = Report(folder, name, rng)
+def along_a_line(folder, name, rng, labs=None):
+    report = Report(folder, name, rng, labs)
     count = len(report.labs)
     p = np.repeat([1.0, 2, 5, 8], count)
     keys = {"lab": report.labs * 4, "point": [f"{one} MPa" for one in p]}
@@ -166,6 +166,24 @@ def random_effects(folder, name, rng):
     report.table("published", {}, {"reference": mean, "tau": np.sqrt(variance)})
     report.table("published", {"lab": report.labs}, {"d": x - mean})
     report.save('[reference]\nmethod = "dl"\n')
+
+
+def test_inputs_that_are_moved_in_groups_give_nearly_the_same_tolerance(tmp_path, monkeypatch):
+    rng = np.random.default_rng(150)
+    report = Report(tmp_path / "reports", "mean", rng, labs=40)
+    report.weighted_mean(*report.measure([2e4] * 40, lab=report.labs))
+    report.save()
+    along_a_line(tmp_path / "reports", "line", rng, labs=20)
+    store = kcdb.Store(tmp_path / "store")
+    store.ingest(tmp_path / "reports")
+    exact = store.audit(all=True)
+    monkeypatch.setattr("kcdb.analysis.audit.rounds._LITTLE_WORK", 0)
+    grouped = store.audit(all=True)
+    assert set(grouped["status"]) == {"agrees", "rounding"}
+    ratio = grouped["tolerance"] / exact["tolerance"]
+    assert 0.5 < ratio.min() < 0.99
+    assert ratio.median() > 0.9
+    assert ratio.max() < 1.05
 
 
 def test_no_report_is_flagged_for_rounding_alone(tmp_path):

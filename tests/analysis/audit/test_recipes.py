@@ -52,6 +52,17 @@ def test_units_and_causes(store, tmp_path, value, status, cause):
     assert found["status", "cause"].rows() == [(status, cause)]
 
 
+def test_a_printed_chi2_covers_the_labs_that_the_recipe_names(store, tmp_path):
+    # All four have the mean 12.25 and χ² = 20.75. The reference value leaves D out, and has χ² = 2.
+    results = [(lab, f"{x}.000", "1.000") for lab, x in zip("ABCD", (10, 11, 12, 16), strict=True)]
+    values = 'chi2 = "20.75", dof = "3", chi2_critical = "7.81"'
+    more = '[reference]\nexclude = ["D"]\n' + stated(values, 'labs = ["A", "B", "C", "d"]')
+    more += stated('chi2 = "2.00"') + stated('chi2 = "2.00"', 'labs = ["A", "B"]')
+    found = audited(store, tmp_path, more, results)
+    assert found["computed"].to_list() == pytest.approx([20.75, 3, 7.815, 2, 0.5], abs=0.001)
+    assert found["status"].to_list() == ["agrees"] * 4 + ["differs"]
+
+
 def test_a_report_may_go_on_with_a_rounded_figure(store, tmp_path):
     more = stated('d = "3 g", expanded_u = "6 g", en = "0.500"', 'lab = "B"')
     more += stated('d = "-2 g", expanded_u = "4 g", en = "-0.500"', 'lab = "A"')
@@ -124,6 +135,8 @@ TABLE = '[[published]]\nfile = "printed.tsv"\n'
         (stated('chi2 = "1"', 'lacks = "r"'), r"'r' is not under \[unprinted\]"),
         (stated('chi2 = "1"', 'document = "paper"'), r"to \[documents\]"),
         (TABLE + "lab = 1\nvalues.d = 2\n", r"printed.tsv, \w+ 3, column 1: 'Q' has no result"),
+        (stated('chi2 = "1"', 'labs = ["A", "Q"]'), r"stated\[1\].labs: 'Q' has no result"),
+        (stated('tau = "1 g"', 'labs = ["A", "B"]'), "labs has a meaning only for chi2"),
         (TABLE + "lab = 1\nvalues.pair_d = 2\n", "Give other_lab"),
         (TABLE + "values.chi2 = 3\n", r"printed.tsv, \w+ 3, column 3: .*not a number"),
         (

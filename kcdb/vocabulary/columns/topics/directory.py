@@ -15,4 +15,5 @@ ADDED = {
     "lab_directory": "full_name country_name region ror",
     "published": "covers",
     "fetched_cmc": "doubt",
+    "reference_weight": "comparison point_id entry_id weight",
 }
