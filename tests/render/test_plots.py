@@ -1,9 +1,11 @@
 import io
 from itertools import combinations
+from typing import get_args
 
+import polars as pl
 import pypdfium2
 import pytest
-from defusedxml import ElementTree
+from lxml import etree
 from matplotlib.text import Text
 from PIL import Image
 
@@ -13,6 +15,7 @@ from kcdb import notes
 from kcdb.cli.publishing import Kind
 from kcdb.render.plots import canvas
 from kcdb.render.plots.kinds import KINDS
+from kcdb.render.plots.labs import degrees_plot
 from kcdb.render.plots.matrix import PairGrid
 from odd_names import FORTY, LABS, ODD, write_forty, write_odd
 
@@ -26,10 +29,7 @@ def odd(tmp_path_factory):
 
 
 def drawn(plot):
-    with canvas.styled():
-        figure = plot.figure()
-        figure.draw_without_rendering()
-    return figure
+    return plot.styled_figure()
 
 
 def bars(axes):
@@ -43,13 +43,11 @@ def bars(axes):
 
 
 def texts(svg):
-    return [
-        one.text for one in ElementTree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")
-    ]
+    return [one.text for one in etree.fromstring(svg).iter("{http://www.w3.org/2000/svg}text")]
 
 
 def test_the_command_offers_every_kind():
-    assert list(Kind) == list(KINDS)
+    assert list(get_args(Kind)) == list(KINDS)
 
 
 def test_the_graph_of_equivalence_draws_the_published_links(demo):
@@ -86,7 +84,7 @@ def test_a_family_in_two_units_is_drawn_in_that_of_its_root(store, tmp_path):
     grid = PairGrid.of(store.matrix("S.M-K1"))
     names = [lab["name"] for lab in grid.labs]
     assert grid.unit == "g"
-    assert grid.cells[names.index("C")][names.index("D")]["y"] == pytest.approx(2)
+    assert grid.cells[names.index("C")][names.index("D")]["d"] == pytest.approx(2)
 
 
 def test_printed_does_that_are_not_linked_stay_out_of_the_family_s_graph(demo):
@@ -171,7 +169,7 @@ def test_a_name_outside_the_font_gets_a_warning(store, tmp_path):
         assert "計量" in texts(plot.render("svg"))
         assert not heard
         plot.render("png")
-    assert "font lacks" in heard[0]
+    assert heard[0].code == "font-lacks-characters"
 
 
 def test_the_command_names_its_file(demo, tmp_path):
@@ -188,10 +186,26 @@ def test_the_command_names_its_file(demo, tmp_path):
         ("CCM.P-K1.c", "Give --at, as one of 79.4 kPa"),
         ("EURAMET.M.FF-K4.b --out graph.jpg", ".svg, .png, .pdf"),
         ("EURAMET.M.FF-K4.b --lab SP", "does not take --lab"),
-        ("--kind matrix", "needs a comparison's ID"),
+        ("--kind matrix", "needs a comparison's identifier"),
     ],
 )
 def test_the_command_refuses_and_writes_nothing(demo, tmp_path, words, message):
     done = run("--store", demo.path, "plot", *words.split(), cwd=tmp_path)
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
     assert message in done.stderr
+
+
+def test_a_pair_is_drawn_against_the_point(demo):
+    (axes,) = drawn(KINDS["pair"](demo, "BEV", other_lab="KRISS", family="CCM.P-K1.c")).axes
+    (((x, low), (_, high)),) = axes.containers[0][2][0].get_segments()[-1:]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("Pressure / kPa", "D / ppm")
+    # The report of EUROMET.M.P-K2 and that of APMP.M.P-K1.c give 29 ± 56 ppm.
+    assert (x, (low + high) / 2, (high - low) / 2) == pytest.approx((4104.4, 29, 56), abs=0.5)
+
+
+def test_an_asymmetric_interval_is_drawn_as_it_is():
+    rows = pl.DataFrame(
+        {"name": ["A"], "series": [""], "d": [1.0], "expanded_u": [3.0], "en": [0.5], "unit": ["g"]}
+    ).with_columns(expanded_u_neg=2.0, expanded_u_pos=4.0)
+    (axes,) = drawn(degrees_plot(rows, "Title", "Caption")).axes
+    assert axes.containers[0][2][0].get_segments()[0][:, 1].tolist() == [-1, 5]

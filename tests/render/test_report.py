@@ -1,6 +1,7 @@
 import io
 import zipfile
 
+import docx
 import lxml.html
 import openpyxl
 import pytest
@@ -16,7 +17,12 @@ def sheet_rows(sheet):
     return [{title.value: cell for title, cell in zip(head, row, strict=True)} for row in body]
 
 
-def test_the_command_writes_both_forms_with_the_published_figures(demo, tmp_path):
+def word_rows(table):
+    head, *body = ([" ".join(cell.text.split()) for cell in row.cells] for row in table.rows)
+    return [dict(zip(head, row, strict=True)) for row in body]
+
+
+def test_the_command_writes_each_form_with_the_published_numbers(demo, tmp_path):
     done = run("--store", demo.path, "report", "euramet.m.ff-k4b", "--out", tmp_path / "new")
     assert done.returncode == 0, done.stderr
     book = openpyxl.load_workbook(tmp_path / "new" / "EURAMET.M.FF-K4.b.xlsx")
@@ -41,6 +47,14 @@ def test_the_command_writes_both_forms_with_the_published_figures(demo, tmp_path
     assert {about["Link"], about["Computed by"]} <= set(page.xpath("//dd/text()"))
     ids = page.xpath("//@id")
     assert len(ids) == len(set(ids))
+
+    word = docx.Document(tmp_path / "new" / "EURAMET.M.FF-K4.b.docx")
+    assert len(word.inline_shapes) == len(book["Figures"]._images)
+    (method,) = (one.text for one in word.paragraphs if one.text.startswith("Reference value:"))
+    assert about["Link"] in method
+    own, linked = (rows for rows in map(word_rows, word.tables) if "D / ppm" in rows[0])
+    assert [row["Lab"] for row in own if row["Equivalent"] == "no"] == ["SMU"]
+    assert (linked[1]["Lab"], linked[1]["D / ppm"], linked[1]["U / ppm"]) == ("JV", "30", "44")
 
 
 @pytest.mark.parametrize(
@@ -72,9 +86,20 @@ def test_names_stay_text(store, tmp_path):
     page = lxml.html.fromstring(gathered.render("html"))
     assert not page.xpath("//script | //img")
     assert {*LABS, TITLE} <= set(page.xpath("//td/text() | //p/text()"))
+    word = docx.Document(io.BytesIO(gathered.render("docx")))
+    assert [row["Lab"] for row in word_rows(word.tables[0])] == LABS
+
+
+def test_pairs_beyond_the_limit_are_left_out_with_a_remark(store, tmp_path, monkeypatch):
+    monkeypatch.setattr("kcdb.render.report.chapters.MOST_PAIRS", 15)
+    results = [(f"{p} MPa", lab, 10 + n, 1) for p in (1, 2, 3) for n, lab in enumerate("ABC")]
+    store.ingest(write_comparison(tmp_path, "X.P-K1", results, at=True))
+    gathered = report(store, "X.P-K1")
+    (remark,) = (note for note in gathered.remarks if note.code == "report-pairs-cut")
+    assert (gathered.pairs.height, remark.fields["pairs"], remark.fields["kept"]) == (12, 18, 2)
 
 
 def test_a_form_that_is_not_offered_is_refused(demo, tmp_path):
     done = run("--store", demo.path, "report", "CCM.FF-K4", "--out", tmp_path / "report.pdf")
     assert (done.returncode, list(tmp_path.iterdir())) == (2, [])
-    assert ".xlsx or .html" in done.stderr
+    assert ".xlsx, .html, .docx" in done.stderr

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from kcdb.errors import NotFoundError
 from kcdb.render.plots import canvas
 from kcdb.render.plots.canvas import Plot
-from kcdb.render.plots.rows import member_of, named, one_point, place
+from kcdb.render.plots.rows import about, named, one_point, place
 from kcdb.render.rows import round_to_match
 
 if TYPE_CHECKING:
@@ -30,9 +30,15 @@ def budget(
     """The uncertainty budgets at one point: of one lab, or the shares in those of all."""
     rows = store.budget(comparison, artefact=artefact, at=at, lab=lab, detail=True)
     if rows.is_empty():
-        name = member_of(store, comparison)["comparison"]
-        raise NotFoundError(f"{name} has no uncertainty budget to plot.")
-    rows = one_point(store, rows)
+        raise NotFoundError(
+            "no-budget-to-plot",
+            "{comparison} has no uncertainty budget to plot.",
+            comparison=about(store, comparison)["comparison"],
+        )
+    return budget_plot(one_point(store, rows))
+
+
+def budget_plot(rows: pl.DataFrame) -> Plot:
     drawn = named(rows).with_columns(pl.col("share").fill_null(0))
     return (_of_one if drawn["name"].n_unique() == 1 else _of_all)(rows, drawn)
 
@@ -42,7 +48,7 @@ def _percent(share: float) -> str:
 
 
 def _of_one(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
-    canvas.check_count(drawn.height, _MOST_BARS, "components", "The table holds them all.")
+    canvas.check_count(drawn.height, _MOST_BARS, "components")
     drawn = drawn.sort("u", descending=True, maintain_order=True)
     first = drawn.row(0, named=True)
     sizes = [float((drawn["u"] ** 2).sum()) ** 0.5, *drawn["u"]]
@@ -72,7 +78,7 @@ def _of_one(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
 
 def _of_all(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
     labs = drawn["name"].unique(maintain_order=True).to_list()
-    canvas.check_count(len(labs), _MOST_BARS, "labs", "Give --lab.")
+    canvas.check_count(len(labs), _MOST_BARS, "labs", "lab")
     by_size = drawn.group_by("component", maintain_order=True).agg(pl.col("share").sum())
     columns = by_size.sort("share", descending=True, maintain_order=True)["component"].to_list()
     if len(columns) > _MOST_COLUMNS:

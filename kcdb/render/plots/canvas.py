@@ -4,12 +4,13 @@ import io
 import textwrap
 import threading
 import warnings
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import matplotlib
+import numpy as np
 import polars as pl
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
@@ -19,6 +20,7 @@ from matplotlib.lines import Line2D
 
 from kcdb import __version__, notes
 from kcdb.errors import InputError
+from kcdb.messages import option
 from kcdb.render.rows import to_csv
 from kcdb.vocabulary.typography import printable
 
@@ -29,6 +31,7 @@ _MARKERS = "osD^vPX<>p"
 WIDTH = 9.0
 _LONGEST_LABEL = 28
 _DPI = 200
+_PICTURE_DPI = 150
 
 _STYLE: dict[Any, Any] = {
     "font.family": "DejaVu Sans",
@@ -45,6 +48,8 @@ _STYLE: dict[Any, Any] = {
     "axes.titlesize": 9,
     "axes.titleweight": "bold",
     "axes.titlelocation": "left",
+    # With a fixed place, no title has to measure the axes below it.
+    "axes.titley": 1.0,
     # An offset such as +2.0002e4 in a corner is easily missed, and then the axis misleads.
     "axes.formatter.useoffset": False,
     "axes.formatter.limits": (-7, 10),
@@ -76,32 +81,52 @@ def styled() -> Iterator[None]:
         yield
 
 
+class _Figure(Figure):
+    def _repr_png_(self) -> bytes:
+        """Let a notebook show it, though pyplot does not know it."""
+        with styled():
+            return _saved(self, "png", dpi=100)
+
+
 @dataclass(frozen=True)
 class Plot:
-    """A figure that is yet to be drawn, and the rows that it shows."""
+    """A plot that is yet to be drawn, and the rows that it shows."""
 
     title: str
     caption: str
     rows: pl.DataFrame
     size: tuple[float, float]  # in inches, without the heading
     draw: Callable[[Figure], None]
+    # Whether ``draw`` calls ``set_margins``. Matplotlib's own layout takes three times as long.
+    sets_margins: bool = False
+    _pictures: dict[str, bytes] = field(default_factory=dict, repr=False, compare=False)
 
-    def render(self, form: str, *, heading: bool = True) -> bytes:
-        """Return an SVG, PNG or PDF file, or the rows as CSV. A page has a heading of its own."""
+    def render(self, form: str) -> bytes:
+        """Return an SVG, PNG or PDF file with its heading, or the rows as CSV."""
         if form == "csv":
             return to_csv(self.rows).encode()
-        file = io.BytesIO()
-        with styled(), warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            figure = self.figure(heading)
-            figure.savefig(file, format=form, dpi=_DPI, metadata=_METADATA[form])
-        if form != "svg":
-            if any("missing from font" in str(warning.message) for warning in caught):
-                notes.warn("the font lacks some characters of these names. An SVG file keeps them.")
-            return file.getvalue()
-        # Text is laid out in the widest of these fonts, so none of the others overlaps.
-        fonts = b"'Segoe UI', 'Helvetica Neue', Arial, 'DejaVu Sans', sans-serif"
-        return file.getvalue().replace(b"'DejaVu Sans'", fonts)
+        with styled():
+            return _saved(self.figure(), form, dpi=_DPI)
+
+    def prepare(self, forms: Iterable[str]) -> None:
+        """Draw the plot once for all the forms in which ``picture`` will be asked for it."""
+        if wanted := set(forms) - self._pictures.keys():
+            with styled():
+                figure = self.figure(heading=False)
+                for form in sorted(wanted):
+                    self._pictures[form] = _saved(figure, form, dpi=_PICTURE_DPI)
+
+    def picture(self, form: str) -> bytes:
+        """Return SVG or PNG without the heading, for a document that has one of its own."""
+        self.prepare([form])
+        return self._pictures[form]
+
+    def styled_figure(self) -> Figure:
+        """Return a figure that keeps its look. Matplotlib makes most ticks only when it draws."""
+        with styled():
+            figure = self.figure()
+            figure.draw_without_rendering()
+        return figure
 
     def figure(self, heading: bool = True) -> Figure:
         width, height = self.size
@@ -110,7 +135,9 @@ class Plot:
         above = heading * 0.2 + 0.22 * len(title) + 0.16 * len(caption)
         whole = height + above
         layout = ConstrainedLayoutEngine(rect=(0, 0, 1, height / whole), w_pad=0.1, h_pad=0.06)
-        figure = Figure((width, whole), layout=layout)
+        figure = _Figure((width, whole), layout=None if self.sets_margins else layout)
+        if self.sets_margins:
+            figure.subplots_adjust(top=height / whole)
         if heading:
             left, top = 0.12 / width, 1 - 0.12 / whole
             figure.text(left, top, "\n".join(title), va="top", size=12, weight="bold")
@@ -118,6 +145,53 @@ class Plot:
             figure.text(left, below, "\n".join(caption), va="top", size=8.5, color=GREY)
         self.draw(figure)
         return figure
+
+
+def _saved(figure: Figure, form: str, dpi: int) -> bytes:
+    file = io.BytesIO()
+    # The usual compression takes longer than the drawing, and saves a tenth of the size.
+    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if form == "png" else {}
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.savefig(file, format=form, dpi=dpi, metadata=_METADATA[form], **options)
+    if form == "svg":
+        # Text is laid out in the widest of these fonts, so none of the others overlaps.
+        fonts = b"'Segoe UI', 'Helvetica Neue', Arial, 'DejaVu Sans', sans-serif"
+        return file.getvalue().replace(b"'DejaVu Sans'", fonts)
+    # Matplotlib tells of a missing character in no other way.
+    if any("missing from font" in str(warning.message) for warning in caught):
+        notes.warn(
+            "font-lacks-characters",
+            "The font lacks some characters of these names. An SVG file keeps them.",
+        )
+    return file.getvalue()
+
+
+def set_margins(
+    figure: Figure, left: float, bottom: float, *, top: float = 0.1, between: float = 0.0
+) -> None:
+    """Leave so many inches around the axes, and ``between`` their rows."""
+    width, height = figure.get_size_inches()
+    upper = figure.subplotpars.top - top / height
+    grid = figure.axes[0].get_gridspec()
+    lines = grid.nrows if grid else 1
+    each = (upper * height - bottom - between * (lines - 1)) / lines
+    figure.subplots_adjust(
+        left / width, bottom / height, 1 - 0.15 / width, upper, 0.08, between / each
+    )
+    for axes in figure.axes:
+        axes.yaxis.set_label_coords(0.25 / width, _middle(axes), figure.transFigure)
+
+
+def _middle(axes: Axes) -> float:
+    box = axes.get_position()
+    return float(box.y0 + box.y1) / 2
+
+
+def room_for_y_axis(axes: Axes) -> float:
+    """Return the inches that an axis's numbers and its label take."""
+    numbers = axes.yaxis.get_major_formatter().format_ticks(list(axes.yaxis.get_majorticklocs()))
+    return 0.45 + 0.083 * max(map(len, numbers), default=0)
 
 
 def plain(text: str) -> str:
@@ -184,7 +258,7 @@ def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
         figure.legend(
             [artist for artist, _ in entries],
             texts,
-            loc="outside lower center",
+            loc="outside lower center" if figure.get_layout_engine() else "lower center",
             ncols=_legend_columns(texts, figure.get_figwidth()),
             fontsize=8.5,
             handletextpad=0.4,
@@ -192,10 +266,21 @@ def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
         )
 
 
-def error_bars(axes: Axes, x: Any, y: Any, half: Any, style: dict[str, Any]) -> None:
-    axes.errorbar(x, y, half, elinewidth=1.1, capsize=2.5, capthick=1.1, zorder=3, **style)
+def error_bars(axes: Axes, x: Any, rows: pl.DataFrame, style: dict[str, Any]) -> None:
+    """Draw each ``y`` with its interval, from ``below`` it to ``above`` it."""
+    sides = rows.select("below", "above").to_numpy().T
+    look: dict[str, Any] = {"elinewidth": 1.1, "capsize": 2.5, "capthick": 1.1, "zorder": 3}
+    axes.errorbar(np.asarray(x), rows["y"].to_numpy(), np.nan_to_num(sides), **look | style)
 
 
-def check_count(count: int, most: int, what: str, advice: str) -> None:
+def check_count(count: int, most: int, what: str, narrow_by: str | None = None) -> None:
+    """Refuse a plot that could not be read. ``narrow_by`` is an option that makes it smaller."""
     if count > most:
-        raise InputError(f"The plot would hold {count} {what}, and {most} are legible. {advice}")
+        raise InputError(
+            "plot-too-large",
+            "The plot would hold {count} {what}, and only {most} can be read. {advice}",
+            count=count,
+            what=what,
+            most=most,
+            advice=f"Give {option(narrow_by)}." if narrow_by else "The table holds them all.",
+        )

@@ -2,15 +2,16 @@
 
 from collections.abc import Callable
 
-from kcdb.render.plots import budget, labs, matrix, trends
+from kcdb.render.plots import budget, drift, history, labs, matrix, ranges
 from kcdb.render.plots.canvas import Plot
 
 KINDS: dict[str, Callable[..., Plot]] = {
     "equivalence": labs.equivalence,
     "results": labs.results,
-    "points": trends.points,
-    "drift": trends.drift,
+    "points": ranges.points,
+    "drift": drift.drift,
     "matrix": matrix.matrix,
     "budget": budget.budget,
-    "history": trends.history,
+    "history": history.history,
+    "pair": ranges.pair,
 }

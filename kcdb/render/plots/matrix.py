@@ -13,22 +13,22 @@ from kcdb.errors import NotFoundError
 from kcdb.render.plots import canvas
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.rows import (
-    EN_LIMIT,
     exactly,
+    family_degrees,
+    in_one_unit,
     in_plot_unit,
     named,
     one_point,
-    only_warnings,
     place,
 )
-from kcdb.vocabulary.units.parsing import parse_unit
+from kcdb.render.remarks import only_warnings
+from kcdb.stats.verdict import EN_LIMIT
 
 if TYPE_CHECKING:
     from kcdb.store import Store
 
-_MOST = 120
-MOST_PAIRS = _MOST * (_MOST - 1)
-_MOST_WITH_FIGURES = 20
+MOST_LABS = 120
+_MOST_WITH_NUMBERS = 20
 _STEPS = (-2, -1, -0.5, 0.5, 1, 2)
 _SHADES = ("#0b4f8a", "#6ea8d4", "#d5e5f2", "#f6f7f8", "#f9e2c8", "#eda35e", "#a84700")
 _SIDE = ("comparison", "artefact", "point", "lab", "run")
@@ -36,7 +36,7 @@ _SIDE = ("comparison", "artefact", "point", "lab", "run")
 
 @dataclass(frozen=True)
 class PairGrid:
-    """Pairs by row and column. Each has ``y`` and ``half``: its d and U in ``unit``."""
+    """Pairs by row and column. Each has its d and U in ``unit``, its En and its verdict."""
 
     labs: list[dict[str, Any]]
     cells: list[list[dict[str, Any] | None]]
@@ -44,13 +44,14 @@ class PairGrid:
 
     @classmethod
     def of(cls, pairs: pl.DataFrame) -> "PairGrid":
-        pairs, unit = in_plot_unit(_in_one_unit(pairs))
+        pairs, unit = in_plot_unit(in_one_unit(pairs))
         a, b = (pairs.select(**{name: f"{name}_{end}" for name in _SIDE}) for end in "ab")
         sides = pl.concat([a, b]).unique(maintain_order=True)
-        canvas.check_count(sides.height, _MOST, "labs", "Download the pairs as a table.")
+        canvas.check_count(sides.height, MOST_LABS, "labs")
         order = {side: number for number, side in enumerate(sides.rows())}
         cells: list[list[dict[str, Any] | None]] = [[None] * len(order) for _ in order]
-        for row, column, pair in zip(a.rows(), b.rows(), pairs.to_dicts(), strict=True):
+        numbers = pairs.select("en", "equivalent", d="y", expanded_u="half").to_dicts()
+        for row, column, pair in zip(a.rows(), b.rows(), numbers, strict=True):
             cells[order[row]][order[column]] = pair
         return cls(named(sides).to_dicts(), cells, unit)
 
@@ -58,19 +59,6 @@ class PairGrid:
         """Return each comparison with its number of labs."""
         runs = groupby(self.labs, key=lambda lab: str(lab["comparison"]))
         return [(name, len(list(labs))) for name, labs in runs]
-
-
-def _in_one_unit(pairs: pl.DataFrame) -> pl.DataFrame:
-    """Pairs within a comparison come in its own unit, which need not be that of the others."""
-    if pairs["unit"].n_unique() == 1:
-        return pairs
-    if not pairs["d_ppm"].null_count():
-        return pairs.with_columns(d="d_ppm", expanded_u="expanded_u_ppm", unit=pl.lit("ppm"))
-    across = pairs.filter(pl.col("comparison_a") != pl.col("comparison_b"))
-    unit = (across if across.height else pairs)["unit"][0]
-    factors = {text: parse_unit(text).factor / parse_unit(unit).factor for text in pairs["unit"]}
-    factor = pl.col("unit").replace_strict(factors, return_dtype=pl.Float64)
-    return pairs.with_columns(pl.col("d", "expanded_u") * factor, unit=pl.lit(unit))
 
 
 def matrix(
@@ -81,36 +69,42 @@ def matrix(
     at: str | None = None,
     basis: str | None = None,
     coverage: float | None = None,
+    release: int | None = None,
 ) -> Plot:
     """A heat map of En for every pair of labs in a comparison's family, at one point."""
-    chosen = one_point(store, store.doe(comparison, artefact=artefact, at=at, basis=basis))
-    first = chosen.row(0, named=True)
+    chosen = store.doe(comparison, artefact=artefact, at=at, basis=basis, release=release)
+    first = (chosen := one_point(store, chosen)).row(0, named=True)
     with only_warnings():
+        canvas.check_count(family_degrees(store, chosen, None, release).height, MOST_LABS, "labs")
         pairs = store.matrix(
-            first["comparison"], **exactly(first), basis=first["basis"], coverage=coverage
+            first["comparison"],
+            **exactly(first),
+            basis=first["basis"],
+            coverage=coverage,
+            release=release,
         )
     if pairs.is_empty():
-        raise NotFoundError(f"{place(first)} has no pair of labs.")
+        raise NotFoundError("no-pair-to-plot", "{where} has no pair of labs.", where=place(first))
     grid = PairGrid.of(pairs)
     count = len(grid.labs)
-    with_figures = count <= _MOST_WITH_FIGURES
+    with_numbers = count <= _MOST_WITH_NUMBERS
     side = max(4.0, min(0.42 * count, 6.8), 0.135 * count)
     names = [canvas.label(lab["name"], 20) for lab in grid.labs]
     margin = 0.4 + 0.07 * max(map(len, names))
     linked = len(grid.groups()) > 1
     beside = 0.07 * max(len(canvas.label(name)) for name, _ in grid.groups()) * linked
-    marks = "bold figures" if with_figures else "crosses"
+    marks = "bold numbers" if with_numbers else "crosses"
     return Plot(
         f"Matrix of equivalence: {place(first)}" + ", and linked comparisons" * linked,
-        f"En = D / U (k = {pairs['k'][0]:.3g}) of the row's lab less the column's, on the "
+        f"En = D / U (k = {pairs['k'][0]:.3g}) of the row's lab minus the column's, on the "
         f"{first['basis']} basis. The {marks} mark |En| > 1.",
         pairs,
         (max(7.0, side + margin + beside + 0.4), side + margin + 0.8),
-        lambda figure: _heat_map(figure, grid, names, with_figures),
+        lambda figure: _heat_map(figure, grid, names, with_numbers),
     )
 
 
-def _heat_map(figure: Figure, grid: PairGrid, names: list[str], with_figures: bool) -> None:
+def _heat_map(figure: Figure, grid: PairGrid, names: list[str], with_numbers: bool) -> None:
     en = np.array([[cell and cell["en"] for cell in row] for row in grid.cells], dtype=float)
     count = len(names)
     axes = figure.add_subplot(facecolor="#c9d0d7")
@@ -124,11 +118,11 @@ def _heat_map(figure: Figure, grid: PairGrid, names: list[str], with_figures: bo
         # As shapes, a large mesh would take megabytes.
         rasterized=count > 50,
     )
-    if with_figures:
+    if with_numbers:
         for row, column in np.argwhere(np.isfinite(en)):
             value = en[row, column]
             axes.text(
-                *(column, row, _figure(value)),
+                *(column, row, _short(value)),
                 ha="center",
                 va="center",
                 size=7 if count > 14 else 8,
@@ -158,10 +152,10 @@ def _heat_map(figure: Figure, grid: PairGrid, names: list[str], with_figures: bo
     bar.ax.tick_params(labelsize=8)
 
 
-def _figure(en: float) -> str:
+def _short(en: float) -> str:
     """Write En short, with a further digit where it is close to 1.
 
-    >>> [_figure(en) for en in (0.54, 1.03, -0.01, -12.6)]
+    >>> [_short(en) for en in (0.54, 1.03, -0.01, -12.6)]
     ['0.5', '1.03', '0.0', '−13']
     """
     digits = 2 if 0.95 <= abs(en) < 1.05 else 1 if abs(en) < 9.95 else 0

@@ -1,44 +1,22 @@
 """The rows that plots draw: one point of a comparison, or of its whole family."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import AbstractContextManager, contextmanager
 from typing import TYPE_CHECKING, Any
 
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.finding import find_comparison
 from kcdb.errors import InputError, NotFoundError
+from kcdb.render.relative import readable_unit
+from kcdb.render.remarks import only_warnings
+from kcdb.stats import verdict
+from kcdb.vocabulary.units.parsing import parse_unit
 
 if TYPE_CHECKING:
     from kcdb.store import Store
 
-# A bar can end exactly at zero, and the last bits must not then decide the verdict.
-EN_LIMIT = 1 + 1e-9
-BEYOND = pl.col("en").abs() > EN_LIMIT
-# Uncertainties above a tenth of a percent read better in the measurand's own unit.
-_LARGEST_PPM = 1000
-_WARNING = "Warning: "
-
-
-@contextmanager
-def remarks_where(wanted: Callable[[str], bool]) -> Iterator[None]:
-    """Pass on only some of the remarks made in this block, and none if it fails."""
-    heard: list[str] = []
-    with notes.listening(heard.append):
-        yield
-    for text in filter(wanted, dict.fromkeys(heard)):
-        (notes.warn if text.startswith(_WARNING) else notes.note)(text.removeprefix(_WARNING))
-
-
-def only_warnings() -> AbstractContextManager[None]:
-    """For queries that the user did not put."""
-    return remarks_where(lambda text: text.startswith(_WARNING))
-
-
-def point_is_known() -> AbstractContextManager[None]:
-    """For queries at a point that a title names, so that no remark need say which it is."""
-    return remarks_where(lambda text: not text.startswith("At "))
+BEYOND = ~verdict.equivalent(pl.col("en"), 1.0)
+_SIDES = {"below": "expanded_u_neg", "above": "expanded_u_pos"}
+_IN_THE_UNIT = ("d", "u", "expanded_u", "propagated_expanded_u", *_SIDES.values())
 
 
 def exactly(row: dict[str, Any]) -> dict[str, Any]:
@@ -46,86 +24,93 @@ def exactly(row: dict[str, Any]) -> dict[str, Any]:
     return {"artefact": row["artefact"] or None, "at": row["point"] or None}
 
 
-def member_of(store: "Store", comparison: str) -> dict[str, Any]:
-    """Return a comparison's identifier, family and chain of links."""
-    with store._reading() as snapshot:
-        return find_comparison(snapshot, comparison)
-
-
-def stored(store: "Store", table: str, comparisons: Sequence[str]) -> pl.DataFrame:
-    """Return these comparisons' rows of one of the snapshot's tables."""
-    with store._reading() as snapshot:
-        return snapshot.read(table, pl.col("comparison").is_in(comparisons))
-
-
-def relatives(store: "Store", family: str) -> list[str]:
-    """Return a family's comparisons, the root first."""
-    with store._reading() as snapshot:
-        members = snapshot.whole("member").filter(family=family)
-    return members.sort("depth", "comparison")["comparison"].to_list()
+def about(store: "Store", comparison: str) -> dict[str, Any]:
+    """Return the row of ``comparisons`` for an identifier in any spelling."""
+    name = store.points(comparison)["comparison"][0]
+    with only_warnings():
+        return store.comparisons().row(by_predicate=pl.col("comparison") == name, named=True)
 
 
 def one_point(store: "Store", rows: pl.DataFrame) -> pl.DataFrame:
     """Keep the rows of the one point that was meant. An overall DoE stands for its parts."""
-    name = rows["comparison"][0]
-    labels = rows["point"].unique(maintain_order=True)
+    labels = rows["point"].unique(maintain_order=True).to_list()
     if len(labels) > 1:
-        raise InputError(f"This plot is for one point. Give --at, as one of {', '.join(labels)}.")
-    if rows["artefact"].n_unique() > 1:
-        parts = stored(store, "artefact", [name]).filter(
-            pl.col("part_of").is_in(rows["artefact"].to_list())
+        raise InputError(
+            "plot-needs-point",
+            "This plot is for one point. Give {--at}, as one of {points}.",
+            points=labels,
         )
+    if rows["artefact"].n_unique() > 1:
+        whole = pl.col("part_of").is_in(rows["artefact"].to_list())
+        parts = store.points(rows["comparison"][0]).filter(whole)
         rows = rows.join(parts, on="artefact", how="anti", maintain_order="left")
-    artefacts = rows["artefact"].unique(maintain_order=True)
+    artefacts = rows["artefact"].unique(maintain_order=True).to_list()
     if len(artefacts) > 1:
         raise InputError(
-            f"This plot is for one artefact. Give --artefact, as one of {', '.join(artefacts)}."
+            "plot-needs-artefact",
+            "This plot is for one artefact. Give {--artefact}, as one of {artefacts}.",
+            artefacts=artefacts,
         )
     return rows
 
 
 def family_degrees(
-    store: "Store", chosen: pl.DataFrame, coverage: float | None = None
+    store: "Store", chosen: pl.DataFrame, coverage: float | None = None, release: int | None = None
 ) -> pl.DataFrame:
     """Return the DoEs that share a reference value with ``chosen``, in the unit of the root."""
     first = chosen.row(0, named=True)
-    names = relatives(store, first["family"])
-    parts = stored(store, "artefact", names).filter(pl.col("part_of").is_not_null())
-    is_part = parts.filter(comparison=first["comparison"], artefact=first["artefact"]).height
-    if first["basis"] == "own" or is_part or _linked(chosen).is_empty():
+    basis = first["basis"]
+    if basis == "own" or _linked(chosen).is_empty():
         return chosen
-    anchors = (
-        stored(store, "degree", names)
-        .filter(pl.col("root_point_id").is_not_null())
-        .join(parts, on=["comparison", "artefact"], how="anti")
-        .unique(["comparison", "point_id"])
-        .select(
-            "comparison", "artefact", "point", "point_id", "root_point_id", "to_root", "root_unit"
-        )
-        .sort(pl.col("comparison").cast(pl.Enum(names)), "point_id")
-    )
-    mine = anchors.filter(comparison=first["comparison"], point_id=first["point_id"])
+    with only_warnings():
+        points = store.points(first["comparison"], **exactly(first), linked=True, release=release)
+    points = points.filter(pl.col("part_of").is_null(), pl.col("root_point_id").is_not_null())
+    mine = points.filter(comparison=first["comparison"], point_id=first["point_id"])
     if mine.is_empty():
         return chosen
-    anchors = anchors.filter(root_point_id=mine["root_point_id"][0])
     frames = []
-    for anchor in anchors.to_dicts():
-        name, basis = anchor["comparison"], first["basis"]
+    for point in points.filter(root_point_id=mine["root_point_id"][0]).to_dicts():
+        name = point["comparison"]
         try:
             with only_warnings():
-                rows = store.doe(name, **exactly(anchor), basis=basis, coverage=coverage)
+                rows = store.doe(
+                    name, **exactly(point), basis=basis, coverage=coverage, release=release
+                )
         except NotFoundError:
-            notes.note(f"{name} has no {basis} DoEs here, and is left out.")
-            continue
-        rows = rows.filter(point_id=anchor["point_id"])
-        if unlinked := rows.height - _linked(rows).height:
-            notes.note(f"{unlinked} printed DoEs of {name} are not linked, and are left out.")
-        frames.append(
-            _linked(rows).with_columns(
-                pl.col("d", "u", "expanded_u") * anchor["to_root"], unit=pl.lit(anchor["root_unit"])
+            notes.note(
+                "comparison-not-drawn",
+                "{comparison} has no {basis} DoEs here, and is left out.",
+                comparison=name,
+                basis=basis,
             )
-        )
+            continue
+        rows = rows.filter(point_id=point["point_id"])
+        if unlinked := rows.height - _linked(rows).height:
+            notes.note(
+                "unlinked-does-not-drawn",
+                "{count} printed DoEs of {comparison} are not linked, and are left out.",
+                count=unlinked,
+                comparison=name,
+            )
+        frames.append(in_unit(_linked(rows), pl.lit(point["to_root"]), point["root_unit"]))
     return pl.concat(frames, how="diagonal_relaxed")
+
+
+def in_unit(rows: pl.DataFrame, factor: pl.Expr, unit: str) -> pl.DataFrame:
+    """Multiply d and all its uncertainties by ``factor``."""
+    numbers = pl.col([name for name in _IN_THE_UNIT if name in rows.columns])
+    return rows.with_columns(numbers * factor, unit=pl.lit(unit))
+
+
+def in_one_unit(pairs: pl.DataFrame) -> pl.DataFrame:
+    """Pairs within a comparison come in its own unit, which need not be that of the others."""
+    if pairs["unit"].n_unique() == 1 or not pairs["d_ppm"].null_count():
+        return pairs
+    across = pairs.filter(pl.col("comparison_a") != pl.col("comparison_b"))
+    unit = (across if across.height else pairs)["unit"][0]
+    factors = {text: parse_unit(text).factor / parse_unit(unit).factor for text in pairs["unit"]}
+    factor = pl.col("unit").replace_strict(factors, return_dtype=pl.Float64)
+    return in_unit(pairs, factor, unit)
 
 
 def _linked(rows: pl.DataFrame) -> pl.DataFrame:
@@ -136,12 +121,25 @@ def _linked(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.filter(is_root | (pl.col("printed_basis") != "own"))
 
 
-def in_plot_unit(rows: pl.DataFrame) -> tuple[pl.DataFrame, str]:
-    """Add the columns ``y`` and ``half``: d and U in ppm where that suits, else in their unit."""
+def in_plot_unit(rows: pl.DataFrame, *, percent: bool = False) -> tuple[pl.DataFrame, str]:
+    """Add ``y``, ``half``, ``below`` and ``above``: d, U and the two sides of the interval.
+
+    They are relative if all rows allow that. Unless ``percent`` is wanted, or the rows differ in
+    their unit, uncertainties above a tenth of a percent stay in the unit of the measurand.
+    """
     relative = rows.get_column("expanded_u_ppm", default=pl.Series([None], dtype=pl.Float64))
-    if not relative.null_count() and (relative < _LARGEST_PPM).sum() * 2 >= len(relative):
-        return rows.with_columns(y="d_ppm", half="expanded_u_ppm"), "ppm"
-    return rows.with_columns(y="d", half="expanded_u"), rows["unit"][0]
+    unit, factor, suffix = *readable_unit(relative), "_ppm"
+    if relative.null_count() or (unit == "%" and not percent and rows["unit"].n_unique() == 1):
+        unit, factor, suffix = rows["unit"][0], 1.0, ""
+
+    def scaled(name: str) -> pl.Expr:
+        return pl.col(name + suffix) * factor if name + suffix in rows.columns else pl.lit(None)
+
+    half = scaled("expanded_u")
+    sides = {side: pl.coalesce(scaled(name), half) for side, name in _SIDES.items()}
+    return rows.with_columns(
+        y=scaled("d"), half=half, propagated=scaled("propagated_expanded_u"), **sides
+    ), unit
 
 
 def named(rows: pl.DataFrame) -> pl.DataFrame:
@@ -170,12 +168,17 @@ def against(row: dict[str, Any]) -> str:
         return f"from one fit over the family of {row['family']} (an analysis, not official DoEs)"
     if row["basis"] == "published":
         return "as printed in the reports"
+    if row.get("release") and row["origin"] == "computed":
+        return f"computed by kcdb against the reference value of {row['family']} ({row['release']})"
     owner = row["comparison"] if row["basis"] == "own" else row["family"]
-    return f"against the reference value of {owner}"
+    release = f" ({row['release']})" if row.get("release") else ""
+    return f"against the reference value of {owner}{release}"
 
 
 def bars_mean(rows: pl.DataFrame) -> str:
     factors = {f"{k:.3g}" for k in rows["k"].drop_nulls()}
+    if "expanded_u_neg" in rows.columns and rows["expanded_u_neg"].count():
+        return "Bars run from D − Uneg to D + Upos where these are given, and else are ± U."
     return "Bars are expanded uncertainties U" + (
         f" (k = {factors.pop()})." if len(factors) == 1 else "."
     )

@@ -1,6 +1,5 @@
 """The tables that a comparison's page and its report both show."""
 
-import re
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,14 +9,11 @@ import polars as pl
 
 from kcdb.errors import InputError
 from kcdb.render.audit import figures
-from kcdb.render.markup import Table
-from kcdb.render.plots.rows import remarks_where
+from kcdb.render.remarks import names_the_point, remarks_where
+from kcdb.render.table import Table
 
 if TYPE_CHECKING:
     from kcdb.store import Store
-
-# Remarks that name the point, or a flag to try, are of no use beside these tables.
-_OF_THE_COMMAND = re.compile(r"^At |^(?!Warning).* --[a-z]")
 
 
 @dataclass(frozen=True)
@@ -33,13 +29,13 @@ class Content:
         rows = pl.DataFrame()
         with (
             suppress(InputError),
-            remarks_where(lambda text: rows.height > 0 and not _OF_THE_COMMAND.search(text)),
+            remarks_where(lambda note: rows.height > 0 and not names_the_point(note)),
         ):
             rows = getattr(store, self.query)(comparison, **more)
         return rows
 
     def table(self, rows: pl.DataFrame) -> Table:
-        """Show relative figures in place of absolute ones, if those are wanted and all there."""
+        """Show relative numbers in place of absolute ones, if those are wanted and all there."""
         columns = self.columns.split()
         twins = [name for name in columns if f"{name}_ppm" in rows.columns]
         if self.in_ppm and twins and not rows[f"{twins[0]}_ppm"].null_count():
@@ -50,13 +46,14 @@ class Content:
 REFERENCE = Content(
     "reference",
     "Reference value",
-    "artefact point value u expanded_u unit u_ppm chi2 dof p_value tau doubt",
+    "artefact point value u expanded_u unit u_ppm chi2 dof p_value tau "
+    "drift_rate drift_rate_u doubt",
 )
 RESULTS = Content(
     "results",
     "Results and their source cells",
-    "artefact point lab run kind value u unit value_text u_text table source_row value_column "
-    "u_column",
+    "artefact point lab run kind value u expanded_u_neg expanded_u_pos unit value_text u_text "
+    "table source_row value_column u_column",
     "u is a standard uncertainty. Rows and columns count from 1 in the table as it was ingested.",
 )
 LINKS = Content(

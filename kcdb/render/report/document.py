@@ -1,201 +1,129 @@
-"""The tables and figures of a comparison report, gathered once for both of its forms."""
+"""A comparison's report, gathered once for all its forms."""
 
-import re
-from collections.abc import Callable
-from contextlib import suppress
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass
 from importlib.metadata import version
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import polars as pl
 
-from kcdb import __version__, notes
-from kcdb.errors import InputError, NotFoundError
-from kcdb.render.markup import Table, degrees_table, environment, style_sheet
-from kcdb.render.plots import budget, labs, matrix, trends
+from kcdb import __version__, notes, progress
+from kcdb.render.markup import environment, style_sheet
 from kcdb.render.plots.canvas import Plot
-from kcdb.render.plots.matrix import PairGrid
-from kcdb.render.plots.rows import exactly, member_of, only_warnings, place, stored
-from kcdb.render.report import contents
-from kcdb.render.report.methods import Statement, statements
-from kcdb.render.report.workbook import Workbook
+from kcdb.render.plots.rows import about
+from kcdb.render.report.chapters import Chapter, Gathering
 
 if TYPE_CHECKING:
     from kcdb.store import Store
 
-_MOST_POINTS_DRAWN = 24
-_ADVICE = re.compile(r" (?:Give )?--[a-z][^.]*\.$")
+Statement = tuple[str, str]
 
-
-@dataclass
-class Chapter:
-    title: str
-    sheet: str
-    note: str = ""
-    table: Table | None = None
-    plots: list[Plot] = field(default_factory=list)
-    grids: list[tuple[str, PairGrid]] = field(default_factory=list)
+# Each form of a report, and the form in which it holds its plots.
+FORMS = {"xlsx": "png", "html": "svg", "docx": "png"}
 
 
 @dataclass(frozen=True)
 class Report:
     comparison: str
     title: str | None
-    remarks: list[str]
+    remarks: list[notes.Note]
     methods: list[Statement]
     versions: list[Statement]
     chapters: list[Chapter]
     pairs: pl.DataFrame | None
 
+    @property
+    def plots(self) -> list[Plot]:
+        return [plot for chapter in self.chapters for plot in chapter.plots]
+
+    def files(self, forms: Iterable[str] = FORMS) -> dict[str, bytes]:
+        """Return the report in several forms. Each plot is drawn once for all of them."""
+        pictures = {form: FORMS[form] for form in forms}
+        for plot in progress.counted(self.plots, "Drawing the plots"):
+            plot.prepare(pictures.values())
+        writers = {"html": self._page, "xlsx": self._workbook, "docx": self._word}
+        return {form: writers[form]() for form in progress.counted(pictures, "Writing the files")}
+
     def render(self, form: str) -> bytes:
-        """Return one self-contained HTML file, or a workbook."""
-        if form == "html":
-            template = environment().get_template("report.html")
-            return template.render(report=self, style=style_sheet()).encode()
+        """Return one self-contained HTML file, a workbook or a Word document."""
+        return self.files([form])[form]
+
+    def _page(self) -> bytes:
+        template = environment().get_template("report.html")
+        return template.render(report=self, style=style_sheet()).encode()
+
+    def _workbook(self) -> bytes:
+        from kcdb.render.report.workbook import Workbook
+
         book = Workbook()
         remarks = [("Remark", text) for text in self.remarks]
         head = [("Comparison", self.comparison), ("Title", self.title or "")]
-        book.statements("About", [*head, *remarks, *self.methods, *self.versions])
+        book.add_statements("About", [*head, *remarks, *self.methods, *self.versions])
         for chapter in self.chapters:
             if chapter.table:
-                book.table(chapter.sheet, chapter.table.rows.drop("within", strict=False))
+                book.add_table(chapter.sheet, chapter.table.rows)
             if chapter.grids:
-                book.grids(chapter.sheet, chapter.grids)
+                book.add_grids(chapter.sheet, chapter.grids)
         if self.pairs is not None and self.pairs.height:
-            book.table("Pairs", self.pairs)
-        book.figures("Figures", [plot for chapter in self.chapters for plot in chapter.plots])
+            book.add_table("Pairs", self.pairs)
+        book.add_plots("Figures", self.plots)
         return book.closed()
+
+    def _word(self) -> bytes:
+        from kcdb.render.report.word import Document
+
+        document = Document(self.comparison, self.title)
+        for text in self.remarks:
+            document.add_note(text)
+        document.add_heading("Method")
+        document.add_statements(self.methods)
+        for chapter in self.chapters:
+            document.add_heading(chapter.title)
+            document.add_note(chapter.note)
+            if chapter.table:
+                document.add_table(chapter.title, chapter.table)
+            for plot in chapter.plots:
+                document.add_plot(plot)
+            for title, grid in chapter.grids:
+                document.add_grid(title, grid)
+        document.add_heading("Sources and versions")
+        for statement in self.versions:
+            document.add_statements([statement])
+        return document.closed()
 
 
 def report(store: "Store", comparison: str) -> Report:
-    """The tables and figures of a comparison report, with its methods and versions."""
-    remarks: list[str] = []
-    with store.pinned() as pinned, notes.listening(remarks.append):
-        name = member_of(pinned, comparison)["comparison"]
-        chapters, pairs = _Gathering(pinned, name).chapters()
-        title = stored(pinned, "revision", [name])["title"][0]
+    """The tables and plots of a comparison report, with its methods and versions."""
+    heard: list[notes.Note] = []
+    with store.pinned() as pinned, notes.listening(heard.append):
+        described = about(pinned, comparison)
+        name, gathering = described["comparison"], Gathering(pinned, described)
+        chapters = list(gathering.chapters())
         methods, versions = statements(pinned, name), _versions(pinned, name)
-    # A report's reader has no use for advice on flags.
-    remarks = [_ADVICE.sub("", text) for text in dict.fromkeys(remarks)]
-    for text in remarks:
-        notes.note(text)
-    return Report(name, title, remarks, methods, versions, chapters, pairs)
+    remarks = list(dict.fromkeys(heard))
+    for remark in remarks:
+        notes.repeat(remark)
+    return Report(name, described["title"], remarks, methods, versions, chapters, gathering.pairs)
 
 
-class _Gathering:
-    def __init__(self, store: "Store", name: str) -> None:
-        self.store, self.name = store, name
+def statements(store: "Store", name: str, release: int | None = None) -> list[Statement]:
+    return store.methods(name, release=release).select("topic", "statement").rows()
 
-    def chapters(self) -> tuple[list[Chapter], pl.DataFrame | None]:
-        found = self._contents(contents.RESULTS, contents.REFERENCE)
-        points = stored(self.store, "point", [self.name]).sort("point_id")
-        if points.height > _MOST_POINTS_DRAWN:
-            notes.note(
-                f"Figures and matrices are given for the first {_MOST_POINTS_DRAWN} of "
-                f"{points.height} points. The other tables hold all, and `kcdb plot` draws any."
-            )
-        drawn = points.head(_MOST_POINTS_DRAWN)
-        if found:
-            found[-1].plots += self._at(drawn, labs.results)
-            found[-1].plots += self._at(drawn.head(1), trends.drift)
 
-        member = member_of(self.store, self.name)
-        bases = {"own": self._degrees("own")}
-        if member["parent"] or bases["own"] is None:
-            bases["linked"] = self._degrees("linked")
-        for basis, rows in bases.items():
-            if rows is not None:
-                found.append(self._chapter_of_degrees(basis, rows, drawn, member["family"]))
-
-        basis = "own" if bases["own"] is not None else "linked"
-        matrices, pairs = self._matrices(points, basis)
-        found += matrices
-        for chapter in self._contents(*contents.FURTHER):
-            if chapter.title == contents.BUDGETS.title:
-                chapter.plots += self._at(drawn, budget.budget)
-            found.append(chapter)
-        if audit := contents.audit(self.store, self.name):
-            table = audit.findings if audit.findings.rows.height else audit.counts
-            found.append(Chapter("Audit of the printed values", "Audit", audit.verdict, table))
-        return found, pairs
-
-    def _contents(self, *wanted: contents.Content) -> list[Chapter]:
-        return [
-            Chapter(
-                content.title,
-                content.query.capitalize().replace("Cmc", "CMCs"),
-                content.note,
-                table,
-            )
-            for content, table in contents.filled(self.store, self.name, *wanted)
-        ]
-
-    def _degrees(self, basis: str) -> pl.DataFrame | None:
-        with suppress(NotFoundError), only_warnings():
-            return self.store.doe(self.name, basis=basis)
-        return None
-
-    def _plot(self, kind: Callable[..., Plot], **arguments: Any) -> list[Plot]:
-        """Return the plot, or none where the comparison lacks its data or has too much."""
-        try:
-            with only_warnings():
-                return [kind(self.store, self.name, **arguments)]
-        except NotFoundError:
-            return []
-        except InputError as error:
-            notes.note(f"A figure is left out. {error}")
-            return []
-
-    def _at(self, points: pl.DataFrame, kind: Callable[..., Plot], **more: Any) -> list[Plot]:
-        return [
-            plot for row in points.to_dicts() for plot in self._plot(kind, **exactly(row), **more)
-        ]
-
-    def _chapter_of_degrees(
-        self, basis: str, rows: pl.DataFrame, drawn: pl.DataFrame, family: str
-    ) -> Chapter:
-        drawn = drawn.join(rows, on="point_id", how="semi", maintain_order="left")
-        plots = self._at(drawn, labs.equivalence, basis=basis)
-        if rows["point"].n_unique() > 2:
-            plots = self._plot(trends.points, basis=basis) + plots
-        is_own = basis == "own"
-        return Chapter(
-            "Degrees of equivalence" + f" linked to {family}" * (not is_own),
-            "DoEs" if is_own else "Linked DoEs",
-            f"D is against the reference value of {self.name if is_own else family}. U = 2u.",
-            degrees_table(rows, "artefact", "point", "lab", "run"),
-            plots,
-        )
-
-    def _matrices(
-        self, points: pl.DataFrame, basis: str
-    ) -> tuple[list[Chapter], pl.DataFrame | None]:
-        chapter, frames = Chapter("Matrices of equivalence", "Matrices"), []
-        for number, row in enumerate(points.to_dicts()):
-            with suppress(NotFoundError), only_warnings():
-                pairs = self.store.matrix(self.name, **exactly(row), basis=basis)
-                pairs = pairs.filter(comparison_a=self.name, comparison_b=self.name)
-                frames.append(pairs)
-                if number < _MOST_POINTS_DRAWN and 0 < pairs.height <= matrix.MOST_PAIRS:
-                    chapter.grids.append((place(row), PairGrid.of(pairs)))
-        return [chapter] * bool(chapter.grids), pl.concat(frames) if frames else None
+def citations(sources: pl.DataFrame) -> list[Statement]:
+    cited = sources["citation"].drop_nulls().unique(maintain_order=True)
+    return [("Source", citation) for citation in cited]
 
 
 def _versions(store: "Store", name: str) -> list[Statement]:
-    revision = stored(store, "revision", [name]).row(0, named=True)
-    with store._reading() as snapshot:
-        manifest = snapshot.manifest
+    sources, status = store.sources(name), store.status()
+    first = sources.row(0, named=True)
     libraries = ", ".join(f"{part} {version(part)}" for part in ("Polars", "DuckDB", "Matplotlib"))
     return [
-        *sources(store, name),
-        ("Revision", f"{revision['number']}, ingested {revision['ingested_at']}"),
-        ("SHA-256 of its sources", revision["digest"]),
-        ("Snapshot", f"{snapshot.name}, of {manifest.created_at}"),
-        ("Computed by", f"kcdb {manifest.kcdb_version}, method version {manifest.method_version}"),
+        *citations(sources),
+        ("Revision", f"{first['revision']}, ingested {first['ingested_at']}"),
+        ("SHA-256 of its sources", first["digest"]),
+        ("Snapshot", f"{status.snapshot}, of {status.created_at}"),
+        ("Computed by", first["computed_by"]),
         ("Written by", f"kcdb {__version__}, with {libraries}"),
     ]
-
-
-def sources(store: "Store", name: str) -> list[Statement]:
-    citations = stored(store, "source", [name]).sort("source_id")["citation"].drop_nulls()
-    return [("Source", citation) for citation in citations.unique(maintain_order=True)]

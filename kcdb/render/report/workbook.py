@@ -15,6 +15,7 @@ from kcdb.errors import InputError
 from kcdb.render.plots.canvas import ALERT, Plot, plain
 from kcdb.render.plots.matrix import PairGrid
 from kcdb.render.rows import cell_text
+from kcdb.render.table import has_content
 
 _MOST_ROWS = 1_048_575
 _ROWS_PER_INCH = 4.8
@@ -37,9 +38,10 @@ def number_format(text: str) -> str:
 class Workbook:
     def __init__(self) -> None:
         self._file = io.BytesIO()
-        self._book = xlsxwriter.Workbook(self._file, {"in_memory": True})
+        # Rows go to a temporary file as they are written, so each sheet is written from the top.
+        self._book = xlsxwriter.Workbook(self._file, {"constant_memory": True})
         self._book.set_properties({"comments": f"Written by kcdb {__version__}"})
-        self._looks: dict[str, Any] = {}
+        self._looks: dict[object, Any] = {}
 
     def closed(self) -> bytes:
         self._book.close()
@@ -52,7 +54,7 @@ class Workbook:
         return sheet
 
     def _look(self, **properties: Any) -> Any:
-        if (key := repr(properties)) not in self._looks:
+        if (key := tuple(properties.items())) not in self._looks:
             self._looks[key] = self._book.add_format(properties)
         return self._looks[key]
 
@@ -79,7 +81,7 @@ class Workbook:
             self._text(sheet, line, column, text)
         return len(text)
 
-    def statements(self, name: str, statements: Sequence[tuple[str, str]]) -> None:
+    def add_statements(self, name: str, statements: Sequence[tuple[str, str]]) -> None:
         sheet = self._sheet(name)
         sheet.set_column(0, 0, 40)
         sheet.set_column(1, 1, 100)
@@ -87,55 +89,64 @@ class Workbook:
             self._text(sheet, line, 0, term, valign="top", text_wrap=True, **_BOLD)
             self._text(sheet, line, 1, text, valign="top", text_wrap=True)
 
-    def table(self, name: str, rows: pl.DataFrame) -> None:
+    def add_table(self, name: str, rows: pl.DataFrame) -> None:
         """Add a sheet with the command's columns, but for empty ones and the store's own keys."""
         rows = rows.select(
             column.name
             for column in rows.iter_columns()
-            if (column.cast(pl.String) != "").any() and not _INTERNAL.search(column.name)
+            if has_content(column) and not _INTERNAL.search(column.name)
         )
         if rows.height > _MOST_ROWS:
-            raise InputError(f"{name} would not fit on a sheet. Use the CSV form of that query.")
-        sheet = self._sheet(name)
-        records = rows.to_dicts()
-        for column, title in enumerate(rows.columns):
+            raise InputError(
+                "sheet-too-long",
+                "{sheet} would not fit on a sheet. Use the CSV form of that query.",
+                sheet=name,
+            )
+        sheet, titles = self._sheet(name), rows.columns
+        widths = [len(title) + 2 for title in titles]
+        for column, title in enumerate(titles):
             self._text(sheet, 0, column, title, **_HEADER)
-            widths = [
-                self._cell(sheet, line, column, row, title) for line, row in enumerate(records, 1)
-            ]
-            sheet.set_column(column, column, min(50, max([len(title) + 2, *widths]) + 3))
+        for line, row in enumerate(rows.iter_rows(named=True), 1):
+            for column, title in enumerate(titles):
+                widths[column] = max(widths[column], self._cell(sheet, line, column, row, title))
+        for column, width in enumerate(widths):
+            sheet.set_column(column, column, min(50, width + 3))
         sheet.freeze_panes(1, 0)
         sheet.autofilter(0, 0, rows.height, rows.width - 1)
 
-    def grids(self, name: str, grids: Sequence[tuple[str, PairGrid]]) -> None:
+    def add_grids(self, name: str, grids: Sequence[tuple[str, PairGrid]]) -> None:
         """Add matrices as reports print them: a column for D and one for U under each lab."""
         sheet, line = self._sheet(name), 0
         sheet.set_column(0, 0, 18)
         for title, grid in grids:
-            legend = f"D (row less column) and U in {grid.unit}; bold marks |D| > U"
+            legend = f"D (row minus column) and U in {grid.unit}; bold marks |D| > U"
             self._text(sheet, line, 0, f"{title}: {legend}", **_BOLD)
-            for n, lab in enumerate(grid.labs):
-                self._text(sheet, line + 3 + n, 0, lab["name"], **_BOLD)
-                for step, (top, figure) in enumerate(((lab["name"], "D"), ("", "U")), 1):
-                    self._text(sheet, line + 1, 2 * n + step, top, **_HEADER)
-                    self._text(sheet, line + 2, 2 * n + step, figure, align="right", **_HEADER)
-                for other, pair in enumerate(grid.cells[n]):
+            names = [lab["name"] for lab in grid.labs]
+            for n, lab in enumerate(names):
+                self._text(sheet, line + 1, 2 * n + 1, lab, **_HEADER)
+                self._text(sheet, line + 1, 2 * n + 2, "", **_HEADER)
+            for column, symbol in enumerate("DU" * len(names), 1):
+                self._text(sheet, line + 2, column, symbol, align="right", **_HEADER)
+            for at, (lab, pairs) in enumerate(zip(names, grid.cells, strict=True), line + 3):
+                self._text(sheet, at, 0, lab, **_BOLD)
+                for other, pair in enumerate(pairs):
                     if pair:
-                        row = {"d": pair["y"], "expanded_u": pair["half"]}
-                        look = {} if pair["equivalent"] else _BOLD | {"font_color": ALERT}
-                        for step, figure in enumerate(row, 1):
-                            self._cell(sheet, line + 3 + n, 2 * other + step, row, figure, **look)
+                        look = _BOLD | {"font_color": ALERT} if pair["equivalent"] is False else {}
+                        self._cell(sheet, at, 2 * other + 1, pair, "d", **look)
+                        self._cell(sheet, at, 2 * other + 2, pair, "expanded_u", **look)
             line += len(grid.labs) + 5
 
-    def figures(self, name: str, plots: Sequence[Plot]) -> None:
+    def add_plots(self, name: str, plots: Sequence[Plot]) -> None:
         if not plots:
             return
         sheet, starts = self._sheet(name), [0]
         for plot in plots:
             picture = {
-                "image_data": io.BytesIO(plot.render("png")),
+                "image_data": io.BytesIO(plot.picture("png")),
                 "description": plain(plot.title),
             }
-            sheet.insert_image(starts[-1], 0, "figure.png", picture)
+            self._text(sheet, starts[-1], 0, plain(plot.title), **_BOLD)
+            self._text(sheet, starts[-1] + 1, 0, plain(plot.caption))
+            sheet.insert_image(starts[-1] + 2, 0, "figure.png", picture)
             starts.append(starts[-1] + math.ceil((plot.size[1] + 1.1) * _ROWS_PER_INCH))
         sheet.set_h_pagebreaks(starts[1:-1])

@@ -1,0 +1,50 @@
+"""Reports: of a bundled comparison beside the last release, and of a very large one."""
+
+import shutil
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from benchmarks import release
+from benchmarks.measuring import Figure, faster, in_turns, memory, process, within
+
+_NAME = "CCM.P-K1.c"
+_LABS, _POINTS = 150, 200
+
+
+def bundled(folder: Path) -> Figure:
+    shutil.rmtree(folder, ignore_errors=True)
+    new, old = (("-m", "kcdb", "--store", folder / name) for name in ("new", "old"))
+    process(*new, "demo")
+    process(*old, "demo", python=release.python())
+    words = ("report", _NAME, "--out", folder / "out")
+    times = in_turns(
+        lambda: process(*new, *words),
+        lambda: process(*old, *words, python=release.python()),
+        repeats=3,
+    )
+    return faster(f"kcdb report {_NAME}", times[0], times[1], 5, "release 0.1.0")
+
+
+def _report_of(folder: Path, points: int) -> tuple[float, float]:
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir(parents=True)
+    values = 100 + np.random.default_rng(1).normal(0, 0.01, (points, _LABS))
+    rows = (f"{p + 1} MPa,L{lab:03},{x:.4f},0.01\n" for (p, lab), x in np.ndenumerate(values))
+    (folder / "results.csv").write_text("point,lab,value,u\n" + "".join(rows), "utf-8")
+    (folder / "comparison.toml").write_text(
+        'identifier = "BIG"\nunit = "g"\n[[results]]\nfile = "results.csv"\n'
+        'point = "point"\nlab = "lab"\nvalue = "value"\nu = "u"\n',
+        "utf-8",
+    )
+    words = ("-m", "kcdb", "--store", folder / "store")
+    process(*words, "ingest", folder / "comparison.toml")
+    return process(*words, "report", "BIG", "--out", folder / "out")
+
+
+def large(folder: Path) -> Iterator[Figure]:
+    (quarter, _), (whole, peak) = (_report_of(folder, n) for n in (_POINTS // 4, _POINTS))
+    work = f"kcdb report, {_LABS} labs at {_POINTS} points"
+    yield within(work, whole, quarter, 4.8, "a quarter of the points")
+    yield memory(work, peak, 1)

@@ -1,0 +1,155 @@
+"""Gather the tables and plots of a report, and leave out what would be too large to use."""
+
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import polars as pl
+
+from kcdb import notes, progress
+from kcdb.errors import InputError, NotFoundError
+from kcdb.render.plots import budget, drift, labs, ranges
+from kcdb.render.plots.canvas import Plot
+from kcdb.render.plots.matrix import MOST_LABS, PairGrid
+from kcdb.render.plots.rows import exactly, family_degrees, place
+from kcdb.render.remarks import only_warnings
+from kcdb.render.report import contents
+from kcdb.render.table import Table, degrees_table
+
+if TYPE_CHECKING:
+    from kcdb.store import Store
+
+MOST_POINTS_DRAWN = 24
+MOST_PAIRS = 50_000
+
+
+@dataclass
+class Chapter:
+    title: str
+    sheet: str
+    note: str = ""
+    table: Table | None = None
+    plots: list[Plot] = field(default_factory=list)
+    grids: list[tuple[str, PairGrid]] = field(default_factory=list)
+
+
+class Gathering:
+    """Each query is put once for all points, and its rows are then cut up for the plots."""
+
+    def __init__(self, store: "Store", about: dict[str, Any]) -> None:
+        self.store, self.about, self.name = store, about, about["comparison"]
+        self.points = store.points(self.name)
+        self.pairs: pl.DataFrame | None = None
+
+    def chapters(self) -> Iterator[Chapter]:
+        if self.points.height > MOST_POINTS_DRAWN:
+            notes.note(
+                "report-points-cut",
+                "Plots and matrices are given for the first {drawn} of {count} points. The other "
+                "tables hold all.",
+                drawn=MOST_POINTS_DRAWN,
+                count=self.points.height,
+            )
+        yield from self._results()
+        own = self._degrees("own")
+        linked = self._degrees("linked") if own is None or self.about["depth"] else None
+        for basis, rows in (("own", own), ("linked", linked)):
+            if rows is not None:
+                yield self._chapter_of_degrees(basis, rows)
+        if (paired := own if own is not None else linked) is not None:
+            yield from self._matrices(paired)
+        for content, chapter in self._contents(*contents.FURTHER):
+            if content is contents.BUDGETS:
+                with only_warnings():
+                    components = self.store.budget(self.name, detail=True)
+                chapter.plots += self._at_points(components, budget.budget_plot)
+            yield chapter
+        if audit := contents.audit(self.store, self.name):
+            table = audit.findings if audit.findings.rows.height else audit.counts
+            yield Chapter("Audit of the printed values", "Audit", audit.verdict, table)
+
+    def _contents(self, *wanted: contents.Content) -> Iterator[tuple[contents.Content, Chapter]]:
+        for content, table in contents.filled(self.store, self.name, *wanted):
+            sheet = content.query.capitalize().replace("Cmc", "CMCs")
+            yield content, Chapter(content.title, sheet, content.note, table)
+
+    def _results(self) -> list[Chapter]:
+        found = [chapter for _, chapter in self._contents(contents.RESULTS, contents.REFERENCE)]
+        with suppress(NotFoundError):
+            measured = labs.measured(self.store, self.name, None, None)
+            plots = self._at_points(measured, lambda rows: labs.results_plot(rows, self.about))
+            first = exactly(measured.row(0, named=True))
+            found[-1].plots += plots + _plot(lambda: drift.drift(self.store, self.name, **first))
+        return found
+
+    def _degrees(self, basis: str) -> pl.DataFrame | None:
+        with suppress(NotFoundError), only_warnings():
+            return self.store.doe(self.name, basis=basis)
+        return None
+
+    def _is_drawn(self) -> pl.Expr:
+        return pl.col("point_id").is_in(self.points["point_id"].head(MOST_POINTS_DRAWN).to_list())
+
+    def _at_points(self, rows: pl.DataFrame, draw: Callable[[pl.DataFrame], Plot]) -> list[Plot]:
+        parts = rows.filter(self._is_drawn()).partition_by("point_id")
+        return [plot for part in parts for plot in _plot(partial(draw, part))]
+
+    def _chapter_of_degrees(self, basis: str, rows: pl.DataFrame) -> Chapter:
+        plots = self._at_points(rows, lambda part: labs.graph(family_degrees(self.store, part)))
+        if rows["point"].n_unique() > 2:
+            plots = _plot(lambda: ranges.panels_plot(rows)) + plots
+        is_own, family = basis == "own", self.about["family"]
+        return Chapter(
+            "Degrees of equivalence" + f" linked to {family}" * (not is_own),
+            "DoEs" if is_own else "Linked DoEs",
+            f"D is against the reference value of {self.name if is_own else family}. U = 2u. The "
+            "propagated U is carried from the inputs through the method.",
+            degrees_table(rows, "artefact", "point", "lab", "run"),
+            plots,
+        )
+
+    def _matrices(self, degrees: pl.DataFrame) -> list[Chapter]:
+        chapter, frames = Chapter("Matrices of equivalence", "Matrices"), []
+        count = pl.len().cast(pl.Int64)
+        points = degrees.group_by(
+            "point_id", "artefact", "point", "basis", maintain_order=True
+        ).agg(comparison=pl.lit(self.name), labs=count, pairs=count * (count - 1))
+        kept = points.filter(pl.col("pairs").cum_sum() <= MOST_PAIRS)
+        if kept.height < points.height:
+            notes.note(
+                "report-pairs-cut",
+                "The {pairs:,} pairs are too many for a report, which holds those of the first "
+                "{kept} of {count} points. {$matrix} gives the pairs at any point.",
+                pairs=int(points["pairs"].sum()),
+                kept=kept.height,
+                count=points.height,
+            )
+        rows = kept.with_columns(is_drawn=self._is_drawn() & (pl.col("labs") <= MOST_LABS))
+        for row in progress.counted(rows.to_dicts(), "Forming the pairs"):
+            with suppress(NotFoundError), only_warnings():
+                pairs = self.store.matrix(self.name, **exactly(row), basis=row["basis"])
+                frames.append(pairs.filter(comparison_a=self.name, comparison_b=self.name))
+                if row["is_drawn"] and frames[-1].height:
+                    chapter.grids.append((place(row), PairGrid.of(frames[-1])))
+        self.pairs = pl.concat(frames, how="diagonal_relaxed") if frames else None
+        return [chapter] * bool(chapter.grids)
+
+
+def _plot(make: Callable[[], Plot]) -> list[Plot]:
+    """Return the plot, or none where the comparison lacks its data or has too much."""
+    try:
+        with only_warnings():
+            return [make()]
+    except NotFoundError:
+        return []
+    except InputError as error:
+        if error.code != "plot-too-large":
+            raise
+        notes.note(
+            "report-plot-left-out",
+            "A plot of {count} {what} is left out, since only {most} can be read.",
+            **error.fields,
+        )
+        return []

@@ -1,0 +1,128 @@
+"""A table as pages and reports show it: headings with units, and rounded cells."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from functools import cached_property
+from typing import Any
+
+import polars as pl
+from markupsafe import Markup, escape
+
+from kcdb.render.plots.canvas import per
+from kcdb.render.relative import readable_unit
+from kcdb.render.rows import cell_text
+from kcdb.vocabulary.columns import Column, find
+
+_NO_BREAK = "\N{NO-BREAK SPACE}"
+# Rows that agree in the first of these columns that there is share a relative unit.
+_GROUPS = ("family", "comparison")
+_UNIT = "relative unit"
+
+
+def _column(name: str) -> Column:
+    return find(name) or Column(name, "text", "")
+
+
+@dataclass(frozen=True)
+class Table:
+    """Rows with the columns that a reader is shown. Those that hold nothing are left out."""
+
+    rows: pl.DataFrame
+    columns: Sequence[str]
+
+    @cached_property
+    def shown(self) -> list[str]:
+        return [
+            name
+            for name in self.columns
+            if name in self.rows.columns
+            and has_content(self.rows[name])
+            and not (name == "unit" and self._unit)
+        ]
+
+    @cached_property
+    def _unit(self) -> str | None:
+        """The unit that goes in the headings, if all rows have the same."""
+        is_used = any(_column(name).unit_column == "unit" for name in self.columns)
+        if is_used and "unit" in self.columns and "unit" in self.rows.columns:
+            return units[0] if len(units := self.rows["unit"].unique()) == 1 else None
+        return None
+
+    @cached_property
+    def _scaled(self) -> pl.DataFrame:
+        """The rows with their relative numbers in a readable unit, which a column names."""
+        relative = [name for name in self.rows.columns if _column(name).unit == "ppm"]
+        visible = [name for name in self.shown if name in relative]
+        if not visible:
+            return self.rows.with_columns(pl.lit("").alias(_UNIT))
+        typical = next((name for name in visible if name in _column(name).rounded_by), visible[0])
+        group = [name for name in _GROUPS if name in self.rows.columns][:1]
+        numbered = self.rows.with_row_index("line")
+        parts = []
+        for part in numbered.partition_by(group) if group else [numbered]:
+            unit, factor = readable_unit(part[typical])
+            parts.append(part.with_columns(pl.col(relative) * factor, pl.lit(unit).alias(_UNIT)))
+        return pl.concat(parts).sort("line")
+
+    @cached_property
+    def _relative_unit(self) -> str | None:
+        return units[0] if len(units := self._scaled[_UNIT].unique()) == 1 else None
+
+    def heading(self, name: str) -> Markup:
+        column = _column(name)
+        words = Markup(column.heading) if find(name) else escape(column.heading)
+        if column.unit == "ppm" and not self._relative_unit:
+            return words + ", relative"
+        unit = self._unit if column.unit_column == "unit" else None
+        unit = self._relative_unit if column.unit == "ppm" else unit
+        gap = _NO_BREAK if words.startswith("<") else " "
+        return words + per("x", unit)[1:].replace(" / ", f"{gap}/{_NO_BREAK}")
+
+    @cached_property
+    def numbers(self) -> set[str]:
+        return {name for name, kind in self.rows.schema.items() if kind.is_numeric()}
+
+    def lines(self) -> Iterator[tuple[dict[str, Any], list[str]]]:
+        """Yield each row with the text of its shown cells."""
+        with_unit = [_column(name).unit == "ppm" and not self._relative_unit for name in self.shown]
+        for row in self._scaled.iter_rows(named=True):
+            texts = (cell(row, name) for name in self.shown)
+            yield (
+                row,
+                [
+                    f"{text}{_NO_BREAK}{row[_UNIT]}" if own and text else text
+                    for text, own in zip(texts, with_unit, strict=True)
+                ],
+            )
+
+
+def has_content(column: pl.Series) -> bool:
+    return bool((column != "").any()) if column.dtype == pl.String else column.count() > 0
+
+
+def degrees_table(rows: pl.DataFrame, *first: str, last: Sequence[str] = ()) -> Table:
+    """Show DoEs or pairs after the ``first`` columns, with a verdict in words."""
+    is_relative = "d_ppm" in rows.columns and bool((rows["unit"] != "ppm").any())
+    relative = ("d_ppm", "expanded_u_ppm") * is_relative
+    # The further uncertainties stand once, beside the numbers that people quote.
+    suffix = "_ppm" * (is_relative and not rows["d_ppm"].null_count())
+    further = [f"{name}{suffix}" for name in ("expanded_u_neg", "expanded_u_pos")]
+    further.append(f"propagated_expanded_u{suffix}")
+    numbers = ("d", "expanded_u", "unit", *relative, *further, "en", "z", "zeta", "equivalent")
+    return Table(rows, (*first, *numbers, *last))
+
+
+def cell(row: Mapping[str, Any], name: str) -> str:
+    text = cell_text(row, name)
+    if isinstance(value := row[name], float):
+        if _column(name).unit == "fraction":
+            return f"{100 * value:.0f} %"
+        if name != "p_value" and "e-0" in text:
+            text = f"{Decimal(text):f}"
+        return text.replace("-", "−")
+    return arrows(text) if name in ("path", "detail") else text
+
+
+def arrows(path: str) -> str:
+    return path.replace(" -> ", " → ").replace(" <- ", " ← ")
