@@ -1,6 +1,7 @@
 import lxml.html
 import pytest
 
+from helpers import write_comparison
 from odd_names import LABS, ODD, TITLE
 
 VIEWS = (
@@ -71,7 +72,7 @@ def test_a_comparison_shows_its_published_figures_and_their_cells(site):
     document = page(site, "/comparison", id=name)
     degrees = {row["Lab"]: row for row in table(document, "Degrees of equivalence at")}
     assert [degrees["SMU"][key] for key in ("D / ppm", "U / ppm", "En")] == ["−20", "19", "−1.05"]
-    assert [lab for lab, row in degrees.items() if row["|D| ≤ U"] != "✓ yes"] == ["SMU"]
+    assert [lab for lab, row in degrees.items() if row["Equivalent"] != "✓ yes"] == ["SMU"]
     (reference,) = table(document, "Reference value")
     assert (reference["Value / mL"], reference["U / mL"]) == ("20002.118", "0.13")
     first = table(page(site, "/comparison", id=name, view="sources"), "Results and their")[0]
@@ -97,6 +98,28 @@ def test_a_family_from_any_member(site):
     columns = [words(head) for head in document.xpath("//tr[@class='labs']/th")]
     (row,) = document.xpath("//table[@class='matrix']/tbody/tr[starts-with(th, 'BEV')]")
     assert words(row.xpath("td")[columns.index("KRISS")]) == "29 ±56"
+
+
+def test_a_pair_is_answered_by_measurand_with_its_failures_first(site):
+    document = page(site, "/", a="NIMT", b="KRISS")
+    check_form(document)
+    sections = document.xpath("//section[@class='measurand']")
+    assert [words(one.find("h2")) for one in sections] == ["Volume", "Effective area"]
+    verdicts = [words(one) for one in sections[0].xpath(".//p[@class='verdict']")]
+    assert verdicts[0] == "✕ Not equivalent at 20 L"
+    assert sections[0].xpath(".//figure//svg")
+
+
+def test_large_relative_numbers_are_in_per_cent_and_dates_as_precise_as_printed(
+    serving, store, tmp_path
+):
+    results = [("A", 100, 0.66), ("B", 100, 0.88)]
+    store.ingest(write_comparison(tmp_path, "X.M-K1", results, '[measured]\nA = "May 1994"'))
+    with serving(store.path) as site:
+        # U = 2·√(0.66² + 0.88²) g, of 100 g.
+        assert "0.0 ± 2.2 %" in words(page(site, "/", a="A", b="B"))
+        (row,) = table(page(site, "/lab", id="A"), "Degrees of equivalence")
+        assert (row["Date"], row["D / %"]) == ("1994-05", "0.00")
 
 
 def test_a_basis_that_a_point_lacks_is_explained_in_place(site):
@@ -161,10 +184,14 @@ def test_odd_names_stay_text_and_their_links_lead_to_them(odd_site):
 
 
 def test_the_bipm_s_own_files_have_pages(serving, store, reference_data):
-    store.ingest(*(reference_data / "bipm-xml").glob("*Ge-68*.xml"))
+    store.ingest(*(reference_data / "bipm-xml").glob("*[eo]-6[08]*.xml"))
     with serving(store.path) as site:
         name = "BIPM.RI(II)-K1.Ge-68"
         for view in VIEWS:
             check_form(page(site, "/comparison", id=name, view=view))
         assert "D / kBq" in table(page(site, "/family", id=name), "Degrees of equivalence")[0]
         assert site.get("/api/v1/report", params={"comparison": name}).status_code == 200
+        latest = page(site, "/comparison", id="BIPM.RI(II)-K1.Co-60")
+        assert "computed by kcdb" in words(latest.find(".//figcaption"))
+        earlier = page(site, latest.xpath("//div[span='Release']//a/@href")[-1])
+        assert table(earlier, "Degrees of equivalence") != table(latest, "Degrees of equivalence")

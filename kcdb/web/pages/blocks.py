@@ -8,18 +8,18 @@ import polars as pl
 from fastapi import Query
 
 from kcdb.errors import InputError
-from kcdb.render.markup import Table
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.plots.matrix import PairGrid
-from kcdb.render.plots.rows import point_is_known
+from kcdb.render.remarks import point_is_known
+from kcdb.render.table import Table
 from kcdb.web.api.parameters import LONGEST
 from kcdb.web.api.replies import MOST_ROWS
-from kcdb.web.api.routes import PREFIX
-from kcdb.web.asking import Asking, reworded
-from kcdb.web.pages.templating import url
+from kcdb.web.asking import Asking
+from kcdb.web.site import API, public, url
 
 Text = Annotated[str, Query(max_length=LONGEST)]
+Year = Annotated[int | None, Query(ge=1, le=9999)]
 PageNumber = Annotated[int, Query(alias="page", ge=1, le=10**6)]
 
 ROWS_ON_A_PAGE = 100
@@ -29,14 +29,22 @@ ROWS_ON_A_PAGE = 100
 class Pager:
     number: int
     total: int
+    size: int
+
+    @classmethod
+    def of(cls, number: int, total: int, size: int = ROWS_ON_A_PAGE) -> "Pager":
+        return cls(min(number, -(-total // size)), total, size)
+
+    def page_of(self, rows: pl.DataFrame) -> pl.DataFrame:
+        return rows.slice(self.first - 1, self.size)
 
     @property
     def first(self) -> int:
-        return (self.number - 1) * ROWS_ON_A_PAGE + 1
+        return (self.number - 1) * self.size + 1
 
     @property
     def last(self) -> int:
-        return min(self.number * ROWS_ON_A_PAGE, self.total)
+        return min(self.number * self.size, self.total)
 
 
 @dataclass(frozen=True)
@@ -55,7 +63,7 @@ def downloads(route: str, forms: Sequence[str], **parameters: object) -> dict[st
     """Return a link for each format. A download holds every row, and not just the first page."""
     limits = {"json": MOST_ROWS}
     return {
-        form.upper(): url(f"{PREFIX}/{route}", **parameters, format=form, limit=limits.get(form))
+        form.upper(): url(f"{API}/{route}", **parameters, format=form, limit=limits.get(form))
         for form in forms
     }
 
@@ -70,9 +78,8 @@ def table_block(
     block = Block(title, downloads(route, ("csv", "json"), **asked), note, table=table)
     if number is None or total <= ROWS_ON_A_PAGE:
         return block
-    pager = Pager(min(number, -(-total // ROWS_ON_A_PAGE)), total)
-    rows = table.rows.slice(pager.first - 1, ROWS_ON_A_PAGE)
-    return replace(block, table=replace(table, rows=rows), pager=pager)
+    pager = Pager.of(number, total)
+    return replace(block, table=replace(table, rows=pager.page_of(table.rows)), pager=pager)
 
 
 def plot_block(asked: Asking, title: str, kind: str, **arguments: Any) -> Block:
@@ -81,12 +88,16 @@ def plot_block(asked: Asking, title: str, kind: str, **arguments: Any) -> Block:
         with point_is_known():
             plot = KINDS[kind](asked.store, **arguments)
     except InputError as error:
-        return Block(title, note=reworded(str(error)))
-    return Block(title, downloads(f"plots/{kind}", ("svg", "png", "pdf"), **arguments), plot=plot)
+        return Block(title, note=public(str(error)))
+    return Block(title, plot_downloads(kind, **arguments), plot=plot)
+
+
+def plot_downloads(kind: str, /, **arguments: object) -> dict[str, str]:
+    return downloads(f"plots/{kind}", ("svg", "png", "pdf"), **arguments)
 
 
 def matrix_block(asked: Asking, **arguments: Any) -> Block:
-    """Show every pair in figures. The heat map is a download."""
+    """Show every pair in numbers. The heat map is a download."""
     title = "Matrix of equivalence"
     block = plot_block(asked, title, "matrix", **arguments)
     files = downloads("matrix", ("csv", "json"), **arguments)

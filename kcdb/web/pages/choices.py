@@ -1,12 +1,15 @@
-"""The point and basis selectors. They are links, so each choice has an address."""
+"""The point, basis and release selectors. They are links, so each choice has an address."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
 
-from kcdb.answers.finding import check_basis, nearest, points_of
-from kcdb.render.plots.rows import exactly, member_of, relatives, stored
+from kcdb.errors import InputError
+from kcdb.render.plots.rows import exactly
+from kcdb.render.remarks import only_warnings, remarks_where
+from kcdb.vocabulary.parameters import BASES
 from kcdb.web.asking import Asking
 
 
@@ -15,41 +18,43 @@ class Choices:
     points: list[dict[str, Any]]
     point: dict[str, Any]
     basis: str
+    release: int | None
+    releases: list[int]
 
     @property
     def where(self) -> dict[str, Any]:
-        return exactly(self.point)
+        return exactly(self.point) | self.released
+
+    @property
+    def released(self) -> dict[str, Any]:
+        """The argument that asks for the chosen release, if one was chosen."""
+        return {"release": self.release} if self.release else {}
 
     @property
     def words(self) -> str:
         return f" at {self.point['point']}" if self.point["point"] else ""
 
 
-def choose(asked: Asking, name: str, artefact: str, at: str, basis: str) -> Choices:
+def choose(
+    asked: Asking, name: str, artefact: str, at: str, basis: str, release: int | None
+) -> Choices:
     """Take the point that was asked for, or else the one that most comparisons are linked to."""
-    check_basis(basis)
-    family = member_of(asked.store, name)["family"]
-    weights = (
-        stored(asked.store, "degree", relatives(asked.store, family))
-        .filter(pl.col("root_point_id").is_not_null())
-        .with_columns(members=pl.col("comparison").n_unique().over("root_point_id"))
-        .filter(comparison=name)
-        .group_by("point_id")
-        .agg(pl.col("members").max().cast(pl.Int32))
+    if basis not in BASES:
+        raise InputError(
+            "no-such-basis-tab",
+            "There is no basis {basis!r}. The bases are {bases}.",
+            basis=basis,
+            bases=BASES,
+        )
+    store = asked.store
+    with only_warnings():
+        points = store.points(name, release=release)
+    with remarks_where(lambda _: at not in points["point"]):
+        among = store.points(name, artefact=artefact or None, at=at or None, release=release)
+    best = among.with_columns(first=pl.col("point_id").min().over("point")).sort(
+        -pl.col("comparisons"), "first", ~pl.col("is_overall"), "point_id"
     )
-    wholes = stored(asked.store, "artefact", [name]).select("artefact", "is_overall")
-    points = (
-        points_of(asked.snapshot, name)
-        .join(weights, on="point_id", how="left", maintain_order="left")
-        .join(wholes, on="artefact", maintain_order="left")
-        .with_columns(pl.col("members").fill_null(0))
-    )
-    among = points_of(asked.snapshot, name, artefact or None)
-    if at and at not in among["point"]:
-        among = nearest(among, at, name)
-    elif at:
-        among = among.filter(point=at)
-    among = points.join(among, on="point_id", how="semi", maintain_order="left")
-    by_order = among.with_columns(first=pl.col("point_id").min().over("point_key"))
-    best = by_order.sort(-pl.col("members"), "first", ~pl.col("is_overall"), "point_id")
-    return Choices(points.to_dicts(), best.row(0, named=True), basis)
+    years = []
+    with suppress(InputError), remarks_where(lambda _: False):
+        years = store.releases(points["family"][0])["release"].unique().sort().to_list()
+    return Choices(points.to_dicts(), best.row(0, named=True), basis, release, years)

@@ -6,19 +6,20 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from kcdb.answers.finding import find_lab
 from kcdb.errors import InputError, NotFoundError
-from kcdb.render.markup import Table, degrees_table
-from kcdb.render.plots.rows import member_of, point_is_known, stored
+from kcdb.render.plots.rows import about, exactly
+from kcdb.render.remarks import point_is_known
 from kcdb.render.report import contents
-from kcdb.render.report.document import sources
-from kcdb.render.report.methods import ESTIMATORS, statements
-from kcdb.web.asking import Asking, asking, reworded
-from kcdb.web.pages import listings
+from kcdb.render.report.document import FORMS, citations, statements
+from kcdb.render.table import Table, degrees_table
+from kcdb.stats.methods import describe
+from kcdb.store import QUERIES
+from kcdb.web.asking import Asking, asking
 from kcdb.web.pages.blocks import (
     Block,
     PageNumber,
     Text,
+    Year,
     downloads,
     matrix_block,
     plot_block,
@@ -26,7 +27,9 @@ from kcdb.web.pages.blocks import (
     traced,
 )
 from kcdb.web.pages.choices import Choices, choose
+from kcdb.web.pages.general import lab_called
 from kcdb.web.pages.templating import page
+from kcdb.web.site import public
 
 router = APIRouter()
 
@@ -42,7 +45,7 @@ class _Shown:
         for content in wanted:
             if (rows := content.rows(self.asked.store, self.name, **more)).height:
                 table, title = content.table(rows), content.title
-                if more:
+                if "at" in more:
                     # The selectors and the title name the point.
                     rest = [name for name in table.columns if name not in ("artefact", "point")]
                     table, title = Table(rows, rest), title + self.choices.words
@@ -63,7 +66,7 @@ def _results(shown: _Shown) -> Iterator[Block]:
         with point_is_known():
             rows = shown.asked.store.doe(**arguments)
     except NotFoundError as error:
-        yield Block(title, note=reworded(str(error)))
+        yield Block(title, note=public(str(error)))
     else:
         yield shown.plot(
             f"Graph of equivalence{words}", "equivalence", **where, basis=rows["basis"][0]
@@ -89,16 +92,18 @@ def _pairs(shown: _Shown) -> Iterator[Block]:
 
 
 def _method(shown: _Shown) -> Iterator[Block]:
-    files = downloads("report", ("html", "xlsx"), comparison=shown.name)
-    yield Block("Method", files, terms=statements(shown.asked.store, shown.name))
+    files = downloads("report", list(FORMS), comparison=shown.name)
+    yield Block(
+        "Method", files, terms=statements(shown.asked.store, shown.name, shown.choices.release)
+    )
     yield from shown.tables(contents.LINKS, contents.RELEASES, contents.SUBMISSIONS)
 
 
 def _sources(shown: _Shown) -> Iterator[Block]:
     yield from shown.tables(contents.RESULTS, **shown.choices.where)
-    files = stored(shown.asked.store, "source", [shown.name]).sort("source_id")
+    files = shown.asked.store.sources(shown.name, **shown.choices.released)
     table = Table(files, ("label", "file", "sha256"))
-    yield Block("Source files", table=table, terms=sources(shown.asked.store, shown.name))
+    yield Block("Source files", table=table, terms=citations(files))
 
 
 def _audit(shown: _Shown) -> Iterator[Block]:
@@ -114,7 +119,7 @@ def _audit(shown: _Shown) -> Iterator[Block]:
 
 
 def _uncertainties(shown: _Shown) -> Iterator[Block]:
-    where = shown.choices.where
+    where = exactly(shown.choices.point)
     if budgets := list(shown.tables(contents.BUDGETS, **where)):
         yield shown.plot("Where the uncertainty comes from", "budget", **where)
     yield from budgets
@@ -122,7 +127,9 @@ def _uncertainties(shown: _Shown) -> Iterator[Block]:
 
 
 def _artefact(shown: _Shown) -> Iterator[Block]:
-    yield shown.plot(f"Results against time{shown.choices.words}", "drift", **shown.choices.where)
+    yield shown.plot(
+        f"Results against time{shown.choices.words}", "drift", **exactly(shown.choices.point)
+    )
     yield from shown.tables(contents.STABILITY, contents.DISTORTION)
 
 
@@ -138,15 +145,15 @@ class _View:
 
 
 _VIEWS = {
-    "results": _View("Results", _results, ("point", "basis")),
+    "results": _View("Results", _results, ("point", "basis", "release")),
     "range": _View("Range", _range, ("basis",)),
-    "pairs": _View("Pairs", _pairs, ("point", "basis")),
+    "pairs": _View("Pairs", _pairs, ("point", "basis", "release")),
     "uncertainties": _View("Uncertainties", _uncertainties, ("point",)),
     "artefact": _View("Artefact", _artefact, ("point",)),
     "participation": _View("Participation", _participation),
     "method": _View("Method", _method),
     "audit": _View("Audit", _audit),
-    "sources": _View("Sources", _sources, ("point",)),
+    "sources": _View("Sources", _sources, ("point", "release")),
 }
 
 
@@ -158,26 +165,32 @@ def comparison(
     artefact: Text = "",
     at: Text = "",
     basis: Text = "",
+    release: Year = None,
     number: PageNumber = 1,
 ) -> Response:
     if view not in _VIEWS:
-        raise InputError(f"There is no view {view!r}. The views are {', '.join(_VIEWS)}.")
+        raise InputError(
+            "no-such-view",
+            "There is no view {view!r}. The views are {views}.",
+            view=view,
+            views=list(_VIEWS),
+        )
     with asking(request) as asked:
-        name = member_of(asked.store, id)["comparison"]
-        about = listings.comparisons(asked).filter(comparison=name).row(0, named=True)
-        usual = "linked" if about["link_method"] == "published" else "own"
-        choices = choose(asked, name, artefact, at, basis or usual)
+        described = about(asked.store, id)
+        name, is_measured = described["comparison"], described["method"] != "published"
+        usual = "linked" if described["link_method"] == "published" else "own"
+        choices = choose(asked, name, artefact, at, basis or usual, release)
         has = {
             "range": len({point["point"] for point in choices.points}) > 2,
-            "uncertainties": about["method"] != "published",
-            "artefact": about["method"] != "published",
-            "participation": stored(asked.store, "attribute", [name]).height > 0,
+            "uncertainties": is_measured,
+            "artefact": is_measured,
+            "participation": contents.ATTRIBUTES.rows(asked.store, name).height > 0,
         }
         return page(
             request,
             "comparison",
-            about=about,
-            estimator=ESTIMATORS.get(about["method"], about["method"]),
+            about=described,
+            estimator=describe(described["method"]).title,
             views={
                 key: one.name for key, one in _VIEWS.items() if has.get(key, True) or key == view
             },
@@ -189,17 +202,26 @@ def comparison(
 
 
 @router.get("/explain")
-def explain(request: Request, id: Text, lab: Text, artefact: Text = "", at: Text = "") -> Response:
+def explain(
+    request: Request,
+    id: Text,
+    lab: Text,
+    other_lab: Text = "",
+    artefact: Text = "",
+    at: Text = "",
+    release: Year = None,
+) -> Response:
     with asking(request) as asked:
-        name, lab = member_of(asked.store, id)["comparison"], find_lab(asked.snapshot, lab)
-        where = {"artefact": artefact or None, "at": at or None}
+        name = about(asked.store, id)["comparison"]
+        given = {"other_lab": other_lab, "artefact": artefact, "at": at, "release": release}
+        arguments: dict[str, Any] = {key: value for key, value in given.items() if value}
         with point_is_known():
-            rows = asked.store.explain(name, lab=lab, **where)
-        varying = [column for column in ("artefact", "run") if rows[column].n_unique() > 1]
-        table = Table(rows, (*varying, "step", "value", "u", "unit", "detail"))
+            rows = asked.store.explain(name, lab=lab, **arguments)
+        table = Table(rows, QUERIES["explain"].columns(rows))
         note = "u is a standard uncertainty."
         block = table_block(
-            "Steps", table, "explain", None, note, comparison=name, lab=lab, **where
+            "Steps", table, "explain", None, note, comparison=name, lab=lab, **arguments
         )
-        first = rows.row(0, named=True) | dict.fromkeys(varying)
-        return page(request, "explain", comparison=name, lab=lab, where=first, blocks=[block])
+        where = rows.row(0, named=True) | dict.fromkeys(table.columns)
+        labs = [lab_called(asked, one)["lab"] for one in (lab, other_lab) if one]
+        return page(request, "explain", comparison=name, labs=labs, where=where, blocks=[block])

@@ -5,13 +5,11 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from kcdb.render.markup import degrees_table
-from kcdb.render.plots.rows import member_of, stored
-from kcdb.render.report.methods import link_words
+from kcdb.render.plots.rows import about
+from kcdb.render.table import degrees_table
 from kcdb.web.asking import Asking, asking
-from kcdb.web.pages.blocks import Block, Text, downloads, matrix_block, plot_block, traced
+from kcdb.web.pages.blocks import Block, Text, Year, downloads, matrix_block, plot_block, traced
 from kcdb.web.pages.choices import choose
-from kcdb.web.pages.listings import comparisons
 from kcdb.web.pages.templating import page
 
 router = APIRouter()
@@ -19,11 +17,16 @@ router = APIRouter()
 
 @router.get("/family")
 def family(
-    request: Request, id: Text, artefact: Text = "", at: Text = "", basis: Text = ""
+    request: Request,
+    id: Text,
+    artefact: Text = "",
+    at: Text = "",
+    basis: Text = "",
+    release: Year = None,
 ) -> Response:
     with asking(request) as asked:
-        root = member_of(asked.store, id)["family"]
-        choices = choose(asked, root, artefact, at, basis or "linked")
+        root = about(asked.store, id)["family"]
+        choices = choose(asked, root, artefact, at, basis or "linked", release)
         arguments = {"comparison": root, **choices.where, "basis": choices.basis}
         graph = plot_block(
             asked, f"Graph of equivalence{choices.words}", "equivalence", **arguments
@@ -46,15 +49,9 @@ def family(
 
 
 def _diagram(asked: Asking, root: str) -> list[dict[str, Any]]:
-    """Return the family's comparisons, root first, each with its children and its link in words."""
-    rows = comparisons(asked).filter(family=root).to_dicts()
-    members: dict[str, Any] = {
-        row["comparison"]: row | {"children": [], "link": ""} for row in rows
-    }
-    link_labs = stored(asked.store, "link_lab", list(members))
-    for link in stored(asked.store, "link", list(members)).to_dicts():
-        labs = link_labs.filter(comparison=link["comparison"])["lab"].unique(maintain_order=True)
-        members[link["comparison"]]["link"] = link_words(link, labs.to_list())
+    """Return the family's comparisons, root first, each with its children."""
+    rows = asked.store.comparisons().filter(family=root).to_dicts()
+    members: dict[str, Any] = {row["comparison"]: row | {"children": []} for row in rows}
     for member in members.values():
         if member["comparison"] != root:
             members[member["linked_to"]]["children"].append(member)

@@ -5,26 +5,27 @@ from typing import Any
 import polars as pl
 from fastapi import APIRouter, Request, Response
 
-from kcdb.answers.finding import BASES, find_lab
 from kcdb.errors import InputError, suggest
-from kcdb.render.markup import Table, degrees_table
-from kcdb.render.plots.rows import in_plot_unit, member_of, only_warnings
+from kcdb.render.plots.rows import about
+from kcdb.render.remarks import only_warnings, remarks_where
+from kcdb.render.table import Table, degrees_table
+from kcdb.vocabulary.parameters import BASES
 from kcdb.web.api.filters import matching
 from kcdb.web.api.replies import MEDIA_TYPES
-from kcdb.web.asking import Asking, asking, reworded
-from kcdb.web.pages import listings
-from kcdb.web.pages.blocks import Block, PageNumber, Text, plot_block, table_block, traced
+from kcdb.web.asking import Asking, asking
+from kcdb.web.pages.blocks import Block, PageNumber, Text, Year, plot_block, table_block, traced
+from kcdb.web.pages.pair import answer
 from kcdb.web.pages.templating import page, static_text
 from kcdb.web.problems import status_of
+from kcdb.web.site import public
 
 router = APIRouter()
 
 _FAMILIES_IN_FRONT = 9
 _MOST_SUGGESTED_LABS = 2000
-_MOST_CARDS = 3
 _COMPARISON = ("comparison", "title", "family", "status", "labs", "points")
 _LISTED = ("identifier", "title", "status", "years", "pilot", "doi")
-_LAB = ("lab", "country", "formerly", "also_printed_as", "comparisons")
+_LAB = ("lab", "full_name", "country", "region", "formerly", "also_printed_as", "comparisons")
 
 
 @router.get("/")
@@ -35,24 +36,25 @@ def front(
     at: Text = "",
     family: Text = "",
     basis: Text = "",
+    release: Year = None,
     number: PageNumber = 1,
 ) -> Response:
-    given = {"a": a, "b": b, "at": at, "family": family, "basis": basis}
+    given = {"a": a, "b": b, "at": at, "family": family, "basis": basis, "release": release}
     with asking(request) as asked:
-        labs = listings.labs(asked)["lab"]
+        labs = _labs(asked)["lab"]
         context: dict[str, Any] = {"given": given, "bases": BASES, "labs": labs}
         context["suggested"] = labs.head(_MOST_SUGGESTED_LABS)
         if not (a or b):
             return page(request, "front", **context, **_overview(asked))
         try:
-            return page(request, "equivalence", **context, **_answer(asked, given, number))
+            return page(request, "equivalence", **context, **answer(asked, given, number))
         except InputError as error:
-            message = reworded(str(error))
+            message = public(str(error))
             return page(request, "equivalence", status=status_of(error), **context, message=message)
 
 
 def _overview(asked: Asking) -> dict[str, Any]:
-    rows = listings.comparisons(asked)
+    rows = asked.store.comparisons()
     roots = (
         rows.with_columns(members=pl.len().over("family"))
         .filter(pl.col("comparison") == pl.col("family"))
@@ -62,30 +64,19 @@ def _overview(asked: Asking) -> dict[str, Any]:
     return {"families": families, "family_count": roots.height, "comparison_count": rows.height}
 
 
-def _answer(asked: Asking, given: dict[str, str], number: int) -> dict[str, Any]:
-    if not (given["a"].strip() and given["b"].strip()):
-        raise InputError("Name two labs.")
-    arguments: dict[str, Any] = {name: text for name, text in given.items() if text.strip()}
-    rows = asked.store.equivalence(**arguments)
-    alike = rows.select("point", "path").is_duplicated().any()
-    telling = ("artefact_a", "run_a", "run_b") if alike else ()
-    table = degrees_table(rows, "family", "point", *telling, last=["path"])
-    note = "D is the first lab less the second, and U its expanded uncertainty (k = 2)."
-    cards = [] if rows.height > _MOST_CARDS else rows.iter_slices(1)
-    return {
-        "pairs": rows,
-        "cards": [in_plot_unit(pair)[0].row(0, named=True) | _unit(pair) for pair in cards],
-        "block": table_block("In figures", table, "equivalence", number, note, **arguments),
-    }
+def _labs(asked: Asking) -> pl.DataFrame:
+    """List the labs, without the remarks about labs that the page is not about."""
+    with remarks_where(lambda _: False):
+        return asked.store.labs()
 
 
-def _unit(pair: pl.DataFrame) -> dict[str, str]:
-    unit = in_plot_unit(pair)[1]
-    return {"shown_unit": "" if unit == "1" else unit}
+def lab_called(asked: Asking, name: str) -> dict[str, Any]:
+    with only_warnings():
+        return asked.store.labs(lab=name).row(0, named=True)
 
 
 def _listing(asked: Asking, route: str, q: str, number: int) -> Block:
-    rows = getattr(listings, route)(asked)
+    rows = getattr(asked.store, route)()
     table = Table(matching(rows, q), _LAB if route == "labs" else _COMPARISON)
     count = f" ({table.rows.height:,})"
     block = table_block(route.capitalize() + count, table, route, number, q=q)
@@ -121,11 +112,12 @@ def listing(request: Request, q: Text = "", number: PageNumber = 1) -> Response:
 @router.get("/lab")
 def lab(request: Request, id: Text, family: Text = "", number: PageNumber = 1) -> Response:
     with asking(request) as asked:
-        name = find_lab(asked.snapshot, id)
-        root = member_of(asked.store, family)["family"] if family else None
+        described = lab_called(asked, id)
+        name = described["lab"]
+        root = about(asked.store, family)["family"] if family else None
         whole = asked.store.history(name)
         rows = whole.filter(family=root) if root else whole
-        first = ("date", "comparison", "artefact", "point", "run")
+        first = ("date_shown", "comparison", "artefact", "point", "run")
         table = degrees_table(traced(rows), *first, last=["basis", "trace"])
         blocks = [
             plot_block(asked, "Record over time", "history", lab=name, family=root),
@@ -134,10 +126,10 @@ def lab(request: Request, id: Text, family: Text = "", number: PageNumber = 1) -
         return page(
             request,
             "lab",
-            lab=listings.labs(asked).filter(lab=name).row(0, named=True),
+            lab=described,
             families=whole["family"].unique().sort().to_list(),
             family=root,
-            within=table.rows["within"].drop_nulls(),
+            within=rows["equivalent"].drop_nulls(),
             blocks=blocks,
         )
 

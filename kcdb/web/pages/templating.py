@@ -5,12 +5,12 @@ from collections.abc import Mapping
 from functools import cache
 from importlib.resources import files
 from typing import Any
-from urllib.parse import urlencode
 
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse
 
 from kcdb.render.markup import environment, style_sheet
+from kcdb.web.site import url
 
 _PAGE_OF_COLUMN = {
     **dict.fromkeys(("comparison", "comparison_a", "comparison_b", "linked_to"), "/comparison"),
@@ -19,22 +19,12 @@ _PAGE_OF_COLUMN = {
 }
 
 
-def url(path: str, **parameters: object) -> str:
-    """Return an address. Names go in its query, where no dot or slash has a meaning.
-
-    >>> url("/lab", id="SP/FFA", family=None)
-    '/lab?id=SP%2FFFA'
-    """
-    given = {name: value for name, value in parameters.items() if value not in (None, "")}
-    return f"{path}?{urlencode(given, errors='replace')}" if given else path
-
-
 def _link_of(row: Mapping[str, Any], column: str) -> str | None:
     # A lab without a comparison or a count of them is from an uploaded table, and has no page.
     if not {"comparison", "comparison_a", "comparisons"} & row.keys():
         return None
     if column == "trace":
-        where = {"artefact": row["artefact"], "at": row["point"]}
+        where = {"artefact": row["artefact"], "at": row["point"], "release": row.get("release")}
         return url("/explain", id=row["comparison"], lab=row["lab"], **where)
     path = _PAGE_OF_COLUMN.get(column)
     return path and url(path, id=row[column])
