@@ -67,6 +67,9 @@ def draft(
     """
     from kcdb.ingestion.draft import recipes
 
-    emit(recipes.draft(file, out, table=table, page=page, encoding=encoding, force=force), form)
-    say("Check each line marked CONFIRM against the report, and delete its mark. Then run:")
+    drafts = recipes.draft(file, out, table=table, page=page, encoding=encoding, force=force)
+    emit(drafts, form)
+    if drafts["marks"].sum():
+        say("Check each line marked CONFIRM against the report, and delete its mark.")
+    say("To see the numbers that would be stored, run:")
     say(f"  kcdb ingest --dry-run {shlex.quote(str(out))}")

@@ -3,11 +3,13 @@
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 
 from kcdb import notes
 from kcdb.formats.grid import Grid
 from kcdb.ingestion.draft.names import identifier_of, identifiers_in_heading
 from kcdb.ingestion.draft.outline import Outline
+from kcdb.tables.header_units import rare_unit
 from kcdb.tables.inference.blocks import Block, Setting
 from kcdb.vocabulary.header_words import stated_k
 from kcdb.vocabulary.numbers import looks_numeric
@@ -80,15 +82,27 @@ def _sections(grids: Sequence[Grid], blocks: Mapping[int, Sequence[Block]]) -> I
         if not blocks[grid.number]:
             continue
         lines = [text for line in lines if (text := plain(re.sub(r"^#+|\*\*", "", line)))]
-        named = [found for line in lines if (found := identifiers_in_heading(line))]
-        if named and _root(named[-1]) != _root(identifiers):
+        named = _identifiers(lines)
+        if named and _root(named) != _root(identifiers):
             facts, sentence = {}, ""
-        identifiers = tuple(named[-1]) if named else identifiers
+        identifiers = named or identifiers
         facts = facts | dict(_facts(lines))
         start = next((at for at, line in enumerate(lines) if _SENTENCE.search(line)), None)
         sentence = sentence if start is None else " \n".join(lines[start:])
         yield _Section(blocks[grid.number][0], identifiers, facts, sentence)
         lines = []
+
+
+def _identifiers(lines: Sequence[str]) -> tuple[str, ...]:
+    """Return the comparisons of the last heading, which may take several lines."""
+    found: tuple[str, ...] = ()
+    before = ""
+    for is_heading, group in groupby(lines, lambda line: bool(identifiers_in_heading(line))):
+        run = list(group)
+        if is_heading and not re.search(r"(?i)\blinked\b", f"{before[:40]} {run[0]}"):
+            found = tuple(name for line in run for name in identifiers_in_heading(line))
+        before = run[-1]
+    return found
 
 
 def _facts(lines: Sequence[str]) -> Iterator[tuple[str, str]]:
@@ -132,10 +146,21 @@ def _outline(identifier: Setting, sections: Sequence[_Section]) -> Outline:
     return outline
 
 
+def _without_names(texts: list[str]) -> list[str]:
+    """Make "900 nm" of "Wavelength 900 nm", if all the texts start with those words."""
+    found = [re.fullmatch(r"(\D+?)[ :=~]+(-?[0-9].*)", text) for text in texts]
+    parts = [one.groups() for one in found if one and parse_point(one[2]).si is not None]
+    same = len(parts) == len(texts) and len({name for name, _ in parts}) == 1
+    return [value for _, value in parts] if same else texts
+
+
 def _name_places(sections: Sequence[_Section]) -> None:
     """Make a point of the value that changes from table to table, and an artefact of the rest."""
     names = list(dict.fromkeys(name for section in sections for name in section.facts))
-    values = {name: [section.facts.get(name, "") for section in sections] for name in names}
+    values = {
+        name: _without_names([section.facts.get(name, "") for section in sections])
+        for name in names
+    }
     varying = [name for name in names if len(set(values[name])) > 1]
     telling = [
         name
@@ -151,8 +176,8 @@ def _name_places(sections: Sequence[_Section]) -> None:
     ]
     point = max(could_be, key=merit, default=None)
     seen = set()
-    for section in sections:
-        block, facts = section.block, section.facts
+    for at, section in enumerate(sections):
+        block, facts = section.block, {name: values[name][at] for name in section.facts}
         if point:
             block.points = [facts[point]]
             block.settings["point"] = Setting({"text": facts[point]}, f"the page's {point} value")
@@ -169,7 +194,7 @@ def _name_places(sections: Sequence[_Section]) -> None:
 
 def _unit_in(sentence: str) -> Unit | None:
     """Return the unit in "... both expressed in 10-8." or "... expressed in parts in 106"."""
-    found = re.search(r"(?i)expressed\s+in\s+(?:units of )?(.+)", sentence)
+    found = re.search(r"(?i)(?:expressed|given|both|,)\s+in\s+(?:units of )?(.+)", sentence)
     if not found:
         return None
     text = re.sub(r"^parts in 10\^?\{?([0-9]{1,2}|[⁰¹²³⁴-⁹]+)\}?", r"1/10^\1", found[1].strip())
@@ -202,6 +227,9 @@ def _set_measures(section: _Section) -> None:
         )
     ):
         block.doubts.append(f"the header says {block.unit}, but the text above it says {unit}")
+    if not block.unit and (rare := rare_unit(block.value.heading.text)):
+        block.unit = rare
+        block.doubts.append(f"{rare} is a rare unit. Check the recipe's unit")
     if "decimal" in settings and not any("," in cell for cell in block.value.cells):
         settings["decimal"] = Setting(".", "as the KCDB prints it")
     if "k" in settings and settings["k"].doubt:

@@ -122,6 +122,14 @@ def test_nominal_values_are_points_and_the_sentence_gives_the_unit(confirmed, st
     ]
 
 
+def test_a_page_with_its_menus_and_headings_of_other_words(confirmed, store):
+    page = "Home\nSIM.T-K99\nCCT-K99\nLinked comparison(s)\nAPMP.T-K99\nMEASURAND : Temperature\n"
+    for point in ("0.01 °C", "419.527 °C"):
+        page += f"NOMINAL TEMPERATURE : {point}\n{spaced('mK', ROWS[1:2])}\n"
+    store.ingest(confirmed(page)[0])
+    assert degrees(store, "CCT-K99", "point", "d", at="273.16 K") == [("0.01 °C", -3)]
+
+
 def test_the_mark_of_a_page_is_a_point(confirmed, store):
     page = f"CCL-K99\nMEASURAND Length\n{spaced('nm', [['AA', '-1.250', '2.500']])}"
     store.ingest(confirmed(page)[0])
