@@ -18,6 +18,7 @@ from kcdb.cli.common import (
     open_store,
     option,
     say,
+    terminal_width,
 )
 from kcdb.store import QUERIES
 from kcdb.store.queries.description import Parameter, Query
@@ -93,7 +94,10 @@ def audit(
     if form is not Format.TABLE:
         emit(rows, form)
     else:
-        sys.stdout.write(summary_text(rows, tables) if summed_up else values_table(rows))
+        width = terminal_width()
+        sys.stdout.write(
+            summary_text(rows, tables, width) if summed_up else values_table(rows, width)
+        )
     if strict and (rows["status"] == "differs").any():
         raise typer.Exit(1)
 

@@ -4,6 +4,7 @@ from typing import Any
 
 from fastapi import APIRouter, FastAPI
 from fastapi.routing import APIRoute
+from starlette.types import ASGIApp
 
 from kcdb import __version__
 from kcdb.store import Store
@@ -25,14 +26,22 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
 _PAGES = (general.router, family.router, comparison.router)
 
 
+class _Service(FastAPI):
+    def build_middleware_stack(self) -> ASGIApp:
+        """Put the guard outermost, so that even the reply to a fault has its prefix and headers."""
+        inner, state = super().build_middleware_stack(), self.state
+        return Guard(inner, state.token, state.settings, state.store.path)
+
+
 def _paths(*routers: APIRouter) -> list[str]:
     return [one.path for router in routers for one in router.routes if isinstance(one, APIRoute)]
 
 
-def _lanes() -> dict[str, Lane]:
+def _lanes(slow: Lane) -> dict[str, Lane]:
     """Return the lane of each path. Together they use fewer threads than Starlette's pool has."""
     lanes = [
         (_paths(routes.queries), Lane("queries", working=4, waiting=500)),
+        (_paths(routes.large_queries), slow),
         (_paths(routes.heavy_queries), Lane("audits", working=1, waiting=8, cached=True)),
         (_paths(routes.plots), Lane("plots", working=1, waiting=16, cached=True)),
         (_paths(routes.reports), Lane("reports", working=1, waiting=4, cached=True)),
@@ -43,7 +52,7 @@ def _lanes() -> dict[str, Lane]:
 
 def create_app(store: Store, token: str | None, settings: Settings) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from other hosts.
-    app = FastAPI(
+    app = _Service(
         title="kcdb",
         version=__version__,
         summary="Linked degrees of equivalence for metrology key comparisons.",
@@ -52,17 +61,17 @@ def create_app(store: Store, token: str | None, settings: Settings) -> FastAPI:
         redoc_url=None,
         redirect_slashes=False,
     )
-    app.state.store, app.state.settings = store, settings
+    app.state.store, app.state.settings, app.state.token = store, settings, token
     app.state.health = health.Monitor(Store(store.path))
     app.state.uploads = Lane("uploaded tables", working=2, waiting=2)
-    for router in (routes.queries, routes.heavy_queries, routes.plots, routes.reports):
+    for router in routes.ROUTERS:
         app.include_router(router, responses=_ERRORS)
     app.include_router(snapshots.router, prefix=API, responses=_ERRORS)
     app.include_router(health.router)
     for router in (*_PAGES, page.router):
         app.include_router(router, include_in_schema=False)
-    app.add_middleware(Gate, lanes=_lanes(), store=store.path)
-    app.add_middleware(Guard, token=token, settings=settings, store=store.path)
+    slow = Lane("matrices and joint fits", working=2, waiting=64)
+    app.add_middleware(Gate, lanes=_lanes(slow), of_joint_fits=slow, store=store.path)
     handle_errors(app)
     if token:
         _document_token(app.openapi())

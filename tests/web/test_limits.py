@@ -11,12 +11,14 @@ import uvicorn
 
 from helpers import write_comparison
 from kcdb import progress
+from kcdb.answers import degrees
 from kcdb.render.report.document import Report
 from kcdb.store import Store
 from kcdb.web import app
 from kcdb.web.settings import Settings
 
 REPORT = "/api/v1/report?comparison=X.M-K1"
+CLOSE = {"Connection": "close"}
 
 
 def until(condition):
@@ -123,3 +125,22 @@ def test_health_waits_for_no_page_and_no_query(served, slow, monkeypatch):
         until(lambda: slow.started >= 8)
         assert served.get("/readyz").json()["ready"]
         assert slow.started == 8
+
+
+def test_joint_fits_hold_up_no_other_query(served, slow, monkeypatch):
+    real = degrees.doe
+    monkeypatch.setattr(degrees, "doe", lambda *given: slow() or real(*given))
+    with ExitStack() as stack:
+        for _ in range(6):
+            stack.enter_context(asked(served.address, "/api/v1/doe?comparison=X.M-K1&basis=joint"))
+        until(lambda: slow.started >= 2)
+        assert served.get("/api/v1/equivalence?a=A&b=B").json()["total"] == 1
+        assert slow.started == 2
+
+
+def test_a_fault_frees_its_turn_and_its_reply_is_like_any_other(served, monkeypatch):
+    monkeypatch.setattr(Report, "render", lambda *given: 1 / 0)
+    for _ in range(6):
+        reply = served.get(f"/kcdb{REPORT}", headers={"X-Forwarded-Prefix": "/kcdb", **CLOSE})
+        assert (reply.status_code, reply.json()["error"]["code"]) == (500, "fault")
+        assert "content-security-policy" in reply.headers

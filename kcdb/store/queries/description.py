@@ -110,6 +110,7 @@ class Query(Description):
     task: Task = Task.COMPARISONS
     shown: Shown = None
     is_heavy: bool = False
+    in_parts: Callable[..., Parts] | None = None
 
     def columns(self, rows: pl.DataFrame, given: Given | None = None) -> list[str]:
         """Return the columns that a table of this answer shows, for the ``given`` arguments."""
@@ -130,7 +131,12 @@ QUERIES: dict[str, Query] = {}
 
 
 def query(
-    task: Task, shown: Shown = None, *, heavy: bool = False, **meanings: Meaning
+    task: Task,
+    shown: Shown = None,
+    *,
+    heavy: bool = False,
+    in_parts: Callable[..., Parts] | None = None,
+    **meanings: Meaning,
 ) -> Callable[[Method], Method]:
     """Declare a method to be a query.
 
@@ -139,11 +145,13 @@ def query(
         shown: The columns that a table shows, separated by spaces, or a function that gives them
             for the rows and the arguments. Default: all. Empty and absent ones are left out.
         heavy: Whether it can take seconds, so that a server queues it and keeps its answer.
+        in_parts: For an answer that can be too large to build for one page of it. It takes a
+            pinned store, and the method's arguments without ``snapshot``.
         meanings: For a parameter that needs choices or a placeholder of its own.
     """
 
     def declare(method: Method) -> Method:
-        QUERIES[method.__name__] = described = Query(method, meanings, task, shown, heavy)
+        QUERIES[method.__name__] = described = Query(method, meanings, task, shown, heavy, in_parts)
         method.__doc__ = described.documented()
         return method
 

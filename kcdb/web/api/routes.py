@@ -10,6 +10,7 @@ from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.report.document import Report, report
 from kcdb.store import QUERIES
+from kcdb.store.queries import description
 from kcdb.store.queries.description import Description
 from kcdb.vocabulary.parameters import SHARED
 from kcdb.web.api.parameters import CheckedRoute, Parameters, model_of
@@ -19,9 +20,8 @@ from kcdb.web.site import API
 
 PREFIX = API
 
-queries, heavy_queries, plots, reports = (
-    APIRouter(prefix=API, route_class=CheckedRoute) for _ in range(4)
-)
+ROUTERS = [APIRouter(prefix=API, route_class=CheckedRoute) for _ in range(5)]
+queries, large_queries, heavy_queries, plots, reports = ROUTERS
 
 
 class _File(Parameters):
@@ -68,13 +68,15 @@ def _named(name: str, arguments: dict[str, Any]) -> str:
     return file_name(name, *(value for value in arguments.values() if isinstance(value, str)))
 
 
-def _add_query(router: APIRouter, query: Description) -> None:
+def _add_query(query: description.Query) -> None:
+    router = heavy_queries if query.is_heavy else large_queries if query.in_parts else queries
+    answer = query.in_parts or query.function
     model = model_of(query.name, query, Listing)
 
     def endpoint(request: Request, given: Annotated[model, Query()]) -> Response:  # type: ignore[valid-type]
         arguments, snapshot = _arguments(query, given)
         with asking(request, snapshot) as asked:
-            rows = query.function(asked.store, **arguments)
+            rows = answer(asked.store, **arguments)
             return rows_reply(request, asked, rows, given, _named(query.name, arguments))
 
     _add(router, f"/{query.name}", endpoint, query, ["json", "csv"], model=Rows)
@@ -103,7 +105,7 @@ def _add_file(
 
 
 for _query in QUERIES.values():
-    _add_query(heavy_queries if _query.is_heavy else queries, _query)
+    _add_query(_query)
 for _name, _kind in KINDS.items():
     _add_file(plots, f"/plots/{_name}", Description(_kind), Picture)
 _add_file(reports, "/report", Description(report), Document)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
+from urllib.parse import unquote_to_bytes
 
 from fastapi import Request, Response
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
@@ -17,11 +18,16 @@ from kcdb.web.site import url
 
 
 class Gate:
-    def __init__(self, app: ASGIApp, lanes: Mapping[str, Lane], store: Path) -> None:
+    def __init__(
+        self, app: ASGIApp, lanes: Mapping[str, Lane], of_joint_fits: Lane, store: Path
+    ) -> None:
+        self._of_joint_fits = of_joint_fits
         self._app, self._lanes, self._cache = app, lanes, Cache(store)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         lane = self._lanes.get(scope["path"]) if scope.get("method") == "GET" else None
+        if lane and not lane.cached and b"joint" in unquote_to_bytes(scope["query_string"]):
+            lane = self._of_joint_fits
         # Where the client has left, there is nobody to tell.
         with suppress(progress.Stopped):
             if lane is None:
