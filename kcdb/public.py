@@ -19,8 +19,7 @@ if TYPE_CHECKING:
     from kcdb.render.plots.canvas import Plot
 
 PLOT_FORMS = ("svg", "png", "pdf", "csv")
-REPORT_FORMS = ("xlsx", "html")
-_OTHER_FORMS = ("pdf", "docx", "doc", "xls", "htm", "csv", "ods")
+_OTHER_FORMS = ("pdf", "doc", "xls", "htm", "csv", "ods")
 
 
 class Store(core.Store):
@@ -46,6 +45,7 @@ class Store(core.Store):
         artefact: str | None = None,
         at: str | None = None,
         lab: str | None = None,
+        other_lab: str | None = None,
         family: str | None = None,
         basis: str | None = None,
         coverage: float | None = None,
@@ -56,12 +56,13 @@ class Store(core.Store):
         """Return a graph of equivalence, or another plot, as a matplotlib figure.
 
         Args:
-            comparison: A comparison's identifier. A history takes ``lab`` in its place.
-            kind: equivalence, results, points, drift, matrix, budget or history.
+            comparison: A comparison's identifier. A history or a pair takes ``lab`` instead.
+            kind: equivalence, results, points, drift, matrix, budget, history or pair.
             artefact: Only the artefact with this printed serial.
             at: The point nearest to this, in any unit.
             lab: A lab, by any of its names.
-            family: For a history, only the family of this comparison.
+            other_lab: For a pair, the lab that is subtracted.
+            family: For a history or a pair, only the family of this comparison.
             basis: What DoEs are taken against, as in ``doe``.
             coverage: A coverage probability, such as 0.95, in place of k = 2.
             release: The year of a release by the BIPM. Default: the latest.
@@ -71,13 +72,19 @@ class Store(core.Store):
         Example:
             store.plot("CCM.P-K1.c", at="4 MPa").savefig("graph.pdf")
         """
-        from kcdb.render.plots.canvas import styled
-
-        options = {"comparison": comparison, "artefact": artefact, "at": at, "lab": lab}
-        more = {"family": family, "basis": basis, "coverage": coverage, "release": release}
-        drawing = make_plot(self.at_snapshot(snapshot), kind, {**options, **more}, out)
-        with styled():
-            return drawing.figure()
+        options = {
+            "comparison": comparison,
+            "artefact": artefact,
+            "at": at,
+            "lab": lab,
+            "other_lab": other_lab,
+            "family": family,
+            "basis": basis,
+            "coverage": coverage,
+            "release": release,
+        }
+        drawing = make_plot(self.at_snapshot(snapshot), kind, options, out)
+        return drawing.styled_figure()
 
     def report(
         self, comparison: str, out: PathLike = ".", *, snapshot: int | str | None = None
@@ -86,30 +93,31 @@ class Store(core.Store):
 
         Args:
             comparison: A comparison's identifier.
-            out: A folder for a file of each kind, or one .xlsx or .html file.
+            out: A folder for a file of each kind, or one .docx, .xlsx or .html file.
             snapshot: Answer from this snapshot. Default: the newest.
 
         Example:
             store.report("EURAMET.M.FF-K4.b", "reports")
         """
+        from kcdb.render.report.document import FORMS
         from kcdb.render.report.document import report as gather
 
         place = local_path(out)
         form = "" if place.is_dir() else place.suffix[1:].lower()
-        if form in _OTHER_FORMS and form not in REPORT_FORMS:
+        if form in _OTHER_FORMS:
             raise InputError(
                 "no-such-report-form",
                 "{--out} is {out}. Give a folder, or a name that ends in one of {forms}.",
                 out=place,
-                forms=[f".{one}" for one in REPORT_FORMS],
+                forms=[f".{one}" for one in FORMS],
             )
         with progress.working("Making the report"):
             gathered = gather(self.at_snapshot(snapshot), comparison)
             name = file_name(gathered.comparison)
-            paths = {one: place / f"{name}.{one}" for one in REPORT_FORMS}
+            paths = {one: place / f"{name}.{one}" for one in FORMS}
             paths = {form: place} if form in paths else paths
-            for one, path in paths.items():
-                _write(path, gathered.render(one))
+            for one, content in gathered.files(paths).items():
+                _write(paths[one], content)
         return list(paths.values())
 
 
@@ -193,7 +201,7 @@ def plot(
 
     Args:
         comparison: A comparison's identifier.
-        kind: equivalence, results, points, drift, matrix, budget or history.
+        kind: equivalence, results, points, drift, matrix, budget, history or pair.
         store: A store or its folder. Default: ``KCDB_STORE``, or else ``./kcdb-store``.
         options: Those of ``Store.plot``, such as ``at`` and ``out``.
 

@@ -6,6 +6,7 @@ import subprocess
 import sys
 import tomllib
 from pathlib import Path
+from typing import get_args
 
 import pytest
 import typer
@@ -14,7 +15,10 @@ from matplotlib.figure import Figure
 import kcdb
 from kcdb import cli
 from kcdb.cli.commands import leaves
+from kcdb.cli.publishing import Kind
+from kcdb.render.plots.kinds import KINDS
 from kcdb.store import QUERIES
+from kcdb.store.queries.description import Description
 from kcdb.web.app import create_app
 from kcdb.web.settings import Settings
 
@@ -125,3 +129,10 @@ def test_a_plot_is_a_figure_of_the_labs(demo, tmp_path):
         with pytest.raises(kcdb.InputError) as caught:
             demo.plot("CCM.FF-K4", **arguments)
         assert caught.value.code == code
+
+
+def test_the_command_and_the_method_offer_every_plot_with_its_options(commands):
+    assert set(get_args(Kind)) == set(KINDS)
+    taken = {one.name for kind in KINDS.values() for one in Description(kind).parameters}
+    assert taken <= {one.name for one in commands["plot"].params}
+    assert taken <= set(inspect.signature(kcdb.Store.plot).parameters)

@@ -10,14 +10,15 @@ from kcdb.vocabulary.parameters import SHARED, Meaning
 
 app = typer.Typer()
 
-Kind = Literal["equivalence", "results", "points", "drift", "matrix", "budget", "history"]
+Kind = Literal["equivalence", "results", "points", "drift", "matrix", "budget", "history", "pair"]
 
 
 @app.command()
 def plot(
     context: typer.Context,
     comparison: Annotated[
-        str | None, argument(Meaning("A comparison. A history takes --lab.", "ID"), optional=True)
+        str | None,
+        argument(Meaning("A comparison, or else give --lab.", "ID"), optional=True),
     ] = None,
     kind: Annotated[Kind, typer.Option(help="What to draw.")] = "equivalence",
     out: Annotated[
@@ -30,6 +31,7 @@ def plot(
     artefact: Annotated[str | None, option("artefact")] = None,
     at: Annotated[str | None, option("at")] = None,
     lab: Annotated[str | None, option("lab")] = None,
+    other_lab: Annotated[str | None, option("other_lab")] = None,
     family: Annotated[str | None, option("family")] = None,
     basis: Annotated[str | None, option("basis")] = None,
     coverage: Annotated[float | None, option("coverage")] = None,
@@ -43,10 +45,19 @@ def plot(
     from kcdb.public import make_plot
     from kcdb.render.files import file_name
 
-    options = {"comparison": comparison, "artefact": artefact, "at": at, "lab": lab}
-    more = {"family": family, "basis": basis, "coverage": coverage, "release": release}
-    out = out or Path(f"{file_name(kind, *options.values(), *more.values())}.svg")
-    make_plot(open_store(context).at_snapshot(snapshot), kind, {**options, **more}, out)
+    options = {
+        "comparison": comparison,
+        "artefact": artefact,
+        "at": at,
+        "lab": lab,
+        "other_lab": other_lab,
+        "family": family,
+        "basis": basis,
+        "coverage": coverage,
+        "release": release,
+    }
+    out = out or Path(f"{file_name(kind, *options.values())}.svg")
+    make_plot(open_store(context).at_snapshot(snapshot), kind, options, out)
     say(f"Wrote {out}.")
 
 
@@ -57,12 +68,13 @@ def report(
     out: Annotated[
         Path,
         typer.Option(
-            metavar="PATH", help="A folder for a file of each kind, or one .xlsx or .html file."
+            metavar="PATH",
+            help="A folder for all kinds, or one .docx, .xlsx or .html file.",
         ),
     ] = Path(),
     snapshot: SnapshotOption = None,
 ) -> None:
-    """Write a comparison's tables, plots and method as a report.
+    """Write a comparison's tables, plots and method for Word, Excel and a browser.
 
     Example: kcdb report EURAMET.M.FF-K4.b --out reports
     """

@@ -42,6 +42,7 @@ SHARED = {
     "family": Meaning("Only the family of this comparison.", "ID"),
     "kind": Meaning("Only key, supplementary or pilot comparisons.", "KIND"),
     "lab": Meaning("A lab, by any of its names.", "LAB"),
+    "other_lab": Meaning("For a pair, the lab that is subtracted.", "LAB"),
     "release": Meaning("The year of a release by the BIPM. Default: the latest.", "YEAR"),
     "search": Meaning("Only those with all these words in their identifier or title.", "WORDS"),
     "snapshot": Meaning("Answer from this snapshot. Default: the newest.", "N"),

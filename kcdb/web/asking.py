@@ -12,7 +12,7 @@ from kcdb.lake.snapshot import Snapshot, snapshot_folders
 from kcdb.messages import Message
 from kcdb.store import Store
 from kcdb.web.refusals import RefusalError
-from kcdb.web.site import public, public_note
+from kcdb.web.site import public_note
 
 
 @dataclass(frozen=True)
@@ -52,6 +52,3 @@ def _why_not(store: Store) -> Message:
     return Message(
         "served-store-empty", "The store holds no results yet. {$demo} or {$ingest} fills it."
     )
-
-
-reworded = public

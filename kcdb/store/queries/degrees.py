@@ -130,6 +130,7 @@ class Degrees(Reading):
         lab: str,
         at: str | None = None,
         artefact: str | None = None,
+        release: int | None = None,
         snapshot: int | str | None = None,
     ) -> pl.DataFrame:
         """Return the steps from a lab's source cell to its linked DoE.
@@ -139,7 +140,7 @@ class Degrees(Reading):
         Example:
             store.explain("EUROMET.M.P-K2", lab="BEV", at="4 MPa")
         """
-        with self._release(snapshot, comparison, None) as shown:
+        with self._release(snapshot, comparison, release) as shown:
             return explanation.explain(shown.snapshot, comparison, lab, at, artefact)
 
     @query(Task.EQUIVALENCE, _of_history)

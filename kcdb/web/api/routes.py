@@ -18,8 +18,6 @@ from kcdb.web.api.replies import MEDIA_TYPES, Listing, Rows, file_reply, rows_re
 from kcdb.web.asking import asking
 from kcdb.web.site import API
 
-PREFIX = API
-
 ROUTERS = [APIRouter(prefix=API, route_class=CheckedRoute) for _ in range(5)]
 queries, large_queries, heavy_queries, plots, reports = ROUTERS
 
@@ -35,7 +33,7 @@ class Picture(_File):
 
 
 class Document(_File):
-    format: Literal["html", "xlsx"] = Field("html", description="A page or a workbook.")
+    format: Literal["html", "xlsx", "docx"] = Field("html", description="The kind of file.")
 
 
 def _add(

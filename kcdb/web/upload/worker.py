@@ -11,9 +11,9 @@ from kcdb import notes
 from kcdb.analysis.evaluation.tables import reading_tables
 from kcdb.errors import InputError
 from kcdb.evaluation import evaluate
-from kcdb.render.markup import Table
 from kcdb.render.plots.labs import degrees_plot
 from kcdb.render.rows import to_csv, to_json
+from kcdb.render.table import Table
 from kcdb.web.api.replies import MEDIA_TYPES
 from kcdb.web.pages.blocks import Block
 from kcdb.web.pages.templating import fragment
