@@ -14,7 +14,7 @@ from kcdb.tables.results import read_results
 
 
 def evaluated(source, **options):
-    """Return the rows for a case or a text with "|" for line ends, and the codes of the warnings."""
+    """Return the rows for a case or a text with "|" for line ends, and the warnings' codes."""
     if "|" in source:
         options |= {"name": "r.csv"}
     given = source.replace("|", "\n").encode() if "|" in source else CASES / "reading" / source
@@ -80,7 +80,7 @@ def test_summaries_and_labs_by_name():
     [
         "lab,value,u|A,10.12,0.05|B,10.15,0.05|Yhteensä,10.135,0.035",
         "lab,value,u|A,10.12,0.05|B,10.15,0.05|Z,10.135,0.06",
-        # The weighted mean of these is 5.3264 with u = 0.0640, and their mean is 5.3175.
+        # The weighted mean of these is 5.3337 with u = 0.0647, and their mean is 5.3175.
         "lab,value,u|A,5.21,0.10|B,5.48,0.12|C,5.02,0.20|D,5.56,0.15|Z,5.33,0.06",
         "lab,value,u|Z,5.3175,0.12|A,5.21,0.10|B,5.48,0.12|C,5.02,0.20|D,5.56,0.15",
         "point,lab,value,u|a,A,1.2,1|a,B,2.6,1|a,Z,1.9,1|b,A,7.0,1|b,B,9.2,1|b,Z,8.1,1",
@@ -130,7 +130,7 @@ def test_lost_digits_are_pointed_out_where_no_one_offset_serves():
 
 def test_an_unreadable_sign_in_a_unit_is_refused():
     with pytest.raises(kcdb.InputError) as caught:
-        evaluated("lab,x,u in \ufffdg|A,1,2|B,2,2")
+        evaluated("lab,x,u / \ufffdg|A,1,2|B,2,2")
     assert caught.value.code == "unreadable-unit"
 
 
@@ -138,7 +138,7 @@ def test_zero_is_an_uncertainty_only_where_it_is_no_weight():
     text = "lab,value,u|A,0.01,0.06|B,0.02,0.00"
     rows, warnings = evaluated(text, reference=(0, 0.01))
     assert (rows["expanded_u"][1], warnings) == (pytest.approx(0.02), ["zero-uncertainty"])
-    with pytest.raises(kcdb.InputError, match="row 3, column 3.*above zero"):
+    with pytest.raises(kcdb.InputError, match=r"row 3, column 3.*above zero"):
         evaluated(text)
 
 

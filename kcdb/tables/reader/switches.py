@@ -101,10 +101,10 @@ def read_dof(cells: Cells) -> list[float | None]:
     )
     meaning = {}
     for index, number in enumerate(finite.numbers()):
-        if number and number.value <= 0:
+        if number and number.value < 1:
             why = Message(
                 "not-a-dof",
-                "{cell} is not a number of degrees of freedom, which is above zero.",
+                "{cell} is not a number of degrees of freedom, which is 1 or more.",
                 cell=quoted(number.text),
             )
             raise finite.error(index, why)
