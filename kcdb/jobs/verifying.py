@@ -43,7 +43,11 @@ def _files(snapshot: Snapshot, advice: str) -> Iterator[Row]:
     for name, fault in found.items():
         path = snapshot.folder / name
         said = Message(
-            "file-damaged", "{path} {fault}. {advice}", path=path, fault=fault, advice=advice
+            "snapshot-file-damaged",
+            "{path} {fault}. {advice}",
+            path=path,
+            fault=fault,
+            advice=advice,
         )
         yield "snapshot", "damaged", said
     if not found:

@@ -1,6 +1,6 @@
 """Read the record's current revisions as Polars frames, with names in place of ids."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 
 import polars as pl
@@ -11,16 +11,6 @@ from kcdb.record.fetching import read_table
 from kcdb.record.labs import LabNames
 from kcdb.record.schema import core, metadata, methods, results, revision_tables
 from kcdb.record.schema.base import holds_lab, snapshot_name
-
-_ANALYSED = (
-    core.revision,
-    *(
-        table
-        for module in (results, methods)
-        for table in vars(module).values()
-        if isinstance(table, sa.Table)
-    ),
-)
 
 
 def is_empty(connection: sa.Connection) -> bool:
@@ -85,20 +75,22 @@ class Current:
         return self._labs.by_comparison()
 
     def frames(
-        self, comparisons: Sequence[str], *, numbers_only: bool = False
+        self, comparisons: Sequence[str], *, numbers_of: Collection[str] = ()
     ) -> dict[str, pl.DataFrame]:
         """Return every revision table for these comparisons.
 
-        ``numbers_only`` keeps to what the analysis reads, which halves the time.
+        ``numbers_of`` keeps to these tables and leaves out printed texts, which saves time.
         """
         chosen = self.revisions.filter(pl.col("comparison").is_in(list(comparisons)))
         ids = chosen["revision_id"].to_list()
         where = f"revision_id IN ({', '.join(map(str, ids or [0]))})"
         comparison = _named("revision_id", chosen["revision_id", "comparison"])
         frames = {}
-        for table in _ANALYSED if numbers_only else revision_tables():
+        for table in revision_tables():
+            if numbers_of and table.name not in numbers_of:
+                continue
             columns = [comparison.alias("comparison")]
-            wanted = [one for one in table.c if not (numbers_only and one.info.get("printed"))]
+            wanted = [one for one in table.c if not (numbers_of and one.info.get("printed"))]
             for one in wanted:
                 if holds_lab(one):
                     lab = _named(one.name, self._labs.shown)

@@ -1,11 +1,15 @@
-"""A large ingest reads its recipes in a second process, to the same effect."""
+"""A large ingest reads its recipes in other processes, to the same effect."""
 
 import pytest
 from polars.testing import assert_frame_equal
 
 import kcdb
 from helpers import edit
+from jobs.tools import codes, heard
+from kcdb.ingestion.recipe.assembly import read_revision
+from kcdb.ingestion.recipe.sources import Sources
 from kcdb.jobs.ingest import reading_ahead
+from kcdb.messages import COMMAND_LINE, spelling
 
 
 @pytest.fixture
@@ -15,7 +19,7 @@ def ahead(monkeypatch):
 
 
 @pytest.mark.usefixtures("ahead")
-def test_only_new_recipes_without_remarks_are_passed_on(demo, catalog):
+def test_only_new_and_valid_recipes_are_passed_on_with_their_remarks(demo, catalog):
     edit(catalog / "euromet-m-p-k2/results.tsv", "98.0509", "x")
     edit(catalog / "euromet-881/table2b.tsv", "1,961785", "19,61785")
     folders = ("euromet-m-p-k2", "euromet-881", "ccm-ff-k4", "apmp-m-ff-k4")
@@ -23,7 +27,14 @@ def test_only_new_recipes_without_remarks_are_passed_on(demo, catalog):
     recipes = [catalog / folder / "comparison.toml" for folder in folders]
     with reading_ahead.reading_ahead(recipes, stored) as revisions:
         found = [next(revisions) for _ in recipes]
-    assert [one and one.head["identifier"] for one in found] == [None, None, None, "APMP.M.FF-K4"]
+    names = [one and one.revision.head["identifier"] for one in found]
+    assert names == [None, "EUROMET-881", None, "APMP.M.FF-K4"]
+    with heard() as theirs, spelling(COMMAND_LINE):
+        found[1].take()
+    with heard() as ours, spelling(COMMAND_LINE):
+        read_revision(Sources(recipes[1]))
+    assert (theirs, codes(theirs)) == (ours, codes(ours))
+    assert theirs[0].is_warning
 
 
 @pytest.mark.usefixtures("ahead")

@@ -19,7 +19,7 @@ from kcdb.ingestion.recipe.assembly import read_revision
 from kcdb.ingestion.recipe.sources import Sources
 from kcdb.jobs.ingest import trial
 from kcdb.jobs.ingest.files import not_ingestible, some
-from kcdb.jobs.ingest.reading_ahead import reading_ahead
+from kcdb.jobs.ingest.reading_ahead import Ahead, reading_ahead
 from kcdb.messages import Message
 from kcdb.record.mirrored import series_by_comparison
 from kcdb.record.revisions import Writer, delete_revisions
@@ -97,7 +97,7 @@ class Batch:
                 self._read(path, ahead)
         self._empty_dropped()
 
-    def _read(self, path: Path, ahead: Iterator[Revision | None]) -> None:
+    def _read(self, path: Path, ahead: Iterator[Ahead | None]) -> None:
         try:
             if _is_recipe(path):
                 self._read_recipe(path, next(ahead))
@@ -108,10 +108,10 @@ class Batch:
         except InputError as error:
             self.failures.append(error.message)
 
-    def _read_recipe(self, path: Path, ready: Revision | None) -> None:
+    def _read_recipe(self, path: Path, ready: Ahead | None) -> None:
         if ready:
-            digest = digest_of(ready.files)
-            self._add(path, [Candidate(ready.head["identifier"], digest, lambda: ready)])
+            name, digest = ready.revision.head["identifier"], digest_of(ready.revision.files)
+            self._add(path, [Candidate(name, digest, ready.take)])
             return
         with _parsing(path):
             sources = Sources(path)

@@ -12,7 +12,7 @@ from kcdb.analysis.frames import Frames, only
 from kcdb.jobs.recompute import plan
 from kcdb.jobs.recompute.batches import FAULTS, why_failed
 from kcdb.jobs.recompute.workers import in_order, workers_for
-from kcdb.messages import Message, as_message
+from kcdb.messages import Message
 from kcdb.record.reading import Current
 from kcdb.vocabulary.names import name_key
 
@@ -37,7 +37,7 @@ def try_out(connection: sa.Connection, keys: Set[str]) -> tuple[pl.DataFrame, di
         batches = [
             plan.comparisons_in(one) for one in plan.grouped(families, workers.batch_results)
         ]
-        tasks = ((current.frames(batch, numbers_only=True),) for batch in batches)
+        tasks = ((current.frames(batch, numbers_of=pipeline.TABLES_READ),) for batch in batches)
         outcomes = in_order(workers, _problems_in, tasks)
         for _, found in progress.counted(outcomes, "Checking batches of families", len(batches)):
             problems |= {name: why.respelt() for name, why in found.items()}
@@ -48,7 +48,7 @@ def _problems_in(record: Frames) -> dict[str, Message]:
     try:
         # The recompute says what the analysis has to remark.
         with notes.listening(lambda _: None):
-            return {name: as_message(why) for name, why in pipeline.problems_in(record).items()}
+            return pipeline.problems_in(record)
     except FAULTS as error:
         failure = why_failed(error)
     # The error names no comparison, so look for it in ever smaller parts.

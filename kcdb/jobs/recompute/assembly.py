@@ -58,7 +58,7 @@ class Assembly:
         new, old = _by_part(renewed, self._parts), _by_part(kept.members, self._parts)
         for part in range(self._parts):
             if old[part] or self._written.get(part) != new[part]:
-                for table in filter(self._empty.__contains__, _LARGE):
+                for table in _LARGE:
                     self._finish_part(table, part, new[part], old[part], kept)
         for table, frames in self._small.items():
             name, fresh = (

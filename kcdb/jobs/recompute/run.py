@@ -17,15 +17,12 @@ from kcdb.jobs.recompute.making import Making
 from kcdb.jobs.recompute.workers import Workers, workers_for
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest
 from kcdb.lake.publishing import staging
-from kcdb.lake.retention import refuse_newer
 from kcdb.lake.runs import Run, running
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 from kcdb.messages import Message
 from kcdb.record import history
 from kcdb.record.database import shown
 from kcdb.record.reading import Current
-
-__all__ = ["publish", "recompute", "refuse_newer"]
 
 
 @dataclass(frozen=True)

@@ -28,26 +28,26 @@ _TYPES: dict[str, Any] = {
 }
 
 
-def _column(name: str, items: tuple[Any, ...], printed: bool, **options: Any) -> sa.Column[Any]:
+def _column(
+    name: str, items: tuple[SchemaItem, ...], printed: bool, **options: Any
+) -> sa.Column[Any]:
     """Return a column with the type and the meaning that the registry gives its name."""
-    if items and not isinstance(items[0], SchemaItem):
-        return sa.Column(name, items[0], *items[2:], doc=items[1], **options)
     known = columns.column(name)
     info = {"printed": printed}
     return sa.Column(name, _TYPES[known.type], *items, doc=known.meaning, info=info, **options)
 
 
-def key(name: str, *items: Any) -> sa.Column[Any]:
+def key(name: str, *items: SchemaItem) -> sa.Column[Any]:
     """Return a column of the primary key."""
     return _column(name, items, False, primary_key=True, autoincrement=False)
 
 
-def required(name: str, *items: Any, printed: bool = False) -> sa.Column[Any]:
+def required(name: str, *items: SchemaItem, printed: bool = False) -> sa.Column[Any]:
     """``printed`` marks a number's printed text or source cell, which no analysis reads."""
     return _column(name, items, printed, nullable=False)
 
 
-def optional(name: str, *items: Any, printed: bool = False) -> sa.Column[Any]:
+def optional(name: str, *items: SchemaItem, printed: bool = False) -> sa.Column[Any]:
     return _column(name, items, printed)
 
 
