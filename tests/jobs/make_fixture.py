@@ -27,6 +27,31 @@ def write_series(recipes):
     xml.write(recipes / "series.xml", xml.OLD, later, submissions=sent)
 
 
+def write_designs(recipes):
+    """Write what 0.2.0 added: a network, asymmetric DoEs and a directory of labs."""
+    tables = {
+        "NET": (
+            "artefact,lab,value,u\na,N1,10.0,0.1\na,N2,10.2,0.1\nb,N2,20.2,0.1\nb,N3,20.4,0.1\n",
+            '[[results]]\nartefact = "artefact"\nvalue = "value"\nu = "u"\n',
+            '[reference]\nmethod = "network"\n',
+        ),
+        "SIDES": (
+            "lab,d,neg,pos\nN1,0.3,0.4,0.2\nN2,0.3,0.2,0.4\n",
+            '[[degrees]]\nvalue = "d"\nexpanded_u_neg = "neg"\nexpanded_u_pos = "pos"\nk = 2\n',
+            "",
+        ),
+    }
+    for name, (table, block, method) in tables.items():
+        (recipes / name).mkdir()
+        (recipes / name / "table.csv").write_text(table, "utf-8")
+        (recipes / name / "comparison.toml").write_text(
+            f'identifier = "{name}"\nunit = "g"\nrelative_to = "none"\n'
+            f'{block}file = "table.csv"\nlab = "lab"\n{method}',
+            "utf-8",
+        )
+    (recipes / "labs.csv").write_text("acronym,country,region\nN1,PT,EURAMET\n", "utf-8")
+
+
 def make(folder):
     """Write recipes/, a store/ and its bundle/.
 
@@ -36,6 +61,7 @@ def make(folder):
     recipes = folder / "recipes"
     write_families(recipes)
     write_series(recipes)
+    write_designs(recipes)
     for name in ("ccm-p-k1c", "euromet-m-p-k2"):
         shutil.copytree(CATALOG / name, recipes / name)
     (recipes / "index.csv").write_text("identifier,title\nCCM.P-K9,Without results\n", "utf-8")
@@ -50,7 +76,7 @@ def make(folder):
     shutil.rmtree(folder / "drafts")
     for name in ("snapshots", "runs"):
         shutil.rmtree(store.path / name)
-    store.ingest(recipes, recipes / "index.csv")
+    store.ingest(recipes, recipes / "index.csv", recipes / "labs.csv")
     store.keep()
     store.ingest(correct_a(recipes))
     store.export_bundle(folder / "bundle")

@@ -48,6 +48,13 @@ def assert_answers(store, earlier):
         assert store.doe(LINKED)["d"].to_list() == pytest.approx([70])
         pair = store.equivalence("CCC", "AAA")
         assert pair["d", "expanded_u"].rows() == [pytest.approx((40, 100))]
+    if has(earlier, "NET"):
+        # N1 and N3 are each 0.2 g from N2, on different artefacts.
+        pairs = store.equivalence("N3", "N1")
+        assert pairs.height
+        assert pairs["d"].to_list() == pytest.approx([0.4] * pairs.height)
+        assert store.doe("SIDES")["equivalent"].to_list() == [True, False]
+        assert store.labs().filter(lab="N1")["region"].item() == "EURAMET"
 
 
 def contents(connection, schema):

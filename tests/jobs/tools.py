@@ -186,7 +186,7 @@ def command(store, *words, typed=""):
     with pytest.MonkeyPatch.context() as patch, redirect_stdout(out), spelling(COMMAND_LINE):
         patch.setenv("KCDB_DATABASE_URL", store._database_url or "")
         patch.setattr(sys, "stdin", io.StringIO(typed))
-        application(words[2])(words, standalone_mode=False)
+        application()(words, standalone_mode=False)
     return json.loads(out.getvalue())
 
 

@@ -12,7 +12,7 @@ from kcdb.ingestion.bipm.results import with_results
 from kcdb.jobs.recompute import plan
 from kcdb.jobs.recompute.plan import Family, comparisons_in
 from kcdb.jobs.recompute.workers import Workers, in_order
-from kcdb.messages import Message
+from kcdb.messages import Message, as_message
 from kcdb.record.reading import Current
 
 # The derived tables of the sound families, and why each of the others failed.
@@ -65,7 +65,7 @@ def _analyse(record: Frames, families: list[Family]) -> Outcome:
         )
         return {name: pl.concat([left[name], right[name]]) for name in left}, first | second
     return derived, {
-        family.name: problems[min(bad)].at(min(bad))
+        family.name: as_message(problems[min(bad)]).at(min(bad))
         for family in families
         if (bad := problems.keys() & family.members)
     }
