@@ -13,7 +13,7 @@ from kcdb.analysis import pipeline
 from kcdb.errors import InputError
 from kcdb.jobs import identity
 from kcdb.jobs.recompute import plan as planning
-from kcdb.jobs.recompute.making import Making
+from kcdb.jobs.recompute.new_snapshot import NewSnapshot
 from kcdb.jobs.recompute.workers import Workers, workers_for
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest
 from kcdb.lake.publishing import staging
@@ -71,17 +71,17 @@ def publish(
                     return _statuses(families, [], {}, run)
             for name, frame in free.items():
                 staged.write(f"{name}.parquet", frame)
-            making = Making(current, previous, staged, full)
-            families = making.write(workers)
+            new = NewSnapshot(current, previous, staged, full)
+            families = new.write(workers)
         now = datetime.now(UTC).isoformat(timespec="seconds")
         method = pipeline.METHOD_VERSION
-        manifest = Manifest(now, __version__, method, inputs, making.parts, staged.files)
+        manifest = Manifest(now, __version__, method, inputs, new.parts, staged.files)
         if not standing or (standing.manifest.inputs, standing.manifest.files) != (
             inputs,
             staged.files,
         ):
             run.published(staged.publish(manifest))
-    return _statuses(families, making.due["family"].to_list(), making.failures, run)
+    return _statuses(families, new.due["family"].to_list(), new.failures, run)
 
 
 def _last_sound_snapshot(store: Path) -> Snapshot | None:

@@ -19,7 +19,7 @@ from kcdb.record.reading import Current
 from kcdb.vocabulary.columns import polars_schema
 
 
-class Making:
+class NewSnapshot:
     """One snapshot: new rows for the families that are due, and old rows for the rest."""
 
     def __init__(

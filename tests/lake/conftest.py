@@ -1,0 +1,1 @@
+from jobs.conftest import _small, filled, recipes  # noqa: F401
