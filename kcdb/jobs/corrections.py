@@ -8,13 +8,14 @@ import sqlalchemy as sa
 
 from kcdb import notes
 from kcdb.analysis.families import membership
-from kcdb.errors import InputError, NotFoundError
+from kcdb.errors import InputError, KcdbError, NotFoundError
 from kcdb.jobs import identity
 from kcdb.jobs.ingest import trial
 from kcdb.jobs.ingest.files import some
 from kcdb.jobs.locking import exclusive
 from kcdb.jobs.recompute.run import recompute
-from kcdb.lake import runs
+from kcdb.lake import retention, runs
+from kcdb.messages import Message
 from kcdb.record import corrections, history
 from kcdb.record.reading import Current
 from kcdb.record.schema import core
@@ -30,8 +31,8 @@ def _frame(rows: list[Row]) -> pl.DataFrame:
     return pl.DataFrame(rows, schema=polars_schema(_ROWS), orient="row")
 
 
-def _publish(store: Path, url: sa.URL, *, purges: bool = False) -> None:
-    for why in recompute(store, url, purges=purges).failures:
+def _warn_of(failures: list[Message]) -> None:
+    for why in failures:
         notes.warn("family-fails", "This family cannot be computed now. {why}", why=why)
 
 
@@ -117,7 +118,19 @@ def restore(
     with exclusive(store):
         with identity.changing(store, url) as connection:
             rows = _restore(connection, comparison, number, reason and history.storable(reason))
-        _publish(store, url)
+        failures = recompute(store, url).failures
+        with retention.reading(store) as snapshot:
+            shown = snapshot.whole("revision").filter(key=name_key(comparison))["number"]
+    if rows[0][2] not in shown:
+        raise KcdbError(
+            "restored-not-shown",
+            "Revision {revision} of {comparison} is stored, but queries do not show it, since its "
+            "family cannot be computed. {failures}",
+            revision=rows[0][2],
+            comparison=rows[0][0],
+            failures=failures,
+        )
+    _warn_of(failures)
     return _frame(rows)
 
 
@@ -160,5 +173,5 @@ def withdraw(
                     "The record's file is in use or the disk is full, so deleted rows may still "
                     "be in its free space. Run the same purge again later.",
                 )
-        _publish(store, url, purges=purge)
+        _warn_of(recompute(store, url, purges=purge).failures)
     return _frame(rows).drop("restored_from")

@@ -177,7 +177,8 @@ def _failure(url: sa.URL, error: Any, outcome: str) -> KcdbError:
     cause = str(error).strip().partition("\n")[0].rstrip(".")
     if url.get_backend_name() == "sqlite":
         state = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
-        busy, away = state == "SQLITE_BUSY", state in ("SQLITE_CANTOPEN", "SQLITE_PERM")
+        busy = state == "SQLITE_BUSY"
+        away = state in ("SQLITE_CANTOPEN", "SQLITE_PERM", "SQLITE_READONLY")
     else:
         # No state means no answer. The classes are connection, login, database, resources,
         # and an operator's intervention; the last is a missing privilege.

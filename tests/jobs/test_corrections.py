@@ -69,6 +69,15 @@ def test_what_cannot_be_restored_changes_nothing(filled, recipes):
     assert record(filled) == before
 
 
+def test_a_restore_that_breaks_a_link_says_that_queries_do_not_show_it(store, recipes):
+    store.ingest(break_a(recipes))
+    store.ingest(correct_a(recipes), recipes / "A1")
+    with refused("restored-not-shown") as caught:
+        store.restore("A", 1)
+    assert caught.value.fields["failures"][0].fields["place"] == "A1"
+    assert statuses(store) == {"A": "stale", "A1": "stale"}
+
+
 def test_a_withdrawn_comparison_is_in_no_answer_and_its_dependants_wait(either_filled):
     store, before = either_filled, does(either_filled)
     found = command(store, "withdraw", "A1", "--reason", "Draft A")

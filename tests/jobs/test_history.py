@@ -1,5 +1,7 @@
 """The log of runs, the differences between snapshots, and pruning."""
 
+import io
+
 import pytest
 
 import kcdb
@@ -9,12 +11,14 @@ from jobs.tools import (
     correct_a,
     flip_a_bit,
     heard,
+    imitation,
     newest,
     numbers,
     read_only,
     started,
     write,
 )
+from kcdb import progress
 from kcdb.analysis import pipeline
 from kcdb.lake import runs
 
@@ -50,6 +54,28 @@ def test_a_run_is_seen_while_it_runs_and_the_log_is_bounded(filled, monkeypatch)
     filled.recompute()
     with runs.running(filled.path, "pull"):
         assert filled.runs()["run", "status"].rows() == [(2, "unchanged"), (3, "running")]
+
+
+def test_long_jobs_count_their_steps_on_a_terminal(store, recipes, tmp_path, monkeypatch):
+    terminal, ended = io.StringIO(), []
+    terminal.isatty = lambda: True
+
+    def remove(display, task, real=progress.Display.remove):
+        ended.append(str(task))
+        real(display, task)
+
+    monkeypatch.setattr(progress.Display, "remove", remove)
+    with progress.showing(terminal), imitation(store) as url:
+        store.ingest(recipes)
+        store.export_bundle(tmp_path / "bundle")
+        kcdb.Store(tmp_path / "copy").pull(url)
+    files = len(newest(store).manifest.files)
+    assert set(ended) > {
+        "Reading files: 5 of 5",
+        "Computing families: 2 of 2",
+        f"Copying the snapshot's files: {files} of {files}",
+        f"Fetching files: {files} of {files}",
+    }
 
 
 def test_diff_gives_does_verdicts_and_the_source_that_changed_them(filled, recipes):

@@ -14,6 +14,8 @@ from kcdb.jobs.schedule.loop import keep_running
 from kcdb.jobs.schedule.timetable import timetable
 from kcdb.store import upkeep
 
+REAL_TIMES = watching._TIMES
+
 
 def events_until(process, name):
     found = [json.loads(process.stderr.readline())]
@@ -75,6 +77,20 @@ def test_a_job_that_raises_does_not_end_the_schedule(tmp_path, capsys):
     keep_running(tmp_path, job, timetable("1s"))
     lines = [json.loads(line) for line in capsys.readouterr().err.splitlines()]
     assert [line["ok"] for line in lines if "ok" in line] == [False, True]
+
+
+@pytest.fixture(autouse=True)
+def _files_can_be_aged(monkeypatch):
+    monkeypatch.setattr(watching, "_TIMES", ["st_mtime"])
+
+
+def test_a_copy_that_keeps_its_old_time_is_waited_for(recipes, monkeypatch):
+    waits = []
+    monkeypatch.setattr(watching, "_TIMES", REAL_TIMES)
+    monkeypatch.setattr(watching, "QUIET_SECONDS", 3600)
+    monkeypatch.setattr(watching.time, "sleep", waits.append)
+    assert watching.ready_and_busy(aged(recipes / "A")) == ([], [recipes / "A/comparison.toml"])
+    assert sum(waits) == 4 * 3600
 
 
 @pytest.fixture

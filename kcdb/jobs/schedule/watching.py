@@ -12,13 +12,16 @@ from kcdb.jobs.ingest.files import files_within, walk
 
 QUIET_SECONDS = 2
 _WAITS = 5
+# A copy may keep the time of its original, but not the time when its status changed.
+_TIMES = ("st_mtime", "st_ctime")
 
 
 def _changing(paths: Iterable[Path]) -> set[Path]:
     found = set()
     for path in paths:
         with suppress(OSError):
-            if abs(time.time() - path.stat().st_mtime) < QUIET_SECONDS:
+            status = path.stat()
+            if any(abs(time.time() - getattr(status, one)) < QUIET_SECONDS for one in _TIMES):
                 found.add(path)
     return found
 
