@@ -88,6 +88,20 @@ def test_the_form_offers_every_method_and_option(site):
     assert downloaded(send(site, **filled))[0]["expanded_u"] == pytest.approx(2 * 14.76**0.5)
 
 
+def test_all_methods_side_by_side(site):
+    text = TABLE + "C\t12\t2\nD\t11\t3\nE\t14\t2\n"
+    document = send(site, text=text, method="all", replicates="1000")
+    assert document.xpath("//section//h2/text()") == [
+        "Reference value",
+        "Degrees of equivalence",
+        "The Decision Tree's tests",
+        "Convention",
+    ]
+    assert document.xpath("//section[.//h2='Degrees of equivalence']//td[1]/text()") == list(
+        "ABCDE"
+    )
+
+
 def test_an_answer_that_would_be_too_large_is_refused_before_the_work(site):
     # Building these 9 million pairs would pass the memory limit, which is another message.
     text = "lab,value,u\n" + "".join(f"L{n},{n % 7},1\n" for n in range(3000))

@@ -26,6 +26,13 @@ _POINTS_DRAWN = 6
 _LABS_DRAWN = 200
 _GRACE_SECONDS = 10
 _OUT_OF_MEMORY = 3
+_DEGREES = "Degrees of equivalence"
+# The title of each other table, by a column that only it has.
+_TITLES = {
+    "reference": "Reference value",
+    "tree_model": "The Decision Tree's tests",
+    "convention": "Convention",
+}
 
 
 def _held(form: str, content: bytes) -> str:
@@ -66,16 +73,18 @@ def _blocks(rows: pl.DataFrame) -> list[Block]:
             note += f" These are the first {_ROWS_SHOWN} rows. The download has all."
         return Block(title, files, note, table=Table(part.head(_ROWS_SHOWN), part.columns))
 
-    *references, degrees, conventions = reading_tables(rows)
-    by_method = "Each method's column holds its En." * ("verdict_varies" in degrees.columns)
-    if "unit" not in degrees.columns and not by_method and rows["unit"].n_unique() == 1:
-        degrees = degrees.with_columns(unit=pl.lit(rows["unit"][0], pl.String))
-    return [
-        *(block("Reference value", part, {}) for part in references),
-        *_graphs(rows),
-        block("Degrees of equivalence", degrees, files, by_method),
-        block("Convention", conventions, {}),
-    ]
+    blocks = []
+    for part in reading_tables(rows):
+        if "verdict_varies" in part.columns:
+            blocks.append(block(_DEGREES, part, files, "Each method's column holds its En."))
+        elif "d" in part.columns:
+            if "unit" not in part.columns and rows["unit"].n_unique() == 1:
+                part = part.with_columns(unit=pl.lit(rows["unit"][0], pl.String))
+            blocks += [*_graphs(rows), block(_DEGREES, part, files)]
+        else:
+            title = next(title for name, title in _TITLES.items() if name in part.columns)
+            blocks.append(block(title, part, {}))
+    return blocks
 
 
 def _limit_memory(mebibytes: int) -> None:

@@ -20,7 +20,7 @@ COLUMNS = [
     integer("figure_id", "A number that the recipe states."),
     flag("is_relative", "Whether it is a fraction of the measurand."),
     text("input", "An input that the report does not print."),
-    text("reason", "Why it is taken so."),
+    text("reason", "Why it was done or assumed."),
     integer("other_lab_id", "The second lab of a correlation."),
     number("r", "The correlation coefficient.", "<i>r</i>"),
 ]
