@@ -33,7 +33,6 @@ COLUMNS = [
     number("en", "d divided by expanded_u.", "<i>E</i><sub>n</sub>", decimals=2),
     number("en_*", "En by the method that is named.", decimals=2),
     flag("equivalent", "Whether the interval around d holds zero."),
-    flag("within", "The verdict, on a page.", "|<i>D</i>| ≤ <i>U</i>"),
     flag("verdict_varies", "Whether the methods give different verdicts."),
     text("basis", "What d is taken against: linked, own, published or joint."),
     text("printed_basis", "The basis that a DoE was printed on."),
