@@ -79,7 +79,7 @@ def _extend(first: Part, later: Part, said: bool) -> bool:
     return True
 
 
-def joined(pages: Sequence[list[str | Part]]) -> list[str | Found]:
+def join_parts(pages: Sequence[list[str | Part]]) -> list[str | Found]:
     """Return the document's lines and whole tables, in order."""
     flow: list[str | Part] = []
     open_part: Part | None = None

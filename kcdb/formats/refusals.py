@@ -32,7 +32,7 @@ def damaged(name: str, kind: str) -> Iterator[None]:
         raise
     except Exception as error:
         raise InputError(
-            "file-damaged",
+            "document-damaged",
             "{file} is a damaged {kind} ({cause}). Open it in the program that made it, and save"
             " it again.",
             file=name,

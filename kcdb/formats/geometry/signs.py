@@ -1,6 +1,7 @@
 """Minus signs that stand apart from their numbers, as an accounting format sets them."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 
 from kcdb.formats import doubts
 from kcdb.formats.doubts import doubted, join
@@ -40,68 +41,63 @@ def _loose_dashes(row: Row) -> tuple[list[Chunk], dict[int, Chunk]]:
 def with_signs(body: list[Row], header: Sequence[Row]) -> list[Row]:
     """Join each minus sign that is set apart to its number.
 
-    A dash is a missing value instead if it has a column: one of other rows, or one with a header.
+    A dash is a missing value instead if it has a column: one of other rows, one with a header, or,
+    where nothing is lined up, one by the count of cells.
     """
-    split = [_loose_dashes(row) for row in body]
-    if not any(dashes for _, dashes in split):
+    split = [(row, *_loose_dashes(row)) for row in body]
+    if not any(dashes for _, _, dashes in split):
         return body
-    bare = [Row(row.y, row.size, chunks) for row, (chunks, _) in zip(body, split, strict=True)]
+    bare = [Row(row.y, row.size, chunks) for row, chunks, _ in split]
     columns = find_columns(list(filter(is_body, bare)))
-    widths = {len(row.chunks) for row in header} | {
-        len(row.chunks) for row, (_, dashes) in zip(body, split, strict=True) if not dashes
+    widths = {
+        len(row.chunks) for row in (*header, *(row for row, _, dashes in split if not dashes))
     }
+    gaps = {round(b.left - a.right, 1) for row in body for a, b in pairwise(row.chunks)}
+    lined_up = len(gaps) > 1 and len(columns) <= max(len(row.chunks) for row in (*header, *bare))
+    # Only a row that has no dash there shows that a far one is a sign.
+    everywhere = set.intersection(*(set(dashes) for row, _, dashes in split if is_body(row)))
     rows = []
-    for row, (chunks, dashes) in zip(body, split, strict=True):
-        lined_up = all(
-            sum(overlap(chunk, column) > 0 for column in columns) == 1 for chunk in chunks
-        )
+    for row, chunks, dashes in split:
+        counted = len(chunks) + len(dashes) in widths and len(chunks) not in widths
         signed = []
         for at, chunk in enumerate(chunks):
             if (dash := dashes.get(at)) is None:
                 signed.append(chunk)
-                continue
-            start = chunks[at - 1].right
-            free = any(
-                start <= left and right <= chunk.left and overlap(dash, (left, right)) > -row.size
-                for left, right in columns
-            )
-            counted = len(chunks) + len(dashes) in widths and not (
-                lined_up and len(chunks) in widths
-            )
-            if free or _has_header(dash, chunk, header, columns) or (counted and not lined_up):
+            elif (
+                (counted and not lined_up)
+                or _has_column(dash, (chunks[at - 1].right, chunk.left), columns, row.size)
+                or _has_header(dash, chunk, header, columns)
+            ):
                 signed += [dash, chunk]
-                continue
-            text = join("", [dash.text, chunk.text])
-            # Only a row that has no dash there shows that the dash is a sign.
-            everywhere = all(
-                at in others
-                for other, (_, others) in zip(bare, split, strict=True)
-                if is_body(other)
-            )
-            if counted or (everywhere and chunk.left - dash.right > 1.5 * row.size):
-                text = doubted(text, [doubts.sign_set_apart(chunk.text)])
-            signed.append(Chunk(chunk.left, chunk.right, text))
-        rows.append(
-            Row(row.y, row.size, signed) if len(signed) < len(chunks) + len(dashes) else row
-        )
+            else:
+                unsure = counted or (at in everywhere and chunk.left - dash.right > 1.5 * row.size)
+                text = join("", [dash.text, chunk.text])
+                text = doubted(text, [doubts.sign_set_apart(chunk.text)] * unsure)
+                signed.append(chunk._replace(text=text))
+        kept = len(signed) == len(chunks) + len(dashes)
+        rows.append(row if kept else Row(row.y, row.size, signed))
     return rows
+
+
+def _has_column(dash: Chunk, room: Extent, columns: Sequence[Extent], size: float) -> bool:
+    """Whether a dash stands in a column that is otherwise empty in its row."""
+    return any(
+        room[0] <= left and right <= room[1] and overlap(dash, (left, right)) > -size
+        for left, right in columns
+    )
 
 
 def _has_header(
     dash: Chunk, number: Chunk, header: Sequence[Row], columns: Sequence[Extent]
 ) -> bool:
-    """Whether a title stands over a dash, and another one over the number after it."""
+    """Whether the header has a title to spare, and that stands over the dash."""
     for row in header:
-        if len(row.chunks) > 1:
+        # The column of names may have no title.
+        untitled = row.chunks[0].left > columns[0][1] if columns else False
+        if len(row.chunks) + untitled > len(columns):
             own, other = (
                 max(row.chunks, key=lambda title: overlap(title, one[:2])) for one in (dash, number)
             )
-            taken = any(overlap(own, column) > 0 for column in columns)
-            left_of = [column for column in columns if column[1] <= dash.left]
-            if (
-                own is not other
-                and not taken
-                and row.chunks.index(own) >= min(len(left_of), len(row.chunks) - 2)
-            ):
+            if own is not other and all(overlap(own, column) <= 0 for column in columns):
                 return True
     return False

@@ -43,7 +43,8 @@ class Font(dict[int, Shape]):
 
     def __init__(self, font: Any, spec: Mapping[str, Any]) -> None:
         self.font = font
-        self.name = _name(spec.get("BaseFont"))
+        # LibreOffice draws the Symbol font with one of its own, and keeps the letters as typed.
+        self.name = re.sub("(?:Open|Star)Symbol", "Symbol", _name(spec.get("BaseFont")))
         self.is_bitmap = _name(spec.get("Subtype")) == "Type3"
         self.is_simple = not font.is_multibyte()
         self.is_mapped = "ToUnicode" in spec
@@ -51,6 +52,8 @@ class Font(dict[int, Shape]):
         self.widths = dict(enumerate(widths or (), int(resolve1(spec.get("FirstChar")) or 0)))
         encoding = resolve1(spec.get("Encoding"))
         self.glyph_names: dict[int, str] = {}
+        # Without an encoding, pdfminer takes the names from an embedded Type 1 font.
+        self.is_self_named = encoding is None and "FontFile" in font.descriptor
         code = 0
         for entry in (
             resolve1(encoding.get("Differences")) or () if isinstance(encoding, dict) else ()
@@ -101,7 +104,8 @@ class Font(dict[int, Shape]):
     def _named(self, code: int) -> str | None:
         """Return the character that the glyph's name stands for."""
         try:
-            named = str(name2unicode(self.glyph_names[code]))
+            own = self.is_self_named and self.is_simple and self.font.cid2unicode[code]
+            named = str(own or name2unicode(self.glyph_names[code]))
         except (KeyError, ValueError):
             return None
         return None if re.match("[\ue000-\uefff\uf100-\uf8ff]", named) else named

@@ -1,6 +1,7 @@
 """Ink in a PDF table that its text does not account for: drawn signs, pictures, wrong glyphs."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Mapping, Sequence
 from statistics import median
 
 from kcdb.formats import doubts
@@ -15,6 +16,7 @@ from kcdb.messages import Message
 
 _THIN = 0.2  # of the text's size: a rule, a bar or a point
 _MOST_MARKS = 300  # more than this are a plot
+_NAMES = {"picture": "a picture", "overlay": "a picture", "note": "a comment or a form field"}
 
 
 def with_true_shapes(glyphs: list[Glyph], pixels: Pixels) -> list[Glyph]:
@@ -26,12 +28,8 @@ def with_true_shapes(glyphs: list[Glyph], pixels: Pixels) -> list[Glyph]:
             uses.setdefault(glyph.shape, []).append(glyph)
     truths: dict[Shape | None, str] = {}
     for shape, used in uses.items():
-        if (
-            shape.text.isspace()
-            or shape.text.isdecimal()
-            or shape.text in ("m", "l", "e", "A", "K")
-        ):
-            seen = (_seen(glyph, by_order.get(glyph.order + 1), pixels) for glyph in used[:20])
+        if re.fullmatch(r"[\s0-9A-Za-zÀ-ÿ]", shape.text):
+            seen = (_seen(glyph, by_order, pixels) for glyph in used[:20])
             if (first := next(seen)) and all(other == first for other in seen):
                 truths[shape] = first
     return [
@@ -42,86 +40,93 @@ def with_true_shapes(glyphs: list[Glyph], pixels: Pixels) -> list[Glyph]:
     ]
 
 
-def _seen(glyph: Glyph, following: Glyph | None, pixels: Pixels) -> str | None:
+def _seen(glyph: Glyph, by_order: Mapping[int, Glyph], pixels: Pixels) -> str | None:
     """Return what the glyph looks like, if that is not what it claims to be."""
     left, top, right, bottom = box = core(glyph)
-    size = glyph.size
-    if not following or abs(following.left - glyph.right) > 0.4 * size or right - left < 0.1 * size:
+    size, following = glyph.size, by_order.get(glyph.order + 1)
+    leads = following is not None and abs(following.left - glyph.right) < 0.4 * size
+    before_digit = leads and following is not None and following.text.isdecimal()
+    if right - left < 0.1 * size or (glyph.text.isspace() and not leads):
         return None
     around = (left - size, glyph.base - size, right + size, glyph.base + 0.3 * size)
     ink = pixels.ink(box, around)
-    rows = ink.any(axis=1).nonzero()[0]
-    if not len(rows) or (glyph.text.isspace() and not following.text.isdecimal()):
+    if not len(rows := ink.any(axis=1).nonzero()[0]):
         return None
     high, low = (top + (bottom - top) * at / len(ink) for at in (rows[0], rows[-1] + 1))
-    if low - high < 0.25 * size and glyph.base - high < 0.55 * size:
-        if glyph.base - low > 0.1 * size and ink.any(axis=0).mean() > 0.5:
-            return "−"
-        return UNREADABLE if glyph.base - high > 0.05 * size else None  # a point or a comma
-    own_font = following.shape and glyph.shape and following.shape.font is not glyph.shape.font
-    if own_font and glyph.text in ("m", "l"):
+    wide = ink.any(axis=0).mean() > 0.5
+    if before_digit and low - high < 0.25 * size and 0.05 * size < glyph.base - high < 0.55 * size:
+        return "−" if glyph.base - low > 0.1 * size and wide else UNREADABLE  # or else a point
+    # A sign from a font of signs stands among the letters of another font.
+    beside = (by_order.get(glyph.order + step) for step in (-1, 1))
+    if len({id(one.shape.font) for one in (glyph, *beside) if one and one.shape}) == 1:
+        return None
+    if glyph.text in ("m", "l"):
         below = (left, glyph.base + 0.08 * size, right, glyph.base + 0.15 * size)
         tail = pixels.ink(below, around).all(axis=0)
-        if tail[: len(tail) // 2].any() and not tail[len(tail) // 2 :].any():
-            return "µ"
-    return (
-        UNREADABLE if own_font and glyph.text.isspace() and ink.any(axis=0).mean() > 0.5 else None
-    )
+        return "µ" if tail[: len(tail) // 2].any() and not tail[len(tail) // 2 :].any() else None
+    if glyph.text == "W":
+        head, feet = (ink[part].any(axis=0).nonzero()[0] for part in (rows[:2], rows[-2:]))
+        return "Ω" if feet[-1] - feet[0] > 1.15 * (head[-1] - head[0]) else None
+    return UNREADABLE if glyph.text.isspace() and wide else None
 
 
 def with_drawn(glyphs: list[Glyph], marks: Sequence[Mark], pixels: Pixels) -> list[Glyph]:
-    """Add a glyph, or a doubt, for each mark that is no rule and no background."""
+    """Add a doubt for each mark that is no rule or background, and a glyph for one in a text."""
     text = [glyph for glyph in glyphs if not glyph.text.isspace()]
     size, lines = median(glyph.size for glyph in text), lines_of(text)
     shaped = [mark for mark in marks if _may_be_content(mark, size)]
     if sum(mark.kind == "drawing" for mark in shaped) > _MOST_MARKS:
         return [with_doubt(glyphs[0], doubts.unreadable("a drawing in the table")), *glyphs[1:]]
     by_order = {glyph.order: glyph for glyph in glyphs}
-    for box, order, kind in shaped:
-        left, top, right, bottom = box
-        base, _, line = min(lines, key=lambda line: abs(line[0] - 0.3 * size - (top + bottom) / 2))
-        on_line = abs(base - 0.3 * size - (top + bottom) / 2) < 0.4 * size
+    added = []
+    for mark in shaped:
+        left, top, right, bottom = box = mark.box
+        middle = (top + bottom) / 2
+        base, _, line = min(lines, key=lambda line: abs(line[0] - 0.3 * size - middle))
+        on_line = abs(base - 0.3 * size - middle) < 0.4 * size
+        # It may lie behind text, go round it, or be the outline of its letters.
+        if on_line and any(_gap(box, g) < -0.5 * min(right - left, g.right - g.left) for g in line):
+            continue
+        if bottom - top > 2 * size and any(inside(glyph, box) for glyph in text):
+            continue
         thin = bottom - top <= _THIN * size
-        if on_line and any(
-            min(right, g.right) - max(left, g.left) > 0.5 * min(right - left, g.right - g.left)
-            for g in line
-        ):
-            continue  # behind text, round it, or the outline of its letters
-        if (thin and not on_line) or (
-            bottom - top > 2 * size and any(inside(g, box) for g in text)
+        if thin and not (
+            on_line and _is_sign(box, base, size, line) and not _is_dashed(box, marks, size)
         ):
             continue
         grown = (left - 0.4, top - 0.4, right + 0.4, bottom + 0.4)
-        if kind != "note" and pixels.is_blank(grown if thin or kind == "drawing" else box):
+        if mark.kind != "note" and pixels.is_blank(
+            grown if thin or mark.kind == "drawing" else box
+        ):
             continue
-        nearest = min(line, key=lambda glyph: max(glyph.left - right, left - glyph.right))
-        gap = max(nearest.left - right, left - nearest.right)
-        what = {"picture": "a picture", "overlay": "a picture", "note": "a comment or form field"}
-        doubt, stand_in = doubts.unreadable(what.get(kind, "a drawn mark")), UNREADABLE
-        if thin and _is_dashed(box, marks, size):
-            continue
-        if thin and right - left <= _THIN * size:
-            beside = [
-                g
-                for g in line
-                if g.text.isdecimal() and max(g.left - right, left - g.right) < 0.25 * size
-            ]
-            if len(beside) < 2 or base - bottom > 0.1 * size:
-                continue  # where two rules meet, and no decimal point
-        elif thin:
-            if not 0.12 * size < base - (top + bottom) / 2 < 0.5 * size:
-                continue
-            doubt, stand_in = _drawn_minus(), "−"
-        elif not on_line or gap > 0.6 * size:
-            in_column = any(glyph.left < right and left < glyph.right for glyph in text)
-            if not (on_line and in_column and gap > 1.5 * size):
+        bar = thin and right - left > _THIN * size
+        after = [glyph for glyph in line if glyph.left > left and bar]
+        nearest = min(after or line, key=lambda glyph: _gap(box, glyph))
+        if bar and after and nearest.text.isdecimal() and _gap(box, nearest) < 1.2 * size:
+            text_of_mark = doubted("−", [_drawn_minus()])
+        else:
+            doubt = doubts.unreadable(_NAMES.get(mark.kind, "a drawn mark"))
+            if not on_line or _gap(box, nearest) > (0.6 if mark.kind == "drawing" else 1.2) * size:
                 by_order[nearest.order] = with_doubt(by_order[nearest.order], doubt)
                 continue
-        if 0 < gap < 0.6 * size:  # close the gap, so that the mark stays with its text
-            left, right = min(left, nearest.right), max(right, nearest.left)
-        key = -len(by_order) if order in by_order else order
-        by_order[key] = Glyph(left, right, base, nearest.size, doubted(stand_in, [doubt]), key)
-    return list(by_order.values())
+            text_of_mark = doubted(UNREADABLE, [doubt])
+        # With the gap closed, the mark stays with its text.
+        left, right = min(left, nearest.right), max(right, nearest.left)
+        added.append(Glyph(left, right, base, nearest.size, text_of_mark, -len(added) - 1))
+    return [*by_order.values(), *added]
+
+
+def _gap(box: Box, glyph: Glyph) -> float:
+    return max(glyph.left - box[2], box[0] - glyph.right)
+
+
+def _is_sign(box: Box, base: float, size: float, line: Sequence[Glyph]) -> bool:
+    """Whether a thin mark stands as a minus or a decimal point does."""
+    left, top, right, bottom = box
+    if right - left > _THIN * size:
+        return 0.12 * size < base - (top + bottom) / 2 < 0.5 * size
+    beside = [glyph for glyph in line if glyph.text.isdecimal() and _gap(box, glyph) < 0.25 * size]
+    return len(beside) > 1 and base - bottom < 0.1 * size
 
 
 def _drawn_minus() -> Message:

@@ -20,6 +20,7 @@ from kcdb.formats.pdf.operations import operations
 from kcdb.formats.pdf.painted import SLANTED, Mark, Painted, contains, within
 
 _HARMLESS_NOTES = ("Link", "Popup", "Text", "Highlight", "Underline", "Squiggly")
+_WHITE = {"DeviceGray": 1, "DeviceRGB": (1, 1, 1), "DeviceCMYK": (0, 0, 0, 0)}
 _UNPAINTED = (3, 7)  # modes of text
 
 
@@ -201,6 +202,7 @@ class _Painter(PDFTextDevice):
         height = height if height >= 2 else 10.0  # a bitmap font states none
         shapes, glyphs = font.shapes, self.page.glyphs.setdefault(direction, [])
         left, top, right, bottom = self.page.turn(self.clips[-1], direction)
+        first = self.order + 1
         for item in seq:
             if isinstance(item, int | float):
                 x -= item / 1000 * size * scale
@@ -216,11 +218,13 @@ class _Painter(PDFTextDevice):
                     glyphs.append(glyph)
                 else:
                     self.page.cut_off.append((direction, glyph))
-                if textstate.render in _UNPAINTED:
-                    self.page.unpainted.add(self.order)
                 is_space = code == 32 and shapes.is_simple
                 x = end + (textstate.charspace + textstate.wordspace * is_space) * scale
         textstate.linematrix = (x, y)
+        if textstate.render in _UNPAINTED:
+            self.page.unpainted.update(range(first, self.order + 1))
+        elif textstate.render == 0 and graphicstate.ncolor == _WHITE.get(ncs.name, ()):
+            self.page.white.update(range(first, self.order + 1))
 
 
 def _is_square(start: tuple[float, float], end: tuple[float, float]) -> bool:

@@ -124,11 +124,7 @@ def _arrange(page: Painted, glyphs: list[Glyph], direction: int, number: int) ->
     if direction:
         layout.runs = [to_rows(glyphs)]
         return layout
-    rules = [
-        (left, top, bottom)
-        for left, top, right, bottom in page.edges
-        if right - left < bottom - top
-    ]
+    rules = [(left, top, bottom) for left, top, right, bottom in page.edges if bottom - top > 2]
     for outline, cells in enclosed(page.edges) if 1 < len(rules) < _MOST_RULES else ():
         if rows := ruled_rows(outline, cells, Glyphs(glyphs + _labels(page, outline))):
             if sum(map(bool, rows[0])) == 1 < len(rows) and _is_only_shaded(page, outline):
@@ -185,7 +181,7 @@ def _as_seen(
     marks = [mark for mark in turned if _touch(mark.box, outline)]
     glyphs = unseen.without_covered(glyphs, marks)
     glyphs = unseen.without_overprint(glyphs, page.unpainted)
-    glyphs = unseen.without_blank(glyphs, pixels)
+    glyphs = unseen.without_blank(glyphs, page.white, pixels)
     glyphs = unseen.without_struck(glyphs, marks, pixels)
     glyphs = ink.with_true_shapes(glyphs, pixels)
     held = [mark for mark in marks if _area(within(mark.box, outline)) >= 0.9 * _area(mark.box)]

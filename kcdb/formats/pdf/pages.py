@@ -14,7 +14,7 @@ from kcdb import notes, progress
 from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.formats.cells import with_captions
-from kcdb.formats.continuation import Part, joined
+from kcdb.formats.continuation import Part, join_parts
 from kcdb.formats.grid import Found
 from kcdb.formats.pdf.interpreter import painted_pages
 from kcdb.formats.pdf.layout import Layout, lay_out
@@ -64,7 +64,7 @@ def read_pdf(data: bytes, name: str) -> list[Found]:
                     page=number,
                 )
             )
-    tables = with_captions(joined(flows))
+    tables = with_captions(join_parts(flows))
     if not tables and (scans or not any(flows)):
         raise InputError(
             "pdf-is-a-scan",

@@ -24,6 +24,7 @@ class Painted:
     glyphs: dict[int, list[Glyph]] = field(default_factory=dict)  # by direction, turned upright
     cut_off: list[tuple[int, Glyph]] = field(default_factory=list)  # clipped, with the direction
     unpainted: set[int] = field(default_factory=set)  # the orders of glyphs that leave no ink
+    white: set[int] = field(default_factory=set)  # the orders of glyphs that are filled white
     marks: list[Mark] = field(default_factory=list)
     edges: list[Box] = field(default_factory=list)  # level or upright, so with no width or height
 

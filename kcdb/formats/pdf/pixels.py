@@ -36,6 +36,13 @@ class Pixels:
         crop = self._crop(box)
         return not crop.size or np.abs(crop - crop[0, 0].astype(np.int16)).max() < FAINTEST
 
+    def is_light(self, box: Box) -> bool:
+        """Whether white text would be lost in the box, whatever rule or watermark crosses it."""
+        crop = self._crop(box)
+        return not crop.size or bool(
+            (crop.min(axis=2) < 190).mean() < 0.25 < (crop.min(axis=2) > 255 - FAINTEST).mean()
+        )
+
     def ink(self, box: Box, around: Box) -> Any:
         """Return which pixels of a box differ from the usual colour of a larger one."""
         colours = self._crop(around).reshape(-1, 3)

@@ -110,6 +110,7 @@ def without_overprint(glyphs: list[Glyph], unpainted: set[int]) -> list[Glyph]:
             elif one.text.isdigit() or other.text.isdigit():
                 twice = doubts.unreadable("a text printed over another")
                 changed[one.order] = with_doubt(one, twice, UNREADABLE)
+                changed[other.order] = None
     return [kept for glyph in glyphs if (kept := changed.get(glyph.order, glyph))]
 
 
@@ -124,10 +125,14 @@ def core(glyph: Glyph) -> Box:
     )
 
 
-def without_blank(glyphs: list[Glyph], pixels: Pixels) -> list[Glyph]:
+def without_blank(glyphs: list[Glyph], white: set[int], pixels: Pixels) -> list[Glyph]:
     """Empty the glyphs that leave no trace on the page."""
     inked = [g for g in glyphs if _INKED.fullmatch(g.text) and g.right - g.left > 0.1 * g.size]
-    blank = [glyph for glyph in inked if pixels.is_blank(core(glyph))]
+    blank = [
+        glyph
+        for glyph in inked
+        if pixels.is_blank(core(glyph)) or (glyph.order in white and pixels.is_light(core(glyph)))
+    ]
     if 2 * len(blank) <= len(inked):
         return _blanked(glyphs, blank, doubts.invisible)
     # As likely as a hidden table is a font that cannot be drawn.

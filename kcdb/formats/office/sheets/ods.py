@@ -73,14 +73,14 @@ class _Reader:
 
     def look(self, style: Mapping[str, str], outer: Look) -> Look:
         font = style.get("font-name") or style.get("font-family") or outer.font
-        lines = style.get("text-line-through-style", "solid" if outer.struck else "none")
+        lines = style.get("text-line-through-type") or style.get("text-line-through-style")
         position = style.get("text-position", "0")
         level = 0 if re.match(r"0\b", position) else -1 if position.startswith(("sub", "-")) else 1
         colour = hex_colour(style.get("color")) or outer.colour
         return Look(
             self.fonts.get(font) or font,
             level if "text-position" in style else outer.level,
-            lines != "none",
+            lines != "none" if lines else outer.struck,
             None if style.get("use-window-font-color") == "true" else colour,
             hex_colour(style.get("background-color")) or outer.background,
         )
