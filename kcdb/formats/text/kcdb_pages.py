@@ -52,7 +52,9 @@ def gather_units(table: Found) -> None:
     """Put the units under their columns, where a table with bars has each on a line of its own."""
     if width := _header_width("".join(table.rows[0])):
         lone = [row for row in table.rows[1:width] if row[0] and not any(row[1:])]
-        if len(lone) == width - 1 and all(common_unit(row[0]) for row in lone):
+        if len(lone) == width - 1 and (
+            len({row[0] for row in lone}) == 1 or all(common_unit(row[0]) for row in lone)
+        ):
             table.rows[1:width] = [["", *(f"/ {row[0]}" for row in lone)]] + [[] for _ in lone[1:]]
 
 
@@ -73,6 +75,8 @@ def _table(lines: Sequence[Line], start: int) -> tuple[Found, int] | None:
             pass
         elif not body and len(units) < width - 1 and (found := _unit_line(text)):
             units += [(number, unit) for unit in found]
+        elif not body and len(words) == 1 and words[0] in (following, *(u for _, u in units)):
+            units.append((number, words[0]))  # a rare unit, such as HRC, is repeated like any other
         elif body and all(map(_is_cell, words)):
             body[-1] = (body[-1][0], f"{body[-1][1].rstrip()}\t{text.strip()}")
         elif _is_row(words) or (len(words) <= 4 and _is_name(text, following)):
