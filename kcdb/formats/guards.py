@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from itertools import pairwise
 
 from kcdb.formats import doubts
 from kcdb.formats.doubts import doubted, doubts_of
@@ -31,6 +32,21 @@ def is_unsigned(text: str) -> bool:
     return bool(re.match("[.,]?[0-9]", text)) and looks_numeric(text)
 
 
+def _negative(number: str) -> str:
+    text = Stored(f"-{number}") if isinstance(number, Stored) else f"-{number}"
+    return doubted(text, [*doubts_of(number), doubts.sign_set_apart(number)])
+
+
+def join_wrapped_signs(rows: Sequence[list[str]]) -> None:
+    """Give numbers their minus signs, where a narrow column has left these on the line above."""
+    for upper, lower in pairwise(rows):
+        filled = [at for at, cell in enumerate(upper) if cell]
+        signs = all(at and upper[at] in DASHES and is_unsigned(lower[at]) for at in filled)
+        # A dash over each number is a row of units, for pure numbers.
+        for at in filled if signs and len(filled) < sum(map(looks_numeric, lower[1:])) else ():
+            upper[at], lower[at] = "", _negative(lower[at])
+
+
 def join_signs(rows: Sequence[list[str]]) -> None:
     """Give numbers their minus signs, where these stand in a column of their own.
 
@@ -48,9 +64,7 @@ def join_signs(rows: Sequence[list[str]]) -> None:
             continue
         signed = [row for row in rows[first:] if row[at] in DASHES and is_unsigned(row[at + 1])]
         for row in signed:
-            number = row[at + 1]
-            text = Stored(f"-{number}") if isinstance(number, Stored) else f"-{number}"
-            row[at + 1] = doubted(text, [*doubts_of(number), doubts.sign_set_apart(number)])
+            row[at + 1] = _negative(row[at + 1])
         for row in header if signed else ():
             row[at : at + 2] = "", row[at + 1] or row[at]
         for row in rows[first:] if signed else ():

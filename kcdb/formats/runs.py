@@ -16,6 +16,7 @@ Colour = tuple[int, int, int]  # red, green and blue, from 0 to 255
 
 WHITE = (255, 255, 255)
 FAINTEST = 20  # the least difference in red, green or blue that a person can read
+_SMALLEST = 2.1  # points; smaller text is a speck
 
 
 class Look(NamedTuple):
@@ -26,6 +27,7 @@ class Look(NamedTuple):
     struck: bool = False
     colour: Colour | None = None  # None if the program picks one that can be seen
     background: Colour | None = WHITE  # None if the file does not settle it
+    size: float | None = None  # in points
 
 
 def hex_colour(text: str | None) -> Colour | None:
@@ -34,6 +36,12 @@ def hex_colour(text: str | None) -> Colour | None:
         return None
     red, green, blue = bytes.fromhex(found[1])
     return red, green, blue
+
+
+def points(length: str | None) -> float | None:
+    """Read a length such as "9pt" or "12px"."""
+    found = re.fullmatch(r"([0-9]*\.?[0-9]+)(pt|px)", length or "")
+    return float(found[1]) * (0.75 if found[2] == "px" else 1) if found else None
 
 
 def _alike(colour: Colour, other: Colour) -> bool:
@@ -47,6 +55,8 @@ def as_seen(text: str, look: Look) -> Piece:
     text = doubted(as_shown(text, look.font), doubts_of(text))
     if look.struck:
         return doubted("", [doubts.struck_out(text)]), 0
+    if look.size is not None and 0 < look.size < _SMALLEST:
+        return doubted("", [doubts.invisible(text)]), 0
     if look.colour and _alike(look.colour, look.background or WHITE):
         if look.background:
             return doubted("", [doubts.invisible(text)]), 0

@@ -144,6 +144,22 @@ def test_a_sheet_with_objects_escapes_and_a_table_style():
     ]
 
 
+def test_a_conditional_format_that_can_hide_a_cell():
+    with xlsxwriter.Workbook(out := io.BytesIO()) as book:
+        sheet = book.add_worksheet()
+        sheet.write_row(0, 0, [1, 2])
+        for cell, change in (("A1", {"bg_color": "red"}), ("B1", {"font_color": "white"})):
+            rule = {"type": "cell", "criteria": ">", "value": 0, "format": book.add_format(change)}
+            sheet.conditional_format(cell, rule)
+    (grid,) = read_grids(out.getvalue(), "r.xlsx")
+    assert list(map(seen, grid.rows[0])) == [("1",), ("2", "conditional-format")]
+
+
+def test_a_table_in_a_tab_of_a_page_is_read():
+    html = "<style>.tab {display: none}</style><div class=tab><table><tr><td>A<td>1</table></div>"
+    assert read_grids(html.encode(), "r.html")[0].rows == [["A", "1"]]
+
+
 def test_an_ods_file_that_repeats_and_merges_cells():
     names = " ".join(
         f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
@@ -212,6 +228,7 @@ WORD = [
     ('<w:r><w:sym w:font="MT Extra" w:char="F06C"/></w:r>' + w("5"), ("\ufffd5", UNREAD)),
     ("<w:r><w:pict/></w:r>" + w("PTB"), ("PTB", UNREAD)),
     (w("1", '<w:highlight w:val="black"/><w:color w:val="000000"/>') + w("2"), ("2", UNSEEN)),
+    (w("1", '<w:sz w:val="2"/>') + w("2"), ("2", UNSEEN)),
     (w("1", '<w:strike w:val="0"/>'), ("1",)),
     (w("Un") + "<w:r><w:softHyphen/></w:r>" + w("certainty"), ("Uncertainty",)),
     ('<w:pPr><w:numPr><w:numId w:val="99"/></w:numPr></w:pPr>' + w("0.5"), ("-0.5", APART)),
@@ -245,6 +262,7 @@ def test_word_equations_fields_and_lists():
         ("html", '<span style="color: transparent">0</span>5', ("5", UNSEEN)),
         ("html", '<span class="key">0</span>5', ("5",)),
         ("html", '<b style="color: white; background: navy">5</b>', ("5",)),
+        ("html", '<b style="color: white; background: rgb(0 0 90)">x</b>', ("x",)),
         ("html", '<input value="5">', ("5",)),
         ("html", "<math><mn>1.2</mn><mfenced><mn>5</mn></mfenced></math>", ("1.2(5)",)),
         ("html", "<math><mfrac><mn>1</mn><mn>2</mn></mfrac></math>", ("1/2",)),

@@ -13,11 +13,17 @@ NEGATIVE = ("A", -0.12, 0.05, "g")
 POSITIVE = ("A", 0.12, 0.05, "g")
 
 
-def evaluated(name):
+def close_to(row):
+    return tuple(one if isinstance(one, str) else pytest.approx(one, rel=1e-12) for one in row)
+
+
+def evaluated(name, **options):
     """Return the rows, and the warnings about the file."""
     heard = []
     with notes.listening(heard.append):
-        rows = kcdb.evaluate(FOLDER / name).select("lab", "value", "value_u", "unit").rows()
+        rows = (
+            kcdb.evaluate(FOLDER / name, **options).select("lab", "value", "value_u", "unit").rows()
+        )
     return rows, [one for one in heard if one.is_warning and name in one]
 
 
@@ -40,7 +46,7 @@ def evaluated(name):
 )
 def test_read_without_a_word(name, first):
     rows, warnings = evaluated(name)
-    assert (rows[0], warnings) == (pytest.approx(first, rel=1e-12), [])
+    assert (rows[0], warnings) == (close_to(first), [])
 
 
 def test_a_wide_table_on_a_page_in_two_columns():
@@ -86,8 +92,8 @@ def test_a_header_that_spans_columns():
     ],
 )
 def test_read_with_a_warning_that_names_the_cell(name, first, code, place):
-    rows, warnings = evaluated(name)
-    assert rows[0] == pytest.approx(first, rel=1e-12)
+    rows, warnings = evaluated(name, decimal=".")  # 10.012 alone could be 10012
+    assert rows[0] == close_to(first)
     assert [(one.code, place in one.fields["place"]) for one in warnings] == [(code, True)]
 
 
@@ -109,9 +115,11 @@ def test_refused_with_the_cell(name, place):
 def test_draft_and_ingest_say_the_same_doubt(tmp_path):
     drafted = run("draft", FOLDER / "struck-digit.docx", "--out", tmp_path / "k1")
     recipe = tmp_path / "k1" / "comparison.toml"
-    lines = [line.partition("# CONFIRM")[0] for line in recipe.read_text("utf-8").splitlines()]
-    recipe.write_text("\n".join(lines), "utf-8")
+    text = recipe.read_text("utf-8")
+    recipe.write_text(
+        "\n".join(line.partition("# CONFIRM")[0] for line in text.split("\n")), "utf-8"
+    )
     ingested = run("--store", tmp_path / "store", "ingest", recipe.parent)
-    for done in (drafted, ingested):
-        assert done.returncode == 0, done.stderr
-        assert done.stderr.count('row 2, column 2: "7" is struck out') == 1
+    assert (drafted.returncode, ingested.returncode) == (0, 0), ingested.stderr
+    for said in (text, ingested.stderr):
+        assert said.count('row 2, column 2: "7" is struck out') == 1

@@ -78,7 +78,7 @@ def test_captions_above_and_below():
 
 
 def test_several_candidates_ask_for_a_choice():
-    with pytest.raises(InputError, match=r"4 \(Table 4: Two halves, page 2\).*--table or --page"):
+    with pytest.raises(InputError, match=r"4 \(Table 4: Two halves, page 2\).*`table` or `page`"):
         read_results(FOLDER / "latex.pdf")
     assert read_results(FOLDER / "latex.pdf", page=3).source.endswith("table 6 (page 2)")
 
@@ -165,6 +165,7 @@ def test_xml_entities_are_off(name, part):
         ("PAGES", "latex.pdf", "pages"),
         ("DOCUMENT_CELLS", "calc.xlsx", "cells"),
         ("DOCUMENT_CELLS", "writer.docx", "cells"),
+        ("DOCUMENT_CELLS", "traps/sheet.ods", "cells"),
         ("CELLS", "calc.xls", "cells"),
         ("LABS", "calc.xlsx", "labs"),
     ],
@@ -191,7 +192,9 @@ def test_small_files_that_would_grow_without_bound(monkeypatch):
         read_grids(b"%PDF-1.4\n1 0 obj <<>> stream\n" + zlib.compress(bytes(10**7)), "r.pdf")
 
 
-@pytest.mark.parametrize("name", ["calc.pdf", "calc.xls", "calc.xlsx", "writer.docx"])
+@pytest.mark.parametrize(
+    "name", ["calc.pdf", "calc.xls", "calc.xlsx", "writer.docx", "traps/sheet.ods"]
+)
 def test_a_damaged_file_is_read_or_refused(name):
     rng, whole, refused = random.Random(name), (FOLDER / name).read_bytes(), 0
     for trial in range(12):
@@ -217,3 +220,8 @@ def test_a_damaged_file_is_read_or_refused(name):
 def test_other_kinds_of_file(data, advice):
     with pytest.raises(InputError, match=advice):
         read_grids(data, "file")
+
+
+@pytest.mark.parametrize("name", sorted(path.name for path in FOLDER.glob("[clw]*.*")))
+def test_an_ordinary_file_has_no_doubts(name):
+    assert [doubt for grid in grids(name) for doubt in grid.doubts_in()] == []

@@ -97,6 +97,7 @@ PAINTED = {
     "white": ("1 g " + text(196, 720, "-") + "0 g " + VALUE, ("2.25", UNSEEN)),
     "white ink": ("0 0 0 0 k " + text(194.4, 720, "1") + "0 g " + VALUE, ("2.25", UNSEEN)),
     "unpainted": ("3 Tr " + text(194.4, 720, "1") + "0 Tr " + VALUE, ("2.25", UNSEEN)),
+    "speck": (text(199, 720, "/F 1 Tf", "1") + VALUE, ("2.25", UNSEEN)),
     "painted over": (text(196.7, 720, "-2.25") + "1 g 195 717 5 12 re f", ("2.25", UNSEEN)),
     "written anew": (
         text(197, 721, "12.85") + "1 g 195 717 40 13 re f 0 g " + VALUE,
@@ -173,6 +174,22 @@ def test_a_glyph_with_an_unknown_name_is_not_taken_for_the_letter_of_its_code():
     font = "/BaseFont/Times-Roman/Encoding<</Differences[50/H11002]>>"
     cell = text(194, 720, "/G 10 Tf", "2", "/F 10 Tf", "2.25")
     assert read(pdf(table(cell), font=font)) == ("\ufffd2.25", UNREAD)
+
+
+def test_a_sign_that_wrapped_onto_a_line_of_its_own():
+    (grid,) = read_grids(pdf(table(text(200, 730, "-") + VALUE)), "r.pdf")
+    assert ["BB", "-2.25", "0.3"] in grid.rows
+    assert [doubt.code for doubt in grid.doubts_in()] == ["sign-set-apart"]
+
+
+def test_a_rule_never_cuts_a_number():
+    rules = RULES.replace("170 694 m 170 774", "205.6 694 m 205.6 774")
+    assert read(pdf(rules + table(VALUE))) == ("2.25",)
+
+
+def test_text_where_a_rule_is_left_out():
+    rules = RULES.replace("70 774 m 370", "170 774 m 370").replace("m 70 774", "m 70 754")
+    assert read_grids(pdf(rules + table(VALUE)), "r.pdf")[0].rows[0] == ["Lab", "x / g", "u / g"]
 
 
 def test_a_header_on_its_side_is_read():

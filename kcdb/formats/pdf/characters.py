@@ -1,5 +1,6 @@
 """A PDF page's characters as lines of chunks, with superscripts told from digits."""
 
+import re
 from bisect import bisect_left
 from collections import Counter
 from collections.abc import Iterable, Sequence
@@ -28,6 +29,12 @@ def inside(glyph: Glyph, box: Box) -> bool:
         left <= (glyph.left + glyph.right) / 2 < right
         and top <= glyph.base - 0.3 * glyph.size < bottom
     )
+
+
+def is_one_number(first: Glyph, second: Glyph) -> bool:
+    """Whether two glyphs are neighbours in a number, so that no rule may separate them."""
+    touch = abs(second.left - first.right) < 0.05 * first.size and second.order == first.order + 1
+    return touch and bool(re.fullmatch("[-−–0-9.,][0-9.,]", first.text + second.text))
 
 
 def lines_of(glyphs: Sequence[Glyph]) -> list[tuple[float, float, list[Glyph]]]:
@@ -83,6 +90,7 @@ def _chunks(
         ):
             continue
         ruled = last is not None and any(last.right - 1 <= x <= glyph.left + 1 for x in rules)
+        ruled = ruled and not (last and is_one_number(last, glyph))
         joined = (
             last is not None and "±" in (glyph.text, last.text) and gap < 1.2 * size and not ruled
         )

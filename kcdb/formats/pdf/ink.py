@@ -46,7 +46,7 @@ def _seen(glyph: Glyph, by_order: Mapping[int, Glyph], pixels: Pixels) -> str | 
     size, following = glyph.size, by_order.get(glyph.order + 1)
     leads = following is not None and abs(following.left - glyph.right) < 0.4 * size
     before_digit = leads and following is not None and following.text.isdecimal()
-    if right - left < 0.1 * size or (glyph.text.isspace() and not leads):
+    if size < 4 or right - left < 0.1 * size or (glyph.text.isspace() and not leads):
         return None
     around = (left - size, glyph.base - size, right + size, glyph.base + 0.3 * size)
     ink = pixels.ink(box, around)

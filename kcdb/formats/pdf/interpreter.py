@@ -199,7 +199,9 @@ class _Painter(PDFTextDevice):
         if abs(run) < 0.05 * abs(climb):
             direction = 1 if climb > 0 else -1
         height = abs(size * (d if direction == 0 else (c * c + d * d) ** 0.5))
-        height = height if height >= 2 else 10.0  # a bitmap font states none
+        height = (
+            10.0 if height < 2 and font.shapes.is_bitmap else max(height, 0.1)
+        )  # it states none
         shapes, glyphs = font.shapes, self.page.glyphs.setdefault(direction, [])
         left, top, right, bottom = self.page.turn(self.clips[-1], direction)
         first = self.order + 1

@@ -11,6 +11,7 @@ from kcdb.formats.doubts import doubts_of
 from kcdb.formats.geometry.blocks import Block, find_blocks
 from kcdb.formats.geometry.lines import Row
 from kcdb.formats.grid import Found
+from kcdb.formats.guards import join_wrapped_signs
 from kcdb.formats.pdf import ink, unseen
 from kcdb.formats.pdf.characters import Box, Glyph, Glyphs, inside, to_rows
 from kcdb.formats.pdf.painted import SLANTED, Mark, Painted, within
@@ -55,7 +56,8 @@ class Layout:
     def _unruled(self, rows: Sequence[Row]) -> Iterator[str | tuple[Box, Part]]:
         for item in find_blocks(rows):
             if isinstance(item, Block):
-                yield _outline(item), Part(Found(item.cells(), page=self.number), item)
+                join_wrapped_signs(cells := item.cells())
+                yield _outline(item), Part(Found(cells, page=self.number), item)
             else:
                 yield item.text
 

@@ -1,6 +1,8 @@
 """PDF tables whose cells are enclosed by rules."""
 
+from bisect import bisect
 from collections.abc import Iterator, Sequence
+from itertools import pairwise
 
 from pdfplumber import table as finder
 
@@ -8,7 +10,7 @@ from kcdb.formats.cells import spread
 from kcdb.formats.columns import is_number
 from kcdb.formats.doubts import doubts_of
 from kcdb.formats.geometry.lines import Chunk
-from kcdb.formats.pdf.characters import Box, Glyphs, inside, to_rows
+from kcdb.formats.pdf.characters import Box, Glyph, Glyphs, inside, is_one_number, to_rows
 from kcdb.formats.runs import one_line
 
 _TOLERANCE = 3  # points, within which rules are taken to meet
@@ -47,8 +49,10 @@ def ruled_rows(outline: Box, cells: Sequence[Box], glyphs: Glyphs) -> list[list[
                 return None
     rows = [[""] * len(xs) for _ in ys]
     merged = []
+    holder: dict[Glyph, Box] = {}
     for box in cells:
-        lines = to_rows(glyphs.inside(box))
+        holder |= dict.fromkeys(own := glyphs.inside(box), box)
+        lines = to_rows(own)
         numbers = [c.text for line in lines for c in line.chunks if is_number(c.text)]
         if len(numbers) > 1 or sum(len(line.chunks) > 1 for line in lines) > 2:
             return None
@@ -57,6 +61,17 @@ def ruled_rows(outline: Box, cells: Sequence[Box], glyphs: Glyphs) -> list[list[
         merged.append(
             (row, column, sum(y < box[3] - 1 for y in ys), sum(x < box[2] - 1 for x in xs))
         )
+    painted = sorted(glyphs.inside(outline), key=lambda glyph: glyph.order)
+    if any(holder.get(a) != holder.get(b) and is_one_number(a, b) for a, b in pairwise(painted)):
+        return None
+    # Where a rule is left out, text lies in no cell.
+    for line in to_rows([glyph for glyph in painted if glyph not in holder]):
+        for start, end, text in line.chunks:
+            row, column = (
+                bisect(ys, line.y - 0.3 * line.size) - 1,
+                bisect(xs, (start + end) / 2) - 1,
+            )
+            rows[row][column] = one_line(rows[row][column], text)
     for span in merged:
         spread(rows, *span)
     rows = [row for row in rows if any(row) or doubts_of(*row)]

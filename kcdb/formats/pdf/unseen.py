@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
+from statistics import median
 
 from kcdb.formats import doubts
 from kcdb.formats.doubts import doubted
@@ -127,7 +128,12 @@ def core(glyph: Glyph) -> Box:
 
 def without_blank(glyphs: list[Glyph], white: set[int], pixels: Pixels) -> list[Glyph]:
     """Empty the glyphs that leave no trace on the page."""
-    inked = [g for g in glyphs if _INKED.fullmatch(g.text) and g.right - g.left > 0.1 * g.size]
+    size = median(glyph.size for glyph in glyphs)
+    specks = [glyph for glyph in glyphs if glyph.size < size / 4 and glyph.text.strip()]
+    glyphs = _blanked(glyphs, specks, doubts.invisible)
+    inked = [
+        g for g in glyphs if _INKED.fullmatch(g.text) and g.right - g.left > 0.1 * g.size > 0.3
+    ]
     blank = [
         glyph
         for glyph in inked

@@ -10,7 +10,7 @@ from kcdb.formats.grid import Found
 from kcdb.formats.office.archives import local_name, parse_xml, settings
 from kcdb.formats.office.sheets.sheet import Sheet, cell_text, rich_text
 from kcdb.formats.refusals import damaged, protected
-from kcdb.formats.runs import WHITE, Look, Piece, as_seen, hex_colour
+from kcdb.formats.runs import WHITE, Look, Piece, as_seen, hex_colour, points
 
 _SPACES = {"s": " ", "tab": " ", "line-break": "\n"}
 _ROW_GROUPS = ("table-header-rows", "table-row-group", "table-rows")
@@ -83,6 +83,7 @@ class _Reader:
             lines != "none" if lines else outer.struck,
             None if style.get("use-window-font-color") == "true" else colour,
             hex_colour(style.get("background-color")) or outer.background,
+            points(style.get("font-size")) or outer.size,
         )
 
     def pieces(self, element: Any, look: Look) -> Iterator[Piece]:
@@ -98,7 +99,6 @@ class _Reader:
     def cell(self, cell: Any, given: Mapping[str, str], style: Mapping[str, str]) -> str:
         look = self.look(style, Look(background=WHITE))
         kind, number_format = given.get("value-type"), style.get("format", "")
-        # LibreOffice repeats the type under the same name, and only then tells an error apart.
         if kind in ("float", "percentage", "currency") and "value" in given:
             number_format = number_format or ("0%" if kind == "percentage" else "")
             return cell_text(float(given["value"]), number_format, look)

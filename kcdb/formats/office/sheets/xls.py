@@ -49,7 +49,12 @@ def _look(book: Any, font_index: int, background: Colour | None) -> Look:
     font = book.font_list[font_index]
     colour = book.colour_map.get(font.colour_index)
     return Look(
-        font.name, _LEVELS.get(font.escapement, 0), bool(font.struck_out), colour, background
+        font.name,
+        _LEVELS.get(font.escapement, 0),
+        bool(font.struck_out),
+        colour,
+        background,
+        font.height / 20,
     )
 
 

@@ -12,11 +12,14 @@ from openpyxl.utils.cell import range_boundaries
 from openpyxl.utils.escape import unescape
 
 from kcdb.formats import limits
+from kcdb.formats.doubts import doubted, doubts_of
 from kcdb.formats.grid import Found
 from kcdb.formats.office.archives import as_transitional, parse_xml
+from kcdb.formats.office.sheets.number_formats import shown
 from kcdb.formats.office.sheets.sheet import Sheet, Span, cell_text, rich_text
 from kcdb.formats.refusals import damaged
 from kcdb.formats.runs import WHITE, Colour, Look, as_seen, hex_colour
+from kcdb.messages import Message
 
 _RANGE = re.compile(rb'<(?:\w+:)?(?:mergeCell|hyperlink)\b[^>]*?\bref="([A-Z0-9$]+:[A-Z0-9$]+)"')
 _UNSAVED_FORMULA = re.compile(rb"(?:</f>|<f\b[^<>]*/>)(?:<v ?/>|<v></v>)?</c>")
@@ -81,7 +84,15 @@ class _Styles:
         name = getattr(font, "rFont", None) or getattr(font, "name", None)
         level = _LEVELS.get(font.vertAlign, 0)
         name = name if isinstance(name, str) else ""
-        return Look(name, level, bool(font.strike), self.colour(font.color), background)
+        return Look(name, level, bool(font.strike), self.colour(font.color), background, font.sz)
+
+    def disguises(self, change: Any) -> bool:
+        """Whether a conditional format can hide a cell, strike it out or add to its meaning."""
+        if change.font and (
+            change.font.strike or (self.colour(change.font.color) == WHITE and not change.fill)
+        ):
+            return True
+        return bool(change.numFmt and doubts_of(shown(1.5, change.numFmt.formatCode)))
 
     def of_cell(self, cell: Any) -> tuple[str, Look]:
         if (key := cell.style_id) not in self.known:
@@ -96,6 +107,12 @@ def _sheet(sheet: Any, formulas: Any, styles: _Styles, parts: Mapping[str, bytes
     # A table's style and a conditional format can fill a cell that has no fill of its own.
     ranges = [range_boundaries(table.ref) for table in sheet.tables.values()]
     ranges += [one.bounds for rule in sheet.conditional_formatting for one in rule.sqref.ranges]
+    disguised = [
+        one.bounds
+        for group in sheet.conditional_formatting
+        if any(styles.disguises(rule.dxf) for rule in group.rules if rule.dxf)
+        for one in group.sqref.ranges
+    ]
     # iter_rows would make a million cells on the way to one that is only formatted.
     for (row, column), cell in sheet._cells.items():
         value = cell.value
@@ -106,7 +123,7 @@ def _sheet(sheet: Any, formulas: Any, styles: _Styles, parts: Mapping[str, bytes
             continue
         number_format, look = styles.of_cell(cell)
         if look.colour == WHITE == look.background and any(
-            left <= column <= right and top <= row <= bottom for left, top, right, bottom in ranges
+            _is_in(row, column, bounds) for bounds in ranges
         ):
             look = look._replace(background=None)
         if isinstance(value, list):
@@ -123,6 +140,8 @@ def _sheet(sheet: Any, formulas: Any, styles: _Styles, parts: Mapping[str, bytes
             text = cell_text(
                 unescape(value) if isinstance(value, str) else value, number_format, look
             )
+        if any(_is_in(row, column, bounds) for bounds in disguised):
+            text = doubted(text, [_conditional()])
         found.cells[row - 1, column - 1] = text
     found.merged = [
         (r.min_row - 1, r.min_col - 1, r.max_row, r.max_col) for r in sheet.merged_cells.ranges
@@ -142,6 +161,18 @@ def _sheet(sheet: Any, formulas: Any, styles: _Styles, parts: Mapping[str, bytes
         if link.Type.endswith("/drawing") and link.Target in parts:
             found.drawings += _drawings(parts[link.Target])
     return found
+
+
+def _is_in(row: int, column: int, bounds: tuple[int, int, int, int]) -> bool:
+    return bounds[0] <= column <= bounds[2] and bounds[1] <= row <= bounds[3]
+
+
+def _conditional() -> Message:
+    return Message(
+        "conditional-format",
+        "a conditional format can hide the cell or change what it shows. The stored value is read:"
+        " compare with the sheet.",
+    )
 
 
 def _drawings(xml: bytes) -> Iterator[Span]:

@@ -3,7 +3,7 @@
 from typing import Any
 
 from kcdb.formats.office.archives import local_name, settings
-from kcdb.formats.runs import WHITE, Colour, Look, hex_colour
+from kcdb.formats.runs import WHITE, Colour, Look, hex_colour, points
 
 # The attributes of each property, by its name: {"color": {"val": "FFFFFF"}}.
 Properties = dict[str, dict[str, str]]
@@ -51,6 +51,7 @@ def _background(properties: Properties) -> Colour | None:
 
 
 def look_of(properties: Properties) -> Look:
+    size = properties.get("sz", {}).get("val", "")
     fonts = properties.get("rFonts", {})
     level = _LEVELS.get(properties.get("vertAlign", {}).get("val", ""), 0)
     half_points = properties.get("position", {}).get("val", "")
@@ -62,6 +63,7 @@ def look_of(properties: Properties) -> Look:
         is_on(properties, "strike") or is_on(properties, "dstrike"),
         hex_colour(properties.get("color", {}).get("val")),
         _background(properties),
+        int(size) / 2 if size.isdecimal() else points(size),
     )
 
 

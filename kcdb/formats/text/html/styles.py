@@ -9,7 +9,7 @@ import cssselect2
 import tinycss2
 from tinycss2.color3 import parse_color
 
-from kcdb.formats.runs import WHITE, Colour, Look
+from kcdb.formats.runs import WHITE, Colour, Look, points
 
 Style = dict[str, str]
 
@@ -71,7 +71,13 @@ class Styles:
         style |= {name: element.get(key) for key, name in _OF_ATTRIBUTE.items() if element.get(key)}
         if element.get("hidden") is not None:
             style["display"] = "none"
-        return style | self.matched.get((element, None), {}) | _inline(element.get("style", ""))
+        matched = self.matched.get((element, None), {})
+        # Style sheets hide whole tables in tabs, and whole pages until a script has run.
+        if (is_removed(matched) or is_invisible(matched)) and next(
+            element.iter("table"), None
+        ) is not None:
+            matched = {}
+        return style | matched | _inline(element.get("style", ""))
 
     def added(self, element: Any, side: str) -> str:
         """Return the text that a rule puts "before" or "after" an element's own."""
@@ -111,11 +117,12 @@ def look_of(style: Style, outer: Look) -> Look:
     if not style:
         return outer
     families = style.get("font-family") or re.sub(r".*[0-9]\S* ", "", style.get("font", ""))
-    background = next(filter(None, _colours(style.get("background", ""))), outer.background)
-    if re.search(
-        r"url\(|gradient\(|var\(", style.get("background", "") + style.get("background-image", "")
-    ):
+    fill = f"{style.get('background', '')} {style.get('background-image', '')}"
+    background = next(filter(None, _colours(fill.strip())), None)
+    if re.search(r"url\(|gradient\(", fill):
         background = None
+    elif not background and re.fullmatch(r"(?:\s|none|transparent|inherit|initial|unset|0)*", fill):
+        background = outer.background
     colour = next(iter(_colours(style.get("color", ""))), None)
     inherited = style.get("color", "inherit").lower() in ("inherit", "currentcolor")
     # Word raises text as "position: relative; top: -4pt", and lowers equations likewise.
@@ -128,4 +135,5 @@ def look_of(style: Style, outer: Look) -> Look:
         outer.struck or "line-through" in style.get("text-decoration", "").lower(),
         outer.colour if inherited else colour,
         background,
+        points(style.get("font-size")) if "font-size" in style else outer.size,
     )
