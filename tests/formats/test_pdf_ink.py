@@ -161,6 +161,9 @@ def test_annotations(kind, right):
         ("Times-Roman/Encoding/WinAnsiEncoding", "B5", "006D", "µ2.25"),
         ("Times-Roman/Encoding<</Differences[1/mu]>>", "01", "006C", "µ2.25"),
         ("Times-Roman/Encoding<</Differences[1/plusminus]>>", "01", "0036", "±2.25"),
+        ("Times-Roman/Encoding<</Differences[1/minus]>>", "01", "200B", "-2.25"),
+        ("Times-Roman/Encoding<</Differences[1/minus]>>", "01", "00C0", "-2.25"),
+        ("Times-Roman/Encoding/WinAnsiEncoding", "37", "0031", "72.25"),
     ],
 )
 def test_a_glyph_that_is_mapped_to_another_character(font, code, mapped, right):
@@ -168,6 +171,15 @@ def test_a_glyph_that_is_mapped_to_another_character(font, code, mapped, right):
     width = f"/FirstChar {int(code, 16)}/LastChar {int(code, 16)}/Widths[500]"
     data = pdf(table(cell), font=f"/BaseFont/{font}{width}", mapped=f"<{code}> <{mapped}>")
     assert read(data) == (right, "glyph-misnamed")
+
+
+@pytest.mark.parametrize(("letter", "right"), [("m", "µ"), ("W", "Ω")])
+def test_the_ink_tells_a_greek_letter_in_an_unknown_font(letter, right, monkeypatch):
+    monkeypatch.setattr("kcdb.formats.pdf.fonts.own_codes", lambda name: None)
+    monkeypatch.setattr("kcdb.formats.pdf.fonts.as_shown", lambda text, name: text)
+    cell = text(200, 720, "2.25 ", "/G 10 Tf", letter)
+    font = f"/BaseFont/Symbol/FirstChar {ord(letter)}/Widths[{576 if letter == 'm' else 768}]"
+    assert read(pdf(table(cell), font=font)) == (f"2.25 {right}", "glyph-misnamed")
 
 
 def test_a_glyph_with_an_unknown_name_is_not_taken_for_the_letter_of_its_code():

@@ -52,8 +52,14 @@ class Font(dict[int, Shape]):
         self.widths = dict(enumerate(widths or (), int(resolve1(spec.get("FirstChar")) or 0)))
         encoding = resolve1(spec.get("Encoding"))
         self.glyph_names: dict[int, str] = {}
-        # Without an encoding, pdfminer takes the names from an embedded Type 1 font.
-        self.is_self_named = encoding is None and "FontFile" in font.descriptor
+        self.is_embedded = self.is_bitmap or any("FontFile" in key for key in font.descriptor)
+        # pdfminer has the true names of an embedded Type 1 font's own encoding, and of a standard
+        # encoding for a font that the viewer supplies.
+        self.is_self_named = self.is_simple and (
+            "FontFile" in font.descriptor
+            if encoding is None
+            else not self.is_embedded and own_codes(self.name) is None
+        )
         code = 0
         for entry in (
             resolve1(encoding.get("Differences")) or () if isinstance(encoding, dict) else ()
@@ -85,11 +91,12 @@ class Font(dict[int, Shape]):
         mapped = self._in_font(mapped)
         if named is None or _folded(named := self._in_font(named)) == _folded(mapped):
             return mapped or UNREADABLE
-        if not mapped.isascii() and mapped != UNREADABLE:
-            return mapped  # a font of signs often has the names of letters
-        if re.fullmatch(r"[-+.,]|[^\x00-\x7f]", plain(named)):
+        # A font of signs often has the names of letters, so only the name of a sign is trusted.
+        unusual = not plain(mapped).isascii() and mapped != UNREADABLE
+        sign = re.fullmatch(r"[-+.,±µΩ]" if unusual else r"[-+.,]|[^\x00-\x7f]", plain(named))
+        if sign or (named.isalnum() and not self.is_embedded):
             return named if mapped == UNREADABLE else doubted(named, [misnamed(mapped, named)])
-        disputed = named.isalnum() and (mapped.isalnum() or not mapped.strip())
+        disputed = named.isalnum() and not unusual and (mapped.isalnum() or not mapped.strip())
         return doubted(mapped or named, [misnamed(mapped, mapped or named)] if disputed else [])
 
     def _mapped(self, code: int) -> str | None:
@@ -104,11 +111,11 @@ class Font(dict[int, Shape]):
     def _named(self, code: int) -> str | None:
         """Return the character that the glyph's name stands for."""
         try:
-            own = self.is_self_named and self.is_simple and self.font.cid2unicode[code]
+            own = self.is_self_named and code not in self.glyph_names and self._without_map(code)
             named = str(own or name2unicode(self.glyph_names[code]))
         except (KeyError, ValueError):
             return None
-        return None if re.match("[\ue000-\uefff\uf100-\uf8ff]", named) else named
+        return None if re.match("[\ue000-\uefff\uf100-\uf8ff\ufffd]", named) else named
 
     def _without_map(self, code: int) -> str:
         name = self.glyph_names.get(code)
@@ -127,6 +134,8 @@ class Font(dict[int, Shape]):
             return "-"  # a soft hyphen that is painted is a hyphen
         if re.fullmatch(r"[\x00-\x08\x0e-\x1f\x7f-\x9f]", text):
             return UNREADABLE
+        if re.fullmatch("[\u200b-\u200d\u2060\ufeff]", text):
+            return " "  # a space of no width, so that its ink is checked
         shown = as_shown(text, self.name)
         return shown if re.fullmatch("[0-9A-Za-z\uf020-\uf0ff]", text) else text
 

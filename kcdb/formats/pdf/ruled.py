@@ -65,7 +65,10 @@ def ruled_rows(outline: Box, cells: Sequence[Box], glyphs: Glyphs) -> list[list[
     if any(holder.get(a) != holder.get(b) and is_one_number(a, b) for a, b in pairwise(painted)):
         return None
     # Where a rule is left out, text lies in no cell.
-    for line in to_rows([glyph for glyph in painted if glyph not in holder]):
+    loose = to_rows([glyph for glyph in painted if glyph not in holder])
+    if sum(is_number(cell) for line in loose for cell in line.cells) >= len(xs):
+        return None
+    for line in loose:
         for start, end, text in line.chunks:
             row, column = (
                 bisect(ys, line.y - 0.3 * line.size) - 1,
