@@ -154,10 +154,10 @@ def test_annotations(kind, right):
 @pytest.mark.parametrize(
     ("font", "code", "mapped", "right"),
     [
-        # Without a name for the glyph, only its ink tells.
+        # In these two, only the ink tells.
         ("Symbol", "2D", "0032", "-2.25"),
         ("Symbol", "2D", "0020", "-2.25"),
-        ("Times-Roman/Encoding/WinAnsiEncoding", "96", "0065", "-2.25"),
+        ("Times-Roman/Encoding/WinAnsiEncoding", "96", "0065", "–2.25"),
         ("Times-Roman/Encoding/WinAnsiEncoding", "B5", "006D", "µ2.25"),
         ("Times-Roman/Encoding<</Differences[1/mu]>>", "01", "006C", "µ2.25"),
         ("Times-Roman/Encoding<</Differences[1/plusminus]>>", "01", "0036", "±2.25"),

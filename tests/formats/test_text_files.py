@@ -52,6 +52,11 @@ def test_a_guessed_code_page_is_said_and_can_be_given():
     assert (said[0].code, said[0].fields["encoding"]) == ("encoding-guessed", "cp1251")
 
 
+def test_a_unit_survives_a_guessed_code_page():
+    (grid,) = read_grids("Lab,x / µg,u / µg\nПезу Зомазе,1.5,0.1".encode("cp1251"), "r.csv")
+    assert grid.rows[0] == ["Lab", "x / µg", "u / µg"]
+
+
 def test_a_csv_file_keeps_the_rows_that_a_spreadsheet_shows():
     (grid,) = read_grids(b"Title\n\nlab;x\nA;0,5\n;\n", "r.csv")
     assert grid.rows == [["Title", ""], ["", ""], ["lab", "x"], ["A", "0,5"]]

@@ -78,7 +78,7 @@ def with_drawn(glyphs: list[Glyph], marks: Sequence[Mark], pixels: Pixels) -> li
     if sum(mark.kind == "drawing" for mark in shaped) > _MOST_MARKS:
         return [with_doubt(glyphs[0], doubts.unreadable("a drawing in the table")), *glyphs[1:]]
     by_order = {glyph.order: glyph for glyph in glyphs}
-    added = []
+    added: list[Glyph] = []
     for mark in shaped:
         left, top, right, bottom = box = mark.box
         middle = (top + bottom) / 2

@@ -123,7 +123,10 @@ def _code_page(data: bytes) -> str:
         return "cp1250" if central else "cp1252"
     from charset_normalizer import from_bytes
 
-    best = from_bytes(unusual, cp_isolation=_CODE_PAGES).best()
+    # µg and °C show that a character takes one byte.
+    narrow = re.search(rb"(?<![\x80-\xff])(?:\xb5[A-Za-z]|\xb0C)", unusual)
+    pages = [page for page in _CODE_PAGES if page.startswith("cp125") or not narrow]
+    best = from_bytes(unusual, cp_isolation=pages).best()
     return best.encoding if best else "cp1252"
 
 
