@@ -87,7 +87,7 @@ def _is_clear(choice: Choice) -> bool:
 
 def _describe_places(block: Block, choice: Choice) -> None:
     layout, settings = choice.layout, block.settings
-    named = (column for column in choice.points if names_artefacts(column.heading.text))
+    named = (c for c in choice.points if names_artefacts(c.heading.text) and not c.heading.unit)
     artefact = choice.single.get("artefact") or next(named, None)
     points = [column for column in choice.points if column is not artefact]
     if artefact:
@@ -201,9 +201,7 @@ def _describe_labs(block: Block, segments: Sequence[Segment]) -> None:
     counts = Counter(filled for filled, *_ in rows)
     if gaps:
         block.settings["fill_down"] = Setting(True, "an empty cell repeats the one above", True)
-        why = Message(
-            "filled-down", "Where a lab or a point is left empty, it is taken from the row above."
-        )
+        why = Message("filled-down", "An empty lab, point or unit is taken from the row above.")
         block.notes.append(why)
     for filled, row, segment, at in rows:
         if "" in row and counts[filled] > 1 and not block.questions:

@@ -136,7 +136,10 @@ class Reader:
         if named := cells.get("artefact"):
             if named.parts[0].column is not None and "" in named.texts:
                 raise named.error(named.texts.index(""), missing("artefact"))
-            columns.append(named.texts)
+            names = {text: Point(text, text) for text in dict.fromkeys(named.texts)}
+            if named.parts[0].column is not None:
+                names = merge_spellings(named.texts, names, entries)
+            columns.append([names[text].label for text in named.texts])
         if len(columns) == 1 and meanings:  # as in most tables
             keys: Sequence[Any] = columns[0]
             found: list[tuple[Any, str, Point]] = [
