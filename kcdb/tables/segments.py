@@ -3,14 +3,13 @@
 A table has one segment for each block of rows and each repeat of its columns.
 """
 
-import re
 from bisect import bisect_left
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
 from kcdb import notes
-from kcdb.errors import InputError, suggest
+from kcdb.errors import InputError
 from kcdb.formats.columns import header_score, is_number
 from kcdb.formats.grid import Grid
 from kcdb.formats.reshaping import transposed
@@ -18,14 +17,13 @@ from kcdb.formats.text.large_csv import cells_down
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, placed
 from kcdb.tables.description import Table, Where
+from kcdb.tables.header_search import HEADER_ROWS, find_column, loosely
 from kcdb.vocabulary.header_words import names_artefacts
 from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.numbers import is_missing
-from kcdb.vocabulary.typography import plain, quoted
+from kcdb.vocabulary.typography import quoted
 
 Segment = dict[str, Cells]
-HEADER_ROWS = 12  # how far down a header is looked for
-_SYMBOL_U = re.compile(r"(?<![^\W_])[uU](?![^\W_])")
 
 
 @dataclass(frozen=True)
@@ -75,16 +73,6 @@ def say_doubts(segments: Sequence[Segment]) -> None:
         columns = {one.column for one in used if one and one.column is not None}
         for doubt in grid.doubts_in(at for at in columns if at < grid.width):
             notes.warn(doubt)
-
-
-def _as_printed(header: str) -> str:
-    return " ".join(header.split())
-
-
-def _loosely(header: str) -> str:
-    """Ignore case, spaces and typography. But u and U are different things."""
-    text = plain(header)
-    return "".join(_SYMBOL_U.findall(text)) + text.casefold().replace(" ", "")
 
 
 class _Block:
@@ -137,7 +125,7 @@ class _Block:
                 self.fields[name] = where.model_copy(update={"text": text})
             elif name == "artefact" and where.text and names_artefacts(where.text, alone=True):
                 top = (cell for at in self.rows[:HEADER_ROWS] for cell in self.grid.rows[at])
-                if _loosely(where.text) in map(_loosely, top):
+                if loosely(where.text) in map(loosely, top):
                     self.fields[name] = Where(column=where.text)
 
     def _refuse_data_as_header(self) -> None:
@@ -171,41 +159,13 @@ class _Block:
         return self.rows[number - 1 if number > 0 else number]
 
     def _column(self, name: str, wanted: int | str) -> int:
-        if isinstance(wanted, int):
-            if wanted > self.grid.width:
-                why = Message(
-                    "no-such-column-number",
-                    "there is no column {column}; there are {count}.",
-                    column=wanted,
-                    count=self.grid.width,
-                )
-                raise self._error(name, why)
-            return wanted - 1
-        top = [(at, self.grid.rows[at]) for at in self.rows[:HEADER_ROWS]]
-        for fold in (_as_printed, _loosely):
-            for at, cells in top:
-                found = [i for i, cell in enumerate(cells) if fold(cell) == fold(wanted)]
-                if len(found) > 1 and not self.table.repeat:
-                    why = Message(
-                        "header-twice",
-                        "{header} stands over columns {columns}. Give the column's number.",
-                        header=quoted(wanted),
-                        columns=[i + 1 for i in found],
-                    )
-                    raise self._error(name, why)
-                if found:
-                    self.last_header, self.header_of[name] = max(self.last_header, at), at
-                    return found[0]
-        cells = [cell for _, row in top for cell in row if cell and not is_number(cell)]
-        why = Message(
-            "no-such-header",
-            "there is no column headed {header!r}.{hint} Give the header as"
-            " printed, or the column's"
-            " number without quotation marks.",
-            header=wanted,
-            hint=suggest(wanted, cells),
-        )
-        raise self._error(name, why)
+        try:
+            column, row = find_column(self.grid, self.rows, wanted, repeats=bool(self.table.repeat))
+        except InputError as error:
+            raise self._error(name, error.message) from None
+        if row is not None:
+            self.last_header, self.header_of[name] = max(self.last_header, row), row
+        return column
 
     def _shifts(self, payload: Sequence[int], rows: Sequence[int]) -> range:
         """Return how far each repeat of the columns lies from the first."""

@@ -17,10 +17,11 @@ from kcdb.messages import Message
 from kcdb.stats.estimators import GIVEN
 from kcdb.tables.cells import Cells
 from kcdb.tables.description import ResultTable
+from kcdb.tables.header_search import HEADER_ROWS
 from kcdb.tables.header_units import header_units, rare_unit
 from kcdb.tables.reader.results import Results
 from kcdb.tables.reader.switches import counts
-from kcdb.tables.segments import HEADER_ROWS, Segment
+from kcdb.tables.segments import Segment
 from kcdb.vocabulary.header_words import Heading, read_heading
 from kcdb.vocabulary.units.parsing import Unit, common_unit
 

@@ -8,10 +8,11 @@ from kcdb.formats.grid import Grid
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, placed
 from kcdb.tables.description import ResultTable
+from kcdb.tables.header_search import HEADER_ROWS
 from kcdb.tables.labs import Entry, Roster, name_in
 from kcdb.tables.reader.left_out import LeftOut, Why
 from kcdb.tables.reader.summaries import is_summary
-from kcdb.tables.segments import HEADER_ROWS, Request, Segment, cut, only
+from kcdb.tables.segments import Request, Segment, cut, only
 from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.numbers import is_missing, looks_numeric

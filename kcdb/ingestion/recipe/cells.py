@@ -1,5 +1,0 @@
-"""Moved to kcdb.tables."""
-
-from kcdb.tables.cells import Cells
-
-__all__ = ["Cells"]

@@ -1,5 +1,0 @@
-"""Moved to kcdb.tables."""
-
-from kcdb.tables.labs import lab_name
-
-__all__ = ["lab_name"]

@@ -1,0 +1,53 @@
+"""One table's results as the frame that an evaluation takes."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import polars as pl
+
+from kcdb.tables.reader.results import Reader, Results
+
+
+def _point_names(named: Sequence[tuple[str, str]], results: Results) -> list[str | None]:
+    """Join artefacts and points in the order of their columns. A lab's own artefact is none."""
+    if results.measures.reference:
+        return [point or None for _, point in named]
+    point, artefact = (results.segments[0].get(key) for key in ("point", "artefact"))
+    step = -1 if point and artefact and point.column_number < artefact.column_number else 1
+    return [", ".join(filter(None, names[::step])) or None for names in named]
+
+
+def as_frame(reader: Reader, results: Results) -> pl.DataFrame:
+    measures, cells, count = results.measures, results.cells, len(results.places)
+    places, entries = pl.Series(np.array(results.places)), pl.Series(np.array(results.entries))
+    named = [(artefact, reader.points[artefact, key].label) for artefact, key in reader.places]
+    points = _point_names(named, results)
+    units = pl.repeat(None, count, dtype=pl.String, eager=True)
+    if (first := measures.units[0]).text or measures.units.count(first) < count:
+        units = pl.Series([unit.text or None for unit in measures.units], dtype=pl.String)
+    dates = results.date_texts
+    if any(results.dates):
+        dates = [day.isoformat() if day else None for day in results.dates]
+    reference = measures.reference or (np.full(count, np.nan),) * 2
+    return pl.DataFrame(
+        {
+            "point": pl.Series(points, dtype=pl.String).gather(places),
+            "lab": pl.Series([reader.roster.spelling(lab) for lab, _ in reader.entries]).gather(
+                entries
+            ),
+            "value": measures.value,
+            "u": measures.u,
+            "unit": units,
+            "include": pl.Series(results.include, dtype=pl.Boolean),
+            "dof": pl.Series(results.dof, dtype=pl.Float64),
+            "date": pl.Series(dates, dtype=pl.String),
+            "row": pl.Series(
+                cells["value"].joined(lambda part: part.row_numbers()), dtype=pl.Int64
+            ),
+            "artefact": pl.Series([name or None for name, _ in named], dtype=pl.String).gather(
+                places
+            ),
+            "own_reference": pl.Series(reference[0], nan_to_null=True),
+            "own_reference_u": pl.Series(reference[1], nan_to_null=True),
+        }
+    )
