@@ -16,8 +16,8 @@ from kcdb.formats.reshaping import transposed
 from kcdb.formats.text.large_csv import cells_down
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, placed
+from kcdb.tables.column_search import HEADER_ROWS, find_column, loosely
 from kcdb.tables.description import Table, Where
-from kcdb.tables.header_search import HEADER_ROWS, find_column, loosely
 from kcdb.vocabulary.header_words import names_artefacts
 from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.numbers import is_missing

@@ -16,8 +16,8 @@ from kcdb.ingestion.recipe.model import Recipe
 from kcdb.messages import Message
 from kcdb.stats.estimators import GIVEN
 from kcdb.tables.cells import Cells
+from kcdb.tables.column_search import HEADER_ROWS
 from kcdb.tables.description import ResultTable
-from kcdb.tables.header_search import HEADER_ROWS
 from kcdb.tables.header_units import header_units, rare_unit
 from kcdb.tables.reader.results import Results
 from kcdb.tables.reader.switches import counts

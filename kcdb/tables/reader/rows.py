@@ -7,8 +7,8 @@ from kcdb.formats.columns import header_score, is_number
 from kcdb.formats.grid import Grid
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, placed
+from kcdb.tables.column_search import HEADER_ROWS
 from kcdb.tables.description import ResultTable
-from kcdb.tables.header_search import HEADER_ROWS
 from kcdb.tables.labs import Entry, Roster, name_in
 from kcdb.tables.reader.left_out import LeftOut, Why
 from kcdb.tables.reader.summaries import is_summary
