@@ -2,6 +2,8 @@
 CREATE VIEW matrices AS
 SELECT
     family, root_point_id, root_point, lab_a, lab_b, comparison_a, comparison_b,
-    d, expanded_u, unit, d_ppm, expanded_u_ppm, en, equivalent
+    d, expanded_u, unit, d_ppm, expanded_u_ppm, en, equivalent,
+    expanded_u_neg, expanded_u_neg_ppm, expanded_u_pos, expanded_u_pos_ppm,
+    propagated_expanded_u, propagated_expanded_u_ppm, propagated_equivalent
 FROM pairs_of('degree', 2)
 WHERE in_matrix;

@@ -1,7 +1,8 @@
--- Every ordered pair of labs in a table like degree, at coverage factor k. d is a less b.
+-- Every ordered pair of labs in a table like degree, at coverage factor k. d is a minus b.
 -- Within a comparison the link cancels, and its own rule and covariances hold.
 -- Across comparisons the linked DoEs are subtracted, and their uncertainties add in quadrature.
 -- The rows of a joint fit, whose origin is 'analysis', have covariances across comparisons too.
+-- The propagated uncertainty subtracts the two DoEs' errors one by one.
 CREATE MACRO pairs_of(source, coverage_factor) AS TABLE
 WITH paired AS (
     SELECT
@@ -10,14 +11,31 @@ WITH paired AS (
         if(same, a.point, a.root_point) AS point,
         a.lab AS lab_a, b.lab AS lab_b,
         a.comparison AS comparison_a, b.comparison AS comparison_b,
-        if(same, a.pair_d - b.pair_d, a.linked_d * a.to_root - b.linked_d * b.to_root) AS d,
-        sqrt(greatest(0, if(
-            same,
-            a.pair_u ^ 2 + b.pair_u ^ 2 + a.pair_common_u ^ 2
-            - 2 * coalesce(a.covariances[b.slot], 0),
-            (a.linked_u * a.to_root) ^ 2 + (b.linked_u * b.to_root) ^ 2
-            - if(a.origin = 'analysis', 2 * a.covariances[b.slot] * a.to_root ^ 2, 0)
-        ))) AS u,
+        if(same, 1, a.to_root) AS times_a, if(same, 1, b.to_root) AS times_b,
+        -- In a root, pair_d is against the reference value, which a leave-one-out DoE is not.
+        if(same OR a.comparison = a.family, a.pair_d, a.linked_d) * times_a
+        - if(same OR b.comparison = b.family, b.pair_d, b.linked_d) * times_b AS d,
+        if(same, a.pair_u, a.linked_u) * times_a AS u_a,
+        if(same, b.pair_u, b.linked_u) * times_b AS u_b,
+        if(same, a.pair_u_neg, a.linked_u_neg) * times_a AS neg_a,
+        if(same, a.pair_u_pos, a.linked_u_pos) * times_a AS pos_a,
+        if(same, b.pair_u_neg, b.linked_u_neg) * times_b AS neg_b,
+        if(same, b.pair_u_pos, b.linked_u_pos) * times_b AS pos_b,
+        if(same, a.pair_common_u, 0) AS common,
+        if(same OR a.origin = 'analysis', coalesce(a.covariances[b.slot], 0), 0) * times_a ^ 2
+            AS covariance,
+        if(a.lab_term IS NULL, NULL, sqrt(coalesce(list_sum(list_transform(
+            list_distinct(list_concat(
+                map_keys(a.lab_errors), map_keys(a.linked_errors),
+                map_keys(b.lab_errors), map_keys(b.linked_errors)
+            )),
+            lambda id: (
+                (coalesce(a.lab_errors[id], 0) + coalesce(a.linked_errors[id], 0))
+                * if(a.comparison = b.comparison, 1, a.to_root)
+                - (coalesce(b.lab_errors[id], 0) + coalesce(b.linked_errors[id], 0))
+                * if(a.comparison = b.comparison, 1, b.to_root)
+            ) ^ 2
+        )), 0))) AS from_errors,
         coverage_factor::DOUBLE AS k,
         if(same, a.unit, a.root_unit) AS unit,
         if(same, a.scale, a.linked_scale * a.to_root) AS size,
@@ -28,7 +46,7 @@ WITH paired AS (
             WHEN a.slot IS NOT NULL THEN 'covariances of the fit'
             ELSE 'rule of the comparison'
         END AS rule,
-        a.chain AS chain_a, b.chain AS chain_b,
+        a.origin, a.chain AS chain_a, b.chain AS chain_b,
         a.run AS run_a, b.run AS run_b,
         a.artefact AS artefact_a, b.artefact AS artefact_b,
         a.point AS point_a, b.point AS point_b,
@@ -37,8 +55,8 @@ WITH paired AS (
         a.root_point, a.root_point_id,
         a.in_cross_pairs AND b.in_cross_pairs AS in_matrix,
         a.own_d IS NOT NULL AND same AS has_own
-    FROM query_table(source) AS a
-    JOIN query_table(source) AS b
+    FROM degree_errors_of(source) AS a
+    JOIN degree_errors_of(source) AS b
         ON a.family = b.family
         AND coalesce(a.root_point_id, -a.point_id) = coalesce(b.root_point_id, -b.point_id)
     WHERE a.in_pairs AND b.in_pairs AND a.lab <> b.lab
@@ -47,14 +65,27 @@ WITH paired AS (
             a.point_id = b.point_id,
             a.in_cross_pairs AND b.in_cross_pairs
         )
+),
+combined AS (
+    SELECT
+        *,
+        pair_u_of(u_a, u_b, common, covariance) AS u,
+        if(coalesce(neg_a, neg_b) IS NULL, NULL, k) AS k_sides,
+        k_sides * pair_u_of(coalesce(neg_a, u_a), coalesce(pos_b, u_b), common, covariance) AS neg,
+        k_sides * pair_u_of(coalesce(pos_a, u_a), coalesce(neg_b, u_b), common, covariance) AS pos,
+        k * if(origin = 'analysis', u, from_errors) AS propagated
+    FROM paired
+),
+stretched AS (
+    SELECT *, propagated / nullif(k * u, 0) AS stretch FROM combined
 )
 SELECT
     family, point, lab_a, lab_b, comparison_a, comparison_b,
     d, u, k * u AS expanded_u, k, unit,
     d / size * 1e6 AS d_ppm,
     k * u / size * 1e6 AS expanded_u_ppm,
-    en_of(d, k * u, NULL, NULL) AS en,
-    is_equivalent(d, k * u, NULL, NULL) AS equivalent,
+    en_of(d, k * u, neg, pos) AS en,
+    is_equivalent(d, k * u, neg, pos) AS equivalent,
     if(
         same,
         comparison_a,
@@ -62,5 +93,9 @@ SELECT
     ) AS path,
     rule, run_a, run_b, artefact_a, artefact_b, point_a, point_b,
     root_point, root_point_id, point_id_a, entry_id_a, entry_id_b,
-    si_a, si_b, root_si, point_dimension, in_matrix, has_own
-FROM paired;
+    si_a, si_b, root_si, point_dimension, in_matrix, has_own,
+    neg AS expanded_u_neg, neg / size * 1e6 AS expanded_u_neg_ppm,
+    pos AS expanded_u_pos, pos / size * 1e6 AS expanded_u_pos_ppm,
+    propagated AS propagated_expanded_u, propagated / size * 1e6 AS propagated_expanded_u_ppm,
+    is_equivalent(d, propagated, neg * stretch, pos * stretch) AS propagated_equivalent
+FROM stretched;

@@ -7,7 +7,8 @@ WITH printed AS (
     -- Where only DoEs are known, the inputs are the printed ones.
     SELECT
         comparison, point_id, entry_id, if(own_d IS NULL, 'linked', 'own') AS basis,
-        result.value AS d, result.u
+        result.value AS d, result.u,
+        result.expanded_u_neg / result.k AS u_neg, result.expanded_u_pos / result.k AS u_pos
     FROM degree
     JOIN result USING (comparison, point_id, entry_id)
     ANTI JOIN printed_degrees USING (comparison, point_id, entry_id)
@@ -19,6 +20,7 @@ sized AS (
         basis AS printed_basis,
         d AS printed_d, u AS printed_u, d_ppm AS printed_d_ppm, u_ppm AS printed_u_ppm,
         if(basis = 'linked', coalesce(linked_scale, scale), scale) AS size,
+        u_neg AS printed_u_neg, u_pos AS printed_u_pos,
         coalesce(d_ppm * size / 1e6, d) AS chosen_d,
         coalesce(u_ppm * size / 1e6, u) AS chosen_u
     FROM degree
@@ -40,7 +42,10 @@ paired AS (
     SELECT *, bool_and(printed_own_d IS NOT NULL) OVER (PARTITION BY comparison, point_id) AS by_own
     FROM chosen
 )
-SELECT * EXCLUDE (size, chosen_d, chosen_u, printed_own_d, printed_own_u, is_linked, by_own) REPLACE (
+SELECT * EXCLUDE (
+    size, chosen_d, chosen_u, printed_own_d, printed_own_u, printed_u_neg, printed_u_pos,
+    is_linked, by_own
+) REPLACE (
     'published' AS origin,
     in_pairs AND (by_own OR is_linked) AS in_pairs,
     in_cross_pairs AND is_linked AS in_cross_pairs,
@@ -53,6 +58,13 @@ SELECT * EXCLUDE (size, chosen_d, chosen_u, printed_own_d, printed_own_u, is_lin
     if(by_own, printed_own_u, chosen_u) AS pair_u,
     0.0::DOUBLE AS pair_common_u,
     NULL::INTEGER AS slot,
-    NULL::DOUBLE[] AS covariances
+    NULL::DOUBLE[] AS covariances,
+    if(printed_basis = 'own', printed_u_neg, NULL) AS own_u_neg,
+    if(printed_basis = 'own', printed_u_pos, NULL) AS own_u_pos,
+    printed_u_neg AS linked_u_neg, printed_u_pos AS linked_u_pos,
+    printed_u_neg AS pair_u_neg, printed_u_pos AS pair_u_pos,
+    -- Printed numbers come from no method here, so nothing is propagated.
+    NULL::DOUBLE AS own_propagated_u, NULL::DOUBLE AS linked_propagated_u,
+    NULL::INTEGER AS lab_term, NULL::INTEGER AS own_term, NULL::INTEGER AS linked_term
 )
 FROM paired;

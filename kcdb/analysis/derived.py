@@ -23,6 +23,7 @@ TABLES: dict[str, tuple[str, pl.Schema]] = {
             "root_point root_si root_unit pair_d pair_u pair_common_u slot covariances",
             "own_propagated_u linked_propagated_u lab_term own_term linked_term",
             "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd",
+            "lab_size",
         ),
     ),
     "reference_value": (
@@ -119,7 +120,8 @@ def degrees(
     points = attach(_described(points, anchors), reference.select("p", "robust_sd"), "p")
     links = ("offset", "added_u", "is_propagated", "linked_term", "has_own", "whole", "depth")
     rows = own.sort("p", "entry_id")
-    rows = rows.hstack(points.select(links)[rows["p"]])
+    of_reference = pl.when(pl.col("relative") == "reference").then("scale")
+    rows = rows.hstack(points.select(*links, of_reference=of_reference)[rows["p"]])
     # Across comparisons, an overall DoE stands in for the DoEs that it is the mean of.
     is_linked, is_merged = pl.col("added_u").is_not_null(), pl.lit(False)
     if rows["whole"].count():
@@ -135,6 +137,7 @@ def degrees(
         rows = rows.drop("lab_term", "own_term", "linked_term")
     rows = rows.with_columns(
         corrected="x",
+        lab_size=pl.col("own_reference").abs().replace(0, None) / pl.col("of_reference"),
         own_d=pl.when("has_own").then("d"),
         own_u=pl.when("has_own").then(u),
         linked_d=pl.col("d") + pl.col("offset"),

@@ -17,6 +17,7 @@ from kcdb.analysis.problems import AnalysisError, at, refuse
 from kcdb.analysis.propagation import Propagation
 from kcdb.analysis.reference import overall
 from kcdb.analysis.reference.consensus import by_consensus, intervals
+from kcdb.analysis.reference.designs.fitting import by_design
 from kcdb.analysis.reference.gls import by_gls
 from kcdb.analysis.reference.line import by_line
 from kcdb.analysis.reference.values import OWN, REFERENCE, Outcome, as_printed, with_sides
@@ -110,6 +111,7 @@ class _Batch:
                 *by_consensus(record, points, measured, terms),
                 *by_line(points, measured, terms),
                 *by_gls(record, correlated, measured, terms),
+                *by_design(record, points, measured, terms),
                 as_printed(points, self.results.filter(pl.col("kind") == "doe")),
             ]
         )

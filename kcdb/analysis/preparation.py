@@ -189,7 +189,7 @@ def _with_sizes(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
     """Add ``level``, the results' median; whether DoEs are relative; and a first ``scale``."""
     x = pl.col("x")
     summary = measured.group_by("p").agg(
-        level=x.median(),
+        level=pl.coalesce("own_reference", x).median(),
         counted=pl.col("in_reference").sum(),
         near_zero=(x.median().abs() < _NEAR_ZERO * pl.col("u").median()) | (x.min() * x.max() <= 0),
     )

@@ -1,25 +1,35 @@
-"""One comparison's degrees of equivalence, on any basis."""
+"""One comparison's degrees of equivalence, as the macro ``doe_of`` defines them."""
 
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers import joint, published
+from kcdb.answers import cautions, held, intervals, joint, published
 from kcdb.answers.finding import (
     Wanted,
-    check_basis,
-    coverage_factor,
+    check_options,
     find_comparison,
     find_lab,
     nearest,
     points_of,
+    rows_named,
 )
+from kcdb.answers.held import Degrees
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
+from kcdb.messages import Message
+from kcdb.stats.coverage import coverage_factor, effective_dof
+from kcdb.stats.estimators import GIVEN, NAMES, estimator
+from kcdb.stats.methods import DESIGNS
+from kcdb.stats.propagation import Sums
 
-# The table or view that holds each basis, with the columns of ``degree``. Joint is not stored.
-SOURCES = {"linked": "degree", "own": "degree", "published": "published_degree"}
+_SHOWN = (
+    *("comparison", "family", "artefact", "point", "lab", "run", "lab_as_printed"),
+    *(*intervals.FIRST, "basis", "origin", "in_reference", "point_id", "entry_id", "point_si"),
+    *("point_dimension", "root_point", "equivalent", *intervals.LAST, "z", "zeta"),
+)
 
 
 def stored_basis(basis: str) -> str:
@@ -27,41 +37,35 @@ def stored_basis(basis: str) -> str:
     return "linked" if basis == "joint" else basis
 
 
-def on_basis(snapshot: Snapshot, member: dict[str, Any], basis: str, k: float) -> pl.DataFrame:
-    """Return all of a comparison's DoEs on one basis."""
-    check_basis(basis)
-    if basis == "published":
-        return published.degrees(snapshot, member, k)
-    name = member["comparison"]
-    if basis == "joint":
-        return _jointly(snapshot, name, points_of(snapshot, name), k)
-    return _of(snapshot, SOURCES[basis], name, basis, k)
+def rows_of(degrees: Degrees, name: str, basis: str, wanted: pl.Expr | None = None) -> pl.DataFrame:
+    """Return a comparison's rows that have a d on a basis: by default, those that get a DoE."""
+    has_d = pl.col("own_d" if basis == "own" else "linked_d").is_not_null()
+    rows = degrees.take(degrees.of_comparisons([name]))
+    return rows.filter(has_d & (pl.col("has_doe") if wanted is None else wanted))
 
 
-def _of(
-    snapshot: Snapshot, source: str | pl.DataFrame, name: str, basis: str, k: float
-) -> pl.DataFrame:
-    return snapshot.select(
-        "FROM doe_of($source, $basis, $k) WHERE comparison = $name ORDER BY point_id, entry_id",
-        {"source": source, "basis": basis, "k": k, "name": name},
-    )
-
-
-def _jointly(snapshot: Snapshot, name: str, points: pl.DataFrame, k: float) -> pl.DataFrame:
-    fitted = joint.at_points(snapshot, name, points).filter(comparison=name)
-    entry = ["point_id", "entry_id"]
-    return _of(snapshot, fitted, name, "joint", k).join(
-        fitted.select(*entry, "chi2", "dof", "p_value"), on=entry, maintain_order="left"
-    )
-
-
-def _why_none(member: dict[str, Any], basis: str) -> str:
+def _why_none(member: dict[str, Any], basis: str) -> Message:
     name = member["comparison"]
     if member["waits_for"]:
-        return f"{name} has no {basis} DoEs: its link waits for {member['waits_for']}. Ingest that."
+        return Message(
+            "no-does-while-waiting",
+            "{comparison} has no {basis} DoEs: its link waits for {target}. Ingest that.",
+            comparison=name,
+            basis=basis,
+            target=member["waits_for"],
+        )
     if basis == "own":
-        return f"Only linked DoEs of {name} were printed. Use --basis linked."
-    return f"{name} has no {basis} DoEs. Try another --basis."
+        return Message(
+            "only-linked-does",
+            "Only linked DoEs of {comparison} were printed. Use {--basis=linked}.",
+            comparison=name,
+        )
+    return Message(
+        "no-does-on-basis",
+        "{comparison} has no {basis} DoEs. Try another {--basis}.",
+        comparison=name,
+        basis=basis,
+    )
 
 
 def choose_points(
@@ -77,13 +81,27 @@ def choose_points(
     if rows.is_empty():
         raise NotFoundError(_why_none(member, basis))
     points = points_of(snapshot, name, artefact)
-    served = points.join(rows, on="point_id", how="semi", maintain_order="left")
-    if served.height == points.height:
-        return nearest(points, at, name)
-    elsewhere = (
-        f"{name} has {basis} DoEs only at "
-        f"{', '.join(rows['point'].unique(maintain_order=True))}. "
-        "--basis own gives its other points."
+    served = points.filter(points["point_id"].is_in(set(rows["point_id"].to_list())))
+    # Where artefacts are pooled, some have no DoEs on any basis.
+    if served.height == points.height or (
+        set(served["point_key"]) == set(points["point_key"]) and _is_pooled(snapshot, name)
+    ):
+        return nearest(served, at, name)
+    if served.is_empty() and _is_pooled(snapshot, name) and artefact:
+        raise NotFoundError(
+            "no-does-for-artefact",
+            "{comparison} has no {basis} DoEs for {artefact}, only for {artefacts}.",
+            comparison=name,
+            basis=basis,
+            artefact=artefact,
+            artefacts=rows["artefact"].unique(maintain_order=True).to_list(),
+        )
+    elsewhere = Message(
+        "does-at-other-points",
+        "{comparison} has {basis} DoEs only at {points}. {--basis=own} gives its other points.",
+        comparison=name,
+        basis=basis,
+        points=rows["point"].unique(maintain_order=True).to_list(),
     )
     # A point that is named exactly is never swapped for a neighbour.
     exact = None if at is None else Wanted.at(at).distance() == 0
@@ -96,6 +114,90 @@ def choose_points(
     return nearest(served, at, name)
 
 
+def _method(snapshot: Snapshot, name: str) -> dict[str, Any]:
+    return rows_named(snapshot, "method", name).row(0, named=True)
+
+
+def _is_pooled(snapshot: Snapshot, name: str) -> bool:
+    has_overall = rows_named(snapshot, "artefact", name)["is_overall"].any()
+    return has_overall and _method(snapshot, name)["reference_method"] in (*DESIGNS, GIVEN)
+
+
+def chosen_rows(
+    snapshot: Snapshot,
+    member: dict[str, Any],
+    artefact: str | None,
+    at: str | None,
+    lab: str | None,
+    basis: str,
+) -> pl.DataFrame:
+    """Return the rows, like those of ``degree``, whose DoEs were asked for."""
+    name = member["comparison"]
+    if basis == "published":
+        degrees = Degrees.of(published.rows(snapshot, "comparison", [name]))
+    else:
+        degrees = held.degrees(snapshot, "comparison", [name])
+    rows = rows_of(degrees, name, stored_basis(basis))
+    if basis == "published":
+        published.note_unlinked(member, rows)
+    points = choose_points(snapshot, member, rows, basis, artefact, at)
+    if basis == "joint":
+        rows = rows_of(Degrees.of(joint.at_points(snapshot, name, points)), name, basis)
+    if at is not None or artefact is not None:
+        rows = rows.filter(rows["point_id"].is_in(points["point_id"].to_list()))
+    if lab is None:
+        return rows
+    current = find_lab(snapshot, lab)
+    if current not in rows["lab"]:
+        raise NotFoundError(
+            "lab-without-doe",
+            "{lab} has no DoE in {comparison}{where}. These labs have: {labs}.",
+            lab=current,
+            comparison=name,
+            where=" there" if at or artefact else "",
+            labs=rows["lab"].unique(maintain_order=True).to_list(),
+        )
+    return rows.filter(lab=current)
+
+
+def doe_sums(rows: pl.DataFrame, errors: held.Errors, *, is_own: bool) -> Sums:
+    """Return each DoE's error. A root's linked DoE is its own one."""
+    shared = rows["own_term" if is_own else "linked_term"]
+    return Sums.of(*((t, 1) for t in errors.numbers(rows["family"], rows["lab_term"], shared)))
+
+
+def _with_coverage(
+    snapshot: Snapshot, rows: pl.DataFrame, coverage: float, *, is_own: bool
+) -> pl.DataFrame:
+    """Give each row its k: Student's t, or what the estimator's own distribution gives."""
+    dof = np.full(rows.height, np.inf)
+    if rows["lab_term"].count():
+        errors = held.errors(snapshot, rows["family"])
+        if errors.graph.dof is not None:
+            sums = doe_sums(rows, errors, is_own=is_own)
+            dof = effective_dof(*errors.graph.moments(sums, rows.height))
+    rows = rows.with_columns(k=coverage_factor(coverage, dof))
+    name = rows["comparison"][0]
+    method = _method(snapshot, name)
+    if not (is_own and rows["lab_term"].count() and method["reference_method"] in NAMES):
+        return rows
+    declared = estimator(method["reference_method"])
+    if declared.is_given or (declared.is_inverse_variance and method["doe_inside"] == "correlated"):
+        return rows
+
+    from kcdb.analysis.pipeline import TABLES_READ, own_intervals
+
+    record = {table: snapshot.read(table, pl.col("comparison") == name) for table in TABLES_READ}
+    exact = own_intervals(record, coverage).rename({"k": "k_exact"})
+    rows = rows.join(exact, on=["point_id", "entry_id"], how="left", maintain_order="left")
+    k = pl.coalesce("k_exact", "k")
+    sides = (
+        pl.coalesce(pl.col(f"k_{side}") * pl.col("u") / k, f"u_{side}").alias(f"u_{side}")
+        for side in ("neg", "pos")
+    )
+    return rows.with_columns(*sides, k=k)
+
+
 def doe(
     snapshot: Snapshot,
     comparison: str,
@@ -106,21 +208,56 @@ def doe(
     coverage: float | None = None,
 ) -> pl.DataFrame:
     member = find_comparison(snapshot, comparison)
-    name = member["comparison"]
     if basis is None and member["waits_for"]:
-        notes.warn(f"{name} waits for {member['waits_for']}, so it has no linked DoEs yet.")
+        notes.warn(
+            "link-waits",
+            "{comparison} waits for {target}, so it has no linked DoEs yet.",
+            comparison=member["comparison"],
+            target=member["waits_for"],
+        )
     basis = basis or ("own" if member["waits_for"] else "linked")
-    k = coverage_factor(coverage)
-    rows = on_basis(snapshot, member, stored_basis(basis), k)
-    points = choose_points(snapshot, member, rows, basis, artefact, at)
+    check_options(basis, coverage)
+    rows = chosen_rows(snapshot, member, artefact, at, lab, basis)
+    side = "own" if basis == "own" else "linked"
+    names = {f"{side}_{name}": name for name in ("d", "u", "u_neg", "u_pos", "propagated_u")}
+    size = rows["scale" if basis == "own" else "linked_scale"] * rows["lab_size"].fill_null(1.0)
+    rows = rows.rename(names).hstack([size.alias("size")])
+    if coverage is None or rows.is_empty():
+        rows = rows.with_columns(k=2.0)
+    else:
+        is_own = basis == "own" or not member["parent"]
+        rows = _with_coverage(snapshot, rows, coverage, is_own=is_own)
+    d, u, spread = pl.col("d"), pl.col("u"), pl.col("robust_sd")
+    plan = intervals.expand(rows.lazy(), has_sides=rows["u_neg"].count() > 0).with_columns(
+        basis=pl.lit(basis),
+        z=pl.when(spread != 0).then(d / spread),
+        zeta=pl.when(spread.is_not_null(), u != 0).then(d / u),
+    )
+    if basis == "published":
+        return published.as_printed(plan).select(*_SHOWN, "printed_basis").collect()
     if basis == "joint":
-        rows = _jointly(snapshot, name, points, k)
-    rows = rows.join(points, on="point_id", how="semi", maintain_order="left")
-    if lab is None:
-        return rows
-    current = find_lab(snapshot, lab)
-    if current not in rows["lab"]:
-        labs = ", ".join(rows["lab"].unique(maintain_order=True))
-        where = " there" if at or artefact else ""
-        raise NotFoundError(f"{current} has no DoE in {name}{where}. These labs have: {labs}.")
-    return rows.filter(lab=current)
+        return plan.select(*_SHOWN, "chi2", "dof", "p_value").collect()
+    found = plan.select(_SHOWN).collect(engine="in-memory", optimizations=pl.QueryOptFlags.none())
+    _caution(snapshot, member, rows, found, basis)
+    return found
+
+
+def _caution(
+    snapshot: Snapshot, member: dict[str, Any], rows: pl.DataFrame, found: pl.DataFrame, basis: str
+) -> None:
+    name, chain = member["comparison"], member["chain"].split(" -> ")
+    # A link that fits the results gives the own DoEs too.
+    used = chain if basis == "linked" else chain[:1] * bool(rows["slot"].count())
+    places = set(rows["root_point_id", "root_point"].rows())
+    cautions.check_links(snapshot, ((used, *place) for place in places))
+    cautions.note_printed_inputs(snapshot, found, chain if basis == "linked" else [name])
+    is_left_out = (rows["pair_common_u"] > 0) & rows["u"].ne_missing(rows["propagated_u"])
+    if is_left_out.any() and _method(snapshot, name)["stability_in"] is None:
+        notes.warn(
+            "stability-left-out",
+            "the U of these DoEs leaves out the stability that the recipe of {comparison} states. "
+            'Only pairs and the propagated U hold it. Under [reference], stability_in = "results" '
+            'adds it to each result, and stability_in = "pairs" confirms that it is left out.',
+            comparison=name,
+        )
+    cautions.warn_if_verdicts_differ(found, "lab")

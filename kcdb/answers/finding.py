@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from statistics import NormalDist
+from hashlib import sha256
 from typing import Any
 
 import polars as pl
@@ -10,58 +10,104 @@ import polars as pl
 from kcdb import notes
 from kcdb.errors import InputError, NotFoundError, suggest
 from kcdb.lake.snapshot import Snapshot
+from kcdb.messages import Message
+from kcdb.vocabulary.labs import parent_name
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.points import parse_point
-from kcdb.vocabulary.units.parsing import parse_unit
 
 BASES = ("linked", "own", "published", "joint")
-REACH = 0.25
 
 
 def check_basis(basis: str) -> None:
     if basis not in BASES:
-        raise InputError(f"There is no basis {basis!r}. The bases are {', '.join(BASES)}.")
+        raise InputError(
+            "no-such-basis",
+            "There is no basis {basis!r}. The bases are {bases}.",
+            basis=basis,
+            bases=BASES,
+        )
 
 
-def coverage_factor(coverage: float | None) -> float:
-    """Return k: 2, or that of a normal distribution for the probability that was asked for."""
-    if coverage is None:
-        return 2.0
-    if not 0.5 <= coverage < 1:
-        raise InputError(f"--coverage is {coverage:g}. Give a probability such as 0.95.")
-    return -NormalDist().inv_cdf((1 - coverage) / 2)
+def check_options(basis: str, coverage: float | None) -> None:
+    check_basis(basis)
+    if coverage is not None and not 0.5 <= coverage < 1:
+        raise InputError(
+            "coverage-out-of-range",
+            "{--coverage} is {given:g}. Give a probability such as 0.95.",
+            given=coverage,
+        )
+
+
+def _grouped(
+    snapshot: Snapshot, table: str, key: str
+) -> tuple[pl.DataFrame, dict[str, tuple[int, int]]]:
+    rows = snapshot.whole(table).sort(key, maintain_order=True)
+    counts, names = rows[key].rle().struct.unnest()
+    spans = zip((counts.cum_sum() - counts).to_list(), counts.to_list(), strict=True)
+    return rows, dict(zip(names.to_list(), spans, strict=True))
+
+
+def rows_named(snapshot: Snapshot, table: str, name: str, key: str = "comparison") -> pl.DataFrame:
+    """Return the rows of a small table that have a name in one column, without a search."""
+    rows, spans = snapshot.remember(_grouped, table, key)
+    return rows.slice(*spans.get(name, (0, 0)))
 
 
 def find_comparison(snapshot: Snapshot, text: str) -> dict[str, Any]:
     """Return a comparison's row of the ``member`` table."""
-    revisions, members = snapshot.whole("revision"), snapshot.whole("member")
-    found = revisions.filter(pl.col("key") == name_key(_clean(text)))["comparison"]
+    found = rows_named(snapshot, "revision", name_key(_clean(text)), "key")["comparison"]
     if found.is_empty():
-        for family, why in (
-            snapshot.whole("family").filter(status="failed")["family", "message"].rows()
-        ):
-            if name_key(text) in (name_key(family), name_key(why.partition(": ")[0])):
-                raise NotFoundError(f"{text} has no results, since its family failed. {why}")
-        listed = snapshot.read("index_entry", pl.col("key") == name_key(_clean(text)))
-        if listed.height:
-            raise NotFoundError(
-                f"{listed['identifier'][0]} is in the index, but the store has no results of it. "
-                "Ingest them with a recipe."
-            )
-        hint = suggest(text, revisions["comparison"]) or " `kcdb comparisons` lists them."
-        raise NotFoundError(f"No comparison {text!r} is in the store.{hint}")
-    member = members.row(by_predicate=pl.col("comparison") == found[0], named=True)
+        raise NotFoundError(_why_absent(snapshot, text))
     warn_if_stale(snapshot, found)
-    return member
+    return rows_named(snapshot, "member", found[0]).row(0, named=True)
 
 
-def warn_if_stale(snapshot: Snapshot, comparisons: Iterable[str]) -> None:
-    members = snapshot.whole("member")
-    if members["stale"].any():
-        for name in sorted(set(members.filter("stale")["comparison"]) & set(comparisons)):
+def _why_absent(snapshot: Snapshot, text: str) -> Message:
+    key = name_key(_clean(text))
+    for family, why in snapshot.whole("family").filter(status="failed")["family", "message"].rows():
+        if key in (name_key(family), name_key(why.partition(": ")[0])):
+            return Message(
+                "comparison-failed",
+                "{comparison} has no results, since its family failed. {why}",
+                comparison=text,
+                why=why,
+            )
+    withdrawn = snapshot.whole("withdrawal").filter(key_sha256=sha256(key.encode()).hexdigest())
+    if withdrawn.height:
+        return Message(
+            "comparison-withdrawn",
+            "{comparison} was withdrawn on {date}.",
+            comparison=withdrawn["identifier"][-1] or text,
+            date=withdrawn["withdrawn_at"][-1][:10],
+        )
+    if (listed := snapshot.read("index_entry", pl.col("key") == key)).height:
+        return Message(
+            "comparison-only-listed",
+            "{comparison} is in the index, but the store has no results of it. Ingest them with a "
+            "recipe.",
+            comparison=listed["identifier"][0],
+        )
+    hint = suggest(text, snapshot.whole("revision")["comparison"])
+    return Message(
+        "no-such-comparison",
+        "No comparison {name!r} is in the store.{hint}",
+        name=text,
+        hint=hint or Message("list-comparisons", " {$comparisons} lists them."),
+    )
+
+
+def _stale(snapshot: Snapshot) -> set[str]:
+    return set(snapshot.whole("member").filter("stale")["comparison"])
+
+
+def warn_if_stale(snapshot: Snapshot, *comparisons: Iterable[str]) -> None:
+    if stale := snapshot.remember(_stale):
+        for name in sorted(stale & set().union(*comparisons)):
             notes.warn(
-                f"the results of {name} are stale: its family failed in the last recompute. "
-                "`kcdb recompute` says why."
+                "results-stale",
+                "the results of {comparison} are stale: its family failed in the last recompute. "
+                "{$recompute} says why.",
+                comparison=name,
             )
 
 
@@ -99,17 +145,34 @@ def labs_called(snapshot: Snapshot, text: str) -> list[str]:
 def find_lab(snapshot: Snapshot, text: str) -> str:
     """Return the current name of the lab that has, or had, this name."""
     key = name_key(_clean(text))
-    found = snapshot.remember(_labs_by_key).get(key, [])
+    known = snapshot.remember(_labs_by_key)
+    found = known.get(key, [])
+    if not found and len(parents := known.get(name_key(parent_name(_clean(text)) or ""), [])) == 1:
+        found = parents
+        notes.note("lab-by-parent", "{name} is taken for {lab}.", name=text, lab=found[0])
     if len(found) > 1:
-        raise NotFoundError(f"Several labs are called {text!r}. Name one: {', '.join(found)}.")
+        raise NotFoundError(
+            "lab-name-shared",
+            "Several labs are called {name!r}. Name one: {labs}.",
+            name=text,
+            labs=found,
+        )
     if not found:
-        hint = suggest(text, snapshot.whole("lab_directory")["name"]) or " `kcdb labs` lists them."
-        raise NotFoundError(f"No lab {text!r} is in the store.{hint}")
+        hint = suggest(text, snapshot.whole("lab_directory")["name"])
+        raise NotFoundError(
+            "no-such-lab",
+            "No lab {name!r} is in the store.{hint}",
+            name=text,
+            hint=hint or Message("list-labs", " {$labs} lists them."),
+        )
     for heir in snapshot.remember(_labs_by_past_acronym).get(key, []):
         if heir != found[0]:
             notes.note(
-                f"{found[0]} is also a past acronym of {heir}. Their results stay apart unless a "
-                f'recipe says formerly = ["{found[0]}"] of {heir}.'
+                "past-acronym-of-another",
+                "{lab} is also a past acronym of {heir}. Their results stay apart unless a recipe "
+                'says formerly = ["{lab}"] of {heir}.',
+                lab=found[0],
+                heir=heir,
             )
     return found[0]
 
@@ -123,32 +186,39 @@ class Wanted:
     si: float | None
     dimension: str | None
     reach: float
+    reach_in_words: str
 
     @classmethod
     def at(cls, text: str) -> "Wanted":
         point = parse_point(_clean(text))
-        size = abs(point.value or 0) * (parse_unit(point.unit).factor if point.unit else 0)
-        reach = REACH * size * (1 + 1e-9)
-        return cls(text, point.label.lower(), point.si, point.dimension, reach)
+        return cls(text, point.label.lower(), point.si, point.dimension, *point.reach)
 
-    def distance(self) -> pl.Expr:
+    def distance(self, label: str = "point", si: str = "point_si") -> pl.Expr:
         return (
-            pl.when(pl.col("point").str.to_lowercase() == self.label)
+            pl.when(pl.col(label).str.to_lowercase() == self.label)
             .then(0.0)
             .when(pl.col("point_dimension") == pl.lit(self.dimension, pl.String))
-            .then((pl.col("point_si") - pl.lit(self.si, pl.Float64)).abs())
+            .then((pl.col(si) - pl.lit(self.si, pl.Float64)).abs())
         )
 
     def missed(self, owner: str, labels: Iterable[str]) -> NotFoundError:
         known = [label for label in dict.fromkeys(labels) if label]
-        listed = ", ".join(known[:60]) + ", ..." * (len(known) > 60)
-        near = f"within {REACH:.0%} of".replace("%", " %") if self.si is not None else "called"
-        advice = f"The points are {listed}." if known else "There is only one: leave out --at."
-        return NotFoundError(f"{owner} no point {near} {self.text!r}. {advice}")
+        advice = Message("only-one-point", "There is only one: leave out {--at}.")
+        if known:
+            shown = known[:60] + ["..."] * (len(known) > 60)
+            advice = Message("known-points", "The points are {points}.", points=shown)
+        return NotFoundError(
+            "no-such-point",
+            "{owner} no point {near} {point!r}. {advice}",
+            owner=owner,
+            near="called" if self.si is None else f"within {self.reach_in_words} of",
+            point=self.text,
+            advice=advice,
+        )
 
 
 def points_of(snapshot: Snapshot, comparison: str, artefact: str | None = None) -> pl.DataFrame:
-    points = snapshot.whole("point").filter(comparison=comparison)
+    points = rows_named(snapshot, "point", comparison)
     if artefact is None:
         return points
     known = points["artefact"].unique(maintain_order=True).to_list()
@@ -156,9 +226,20 @@ def points_of(snapshot: Snapshot, comparison: str, artefact: str | None = None) 
         name for name in known if name_key(name) == name_key(artefact)
     ]
     if not found:
-        listed = f"Its artefacts are {', '.join(known)}." if any(known) else "It names none."
-        raise NotFoundError(f"{comparison} has no artefact {artefact!r}. {listed}")
+        raise NotFoundError(
+            "no-such-artefact",
+            "{comparison} has no artefact {artefact!r}. {known}",
+            comparison=comparison,
+            artefact=artefact,
+            known=f"Its artefacts are {', '.join(known)}." if any(known) else "It names none.",
+        )
     return points.filter(pl.col("artefact").is_in(found))
+
+
+def note_points(labels: list[str], owner: str | None = None) -> None:
+    """Say which points were picked."""
+    shown = " and ".join(labels) if owner else ", ".join(labels[:6] + ["..."] * (len(labels) > 6))
+    notes.note("point-picked", "At {points}{of}.", points=shown, of=f" of {owner}" if owner else "")
 
 
 def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
@@ -166,9 +247,9 @@ def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
     if at is None:
         return points
     wanted = Wanted.at(at)
-    distance = wanted.distance()
-    found = points.filter(distance <= wanted.reach, distance == distance.min())
+    distance = points.select(wanted.distance()).to_series()
+    found = points.filter((distance <= wanted.reach) & distance.eq_missing(distance.min()))
     if found.is_empty():
         raise wanted.missed(f"{owner} has", points["point"])
-    notes.note(f"At {' and '.join(found['point'].unique(maintain_order=True))} of {owner}.")
+    note_points(list(dict.fromkeys(found["point"])), owner)
     return found

@@ -5,12 +5,11 @@ from collections.abc import Collection
 import polars as pl
 
 from kcdb import notes
+from kcdb.answers.cautions import SIGNIFICANCE, listed_tests
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
 
-SIGNIFICANCE = 0.05
 _ROOT_POINT = ["family", "root_point_id"]
-_LISTED = 6
 
 
 def linked_rows(snapshot: Snapshot, *conditions: pl.Expr) -> pl.DataFrame:
@@ -36,10 +35,12 @@ def fit(
     tables = {name: snapshot.read(name, members) for name in TABLES if name != "degree"}
     found = joint(tables | {"degree": degree}, labs)
     if found.problems and found.degree.is_empty():
-        raise InputError("\n".join(text[0].upper() + text[1:] for text in found.problems))
+        raise InputError("no-joint-fit", "{problems}", problems="\n".join(found.problems))
     for problem in found.problems:
         notes.warn(problem)
-    notes.note("The joint fit is an analysis, not an official degree of equivalence.")
+    notes.note(
+        "joint-not-official", "The joint fit is an analysis, not an official degree of equivalence."
+    )
     _report_tests(found.degree)
     return found.degree
 
@@ -49,31 +50,22 @@ def _report_tests(degree: pl.DataFrame) -> None:
         degree.filter(pl.col("dof") > 0)
         .sort(*_ROOT_POINT, "p_value")
         .unique(_ROOT_POINT, keep="first", maintain_order=True)
+        .select("chi2", "dof", "p_value", "family", "root_point")
     )
     if tests.is_empty():
-        notes.note("No result is checked by another here, so the fit has no χ² test.")
-    failed = pl.col("p_value") < SIGNIFICANCE
-    if text := listed_tests(tests.filter(~failed)):
-        notes.note(f"The joint fit is consistent: {text}.")
-    if text := listed_tests(worst := tests.filter(failed).sort("p_value")):
-        # One point in twenty fails by chance, so the count matters.
-        where = f" at {worst.height} of {tests.height} points" * (tests.height > 1)
-        notes.warn(
-            f"the joint fit is inconsistent{where}: {text}. A lab's results differ by more than "
-            "their uncertainties allow, so the fit's uncertainties may be too small. "
-            "`kcdb links ID` tests each link."
+        notes.note(
+            "joint-untested", "No result is checked by another here, so the fit has no χ² test."
         )
-
-
-def listed_tests(tests: pl.DataFrame) -> str:
-    texts = [
-        f"{_chi2_text(row['chi2'], row['dof'], row['p_value'])} for {row['family']}"
-        + (f" at {row['root_point']}" if row["root_point"] else "")
-        for row in tests.head(_LISTED).to_dicts()
-    ]
-    more = tests.height - _LISTED
-    return "; ".join(texts + [f"and {more} more"] * (more > 0))
-
-
-def _chi2_text(chi2: float, dof: int, p_value: float) -> str:
-    return f"χ² = {chi2:.2f} on {dof} degree{'s' * (dof != 1)} of freedom (p = {p_value:.2g})"
+    failed = pl.col("p_value") < SIGNIFICANCE
+    if text := listed_tests(tests.filter(~failed).rows()):
+        notes.note("joint-consistent", "The joint fit is consistent: {tests}.", tests=text)
+    if worst := tests.filter(failed).sort("p_value").rows():
+        notes.warn(
+            "joint-inconsistent",
+            "the joint fit is inconsistent{where}: {tests}. A lab's results differ by more than "
+            "their uncertainties allow, so the fit's uncertainties may be too small. {$links} "
+            "tests each link.",
+            # One point in twenty fails by chance, so the count matters.
+            where=f" at {len(worst)} of {tests.height} points" * (tests.height > 1),
+            tests=listed_tests(worst),
+        )

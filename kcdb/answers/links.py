@@ -5,11 +5,13 @@ from typing import Any
 import polars as pl
 
 from kcdb import notes
+from kcdb.analysis.links.methods import link_method
+from kcdb.answers.cautions import SIGNIFICANCE, listed_tests, warn_of_link_labs
 from kcdb.answers.degrees import choose_points
 from kcdb.answers.finding import find_comparison, nearest, points_of
-from kcdb.answers.joint import SIGNIFICANCE, listed_tests
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
+from kcdb.messages import Message
 
 _FIGURES = ("offset", "link_offset", "shift")
 _SCHEMA = {
@@ -42,11 +44,15 @@ def links(
 
     # An overall DoE has no link of its own: those of its parts carry it.
     artefacts = snapshot.whole("artefact").filter(ours)
-    if (
-        parts := artefacts.join(points, left_on="part_of", right_on="artefact")
-    ).height and artefact:
-        names = " or ".join(parts["artefact"].unique(maintain_order=True))
-        raise NotFoundError(f"{artefact} is linked through its parts. Give --artefact {names}.")
+    parts = artefacts.join(points, left_on="part_of", right_on="artefact")
+    is_carried = pl.col("point_id").is_in(terms["point_id"].to_list())
+    if parts.height and artefact and points.filter(is_carried).is_empty():
+        raise NotFoundError(
+            "linked-through-parts",
+            "{artefact} is linked through its parts. Give {--artefact} {parts}.",
+            artefact=artefact,
+            parts=" or ".join(parts["artefact"].unique(maintain_order=True)),
+        )
     linked = snapshot.read("degree", ours, pl.col("linked_d").is_not_null())
     points = choose_points(snapshot, member, linked.sort("point_id"), "linked", artefact, at)
 
@@ -76,38 +82,53 @@ def links(
 
 
 def _remark(rows: pl.DataFrame, member: dict[str, Any], link: dict[str, Any]) -> None:
-    how = (
-        "by GLS. Offsets are against the artefact's fitted value"
-        if link["link_method"] == "gls"
-        else f'by an offset, with weights = "{link["weights"]}"'
-    )
+    method = link_method(link["link_method"])
     notes.note(
-        f"{member['comparison']} is linked to {member['parent']} {how}. "
-        "A lab's shift is how far the other labs' DoEs move when the link leaves it out."
+        "how-linked",
+        '{comparison} is linked to {target} by the method "{method}"{weights}.{offsets} A lab\'s '
+        "shift is how far the other labs' DoEs move when the link leaves it out.",
+        comparison=member["comparison"],
+        target=member["parent"],
+        method=method.name,
+        weights=f', with weights = "{link["weights"]}"' * ("weights" in method.keys),
+        offsets=" Offsets are against the artefact's fitted value." * method.fits_results,
     )
     if (alone := rows.filter(pl.len().over("point_id") == 1)).height:
-        where = "" if alone.height == rows.height else " at some points"
-        labs = " or ".join(alone["lab"].unique(maintain_order=True))
-        notes.note(f"{labs} alone carries the link{where}, so no other lab checks it.")
+        notes.note(
+            "one-link-lab",
+            "{labs} alone carries the link{where}, so no other lab checks it.",
+            labs=" or ".join(alone["lab"].unique(maintain_order=True)),
+            where="" if alone.height == rows.height else " at some points",
+        )
     failed = rows.filter(pl.col("p_value") < SIGNIFICANCE).unique("point_id").sort("p_value")
     place = pl.concat_str("comparison", "artefact", separator=" ").str.strip_chars()
-    if text := listed_tests(failed.with_columns(family=place, root_point="point")):
-        notes.warn(
-            f"the link labs disagree: {text}. The link's uncertainty may be too small: "
-            "see each lab's shift."
-        )
+    if text := listed_tests(failed.select("chi2", "dof", "p_value", place, "point").rows()):
+        warn_of_link_labs(text)
 
 
-def _why_no_terms(snapshot: Snapshot, member: dict[str, Any]) -> str:
+def _why_no_terms(snapshot: Snapshot, member: dict[str, Any]) -> Message:
     name, ours = member["comparison"], pl.col("comparison") == member["comparison"]
     if member["waits_for"]:
-        return f"{name} has no link yet: it waits for {member['waits_for']}. Ingest that."
+        return Message(
+            "no-link-yet",
+            "{comparison} has no link yet: it waits for {target}. Ingest that.",
+            comparison=name,
+            target=member["waits_for"],
+        )
     if member["parent"]:
         labs = ", ".join(snapshot.read("link_lab", ours)["lab"])
-        return (
-            f"{name} is linked to {member['parent']}{f' through {labs}' if labs else ''}. Its "
-            "DoEs were printed already linked, so there are no offsets to check."
+        return Message(
+            "link-was-printed",
+            "{comparison} is linked to {target}{through}. Its DoEs were printed already linked, "
+            "so there are no offsets to check.",
+            comparison=name,
+            target=member["parent"],
+            through=f" through {labs}" if labs else "",
         )
     linked = ", ".join(snapshot.whole("member").filter(parent=name)["comparison"])
-    others = f"These are linked to it: {linked}." if linked else "Nothing is linked to it."
-    return f"{name} is the root of its family, so it has no link. {others}"
+    return Message(
+        "root-has-no-link",
+        "{comparison} is the root of its family, so it has no link. {others}",
+        comparison=name,
+        others=f"These are linked to it: {linked}." if linked else "Nothing is linked to it.",
+    )

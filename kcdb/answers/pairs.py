@@ -1,21 +1,100 @@
 """Degrees of equivalence between labs: of one pair, or of all in a family."""
 
+from typing import Any
+
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from kcdb import notes
-from kcdb.answers import joint
-from kcdb.answers.degrees import SOURCES, choose_points, on_basis, stored_basis
+from kcdb.answers import held, joint, pairing, published
+from kcdb.answers.degrees import choose_points, rows_of, stored_basis
 from kcdb.answers.finding import (
     Wanted,
-    check_basis,
-    coverage_factor,
+    check_options,
     find_comparison,
     find_lab,
+    note_points,
     points_of,
+    rows_named,
     warn_if_stale,
 )
+from kcdb.answers.held import Degrees
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
+from kcdb.messages import Message
+from kcdb.stats.propagation import spans
+
+Rows = NDArray[Any]
+
+# The pairs of a matrix that are tested, or built, in one step. It bounds the memory.
+_TESTED_AT_A_TIME = 2_000_000
+_BUILT_AT_A_TIME = 100_000
+
+
+def meetings(degrees: Degrees, a: Rows, b: Rows) -> tuple[Rows, Rows]:
+    """Return every pair of a row in ``a`` and a row in ``b``."""
+    here, there = (degrees.place[degrees.at[rows]] for rows in (a, b))
+    order = there.argsort(kind="stable")
+    first, end = (there[order].searchsorted(here, side) for side in ("left", "right"))
+    a, b = a.repeat(end - first), b[order[spans(first, end - first)]]
+    meet = degrees.can_pair(a, b)
+    return a[meet], b[meet]
+
+
+def _chosen(
+    degrees: Degrees, labs: list[str], root: str | None, basis: str, wanted: Wanted | None
+) -> tuple[Rows, Rows]:
+    """Return two labs' pairs in order. Of each family, only the place nearest to a point counts."""
+    a, b = meetings(degrees, *map(degrees.of_lab, labs))
+    distance = np.zeros(len(a))
+    if wanted:
+        spots, which = degrees.spots
+        to_root = wanted.distance("root_point", "root_si")
+        away = spots.select(pl.min_horizontal(wanted.distance(), to_root)).to_series().to_numpy()
+        distance = np.fmin(away[which[degrees.at[a]]], away[which[degrees.at[b]]])
+        near = distance <= wanted.reach
+        a, b, distance = a[near], b[near], distance[near]
+    names = (
+        "family",
+        "comparison",
+        "point_id",
+        "entry_id",
+        "own_d",
+        "point_si",
+        "point",
+        "has_doe",
+    )
+    rows = degrees.take(a, (*names, "root_si", "root_point_id")).hstack(
+        degrees.take(b, ("comparison", "entry_id")).rename(lambda name: f"{name}_b")
+    )
+    rows = rows.hstack([pl.Series("distance", distance)]).with_row_index()
+    family, across = pl.col("family"), pl.col("comparison") != pl.col("comparison_b")
+    if root:
+        rows = rows.filter(family=root)
+    if basis == "own":
+        rows = rows.filter(~across, pl.col("own_d").is_not_null())
+    if not rows["has_doe"].all():
+        # The overall point of pooled artefacts is for the labs that share none of them.
+        shares_one = (pl.col("has_doe") & ~across).any().over("comparison", "point")
+        rows = rows.filter(across | pl.col("has_doe") | ~shares_one)
+    place = pl.coalesce("root_point_id", -pl.col("point_id"))
+    if len(distance) and distance.min() < distance.max():
+        least = pl.col("distance").min()
+        rows = rows.filter(least.over(family, place) == least.over(family))
+    order = rows.sort(
+        *(
+            family,
+            pl.coalesce("root_si", "point_si"),
+            place,
+            across,
+            pl.col("comparison") != family,
+        ),
+        *("comparison", "comparison_b", "point_id", "entry_id", "entry_id_b"),
+        nulls_last=True,
+        maintain_order=True,
+    )["index"].to_numpy()
+    return a[order], b[order]
 
 
 def equivalence(
@@ -27,63 +106,82 @@ def equivalence(
     basis: str = "linked",
     coverage: float | None = None,
 ) -> pl.DataFrame:
-    check_basis(basis)
+    check_options(basis, coverage)
+    labs = two_labs(snapshot, lab_a, lab_b)
+    root = find_comparison(snapshot, family)["family"] if family else None
+    both = meeting_rows(snapshot, labs, root, at, basis)
+    return pairing.pairs(snapshot, both, _errors(snapshot, both), basis, coverage)
+
+
+def meeting_rows(
+    snapshot: Snapshot, labs: list[str], root: str | None, at: str | None, basis: str
+) -> pl.DataFrame:
+    """Return side by side the rows of two labs that form pairs."""
+    wanted = None if at is None else Wanted.at(at)
+    if basis == "published":
+        stored = Degrees.of(published.rows(snapshot, "lab", labs))
+    elif basis == "joint":
+        stored = Degrees.of(joint.linked_rows(snapshot, pl.col("lab").is_in(labs)))
+    else:
+        stored = held.degrees(snapshot, "lab", labs)
+    degrees, (a, b) = stored, _chosen(stored, labs, root, basis, wanted)
+    if basis == "joint" and len(a):
+        # The linked pairs tell which points are wanted, and only those are fitted.
+        degrees = Degrees.of(joint.fit(snapshot, stored.take(a), labs))
+        a, b = _chosen(degrees, labs, root, basis, wanted)
+    both = pairing.side_by_side(degrees, a, b)
+    if both.is_empty():
+        if wanted and len((anywhere := _chosen(stored, labs, root, basis, None))[0]):
+            labels = _labels(pairing.side_by_side(stored, *anywhere))
+            raise wanted.missed(f"{labs[0]} and {labs[1]} share", labels)
+        notes.warn(_why_no_pair(snapshot, labs, root, basis))
+    elif wanted:
+        note_points(_labels(both))
+    warn_if_stale(snapshot, both["comparison_a"], both["comparison_b"])
+    return both
+
+
+def two_labs(snapshot: Snapshot, lab_a: str, lab_b: str) -> list[str]:
     a, b = find_lab(snapshot, lab_a), find_lab(snapshot, lab_b)
     if a == b:
-        raise InputError(f"{lab_a} and {lab_b} are one lab, {a}. Name two different labs.")
-    root = find_comparison(snapshot, family)["family"] if family else None
-    k = coverage_factor(coverage)
-    both = pl.col("lab").is_in([a, b])
-    source = joint.linked_rows(snapshot, both) if basis == "joint" else SOURCES[basis]
-
-    def pairs(source: str | pl.DataFrame, wanted: Wanted | None) -> pl.DataFrame:
-        near = snapshot.query(
-            "equivalence",
-            source=source,
-            a=a,
-            b=b,
-            family=root,
-            basis=basis,
-            k=k,
-            label=wanted and wanted.label,
-            si=wanted and wanted.si,
-            dimension=wanted and wanted.dimension,
-            reach=wanted.reach if wanted else 0.0,
+        raise InputError(
+            "one-lab-twice",
+            "{a} and {b} are one lab, {lab}. Name two different labs.",
+            a=lab_a,
+            b=lab_b,
+            lab=a,
         )
-        # Each family gives its nearest place. DuckDB's windows would double the query's time.
-        least = pl.col("distance").min()
-        nearest = least.over("family", "place") == least.over("family")
-        return near.filter(nearest).drop("place", "distance")
-
-    wanted = None if at is None else Wanted.at(at)
-    rows = pairs(source, wanted)
-    if isinstance(source, pl.DataFrame) and rows.height:
-        # The linked pairs tell which points are wanted, and only those are fitted.
-        paired = rows.select(comparison="comparison_a", artefact="artefact_a", point="point_a")
-        places = source.join(paired, on=paired.columns, how="semi")
-        rows = pairs(joint.fit(snapshot, places, [a, b]), wanted)
-    if rows.is_empty():
-        if wanted and (anywhere := pairs(source, None)).height:
-            raise wanted.missed(f"{a} and {b} share", anywhere["point"])
-        notes.warn(_why_no_pair(snapshot, a, b, root, basis))
-    elif wanted:
-        labels = rows["point"].unique(maintain_order=True)
-        notes.note(f"At {', '.join(labels.head(6))}{', ...' * (len(labels) > 6)}.")
-    warn_if_stale(snapshot, rows["comparison_a"].append(rows["comparison_b"]))
-    return rows
+    return [a, b]
 
 
-def _why_no_pair(snapshot: Snapshot, a: str, b: str, root: str | None, basis: str) -> str:
-    taken = snapshot.read("entry", pl.col("lab").is_in([a, b]), pl.col("has_doe"))
+def _labels(both: pl.DataFrame) -> list[str]:
+    same = both["comparison_a"] == both["comparison_b"]
+    return list(dict.fromkeys(both["point_a"].zip_with(same, both["root_point"]).to_list()))
+
+
+def _errors(snapshot: Snapshot, rows: pl.DataFrame) -> held.Errors | None:
+    has_terms = rows["lab_term_a" if "lab_term_a" in rows else "lab_term"].count()
+    return held.errors(snapshot, rows["family"]) if has_terms else None
+
+
+def _why_no_pair(snapshot: Snapshot, labs: list[str], root: str | None, basis: str) -> Message:
+    taken = snapshot.read("entry", pl.col("lab").is_in(labs), pl.col("has_doe"))
     taken = taken.join(snapshot.whole("member"), on="comparison")
-    families = {lab: sorted(set(taken.filter(lab=lab)["family"])) for lab in (a, b)}
+    a, b = labs
+    families = {lab: sorted(set(taken.filter(lab=lab)["family"])) for lab in labs}
     common = [name for name in families[a] if name in families[b] and root in (None, name)]
     waits = sorted(set(taken["waits_for"].drop_nulls()))
     waiting = f" A link waits for {', '.join(waits)}." if waits else ""
     if common:
-        return (
-            f"{a} and {b} are both in the family of {common[0]}, but have {basis} DoEs at no "
-            f"common point, so there is no degree of equivalence between them.{waiting}"
+        return Message(
+            "no-common-point",
+            "{a} and {b} are both in the family of {family}, but have {basis} DoEs at no common "
+            "point, so there is no degree of equivalence between them.{waiting}",
+            a=a,
+            b=b,
+            family=common[0],
+            basis=basis,
+            waiting=waiting,
         )
     where = "; ".join(
         f"{lab} is in {', '.join(names[:8]) + ', ...' * (len(names) > 8)}"
@@ -92,12 +190,119 @@ def _why_no_pair(snapshot: Snapshot, a: str, b: str, root: str | None, basis: st
         for lab, names in families.items()
     )
     shared = "have no common family of linked comparisons"
-    if root:
-        shared = f"are not both in the family of {root}"
-    return (
-        f"{a} and {b} {shared}, so there is no degree of equivalence "
-        f"between them. {where}.{waiting}"
+    return Message(
+        "no-common-family",
+        "{a} and {b} {apart}, so there is no degree of equivalence between them. {where}.{waiting}",
+        a=a,
+        b=b,
+        apart=f"are not both in the family of {root}" if root else shared,
+        where=where,
+        waiting=waiting,
     )
+
+
+class Matrix:
+    """The ordered pairs of some rows. They are counted at once, and built only when asked for."""
+
+    def __init__(
+        self,
+        snapshot: Snapshot,
+        degrees: Degrees,
+        rows: pl.DataFrame,
+        basis: str,
+        coverage: float | None,
+    ) -> None:
+        self._snapshot, self._degrees, self._options = snapshot, degrees, (basis, coverage)
+        self._errors = _errors(snapshot, rows)
+        self._rows, self._in_matrix, self._is_own = (
+            rows[name].to_numpy() for name in ("row", "in_matrix", "is_own")
+        )
+        self._step = max(1, _TESTED_AT_A_TIME // max(1, rows.height))
+        counts = [
+            self._meet(at, at + self._step).sum(1) for at in range(0, rows.height, self._step)
+        ]
+        self._before = np.concatenate([[0], *counts]).cumsum()
+        self.height = int(self._before[-1])
+
+    def _meet(self, first: int, end: int) -> NDArray[np.bool_]:
+        a = np.s_[first:end, None]
+        wanted = (self._in_matrix[a] & self._in_matrix) | (self._is_own[a] & self._is_own)
+        return np.asarray(wanted & self._degrees.can_pair(self._rows[a], self._rows))
+
+    def _numbers(self, offset: int, end: int) -> tuple[Rows, Rows]:
+        first = int(self._before.searchsorted(offset, "right")) - 1
+        last = int(self._before.searchsorted(end))
+        found = [np.empty((0, 2), np.int64)]
+        for at in range(first, last, self._step):
+            found.append(
+                np.argwhere(self._meet(at, min(at + self._step, last))) + np.array([at, 0])
+            )
+        start = offset - self._before[first]
+        a, b = self._rows[np.concatenate(found)[start : start + end - offset]].T
+        return np.ascontiguousarray(a), np.ascontiguousarray(b)
+
+    def slice(self, offset: int, length: int | None = None) -> pl.DataFrame:
+        """Return some of the pairs, as a frame's method of this name does."""
+        offset = min(offset, self.height)
+        end = self.height if length is None else min(offset + length, self.height)
+        frames, heard = [], list[notes.Note]()
+        with notes.listening(heard.append):
+            for start in range(offset, max(end, offset + 1), _BUILT_AT_A_TIME):
+                numbers = self._numbers(start, min(start + _BUILT_AT_A_TIME, end))
+                both = pairing.side_by_side(self._degrees, *numbers)
+                frames.append(pairing.pairs(self._snapshot, both, self._errors, *self._options))
+        for note in {note.code: note for note in reversed(heard)}.values():
+            notes.repeat(note)
+        return pl.concat(frames)
+
+
+def matrix_in_parts(
+    snapshot: Snapshot,
+    comparison: str,
+    at: str | None = None,
+    artefact: str | None = None,
+    basis: str = "linked",
+    coverage: float | None = None,
+) -> Matrix:
+    check_options(basis, coverage)
+    member = find_comparison(snapshot, comparison)
+    name, family = member["comparison"], member["family"]
+    labels = points_of(snapshot, name, artefact)["point"].unique(maintain_order=True)
+    if at is None and len(labels) > 1:
+        raise InputError(
+            "matrix-needs-point",
+            "A matrix is for one point. Give {--at}, as one of {points}.",
+            points=labels.to_list(),
+        )
+    members = rows_named(snapshot, "member", family, "family")["comparison"].to_list()
+    if basis == "published":
+        degrees = Degrees.of(published.rows(snapshot, "family", [family]))
+    else:
+        degrees = held.degrees(snapshot, "family", [family])
+    mine = rows_of(degrees, name, stored_basis(basis), pl.col("has_doe") | pl.col("in_pairs"))
+    points = choose_points(snapshot, member, mine, basis, artefact, at)
+    if basis == "joint":
+        degrees = Degrees.of(joint.at_points(snapshot, name, points))
+    # An artefact that counts in an overall DoE is compared within its comparison alone.
+    artefacts = rows_named(snapshot, "artefact", name)
+    parts = artefacts.filter(artefacts["part_of"].is_not_null())["artefact"].to_list()
+    whole = points.filter(~pl.col("artefact").is_in(parts))["point_id"].to_list()
+    across = basis != "own" and bool(whole)
+    is_chosen = pl.col("point_id").is_in(whole if across else points["point_id"].to_list())
+
+    numbers = degrees.of_comparisons(members if across else [name])
+    names = ("family", "comparison", "point_id", "entry_id", "root_point_id")
+    rows = degrees.take(numbers, (*names, "in_cross_pairs", "lab_term"))
+    rows = rows.with_columns(row=numbers, is_own=is_chosen & (pl.col("comparison") == name))
+    roots = rows.filter("is_own")["root_point_id"].drop_nulls().unique().to_list() * across
+    in_matrix = pl.col("in_cross_pairs") & pl.col("root_point_id").is_in(roots)
+    rows = (
+        rows.with_columns(in_matrix=in_matrix.fill_null(False))
+        .filter(pl.col("in_matrix") | pl.col("is_own"))
+        .sort("root_point_id", pl.col("comparison") != family, *names[1:4], nulls_last=True)
+    )
+    warn_if_stale(snapshot, set(rows["comparison"]) - {name})
+    return Matrix(snapshot, degrees, rows, basis, coverage)
 
 
 def matrix(
@@ -108,32 +313,4 @@ def matrix(
     basis: str = "linked",
     coverage: float | None = None,
 ) -> pl.DataFrame:
-    member = find_comparison(snapshot, comparison)
-    name, k = member["comparison"], coverage_factor(coverage)
-    labels = points_of(snapshot, name, artefact)["point"].unique(maintain_order=True)
-    if at is None and len(labels) > 1:
-        raise InputError(f"A matrix is for one point. Give --at, as one of {', '.join(labels)}.")
-    rows = on_basis(snapshot, member, stored_basis(basis), k)
-    points = choose_points(snapshot, member, rows, basis, artefact, at)
-    # An artefact that counts in an overall DoE is compared within its comparison alone.
-    parts = snapshot.whole("artefact").filter(pl.col("part_of").is_not_null(), comparison=name)
-    whole = points.join(parts, on="artefact", how="anti")
-    across = basis != "own" and whole.height > 0
-    source = joint.at_points(snapshot, name, points) if basis == "joint" else SOURCES[basis]
-    linked = snapshot.select(
-        "SELECT DISTINCT root_point_id FROM query_table($source) "
-        "WHERE comparison = $name AND list_contains($points::INTEGER[], point_id)",
-        {"source": source, "name": name, "points": whole["point_id"].to_list()},
-    )
-    found = snapshot.query(
-        "matrix",
-        source=source,
-        family=member["family"],
-        comparison=name,
-        root_points=linked["root_point_id"].drop_nulls().to_list() if across else [],
-        own_points=(whole if across else points)["point_id"].to_list(),
-        basis=basis,
-        k=k,
-    )
-    warn_if_stale(snapshot, set(found["comparison_a"]) - {name})
-    return found
+    return matrix_in_parts(snapshot, comparison, at, artefact, basis, coverage).slice(0)

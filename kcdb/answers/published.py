@@ -1,6 +1,6 @@
 """DoEs as they were printed."""
 
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
@@ -8,13 +8,34 @@ from kcdb import notes
 from kcdb.lake.snapshot import Snapshot
 
 
-def degrees(snapshot: Snapshot, member: dict[str, Any], k: float) -> pl.DataFrame:
-    name = member["comparison"]
-    rows = snapshot.query("published_doe", k=k, name=name)
-    own = rows.filter(printed_basis="own")["lab"].unique(maintain_order=True)
+def rows(
+    snapshot: Snapshot, column: Literal["comparison", "family", "lab"], names: list[str]
+) -> pl.DataFrame:
+    """Return the rows of the view ``published_degree`` that have one of these names in a column."""
+    given = {f"name{number}": name for number, name in enumerate(names)}
+    places = ", ".join(f"${name}" for name in given)
+    return snapshot.select(f"FROM published_degree WHERE {column} IN ({places})", given)
+
+
+def as_printed(degrees: pl.LazyFrame) -> pl.LazyFrame:
+    """Keep both of a number that was printed in the unit and in ppm."""
+    k = pl.col("k")
+    return degrees.with_columns(
+        d=pl.coalesce("printed_d", "d"),
+        u=pl.coalesce("printed_u", "u"),
+        expanded_u=pl.coalesce(k * pl.col("printed_u"), "expanded_u"),
+        d_ppm=pl.coalesce("printed_d_ppm", "d_ppm"),
+        expanded_u_ppm=pl.coalesce(k * pl.col("printed_u_ppm"), "expanded_u_ppm"),
+    )
+
+
+def note_unlinked(member: dict[str, Any], printed: pl.DataFrame) -> None:
+    own = printed.filter(printed_basis="own")["lab"].unique(maintain_order=True)
     if len(own) and (member["parent"] or member["waits_for"]):
         notes.note(
-            f"The printed DoEs of {', '.join(own)} are against the reference value of {name} "
-            "itself, and are not linked."
+            "printed-does-not-linked",
+            "The printed DoEs of {labs} are against the reference value of {comparison} itself, "
+            "and are not linked.",
+            labs=own.to_list(),
+            comparison=member["comparison"],
         )
-    return rows

@@ -177,7 +177,7 @@ class Snapshot:
         """Return the rows of a stored table, or of some of its files, that meet the conditions."""
         try:
             rows = self.scan(table, files).filter(*conditions or [True])
-            return rows.select(columns or pl.all()).collect()
+            return rows.select(list(columns) if columns else pl.all()).collect()
         except UNREADABLE as error:
             self._blame_files(error)
             raise

@@ -38,6 +38,11 @@ class Sums(NamedTuple):
         owner, column = np.nonzero(terms != NONE)
         return cls(owner, terms[owner, column], sizes[owner, column].astype(float))
 
+    @classmethod
+    def joined(cls, some: "list[Sums]") -> "Sums":
+        """Return the sums that hold all of these, number by number."""
+        return cls(*map(np.concatenate, zip(*some, strict=True)))
+
     def between(self, first: int, end: int) -> "Sums":
         """Return the sums with these numbers."""
         start, stop = np.searchsorted(self.owner, (first, end))
@@ -72,6 +77,23 @@ class Graph:
     parts: NDArray[Any]
     coefficients: Floats
 
+    @staticmethod
+    def joined(graphs: "list[Graph]") -> "Graph":
+        """Return one graph whose terms are those of these, one after another."""
+        if len(graphs) == 1:
+            return graphs[0]
+        terms = np.cumsum([0, *(len(one.u) for one in graphs)]).tolist()
+        edges = np.cumsum([0, *(len(one.parts) for one in graphs)]).tolist()
+        dofs = (np.full(len(one.u), np.inf) if one.dof is None else one.dof for one in graphs)
+        starts = (one.start[1:] + first for one, first in zip(graphs, edges, strict=False))
+        return Graph(
+            np.concatenate([one.u for one in graphs]),
+            np.concatenate(list(dofs)) if any(one.dof is not None for one in graphs) else None,
+            np.concatenate([graphs[0].start[:1], *starts]),
+            np.concatenate([one.parts + first for one, first in zip(graphs, terms, strict=False)]),
+            np.concatenate([one.coefficients for one in graphs]),
+        )
+
     def _keys(self, sums: Sums) -> Ids:
         return sums.owner * len(self.u) + sums.term
 
@@ -101,7 +123,7 @@ class Graph:
             edges = spans(first, count)
             sizes = size.repeat(count) * self.coefficients[edges]
             sums = Sums(owner.repeat(count), self.parts[edges].astype(np.int64), sizes)
-        return self._merged(Sums(*map(np.concatenate, zip(*found, strict=True))))
+        return self._merged(Sums.joined(found))
 
     def _powers(self, term: Ids, coefficient: Floats) -> Floats:
         """Return (cu)², and (cu)⁴/ν for the Welch-Satterthwaite formula."""

@@ -63,16 +63,19 @@ def _side(side: Any, expanded_u: Any) -> Any:
 
 
 def en(d: Any, expanded_u: Any, neg: Any = None, pos: Any = None) -> Any:
-    """Return d over the part of its interval that points to zero. It is missing if that is 0.
+    """Return d/U, which is missing if U is 0.
 
-    The interval is d − neg to d + pos. Where a side is missing, it is ``expanded_u``.
+    An asymmetric interval is d − neg to d + pos; a missing side is U. Where it gives another
+    verdict than U does, En is d over the side that points to zero.
 
-    >>> en(3.0, 2.0), en(3.0, 2.0, neg=4.0, pos=1.0), en(-3.0, 2.0, neg=4.0, pos=1.0), en(0.0, 0.0)
-    (1.5, 0.75, -3.0, None)
+    >>> en(3.0, 2.0), en(3.0, 2.0, neg=4.0, pos=1.0), en(1.0, 2.0, neg=1.0, pos=3.0), en(0.0, 0.0)
+    (1.5, 0.75, 0.5, None)
     """
     width = expanded_u
     if neg is not None or pos is not None:
-        width = _where(d > 0, _side(neg, expanded_u), _side(pos, expanded_u))
+        side = _where(d > 0, _side(neg, expanded_u), _side(pos, expanded_u))
+        differs = (abs(d) - side * EN_LIMIT) * (expanded_u * EN_LIMIT - abs(d)) > 0
+        width = _where(differs, side, expanded_u)
     width = _where(width > 0, width, None)
     return None if width is None else d / width
 

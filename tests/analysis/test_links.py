@@ -67,7 +67,7 @@ def test_deviations_link_across_units_and_equal_points(store, tmp_path):
     ]
     assert store.equivalence("C", "B")["d", "unit"].rows() == [(approx(5), "mg")]
     assert store.equivalence("C", "A", at="5 kg")["d", "unit"].rows() == [(approx(3000), "µg")]
-    with pytest.raises(kcdb.NotFoundError, match="--basis own"):
+    with pytest.raises(kcdb.NotFoundError, match="only at 1000 g"):
         store.doe("R-K1", at="5 kg")
 
 

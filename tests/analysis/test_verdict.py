@@ -15,7 +15,7 @@ INTERVALS = [
     (1000.0002 - 1000.0001, 0.0001, None, None, 1.0, True),
     (1.0001, 1.0, None, None, 1.0001, False),
     (3.0, 2.5, 4.0, 1.0, 0.75, True),
-    (-3.0, 2.5, 4.0, 1.0, -3.0, False),
+    (-3.0, 2.5, 4.0, 1.0, -1.2, False),
     (0.0, 0.0, None, None, None, None),
 ]
 NAMES = ["d", "expanded_u", "neg", "pos"]

@@ -12,6 +12,8 @@ from kcdb.analysis.frames import Frames, attach
 from kcdb.analysis.joint import observations as inputs
 from kcdb.analysis.joint.fit import Columns, NoFitError, Stated, fit_point, take
 from kcdb.analysis.joint.observations import POINT, ROOT_POINT
+from kcdb.analysis.preparation import is_design
+from kcdb.messages import Message
 from kcdb.stats.gls import Floats
 
 # The tables of a snapshot that the fit reads.
@@ -35,14 +37,20 @@ _FIGURES = ("row", "slot", "d", "u", "chi2", "dof", "p_value")
 @dataclass(frozen=True)
 class Joint:
     degree: pl.DataFrame
-    """The columns of ``degree`` with the fit's figures as linked ones, and chi2, dof, p_value."""
-    problems: list[str]
+    """The columns of ``degree`` with the fit's numbers as linked ones, and chi2, dof, p_value."""
+    problems: list[Message]
     """Why a point has no fit."""
 
 
 def joint(tables: Frames, labs: Collection[str] | None = None) -> Joint:
     """Fit every root point in ``tables["degree"]``, and return the rows of ``labs`` or of all."""
     rows = inputs.described(tables)
+    designs = rows.filter(is_design()).unique(ROOT_POINT, keep="first", maintain_order=True)
+    rows = rows.join(designs, on=ROOT_POINT, how="anti", maintain_order="left")
+    problems = [
+        _no_fit(family, point, _own_fit(name))
+        for family, point, name in designs["family", "root_point", "comparison"].rows()
+    ]
     figures = inputs.stated_figures(tables, rows)
     stated = inputs.correlations(tables, figures)
     observed = inputs.observations(tables, rows, figures).with_columns(
@@ -53,13 +61,12 @@ def joint(tables: Frames, labs: Collection[str] | None = None) -> Joint:
     observed = observed.join(wanted, on=ROOT_POINT, how="semi", maintain_order="left")
     asked = wanted.select(*ROOT_POINT, "root_point", "row", "lab", "turn", "turns")
 
-    found, covariances, problems = [np.empty((0, len(_FIGURES)))], [np.empty(0)], []
+    found, covariances = [np.empty((0, len(_FIGURES)))], [np.empty(0)]
     for here, out in zip(_by_root_point(observed), _by_root_point(asked), strict=True):
         try:
             values, between = _mean_of_turns(here, out, stated)
         except NoFitError as error:
-            at = f" at {out['root_point'][0]}" if out["root_point"][0] else ""
-            problems.append(f"the family of {out['family'][0]} has no joint fit{at}: {error}")
+            problems.append(_no_fit(out["family"][0], out["root_point"][0], error.message))
         else:
             found.append(values)
             covariances.append(between.ravel())
@@ -80,9 +87,29 @@ def joint(tables: Frames, labs: Collection[str] | None = None) -> Joint:
         .drop("slot", "covariances")
         .join(fitted, on="row", maintain_order="left")
         .with_columns(linked_d=d, pair_d=d, linked_u=u, pair_u=u, pair_common_u=0.0)
-        .with_columns(origin=pl.lit("analysis"))
+        .with_columns(origin=pl.lit("analysis"), linked_propagated_u=u)
+        .with_columns(pl.when(False).then(pl.col("^.*_(term|u_neg|u_pos)$")))
     )
     return Joint(degree.drop("row", "d", "u"), problems)
+
+
+def _no_fit(family: str, point: str, why: Message) -> Message:
+    return Message(
+        "family-without-joint-fit",
+        "The family of {family} has no joint fit{where}: {why}",
+        family=family,
+        where=f" at {point}" if point else "",
+        why=why,
+    )
+
+
+def _own_fit(name: str) -> Message:
+    return Message(
+        "joint-with-design",
+        "{comparison} fits its artefacts or its drift itself, which the joint fit cannot repeat. "
+        "Use the propagated U of {--basis=linked}.",
+        comparison=name,
+    )
 
 
 def _by_root_point(rows: pl.DataFrame) -> Iterator[Columns]:
@@ -97,7 +124,7 @@ def _by_root_point(rows: pl.DataFrame) -> Iterator[Columns]:
 
 
 def _mean_of_turns(observed: Columns, out: Columns, stated: Stated) -> tuple[Floats, Floats]:
-    """Return the figures of the rows ``out``, and their covariances.
+    """Return the numbers of the rows ``out``, and their covariances.
 
     There is one fit, unless artefacts take turns. Then a row gets the mean d and the mean u of
     the fits that hold it, as an overall DoE with correlation 1 does, and the worst χ² test.

@@ -8,13 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from kcdb.analysis.reference.correlations import Correlations, covariance
+from kcdb.errors import InputError
 from kcdb.stats.gls import Floats, fit_gls, positive_definite
 
 Columns = dict[str, NDArray[Any]]
 Stated = Mapping[tuple[str, int], Correlations]
 
 
-class NoFitError(Exception):
+class NoFitError(InputError):
     """The observations at a point admit no fit. The message says why."""
 
 
@@ -46,8 +47,9 @@ def fit_point(rows: Columns, stated: Stated) -> Fit:
     errors = _errors(rows, lab, stated)
     if not positive_definite(errors[None])[0]:
         raise NoFitError(
+            "joint-correlations-impossible",
             "the recipes' correlations cannot all hold together. Make same_lab_correlation, "
-            "correlations or the shared components smaller."
+            "correlations or the shared components smaller.",
         )
     root, anchored = rows["is_root"].astype(float), rows["is_anchored"]
     centring = np.eye(len(lab)) - np.outer(root, rows["weight"])
@@ -103,5 +105,7 @@ def _check_connected(
         known = np.bincount(lab, reached)[lab] > 0
         further = reached | offsets[:, offsets[known].any(axis=0)].any(axis=1)
         if (further == reached).all():
-            raise NoFitError("an artefact has no lab in common with the rest. Check link.labs.")
+            raise NoFitError(
+                "joint-cut-off", "an artefact has no lab in common with the rest. Check link.labs."
+            )
         reached = further

@@ -136,12 +136,12 @@ def _with_known_weights(
 
 def _variance(rows: pl.DataFrame, options: Options, found: Consensus) -> tuple[Floats, ...]:
     """Return u²(d) by the convention, each lab's part of a pair's, and what scatter adds."""
-    scatter = np.zeros_like(found.u)
+    scatter = np.zeros(found.u.shape)
     if options["scatter"]:
         # The weighted variance Σw(x − x̄)²/Σw is χ²·u², here times n/(n − 1).
         scatter = found.chi2 * found.u**2 * (found.dof + 1) / found.dof
     shifted = (rows["drift_u"].to_numpy() ** 2 * rows["shifted"].to_numpy()).reshape(found.d.shape)
-    lab, mean = found.pair_u**2 - shifted, found.u[:, None] ** 2
+    lab, mean = found.pair_u**2 - shifted, np.nan_to_num(found.u[:, None]) ** 2
     inside = found.u_d**2 - 2 * shifted * (options["doe_inside"] == "correlated")
     outside = {"correlated": lab - mean - shifted, "independent": found.u_d**2, "own": lab}
     variance = np.where(found.used, inside, outside[options["doe_outside"]])

@@ -20,6 +20,7 @@ OWN: Schema = {
     **dict.fromkeys(("lab", "run", "lab_as_printed"), pl.String),
     **dict.fromkeys(("has_doe", "in_pairs", "in_reference"), pl.Boolean),
     **dict.fromkeys(("x", "u", "u_neg", "u_pos", "u_x", "drift_u", "weight"), pl.Float64),
+    "own_reference": pl.Float64,
     **dict.fromkeys(("d", "u_d", "u_d_neg", "u_d_pos", "pair_d", "pair_u"), pl.Float64),
     "slot": pl.Int32,
     "covariances": pl.List(pl.Float64),

@@ -18,7 +18,7 @@ def _read(name: str, text: str, target: Unit) -> tuple[float, float, bool]:
     number, unit = parse_quantity(text)
     if unit is None and target.text != "1":
         raise InputError(
-            "stated-without-unit",
+            "recipe-number-without-unit",
             '{text!r} has no unit. Write "{text} {unit}", or give it in ppm.',
             text=text,
             unit=target.text,

@@ -6,8 +6,8 @@ from itertools import combinations
 from kcdb.analysis.links.methods import link_method
 from kcdb.ingestion.recipe.context import Context
 from kcdb.ingestion.recipe.model import Link
-from kcdb.ingestion.recipe.roster import Entry
 from kcdb.messages import Message
+from kcdb.tables.labs import Entry
 from kcdb.vocabulary.labs import Lab
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.points import parse_point

@@ -7,10 +7,10 @@ from pydantic import AfterValidator, Field, model_validator
 
 from kcdb.analysis.links import methods as links
 from kcdb.errors import InputError
-from kcdb.ingestion.recipe.layout import ResultTable, Schedule, Section
 from kcdb.ingestion.report.sections import ReportSections
 from kcdb.stats.estimators import DEFAULT, GIVEN, NAMES, estimator
 from kcdb.stats.methods import DESIGNS, REFERENCE_METHODS, check_method
+from kcdb.tables.description import ResultTable, Schedule, Section
 
 # The methods that fit results which may be correlated, and so settle each DoE's uncertainty.
 _FITS = ("gls", *DESIGNS)
@@ -202,7 +202,7 @@ class Recipe(ReportSections):
     @property
     def has_own_references(self) -> bool:
         """Whether a column gives the reference value of each lab's own artefact."""
-        return any(getattr(table, "reference", None) for table in self.results)
+        return any(table.reference for table in self.results)
 
     @property
     def reference_method(self) -> str:
@@ -245,7 +245,7 @@ class Recipe(ReportSections):
                 and (
                     method != GIVEN
                     or given & {"value", "u"}
-                    or not all(getattr(table, "reference", None) for table in self.results)
+                    or not all(table.reference for table in self.results)
                 ),
                 "a column of reference values must be in every table of [[results]], and takes "
                 "the place of [reference]'s method, value and u",

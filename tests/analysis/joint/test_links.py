@@ -119,5 +119,5 @@ def test_a_link_that_waits_says_so(tmp_path, store):
 
 
 def test_an_overall_doe_points_to_its_parts(demo):
-    with pytest.raises(NotFoundError, match=r"Give --artefact 03\.0"):
+    with pytest.raises(NotFoundError, match="linked through its parts"):
         demo.links("APMP.M.FF-K4", artefact="overall")

@@ -11,6 +11,7 @@ COLUMNS = [
         for basis in ("own", "linked", "pair")
         for side, where in (("neg", "below"), ("pos", "above"))
     ),
+    number("lab_size", "The lab's own reference value, divided by scale."),
     integer("term_id", "A term, within its family."),
     Column("parts", "integers", "The terms that a term is a weighted sum of."),
     Column("coefficients", "numbers", "Their weights."),
@@ -29,11 +30,12 @@ COLUMNS = [
 # The columns that the snapshots of earlier releases lack.
 ADDED = {
     "degree": "own_propagated_u linked_propagated_u lab_term own_term linked_term "
-    "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd",
+    "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd lab_size",
     "link_step": "root_point_id chi2 dof p_value",
     "link_term": "target_term",
     "reference_value": "reference_dof robust_sd drift_rate drift_rate_u",
     "method": "stability_in constraint_weights drift_fit",
-    "result": "expanded_u_neg expanded_u_pos own_reference own_reference_u",
+    "result": "expanded_u_neg expanded_u_pos own_reference own_reference_u "
+    "u_pos_text own_reference_text own_reference_u_text",
     "term": "comparison family term_id point_id entry_id kind u dof parts coefficients",
 }

@@ -1,0 +1,112 @@
+"""The steps from the source cells to a DoE or a pair, in words and numbers."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import polars as pl
+
+from kcdb.analysis.links.methods import link_method
+from kcdb.answers import degrees, pairing, pairs
+from kcdb.answers.explanation.budget import Budget
+from kcdb.answers.explanation.steps import Step, in_both_units
+from kcdb.answers.explanation.story import Story
+from kcdb.answers.finding import find_comparison, points_of, rows_named
+from kcdb.errors import InputError, NotFoundError
+from kcdb.lake.snapshot import Snapshot
+from kcdb.vocabulary.columns import polars_schema
+
+_COLUMNS = "artefact point run step value u unit detail share"
+
+
+def explain(
+    snapshot: Snapshot,
+    comparison: str,
+    lab: str,
+    at: str | None,
+    artefact: str | None,
+    other_lab: str | None = None,
+) -> pl.DataFrame:
+    member = find_comparison(snapshot, comparison)
+    if other_lab is None:
+        rows = _of_degrees(snapshot, member, lab, at, artefact)
+    else:
+        rows = _of_pairs(snapshot, member, pairs.two_labs(snapshot, lab, other_lab), at, artefact)
+    return pl.DataFrame(list(rows), schema=polars_schema(_COLUMNS), orient="row")
+
+
+def _need_one_point(labels: pl.Series, at: str | None) -> None:
+    if at is None and labels.n_unique() > 1:
+        points = labels.unique(maintain_order=True).to_list()
+        raise InputError("explain-needs-point", "Give {--at}, as one of {points}.", points=points)
+
+
+def _of_degrees(
+    snapshot: Snapshot, member: dict[str, Any], lab: str, at: str | None, artefact: str | None
+) -> Iterator[tuple[Any, ...]]:
+    name = member["comparison"]
+    try:
+        basis = "own" if member["waits_for"] else "linked"
+        chosen = degrees.chosen_rows(snapshot, member, artefact, at, lab, basis)
+    except NotFoundError:
+        # A point that is not linked has its own DoEs, unless the link itself gives them.
+        methods = map(link_method, rows_named(snapshot, "link", name)["link_method"])
+        if not any(one.is_computed and not one.fits_results for one in methods):
+            raise
+        chosen = degrees.chosen_rows(snapshot, member, artefact, at, lab, "own")
+    _need_one_point(chosen["point"], at)
+    story, budget = Story(snapshot, name), Budget(snapshot, member["family"])
+    entry = ["point_id", "entry_id"]
+    for degree in story.degrees.join(chosen, on=entry, how="semi").sort(entry).to_dicts():
+        for step in (*story.steps(degree), *budget.of_degree(degree), *story.inferences()):
+            yield degree["artefact"], degree["point"], degree["run"], *step
+
+
+def _of_pairs(
+    snapshot: Snapshot,
+    member: dict[str, Any],
+    labs: list[str],
+    at: str | None,
+    artefact: str | None,
+) -> Iterator[tuple[Any, ...]]:
+    name = member["comparison"]
+    artefacts = points_of(snapshot, name, artefact)["artefact"].to_list()
+    both = pairs.meeting_rows(snapshot, labs, member["family"], at, "linked")
+    both = both.filter(pl.col("comparison_a") == name, pl.col("artefact_a").is_in(artefacts))
+    if both.is_empty():
+        raise NotFoundError(
+            "no-pair-to-explain",
+            "No result of {a} in {comparison} forms a pair with {b} there. {$equivalence} lists "
+            "their pairs.",
+            a=labs[0],
+            b=labs[1],
+            comparison=name,
+        )
+    _need_one_point(both["point_a"], at)
+    budget = Budget(snapshot, member["family"])
+    found = pairing.pairs(snapshot, both, budget.errors, "linked", None)
+    for number, pair in enumerate(found.to_dicts()):
+        sides = both.row(number, named=True)
+        is_within = pair["comparison_a"] == pair["comparison_b"]
+        size = sides["scale"] if is_within else (sides["linked_scale"] or 0) * sides["to_root_a"]
+        how = f"{labs[0]} minus {labs[1]}; path {pair['path']}; u by {pair['rule']}"
+        steps = [
+            *(_side(sides, end, pair["unit"], is_within) for end in "ab"),
+            *in_both_units("difference", pair["d"], pair["u"], pair["unit"], size, how),
+            *budget.of_pair(both[number], pair["unit"], size),
+        ]
+        for step in steps:
+            yield pair["artefact_a"], pair["point_a"], pair["run_a"], *step
+
+
+def _side(both: dict[str, Any], end: str, unit: str, is_within: bool) -> Step:
+    """Return what one lab brings to a pair."""
+    row = {name.removesuffix(f"_{end}"): value for name, value in both.items()}
+    place = " ".join(filter(None, [row["comparison"], row["artefact"], row["point"]]))
+    run = f", run {row['run']}" if row["run"] else ""
+    step = f"{'first' if end == 'a' else 'second'} lab"
+    if is_within:
+        detail = f"{row['lab']}{run} in {place}, minus the reference value, which cancels"
+        return Step(step, row["pair_d"], row["pair_u"], unit, detail)
+    d = row["pair_d" if row["comparison"] == row["family"] else "linked_d"]
+    detail = f"linked DoE of {row['lab']}{run} in {place}"
+    return Step(step, d * row["to_root"], row["linked_u"] * row["to_root"], unit, detail)

@@ -1,0 +1,112 @@
+"""The answers that come from memory equal the SQL views, which define them."""
+
+import polars as pl
+import pytest
+from polars.testing import assert_frame_equal
+
+import kcdb
+from benchmarks.generate import generate
+from helpers import CASES, CATALOG
+from kcdb.answers import degrees, held, pairs
+from kcdb.lake.snapshot import Snapshot, snapshot_folders
+
+PAIR = [
+    f"{name}_{end}" for name in ("comparison", "artefact", "point", "lab", "run") for end in "ab"
+]
+
+
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    """The bundled comparisons, the small cases, and every method of the benchmark."""
+    place = tmp_path_factory.mktemp("held")
+    generate(place / "made", families=5, seed=3)
+    for table in (place / "made").rglob("results.tsv"):
+        lines = table.read_text("utf-8").splitlines()
+        kept = [line for line in lines[1:] if line.split("\t")[1] in ("5", "10")]
+        if "external" not in (table.parent / "comparison.toml").read_text("utf-8"):
+            table.write_text("\n".join([lines[0], *kept]), "utf-8")
+    names = ("chain", "overall", "leave-one-out", "siblings", "drift")
+    store = kcdb.Store(place / "store", database_url=f"sqlite:///{place / 'record.db'}")
+    store.ingest(CATALOG, place / "made", *(CASES / "uncertainty" / name for name in names))
+    return snapshot_folders(store.path)[-1]
+
+
+@pytest.fixture(scope="module")
+def snapshot(folder):
+    found = Snapshot(folder)
+    held.hold(found)
+    return found
+
+
+@pytest.fixture(scope="module")
+def all_pairs(snapshot):
+    return snapshot.select("FROM pairs_of('degree', 2)")
+
+
+def assert_same(found, defined, keys):
+    columns = [name for name in found.columns if name in defined.columns]
+    assert set(found.columns) - set(columns) <= {"basis"}
+    found, defined = (rows.select(columns).sort(keys) for rows in (found, defined))
+    assert_frame_equal(found, defined, rel_tol=1e-7, abs_tol=1e-13)
+
+
+def test_does(snapshot):
+    for (name, basis), defined in snapshot.select("FROM doe").group_by("comparison", "basis"):
+        found = degrees.doe(snapshot, name, basis=basis)
+        assert found.columns == defined.columns
+        assert_same(found, defined, ["point_id", "entry_id"])
+
+
+def test_pairs(snapshot, all_pairs):
+    labs = all_pairs.select("lab_a", "lab_b").unique().sort("lab_a", "lab_b")
+    small = [("ZZ", "MM"), ("NEW", "AA"), ("AA", "BB"), ("PP", "QQ"), ("KRISS", "IPQ")]
+    for a, b in (*labs.sample(60, seed=1).rows(), *small, ("NMIA", "CENAM"), ("PTB", "NMIJ")):
+        defined = all_pairs.filter(lab_a=a, lab_b=b)
+        assert_same(pairs.equivalence(snapshot, a, b), defined, PAIR)
+
+
+def test_matrices(snapshot, all_pairs):
+    places = all_pairs.filter("in_matrix", comparison_a=pl.col("family"))
+    places = places.unique("family", keep="first").select("family", "artefact_a", "root_point")
+    for family, artefact, point in places.rows():
+        defined = all_pairs.filter("in_matrix", family=family, root_point=point)
+        defined = defined.filter(
+            root_point_id=defined.filter(comparison_a=family, artefact_a=artefact)["root_point_id"][
+                0
+            ]
+        )
+        found = pairs.matrix(snapshot, family, point or None, artefact or None)
+        assert_same(found, defined, PAIR)
+
+
+@pytest.mark.parametrize(("basis", "source"), [("published", "published_degree")])
+def test_pairs_of_printed_does(snapshot, basis, source):
+    sql = f"FROM pairs_of('{source}', 2) WHERE lab_a = 'PTB' AND lab_b = 'NMIJ'"
+    found = pairs.equivalence(snapshot, "PTB", "NMIJ", basis=basis)
+    assert found.height
+    assert_same(found, snapshot.select(sql), PAIR)
+
+
+def test_a_first_query_reads_its_own_rows_and_gives_the_same(folder, snapshot):
+    for ask in (
+        lambda one: pairs.equivalence(one, "MSL", "BEV", at="4 MPa"),
+        lambda one: pairs.matrix(one, "CCM.FF-K4", "20 L"),
+        lambda one: degrees.doe(one, "APMP.M.FF-K4", coverage=0.95),
+    ):
+        assert_frame_equal(ask(Snapshot(folder)), ask(snapshot), check_exact=True)
+
+
+def test_a_matrix_is_counted_first_and_built_a_page_at_a_time(snapshot, monkeypatch):
+    whole = pairs.matrix(snapshot, "CCM.P-K1.c", "4104.4 kPa")
+    monkeypatch.setattr(pairs, "_TESTED_AT_A_TIME", 100)
+    monkeypatch.setattr(pairs, "_BUILT_AT_A_TIME", 50)
+    parts = pairs.matrix_in_parts(snapshot, "CCM.P-K1.c", "4104.4 kPa")
+    assert parts.height == whole.height > 500
+    for offset, length in (
+        (0, 1),
+        (37, 120),
+        (whole.height - 3, 10),
+        (whole.height + 5, 2),
+        (9, 0),
+    ):
+        assert_frame_equal(parts.slice(offset, length), whole.slice(offset, length))
