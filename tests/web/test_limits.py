@@ -1,17 +1,20 @@
 """No client stalls the server: queues, the cache, and clients that leave."""
 
+import gc
 import socket
 import threading
 import time
+import weakref
 from contextlib import ExitStack, contextmanager
 
 import httpx
 import pytest
 import uvicorn
 
+import kcdb
 from helpers import write_comparison
 from kcdb import progress
-from kcdb.answers import degrees
+from kcdb.answers import degrees, pairs
 from kcdb.render.report.document import Report
 from kcdb.store import Store
 from kcdb.web import app
@@ -144,3 +147,46 @@ def test_a_fault_frees_its_turn_and_its_reply_is_like_any_other(served, monkeypa
         reply = served.get(f"/kcdb{REPORT}", headers={"X-Forwarded-Prefix": "/kcdb", **CLOSE})
         assert (reply.status_code, reply.json()["error"]["code"]) == (500, "fault")
         assert "content-security-policy" in reply.headers
+
+
+def test_only_the_wanted_rows_of_a_matrix_are_built(served, store, tmp_path, monkeypatch):
+    results = [(f"L{n}", n, 1) for n in range(400)]
+    store.ingest(write_comparison(tmp_path, "X.M-K2", results))
+    built, real = [], pairs.Matrix.slice
+    monkeypatch.setattr(
+        pairs.Matrix, "slice", lambda *given: built.append(real(*given)) or built[-1]
+    )
+
+    def ask(rest):
+        return served.get(f"/api/v1/matrix?comparison=X.M-K2&{rest}")
+
+    page = ask("limit=1&offset=400").json()
+    assert (page["total"], [part.height for part in built]) == (400 * 399, [1])
+    assert [(row["lab_a"], row["lab_b"], round(row["d"])) for row in page["items"]] == [
+        ("L1", "L2", -1)
+    ]
+    whole = ask("format=csv")
+    assert (whole.status_code, whole.json()["error"]["message_code"]) == (413, "reply-too-large")
+    assert len(built) == 1
+    # These rows lie on both sides of the end of the first part.
+    page = ask("where=lab_b:L0&offset=120&limit=10").json()
+    assert (page["total"], [round(row["d"]) for row in page["items"]]) == (399, [*range(121, 131)])
+    assert ask("offset=999999").json()["items"] == ask("limit=0").json()["items"] == []
+
+
+def test_a_replaced_snapshot_leaves_the_memory_at_once(served, store, tmp_path):
+    for path in ("equivalence?a=A&b=B", "doe?comparison=X.M-K1", "matrix?comparison=X.M-K1") * 2:
+        assert served.get(f"/api/v1/{path}").status_code == 200
+    assert served.get("/api/v1/equivalence?a=A&b=Z").status_code == 404
+    with store._reading() as snapshot:
+        old = weakref.ref(snapshot)
+    del snapshot
+    gc.disable()
+    try:
+        kcdb.Store(store.path).ingest(
+            write_comparison(tmp_path, "X.M-K1", [("A", 2, 1), ("B", 0, 1)])
+        )
+        assert served.get("/api/v1/labs").headers["x-kcdb-snapshot"] == "000002"
+        assert old() is None
+    finally:
+        gc.enable()

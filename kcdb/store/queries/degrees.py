@@ -1,11 +1,13 @@
 """The queries about degrees of equivalence and pairs."""
 
+from typing import Any
+
 import polars as pl
 
 from kcdb.answers import degrees, explanation, listings, pairs
 from kcdb.answers.releases import choice
 from kcdb.store.queries.base import Reading
-from kcdb.store.queries.description import Given, query
+from kcdb.store.queries.description import Given, Parts, query
 from kcdb.vocabulary.parameters import Meaning, Task
 
 _ABSOLUTE = "d expanded_u expanded_u_neg expanded_u_pos unit"
@@ -17,8 +19,10 @@ def _numbers(rows: pl.DataFrame, *, both: bool) -> str:
     relative = rows["d_ppm"].null_count() == 0
     names = f"{_ABSOLUTE * (both or not relative)} {_RELATIVE} en equivalent".split()
     names.append("propagated_expanded_u" + "_ppm" * relative)
-    verdicts = rows.select(pl.col("^(propagated_)?equivalent$"))
-    if verdicts.width == 2 and (verdicts[:, 0] != verdicts[:, 1]).any():
+    if (
+        "propagated_equivalent" in rows
+        and (rows["equivalent"] != rows["propagated_equivalent"]).any()
+    ):
         names.append("propagated_equivalent")
     return " ".join(names)
 
@@ -44,6 +48,12 @@ def _of_pairs(rows: pl.DataFrame, given: Given) -> str:
 def _of_steps(rows: pl.DataFrame, given: Given) -> str:
     varying = [name for name in ("artefact", "run") if rows[name].n_unique() > 1]
     return f"{' '.join(varying)} step value u unit share detail"
+
+
+def _matrix_in_parts(store: Reading, comparison: str, release: int | None, **given: Any) -> Parts:
+    with store._release(None, comparison, release) as shown:
+        whole = pairs.matrix_in_parts(shown.snapshot, comparison, **given)
+    return Parts(whole.height, lambda start, length: shown.marked(whole.slice(start, length)))
 
 
 class Degrees(Reading):
@@ -101,7 +111,7 @@ class Degrees(Reading):
             rows = degrees.doe(shown.snapshot, comparison, artefact, at, lab, basis, coverage)
             return shown.marked(rows)
 
-    @query(Task.EQUIVALENCE, _of_matrix)
+    @query(Task.EQUIVALENCE, _of_matrix, in_parts=_matrix_in_parts)
     def matrix(
         self,
         comparison: str,
@@ -128,20 +138,21 @@ class Degrees(Reading):
         comparison: str,
         *,
         lab: str,
+        other_lab: str | None = None,
         at: str | None = None,
         artefact: str | None = None,
         release: int | None = None,
         snapshot: int | str | None = None,
     ) -> pl.DataFrame:
-        """Return the steps from a lab's source cell to its linked DoE.
+        """Return the steps from a lab's source cell to its linked DoE, or to a pair.
 
-        u is a standard uncertainty.
+        u is a standard uncertainty. The last rows give the propagated u and its largest parts.
 
         Example:
             store.explain("EUROMET.M.P-K2", lab="BEV", at="4 MPa")
         """
         with self._release(snapshot, comparison, release) as shown:
-            return explanation.explain(shown.snapshot, comparison, lab, at, artefact)
+            return explanation.explain(shown.snapshot, comparison, lab, at, artefact, other_lab)
 
     @query(Task.EQUIVALENCE, _of_history)
     def history(
