@@ -67,6 +67,17 @@ def test_a_summary_is_no_lab(name):
     assert rows["reference_u"][0] == pytest.approx(0.05 / math.sqrt(2))
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        "No.,lab,value,u|1,A,1,1|2,B,2,1|Mean,,1.5,0.7",
+        "point,lab,value,u|low,A,1,1|,B,2,1|Total,,3,2",
+    ],
+)
+def test_a_summary_may_be_named_in_another_column(text):
+    assert evaluated(text)[0]["lab", "value"].rows() == [("A", 1), ("B", 2)]
+
+
 def test_summaries_and_labs_by_name():
     summaries = "x_ref;SCRV;Robust mean;Mean of all labs;Consensus value (DL);Median, n = 5;KCRV 2"
     summaries += ";Certified value;Gewichteter Mittelwert;Valeur de référence;u(KCRV);Weighted avg."

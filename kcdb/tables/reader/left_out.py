@@ -83,7 +83,7 @@ def _warning(row: LeftOut, expect_all: bool) -> Message | None:
         return Message(
             "summary-row",
             "{name} is taken for a summary, and is not read. If it is a lab, add [labs.{name}] to"
-            " the recipe; if not, name it under skip.",
+            " the recipe.",
             name=name,
         )
     return None

@@ -29,7 +29,7 @@ def result_segments(
     for segment in cut(grid, Request(table, table.places, payload, origin)):
         rows = _Rows(segment, segment[table.uncertainty], left_out)
         rows.look_outside()
-        if kept := rows.results():
+        if kept := rows.without_unnamed_summaries(rows.results()):
             yield only(segment, kept)
 
 
@@ -145,6 +145,21 @@ class _Rows:
         if restart:
             self._refuse_second_table(kept, restart)
         return kept
+
+    def without_unnamed_summaries(self, kept: Sequence[int]) -> Sequence[int]:
+        """Leave out rows that name no lab, and have a word such as "Mean" in another column."""
+        labs, rows = self.segment["lab"], self.values.rows
+        if not _is_down(labs) or not (labs.table.fill_down or "" in labs.texts):
+            return kept
+        found = []
+        for index in kept:
+            row = () if self._cell(rows[index], labs) else self.grid.rows[rows[index]]
+            name = next(filter(is_summary, row[: self.values.column]), None)
+            if name:
+                self._leave(rows[index], name, "summary")
+            else:
+                found.append(index)
+        return found
 
     def _refuse_second_table(self, kept: Sequence[int], restart: int) -> None:
         keys = [self.segment.get(key) for key in ("point", "artefact", "run")]
