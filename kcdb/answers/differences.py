@@ -12,7 +12,8 @@ from kcdb.lake.snapshot import Snapshot
 _DOE = ["comparison", "artefact", "point", "lab", "run", "basis"]
 _SIDES = ["comparison", "artefact", "point", "lab", "run"]
 _PAIR = [f"{name}_{side}" for name in _SIDES for side in "ab"]
-_NUMBERS = ["d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en", "equivalent"]
+_SIDES_OF_U = ["expanded_u_neg", "expanded_u_pos"]
+_NUMBERS = ["d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en", "equivalent", *_SIDES_OF_U]
 # As a fraction of U. A link cancels a change in its own reference value only to within rounding.
 _NOISE = 1e-6
 # A root's own DoE is its linked one, so it is given once.
@@ -149,9 +150,10 @@ class _Change:
 
     def side_by_side(self, sql: str, keys: list[str], order: list[str]) -> pl.DataFrame:
         """Return what a query gives on either snapshot, with the old numbers as ``old_*``."""
+        wanted = ", ".join(f'"{name}"' for name in (*keys, *order, *_NUMBERS))
         old, new = (
-            self.new.select(sql, {"source": rows}).select(*keys, *order, *_NUMBERS)
-            for rows in self.degrees()
+            snapshot.select(f"SELECT {wanted} FROM ({sql})", {"source": rows})
+            for snapshot, rows in zip((self.old, self.new), self.degrees(), strict=True)
         )
         old = old.rename({name: f"old_{name}" for name in (*order, *_NUMBERS)})
         rows = old.join(new, on=keys, how="full", coalesce=True, nulls_equal=True)
@@ -160,8 +162,8 @@ class _Change:
 
 def _differs() -> pl.Expr:
     tests = [pl.col(name).ne_missing(pl.col(f"old_{name}")) for name in ("unit", "equivalent")]
-    for suffix in ("", "_ppm"):
-        for name in (f"d{suffix}", f"expanded_u{suffix}"):
+    for suffix, sides in (("", _SIDES_OF_U), ("_ppm", [])):
+        for name in (f"d{suffix}", f"expanded_u{suffix}", *sides):
             now, was = pl.col(name), pl.col(f"old_{name}")
             moved = (now - was).abs() > _NOISE * pl.col(f"expanded_u{suffix}")
             tests.append(moved.fill_null(now.is_null() != was.is_null()))

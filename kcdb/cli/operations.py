@@ -101,6 +101,9 @@ def diff(
     columns = shown.split()
     if (rows["unit"] != rows["old_unit"]).fill_null(rows["unit"].is_null()).any():
         columns.insert(columns.index("d"), "old_unit")
+    for side in ("old_expanded_u_neg", "old_expanded_u_pos", "expanded_u_neg", "expanded_u_pos"):
+        if rows[side].is_not_null().any():
+            columns.insert(columns.index("unit"), side)
     if rows.height or form is not Format.TABLE:
         emit(rows, form, columns)
     changed = (rows["equivalent"] != rows["old_equivalent"]).sum()

@@ -6,6 +6,7 @@ import pytest
 
 import kcdb
 from helpers import edit, rows, run, write_comparison
+from jobs.make_fixture import write_designs
 from jobs.tools import (
     break_a,
     correct_a,
@@ -76,6 +77,15 @@ def test_long_jobs_count_their_steps_on_a_terminal(store, recipes, tmp_path, mon
         f"Copying the snapshot's files: {files} of {files}",
         f"Fetching files: {files} of {files}",
     }
+
+
+def test_diff_sees_a_side_of_an_interval_that_decides_no_verdict(store, tmp_path):
+    write_designs(tmp_path)
+    store.ingest(tmp_path / "SIDES")
+    edit(tmp_path / "SIDES" / "table.csv", "0.4,0.2", "0.4,0.3")
+    store.ingest(tmp_path / "SIDES")
+    found = store.diff()["lab", "change", "old_expanded_u_pos", "expanded_u_pos"].rows()
+    assert found == [("N1", "value", pytest.approx(0.2), pytest.approx(0.3))]
 
 
 def test_diff_gives_does_verdicts_and_the_source_that_changed_them(filled, recipes):

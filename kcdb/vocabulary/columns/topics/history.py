@@ -1,6 +1,6 @@
 """Changes to the record, withdrawals and kept snapshots."""
 
-from kcdb.vocabulary.columns.kinds import flag, integer, text
+from kcdb.vocabulary.columns.kinds import flag, integer, text, uncertainty
 
 COLUMNS = [
     integer("change_id", "A change's number in the record."),
@@ -16,6 +16,12 @@ COLUMNS = [
     flag("purged", "Whether its content was deleted too."),
     text("created_at", "When it was computed, in UTC."),
     flag("protected", "Whether it is kept from pruning."),
+    uncertainty(
+        "old_expanded_u_neg", "expanded_u_neg in the older snapshot.", unit_column="old_unit"
+    ),
+    uncertainty(
+        "old_expanded_u_pos", "expanded_u_pos in the older snapshot.", unit_column="old_unit"
+    ),
 ]
 
 ADDED = {"withdrawal": "key_sha256 number change_id digest withdrawn_at purged identifier reason"}
