@@ -1,5 +1,6 @@
 """PDF pages written operator by operator, so that what a viewer shows is known."""
 
+import random
 from pathlib import Path
 
 import pytest
@@ -186,6 +187,35 @@ def test_a_glyph_with_an_unknown_name_is_not_taken_for_the_letter_of_its_code():
     font = "/BaseFont/Times-Roman/Encoding<</Differences[50/H11002]>>"
     cell = text(194, 720, "/G 10 Tf", "2", "/F 10 Tf", "2.25")
     assert read(pdf(table(cell), font=font)) == ("\ufffd2.25", UNREAD)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_signs_set_apart_are_told_from_missing_values(seed):
+    pick = random.Random(seed)
+    align, titles = pick.choice([0, 0.5, 1]), pick.choice([0, 0.5, 1])
+    way = ("gap", "edge", "missing")[seed % 3]
+
+    def left(column, words, share):
+        width = sum({".": 2.78, "-": 3.33}.get(sign, 5.56) for sign in words)
+        return 86 + 90 * column + share * (70 - width) * bool(column)
+
+    rows = [["Lab", "x / g", "u / g", "d / g", "k"]]
+    content = "".join(text(left(at, title, titles), 760, title) for at, title in enumerate(rows[0]))
+    for y, lab in zip(range(742, 660, -18), "ABCDE", strict=True):
+        rows.append([lab])
+        content += text(86, y, lab)
+        for at in range(1, 5):
+            cell = f"{pick.choice([1, 90]) * pick.random():.2f}"
+            dash = pick.random() < 0.4
+            if way == "missing":
+                cell = "-" if dash and at > 1 else cell
+            elif dash:
+                x = 73 + 90 * at if way == "edge" else left(at, cell, align) - pick.choice([7, 12])
+                content += text(x, y, "-")
+            content += text(left(at, cell, align), y, cell)
+            rows[-1].append("-" * (dash and way != "missing") + cell)
+    (grid,) = read_grids(pdf(content), "r.pdf")
+    assert [[cell.replace("- ", "-") for cell in row] for row in grid.rows] == rows
 
 
 def test_a_sign_that_wrapped_onto_a_line_of_its_own():

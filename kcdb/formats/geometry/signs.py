@@ -47,8 +47,12 @@ def with_signs(body: list[Row], header: Sequence[Row]) -> list[Row]:
     split = [(row, *_loose_dashes(row)) for row in body]
     if not any(dashes for _, _, dashes in split):
         return body
+    counts = {len(row.chunks) for row in body if is_body(row)}
+    if len(counts) == 1 and any(counts == {len(row.chunks)} for row in header):
+        return body
     bare = [Row(row.y, row.size, chunks) for row, chunks, _ in split]
     columns = find_columns(list(filter(is_body, bare)))
+    cells = [chunk[:2] for row in bare for chunk in row.chunks]
     widths = {
         len(row.chunks) for row in (*header, *(row for row, _, dashes in split if not dashes))
     }
@@ -65,7 +69,7 @@ def with_signs(body: list[Row], header: Sequence[Row]) -> list[Row]:
                 signed.append(chunk)
             elif (
                 (counted and not lined_up)
-                or _has_column(dash, (chunks[at - 1].right, chunk.left), columns, row.size)
+                or _has_column(dash, (chunks[at - 1].right, chunk.left), cells, row.size)
                 or _has_header(dash, chunk, header, columns)
             ):
                 signed += [dash, chunk]
@@ -79,11 +83,11 @@ def with_signs(body: list[Row], header: Sequence[Row]) -> list[Row]:
     return rows
 
 
-def _has_column(dash: Chunk, room: Extent, columns: Sequence[Extent], size: float) -> bool:
-    """Whether a dash stands in a column that is otherwise empty in its row."""
+def _has_column(dash: Chunk, room: Extent, cells: Sequence[Extent], size: float) -> bool:
+    """Whether another row has a cell where the dash stands, in room that is otherwise empty."""
     return any(
         room[0] <= left and right <= room[1] and overlap(dash, (left, right)) > -size
-        for left, right in columns
+        for left, right in cells
     )
 
 

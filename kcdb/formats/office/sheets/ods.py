@@ -183,6 +183,8 @@ def _section(style: Any) -> str:
             code += "," * (given.get("display-factor", "").count("0") // 3)
             code += "E+0" * (tag == "scientific-number")
             code += "".join(f'"{inner.text}"0' for inner in part if inner.text)
+        elif tag in ("boolean", "year", "day", "hours", "minutes"):
+            return "General"
         elif tag == "text-content":
             code += "@"
         elif tag == "text-properties" and "color" in given:
