@@ -1,7 +1,9 @@
 """Rows as JSON, as CSV, and as rounded text for tables."""
 
+import io
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any
@@ -13,26 +15,30 @@ from kcdb.vocabulary.typography import CONTROL, printable
 
 _FORMULA_START = r"^[=+\-@\t\r]"
 _SIGNED_QUANTITY = r"^[-+]?[\d., ]+([eE][-+]?\d+)?[\w\p{No}°% ]*$"
+# How the control characters that JSON leaves as they are begin in UTF-8. A pattern with a fixed
+# first byte is searched many times faster than CONTROL.
+_RAW_CONTROLS = tuple(
+    map(re.compile, (rb"\x7f", rb"\xc2[\x80-\x9f]", rb"\xe2[\x80\x81][\xa6-\xae]"))
+)
 _BLOCK_ROWS = 10_000
 _WIDE = Context(prec=700)
 
 
-def records(frame: pl.DataFrame) -> list[dict[str, Any]]:
-    """Return the rows as dictionaries, with null for the NaN and infinity that JSON lacks."""
-    floats = [name for name, kind in frame.schema.items() if kind.is_float()]
-    return frame.with_columns(
-        pl.when(pl.col(name).is_finite()).then(pl.col(name)) for name in floats
-    ).to_dicts()
-
-
 def to_json(frame: pl.DataFrame) -> str:
     """Return one array of flat objects, at full precision."""
-    if not frame.width or not all(map(_is_plain, frame.dtypes)):
-        return json.dumps(_jsonable(frame.to_dicts())) + "\n"
-    text = frame.cast({pl.Float32: pl.Float64}).write_json()
-    if not text.isascii() or "\x7f" in text:
-        text = CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", text)
-    return text + "\n"
+    return json_bytes(frame).decode() + "\n"
+
+
+def json_bytes(frame: pl.DataFrame) -> bytes:
+    if not frame.width or not all(map(_is_plain, set(frame.dtypes))):
+        return json.dumps(_jsonable(frame.to_dicts())).encode()
+    if pl.Float32 in frame.dtypes:
+        frame = frame.cast({pl.Float32: pl.Float64})
+    frame.write_json(file := io.BytesIO())
+    data = file.getvalue()
+    if any(pattern.search(data) for pattern in _RAW_CONTROLS):
+        return CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", data.decode()).encode()
+    return data
 
 
 def _is_plain(kind: pl.DataType) -> bool:

@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
-from rich.cells import cell_len
 
 from kcdb.render.rows import cell_text
 from kcdb.vocabulary.typography import printable
+from kcdb.vocabulary.width import display_width
 
 _GAP = 2
 # Text is not wrapped to less than this, so names, points and printed numbers stay on one line.
@@ -20,11 +20,11 @@ _TITLE_WORD = re.compile(r"[^_ ]+[_ ]*|[_ ]+")
 
 
 def _wrapped(text: str, width: int, word: re.Pattern[str] = _WORD) -> list[str]:
-    if cell_len(text) <= width:
+    if display_width(text) <= width:
         return [text]
     lines = [""]
     for part in word.findall(text):
-        if lines[-1] and cell_len((lines[-1] + part).rstrip()) > width:
+        if lines[-1] and display_width((lines[-1] + part).rstrip()) > width:
             lines.append("")
         lines[-1] += part
     return [line.rstrip() for line in lines]
@@ -37,20 +37,20 @@ class _Column:
     is_number: bool
 
     def __post_init__(self) -> None:
-        self.widest_cell = max(map(cell_len, self.cells), default=0)
-        self.width = max(cell_len(self.title), self.widest_cell)
+        self.widest_cell = max(map(display_width, self.cells), default=0)
+        self.width = max(display_width(self.title), self.widest_cell)
 
     def narrowest(self) -> int:
         """Return the width at which all that may be wrapped is."""
         least = self.widest_cell
         if least > _NARROWEST and not self.is_number:
             lines = (line for cell in set(self.cells) for line in _wrapped(cell, _NARROWEST))
-            least = max(_NARROWEST, *map(cell_len, lines))
+            least = max(_NARROWEST, *map(display_width, lines))
         titles = _wrapped(self.title, max(least, _NARROWEST_TITLE), _TITLE_WORD)
-        return max([least, *map(cell_len, titles)])
+        return max([least, *map(display_width, titles)])
 
     def padded(self, text: str) -> str:
-        gap = " " * (self.width - cell_len(text))
+        gap = " " * (self.width - display_width(text))
         return gap + text if self.is_number else text + gap
 
 

@@ -10,7 +10,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kcdb.render.rows import cell_text, records, round_to_match, to_csv, to_json
+from kcdb.render.rows import cell_text, round_to_match, to_csv, to_json
 from kcdb.render.terminal import to_table
 from kcdb.vocabulary.typography import CONTROL
 
@@ -40,7 +40,7 @@ def test_any_text_survives(texts):
 
 def test_json_has_null_for_what_it_cannot_hold():
     frame = pl.DataFrame({"d": [math.nan, math.inf, -math.inf, None]})
-    assert read_json(to_json(frame)) == records(frame) == [{"d": None}] * 4
+    assert read_json(to_json(frame)) == [{"d": None}] * 4
     assert read_json(to_json(pl.DataFrame({"d": [[math.nan, 1.0]]}))) == [{"d": [None, 1.0]}]
 
 
@@ -159,3 +159,8 @@ def test_a_table_fits_the_width_and_cuts_no_number(width):
 
 def test_without_a_width_a_row_is_one_line():
     assert len(to_table(WIDE).splitlines()) == 2 + WIDE.height
+
+
+def test_json_escapes_each_control_character_even_if_it_is_the_only_one():
+    for character in CONTROL.findall("".join(map(chr, range(0x3000)))):
+        assert character not in to_json(pl.DataFrame({"lab": [character]}))

@@ -41,6 +41,7 @@ class Column:
             unit="ppm",
             unit_column="",
             rounded_by=tuple(f"{name}_ppm" for name in self.rounded_by),
+            digits=3 if self.rounded_by else self.digits,
             has_ppm=False,
         )
 

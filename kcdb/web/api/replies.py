@@ -11,7 +11,7 @@ from pydantic import Field
 
 from kcdb import __version__, progress
 from kcdb.messages import Message
-from kcdb.render.rows import to_csv, to_json
+from kcdb.render.rows import json_bytes, to_csv
 from kcdb.store.queries.description import Parts
 from kcdb.web.api import filters
 from kcdb.web.api.parameters import Parameters
@@ -104,12 +104,11 @@ def rows_reply(
         following = request.url.include_query_params(offset=listing.offset + limit)
         headers["Link"] = f'<?{following.query}>; rel="next"'
     if is_json:
-        remarks = json.dumps(noted(asked.remarks))[1:]
-        text = f'{{"items":{to_json(rows).rstrip()},"total":{total},{remarks}\n'
+        remarks = json.dumps(noted(asked.remarks))[1:].encode()
+        body = b'{"items":%s,"total":%d,%s\n' % (json_bytes(rows), total, remarks)
     else:
-        text = to_csv(rows)
+        body = to_csv(rows).encode()
         headers |= _download(asked, name, "csv", "attachment")
-    body = text.encode()
     # The tag follows the content, so it outlives a recompute that changes other families.
     headers |= _validators(asked, _tag(body + b"%d" % total))
     if is_held(request, headers["ETag"]):
@@ -140,7 +139,7 @@ def _download(asked: Asking, name: str, form: str, how: str) -> dict[str, str]:
 
 
 def _tag(content: bytes) -> str:
-    return f'"{hashlib.blake2b(content, digest_size=16).hexdigest()}"'
+    return f'"{hashlib.sha256(content).hexdigest()[:32]}"'
 
 
 def _validators(asked: Asking, tag: str) -> dict[str, str]:
