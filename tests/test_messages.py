@@ -15,7 +15,8 @@ from kcdb.messages import COMMAND_LINE, Message, spelling
 
 SOURCE = Path(__file__).parents[1] / "kcdb"
 SAYING = {"Message", "note", "warn", "KcdbError", "InputError", "NotFoundError", "DamagedError"}
-FILES = [path for path in sorted(SOURCE.rglob("*.py")) if path.name != "messages.py"]
+MAKERS = [SOURCE / f"{name}.py" for name in ("messages", "errors", "notes")]
+FILES = [path for path in sorted(SOURCE.rglob("*.py")) if path not in MAKERS]
 
 
 def is_text(node):
