@@ -132,6 +132,14 @@ class Message(str):
         fields = {**self.fields, "place": f"{place}: {inner}" if inner else place}
         return self._worded(self.code, fields, ("{at}: {said}", {"at": place, "said": self}))
 
+    @property
+    def names_an_option(self) -> bool:
+        """Whether it speaks of an option, which is of no use to the reader of a document."""
+        template, given = self._source
+        return any(
+            (name or "").startswith("--") for _, name, _, _ in Formatter().parse(template)
+        ) or any(isinstance(field, Message) and field.names_an_option for field in given.values())
+
     def respelt(self) -> Self:
         """Word it again for the current front end: it may come from another thread or process."""
         template, given = self._source

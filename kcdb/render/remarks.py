@@ -28,6 +28,11 @@ def names_the_point(note: Note) -> bool:
     return note.code.startswith(_POINT_PICKED)
 
 
+def helps_a_reader(note: Note) -> bool:
+    """Whether a remark is of use beside a table that the reader did not ask for by a command."""
+    return note.is_warning or not (names_the_point(note) or note.names_an_option)
+
+
 def point_is_known() -> AbstractContextManager[None]:
     """For queries at a point that a title names, so that no remark need say which it is."""
     return remarks_where(lambda note: not names_the_point(note))

@@ -193,5 +193,5 @@ def test_the_bipm_s_own_files_have_pages(serving, store, reference_data):
         assert site.get("/api/v1/report", params={"comparison": name}).status_code == 200
         latest = page(site, "/comparison", id="BIPM.RI(II)-K1.Co-60")
         assert "computed by kcdb" in words(latest.find(".//figcaption"))
-        earlier = page(site, latest.xpath("//div[span='Release']//a/@href")[-1])
+        earlier = page(site, latest.xpath("//div[span='Release']//a[.='2017']/@href")[0])
         assert table(earlier, "Degrees of equivalence") != table(latest, "Degrees of equivalence")

@@ -145,7 +145,8 @@ def pair_plot(rows: pl.DataFrame) -> Plot:
     if drawn.filter(BEYOND).height:
         keys.append(canvas.key("|D| > U", canvas.RING))
     # Bars at one point stand side by side, so many typographic points apart.
-    aside = (pl.int_range(pl.len()).over("x") - (pl.len().over("x") - 1) / 2) * 7
+    apart = 18 if 0 < len(ticks) <= _MOST_LEVEL_TICKS else 7
+    aside = (pl.int_range(pl.len()).over("x") - (pl.len().over("x") - 1) / 2) * apart
     drawn, x = drawn.with_columns(aside=aside), drawn["x"].to_numpy()
 
     def draw(figure: Figure) -> None:

@@ -9,7 +9,7 @@ import polars as pl
 
 from kcdb.errors import InputError
 from kcdb.render.audit import figures
-from kcdb.render.remarks import names_the_point, remarks_where
+from kcdb.render.remarks import helps_a_reader, remarks_where
 from kcdb.render.table import Table
 
 if TYPE_CHECKING:
@@ -29,7 +29,7 @@ class Content:
         rows = pl.DataFrame()
         with (
             suppress(InputError),
-            remarks_where(lambda note: rows.height > 0 and not names_the_point(note)),
+            remarks_where(lambda note: rows.height > 0 and helps_a_reader(note)),
         ):
             rows = getattr(store, self.query)(comparison, **more)
         return rows
