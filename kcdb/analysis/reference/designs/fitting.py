@@ -15,9 +15,13 @@ from kcdb.analysis.reference.values import Outcome
 from kcdb.analysis.terms import Terms
 from kcdb.errors import InputError
 from kcdb.messages import Message
+from kcdb.stats.declaration import check_count
 from kcdb.stats.gls import positive_definite
 from kcdb.stats.sample import Floats, Indices
 
+# A fit holds several matrices of n² numbers, and takes n³ time.
+_CELLS = 1 << 20
+_MOST_RESULTS = 2000
 _OPTIONS = ("reference_method", "constraint_weights", "drift_fit", "drift_to")
 _OF_ENTRY = ("entry_id", "lab", "run", "lab_as_printed", "has_doe", "in_pairs")
 
@@ -44,12 +48,13 @@ def by_design(
     stated = StatedCorrelations(record, points)
     problems: dict[str, Message] = {}
     for (name, *_), rows in alike.items():
+        stride = max(1, _CELLS // len(rows[0]) ** 2)
         try:
-            fit = _Fit(results, np.array(rows), stated, terms)
+            for start in range(0, len(rows), stride):
+                fit = _Fit(results, np.array(rows[start : start + stride]), stated, terms)
+                yield fit.references(), pl.concat(fit.degrees(), how="diagonal")
         except InputError as error:
             problems.setdefault(name, error.message.at(_place(results.row(rows[0][0], named=True))))
-        else:
-            yield fit.references(), pl.concat(fit.degrees(), how="diagonal")
     if problems:
         raise AnalysisError(problems)
 
@@ -67,6 +72,7 @@ class _Fit:
         self.results, self.rows, self.terms = results, rows, terms
         first = results[rows[0]]
         self.options = first.row(0, named=True)
+        check_count(self.options["reference_method"], first.height, _MOST_RESULTS)
         years = None
         if self.options["drift_fit"]:
             days = first["date"] - first["drift_to"]
@@ -141,10 +147,9 @@ class _Fit:
                 yield rows.hstack(self._of(chosen, "p", "in_reference", "u_neg", "u_pos"))
         if self.is_network or self.options["home"] != self.options["p"]:
             # Of a lab's results, those that stand in pairs speak for it.
-            standing = (self._array("in_pairs")[0] + 0.5 * self._array("has_doe")[0] + 1)[
-                :, None
-            ] * layout.by_lab
-            mean = (standing == standing.max(axis=0)).T
+            rank = 1 + self._array("has_doe")[0].astype(int) + self._array("in_pairs")[0]
+            ranks = layout.by_lab.T * rank
+            mean = ranks == ranks.max(axis=1, keepdims=True)
             chosen = mean.argmax(axis=1)
             rows = self._degrees(mean / mean.sum(axis=1, keepdims=True), chosen)
             counts = np.tile(layout.counts @ layout.by_lab > 0, len(self.rows))
