@@ -1,86 +1,130 @@
-"""How often 95 % intervals hold the truth: python -m benchmarks.coverage [FAMILIES].
+"""How often 95 % intervals hold the truth: python -m benchmarks.coverage [RESULTS].
 
-A family is a root, two comparisons linked to it, and one linked to the first of those. Its
-recipes are ingested once for each convention; the record is then copied for many families,
-filled with simulated results, and analysed as one batch.
+Each case's recipes are ingested once. The record is then copied for many families, filled with
+simulated results, and analysed as one batch.
 """
 
 import sys
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from statistics import NormalDist
 from tempfile import TemporaryDirectory
 
 import numpy as np
 import polars as pl
 
 import kcdb
-from kcdb.analysis.frames import Frames
+from kcdb import notes
+from kcdb.analysis.frames import DAYS_IN_YEAR, Frames
 from kcdb.analysis.joint.basis import joint
-from kcdb.analysis.pipeline import analyse
+from kcdb.analysis.pipeline import TABLES_READ, analyse
+from kcdb.answers import pairing
+from kcdb.answers.held import Degrees, Errors
+from kcdb.answers.pairs import meetings
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
+from kcdb.stats.coverage import coverage_factor
+from kcdb.stats.verdict import equivalent
 
-FAMILIES = 250
+RESULTS = 200_000
 POINTS = 20
-K = NormalDist().inv_cdf(0.975)
+KINDS = ("root DoE", "linked DoE", "link lab DoE", "pair within", "pair across")
+_LABS = 24
+_DRIFT_U, _GIVEN_U, _STABILITY = 1.0, 4.0, 2.0
 
-# Each comparison's target, link labs and other labs. The labs 4 and 12 close loops.
-MEMBERS: dict[str, tuple[str | None, list[int], list[int]]] = {
+# Each comparison's target, link labs and other labs.
+Members = dict[str, tuple[str | None, list[int], list[int]]]
+# The labs 4 and 12 close loops.
+_FOUR: Members = {
     "ROOT": (None, [], [1, 2, 3, 4, 5, 6, 7, 8]),
     "FIRST": ("ROOT", [1, 2, 3], [9, 10, 11, 12, 13]),
     "SECOND": ("ROOT", [5, 6], [12, 14, 15, 16, 17, 18]),
     "CHAINED": ("FIRST", [9, 10], [4, 19, 20, 21, 22, 23]),
 }
-_LABS = 24
+_ROOT: Members = {"ROOT": (None, [], [1, 2, 3, 4])}
+_BILATERAL: Members = {**_ROOT, "A": ("ROOT", [1], [5])}
+_ONE_LINK_LAB: Members = {**_ROOT, "A": ("ROOT", [1], [5, 6, 7, 8])}
+_TWO_LINK_LABS: Members = {**_ROOT, "A": ("ROOT", [1, 2], [5, 6])}
+_SIBLINGS: Members = {**_ROOT, "A": ("ROOT", [1], [5, 6]), "B": ("ROOT", [1], [7, 8])}
+_CHAIN: Members = {**_BILATERAL, "B": ("A", [5], [6, 7]), "C": ("B", [6, 7], [8])}
 
 
 @dataclass(frozen=True)
 class Case:
-    """A way to analyse the families, and the true correlation between a lab's results."""
+    """A family, and a way to analyse it."""
 
     name: str
+    members: Members = field(default_factory=lambda: _FOUR)
     link: str = ""
     correlation: float = 0.0
+    """Between a lab's results. The recipes state it."""
     basis: str = "linked"
-    printed_root: bool = False
+    root: str = "weighted-mean"
+    """The root's method, or "printed"."""
+    has_drift: bool = False
+    is_unstable: bool = False
+    has_biases: bool = True
+    """Weights that differ between the two sides of a link do not cancel its labs' biases."""
 
 
-_GLS, _NO_U = 'method = "gls"', "uncertainty = false"
+_GLS = 'method = "gls"'
 CASES = (
-    Case("joint", basis="joint"),
-    Case("joint, r = 0.5", _GLS, 0.5, "joint"),
-    Case("joint, root's DoEs printed", basis="joint", printed_root=True),
-    Case("GLS link", _GLS),
-    Case("GLS link, r = 0.5", _GLS, 0.5),
-    *(
-        Case(f"{weights}{name}", f'weights = "{weights}"\n{option}')
-        for option, name in (("", ""), (_NO_U, ", no link u"))
-        for weights in ("difference", "doe", "result", "equal")
+    Case("four comparisons"),
+    Case("bilateral", _BILATERAL),
+    Case("one link lab", _ONE_LINK_LAB),
+    Case("chain of three links", _CHAIN),
+    Case("siblings", _SIBLINGS),
+    Case("drift", _TWO_LINK_LABS, has_drift=True),
+    Case("instability", _TWO_LINK_LABS, is_unstable=True),
+    Case("external reference", _TWO_LINK_LABS, root="external"),
+    Case("root's DoEs printed", root="printed"),
+    Case("bilateral, doe weights", _BILATERAL, 'weights = "doe"'),
+    Case("equal weights", link='weights = "equal"'),
+    Case(
+        "result weights, no link u",
+        link='weights = "result"\nuncertainty = false',
+        has_biases=False,
     ),
-    Case("difference, r = 0.5 not stated", correlation=0.5),
+    Case("GLS link", link=_GLS),
+    Case("GLS link, r = 0.5", link=_GLS, correlation=0.5),
+    Case("joint", basis="joint"),
+    Case("joint, r = 0.5", link=_GLS, correlation=0.5, basis="joint"),
 )
 
 
+def _recipe(case: Case, name: str) -> str:
+    target, carriers, _ = case.members[name]
+    table = "degrees" if case.root == "printed" and not target else "results"
+    recipe = (
+        f'identifier = "{name}"\nunit = "mm"\nrelative_to = "none"\n[[{table}]]\n'
+        'file = "results.csv"\npoint = 1\nlab = 2\nvalue = 3\nu = 4\ndate = 5\n'
+    )
+    if case.is_unstable:
+        recipe += f'[artefacts.A]\nstability = "{_STABILITY} mm"\n'
+    if case.has_drift:
+        recipe += f'[drift]\nper_year = "0 mm"\nper_year_u = "{_DRIFT_U} mm"\nto = 2020-01-01\n'
+    if case.root == "external" and not target:
+        values = ", ".join(f'"{n} MPa" = "0 mm"' for n in range(1, POINTS + 1))
+        recipe += f'[reference]\nmethod = "external"\nvalue = {{ {values} }}\nu = "{_GIVEN_U} mm"\n'
+    if target and case.link == _GLS:
+        recipe += f"[reference]\n{_GLS}\nsame_lab_correlation = {case.correlation}\n"
+    if target:
+        recipe += f'[link]\nto = "{target}"\nlabs = {[f"L{n}" for n in carriers]}\n{case.link}'
+    return recipe
+
+
 def _template(case: Case, folder: Path) -> Snapshot:
-    for name, (target, carriers, others) in MEMBERS.items():
+    for name, (_, carriers, others) in case.members.items():
         rows = (
-            f"{n} MPa,{lab},0,1\n" for n in range(1, POINTS + 1) for lab in (*carriers, *others)
+            f"{n} MPa,L{lab},0,1,{2018 + 2 * turn}-01-01\n"
+            for n in range(1, POINTS + 1)
+            for turn, lab in enumerate((*carriers, *others))
         )
-        table = "degrees" if case.printed_root and not target else "results"
-        recipe = (
-            f'identifier = "{name}"\nunit = "mm"\nrelative_to = "none"\n[[{table}]]\n'
-            'file = "results.csv"\npoint = 1\nlab = 2\nvalue = 3\nu = 4\n'
-        )
-        if target and case.link == _GLS:
-            recipe += f"[reference]\n{_GLS}\nsame_lab_correlation = {case.correlation}\n"
-        if target:
-            recipe += f'[link]\nto = "{target}"\nlabs = {[f"L{n}" for n in carriers]}\n{case.link}'
         (folder / name).mkdir()
-        (folder / name / "comparison.toml").write_text(recipe, "utf-8")
-        text = "point,lab,value,u\n" + "".join(rows).replace("MPa,", "MPa,L")
-        (folder / name / "results.csv").write_text(text, "utf-8")
+        (folder / name / "comparison.toml").write_text(_recipe(case, name), "utf-8")
+        (folder / name / "results.csv").write_text(
+            "point,lab,value,u,date\n" + "".join(rows), "utf-8"
+        )
     store = kcdb.Store(folder / "store", database_url=f"sqlite:///{folder / 'record.db'}")
-    store.ingest(*(folder / name for name in MEMBERS))
+    store.ingest(*(folder / name for name in case.members))
     return Snapshot(snapshot_folders(store.path)[-1])
 
 
@@ -88,7 +132,7 @@ def _simulate(template: Frames, case: Case, families: int) -> tuple[Frames, pl.D
     """Return the record of many families, and each result's true DoE.
 
     A result is the artefact's value, plus its lab's bias, plus an error of the stated u. The
-    true DoE is that bias less the weighted mean of the biases in the root.
+    true DoE is that bias minus the reference value's: the root's weighted mean bias, or zero.
     """
     copies = pl.DataFrame({"copy": range(families)})
     record = {
@@ -103,22 +147,29 @@ def _simulate(template: Frames, case: Case, families: int) -> tuple[Frames, pl.D
     rows = rows.sort("comparison", "point_id", "entry_id")
     lab = rows["lab"].str.slice(1).cast(pl.Int64).to_numpy()
     at = rows["copy"].to_numpy(), rows["point_id"].to_numpy() - 1, lab
+    place = rows.select(pl.struct("comparison", "point_id").rle_id()).to_series().to_numpy()
 
     random = np.random.default_rng(1)
     shape = families, POINTS, _LABS
     usual = np.exp(random.uniform(0, np.log(4), shape))[at]
     bias, shared = usual * random.normal(size=shape)[at], random.normal(size=shape)[at]
+    bias *= case.has_biases
     u = usual * np.exp(random.uniform(-1, 1, len(lab)) * np.log(1.5))
     r = case.correlation
     error = u * (np.sqrt(r) * shared + np.sqrt(1 - r) * random.normal(size=len(lab)))
-    artefact = 1000.0 + rows["comparison"].rank("dense").to_numpy()
-    rows = rows.with_columns(value=artefact + bias + error, u=u, bias=bias)
+    error += case.is_unstable * _STABILITY * 0.5**0.5 * random.normal(size=len(lab))
+    years = (rows["date"].to_numpy() - np.datetime64("2020-01-01")).astype(float) / DAYS_IN_YEAR
+    artefact, rate = random.normal(size=(2, place.max() + 1))[:, place]
+    drift_u = case.has_drift * _DRIFT_U * years
+    value = _GIVEN_U * artefact + rate * drift_u + bias + error
+    rows = rows.with_columns(value=value, u=u, bias=bias, variance=u * u + drift_u**2)
 
-    weight = pl.col("comparison").str.starts_with("ROOT") / pl.col("u") ** 2
+    weight = pl.col("comparison").str.starts_with("ROOT") / pl.col("variance")
     total = weight.sum().over(point)
     printed = pl.col("kind") == "doe"
+    mean_bias = (weight * pl.col("bias")).sum().over(point) / total
     rows = rows.with_columns(
-        truth=pl.col("bias") - (weight * pl.col("bias")).sum().over(point) / total,
+        truth=pl.col("bias") - mean_bias * (case.root != "external"),
         value=pl.col("value") - printed * (weight * pl.col("value")).sum().over(point) / total,
         u=(pl.col("u") ** 2 - printed / total).sqrt(),
     )
@@ -129,72 +180,69 @@ def _simulate(template: Frames, case: Case, families: int) -> tuple[Frames, pl.D
     return record, rows.select(*entry, "point_id", "truth")
 
 
-def _groups() -> tuple[pl.Expr, pl.Expr]:
-    """Name the kind of each DoE, and of each pair."""
-    member, a, b = (
-        pl.col(f"comparison{end}").str.split("/").list.first() for end in ("", "_a", "_b")
-    )
-    carriers = [f"{name} L{lab}" for name, (_, labs, _) in MEMBERS.items() for lab in labs]
-    return (
-        pl.when(member == "ROOT")
+def _degrees(case: Case, misses: pl.DataFrame) -> pl.DataFrame:
+    member = pl.col("comparison").str.split("/").list.first()
+    carriers = [f"{name} L{lab}" for name, (_, labs, _) in case.members.items() for lab in labs]
+    k, d = float(coverage_factor(0.95)), pl.col("linked_d")
+    return misses.select(
+        "family",
+        kind=pl.when(member == "ROOT")
         .then(pl.lit("root DoE"))
         .when((member + " " + pl.col("lab")).is_in(carriers))
         .then(pl.lit("link lab DoE"))
-        .when(member == "CHAINED")
-        .then(pl.lit("chained DoE"))
         .otherwise(pl.lit("linked DoE")),
-        pl.when(a == b).then(pl.lit("pair within")).otherwise(pl.lit("pair across")),
+        equivalent=equivalent(d, k * pl.col("linked_u")),
+        propagated_equivalent=equivalent(d, k * pl.col("linked_propagated_u")),
     )
 
 
-def coverage(case: Case, families: int) -> dict[str, tuple[float, float]]:
-    """Return the percentage of each kind of interval that holds the truth, and its error."""
+def _pairs(snapshot: Snapshot, misses: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
+    """Return about twice as many pairs as there are results."""
+    degrees, rows = Degrees.of(misses), np.arange(misses.height)
+    a, b = meetings(degrees, rows, rows)
+    drawn = np.random.default_rng(2).random(len(a)) < 2 * len(rows) / len(a)
+    both = pairing.side_by_side(degrees, a[drawn], b[drawn])
+    with notes.listening(lambda _: None):
+        found = pairing.pairs(snapshot, both, Errors.of(iter([terms])), "linked", 0.95)
+    within = pl.col("comparison_a") == pl.col("comparison_b")
+    kind = pl.when(within).then(pl.lit("pair within")).otherwise(pl.lit("pair across"))
+    return found.select("family", kind.alias("kind"), "equivalent", "propagated_equivalent")
+
+
+def coverage(case: Case, results: int) -> dict[str, tuple[float, float, float]]:
+    """Return for each kind of interval how often U and the propagated U hold the truth.
+
+    These are percentages. The third number is the standard error of the second.
+    """
     with TemporaryDirectory() as folder:
         snapshot = _template(case, Path(folder))
-        record, truth = _simulate(snapshot.record(list(MEMBERS)), case, families)
+        template = {name: snapshot.read(name) for name in TABLES_READ}
+        record, truth = _simulate(template, case, results // template["result"].height)
         derived = analyse(record)
         degree = joint(record | derived).degree if case.basis == "joint" else derived["degree"]
-        # Less the truth, an interval covers if it holds zero, which is what En tells.
-        errors = degree.join(truth, on=["comparison", "point_id", "entry_id"]).with_columns(
+        # Minus the truth, an interval covers if it holds zero, which is what the verdict tells.
+        misses = degree.join(truth, on=["comparison", "point_id", "entry_id"]).with_columns(
             pl.col("linked_d", "pair_d") - pl.col("truth")
         )
-        counts = "count(*) AS n, count_if(abs(en) <= 1)::BIGINT AS covered"
-        found = [
-            snapshot.select(sql, {"source": errors, "k": K}).with_columns(kind=kind)
-            for kind, sql in zip(
-                _groups(),
-                (
-                    f"SELECT family, comparison, lab, {counts} "
-                    "FROM doe_of($source, 'linked', $k) GROUP BY ALL",
-                    f"SELECT family, comparison_a, comparison_b, {counts} "
-                    "FROM pairs_of($source, $k) GROUP BY ALL",
-                ),
-                strict=True,
-            )
-        ]
+        found = pl.concat([_degrees(case, misses), _pairs(snapshot, misses, derived["term"])])
     # Families are independent, while the intervals within one are not.
-    share = pl.col("share")
-    summary = (
-        pl.concat(found, how="diagonal")
-        .group_by("kind", "family")
-        .agg(share=100 * pl.col("covered").sum() / pl.col("n").sum())
-        .group_by("kind")
-        .agg(share.mean(), error=share.std() / pl.len().sqrt())
-    )
-    return {kind: (mean, error) for kind, mean, error in summary.rows()}
+    shares = found.group_by("kind", "family").agg(100 * pl.col("^.*equivalent$").mean())
+    error = pl.col("propagated_equivalent").std() / pl.len().sqrt()
+    summary = shares.group_by("kind").agg(pl.col("^.*equivalent$").mean(), error=error)
+    return {kind: (stated, propagated, error) for kind, stated, propagated, error in summary.rows()}
 
 
 def main() -> None:
-    families = int(sys.argv[1]) if sys.argv[1:] else FAMILIES
-    kinds = ("root DoE", "linked DoE", "link lab DoE", "chained DoE", "pair within", "pair across")
-    print(f"| analysis | {' | '.join(kinds)} |\n|---|{'--:|' * len(kinds)}")
+    results = int(sys.argv[1]) if sys.argv[1:] else RESULTS
+    print(f"| case | {' | '.join(KINDS)} |\n|---|{'--:|' * len(KINDS)}")
     largest = 0.0
     for case in CASES:
-        found = coverage(case, families)
-        largest = max(largest, *(error for _, error in found.values()))
-        cells = " | ".join(f"{found[kind][0]:.1f}" for kind in kinds)
+        found = coverage(case, results)
+        largest = max(largest, *(error for _, _, error in found.values()))
+        cells = " | ".join(f"{found[kind][1]:.1f} ({found[kind][0]:.1f})" for kind in KINDS)
         print(f"| {case.name} | {cells} |", flush=True)
-    print(f"\nThe standard error of a figure is at most {largest:.2f}.")
+    print("\nEach cell gives the propagated U, and in brackets the conventional one.")
+    print(f"The standard error of a number is at most {largest:.2f}.")
 
 
 if __name__ == "__main__":
