@@ -226,7 +226,7 @@ def coverage(case: Case, results: int) -> dict[str, tuple[float, float, float]]:
         )
         found = pl.concat([_degrees(case, misses), _pairs(snapshot, misses, derived["term"])])
     # Families are independent, while the intervals within one are not.
-    shares = found.group_by("kind", "family").agg(100 * pl.col("^.*equivalent$").mean())
+    shares = found.group_by("kind", "family").agg(pl.col("^.*equivalent$").mean() * 100)
     error = pl.col("propagated_equivalent").std() / pl.len().sqrt()
     summary = shares.group_by("kind").agg(pl.col("^.*equivalent$").mean(), error=error)
     return {kind: (stated, propagated, error) for kind, stated, propagated, error in summary.rows()}

@@ -40,7 +40,10 @@ class Family:
 
     def write(self, name, parent, kind):
         random = self.random
-        is_fit, is_design = kind == "gls-link" and parent, kind in ("loops", "network")
+        # A line's u is estimated from the results, so weights that rest on it would not be fixed.
+        has_line = "line" in (kind, parent and parent["kind"])
+        is_fit = kind == "gls-link" and parent and not has_line
+        is_design = kind in ("loops", "network")
         has_parts = kind in ("mean", "weighted", "gls", "gls-link") and random.random() < 0.5
         carriers = list(parent["labs"][-random.integers(1, 4) :]) if parent else []
         labs = carriers + [f"{name}L{n}" for n in range(4 - len(carriers))]
@@ -71,7 +74,7 @@ class Family:
         text += '[drift]\nper_year = "0 g"\nper_year_u = "0.4 g"\nto = 2020-01-01\n' * has_drift
         text += f'[overall]\nartefacts = ["P", "Q"]\ncorrelation = {r_parts}\n' * has_parts
         if parent:
-            weights = random.choice(["difference", "doe", "equal"])
+            weights = "equal" if has_line else random.choice(["difference", "doe", "equal"])
             how = 'method = "gls"' if is_fit else f'weights = "{weights}"'
             text += f'[link]\nto = "{parent["name"]}"\nlabs = {carriers}\n{how}\n'
 
@@ -111,7 +114,7 @@ class Family:
         (self.folder / name).mkdir()
         (self.folder / name / "comparison.toml").write_text(text, "utf-8")
         (self.folder / name / "r.csv").write_text("\n".join(lines), "utf-8")
-        return {"name": name, "labs": labs, "is_plain": len(artefacts) == 1}
+        return {"name": name, "kind": kind, "labs": labs, "is_plain": len(artefacts) == 1}
 
 
 @pytest.fixture(scope="module")

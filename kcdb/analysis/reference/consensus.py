@@ -108,7 +108,8 @@ def by_consensus(
             found = _estimate(batch, rows, options)
         except InputError:
             raise _blamed(batch, rows, options) from None
-        if "reference_weight" in record and options["reference_method"] == GIVEN:
+        is_shared = options["reference_method"] == GIVEN and not options["has_own_references"]
+        if "reference_weight" in record and is_shared:
             found = _with_known_weights(found, batch, rows, record["reference_weight"])
         yield _outcome(batch, rows, options, found, terms)
 

@@ -149,12 +149,12 @@ class Story:
         reference = self._rows("reference_value", point_id=point["point_id"])[0]
         counted = (given if self.method["is_design"] else rows)["in_reference"].sum()
         detail = f"{point['artefact']}: " * is_named + describe(name).title
-        if rows_named(self.snapshot, "release_series", self.name).height:
+        if is_release := rows_named(self.snapshot, "release_series", self.name).height:
             detail = "the published reference value; this DoE is computed by kcdb, not published"
         elif counted:
             detail += f", from {counted} results"
         detail += f" ({reference['convention']})"
-        if reference["chi2"] is not None and reference["dof"]:
+        if reference["chi2"] is not None and reference["dof"] and not is_release:
             detail += f"; χ² = {reference['chi2']:.2f} on {reference['dof']} degrees of freedom"
         yield Step("reference value", reference["value"], reference["u"], unit, detail)
         if (rate := reference["drift_rate"]) is not None:
