@@ -89,7 +89,9 @@ def _described(points: pl.DataFrame, anchors: pl.DataFrame) -> pl.DataFrame:
     points = attach(attach(points, anchors, "p"), roots, "root_p")
     is_printed = pl.col("reference_method") == "published"
     return attach(points, wholes, ["comparison", "point_key"]).with_columns(
-        linked_scale=pl.col("root_scale") / pl.col("to_root"),
+        linked_scale=pl.when(pl.col("depth") == 0, pl.col("to_root").is_not_null())
+        .then("scale")
+        .otherwise(pl.col("root_scale") / pl.col("to_root")),
         origin=pl.when(is_printed).then(pl.lit("published")).otherwise(pl.lit("computed")),
         pair_common_u=pl.when(pl.col("stability_in") == "pairs").then(stability()).otherwise(0.0),
         whole=pl.when(pl.col("part_of").is_not_null()).then("whole"),

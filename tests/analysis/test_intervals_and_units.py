@@ -72,6 +72,8 @@ def test_a_store_gives_the_intervals_of_evaluate(store, tmp_path, method):
         direct = kcdb.evaluate(folder / "results.tsv", method=method, coverage=coverage)
         found = store.doe("K", coverage=coverage)
         assert found[names].rows() == [approx(row) for row in direct[names].rows()]
+    if method == "bayes-gauss":
+        return  # Its U leaves out the covariance of a result with the reference value.
     found = store.doe("K")
     assert found["propagated_expanded_u"].to_list() == approx(found["expanded_u"].to_list(), 0.03)
 

@@ -67,8 +67,8 @@ class Family:
             "gls": f'method = "gls"\ncorrelations = [{{ labs = {labs[:2]}, r = -0.4 }}]\n'
             f'shared.S = {{ u = "0.5 g", labs = {labs[2:]} }}\n',
             "gls-link": 'method = "gls"\n',
-            "external": f'method = "external"\nvalue = {{ "1 K" = "{size} g", "3 K" = "{size} g" }}\n'
-            'u = "2 g"\n',
+            "external": 'method = "external"\nu = "2 g"\n'
+            f'value = {{ "1 K" = "{size} g", "3 K" = "{size} g" }}\n',
             "printed": "",
         }.get(kind, f'method = "{kind}"\n')
         text += '[drift]\nper_year = "0 g"\nper_year_u = "0.4 g"\nto = 2020-01-01\n' * has_drift

@@ -201,12 +201,24 @@ def _rest(whole: Floats, part: Floats) -> Floats:
     return np.sqrt(np.where(whole - part > _ROUNDING * whole, whole - part, 0))
 
 
+def _sensitivities(found: Consensus, options: Options) -> Floats:
+    """Where a value is no weighted sum, take the a that give its covariances with the results."""
+    if options["leave_one_out"] or not np.isnan(found.weights).any():
+        return found.sensitivities
+    full, whole = found.pair_u**2, found.u**2
+    a = np.divide(full + whole[:, None] - found.u_d**2, 2 * full, out=0 * full, where=found.used)
+    # An estimator that takes each result as independent of its value tells no covariance.
+    is_told = (total(a.T) > 0.5) & (total((a * a * full).T) <= whole)
+    return np.where((is_told & np.isnan(found.weights[:, 0]))[:, None], a, found.sensitivities)
+
+
 def _terms(
     points: pl.DataFrame, rows: pl.DataFrame, options: Options, found: Consensus, terms: Terms
 ) -> dict[str, Ids]:
     """The reference value is Σax plus an independent rest, and x has the estimator's variance."""
     stated = rows["u_fit"].to_numpy().reshape(found.d.shape) ** 2
-    base, a, full = ids(rows, "term").reshape(stated.shape), found.sensitivities, found.pair_u**2
+    base, full = ids(rows, "term").reshape(stated.shape), found.pair_u**2
+    a = _sensitivities(found, options)
     if estimator(options["reference_method"]).reads_dof:
         # The model has estimated each lab's σ, which may be below its stated u.
         terms["dof"][ids(rows, "result_term")] = np.inf
