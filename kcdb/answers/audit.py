@@ -12,6 +12,7 @@ from kcdb.lake.snapshot import Snapshot
 STATUSES = ("agrees", "rounding", "differs", "not_checkable")
 # Published values and results in one batch. It bounds the memory.
 _BATCH = 20_000
+_Names = tuple[str, ...]
 
 
 class Summary(NamedTuple):
@@ -19,7 +20,7 @@ class Summary(NamedTuple):
     tables: pl.DataFrame  # a row for each table, with its count of each status
 
 
-def _batches(snapshot: Snapshot, comparison: str | None) -> list[tuple[list[str], list[str]]]:
+def _batches(snapshot: Snapshot, comparison: str | None) -> list[tuple[_Names, _Names]]:
     """Return comparisons to audit, and with them those that they are linked through."""
 
     def counts(table: str) -> pl.DataFrame:
@@ -38,25 +39,32 @@ def _batches(snapshot: Snapshot, comparison: str | None) -> list[tuple[list[str]
     families = families.with_columns(batch=(pl.col("size").cum_sum() - pl.col("size")) // _BATCH)
     return [
         (
-            batch["comparison"].explode().to_list(),
-            batch["chain"].explode().str.split(" -> ").explode().unique().to_list(),
+            tuple(batch["comparison"].explode()),
+            tuple(batch["chain"].explode().str.split(" -> ").explode().unique().sort()),
         )
         for batch in families.partition_by("batch")
     ]
 
 
-def _audited(snapshot: Snapshot, comparison: str | None) -> Iterator[pl.DataFrame]:
+def _rows(snapshot: Snapshot, names: _Names, needed: _Names) -> pl.DataFrame:
     from kcdb.analysis.audit import report
+
+    chosen = pl.col("comparison").is_in(needed)
+    rows = report.audit({table: snapshot.read(table, chosen) for table in report.TABLES})
+    return pl.DataFrame({"comparison": names}).join(
+        rows, on="comparison", maintain_order="left_right"
+    )
+
+
+def _audited(snapshot: Snapshot, comparison: str | None) -> Iterator[pl.DataFrame]:
+    from kcdb.analysis.audit.report import COLUMNS
     from kcdb.answers.releases.audit import audit_rows
 
     name = None if comparison is None else find_comparison(snapshot, comparison)["comparison"]
     batches = _batches(snapshot, name)
     for names, needed in progress.counted(batches, "Auditing families"):
-        chosen = pl.col("comparison").is_in(needed)
-        rows = report.audit({table: snapshot.read(table, chosen) for table in report.TABLES})
-        yield pl.DataFrame({"comparison": names}).join(
-            rows, on="comparison", maintain_order="left_right"
-        )
+        # A page or a report asks for one comparison's values and for their summary.
+        yield snapshot.remember(_rows, names, needed) if name else _rows(snapshot, names, needed)
         _remark_on(snapshot, names)
     if (released := audit_rows(snapshot, name)).height:
         yield released
@@ -67,10 +75,10 @@ def _audited(snapshot: Snapshot, comparison: str | None) -> Iterator[pl.DataFram
             "A recipe gives them under [[published]] and [[stated]].",
             owner=name or "The store",
         )
-        yield pl.DataFrame(schema=report.COLUMNS)
+        yield pl.DataFrame(schema=COLUMNS)
 
 
-def _remark_on(snapshot: Snapshot, names: list[str]) -> None:
+def _remark_on(snapshot: Snapshot, names: _Names) -> None:
     """Tell of texts on which two sources disagree. They are not numbers, and so have no row."""
     second = pl.col("comparison").is_in(names), pl.col("document").is_not_null()
     if snapshot.read("source", *second).is_empty():
@@ -78,7 +86,7 @@ def _remark_on(snapshot: Snapshot, names: list[str]) -> None:
     clashes = snapshot.select(
         "FROM attributes WHERE main_text IS NOT NULL AND list_contains($names, comparison) "
         "ORDER BY comparison, attribute_id",
-        {"names": names},
+        {"names": list(names)},
     )
     for row in clashes["comparison", "name", "lab", "text", "table", "main_text"].to_dicts():
         notes.note(
@@ -91,7 +99,7 @@ def _remark_on(snapshot: Snapshot, names: list[str]) -> None:
 
 def audit(snapshot: Snapshot, comparison: str | None, everything: bool) -> pl.DataFrame:
     return pl.concat(
-        rows if everything else rows.filter(status="differs")
+        rows.clone() if everything else rows.filter(status="differs")
         for rows in _audited(snapshot, comparison)
     )
 

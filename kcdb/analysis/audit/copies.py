@@ -11,7 +11,7 @@ from kcdb.analysis.frames import Frames, attach
 from kcdb.analysis.pipeline import TABLES_READ
 
 # The results in one analysis, and a family's copies times its values. They bound the memory.
-_RESULTS_AT_A_TIME = 100_000
+_RESULTS_AT_A_TIME = 130_000
 _VALUES_AT_A_TIME = 1_000_000
 
 

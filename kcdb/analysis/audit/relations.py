@@ -1,7 +1,7 @@
 """What other printed values say that a value should be, with no input of the report."""
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Container, Hashable, Iterator, Sequence
 from itertools import product
 from math import inf, isfinite
 from typing import NamedTuple
@@ -127,7 +127,13 @@ class Printed:
                 same = plain and a["pair_u"] == a[u] and b["pair_u"] == b[u]
                 yield Case(place.k, linked, False, None, same or not place.same_point, has_common)
 
-    def relations(self, value: Value, *, suspect: bool = False) -> list[Relation]:
+    def relations(
+        self,
+        value: Value,
+        *,
+        kinds: Container[str] = ("rule", "habit", "bound"),
+        suspect: bool = False,
+    ) -> list[Relation]:
         """Return each way in which the value can be formed from those that come before it.
 
         With ``suspect``, an operand that is printed several times is one that differs, if any.
@@ -143,7 +149,7 @@ class Printed:
         is_pair = declared.of == "pair"
         for case in self._cases(value) if declared.rules else ():
             for rule in declared.rules:
-                if rule.when(case):
+                if rule.kind in kinds and rule.when(case):
                     operands = [
                         self._operand(
                             value,

@@ -92,7 +92,7 @@ def _points(record: Frames, derived: Frames) -> pl.DataFrame:
         place=_connected(keys, ties),
         scope=_connected(keys, ties + tied(is_line, "artefact")),
         is_line=is_line,
-        is_dated=pl.col("drift_to").is_not_null() | is_design(),
+        is_dated=pl.col("drift_to").is_not_null() | pl.col("drift_fit").fill_null(False),
         uses_all=is_design() | (pl.col("reference_method") == "gls") | "stability_from_repeats",
     )
 

@@ -29,9 +29,9 @@ def judge(values: list[Value], recomputer: Recomputer) -> None:
     for _, group in groupby(sorted(values, key=stage), key=stage):
         same_stage = sorted(group, key=lambda value: (value.point is None, value.place.relative))
         for value in same_stage:
-            relations = printed.relations(value)
-            _by_inputs(value, relations)
+            _by_inputs(value, printed.relations(value, kinds=("rule",)))
             if value.status == "differs":
+                relations = printed.relations(value)
                 _explain(
                     value, relations, printed.relations(value, suspect=True), causes.get(value)
                 )
@@ -54,8 +54,7 @@ def _settle(value: Value) -> None:
         value.status = "rounding" if value.within(value.computed, value.tolerance) else "differs"
 
 
-def _by_inputs(value: Value, relations: list[Relation]) -> None:
-    rules = [relation for relation in relations if relation.rule.kind == "rule"]
+def _by_inputs(value: Value, rules: list[Relation]) -> None:
     if not isfinite(value.computed):
         if rules and not value.is_copy and isfinite(rules[0].spread()):
             value.computed, value.tolerance = rules[0].expected, value.half + rules[0].spread()

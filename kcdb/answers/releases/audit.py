@@ -102,7 +102,9 @@ def _of_series(snapshot: Snapshot, members: pl.DataFrame) -> Iterator[Row]:
         printed |= {(series, row["published_id"]): row for row in rows}
         if checked := [_published(r, factors[series], given) for r in rows if not r["obstacle"]]:
             published += checked
-            results = given.usable
+            shown = {row["submission"]["submission_id"] for row in rows if row["submission"]}
+            results = [r for r in given.usable if r["in_reference"] or r["submission_id"] in shown]
+            results = results or given.usable
             if given.lacking:
                 builder.add_reference(releases[-1])
                 results = [row | {"in_reference": False} for row in results]
