@@ -1,15 +1,23 @@
 -- Each uncertainty budget: its components in quadrature against the stated total.
 -- Without a printed total, the result's own uncertainty is the stated one.
 CREATE VIEW budgets AS
-WITH summed AS (
+WITH parts AS (
+    -- A "0" that lost its decimals is no coarser than the first digit of its budget's total.
+    SELECT
+        *,
+        nullif(sum(u ^ 2) OVER (PARTITION BY comparison, point_id, entry_id), 0) AS variance,
+        least(u_step, 10 ^ floor(log10(sqrt(variance) * (1 + 1e-6)))) AS step
+    FROM budget_components
+),
+summed AS (
     SELECT
         comparison, artefact, point, lab, run, unit, point_id, entry_id,
         count(*)::INTEGER AS components,
         sqrt(sum(u ^ 2)) AS combined_u,
-        sqrt(sum((u + u_step / 2) ^ 2)) - combined_u AS rounding,
+        sqrt(sum((u + step / 2) ^ 2)) - combined_u AS rounding,
         arg_max(component, (u, -component_id)) AS dominant,
         max(share) AS dominant_share
-    FROM budget_components
+    FROM parts
     GROUP BY comparison, artefact, point, lab, run, unit, point_id, entry_id
 ),
 totals AS (

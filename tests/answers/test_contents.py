@@ -50,6 +50,15 @@ def test_a_budget_without_a_total_is_held_against_the_result(store, tmp_path):
     assert store.budget("X")["status", "dominant"].rows() == [("agrees", "air"), ("differs", "air")]
 
 
+def test_a_component_that_lost_its_zeros_hides_no_miss(store, tmp_path):
+    more = '[[budgets]]\nfile = "budget.tsv"\nlab = 1\ncomponent = 2\nu = 3\n'
+    more += '[[stated]]\nsection = "Text"\nlab = "A"\nvalues = { combined_u = "0.50 g" }\n'
+    folder = write_comparison(tmp_path, "X", [("A", "10.00", "0.50")], more)
+    (folder / "budget.tsv").write_text("lab\tsource\tu\nA\tair\t0.35\nA\tsun\t0\n", "utf-8")
+    store.ingest(folder)
+    assert store.budget("X")["status"].to_list() == store.audit()["status"].to_list() == ["differs"]
+
+
 def test_the_quoted_claims_are_supported(demo):
     found = demo.cmc(EURAMET, basis="own")
     assert by_lab(found, "claim_expanded_u_ppm")["MKEH"] == pytest.approx(200, abs=0.01)

@@ -73,7 +73,7 @@ def say_if_computed(snapshot: Snapshot, release: Row, *, name_missing: bool) -> 
     given = snapshot.remember(tables.all_submissions)[series]
     if release != given.release:
         return
-    if any(not given.why_no_doe(row) for row in given.rows):
+    if series in snapshot.whole("entry")["comparison"]:
         notes.warn(
             "does-computed",
             "The file lists no DoEs of {series} in release {year}. These are computed from the "
@@ -122,10 +122,17 @@ def say_where_else(
 
 def no_degrees(snapshot: Snapshot, name: str, release: Row, years: list[int]) -> NotFoundError:
     series = release["comparison"]
+    given = snapshot.remember(tables.all_submissions)[series]
     if release["release_id"] != snapshot.remember(tables.latest)[series]["release_id"]:
         reason = "the file marks only the submissions that count in the latest release"
     elif release["doubt"]:
         reason = "it has no usable reference value"
+    elif (
+        series in snapshot.remember(_computed_series)
+        and name == series
+        and any(row["lab"] and not given.why_no_doe(row) for row in given.rows)
+    ):
+        reason = "an earlier kcdb made this snapshot, and the next one will have them"
     else:
         reason = "that needs a release without DoEs, and valid submissions of one method each"
     return NotFoundError(

@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
 from functools import partial
@@ -94,7 +95,8 @@ def parse_xml(data: bytes, origin: str) -> Node:
         ) from None
     for node in root.iter():
         node.tag = node.tag.rpartition("}")[2]
-        node.text = " ".join("".join([node.text or "", *(n.tail or "" for n in node)]).split())
+        text = "".join([node.text or "", *(child.tail or "" for child in node)])
+        node.text = unicodedata.normalize("NFC", " ".join(text.split()))
     return root
 
 
