@@ -7,13 +7,22 @@ measured AS (
     SELECT comparison, point_id, entry_id, u AS result_u, own_reference_u FROM result
     WHERE kind = 'measured'
 ),
+-- In a network a lab has one DoE, from its results for all artefacts.
+pooled AS (
+    SELECT comparison, point_key, lab, sqrt(avg(result_u ^ 2)) AS pooled_u
+    FROM measured
+    JOIN (SELECT comparison, point_id, point_key FROM point) USING (comparison, point_id)
+    JOIN (SELECT comparison, entry_id, lab FROM entry) USING (comparison, entry_id)
+    SEMI JOIN (FROM method WHERE reference_method = 'network') USING (comparison)
+    GROUP BY ALL
+),
 terms AS (
     SELECT comparison, point_id, entry_id, own_u, scale, linked_scale, corrected, drift_u, weight
     FROM degree
 )
 SELECT
     comparison, artefact, point, lab, run, basis, d, doe.u AS d_u, en, unit, origin,
-    result_u, claim.u AS claim_u, own_u, drift_u, tau, stability_u, reference_method,
+    coalesce(pooled_u, result_u) AS result_u, claim.u AS claim_u, own_u, drift_u, tau, stability_u, reference_method,
     coalesce(own_reference_u, reference_u) AS reference_u,
     if(doe_inside = 'correlated' AND NOT leave_one_out, weight, 0) AS weight,
     if(basis = 'own', scale, linked_scale) AS size,
@@ -22,6 +31,8 @@ SELECT
 FROM doe
 JOIN terms USING (comparison, point_id, entry_id)
 JOIN method USING (comparison)
+JOIN (SELECT comparison, point_id, point_key FROM point) USING (comparison, point_id)
+LEFT JOIN pooled USING (comparison, point_key, lab)
 LEFT JOIN reference USING (comparison, point_id)
 LEFT JOIN measured USING (comparison, point_id, entry_id)
 LEFT JOIN reported_cmc AS claim USING (comparison, point_id, entry_id)

@@ -9,13 +9,26 @@ SELECT
     if(result.date IS NULL, entry_date.date_text, result.date_text) AS date_text,
     source.label AS "table", source.file, result.source_row, result.value_column, result.u_column,
     source.sha256, source.citation, point_id, entry_id, point.point_si,
-    if(kind = 'measured', degree.corrected, NULL) AS corrected,
-    if(kind = 'measured', degree.in_reference, NULL) AS counted,
+    -- In a network a lab has one DoE, so its results are not in degree.
+    if(kind = 'measured', coalesce(
+        degree.corrected,
+        result.value + fitted.drift_rate * (drift_to - result.date) / 365.25,
+        result.value + if(stated.is_relative, abs(result.value), 1) * stated.value
+            * (drift_to - result.date) / 365.25,
+        result.value
+    ), NULL) AS corrected,
+    if(kind = 'measured', coalesce(degree.in_reference, result.in_reference), NULL) AS counted,
     result.expanded_u_neg, result.expanded_u_pos, result.own_reference, result.own_reference_u
 FROM result
 JOIN point USING (comparison, point_id)
 JOIN entry USING (comparison, entry_id)
 JOIN source USING (comparison, source_id)
 JOIN revision USING (comparison)
+JOIN method USING (comparison)
+LEFT JOIN reference_value AS fitted USING (comparison, point_id)
+LEFT JOIN (
+    SELECT DISTINCT ON (comparison) comparison, value, is_relative FROM figure
+    WHERE name = 'drift_rate' AND artefact IS NULL AND point_key IS NULL
+) AS stated USING (comparison)
 LEFT JOIN entry_date USING (comparison, entry_id)
 LEFT JOIN degree USING (comparison, point_id, entry_id);

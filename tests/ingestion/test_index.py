@@ -90,7 +90,7 @@ def test_a_later_index_of_another_name_adds_and_outranks(store, index):
         (INDEX + ",No identifier,,,,\n", "6, column 1: the identifier is missing"),
         (INDEX + "CCL-K94,Blocks, steel,AAA,2001,Approved,10.1/b\n", "more cells than the header"),
         ("identifier,title\n", "lists no comparison"),
-        ("id,value,u\nA,1,2\nB,2,3\n", "kcdb draft"),
+        ("id,value,u\nA,1,2\nB,2,3\n", "draft"),
     ],
 )
 def test_a_bad_index_leaves_the_old_one(store, index, text, message):

@@ -8,10 +8,10 @@ import polars as pl
 
 from kcdb import progress
 from kcdb.analysis.audit.copies import Copies, Round
-from kcdb.analysis.audit.outcomes import Floats, Outcomes
+from kcdb.analysis.audit.outcomes import POINT, ROW, Floats, Outcomes
 from kcdb.analysis.audit.probes import Probe, Probes
 from kcdb.analysis.audit.values import Directory, Value
-from kcdb.analysis.frames import Frames
+from kcdb.analysis.frames import Frames, attach
 from kcdb.analysis.pipeline import analyse_sound
 
 
@@ -28,6 +28,20 @@ def _probes_of(value: Value, directory: Directory) -> list[Probe]:
         (quantity, place._replace(point=directory.point_of(at), here=at, a=at))
         for at in value.members
     ]
+
+
+def _rows(record: Frames, derived: Frames) -> pl.DataFrame:
+    """Return the DoEs, and then the results that have none of their own, as in a network."""
+    alone = record["result"].filter(kind="measured").join(derived["degree"], on=ROW, how="anti")
+    alone = alone.select(ROW).join(
+        derived["reference_value"], on=POINT, how="semi", maintain_order="left"
+    )
+    named = attach(
+        alone,
+        record["entry"].select("comparison", "entry_id", "lab", "run"),
+        ["comparison", "entry_id"],
+    )
+    return pl.concat([derived["degree"], named], how="diagonal")
 
 
 class _Family:
@@ -65,7 +79,7 @@ class _Family:
 class Recomputer:
     def __init__(self, record: Frames, derived: Frames, family: dict[str, str]) -> None:
         self._record, self._family, self._copies = record, family, Copies(record, derived, family)
-        self._rows, self._points = derived["degree"], record["point"]
+        self._rows, self._points = _rows(record, derived), record["point"]
         self.directory = Directory(record, self._rows, self._points)
         names = pl.DataFrame({"comparison": list(family)}, {"comparison": pl.String})
         names = names.with_columns(original="comparison", copy=0)

@@ -116,8 +116,8 @@ class Printed:
         place = value.place
         if value.declared.of != "pair":
             moved = place.linked and not self._one_basis[place.a] and value.row["lab_of"] is None
-            row = self._rows[place.a] if place.a >= 0 else None
-            lab_u = row["pair_u"] * (row["to_root"] or 1.0) if row else None
+            row = self._rows[place.a] if place.a >= 0 else {"pair_u": None}
+            lab_u = row["pair_u"] and row["pair_u"] * (row["to_root"] or 1.0)
             yield Case(place.k, place.linked, moved, lab_u)
         elif min(place.a, place.b) >= 0:
             a, b = self._rows[place.a], self._rows[place.b]

@@ -1,26 +1,20 @@
 """Read the derived values that a report prints, in its tables and in its text."""
 
-import re
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
 from kcdb.analysis.audit.quantities import QUANTITIES
 from kcdb.errors import InputError, suggest
+from kcdb.ingestion.report.numbers import describe_number, read_column
 from kcdb.ingestion.report.rows import Part, Reader
 from kcdb.ingestion.report.sections import PPM, Derived, PublishedTable, PublishedText
 from kcdb.messages import Message
 from kcdb.record.published import Published, add_published
-from kcdb.tables import quantities
-from kcdb.tables.cells import Cells
-from kcdb.vocabulary.numbers import Printed
 from kcdb.vocabulary.points import parse_point
 from kcdb.vocabulary.quantities import parse_quantity
-from kcdb.vocabulary.units.conversion import conversion
-from kcdb.vocabulary.units.parsing import Unit, parse_unit
-
-_RANGE = re.compile(r"\s*(?:\.\.\.|…|\bto\b)\s*")
-_PURE = parse_unit("")
+from kcdb.vocabulary.units.parsing import parse_unit
 
 
 def add_values(reader: Reader) -> None:
@@ -72,61 +66,6 @@ def _where(
     return {"point_id": reader.point(artefact, key, place)}
 
 
-def _number(
-    reader: Reader,
-    quantity: str,
-    number: Printed,
-    unit: Unit | None,
-    artefact: str,
-    relative: bool | None = None,
-) -> dict[str, Any]:
-    """Describe a printed number. The caller adds the place to an error."""
-    kind, target = QUANTITIES[quantity].kind, reader.context.unit
-    if kind == "number":
-        unit = target = _PURE
-    elif kind == "slope":
-        per = reader.context.points[reader.points_of(artefact)[0]].unit
-        target = parse_unit(f"{target.text}/{per or ''}".rstrip("/"))
-    unit = unit or target
-    if kind != "difference":
-        relative = False
-    elif relative is None:
-        is_same_kind = unit.composition and target.composition
-        if (
-            not (unit.dimension or target.dimension or is_same_kind)
-            and unit.factor != target.factor
-        ):
-            raise InputError(
-                "published-relative-unclear",
-                "{unit} could be a fraction of the value or a unit like {target}. Say which, "
-                "as in {{ column = 3, relative = true }}.",
-                unit=unit.text,
-                target=target.text,
-            )
-        relative = bool(target.dimension) and not unit.dimension
-    if relative and unit.dimension:
-        raise InputError(
-            "published-relative-unit", 'a relative column needs a unit such as "ppm" or "1".'
-        )
-    if kind == "level" and unit.offset != target.offset:
-        raise InputError(
-            "published-other-zero",
-            "{unit} has another zero than {target}. Give this value in {target}.",
-            unit=unit.text,
-            target=target.text,
-        )
-    return {
-        "quantity": quantity,
-        # The lower side of an interval is often printed with a minus sign.
-        "value": abs(number.value) if QUANTITIES[quantity].uncertainty else number.value,
-        "value_text": number.text,
-        "value_step": number.step,
-        "unit": unit.text,
-        "factor": unit.factor if relative else conversion(unit, target),
-        "is_relative": relative,
-    }
-
-
 def _check_owner(reader: Reader, quantity: str, lab: bool, other: bool, key: str) -> None:
     of = QUANTITIES[quantity].of
     if of in ("pair", "result", "range") and not lab:
@@ -156,41 +95,6 @@ def _check_owner(reader: Reader, quantity: str, lab: bool, other: bool, key: str
         )
 
 
-def _column(reader: Reader, name: str, cells: Cells) -> Iterator[tuple[int, Printed, Unit | None]]:
-    """Yield the row, the number and the unit of each cell that holds a value."""
-    quantity = name.removesuffix(PPM)
-    if (extreme := QUANTITIES[quantity].extreme) and QUANTITIES[quantity].of == "range":
-        end = -1 if extreme[1] > 0 else 0
-        cells = replace(cells, texts=[_RANGE.split(text)[end] for text in cells.texts])
-    numbers = cells.numbers()
-    rows = [index for index, number in enumerate(numbers) if number]
-    present = [
-        number.uncertainty._replace(unit=number.uncertainty.unit or number.unit, text=number.text)
-        if number.uncertainty and QUANTITIES[quantity].uncertainty
-        else number
-        for number in numbers
-        if number
-    ]
-    if QUANTITIES[quantity].kind == "number" or not present:
-        yield from zip(rows, present, [None] * len(rows), strict=True)
-        return
-    cells = cells.only(rows)
-    if name != quantity:
-        cells = replace(cells, where=cells.where.model_copy(update={"unit": "ppm"}))
-    usual = reader.context.unit
-    if QUANTITIES[quantity].kind == "slope" and not cells.unit():
-        raise cells.error(
-            0,
-            Message(
-                "slope-without-unit",
-                'a slope needs its unit, as in {{ column = 2, unit = "mm²/kPa" }}.',
-            ),
-        )
-    yield from zip(
-        rows, present, quantities.units(cells, present, [usual] * len(rows)), strict=True
-    )
-
-
 def _labs(reader: Reader, table: PublishedTable, part: Part, index: int) -> dict[str, Any]:
     sides = [("lab", table.lab_of), ("other_lab", table.other_lab_of)]
     found: dict[str, Any] = {}
@@ -202,6 +106,29 @@ def _labs(reader: Reader, table: PublishedTable, part: Part, index: int) -> dict
             if not (of or table.example):
                 found[f"{prefix}entry_id"] = reader.entry_in(part, index, name)
     return found
+
+
+def _implied_artefacts(
+    reader: Reader, section: PublishedTable | PublishedText, entries: list[int | None]
+) -> list[str]:
+    """Return each row's artefact, where all are compared together and it goes without saying.
+
+    Pairs and a network's DoEs are overall ones. Any other DoE is for the lab's only artefact.
+    """
+    declared = [QUANTITIES[name.removesuffix(PPM)] for name in section.values]
+    if not reader.recipe.is_pooled or len(reader.artefacts) < 2:
+        return []
+    if not section.lab:
+        # The fit has one χ².
+        return reader.artefacts[:1] * len(entries) * all(one.over_labs for one in declared)
+    overall = reader.artefacts[-1]
+    if reader.recipe.reference_method == "network" or declared[0].of == "pair":
+        return [overall] * len(entries)
+    of_point = {point: artefact for (artefact, _), point in reader.context.point_ids.items()}
+    measured: dict[int | None, set[str]] = defaultdict(set)
+    for point, entry in reader.results:
+        measured[entry].add(of_point[point])
+    return [min(measured[entry]) if len(measured[entry]) == 1 else overall for entry in entries]
 
 
 def _from_table(reader: Reader, table: PublishedTable, key: str) -> Iterator[Published]:
@@ -216,15 +143,19 @@ def _from_table(reader: Reader, table: PublishedTable, key: str) -> Iterator[Pub
         )
     fields = {field: table.values[name] for field, name in names.items()}
     for part in reader.parts(table, key, {**fields, "other_lab": table.other_lab}, list(names)):
-        places = reader.places(part, origin)
         labs = [_labs(reader, table, part, index) for index in range(part.count)]
+        if "artefact" not in part.cells:
+            implied = _implied_artefacts(reader, table, [lab.get("entry_id") for lab in labs])
+            if implied:
+                part.cells["artefact"] = replace(part.cells[next(iter(names))], texts=implied)
+        places = reader.places(part, origin)
         for field, name in names.items():
             cells, quantity = part.cells[field], name.removesuffix(PPM)
             relative = True if name != quantity else cells.where.relative
-            for index, number, unit in _column(reader, name, cells):
+            for index, number, unit in read_column(reader, name, cells):
                 artefact, point = places[index]
                 try:
-                    printed = _number(reader, quantity, number, unit, artefact, relative)
+                    printed = describe_number(reader, quantity, number, unit, artefact, relative)
                 except InputError as error:
                     raise cells.error(index, error) from None
                 where: dict[str, Any]
@@ -257,9 +188,10 @@ def _from_text(reader: Reader, passage: PublishedText, key: str) -> Iterator[Pub
             ),
         )
     covers = _covers(reader, passage, key)
-    artefact = reader.artefact(passage.artefact, origin)
     point = None if passage.point is None else parse_point(passage.point).key
     entry = None if passage.lab is None else reader.entry(passage.lab, origin)
+    implied = _implied_artefacts(reader, passage, [entry])
+    artefact = reader.artefact(passage.artefact or next(iter(implied), None), origin)
     for name, text in passage.values.items():
         quantity, relative = name.removesuffix(PPM), name.endswith(PPM) or None
         _check_owner(reader, quantity, entry is not None, False, key)
@@ -268,11 +200,11 @@ def _from_text(reader: Reader, passage: PublishedText, key: str) -> Iterator[Pub
             unit = unit or (parse_unit("ppm") if relative else None)
             if not unit and QUANTITIES[quantity].kind != "number" and reader.context.unit.dimension:
                 raise InputError(
-                    "stated-without-unit",
+                    "printed-without-unit",
                     "{text!r} has no unit. Add it, or ppm if it is relative.",
                     text=text,
                 )
-            printed = _number(reader, quantity, number, unit, artefact, relative)
+            printed = describe_number(reader, quantity, number, unit, artefact, relative)
         except InputError as error:
             raise reader.context.error(f"{key}.values.{name}", error) from None
         yield Published(

@@ -39,11 +39,11 @@ def expanded(rows, covariance):
     return 2 * np.sqrt(np.diag(rows @ covariance @ rows.T))
 
 
-def pairs(folder, labs, rows, x, covariance, more=""):
+def pairs(folder, labs, rows, x, covariance):
     i, j = np.array(list(combinations(range(len(labs)), 2))).T
     between = rows[i] - rows[j]
     numbers = {"pair_d": between @ x, "pair_expanded_u": expanded(between, covariance)}
-    return table(folder, "published", "pairs.csv", more, lab=labs[i], other_lab=labs[j], **numbers)
+    return table(folder, "published", "pairs.csv", lab=labs[i], other_lab=labs[j], **numbers)
 
 
 def loops(folder, rng):
@@ -67,7 +67,7 @@ def loops(folder, rng):
             reference=values,
             reference_expanded_u=expanded(gain, covariance),
         ),
-        pairs(folder, labs[once], rows[once], x, covariance, 'artefact = "overall"'),
+        pairs(folder, labs[once], rows[once], x, covariance),
         '[reference]\nmethod = "loops"\nsame_lab_correlation = 0.5\n',
     ]
 
@@ -80,19 +80,19 @@ def network(folder, rng):
     design = np.hstack([np.equal.outer(labs, names) @ biases, np.equal.outer(masses, ["P", "Q"])])
     x = rng.normal(design[:, 3:] @ [100, 200], u)
     _, gain, covariance = fit(design, x, u, labs, 0.5)
-    rows, overall = biases @ gain[:3], 'artefact = "overall"'
+    rows = biases @ gain[:3]
     return [
         table(folder, "results", "x.csv", lab=labs, artefact=masses, value=x, u=u),
+        table(folder, "published", "again.csv", lab=labs, artefact=masses, result=x),
         table(
             folder,
             "published",
             "d.csv",
-            overall,
             lab=names,
             d=rows @ x,
             expanded_u=expanded(rows, covariance),
         ),
-        pairs(folder, names, rows, x, covariance, overall),
+        pairs(folder, names, rows, x, covariance),
         '[reference]\nmethod = "network"\nweights = "equal"\nsame_lab_correlation = 0.5\n',
     ]
 
@@ -106,11 +106,9 @@ def own_references(folder, rng):
             folder, "results", "x.csv", **keys, value=x, u=u, reference=given, reference_u=given_u
         ),
         table(
-            folder, "published", "d.csv", **keys, d=x - given, expanded_u=2 * np.hypot(u, given_u)
+            folder, "published", "d.csv", lab=labs, d=x - given, expanded_u=2 * np.hypot(u, given_u)
         ),
-        pairs(
-            folder, labs, np.eye(4), x - given, np.diag(u**2 + given_u**2), 'artefact = "overall"'
-        ),
+        pairs(folder, labs, np.eye(4), x - given, np.diag(u**2 + given_u**2)),
     ]
 
 
@@ -144,7 +142,7 @@ DESIGNS = (loops, network, own_references, fitted_drift, asymmetric)
 
 
 @pytest.fixture(scope="module")
-def audited(tmp_path_factory):
+def designs(tmp_path_factory):
     parent, rng = tmp_path_factory.mktemp("designs"), np.random.default_rng(14)
     for design in DESIGNS:
         for number in range(4):
@@ -154,9 +152,33 @@ def audited(tmp_path_factory):
             (folder / "comparison.toml").write_text(recipe, "utf-8")
         right = pl.read_csv(folder / "d.csv")["d"][0]
         edit(folder / "d.csv", f"{right:.3f}", f"{right + 0.02:.3f}")
+    folder = parent / "in" / "drifting"
+    results, *_, drift = fitted_drift(folder, rng)
+    head = 'identifier = "drifting_network-0"\nunit = "g"\n[reference]\nmethod = "network"\n'
+    (folder / "comparison.toml").write_text(head + results + drift, "utf-8")
     store = kcdb.Store(parent / "store")
     store.ingest(parent / "in")
-    return store.audit(all=True)
+    return store
+
+
+@pytest.fixture(scope="module")
+def audited(designs):
+    return designs.audit(all=True)
+
+
+def test_a_claim_in_a_network_is_judged_by_the_labs_results(designs):
+    u = designs.results("network-0", lab="A")["u"].to_numpy()
+    (row,) = designs.cmc("network-0", lab="A", claim="9 g").to_dicts()
+    assert row["result_expanded_u"] == pytest.approx(2 * np.sqrt(np.mean(u**2)))
+    assert row["verdict"] == "supported"
+
+
+def test_each_result_is_corrected_by_the_fitted_drift(designs):
+    for name in ("fitted_drift-0", "drifting_network-0"):
+        rows, rate = designs.results(name), designs.reference(name)["drift_rate"][0]
+        years = (rows["date"] - date(2020, 1, 1)).dt.total_days() / 365.25
+        assert rows["corrected"].to_list() == pytest.approx(list(rows["value"] - rate * years))
+        assert rows["counted"].all()
 
 
 @pytest.mark.parametrize("name", [design.__name__ for design in DESIGNS])

@@ -136,7 +136,11 @@ def test_the_command(demo):
 
 
 def test_each_cell_of_the_catalogue_stands_in_a_report(reference_data):
-    texts = (file.read_text("utf-8") for file in (reference_data / "reports").iterdir())
+    texts = (
+        file.read_text("utf-8")
+        for file in (reference_data / "reports").iterdir()
+        if file.suffix != ".pdf"
+    )
     words = set(" ".join(texts).split())
     for table in CATALOG.rglob("*.tsv"):
         assert set(table.read_text("utf-8").split()) <= words, table
