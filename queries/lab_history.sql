@@ -6,6 +6,7 @@ WITH candidates AS (
     SELECT comparison, entry_id, date, date_text, 1 AS rank FROM entry_date
     UNION ALL
     SELECT comparison, entry_id, date, date_text, 2 FROM result
+    SEMI JOIN (FROM artefact WHERE is_overall) USING (comparison)
     WHERE kind <> 'quoted' AND date IS NOT NULL
     UNION ALL
     SELECT comparison, entry_id, date, text, if(name LIKE 'measur%' OR name = 'date', 3, 4)

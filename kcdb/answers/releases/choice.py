@@ -13,6 +13,13 @@ from kcdb.ingestion.bipm.submissions import Row
 from kcdb.lake.snapshot import Snapshot
 
 
+def _computed(snapshot: Snapshot) -> list[str]:
+    """Return the series whose DoEs are computed from their submissions."""
+    series = snapshot.whole("release_series")
+    methods = snapshot.whole("method").join(series, on="comparison", how="semi")
+    return methods.filter(pl.col("reference_method") != "published")["comparison"].to_list()
+
+
 @dataclass(frozen=True)
 class Shown:
     """A snapshot that has the wanted releases in place of the latest."""
@@ -23,7 +30,17 @@ class Shown:
 
     def marked(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Add the release to rows of one family."""
-        return rows.with_columns(release=pl.lit(self.year, pl.Int32))
+        return self._with_release(rows, pl.lit(self.year, pl.Int32))
+
+    def _with_release(self, rows: pl.DataFrame, release: pl.Expr) -> pl.DataFrame:
+        rows = rows.with_columns(release=release)
+        if "rule" not in rows.columns or not (computed := self.snapshot.remember(_computed)):
+            return rows
+        is_computed = pl.col("comparison_a").is_in(computed) | pl.col("comparison_b").is_in(
+            computed
+        )
+        marked = pl.col("rule") + "; computed from submissions, not published"
+        return rows.with_columns(rule=pl.when(is_computed).then(marked).otherwise("rule"))
 
     def warned(
         self, rows: pl.DataFrame, labs: list[str] | None = None, family: str | None = None
@@ -40,7 +57,7 @@ class Shown:
         if labs and self.year is None:
             remarks.say_where_else(stored, labs, family, families)
         release = pl.col("family").replace_strict(years, default=None, return_dtype=pl.Int32)
-        return rows.with_columns(release=release)
+        return self._with_release(rows, release)
 
 
 def _rolled_back(snapshot: Snapshot, wanted: tuple[tuple[str, int], ...]) -> Snapshot:

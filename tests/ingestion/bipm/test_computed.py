@@ -50,7 +50,8 @@ def test_every_query_answers(series):
         (pair,) = series.equivalence("AAA", "OUTSIDE").to_dicts()
     assert (pair["d"], pair["expanded_u"]) == pytest.approx((-41, 2 * hypot(20, 30)))
     assert [note.code for note in said] == ["does-computed"]
-    assert series.matrix(SERIES).height == 6
+    assert "computed from submissions" in pair["rule"]
+    assert series.matrix(SERIES)["rule"].to_list() == [pair["rule"]] * 6
     assert series.history("BBB")["d", "date_shown", "origin"].rows() == [(-11, "2012", "computed")]
     assert {5011, 5002, 9} <= set(series.explain(SERIES, lab="AAA")["value"])
     assert series.results(SERIES, lab="BBB")["value_text"][0] == "4990 kBq; 4992 kBq"

@@ -33,7 +33,7 @@ def _uncertainty(name: str, kind: Literal["standard", "expanded"]) -> Quantity:
     linked = Rule(lambda _, *u: hypot(*u), f"{name} link_offset_u", lambda case: case.is_moved)
     return Quantity(
         name,
-        f"its {kind} uncertainty",
+        f"a DoE's {kind} uncertainty",
         "difference",
         "result",
         lambda t: t.doe("u"),
@@ -93,7 +93,7 @@ QUANTITIES = [
     *(
         Quantity(
             f"expanded_u_{name}",
-            f"how far its interval reaches {where} d",
+            f"how far a DoE's interval reaches {where} d",
             "difference",
             "result",
             _side(name),

@@ -53,7 +53,7 @@ QUANTITIES = [
     ),
     Quantity(
         "pair_expanded_u",
-        "its expanded uncertainty",
+        "a pair's expanded uncertainty",
         "difference",
         "pair",
         _u,
@@ -74,7 +74,7 @@ QUANTITIES = [
     ),
     Quantity(
         "pair_en",
-        "its d/U",
+        "a pair's d/U",
         "number",
         "pair",
         lambda t: np.asarray(en(_d(t), t.k * _u(t))),

@@ -56,7 +56,7 @@ QUANTITIES = [
         _reads("intercept"),
         along_line=True,
     ),
-    Quantity("slope", "its slope", "slope", "point", _reads("slope"), along_line=True),
+    Quantity("slope", "a line's slope", "slope", "point", _reads("slope"), along_line=True),
     Quantity(
         "reference",
         "the reference value",
@@ -68,7 +68,7 @@ QUANTITIES = [
     *(
         Quantity(
             name,
-            f"its {kind} uncertainty",
+            f"the reference value's {kind} uncertainty",
             "difference",
             "point",
             reference_u,
@@ -92,8 +92,10 @@ QUANTITIES = [
         along_line=True,
     ),
     Quantity("chi2", "the observed χ²", "number", "point", _chi2, over_labs=True),
-    Quantity("dof", "its degrees of freedom", "number", "point", _dof, over_labs=True),
-    Quantity("chi2_critical", "its limit at 5 %", "number", "point", _critical, over_labs=True),
+    Quantity("dof", "the degrees of freedom of χ²", "number", "point", _dof, over_labs=True),
+    Quantity(
+        "chi2_critical", "the limit of χ² at 5 %", "number", "point", _critical, over_labs=True
+    ),
     Quantity(
         "birge_ratio",
         "√(χ²/dof)",

@@ -16,7 +16,7 @@ def _as_stated(t: Terms) -> Floats:
 
 RESULT_U = Quantity(
     "result_u",
-    "its standard uncertainty",
+    "a result's standard uncertainty",
     "difference",
     "result",
     lambda t: t.result("u"),
@@ -25,7 +25,7 @@ RESULT_U = Quantity(
 )
 RESULT_EXPANDED_U = Quantity(
     "result_expanded_u",
-    "its expanded uncertainty",
+    "a result's expanded uncertainty",
     "difference",
     "result",
     _as_stated,
@@ -40,7 +40,7 @@ QUANTITIES = [
     RESULT_EXPANDED_U,
     Quantity(
         "combined_u",
-        "the total of its budget",
+        "the total of a result's budget",
         "difference",
         "result",
         uncertainty="standard",
@@ -65,7 +65,7 @@ QUANTITIES = [
     *(
         Quantity(
             name,
-            f"its {kind} uncertainty",
+            f"the drift's {kind} uncertainty",
             "difference",
             "any",
             lambda t: t.reference("drift_rate_u"),
