@@ -17,7 +17,9 @@ pooled AS (
     GROUP BY ALL
 ),
 terms AS (
-    SELECT comparison, point_id, entry_id, own_u, scale, linked_scale, corrected, drift_u, weight
+    SELECT
+        comparison, point_id, entry_id, own_u, scale, linked_scale, lab_size, corrected, drift_u,
+        weight
     FROM degree
 )
 SELECT
@@ -25,7 +27,7 @@ SELECT
     coalesce(pooled_u, result_u) AS result_u, claim.u AS claim_u, own_u, drift_u, tau, stability_u, reference_method,
     coalesce(own_reference_u, reference_u) AS reference_u,
     if(doe_inside = 'correlated' AND NOT leave_one_out, weight, 0) AS weight,
-    if(basis = 'own', scale, linked_scale) AS size,
+    if(basis = 'own', scale, linked_scale) * coalesce(lab_size, 1) AS size,
     coalesce(corrected, size) AS level,
     point_id, entry_id, point_si, point_dimension
 FROM doe

@@ -33,7 +33,11 @@ class Probes:
                 unit = (terms.k if quantity.is_expanded else 1.0) / terms.factor
                 if terms.relative.any():
                     of_result = quantity.repeats == "result"
-                    size = np.abs(terms.result("value")) if of_result else terms.scale()
+                    size = (
+                        np.abs(terms.result("value"))
+                        if of_result
+                        else terms.scale(of_lab=quantity.of == "result")
+                    )
                     unit = unit / np.where(terms.relative, size, 1.0)
                 found[:, 0, at], found[:, 1, at] = formula(terms) * unit, unit
         found[np.isinf(found)] = np.nan

@@ -64,7 +64,8 @@ class Terms:
         linked = self.row(f"linked_{name}") * self.to_here(self.a)
         return np.where(self.linked, linked, self.row(f"own_{name}"))
 
-    def scale(self) -> Floats:
-        return np.where(
-            self.linked, self.row("linked_scale", self.here), self.row("scale", self.here)
-        )
+    def scale(self, *, of_lab: bool) -> Floats:
+        """Return what a relative value is a fraction of. A lab's own artefact has its own size."""
+        linked, own = (self.row(name, self.here) for name in ("linked_scale", "scale"))
+        size = np.nan_to_num(self.row("lab_size"), nan=1.0) if of_lab else 1.0
+        return np.where(self.linked, linked, own) * size

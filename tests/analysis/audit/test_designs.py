@@ -106,7 +106,13 @@ def own_references(folder, rng):
             folder, "results", "x.csv", **keys, value=x, u=u, reference=given, reference_u=given_u
         ),
         table(
-            folder, "published", "d.csv", lab=labs, d=x - given, expanded_u=2 * np.hypot(u, given_u)
+            folder,
+            "published",
+            "d.csv",
+            lab=labs,
+            d=x - given,
+            d_ppm=(x / given - 1) * 1e6,
+            expanded_u=2 * np.hypot(u, given_u),
         ),
         pairs(folder, labs, np.eye(4), x - given, np.diag(u**2 + given_u**2)),
     ]
@@ -117,7 +123,12 @@ def fitted_drift(folder, rng):
     dates = [str(date(2020, 1, 1) + timedelta(int(day))) for day in days]
     u, design = rng.uniform(0.1, 0.3, 6), np.column_stack([np.ones(6), days / 365.25])
     x = rng.normal(design @ [100, 2], u)
-    (value, rate), gain, covariance = fit(design, x, u, labs, 0)
+    # The slope is that of A's repeats. The reference value is the mean of the corrected results.
+    own = np.column_stack([np.equal.outer(labs, list("ABCD")), design[:, 1]])
+    _, by_lab, covariance = fit(own, x, u, labs, 0)
+    corrected = np.eye(6) - np.outer(design[:, 1], by_lab[-1])
+    gain = np.array([u**-2 / np.sum(u**-2) @ corrected, by_lab[-1]])
+    value, rate = gain @ x
     rows, once = np.eye(6) - design @ gain, [1, 2, 4]
     degrees = {"d": (rows @ x)[once], "expanded_u": expanded(rows, covariance)[once]}
     return [
@@ -135,6 +146,14 @@ def asymmetric(folder, _):
     return [
         table(folder, "degrees", "x.csv", "k = 2", lab=labs, value=d, **sides),
         table(folder, "published", "d.csv", lab=labs, d=d, **sides, en=[0.6 / 0.4, -0.6 / 0.8]),
+        table(
+            folder,
+            "published",
+            "p.csv",
+            lab=["A"],
+            other_lab=["B"],
+            pair_en=[1.2 / np.hypot(0.4, 0.8)],
+        ),
     ]
 
 

@@ -151,6 +151,8 @@ def test_a_declaration_is_whole(quantity):
     assert bool(quantity.uncertainty) == bool(re.search(r"(^|_)u(_neg|_pos)?$", quantity.name))
     assert quantity.is_expanded == ("expanded" in quantity.name)
     earlier = {one.name for one in DECLARED[: DECLARED.index(quantity)]}
+    # A linked value may follow from the own one.
+    earlier |= {quantity.name} if quantity.has_basis else set()
     for rule in quantity.rules:
         assert set(rule.same_basis) <= set(rule.operands.split()) <= earlier
         assert len(rule.operands.split()) == 2

@@ -1,5 +1,7 @@
 """A pair of labs, by the rule of ``queries/pairs_of.sql``; and cells that cannot be placed."""
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from kcdb.analysis.audit.declaration import Case, Quantity, Rule
@@ -18,14 +20,26 @@ def _d(t: Terms) -> Floats:
     return np.where(t.same_point, within, np.subtract(*t.both("across_d")))
 
 
-def _u(t: Terms) -> Floats:
+def _u(t: Terms, side_a: str = "", side_b: str = "") -> Floats:
+    """Return the standard uncertainty, or what one side of each lab's interval gives."""
+
+    def terms(column: str) -> Iterator[Floats]:
+        for at, side in ((t.a, side_a), (t.b, side_b)):
+            u = t.row(column, at)
+            yield np.where(np.isnan(one := t.row(f"{column}_{side}", at)), u, one) if side else u
+
     covariance = t.outcomes.covariance(t.a, t.b, t.same_point)
-    terms = t.row("pair_u"), t.row("pair_u", t.b), t.row("pair_common_u"), covariance
-    within: Floats = pair_u(*terms) * t.to_here(t.a)
+    within: Floats = pair_u(*terms("pair_u"), t.row("pair_common_u"), covariance) * t.to_here(t.a)
     if t.same_point.all():
         return within
-    across: Floats = pair_u(*t.both("linked_u"))
+    a, b = terms("linked_u")
+    across: Floats = pair_u(a * t.to_here(t.a), b * t.to_here(t.b))
     return np.where(t.same_point, within, across)
+
+
+def _en(t: Terms) -> Floats:
+    neg, pos = t.k * _u(t, "neg", "pos"), t.k * _u(t, "pos", "neg")
+    return np.asarray(en(_d(t), neg, neg, pos))
 
 
 def _quadrature(_: Case, a: float, b: float) -> float:
@@ -77,7 +91,7 @@ QUANTITIES = [
         "a pair's d/U",
         "number",
         "pair",
-        lambda t: np.asarray(en(_d(t), t.k * _u(t))),
+        _en,
         rules=(Rule(lambda case, d, u: en(d, case.k * u), "pair_d pair_expanded_u"),),
         is_odd=True,
     ),
