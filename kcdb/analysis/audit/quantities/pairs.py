@@ -29,7 +29,8 @@ def _u(t: Terms, side_a: str = "", side_b: str = "") -> Floats:
             yield np.where(np.isnan(one := t.row(f"{column}_{side}", at)), u, one) if side else u
 
     covariance = t.outcomes.covariance(t.a, t.b, t.same_point)
-    within: Floats = pair_u(*terms("pair_u"), t.row("pair_common_u"), covariance) * t.to_here(t.a)
+    a, b = terms("pair_u")
+    within: Floats = pair_u(a, b, t.row("pair_common_u"), covariance) * t.to_here(t.a)
     if t.same_point.all():
         return within
     a, b = terms("linked_u")
