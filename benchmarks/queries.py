@@ -28,7 +28,7 @@ from kcdb.lake.snapshot import snapshot_folders
 AT = "50 MPa"
 CLIENTS = 32
 LOAD_SECONDS = 60
-RATE_SECONDS = 15
+WARM_SECONDS, RATE_SECONDS = 5, 15
 REPEATS = 101
 
 Question = Callable[[int], str]
@@ -97,8 +97,9 @@ class _Server:
 
 
 @contextmanager
-def _serving(store: Path, python: object = sys.executable) -> Iterator[_Server]:
+def _serving(store: Path, python: object = sys.executable, workers: int = 1) -> Iterator[_Server]:
     command = [str(python), "-P", "-m", "kcdb", "--store", str(store), "serve", "--port", "0"]
+    command += ["--workers", str(workers)]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as child:
         assert child.stdout is not None
         server = _Server(child.stdout.readline().decode().strip().removeprefix("http://"))
@@ -178,6 +179,8 @@ def over_http(store: Path, size: str, gibibytes: int = 1) -> Iterator[Figure]:
 
 
 def _replies_a_second(server: _Server) -> float:
+    with server.asking(_pair):
+        _load(server, lambda: time.sleep(WARM_SECONDS))
     times, errors, seconds = _load(server, lambda: time.sleep(RATE_SECONDS))
     if errors:
         raise SystemExit(f"{errors} of {CLIENTS} clients got an error.")
@@ -194,9 +197,14 @@ def against_release(recipes: Path, store: Path) -> Iterator[Figure]:
             with new.asking(question) as ours, old.asking(question) as released:
                 now, before = in_turns(ours, released, repeats=REPEATS)
             yield faster(work, now, before, 4, "release 0.1.0")
-        now, before = _replies_a_second(new), _replies_a_second(old)
-    cells = f"{now:.0f} replies/s", f"{before:.1f} replies/s", f"{now / before:.3g}"
-    yield Figure(f"{CLIENTS} clients", *cells, "8 times release 0.1.0", now >= 8 * before)
+    for workers in sorted({1, os.cpu_count() or 1}):
+        with _serving(store, workers=workers) as new:
+            now = _replies_a_second(new)
+        with _serving(theirs, release.python(), workers) as old:
+            before = _replies_a_second(old)
+        work = f"{CLIENTS} clients, both with --workers {workers}"
+        cells = f"{now:.0f} replies/s", f"{before:.1f} replies/s", f"{now / before:.3g}"
+        yield Figure(work, *cells, "8 times release 0.1.0", now >= 8 * before)
 
 
 def tenfold(small: Path, large: Path) -> Iterator[Figure]:

@@ -35,7 +35,7 @@ def _options(
     context.obj = store
 
 
-def application(wanted: str | None = None) -> typer.Typer:
+def application() -> typer.Typer:
     return typer.Typer(
         cls=Commands,
         help="Linked degrees of equivalence for metrology key comparisons. Start with: kcdb demo",

@@ -40,7 +40,8 @@ def _paths(*routers: APIRouter) -> list[str]:
 def _lanes(slow: Lane) -> dict[str, Lane]:
     """Return the lane of each path. Together they use fewer threads than Starlette's pool has."""
     lanes = [
-        (_paths(routes.queries), Lane("queries", working=4, waiting=500)),
+        # More at once only compete for Python's lock: four took half as much CPU again as one.
+        (_paths(routes.queries), Lane("queries", working=2, waiting=500)),
         (_paths(routes.large_queries), slow),
         (_paths(routes.heavy_queries), Lane("audits", working=1, waiting=8, cached=True)),
         (_paths(routes.plots), Lane("plots", working=1, waiting=16, cached=True)),

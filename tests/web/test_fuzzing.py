@@ -33,6 +33,9 @@ REAL = {
     "release": ["2020"],
     "where": ["d:1", "lab:", "date:x", "en:nan"],
     "q": ["k4"],
+    "other_lab": ["PTB", "KRISS"],
+    "country": ["DE"],
+    "snapshot": ["1"],
     "old": ["1"],
     "new": ["1"],
 }

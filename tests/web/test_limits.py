@@ -125,9 +125,9 @@ def test_health_waits_for_no_page_and_no_query(served, slow, monkeypatch):
     with ExitStack() as stack:
         for path in ("/labs", "/api/v1/labs") * 30:
             stack.enter_context(asked(served.address, path))
-        until(lambda: slow.started >= 8)
+        until(lambda: slow.started >= 6)
         assert served.get("/readyz").json()["ready"]
-        assert slow.started == 8
+        assert slow.started == 6
 
 
 def test_joint_fits_hold_up_no_other_query(served, slow, monkeypatch):

@@ -3,6 +3,7 @@
 import polars as pl
 
 from kcdb.answers import index, links, listings
+from kcdb.answers.reference_coverage import expand_reference
 from kcdb.store.queries.base import Reading
 from kcdb.store.queries.description import Given, query, relative_or_not
 from kcdb.vocabulary.parameters import Task
@@ -12,6 +13,12 @@ def _of_links(rows: pl.DataFrame, given: Given) -> str:
     names = ("offset", "offset_u", "link_offset", "shift", "shift_u")
     numbers = relative_or_not(rows, names, by="offset")
     return f"artefact point lab run {numbers} chi2 dof p_value verdicts_changed"
+
+
+def _of_reference(rows: pl.DataFrame, given: Given) -> str:
+    numbers = "value u k expanded_u" if "k" in rows.columns else "value u"
+    tests = "chi2 dof p_value tau robust_sd"
+    return f"artefact point {numbers} drift_rate drift_rate_u unit {tests} method release doubt"
 
 
 class Comparisons(Reading):
@@ -81,11 +88,7 @@ class Comparisons(Reading):
         with self._release(snapshot, comparison, release) as shown:
             return shown.marked(listings.results(shown.snapshot, comparison, artefact, at, lab))
 
-    @query(
-        Task.COMPARISONS,
-        "artefact point value u drift_rate drift_rate_u unit chi2 dof p_value tau robust_sd "
-        "method release doubt",
-    )
+    @query(Task.COMPARISONS, _of_reference)
     def reference(
         self,
         comparison: str,
@@ -93,17 +96,19 @@ class Comparisons(Reading):
         artefact: str | None = None,
         at: str | None = None,
         release: int | None = None,
+        coverage: float | None = None,
         snapshot: int | str | None = None,
     ) -> pl.DataFrame:
         """Return a comparison's reference values, with their χ² test.
 
-        u is a standard uncertainty.
+        u is a standard uncertainty. With a coverage probability, k is Student's t.
 
         Example:
             store.reference("EURAMET.M.FF-K4.b")
         """
         with self._release(snapshot, comparison, release, needs_degrees=False) as shown:
-            return shown.marked(listings.reference(shown.snapshot, comparison, artefact, at))
+            rows = listings.reference(shown.snapshot, comparison, artefact, at)
+            return shown.marked(expand_reference(rows, coverage))
 
     @query(Task.COMPARISONS, _of_links)
     def links(
