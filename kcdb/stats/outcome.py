@@ -115,8 +115,9 @@ def store(found: Consensus, batch: Batch, fit: Fit, coverage: float | None, has_
             target[rows] = 0
             target.put(cells[: sample.count], part)
 
-    noise = np.square(sample.variance) / sample.dof if np.isfinite(sample.dof).any() else None
-    dof_u, dof_d = _effective_dofs(fit, shares, None if has_dof else noise)
+    is_unsure = not has_dof and np.isfinite(sample.dof).any()
+    noise = np.square(sample.variance) / sample.dof if is_unsure else None
+    dof_u, dof_d = _effective_dofs(fit, shares, noise)
     found.dof_u[rows], found.dof_d[rows, order] = dof_u, dof_d
     k = coverage_factor(coverage)
     # Whatever interval the fit gives, few degrees of freedom widen it as they do a Gaussian's.

@@ -81,3 +81,9 @@ def test_intervals_against_importance_sampling(method, x, u, between_lab):
         (d > found.d + found.expanded_d_pos, 0.05),
     ):
         assert_allclose(weight @ event, chance, atol=noise * (chance * (1 - chance)) ** 0.5)
+
+
+def test_a_pair_does_not_count_the_degrees_of_freedom_twice():
+    found = fit("bayes-gauss", coverage=0.95, between_lab=False, pairs=True)
+    assert found.pair_u[0, 3] > U[3]
+    assert_allclose(found.pairs.expanded_u, stats.norm.ppf(0.975) * found.pairs.u)
