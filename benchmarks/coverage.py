@@ -24,7 +24,7 @@ from kcdb.lake.snapshot import Snapshot, snapshot_folders
 from kcdb.stats.coverage import coverage_factor
 from kcdb.stats.verdict import equivalent
 
-RESULTS = 200_000
+RESULTS = 60_000
 POINTS = 20
 KINDS = ("root DoE", "linked DoE", "link lab DoE", "pair within", "pair across")
 _LABS = 24

@@ -21,17 +21,19 @@ def conform(frame: pl.DataFrame, schema: Schema) -> pl.DataFrame:
             continue
         column = frame.get_column(name)
         column = column if column.dtype == kind else column.cast(kind)
-        columns.append(column.fill_nan(None) if kind == pl.Float64 and _has_nan(column) else column)
+        if kind == pl.Float64 and math.isnan(column.sum()):
+            column = pl.Series(name, column.to_numpy(), nan_to_null=True)
+        columns.append(column)
     return pl.DataFrame(columns)
 
 
-def _has_nan(column: pl.Series) -> bool:
-    return math.isnan(column.sum())
-
-
 def stack(frames: Iterable[pl.DataFrame], schema: Schema) -> pl.DataFrame:
-    filled = [conform(frame, schema) for frame in frames if frame.height]
-    return pl.concat(filled) if filled else pl.DataFrame(schema=schema)
+    """Return all rows with exactly these columns."""
+    kept = [frame[[name for name in frame.columns if name in schema]] for frame in frames]
+    filled = [frame for frame in kept if frame.height]
+    if not filled:
+        return pl.DataFrame(schema=schema)
+    return conform(pl.concat(filled, how="diagonal_relaxed"), schema)
 
 
 def attach(frame: pl.DataFrame, other: pl.DataFrame, on: str | list[str]) -> pl.DataFrame:

@@ -30,7 +30,10 @@ class Kind(IntEnum):
 
 def ids(frame: pl.DataFrame, name: str) -> Ids:
     """Return a column of terms as an array."""
-    return frame[name].cast(pl.Int64).fill_null(NONE).to_numpy()
+    # NumPy does this in a fraction of the time that Polars takes to plan it.
+    column = frame.get_column(name)
+    values = column.to_numpy()
+    return np.asarray(np.nan_to_num(values, nan=NONE) if column.has_nulls() else values, np.int64)
 
 
 class Terms:

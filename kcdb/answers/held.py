@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from kcdb.analysis.propagation import read_graph
 from kcdb.lake.snapshot import Snapshot
-from kcdb.stats.propagation import Graph, Ids
+from kcdb.stats.propagation import NONE, Graph, Ids
 
 # These are the same for all rows of a point in ``degree``, and are held once.
 _OF_POINT = (
@@ -47,6 +47,7 @@ class Degrees:
 
     def __init__(self, points: pl.DataFrame, rows: pl.DataFrame, schema: pl.Schema) -> None:
         self.points, self._rows, self._schema = points, rows, schema
+        self._of_point, self._of_row = points.to_dict(), rows.to_dict()
         self.at = np.repeat(np.arange(points.height, dtype=np.int32), points["count"].to_numpy())
         """Each row's point."""
 
@@ -56,17 +57,17 @@ class Degrees:
 
     def take(self, rows: NDArray[Any], names: Collection[str] | None = None) -> pl.DataFrame:
         """Return these rows, with all columns or with some."""
-        names = list(names or self._schema)
-        own, shared = set(self._rows.columns), set(self.points.columns)
-        found = self._rows[[name for name in names if name in own]][rows].get_columns()
-        if of_point := [name for name in names if name in shared - own]:
-            found += self.points[of_point][self.at[rows]].get_columns()
-        found = [one.cast(pl.String) if one.name in _NAMES else one for one in found]
-        found += [
-            pl.Series(name, [None], self._schema[name]).new_from_index(0, len(rows))
-            for name in names
-            if name not in own and name not in shared
-        ]
+        # A column at a time, since a few rows are not worth waking Polars' threads.
+        own, points = (pl.Series(at.astype(np.uint32)) for at in (rows, self.at[rows]))
+        found = []
+        for name in names or self._schema:
+            if name in self._of_row:
+                column = self._of_row[name][own]
+            elif name in self._of_point:
+                column = self._of_point[name][points]
+            else:
+                column = pl.Series(name, [None], self._schema[name]).new_from_index(0, len(rows))
+            found.append(column.cast(pl.String) if name in _NAMES else column)
         return pl.DataFrame(found)
 
     def _numbered(self, *keys: str | pl.Expr) -> Ids:
@@ -145,8 +146,8 @@ class Errors:
 
     def numbers(self, families: pl.Series, *columns: pl.Series) -> list[Ids]:
         """Return columns of terms as the graph numbers them."""
-        first = pl.Series([self.first.get(family) for family in families.to_list()], dtype=pl.Int64)
-        return [(column + first).fill_null(-1).to_numpy() for column in columns]
+        first = np.array(list(map(self.first.get, families.to_list())), float)
+        return [np.nan_to_num(one.to_numpy() + first, nan=NONE).astype(np.int64) for one in columns]
 
 
 def _parts(snapshot: Snapshot, table: str, names: Collection[str]) -> Iterator[pl.DataFrame]:
@@ -182,12 +183,6 @@ class _Demand:
     def count_query(self) -> bool:
         self.is_met = self.is_met or next(self._left) <= 0
         return self.is_met
-
-
-def hold(snapshot: Snapshot) -> None:
-    """Load the tables now, as a server may before its first request."""
-    snapshot.remember(_load)
-    snapshot.remember(_Demand).is_met = True
 
 
 def degrees(snapshot: Snapshot, column: str, names: Collection[str]) -> Degrees:

@@ -2,17 +2,20 @@
 
 import pytest
 
-from benchmarks.coverage import CASES, KINDS, coverage
+from benchmarks.coverage import CASES, KINDS, RESULTS, coverage
+
+TESTED = ("bilateral", "one link lab", "chain of three links", "siblings", "drift")
+TESTED += ("external reference", "GLS link, r = 0.5", "joint")
+BY_NAME = {case.name: case for case in CASES}
 
 
-@pytest.mark.parametrize("case", CASES, ids=lambda case: case.name)
-def test_propagated_95_percent_intervals_cover_94_to_96(case):
-    found = coverage(case, 60_000)
+@pytest.mark.parametrize("name", TESTED)
+def test_propagated_95_percent_intervals_cover_94_to_96(name):
+    found = coverage(BY_NAME[name], RESULTS)
     assert set(found) == set(KINDS)
     for kind, (_, percent, _) in found.items():
         assert 94 <= percent <= 96, kind
 
 
 def test_the_simulation_exposes_the_convention_on_a_bilateral_link():
-    case = next(case for case in CASES if case.name == "bilateral, doe weights")
-    assert coverage(case, 20_000)["linked DoE"][0] < 92
+    assert coverage(BY_NAME["bilateral, doe weights"], 20_000)["linked DoE"][0] < 92

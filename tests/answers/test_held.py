@@ -34,7 +34,8 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def snapshot(folder):
     found = Snapshot(folder)
-    held.hold(found)
+    while held.degrees(found, "lab", ["PTB"]) is not held.degrees(found, "lab", ["NIST"]):
+        pass  # It is asked until it holds its tables.
     return found
 
 
