@@ -137,5 +137,5 @@ def test_a_query_imports_nothing_heavy(demo):
     command = [sys.executable, "-X", "importtime", "-m", "kcdb", *words]
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
-    assert "duckdb" in loaded
+    assert "polars" in loaded
     assert not loaded & {"scipy", "sqlalchemy", "pint", "matplotlib", "fastapi"}

@@ -146,7 +146,7 @@ class Degrees(Reading):
     ) -> pl.DataFrame:
         """Return the steps from a lab's source cell to its linked DoE, or to a pair.
 
-        u is a standard uncertainty. The last rows give the propagated u and its largest parts.
+        u is a standard uncertainty. The steps include the propagated u and its largest parts.
 
         Example:
             store.explain("EUROMET.M.P-K2", lab="BEV", at="4 MPa")
