@@ -53,6 +53,7 @@ _BOOKKEEPING = {
     "member": "Each comparison's place in its family, and whether its rows are stale.",
     "family": "How each family fared in the last recompute.",
     "lab_directory": "Every known name, with the lab that it means.",
+    "reference_weight": "The weight that a result had in a published reference value.",
 }
 
 
