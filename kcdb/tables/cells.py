@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
+import polars as pl
 from numpy.typing import NDArray
 
 from kcdb.errors import InputError
@@ -22,6 +23,7 @@ from kcdb.vocabulary.units.parsing import Unit, parse_unit
 T = TypeVar("T")
 Floats = NDArray[np.float64]
 
+_LONG = 4000  # cells, above which Polars repays its cost for each call
 _DIGITS_ALIKE = bytes.maketrans(b"123456789E", b"000000000e")
 # Powers of ten, in such an order that a negative index gives a negative power.
 _STEPS = np.array([float(f"1e{power}") for power in (*range(100), *range(-140, 0))])
@@ -36,6 +38,17 @@ def firsts(texts: Sequence[str]) -> list[int]:
     """Return where each distinct text first stands."""
     at = 0
     return [at := texts.index(text, at) for text in dict.fromkeys(texts)]
+
+
+def _floats(texts: Sequence[str]) -> Floats | None:
+    """Return the doubles nearest to some numbers, or None if one is malformed."""
+    if len(texts) > _LONG:
+        series = pl.Series(texts, dtype=pl.String).cast(pl.Float64, strict=False)
+        return None if series.has_nulls() else series.to_numpy()
+    try:
+        return np.fromiter(map(float, texts), float, len(texts))
+    except ValueError:
+        return None
 
 
 def missing(what: str) -> Message:
@@ -133,10 +146,8 @@ class Cells:
             None, b"+-"
         ):
             return None
-        try:
-            pointed = texts if mark == "." else "\n".join(texts).replace(",", ".").split()
-            values = np.fromiter(map(float, pointed), float, len(texts))
-        except ValueError:
+        values = _floats(texts if mark == "." else "\n".join(texts).replace(",", ".").split())
+        if values is None:
             return None
         letters = np.frombuffer(self.shapes, np.uint8)
         (last,), (marks,) = (letters == ord("\n")).nonzero(), (letters == ord(mark)).nonzero()

@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import polars as pl
+
 from kcdb.formats import limits
 from kcdb.formats.columns import SAMPLE
 from kcdb.formats.grid import Grid, finish
@@ -39,8 +41,6 @@ def split_large(data: bytes, name: str) -> Grid | None:
     """Return the file's table, or None if it is small or irregular."""
     if len(data) < _WORTHWHILE_BYTES or not name.lower().endswith((".csv", ".tsv")):
         return None
-    import polars as pl
-
     data = data.removeprefix(b"\xef\xbb\xbf")
     lines = data[:4_000_000].split(b"\n", SAMPLE + 1)
     if len(lines) <= SAMPLE + 1 or b"\0" in lines[0] or lines[0][:4].lower() == b"sep=":

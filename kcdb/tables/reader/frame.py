@@ -8,20 +8,26 @@ import polars as pl
 from kcdb.tables.reader.results import Reader, Results
 
 
-def _point_names(named: Sequence[tuple[str, str]], results: Results) -> list[str | None]:
+def _point_names(
+    artefacts: Sequence[str], labels: Sequence[str], results: Results
+) -> list[str | None]:
     """Join artefacts and points in the order of their columns. A lab's own artefact is none."""
-    if results.measures.reference:
-        return [point or None for _, point in named]
+    if results.measures.reference or not any(artefacts):
+        return [label or None for label in labels]
     point, artefact = (results.segments[0].get(key) for key in ("point", "artefact"))
     step = -1 if point and artefact and point.column_number < artefact.column_number else 1
-    return [", ".join(filter(None, names[::step])) or None for names in named]
+    return [
+        ", ".join(filter(None, names[::step])) or None
+        for names in zip(artefacts, labels, strict=True)
+    ]
 
 
 def as_frame(reader: Reader, results: Results) -> pl.DataFrame:
     measures, cells, count = results.measures, results.cells, len(results.places)
     places, entries = pl.Series(np.array(results.places)), pl.Series(np.array(results.entries))
-    named = [(artefact, reader.points[artefact, key].label) for artefact, key in reader.places]
-    points = _point_names(named, results)
+    artefacts = [artefact for artefact, _ in reader.places]
+    labels = [reader.points[place].label for place in reader.places]
+    points = _point_names(artefacts, labels, results)
     units = pl.repeat(None, count, dtype=pl.String, eager=True)
     if (first := measures.units[0]).text or measures.units.count(first) < count:
         units = pl.Series([unit.text or None for unit in measures.units], dtype=pl.String)
@@ -44,7 +50,7 @@ def as_frame(reader: Reader, results: Results) -> pl.DataFrame:
             "row": pl.Series(
                 cells["value"].joined(lambda part: part.row_numbers()), dtype=pl.Int64
             ),
-            "artefact": pl.Series([name or None for name, _ in named], dtype=pl.String).gather(
+            "artefact": pl.Series([name or None for name in artefacts], dtype=pl.String).gather(
                 places
             ),
             "own_reference": pl.Series(reference[0], nan_to_null=True),

@@ -1,6 +1,7 @@
 """Read the results that a description finds in a table, each with its lab, point and cells."""
 
-from collections.abc import Callable, Iterator, Sequence
+from array import array
+from collections.abc import Callable, Iterable, Iterator, MutableSequence, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
@@ -39,8 +40,8 @@ class Results:
     kind: str  # "measured", "doe" or "quoted"
     segments: list[Segment]
     cells: dict[str, Stack]
-    places: list[int]
-    entries: list[int]
+    places: Sequence[int]
+    entries: MutableSequence[int]
     measures: Measures
     include: list[bool]
     dof: list[float | None]
@@ -89,7 +90,8 @@ class Reader:
             )
             raise placed(why, ": ".join(filter(None, [origin, grids[0].name])))
         cells = {key: Stack([segment[key] for segment in segments]) for key in segments[0]}
-        entries = list(chain.from_iterable(map(self._entries, segments)))
+        # NumPy takes an array of numbers as it is, where it would convert a list item by item.
+        entries = array("q", chain.from_iterable(map(self._entries, segments)))
         places = self._places(cells, entries)
         labels = [point.label for point in map(self.points.__getitem__, self.places)]
         size = None if kind == "measured" else self._sizes(cells["value"], places)
@@ -116,17 +118,17 @@ class Reader:
         self.printed_names.setdefault(entry, name)
         return self.entries.setdefault(entry, len(self.entries))
 
-    def _entries(self, segment: Segment) -> list[int]:
+    def _entries(self, segment: Segment) -> Iterator[int]:
         labs, runs = segment["lab"], segment.get("run")
         numbers = {
             printed: self._number(entry, name_in(labs, printed[0]))
             for printed, entry in self.roster.entries(labs, runs).items()
         }
         if runs:
-            return list(map(numbers.__getitem__, zip(labs.texts, runs.texts, strict=True)))
-        return list(map({text: n for (text, _), n in numbers.items()}.__getitem__, labs.texts))
+            return map(numbers.__getitem__, zip(labs.texts, runs.texts, strict=True))
+        return map({text: n for (text, _), n in numbers.items()}.__getitem__, labs.texts)
 
-    def _places(self, cells: dict[str, Stack], entries: list[int]) -> list[int]:
+    def _places(self, cells: dict[str, Stack], entries: Sequence[int]) -> Sequence[int]:
         columns: list[Sequence[str]] = []
         meanings: list[dict[str, Point]] = []
         for stack in (stack for key, stack in cells.items() if key.startswith("point")):
@@ -140,26 +142,25 @@ class Reader:
             if named.parts[0].column is not None:
                 names = merge_spellings(named.texts, names, entries)
             columns.append([names[text].label for text in named.texts])
+        keys: Sequence[Any]
+        found: Iterable[tuple[Any, str, Point]]
         if len(columns) == 1 and meanings:  # as in most tables
-            keys: Sequence[Any] = columns[0]
-            found: list[tuple[Any, str, Point]] = [
-                (text, self.artefact, point) for text, point in meanings[0].items()
-            ]
+            keys, found = columns[0], ((key, self.artefact, at) for key, at in meanings[0].items())
         else:
             keys = list(zip(*columns, strict=True)) or [()] * len(entries)
-            found = [
+            found = (
                 (
                     row,
                     row[-1] if named else self.artefact,
                     joined(list(map(getitem, meanings, row))) or self.point,
                 )
                 for row in dict.fromkeys(keys)
-            ]
+            )
         numbers = {}
         for key, artefact, point in found:
-            self.points.setdefault((artefact, point.key), point)
-            numbers[key] = self.places.setdefault((artefact, point.key), len(self.places))
-        return list(map(numbers.__getitem__, keys))
+            self.points.setdefault(place := (artefact, point.key), point)
+            numbers[key] = self.places.setdefault(place, len(self.places))
+        return array("q", map(numbers.__getitem__, keys))
 
     def _sizes(self, values: Stack, places: Sequence[int]) -> Base:
         artefacts = [artefact for artefact, _ in self.places]
