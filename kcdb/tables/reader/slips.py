@@ -119,7 +119,7 @@ def warn_of_lost_signs(results: Results) -> None:
     values = results.measures.value
     if (
         values.min() >= 0
-        and len({results.entries[row] for row in np.flatnonzero(values)}) >= _FEW_DOES
+        and len({results.entries[row] for row in np.flatnonzero(values).tolist()}) >= _FEW_DOES
     ):
         why = Message(
             "no-negative-doe",
