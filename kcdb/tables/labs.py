@@ -13,7 +13,7 @@ from kcdb.vocabulary.labs import Lab
 from kcdb.vocabulary.names import name_key, without_footnote
 
 _DATED = re.compile(r"(.+?)[,\s]+((?:[^\W\d]{3,9}\.?/)?[^\W\d]{3,9}\.? ?\d{4})")
-_MARKS = re.compile(r"(?: ?(?:[*†‡]+\)|[⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ]+⁾?|\^\{[^{}]*\}))$")
+_MARKS = re.compile(r"(?: ?(?:[*†‡]+\)|[⁰¹²³⁴-⁹ᵃᵇᶜᵈᵉ]+⁾?|\^\{[^{}]*\}|\[\^\w{1,3}\]))$")
 _INVISIBLE = re.compile("[\u200b\u2060\ufeff\u00ad]")
 
 

@@ -23,6 +23,7 @@ from kcdb.tables.labs import Roster
 from kcdb.tables.reader import slips
 from kcdb.tables.reader.frame import as_frame
 from kcdb.tables.reader.left_out import say_left_out
+from kcdb.tables.reader.remarks import warn_of_remarks
 from kcdb.tables.reader.results import Reader, each_note_once
 from kcdb.tables.reader.switches import LARGEST_K, not_a_factor
 from kcdb.vocabulary.paths import local_path
@@ -214,6 +215,8 @@ def _read(block: Block, has_reference: bool) -> ResultsTable:
         say_left_out(reader.left_out, expect_all=True)
         slips.warn_of_slips(reader)
         slips.warn_of_repeats(reader, results, results.include)
+        if not given:
+            warn_of_remarks(results, results.include)
         if block.kind == "degrees":
             slips.warn_of_lost_signs(results)
     return ResultsTable(

@@ -60,6 +60,7 @@ _TIMES_U = re.compile(
 _RELATIVE = re.compile(
     r"\brel(?!\w* (?:humid|permi|perme|dens|devi|diff|err|resp|sens|intens))|^u ?r(?:el)?\b"
 )
+_RELATIVE_PER_CENT = re.compile(r"(?i)% ?\(rel\w*\.?\)|% ?,? ?rel\w*\.?|\brel\w*\.?[ -]?%")
 _CAMEL = re.compile(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z])")  # MeasuredValues
 _ARTEFACT = r"art[ei]facts?|samples?|loop|petal"
 _DIFFERENCE = re.compile(r"^(?:d|doe)(?: ?ij?| i j| i \w+)?$|deviation|degrees? of equiv|\w kcrv$")
@@ -76,6 +77,7 @@ _NAMES = [
         ("include", 2, r"(?:is )?(?:include|incl)d?(?: in .*)?|used?(?: in .*)?|contributes?.*"),
         ("include", 1, r"(?:in )?(?:[kr]?crv|ref|reference|reference value)"),
         ("exclude", 2, r"(?:exclude|excl)d?(?: from .*)?|outlier|omit(?:ted)?"),
+        ("exclude", 2, r"not (?:used|included|counted)(?: .*)?|not in (?:the )?(?:[kr]?crv|ref.*)"),
         ("date", 2, r"(?:\w+ )?date(?: of .*)?|datum|fecha|data|year"),
         ("other", 0, r"|no|nr|n|row|index|#|e ?n|weights?|w ?i?|comments?|notes?|remarks?"),
         ("lab", 2, rf"(?:{_LAB})(?: ?(?:name|code|id|label|acronym|i)| di| no)?|lablabels"),
@@ -120,6 +122,7 @@ def read_heading(text: str) -> Heading:
         return Heading(text)
     spelt = f"U{text[found.end() :]} (k = {found[1]})" if (found := _TIMES_U.match(text)) else text
     spelt = _SIGMAS.sub(r"k = \1", spelt)
+    spelt, per_cent = _RELATIVE_PER_CENT.subn("%", spelt)
     name, unit = split_header(spelt)
     factors = stated_k(spelt)
     k = min(factors) if len(factors) == 1 else None
@@ -150,7 +153,7 @@ def read_heading(text: str) -> Heading:
             kind = "standard" if case[1] == "u" else "expanded"
         if not kind and "combined" in said and k is None:
             kind, by_case = "standard", True
-        relative = bool(_RELATIVE.search(said) or (letter and "/" in symbol))
+        relative = bool(per_cent or _RELATIVE.search(said) or (letter and "/" in symbol))
         of_difference = re.search(r"\( ?[dD]|deviation|\bdoe\b", name)
         rank = 1 if of_difference else 2
         return Heading(text, "uncertainty", rank, kind, unit, k, relative, by_case)
@@ -158,7 +161,7 @@ def read_heading(text: str) -> Heading:
         return Heading(text, "spread", 1, unit=unit, k=k)
     if re.fullmatch(r"u ?(?:[ab]|ref|r?k?crv|cmc)|d ?i? ?j? u d ?i? ?j?", said):
         return Heading(text, "other", unit=unit)
-    if _DIFFERENCE.search(said) and not re.match(r"in|use|incl|excl|contrib", said):
+    if _DIFFERENCE.search(said) and not re.match(r"in|use|excl|contrib|not ", said):
         return Heading(text, "difference", 1, unit=unit, k=k)
     for role, rank, pattern in _NAMES:
         if said and pattern.fullmatch(said):

@@ -41,6 +41,8 @@ def evaluated(source, **options):
         ("lab,x / (mmol/mol),u / (µmol/mol)|A,30.1,20|B,30.1,30", 30.1, 0.02, "mmol/mol"),
         ("lab,x / (mg/kg),relative u / %|A,50,2|B,50,3", 50, 1, "mg/kg"),
         ("lab,RH / %,u(relative humidity) / %|A,50,2|B,50,3", 50, 2, "%"),
+        ("lab,x / (cmol/mol),u / (% rel.)|A,6,0.3|B,6,0.6", 6, 0.018, "cmol/mol"),
+        ("lab,x / (cmol/mol),U (k=2) rel. %|A,6,0.6|B,6,0.6", 6, 0.018, "cmol/mol"),
         ("lab,x / grain,u / mg|A,1,64.79891|B,1,60", 1, 1, "grain"),
         ("lab,value,u,unit|A,1,2,widgets|B,2,2,widgets", 1, 2, "widgets"),
         ("lab,k / (W/(m K)),u|A,1.5,2|B,2,2", 1.5, 2, "W/(m·K)"),
@@ -81,7 +83,8 @@ def test_a_summary_may_be_named_in_another_column(text):
 def test_summaries_and_labs_by_name():
     summaries = "x_ref;SCRV;Robust mean;Mean of all labs;Consensus value (DL);Median, n = 5;KCRV 2"
     summaries += ";Certified value;Gewichteter Mittelwert;Valeur de référence;u(KCRV);Weighted avg."
-    labs = "NPL (reference);SUM;Reference lab;MIN;Median Labs Ltd;CRM;Target;given;MEDIA-LAB"
+    summaries += ";All labs;Target;加权平均"
+    labs = "NPL (reference);SUM;Reference lab;MIN;Median Labs Ltd;CRM;ALL;given;MEDIA-LAB"
     assert all(map(is_summary, summaries.split(";")))
     assert not any(map(is_summary, labs.split(";")))
 
@@ -143,6 +146,23 @@ def test_an_unreadable_sign_in_a_unit_is_refused():
     with pytest.raises(kcdb.InputError) as caught:
         evaluated("lab,x,u / \ufffdg|A,1,2|B,2,2")
     assert caught.value.code == "unreadable-unit"
+
+
+def test_a_header_with_a_percent_sign_never_gives_plain_fractions():
+    with pytest.raises(kcdb.InputError) as caught:
+        evaluated("lab,x / g,relative uncertainty in % of reading (k=1)|A,1,2|B,2,2")
+    assert caught.value.code == "relative-unit-unclear"
+
+
+def test_what_excludes_a_result_is_read_or_pointed_out():
+    rows, _ = evaluated("lab,x,u,Not in KCRV|A,1,1,|B[^1],2,1,|C,3,1,x")
+    assert rows["lab", "in_reference"].rows() == [("A", True), ("B", True), ("C", False)]
+    for text, count in [
+        ("lab,x,u,Remark|A,1,1,not excluded|B,2,1,excluded from KCRV", 1),
+        ("lab,x,u|A*,1,1|B**,2,1|* Pilot|** not included in the KCRV", 1),
+        ("lab,x,u,include,Remark|A,1,1,1,|B,2,1,1,|C,2,1,0,outlier", 0),
+    ]:
+        assert evaluated(text)[1] == ["remark-excludes-result"] * count
 
 
 def test_zero_is_an_uncertainty_only_where_it_is_no_weight():

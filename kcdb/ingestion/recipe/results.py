@@ -18,6 +18,7 @@ from kcdb.tables.description import ResultTable
 from kcdb.tables.labs import Entry
 from kcdb.tables.reader import slips
 from kcdb.tables.reader.left_out import LeftOut, say_left_out
+from kcdb.tables.reader.remarks import warn_of_remarks
 from kcdb.tables.reader.results import Reader, Results
 from kcdb.tables.segments import Request
 from kcdb.vocabulary.points import parse_point
@@ -178,6 +179,8 @@ def _check_use(context: Context, reader: Reader, results: Results, counted: list
     is_estimate = method in NAMES and not recipe.drift
     if not results.table.repeats and (results.kind == "doe" or (is_estimate and method != GIVEN)):
         slips.warn_of_repeats(reader, results, counted if is_estimate else [True] * len(counted))
+    if results.kind == "measured" and method != GIVEN and not recipe.reference.labs:
+        warn_of_remarks(results, counted)
     if not results.measures.u.all():
         links = (
             {context.roster.mention(name)[0] for name in recipe.link.labs} if recipe.link else ()

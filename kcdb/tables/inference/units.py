@@ -1,5 +1,6 @@
 """The units of a block's columns, where the reader would not find them by itself."""
 
+import re
 from collections import Counter
 
 from kcdb import notes
@@ -15,6 +16,8 @@ from kcdb.tables.reader.values import exact, too_fine
 from kcdb.tables.segments import Segment
 from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.units.parsing import Unit
+
+_CONFIDENCE = re.compile(r"[0-9] ?%")
 
 
 def describe_units(block: Block, choice: Choice, sample: Segment) -> None:
@@ -89,7 +92,17 @@ def _settle_relative(
     sizes: Amounts | None,
 ) -> None:
     units = [unit or u_unit for unit in sizes.units] if sizes else [u_unit]
-    if size.heading.relative and not any(units):
+    if not any(units) and re.search("[%‰]|ppm", _CONFIDENCE.sub("", size.heading.text)):
+        block.amend(key, "the unit is not clear: give it")
+        why = Message(
+            "relative-unit-unclear",
+            '{table}: the unit of {column} is not clear. Write it as in "u / %" or'
+            ' "relative u / ppm".',
+            table=block.grid.name,
+            column=str(size),
+        )
+        block.questions.append(why)
+    elif size.heading.relative and not any(units):
         block.amend(
             key, 'relative, but no unit is printed: "1", "%" or "ppm"?', unit="1", relative=True
         )

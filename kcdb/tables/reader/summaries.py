@@ -20,7 +20,9 @@ _SUMMARY = re.compile(
     r"|(?:assigned|certified|target|true|nominal|accepted|adopted|recommended) value"
     r"(?: x ?\w{0,3})?"
     r"|assigned|x ?(?:ref|pt|kcrv|w|mean)|u (?:ref|x ?ref|[krs]?crv)|referenzwert|sollwert"
-    r"|val(?:eur|ore?) d[ei] (?:referenc(?:e|ia)|riferimento)|опорное значение|参考值|平均值?"
+    r"|val(?:eur|ore?) d[ei] (?:referenc(?:e|ia)|riferimento)|опорное значение|参[考照][值値]"
+    r"|(?:加权|加重|算术)?平均[值値]?|средневзвешенное"
+    r"|overall|target|all(?: labs| laboratories| results)?"
     r"|(?:grand |sub)?totals?|sum(?:me)?|min(?:imum)?|max(?:imum)?|st(?:d|andard)? ?dev(?:iation)?"
     r"|birge ratio|chi ?(?:2|squared?)|χ ?2"
 )
@@ -36,7 +38,7 @@ def is_summary(name: str) -> bool:
     [True, True, False]
     """
     # Three capitals are more likely an acronym, whatever they spell.
-    if name in ("SUM", "MIN", "MAX") or len(name) > 100:
+    if name in ("SUM", "MIN", "MAX", "ALL") or len(name) > 100:
         return False
     lead = re.split(r"[(\[,;:=]| [-–] ", name)[0]
     return any(_SUMMARY.fullmatch(words(text)) for text in (name, lead))
