@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
-from rich.cells import cell_len
 
 from kcdb import notes
 from kcdb.formats.files import read_bytes, read_grids, selected
 from kcdb.formats.grid import Grid
 from kcdb.vocabulary.numbers import looks_numeric
 from kcdb.vocabulary.typography import printable
+from kcdb.vocabulary.width import display_width
 
 PREVIEW_ROWS = 4
 _PREVIEW_COLUMNS = 8
@@ -117,10 +117,10 @@ def described(grid: Grid, *, whole: bool) -> str:
         texts = [cell if whole else _cut(cell, _WIDEST_TEXT) for cell in grid.rows[at][:width]]
         rows.append([f"[{at + 1}]" * whole, *texts, *["..."] * (width < grid.width)])
     rows = [[printable(" ".join(cell.split())) for cell in row] for row in rows]
-    sizes = [max(map(cell_len, column)) for column in zip(*rows, strict=True)]
+    sizes = [max(map(display_width, column)) for column in zip(*rows, strict=True)]
     for row in rows:
         padded = (
-            cell + " " * (size - cell_len(cell)) for cell, size in zip(row, sizes, strict=True)
+            cell + " " * (size - display_width(cell)) for cell, size in zip(row, sizes, strict=True)
         )
         lines.append(f"  {'  '.join(padded)}".rstrip())
     if not whole and shown and shown[-1] + 1 < len(grid.rows):
