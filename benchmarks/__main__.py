@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import estimators, mirror, queries
+from benchmarks import audit, chain, estimators, mirror, queries, reports
 from benchmarks.generate import FAMILIES
 from benchmarks.measuring import HEADER, Figure
 
@@ -23,10 +23,16 @@ def figures(small_only: bool) -> Iterator[Figure]:
     yield from mirror.incremental(small)
     yield queries.cold(small.store)
     yield from queries.over_http(small.store, "the mirror")
+    yield from queries.against_release(small.recipes, small.store)
+    yield chain.measure(WORK)
+    yield from audit.measure(WORK)
+    yield reports.bundled(WORK / "report")
+    yield from reports.large(WORK / "large-report")
     if not small_only:
         large = mirror.build(WORK / "tenfold", 10 * FAMILIES, repeats=1)
         yield from mirror.tenfold(small, large)
-        yield from queries.over_http(large.store, "ten times the mirror")
+        yield from queries.tenfold(small.store, large.store)
+        yield from queries.over_http(large.store, "ten times the mirror", gibibytes=2)
 
 
 def main() -> None:

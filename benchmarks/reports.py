@@ -4,9 +4,8 @@ import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
-import numpy as np
-
 from benchmarks import release
+from benchmarks.audit import write_report
 from benchmarks.measuring import Figure, faster, in_turns, memory, process, within
 
 _NAME = "CCM.P-K1.c"
@@ -29,17 +28,9 @@ def bundled(folder: Path) -> Figure:
 
 def _report_of(folder: Path, points: int) -> tuple[float, float]:
     shutil.rmtree(folder, ignore_errors=True)
-    folder.mkdir(parents=True)
-    values = 100 + np.random.default_rng(1).normal(0, 0.01, (points, _LABS))
-    rows = (f"{p + 1} MPa,L{lab:03},{x:.4f},0.01\n" for (p, lab), x in np.ndenumerate(values))
-    (folder / "results.csv").write_text("point,lab,value,u\n" + "".join(rows), "utf-8")
-    (folder / "comparison.toml").write_text(
-        'identifier = "BIG"\nunit = "g"\n[[results]]\nfile = "results.csv"\n'
-        'point = "point"\nlab = "lab"\nvalue = "value"\nu = "u"\n',
-        "utf-8",
-    )
+    recipe = write_report(folder / "recipe", _LABS, points)
     words = ("-m", "kcdb", "--store", folder / "store")
-    process(*words, "ingest", folder / "comparison.toml")
+    process(*words, "ingest", recipe)
     return process(*words, "report", "BIG", "--out", folder / "out")
 
 
