@@ -13,6 +13,10 @@ _COVERAGE = re.compile(
     r"|[,;]? ?(?:\bat )?[(\[]?(?:\bp ?= ?)?(?<![0-9])(?:68|9[059])(?:[.,][0-9]+)? ?%(?: ?[)\]])?",
     re.IGNORECASE,
 )
+# "% rel." and "rel. %" are per cent, and the word belongs to the name.
+_RELATIVE_FRACTION = re.compile(
+    r"(%|‰|ppm),? ?rel(?:ative|\.|\b)|\brel(?:ative|\.)?[ -]?(%|‰|ppm)", re.IGNORECASE
+)
 _MARKS = re.compile(r"[ *†‡]+$")
 _BRACKETED = re.compile(r"\[([^\[\]]+)\]|\(((?:[^()]|\((?:[^()]|\([^()]*\))*\))+)\)")
 _LEAD_IN = re.compile(r"/| (?:in|en|em) |, | |_|(?=[×*·] ?10)|(?=%)", re.IGNORECASE)
@@ -94,6 +98,8 @@ def split_header(header: str, like: Unit | None = None) -> tuple[str, Unit | Non
     text = plain(header)
     text = re.sub(r"\(([^()]*?)[,;] ?(k ?= ?[0-9.,]+|[1-3] ?(?:σ|sigma|SD))\)", r"(\1) (\2)", text)
     text = re.sub(r"\((k ?= ?[0-9]+(?:[.,][0-9]+)?)[,;] ?([^()]+)\)", r"(\2) (\1)", text)
+    if _RELATIVE_FRACTION.search(text):
+        text = "relative " + _RELATIVE_FRACTION.sub(lambda found: found[1] or found[2], text)
     text = _MARKS.sub("", " ".join(_COVERAGE.sub(" ", text).split()))
     for name, symbol, sure in _candidates(text):
         # "D × 10⁶" is in millionths to some authors and in millions to others.

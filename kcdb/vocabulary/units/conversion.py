@@ -128,6 +128,9 @@ def is_relative(unit: Unit, of: Unit) -> bool | None:
         return False
     if of.dimension:
         return True if of.allows_relative else None
+    # % is worth as much as cmol/mol, and ppm as mg/kg, but each may also be relative.
+    if unit.relative and of.composition:
+        return None
     if unit.factor == of.factor or (unit.of and (unit.of == of.of or of.text not in ("", "1"))):
         return False
     return None
