@@ -17,6 +17,7 @@ from kcdb.render.plots import canvas
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.plots.labs import degrees_plot
 from kcdb.render.plots.matrix import PairGrid
+from kcdb.render.report.document import report
 from odd_names import FORTY, LABS, ODD, write_forty, write_odd
 
 
@@ -209,3 +210,19 @@ def test_an_asymmetric_interval_is_drawn_as_it_is():
     ).with_columns(expanded_u_neg=2.0, expanded_u_pos=4.0)
     (axes,) = drawn(degrees_plot(rows, "Title", "Caption")).axes
     assert axes.containers[0][2][0].get_segments()[0][:, 1].tolist() == [-1, 5]
+
+
+def test_labs_that_each_had_their_own_cylinder_share_one_graph_and_one_matrix(store, tmp_path):
+    (tmp_path / "r.csv").write_text(
+        "lab,cylinder,x,u,ref,uref\nA,c1,10.3,0.3,10.0,0.4\nB,c2,20.1,0.6,20.5,0.8\n"
+    )
+    (tmp_path / "comparison.toml").write_text(
+        'identifier = "GAS"\nunit = "g"\nrelative_to = "none"\n[[results]]\nfile = "r.csv"\n'
+        "lab = 1\nartefact = { column = 2 }\nvalue = 3\nu = 4\nreference = 5\nreference_u = 6\n"
+    )
+    store.ingest(tmp_path / "comparison.toml")
+    found = bars(store.plot("GAS").axes[0])
+    assert [*found["A"][:2], *found["B"][:2]] == pytest.approx([0.3, 1, -0.4, 2])
+    assert KINDS["matrix"](store, "GAS").rows["d"].to_list() == pytest.approx([0.7, -0.7])
+    chapters = {chapter.sheet: chapter for chapter in report(store, "GAS").chapters}
+    assert (len(chapters["DoEs"].plots), len(chapters["Matrices"].grids)) == (1, 1)

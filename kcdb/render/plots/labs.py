@@ -54,7 +54,7 @@ def graph(rows: pl.DataFrame) -> Plot:
     """Draw DoEs that share a reference value."""
     first = rows.row(0, named=True)
     linked = " and linked comparisons" * (rows["comparison"].n_unique() > 1)
-    where = place(first | {"artefact": ""} if linked else first)
+    where = place(first | {"artefact": ""} if linked or rows["artefact"].n_unique() > 1 else first)
     return degrees_plot(
         named(rows).with_columns(series="comparison"),
         f"Degrees of equivalence: {where}{',' * bool(linked)}{linked}",
@@ -70,7 +70,7 @@ def degrees_plot(rows: pl.DataFrame, title: str, caption: str) -> Plot:
     keys = [canvas.key(name, canvas.series_style(n)) for n, name in enumerate(series) if name]
     if drawn["ringed"].any():
         keys.append(canvas.key("|D| > U", canvas.RING))
-    shown = rows.drop("name", "series")
+    shown = rows.drop("name", "series", "whole", strict=False)
     return _bars(title, caption, shown, drawn, canvas.per("D", unit), keys, 0.0, None)
 
 

@@ -21,7 +21,7 @@ _IN_THE_UNIT = ("d", "u", "expanded_u", "propagated_expanded_u", *_SIDES.values(
 
 def exactly(row: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments that ask for this row's point."""
-    return {"artefact": row["artefact"] or None, "at": row["point"] or None}
+    return {"artefact": row.get("whole", row["artefact"]) or None, "at": row["point"] or None}
 
 
 def about(store: "Store", comparison: str) -> dict[str, Any]:
@@ -29,6 +29,19 @@ def about(store: "Store", comparison: str) -> dict[str, Any]:
     name = store.points(comparison)["comparison"][0]
     with only_warnings():
         return store.comparisons().row(by_predicate=pl.col("comparison") == name, named=True)
+
+
+def with_wholes(rows: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+    """Add ``whole``: the artefact that a DoE is drawn under.
+
+    Loops and cylinders have DoEs for each artefact and no overall ones, but share one graph.
+    """
+    pooled = points.filter(
+        pl.col("artefact").is_in(rows["artefact"].to_list()),
+        ~pl.col("part_of").is_in(rows["artefact"].to_list()),
+    ).filter(pl.col("artefact").n_unique().over("part_of") > 1)
+    wholes = dict(pooled["artefact", "part_of"].rows())
+    return rows.with_columns(whole=pl.col("artefact").replace(wholes))
 
 
 def one_point(store: "Store", rows: pl.DataFrame) -> pl.DataFrame:
@@ -41,10 +54,12 @@ def one_point(store: "Store", rows: pl.DataFrame) -> pl.DataFrame:
             points=labels,
         )
     if rows["artefact"].n_unique() > 1:
-        whole = pl.col("part_of").is_in(rows["artefact"].to_list())
-        parts = store.points(rows["comparison"][0]).filter(whole)
-        rows = rows.join(parts, on="artefact", how="anti", maintain_order="left")
-    artefacts = rows["artefact"].unique(maintain_order=True).to_list()
+        rows = _without_parts(rows, points := store.points(rows["comparison"][0]))
+        if "en" in rows.columns:
+            rows = with_wholes(rows, points)
+    artefacts = (
+        rows.get_column("whole", default=rows["artefact"]).unique(maintain_order=True).to_list()
+    )
     if len(artefacts) > 1:
         raise InputError(
             "plot-needs-artefact",
@@ -52,6 +67,11 @@ def one_point(store: "Store", rows: pl.DataFrame) -> pl.DataFrame:
             artefacts=artefacts,
         )
     return rows
+
+
+def _without_parts(rows: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+    parts = points.filter(pl.col("part_of").is_in(rows["artefact"].to_list()))
+    return rows.join(parts, on="artefact", how="anti", maintain_order="left")
 
 
 def family_degrees(
@@ -64,12 +84,12 @@ def family_degrees(
         return chosen
     with only_warnings():
         points = store.points(first["comparison"], **exactly(first), linked=True, release=release)
-    points = points.filter(pl.col("part_of").is_null(), pl.col("root_point_id").is_not_null())
-    mine = points.filter(comparison=first["comparison"], point_id=first["point_id"])
+    linked = points.filter(pl.col("part_of").is_null(), pl.col("root_point_id").is_not_null())
+    mine = linked.filter(comparison=first["comparison"], artefact=exactly(first)["artefact"] or "")
     if mine.is_empty():
         return chosen
     frames = []
-    for point in points.filter(root_point_id=mine["root_point_id"][0]).to_dicts():
+    for point in linked.filter(root_point_id=mine["root_point_id"][0]).to_dicts():
         name = point["comparison"]
         try:
             with only_warnings():
@@ -84,7 +104,7 @@ def family_degrees(
                 basis=basis,
             )
             continue
-        rows = rows.filter(point_id=point["point_id"])
+        rows = rows.filter(point=point["point"])
         if unlinked := rows.height - _linked(rows).height:
             notes.note(
                 "unlinked-does-not-drawn",
@@ -93,7 +113,7 @@ def family_degrees(
                 comparison=name,
             )
         frames.append(in_unit(_linked(rows), pl.lit(point["to_root"]), point["root_unit"]))
-    return pl.concat(frames, how="diagonal_relaxed")
+    return pl.concat(frames, how="diagonal_relaxed") if frames else chosen
 
 
 def in_unit(rows: pl.DataFrame, factor: pl.Expr, unit: str) -> pl.DataFrame:
@@ -146,7 +166,7 @@ def named(rows: pl.DataFrame) -> pl.DataFrame:
     """Add the column ``name``: the lab, with what tells its results in one comparison apart."""
     name, run = pl.col("lab"), pl.col("run")
     name = pl.when(run != "").then(pl.format("{} ({})", name, run)).otherwise(name)
-    several = pl.col("artefact").n_unique().over("comparison") > 1
+    several = pl.col("artefact").n_unique().over("comparison", "lab") > 1
     return rows.with_columns(
         name=pl.when(several).then(pl.format("{}, {}", name, "artefact")).otherwise(name)
     )
@@ -159,7 +179,8 @@ def place(row: dict[str, Any]) -> str:
     'X.P-K1 at 4 MPa (V-7)'
     """
     at = f" at {row['point']}" if row["point"] else ""
-    return f"{row['comparison']}{at}" + (f" ({row['artefact']})" if row["artefact"] else "")
+    artefact = row["artefact"] if row.get("whole", row["artefact"]) == row["artefact"] else ""
+    return f"{row['comparison']}{at}" + (f" ({artefact})" if artefact else "")
 
 
 def against(row: dict[str, Any]) -> str:

@@ -13,7 +13,7 @@ from kcdb.errors import InputError, NotFoundError
 from kcdb.render.plots import budget, drift, labs, ranges
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.matrix import MOST_LABS, PairGrid
-from kcdb.render.plots.rows import exactly, family_degrees, place
+from kcdb.render.plots.rows import exactly, family_degrees, place, with_wholes
 from kcdb.render.remarks import only_warnings
 from kcdb.render.report import contents
 from kcdb.render.table import Table, degrees_table
@@ -89,15 +89,16 @@ class Gathering:
             return self.store.doe(self.name, basis=basis)
         return None
 
-    def _is_drawn(self) -> pl.Expr:
-        return pl.col("point_id").is_in(self.points["point_id"].head(MOST_POINTS_DRAWN).to_list())
-
     def _at_points(self, rows: pl.DataFrame, draw: Callable[[pl.DataFrame], Plot]) -> list[Plot]:
-        parts = rows.filter(self._is_drawn()).partition_by("point_id")
+        artefact = "whole" if "whole" in rows.columns else "artefact"
+        parts = rows.partition_by(artefact, "point")[:MOST_POINTS_DRAWN]
         return [plot for part in parts for plot in _plot(partial(draw, part))]
 
     def _chapter_of_degrees(self, basis: str, rows: pl.DataFrame) -> Chapter:
-        plots = self._at_points(rows, lambda part: labs.graph(family_degrees(self.store, part)))
+        plots = self._at_points(
+            with_wholes(rows, self.points),
+            lambda part: labs.graph(family_degrees(self.store, part)),
+        )
         if rows["point"].n_unique() > 2:
             plots = _plot(lambda: ranges.panels_plot(rows)) + plots
         is_own, family = basis == "own", self.about["family"]
@@ -113,9 +114,11 @@ class Gathering:
     def _matrices(self, degrees: pl.DataFrame) -> list[Chapter]:
         chapter, frames = Chapter("Matrices of equivalence", "Matrices"), []
         count = pl.len().cast(pl.Int64)
-        points = degrees.group_by(
-            "point_id", "artefact", "point", "basis", maintain_order=True
-        ).agg(comparison=pl.lit(self.name), labs=count, pairs=count * (count - 1))
+        points = (
+            with_wholes(degrees, self.points)
+            .group_by("point", "basis", artefact="whole", maintain_order=True)
+            .agg(comparison=pl.lit(self.name), labs=count, pairs=count * (count - 1))
+        )
         kept = points.filter(pl.col("pairs").cum_sum() <= MOST_PAIRS)
         if kept.height < points.height:
             notes.note(
@@ -126,7 +129,8 @@ class Gathering:
                 kept=kept.height,
                 count=points.height,
             )
-        rows = kept.with_columns(is_drawn=self._is_drawn() & (pl.col("labs") <= MOST_LABS))
+        is_early = pl.int_range(pl.len()) < MOST_POINTS_DRAWN
+        rows = kept.with_columns(is_drawn=is_early & (pl.col("labs") <= MOST_LABS))
         for row in progress.counted(rows.to_dicts(), "Forming the pairs"):
             with suppress(NotFoundError), only_warnings():
                 pairs = self.store.matrix(self.name, **exactly(row), basis=row["basis"])

@@ -71,7 +71,8 @@ def _results(shown: _Shown) -> Iterator[Block]:
         yield shown.plot(
             f"Graph of equivalence{words}", "equivalence", **where, basis=rows["basis"][0]
         )
-        table = degrees_table(traced(rows), "lab", "run", last=["trace"])
+        several = ["artefact"] * (rows["artefact"].n_unique() > 1)
+        table = degrees_table(traced(rows), "lab", "run", *several, last=["trace"])
         yield table_block(title, table, "doe", shown.number, **arguments)
     yield from shown.tables(contents.REFERENCE, **where)
     if (measured := shown.plot(f"Measured results{words}", "results", **where)).plot:
