@@ -21,6 +21,7 @@ WITH paired AS (
         if(same, a.pair_u_pos, a.linked_u_pos) * times_a AS pos_a,
         if(same, b.pair_u_neg, b.linked_u_neg) * times_b AS neg_b,
         if(same, b.pair_u_pos, b.linked_u_pos) * times_b AS pos_b,
+        coalesce(a.pair_u_neg, b.pair_u_neg) IS NOT NULL AS has_stated_sides,
         if(same, a.pair_common_u, 0) AS common,
         if(same OR a.origin = 'analysis', coalesce(a.covariances[b.slot], 0), 0) * times_a ^ 2
             AS covariance,
@@ -77,14 +78,18 @@ combined AS (
     FROM paired
 ),
 stretched AS (
-    SELECT *, propagated / nullif(k * u, 0) AS stretch FROM combined
+    SELECT
+        *,
+        propagated / nullif(k * u, 0) AS stretch,
+        if(has_stated_sides, towards_zero(d, k * u, neg, pos), k * u) AS width
+    FROM combined
 )
 SELECT
     family, point, lab_a, lab_b, comparison_a, comparison_b,
     d, u, k * u AS expanded_u, k, unit,
     d / size * 1e6 AS d_ppm,
     k * u / size * 1e6 AS expanded_u_ppm,
-    en_of(d, k * u, neg, pos) AS en,
+    en_of(d, width, neg, pos) AS en,
     is_equivalent(d, k * u, neg, pos) AS equivalent,
     if(
         same,

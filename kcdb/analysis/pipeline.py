@@ -16,7 +16,7 @@ from kcdb.analysis.preparation import prepare, scale
 from kcdb.analysis.problems import AnalysisError, at, refuse
 from kcdb.analysis.propagation import Propagation
 from kcdb.analysis.reference import overall
-from kcdb.analysis.reference.consensus import by_consensus, intervals
+from kcdb.analysis.reference.consensus import by_consensus, intervals, pair_intervals
 from kcdb.analysis.reference.designs.fitting import by_design
 from kcdb.analysis.reference.gls import by_gls
 from kcdb.analysis.reference.line import by_line
@@ -240,11 +240,12 @@ def analyse(record: Frames, *, propagate: bool = True) -> Frames:
     }
 
 
-def own_intervals(record: Frames, coverage: float) -> pl.DataFrame:
+def own_intervals(record: Frames, coverage: float, *, pairs: bool = False) -> pl.DataFrame:
     """Return the intervals that one comparison's estimator gives at a coverage probability."""
     members = membership(record["revision"], record["link"])
     points, results = prepare(record, members, Terms())
-    return intervals(points, results.filter(pl.col("kind") == "measured"), coverage)
+    measured = results.filter(pl.col("kind") == "measured")
+    return (pair_intervals if pairs else intervals)(points, measured, coverage)
 
 
 def analyse_sound(record: Frames, *, propagate: bool = True) -> tuple[Frames, dict[str, str]]:

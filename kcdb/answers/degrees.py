@@ -140,6 +140,11 @@ def chosen_rows(
     rows = rows_of(degrees, name, stored_basis(basis))
     if basis == "published":
         published.note_unlinked(member, rows)
+    if artefact is not None and _is_pooled(snapshot, name):
+        # The overall point stands for all pooled artefacts.
+        wholes = rows_named(snapshot, "artefact", name).filter("is_overall")["artefact"]
+        if points_of(snapshot, name, artefact)["artefact"][0] in wholes:
+            artefact = None if rows["artefact"].ne(wholes[0]).all() else artefact
     points = choose_points(snapshot, member, rows, basis, artefact, at)
     if basis == "joint":
         rows = rows_of(Degrees.of(joint.at_points(snapshot, name, points)), name, basis)
@@ -184,11 +189,7 @@ def _with_coverage(
     declared = estimator(method["reference_method"])
     if declared.is_given or (declared.is_inverse_variance and method["doe_inside"] == "correlated"):
         return rows
-
-    from kcdb.analysis.pipeline import TABLES_READ, own_intervals
-
-    record = {table: snapshot.read(table, pl.col("comparison") == name) for table in TABLES_READ}
-    exact = own_intervals(record, coverage).rename({"k": "k_exact"})
+    exact = intervals.of_estimator(snapshot, name, coverage, pairs=False).rename({"k": "k_exact"})
     rows = rows.join(exact, on=["point_id", "entry_id"], how="left", maintain_order="left")
     k = pl.coalesce("k_exact", "k")
     sides = (

@@ -4,6 +4,7 @@ from functools import cache
 
 import polars as pl
 
+from kcdb.lake.snapshot import Snapshot
 from kcdb.stats import verdict
 
 FIRST = ("d", "u", "expanded_u", "k", "unit", "d_ppm", "expanded_u_ppm", "en")
@@ -18,6 +19,10 @@ def _steps(has_sides: bool) -> list[list[pl.Expr]]:
     k, d, whole, propagated = map(pl.col, ("k", "d", "expanded_u", "propagated_expanded_u"))
     sides = [pl.col(f"expanded_u_{side}") for side in ("neg", "pos")] * has_sides
     stretch = pl.when(whole != 0).then(propagated / whole)
+    width = whole
+    if has_sides:
+        is_stated = pl.any_horizontal(pl.col("^pair_u_neg(_a|_b)?$").is_not_null())
+        width = pl.when(is_stated).then(verdict.towards_zero(d, whole, *sides)).otherwise(whole)
     expanded = {name: k * pl.col(name) for name in ("u", "u_neg", "u_pos")}
     sized = ("d", "expanded_u", "expanded_u_neg", "expanded_u_pos", "propagated_expanded_u")
     return [
@@ -27,7 +32,7 @@ def _steps(has_sides: bool) -> list[list[pl.Expr]]:
         ],
         [
             *((pl.col(name) / pl.col("size") * 1e6).alias(f"{name}_ppm") for name in sized),
-            verdict.en(d, whole, *sides).alias("en"),
+            verdict.en(d, width, *sides).alias("en"),
             verdict.equivalent(d, whole, *sides).alias("equivalent"),
             verdict.equivalent(d, propagated, *(side * stretch for side in sides)).alias(
                 "propagated_equivalent"
@@ -41,3 +46,11 @@ def expand(rows: pl.LazyFrame, *, has_sides: bool) -> pl.LazyFrame:
     for step in _steps(has_sides):
         rows = rows.with_columns(step)
     return rows
+
+
+def of_estimator(snapshot: Snapshot, name: str, coverage: float, *, pairs: bool) -> pl.DataFrame:
+    """Run a comparison's estimator again, for its own intervals at a coverage probability."""
+    from kcdb.analysis.pipeline import TABLES_READ, own_intervals
+
+    record = {table: snapshot.read(table, pl.col("comparison") == name) for table in TABLES_READ}
+    return own_intervals(record, coverage, pairs=pairs)

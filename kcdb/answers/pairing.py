@@ -8,16 +8,18 @@ import polars as pl
 from numpy.typing import NDArray
 
 from kcdb.answers import cautions, intervals
+from kcdb.answers.finding import rows_named
 from kcdb.answers.held import Degrees, Errors
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.coverage import coverage_factor, effective_dof
+from kcdb.stats.estimators import NAMES, estimator
 from kcdb.stats.propagation import NONE, Floats, Sums
 from kcdb.stats.verdict import pair_u
 
 _OF_BOTH = (
     *("comparison", "chain", "artefact", "point", "lab", "run", "to_root", "lab_term"),
     *("linked_term", "pair_d", "pair_u", "pair_u_neg", "pair_u_pos", "linked_d", "linked_u"),
-    *("linked_u_neg", "linked_u_pos", "slot"),
+    *("linked_u_neg", "linked_u_pos", "slot", "point_id", "entry_id"),
 )
 _OF_FIRST = (
     *("family", "origin", "unit", "root_unit", "scale", "linked_scale", "root_point"),
@@ -123,6 +125,19 @@ def _steps(has_sides: bool) -> list[dict[str, pl.Expr]]:
     return [first, second, {"propagated_u": pl.when(is_joint).then("u").otherwise("propagated_u")}]
 
 
+def _with_mixtures(snapshot: Snapshot, both: pl.DataFrame, k: Floats, coverage: float) -> Floats:
+    """Where a posterior of τ widens the tails of a comparison's own pairs, take their k from it."""
+    within = both.with_row_index().filter(pl.col("comparison_a") == pl.col("comparison_b"))
+    for (name,), rows in within.group_by("comparison_a"):
+        method = rows_named(snapshot, "method", name)["reference_method"].item()
+        declared = estimator(method) if method in NAMES else None
+        if declared and declared.computed_by == "quadrature" and not declared.reads_dof:
+            exact = intervals.of_estimator(snapshot, name, coverage, pairs=True)
+            rows = rows.join(exact, on=["point_id_a", "entry_id_a", "entry_id_b"])
+            k[rows["index"].to_numpy()] = rows["k"].to_numpy()
+    return k
+
+
 def pairs(
     snapshot: Snapshot,
     both: pl.DataFrame,
@@ -133,9 +148,12 @@ def pairs(
     """Return the pairs of rows that stand side by side, and say what bears on them."""
     propagated, dof = _propagate(both, errors)
     routes = list(map(route, both["chain_a"].to_list(), both["chain_b"].to_list()))
+    k = coverage_factor(coverage, dof)
+    if coverage is not None and errors is not None:
+        k = _with_mixtures(snapshot, both, k, coverage)
     given = [
         pl.Series("propagated_u", propagated, nan_to_null=True),
-        pl.Series("k", coverage_factor(coverage, dof)),
+        pl.Series("k", k),
         pl.Series("path", [path for path, _, _ in routes], pl.String),
         pl.Series("basis", [basis]).new_from_index(0, both.height),
     ]

@@ -62,6 +62,11 @@ def _side(side: Any, expanded_u: Any) -> Any:
     return expanded_u if side is None else _where(side >= 0, side, expanded_u)
 
 
+def towards_zero(d: Any, expanded_u: Any, neg: Any, pos: Any) -> Any:
+    """Return the side of an interval that points to zero. It is En's U if a source gave sides."""
+    return _where(d > 0, _side(neg, expanded_u), _side(pos, expanded_u))
+
+
 def en(d: Any, expanded_u: Any, neg: Any = None, pos: Any = None) -> Any:
     """Return d/U, which is missing if U is 0.
 
@@ -73,7 +78,7 @@ def en(d: Any, expanded_u: Any, neg: Any = None, pos: Any = None) -> Any:
     """
     width = expanded_u
     if neg is not None or pos is not None:
-        side = _where(d > 0, _side(neg, expanded_u), _side(pos, expanded_u))
+        side = towards_zero(d, expanded_u, neg, pos)
         differs = (abs(d) - side * EN_LIMIT) * (expanded_u * EN_LIMIT - abs(d)) > 0
         width = _where(differs, side, expanded_u)
     width = _where(width > 0, width, None)
@@ -104,6 +109,7 @@ def macros() -> dict[str, str]:
     interval = ("d", "expanded_u", "neg", "pos")
     rules: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
         "en_of": (en, interval),
+        "towards_zero": (towards_zero, interval),
         "is_equivalent": (equivalent, interval),
         "pair_u_of": (pair_u, ("u_a", "u_b", "common_u", "covariance")),
     }

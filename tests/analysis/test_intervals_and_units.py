@@ -8,6 +8,7 @@ from helpers import CASES, edit, write_comparison
 from kcdb.analysis.pipeline import TABLES_READ, problems_in
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 
+BY_SQL = "FROM doe WHERE comparison = 'ROOT' AND basis = 'own' ORDER BY lab"
 SIDES = ("expanded_u_neg", "expanded_u_pos")
 
 
@@ -33,6 +34,9 @@ def test_each_lab_has_the_reference_value_of_its_own_cylinder(store, tmp_path, a
         approx((1, 5, 1e4)),
         approx((-2, 13, -2e6 / 106)),
     ]
+    if artefacts:
+        assert store.doe("GAS", artefact="overall").equals(found)
+        assert store.reference("GAS", artefact="C2")["value", "u"].rows() == [(106, 12)]
     pair = store.equivalence("AA", "BB", family="GAS").filter(comparison_a="GAS")
     u = (5**2 + 13**2) ** 0.5
     assert pair["d", "expanded_u", "propagated_expanded_u"].rows() == [approx((3, 2 * u, 2 * u))]
@@ -52,6 +56,7 @@ def test_printed_asymmetric_intervals_are_judged_linked_and_paired(store, tmp_pa
             (4, 1, True),
             (4, 1, False),
         ]
+    assert store.doe("ROOT")["en"].to_list() == store.sql(BY_SQL)["en"].to_list() == [0.75, -3, 0]
     # The link adds U = 5 on each side.
     assert store.doe("RMO", lab="DD")[SIDES].rows() == [approx((13, 29**0.5))]
     # A minus B is low where A is low and B is high.
@@ -72,6 +77,9 @@ def test_a_store_gives_the_intervals_of_evaluate(store, tmp_path, method):
         direct = kcdb.evaluate(folder / "results.tsv", method=method, coverage=coverage)
         found = store.doe("K", coverage=coverage)
         assert found[names].rows() == [approx(row) for row in direct[names].rows()]
+    pairs = kcdb.evaluate(folder / "results.tsv", method=method, coverage=0.99, pairs=True)
+    found = store.matrix("K", coverage=0.99)
+    assert found["expanded_u"].to_list() == approx(pairs["expanded_u"].to_list())
     if method == "bayes-gauss":
         return  # Its U leaves out the covariance of a result with the reference value.
     found = store.doe("K")

@@ -45,7 +45,11 @@ class Joint:
 def joint(tables: Frames, labs: Collection[str] | None = None) -> Joint:
     """Fit every root point in ``tables["degree"]``, and return the rows of ``labs`` or of all."""
     rows = inputs.described(tables)
-    designs = rows.filter(is_design()).unique(ROOT_POINT, keep="first", maintain_order=True)
+    owners = tables["result"].filter(pl.col("own_reference").is_not_null())["comparison"]
+    is_pooled = pl.col("is_overall") & pl.col("comparison").is_in(owners.implode())
+    designs = rows.filter(is_design() | is_pooled).unique(
+        ROOT_POINT, keep="first", maintain_order=True
+    )
     rows = rows.join(designs, on=ROOT_POINT, how="anti", maintain_order="left")
     problems = [
         _no_fit(family, point, _own_fit(name))
@@ -106,7 +110,7 @@ def _no_fit(family: str, point: str, why: Message) -> Message:
 def _own_fit(name: str) -> Message:
     return Message(
         "joint-with-design",
-        "{comparison} fits its artefacts or its drift itself, which the joint fit cannot repeat. "
+        "{comparison} pools its artefacts or fits its drift, which the joint fit cannot repeat. "
         "Use the propagated U of {--basis=linked}.",
         comparison=name,
     )

@@ -67,7 +67,7 @@ def _batches(
 
 
 def _estimate(
-    points: pl.DataFrame, rows: pl.DataFrame, options: Options, coverage: float | None = None
+    points: pl.DataFrame, rows: pl.DataFrame, options: Options, **asked: Any
 ) -> Consensus:
     def array(name: str) -> Floats:
         return rows[name].to_numpy().reshape(points.height, -1)
@@ -90,7 +90,7 @@ def _estimate(
         dof=array("dof") * wider**4,
         external=external,
         inside=options["doe_inside"],
-        coverage=coverage,
+        **asked,
         **chosen,
     )
 
@@ -190,6 +190,8 @@ def _outcome(
             **{n: getattr(found, n) for n in ("value", "tau", "chi2", "p_value", "robust_sd")},
         }
     )
+    if options["has_own_references"] and options["n"] == 1:
+        reference = reference.with_columns(value=rows["own_reference"], u=rows["own_reference_u"])
     variants = estimator(options["reference_method"]).variants
     words = pl.Series(["; ".join(filter(None, [*rules, variant])) for variant in variants])
     reference = reference.with_columns(convention=words.gather(found.variant))
@@ -245,7 +247,7 @@ def intervals(points: pl.DataFrame, measured: pl.DataFrame, coverage: float) -> 
     """Return the estimators' own intervals at a coverage probability, as multiples of u(d)."""
     frames = []
     for batch, rows, options in _batches(points, measured):
-        found = _estimate(batch, rows, options, coverage)
+        found = _estimate(batch, rows, options, coverage=coverage)
         is_estimators = (_variance(rows, options, found)[0] == found.u_d**2) & (found.u_d > 0)
         u = np.where(is_estimators, found.u_d, np.nan)
         factors = (
@@ -254,3 +256,21 @@ def intervals(points: pl.DataFrame, measured: pl.DataFrame, coverage: float) -> 
         )
         frames.append(rows.select("p", "entry_id", *factors))
     return pl.concat(frames).join(points.select("p", "point_id"), on="p").drop("p")
+
+
+def pair_intervals(points: pl.DataFrame, measured: pl.DataFrame, coverage: float) -> pl.DataFrame:
+    """Return the same for every ordered pair of entries at a point."""
+    frames = []
+    for batch, rows, options in _batches(points, measured):
+        pairs = _estimate(batch, rows, options, coverage=coverage, pairs=True).pairs
+        assert pairs is not None
+        entries = rows["entry_id"].to_numpy().reshape(batch.height, -1)
+        columns = {
+            "point_id_a": batch["point_id"].to_numpy()[:, None, None],
+            "entry_id_a": entries[:, :, None],
+            "entry_id_b": entries[:, None, :],
+            "k": pairs.expanded_u / np.where(pairs.u > 0, pairs.u, np.nan),
+        }
+        flat = (array.ravel() for array in np.broadcast_arrays(*columns.values()))
+        frames.append(pl.DataFrame(dict(zip(columns, flat, strict=True))))
+    return pl.concat(frames)

@@ -57,7 +57,10 @@ def _of_degrees(
     story, budget = Story(snapshot, name), Budget(snapshot, member["family"])
     entry = ["point_id", "entry_id"]
     for degree in story.degrees.join(chosen, on=entry, how="semi").sort(entry).to_dicts():
-        for step in (*story.steps(degree), *budget.of_degree(degree), *story.inferences()):
+        steps = list(story.steps(degree))
+        # The DoE itself, in one unit or two, stays last.
+        end = len(steps) - 1 - (len(steps) > 1 and steps[-2].step == steps[-1].step)
+        for step in (*steps[:end], *budget.of_degree(degree), *steps[end:], *story.inferences()):
             yield degree["artefact"], degree["point"], degree["run"], *step
 
 
@@ -105,7 +108,7 @@ def _side(both: dict[str, Any], end: str, unit: str, is_within: bool) -> Step:
     run = f", run {row['run']}" if row["run"] else ""
     step = f"{'first' if end == 'a' else 'second'} lab"
     if is_within:
-        detail = f"{row['lab']}{run} in {place}, minus the reference value, which cancels"
+        detail = f"{row['lab']}{run} in {place}, minus its reference value"
         return Step(step, row["pair_d"], row["pair_u"], unit, detail)
     d = row["pair_d" if row["comparison"] == row["family"] else "linked_d"]
     detail = f"linked DoE of {row['lab']}{run} in {place}"
