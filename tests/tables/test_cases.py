@@ -190,6 +190,15 @@ def test_each_lab_may_have_a_reference_value_of_its_own(header):
     assert pair == pytest.approx((0.3, 2 * math.hypot(0.5, 1.3)))
 
 
+def test_own_reference_values_are_used_or_pointed_out():
+    rows, _ = evaluated("lab,x,u,reference,reference_u|A,10.1,0.01,10,0.01|B,101,0.1,100,0.1")
+    assert rows["d"].to_list() == pytest.approx([0.1, 1])
+    assert evaluated("lab,x,u,x_ref|A,10,1,9|B,11,1,12")[1] == ["reference-column-unused"]
+    with pytest.raises(kcdb.InputError) as caught:
+        evaluated("lab,x,U,k,x_ref,U_ref|A,10,1,2,9,1|B,11,1,3,12,1")
+    assert caught.value.code == "reference-without-k"
+
+
 def test_a_reference_value_that_is_printed_in_every_row_is_not_used():
     rows, _ = evaluated("lab,x,u,x_ref,u_ref|A,10,1,7.0,0.4|B,11,1,7.0,0.4")
     assert rows["reference"].to_list() == [10.5, 10.5]

@@ -7,6 +7,7 @@ from kcdb.formats.columns import Column, Layout
 from kcdb.messages import Message
 from kcdb.tables.inference.blocks import Block, Setting, position, quoted_header
 from kcdb.tables.inference.column_roles import Choice
+from kcdb.tables.inference.references import lone_reference
 from kcdb.tables.reader.switches import LARGEST_K, not_a_factor
 from kcdb.vocabulary.header_words import names_artefacts, stated_k
 from kcdb.vocabulary.numbers import is_missing
@@ -120,7 +121,7 @@ def _column_of_factors(
     where: dict[str, object] = {"column": position(factors, layout)}
     if usual:
         where["default"] = float(usual)
-        printed = {cell.replace(",", ".").rstrip("0").rstrip(".") for cell in factors.cells}
+        printed = set(map(_tidy, factors.cells))
         if printed - {"", f"{usual:g}"}:
             why = Message(
                 "k-only-fills-gaps",
@@ -150,20 +151,20 @@ def _k_needed(column: str, expanded: bool) -> Message:
 
 def describe_references(block: Block, choice: Choice, k: float | None) -> None:
     """Set each lab's own reference value, unless the columns only repeat a common one."""
-    value, size = choice.single.get("reference"), choice.single.get("reference_u")
-    if not (value and size):
+    layout, settings, size = choice.layout, block.settings, choice.single.get("reference_u")
+    taken = {column.index for column in (*choice.single.values(), *choice.points)}
+    if not (value := choice.single.get("reference") or lone_reference(layout, taken)):
         return
-    labs = choice.single["lab"].cells
-    guess, layout, settings = "reference" in choice.guessed, choice.layout, block.settings
-    numbers = (cell.replace(",", ".").rstrip("0") for cell in value.cells)
-    # An artefact that a single lab measured is that lab's own, and no point.
-    shared = [
-        column.cells
-        for column in choice.points
-        if not names_artefacts(column.heading.text) or len(set(column.cells)) < len(set(labs))
-    ]
-    rows = {row for row in zip(numbers, *shared, strict=True) if not is_missing(row[0])}
-    if guess and len(rows) == len({row[1:] for row in rows}):
+    guess = "reference" in choice.guessed or not size
+    is_common = guess and _is_common(value, choice)
+    if is_common or not size:
+        why = Message(
+            "reference-column-unused",
+            "{column} is not used. To compare each lab with it, give {--reference-column} and"
+            " {--reference-u-column}.",
+            column=str(value),
+        )
+        (block.notes if is_common else block.warnings).append(why)
         return
     comment = f"{quoted_header(value)}, the value of each lab's own artefact"
     settings["reference"] = Setting(position(value, layout), comment, guess)
@@ -174,4 +175,32 @@ def describe_references(block: Block, choice: Choice, k: float | None) -> None:
     settings["reference_expanded_u"] = Setting(at, quoted_header(size))
     own = settings["k"].value if "k" in settings else None
     usual = own if isinstance(own, int | float) and not settings["k"].doubt else k
+    if "k" in choice.single and not (heading.k or usual or stated_k(layout.remarks)):
+        why = Message(
+            "reference-without-k",
+            "{table}, {column} has no coverage factor, since the column of k is the labs'. Add"
+            ' "(k = 2)" to its header, or give {--k}.',
+            table=layout.grid.name,
+            column=str(size),
+        )
+        block.questions.append(why)
     settings["reference_k"] = _factor(block, layout, size, None, None if heading.k else usual)
+
+
+def _is_common(values: Column, choice: Choice) -> bool:
+    """Whether all labs have the same number in this column, at each point."""
+    labs = set(choice.single["lab"].cells) if "lab" in choice.single else set()
+    # An artefact that a single lab measured is that lab's own, and no point.
+    shared = [
+        column.cells
+        for column in choice.points
+        if not names_artefacts(column.heading.text) or len(set(column.cells)) < len(labs)
+    ]
+    rows = zip(map(_tidy, values.cells), *shared, strict=True)
+    found = {row for row in rows if not is_missing(row[0])}
+    return len(found) == len({row[1:] for row in found})
+
+
+def _tidy(number: str) -> str:
+    """Write 2, 2.0 and 2,00 alike."""
+    return re.sub(r"\.0*$|(\.[0-9]*[1-9])0+$", r"\1", number.replace(",", "."))

@@ -1,7 +1,7 @@
 """Columns that give each lab's own artefact a reference value, as for gas cylinders."""
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 from kcdb.formats.columns import Column, Layout
@@ -25,6 +25,15 @@ def _as_if_measured(column: Column) -> Heading | None:
     if not heading.role and len(split_header(rest)[0]) == 1:
         heading = replace(heading, role="value")
     return replace(heading, text=column.heading.text, unit=column.heading.unit or heading.unit)
+
+
+def lone_reference(layout: Layout, taken: Collection[int]) -> Column | None:
+    """Return a column that is headed as reference values, and has no other role."""
+    for column in layout.columns:
+        heading = None if column.index in taken else _as_if_measured(column)
+        if heading and heading.role == "value":
+            return column
+    return None
 
 
 def reference_columns(
