@@ -39,9 +39,9 @@ _MARKS = {None: None, ".": ".", ",": ",", "point": ".", "comma": ","}
 class ResultsTable:
     """Results with standard uncertainties, and one unit at each point.
 
-    ``frame`` has point, lab, value, u, unit, include, dof, date, row, artefact, own_reference and
-    own_reference_u. Where a double cannot hold their digits, value and own_reference are the
-    differences from ``offset``.
+    ``frame`` has point, lab, value, u, unit, include, dof, date, row, artefact, own_reference,
+    own_reference_u, and u_neg and u_pos for an asymmetric interval. Where a double cannot hold
+    their digits, value and own_reference are the differences from ``offset``.
     """
 
     frame: pl.DataFrame

@@ -35,6 +35,7 @@ def as_frame(reader: Reader, results: Results) -> pl.DataFrame:
     if any(results.dates):
         dates = [day.isoformat() if day else None for day in results.dates]
     reference = measures.reference or (np.full(count, np.nan),) * 2
+    below, above = measures.interval or (np.full(count, np.nan),) * 2
     return pl.DataFrame(
         {
             "point": pl.Series(points, dtype=pl.String).gather(places),
@@ -55,5 +56,7 @@ def as_frame(reader: Reader, results: Results) -> pl.DataFrame:
             ),
             "own_reference": pl.Series(reference[0], nan_to_null=True),
             "own_reference_u": pl.Series(reference[1], nan_to_null=True),
+            "u_neg": pl.Series(below / measures.k, nan_to_null=True),
+            "u_pos": pl.Series(above / measures.k, nan_to_null=True),
         }
     )
