@@ -74,7 +74,8 @@ def _amounts(block: Block, cells: Cells, like: Unit | None) -> Amounts | None:
     except InputError as error:
         if error.code == "decimal-mark-unclear":
             question = f'is {error.fields["cell"]} written with "," or "."?'
-            block.settings["decimal"] = Setting(",", question, True, placeholder=True)
+            mark = "," if "," in str(error.fields["cell"]) else "."
+            block.settings["decimal"] = Setting(mark, question, True, placeholder=True)
         return None
 
 
