@@ -39,7 +39,13 @@ WITH paired AS (
         )), 0))) AS from_errors,
         coverage_factor::DOUBLE AS k,
         if(same, a.unit, a.root_unit) AS unit,
-        if(same, a.scale, a.linked_scale * a.to_root) AS size,
+        -- Labs with reference values of their own have a relative pair only if those are alike.
+        CASE
+            WHEN a.lab_size IS NULL THEN 1
+            WHEN abs(a.lab_size - b.lab_size) < 0.05 * (a.lab_size + b.lab_size)
+                THEN (a.lab_size + b.lab_size) / 2
+        END AS mean_size,
+        if(same, a.scale * mean_size, a.linked_scale * a.to_root) AS size,
         CASE
             WHEN a.origin = 'analysis' THEN 'joint fit: an analysis, not an official DoE'
             WHEN NOT same THEN 'linked DoEs in quadrature'

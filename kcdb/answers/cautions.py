@@ -64,9 +64,15 @@ def _printed(snapshot: Snapshot) -> set[str]:
     return set(snapshot.whole("method").filter(reference_method="published")["comparison"])
 
 
-def note_printed_inputs(snapshot: Snapshot, rows: pl.DataFrame, names: Iterable[str]) -> None:
-    printed = snapshot.remember(_printed).intersection(names)
-    if printed and rows["propagated_expanded_u"].count():
+def note_propagation(snapshot: Snapshot, rows: pl.DataFrame, names: Iterable[str]) -> None:
+    """Say what limits the propagated U of rows that rest on these comparisons."""
+    if rows.height and not rows["propagated_expanded_u"].count():
+        notes.warn(
+            "no-propagated-u",
+            "an earlier version of kcdb computed these results. They have no propagated U, and "
+            "lack the corrections made since. {$recompute} on the store that made them renews them.",
+        )
+    elif printed := snapshot.remember(_printed).intersection(names):
         notes.note(
             "printed-does-independent",
             "Only printed DoEs are known of {comparisons}, so the propagated U takes them as "

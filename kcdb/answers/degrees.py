@@ -251,7 +251,7 @@ def _caution(
     used = chain if basis == "linked" else chain[:1] * bool(rows["slot"].count())
     places = set(rows["root_point_id", "root_point"].rows())
     cautions.check_links(snapshot, ((used, *place) for place in places))
-    cautions.note_printed_inputs(snapshot, found, chain if basis == "linked" else [name])
+    cautions.note_propagation(snapshot, found, chain if basis == "linked" else [name])
     is_left_out = (rows["pair_common_u"] > 0) & rows["u"].ne_missing(rows["propagated_u"])
     if is_left_out.any() and _method(snapshot, name)["stability_in"] is None:
         notes.warn(

@@ -41,6 +41,11 @@ def fit(
     notes.note(
         "joint-not-official", "The joint fit is an analysis, not an official degree of equivalence."
     )
+    if degree["linked_u_neg"].count():
+        notes.warn(
+            "joint-symmetric",
+            "the joint fit takes asymmetric intervals as symmetric, which can change a verdict.",
+        )
     _report_tests(found.degree)
     return found.degree
 

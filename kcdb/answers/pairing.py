@@ -19,7 +19,7 @@ from kcdb.stats.verdict import pair_u
 _OF_BOTH = (
     *("comparison", "chain", "artefact", "point", "lab", "run", "to_root", "lab_term"),
     *("linked_term", "pair_d", "pair_u", "pair_u_neg", "pair_u_pos", "linked_d", "linked_u"),
-    *("linked_u_neg", "linked_u_pos", "slot", "point_id", "entry_id"),
+    *("linked_u_neg", "linked_u_pos", "slot", "lab_size", "point_id", "entry_id"),
 )
 _OF_FIRST = (
     *("family", "origin", "unit", "root_unit", "scale", "linked_scale", "root_point"),
@@ -105,6 +105,10 @@ def _steps(has_sides: bool) -> list[dict[str, pl.Expr]]:
         .then(pl.lit("covariances of the fit"))
         .otherwise(pl.lit("rule of the comparison"))
     )
+    size_a, size_b = pl.col("lab_size_a").fill_null(1.0), pl.col("lab_size_b").fill_null(1.0)
+    mean_size = pl.when((size_a - size_b).abs() < 0.05 * (size_a + size_b)).then(
+        (size_a + size_b) / 2
+    )
     first = {
         "d": d("a") - d("b"),
         **{f"u_{end}": of("u", end) for end in "ab"},
@@ -112,7 +116,7 @@ def _steps(has_sides: bool) -> list[dict[str, pl.Expr]]:
         "covariance": between * either(1.0, is_joint * pl.col("to_root_a") ** 2),
         "point": either("point_a", "root_point"),
         "unit": either("unit", "root_unit"),
-        "size": either("scale", pl.col("linked_scale") * pl.col("to_root_a")),
+        "size": either(pl.col("scale") * mean_size, pl.col("linked_scale") * pl.col("to_root_a")),
         "rule": rule,
     }
     u_a, u_b, *rest = map(pl.col, ("u_a", "u_b", "common", "covariance"))
@@ -169,6 +173,6 @@ def pairs(
             snapshot, set(zip((links for _, links, _ in routes), *places, strict=True))
         )
         involved = {name for _, links, top in set(routes) for name in (*links, top)}
-        cautions.note_printed_inputs(snapshot, rows, involved)
+        cautions.note_propagation(snapshot, rows, involved)
         cautions.warn_if_verdicts_differ(rows, "lab_a", "lab_b")
     return rows

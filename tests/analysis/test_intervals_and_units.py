@@ -34,7 +34,13 @@ def test_each_lab_has_the_reference_value_of_its_own_cylinder(store, tmp_path, a
         approx((1, 5, 1e4)),
         approx((-2, 13, -2e6 / 106)),
     ]
-    if artefacts:
+    if not artefacts:
+        for pair in (
+            store.equivalence("AA", "BB").filter(path="GAS"),
+            store.sql("FROM pairs WHERE lab_a = 'AA' AND lab_b = 'BB' AND path = 'GAS'"),
+        ):
+            assert pair["d_ppm"].item() == approx(3 / 103 * 1e6)
+    else:
         assert store.doe("GAS", artefact="overall").equals(found)
         assert store.reference("GAS", artefact="C2")["value", "u"].rows() == [(106, 12)]
     pair = store.equivalence("AA", "BB", family="GAS").filter(comparison_a="GAS")
