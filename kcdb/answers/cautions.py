@@ -70,7 +70,7 @@ def note_propagation(snapshot: Snapshot, rows: pl.DataFrame, names: Iterable[str
         notes.warn(
             "no-propagated-u",
             "an earlier version of kcdb computed these results. They have no propagated U, and "
-            "lack the corrections made since. {$recompute} on the store that made them renews them.",
+            "lack later corrections. {$recompute} on the store that made them renews them.",
         )
     elif printed := snapshot.remember(_printed).intersection(names):
         notes.note(

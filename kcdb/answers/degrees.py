@@ -8,22 +8,21 @@ import polars as pl
 from kcdb import notes
 from kcdb.answers import cautions, held, intervals, joint, published
 from kcdb.answers.finding import (
-    Wanted,
     check_options,
     find_comparison,
     find_lab,
-    nearest,
     points_of,
     rows_named,
 )
 from kcdb.answers.held import Degrees
+from kcdb.answers.served_points import choose_points, is_pooled, method_of
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
-from kcdb.messages import Message
 from kcdb.stats.coverage import coverage_factor, effective_dof
-from kcdb.stats.estimators import GIVEN, NAMES, estimator
-from kcdb.stats.methods import DESIGNS
+from kcdb.stats.estimators import NAMES, estimator
 from kcdb.stats.propagation import Sums
+
+__all__ = ["choose_points", "chosen_rows", "doe", "rows_of", "stored_basis"]
 
 _SHOWN = (
     *("comparison", "family", "artefact", "point", "lab", "run", "lab_as_printed"),
@@ -44,85 +43,6 @@ def rows_of(degrees: Degrees, name: str, basis: str, wanted: pl.Expr | None = No
     return rows.filter(has_d & (pl.col("has_doe") if wanted is None else wanted))
 
 
-def _why_none(member: dict[str, Any], basis: str) -> Message:
-    name = member["comparison"]
-    if member["waits_for"]:
-        return Message(
-            "no-does-while-waiting",
-            "{comparison} has no {basis} DoEs: its link waits for {target}. Ingest that.",
-            comparison=name,
-            basis=basis,
-            target=member["waits_for"],
-        )
-    if basis == "own":
-        return Message(
-            "only-linked-does",
-            "Only linked DoEs of {comparison} were printed. Use {--basis=linked}.",
-            comparison=name,
-        )
-    return Message(
-        "no-does-on-basis",
-        "{comparison} has no {basis} DoEs. Try another {--basis}.",
-        comparison=name,
-        basis=basis,
-    )
-
-
-def choose_points(
-    snapshot: Snapshot,
-    member: dict[str, Any],
-    rows: pl.DataFrame,
-    basis: str,
-    artefact: str | None,
-    at: str | None,
-) -> pl.DataFrame:
-    """Return the points that were asked for, among those at which ``rows`` has DoEs."""
-    name = member["comparison"]
-    if rows.is_empty():
-        raise NotFoundError(_why_none(member, basis))
-    points = points_of(snapshot, name, artefact)
-    served = points.filter(points["point_id"].is_in(set(rows["point_id"].to_list())))
-    # Where artefacts are pooled, some have no DoEs on any basis.
-    if served.height == points.height or (
-        set(served["point_key"]) == set(points["point_key"]) and _is_pooled(snapshot, name)
-    ):
-        return nearest(served, at, name)
-    if served.is_empty() and _is_pooled(snapshot, name) and artefact:
-        raise NotFoundError(
-            "no-does-for-artefact",
-            "{comparison} has no {basis} DoEs for {artefact}, only for {artefacts}.",
-            comparison=name,
-            basis=basis,
-            artefact=artefact,
-            artefacts=rows["artefact"].unique(maintain_order=True).to_list(),
-        )
-    elsewhere = Message(
-        "does-at-other-points",
-        "{comparison} has {basis} DoEs only at {points}. {--basis=own} gives its other points.",
-        comparison=name,
-        basis=basis,
-        points=rows["point"].unique(maintain_order=True).to_list(),
-    )
-    # A point that is named exactly is never swapped for a neighbour.
-    exact = None if at is None else Wanted.at(at).distance() == 0
-    if served.is_empty() or (
-        exact is not None and points.filter(exact).height and not served.filter(exact).height
-    ):
-        raise NotFoundError(elsewhere)
-    if at is None:
-        notes.note(elsewhere)
-    return nearest(served, at, name)
-
-
-def _method(snapshot: Snapshot, name: str) -> dict[str, Any]:
-    return rows_named(snapshot, "method", name).row(0, named=True)
-
-
-def _is_pooled(snapshot: Snapshot, name: str) -> bool:
-    has_overall = rows_named(snapshot, "artefact", name)["is_overall"].any()
-    return has_overall and _method(snapshot, name)["reference_method"] in (*DESIGNS, GIVEN)
-
-
 def chosen_rows(
     snapshot: Snapshot,
     member: dict[str, Any],
@@ -140,7 +60,7 @@ def chosen_rows(
     rows = rows_of(degrees, name, stored_basis(basis))
     if basis == "published":
         published.note_unlinked(member, rows)
-    if artefact is not None and _is_pooled(snapshot, name):
+    if artefact is not None and is_pooled(snapshot, name):
         # The overall point stands for all pooled artefacts.
         wholes = rows_named(snapshot, "artefact", name).filter("is_overall")["artefact"]
         if points_of(snapshot, name, artefact)["artefact"][0] in wholes:
@@ -183,7 +103,7 @@ def _with_coverage(
             dof = effective_dof(*errors.graph.moments(sums, rows.height))
     rows = rows.with_columns(k=coverage_factor(coverage, dof))
     name = rows["comparison"][0]
-    method = _method(snapshot, name)
+    method = method_of(snapshot, name)
     if not (is_own and rows["lab_term"].count() and method["reference_method"] in NAMES):
         return rows
     declared = estimator(method["reference_method"])
@@ -253,7 +173,7 @@ def _caution(
     cautions.check_links(snapshot, ((used, *place) for place in places))
     cautions.note_propagation(snapshot, found, chain if basis == "linked" else [name])
     is_left_out = (rows["pair_common_u"] > 0) & rows["u"].ne_missing(rows["propagated_u"])
-    if is_left_out.any() and _method(snapshot, name)["stability_in"] is None:
+    if is_left_out.any() and method_of(snapshot, name)["stability_in"] is None:
         notes.warn(
             "stability-left-out",
             "the U of these DoEs leaves out the stability that the recipe of {comparison} states. "

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from kcdb import notes
 from kcdb.answers import held, joint, pairing, published
-from kcdb.answers.degrees import choose_points, rows_of, stored_basis
+from kcdb.answers.degrees import rows_of, stored_basis
 from kcdb.answers.finding import (
     Wanted,
     check_options,
@@ -20,6 +20,7 @@ from kcdb.answers.finding import (
     warn_if_stale,
 )
 from kcdb.answers.held import Degrees
+from kcdb.answers.served_points import choose_points
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
 from kcdb.messages import Message
