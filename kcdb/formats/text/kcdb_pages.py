@@ -5,9 +5,12 @@ lab, names with spaces, or a third number in some rows only.
 """
 
 import re
+from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from kcdb.formats.doubts import doubted
 from kcdb.formats.grid import Found
+from kcdb.messages import Message
 from kcdb.vocabulary.numbers import is_missing, looks_numeric
 from kcdb.vocabulary.units.parsing import common_unit
 
@@ -91,7 +94,8 @@ def _table(lines: Sequence[Line], start: int) -> tuple[Found, int] | None:
         stated = [unit for _, unit in units]
         rows.append(["", *(f"/ {unit}" for unit in (stated + stated[-1:] * 2)[: width - 1])])
     decimals = 2 * sum(bool(re.search(r"[0-9][.,][0-9]", text)) for _, text in body) > len(body)
-    rows += [_cells(text, width, decimals) for _, text in body]
+    starts = Counter(text.split()[0] for _, text in body)
+    rows += [_cells(text, width, decimals and starts[text.split()[0]] > 1) for _, text in body]
     numbers = [number for number, _ in (lines[start], *units[:1], *body)]
     return Found(rows, row_numbers=numbers, row_word="line"), at
 
@@ -113,25 +117,36 @@ def _is_name(text: str, following: str) -> bool:
     return not _HEADING.match(text) and (looks_numeric(following) or _is_row(following.split()))
 
 
-def _cells(text: str, width: int, decimals: bool) -> list[str]:
+def _run_or_doe(digit: str, is_run: bool) -> Message:
+    return Message(
+        "run-or-doe",
+        "the {digit} after the name may be part of the name, or the DoE. It is read as {chosen}. "
+        "If that is wrong, separate the cells of this row by tabs.",
+        digit=digit,
+        chosen="part of the name" if is_run else "the DoE",
+    )
+
+
+def _cells(text: str, width: int, may_be_run: bool) -> list[str]:
     """Split a row. Where nothing shows how, it must not read as numbers."""
     if "\t" in text.strip():
         name, *cells = (cell.strip() for cell in text.strip().split("\t"))
-        return [name, *cells] if len(cells) < width else [name, " ; ".join([*cells, "?"])]
+        return [name, *cells] if len(cells) < width else [name, " ; ".join([*cells, "unclear"])]
     words = re.sub(r"(?<=\s[-−–]) (?=[0-9])", "", text).split()
     first = len(words)
     while first > 1 and _is_cell(words[first - 1]):
         first -= 1
     cells = words[first:]
-    # In "ABC 2 0.5 0.7" the 2 is a run, if the DoEs have decimals.
-    if (
-        len(cells) > 2
-        and re.fullmatch("[1-9]", cells[0])
-        and (len(cells) == width or cells[1][0] in "-−–" or (decimals and not cells[1].isdigit()))
-    ):
-        first, cells = first + 1, cells[1:]
+    # In "ABC 2 0.5 0.7" the 2 is a run, or else the DoE of an asymmetric interval.
+    if len(cells) > 2 and re.fullmatch("[1-9]", cells[0]):
+        is_open = len(cells) < width and cells[1][0] not in "-−–"
+        is_run = not is_open or (may_be_run and not cells[1].isdigit())
+        if is_open and not cells[1].isdigit():
+            cells[is_run] = doubted(cells[is_run], [_run_or_doe(cells[0], is_run)])
+        if is_run:
+            first, cells = first + 1, cells[1:]
     # In "-250 1 200" the last two are one number, or an interval that is hard to believe.
     grouped = len(cells) == 3 and cells[2].isdigit() and len(cells[2]) >= len(cells[1]) + 2
     if not 2 <= len(cells) < width or grouped:
-        return [words[0], " ; ".join([*words[1:], "?"])]
+        return [words[0], " ; ".join([*words[1:], "unclear"])]
     return [" ".join(words[:first]), *cells]

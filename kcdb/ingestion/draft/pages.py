@@ -211,12 +211,17 @@ def _set_measures(section: _Section) -> None:
     """Take from the sentence above a table what its header leaves out: the unit and k."""
     block, settings = section.block, section.block.settings
     unit = _unit_in(section.sentence)
+    later = {_unit_in(part) for part in re.split(r"(?i)\band\b|;", section.sentence)} - {None, unit}
     if unit and not block.unit:
         block.unit = unit
         for key in settings.keys() & _MEASURES:
             given = settings[key].value
             where = given if isinstance(given, dict) else {"column": given}
-            settings[key] = Setting({**where, "unit": unit.text}, "in the unit stated above it")
+            in_unit = {"unit": unit.text} | ({"relative": False} if unit.relative else {})
+            settings[key] = Setting({**where, **in_unit}, "in the unit stated above it")
+            if key != "value" and (other := next(iter(later), None)):
+                why = f"the text above it names {unit} and {other}"
+                settings[key] = Setting({**where, "unit": other.text}, why, True)
     elif (
         unit
         and block.unit

@@ -172,3 +172,39 @@ def test_real_pages(reference_data, confirmed, store, name, identifier, unit, po
         (lab, float(d), float(u)) for lab, d, u in printed
     )
     assert (set(found["unit"]), set(found["point"].fill_null(""))) == ({unit}, points)
+
+
+def drafted_degrees(store, folder, *tables):
+    """Draft a page with a table for each sentence and rows. Return its recipe and its DoEs."""
+    parts = (
+        f"NOMINAL VALUE {n} V\n{sentence}\n{without_units('', rows)}\n"
+        for n, (sentence, rows) in enumerate(tables, 1)
+    )
+    (folder / "page.txt").write_text("CCEM-K77\nMEASURAND Voltage\n" + "".join(parts), "utf-8")
+    draft(folder / "page.txt", folder / "out")
+    recipe = (folder / "out" / "comparison.toml").read_text("utf-8")
+    (folder / "out" / "comparison.toml").write_text(re.sub("# CONFIRM.*", "", recipe), "utf-8")
+    store.ingest(folder / "out")
+    return recipe, store.doe("CCEM-K77")
+
+
+def test_a_whole_doe_is_not_taken_for_part_of_a_name(store, tmp_path):
+    heard = []
+    with notes.listening(heard.append):
+        table = SENTENCE.format("nV"), [*ROWS, ["DELTA", "3", "2.2", "2.6"]]
+        _, rows = drafted_degrees(store, tmp_path, table)
+    assert rows.filter(lab="DELTA").select("d", "expanded_u_pos").row(0) == pytest.approx((3, 2.6))
+    assert "run-or-doe" in {note.code for note in heard}
+
+
+def test_a_sentence_that_names_two_units_gives_the_second_to_u(store, tmp_path):
+    sentence = "Degrees of equivalence (k = 2), Di expressed in mV and Ui expressed in µV."
+    recipe, rows = drafted_degrees(store, tmp_path, (sentence, ROWS))
+    assert rows.select("d", "expanded_u").row(0) == pytest.approx((7.5, 0.0118))
+    assert "CONFIRM: the text above it names mV and µV" in recipe
+
+
+def test_tables_in_two_powers_of_ten(store, tmp_path):
+    tables = [(SENTENCE.format(power), ROWS) for power in ("10-8", "10-6")]
+    first, second = drafted_degrees(store, tmp_path, *tables)[1].filter(lab="ALPHA")["expanded_u"]
+    assert second / first == pytest.approx(100)
