@@ -6,6 +6,7 @@ import numpy as np
 import polars as pl
 
 from kcdb.analysis.evaluation.points import Points
+from kcdb.analysis.reference.values import side
 from kcdb.stats import verdict
 from kcdb.stats.conventions import Convention
 from kcdb.stats.coverage import coverage_factor
@@ -36,7 +37,9 @@ _PLACES = ("outside the reference value", "inside the reference value")
 _OWN = "against the reference value of the lab's own artefact"
 _U = pl.col("d_u")
 # The names that a store uses. They follow the columns of the first release, which keep their order.
-_SHARED = (_U.alias("u"), pl.when(_U > 0).then(pl.col("expanded_u") / _U).alias("k"))
+_K = pl.when(_U > 0).then(pl.col("expanded_u") / _U)
+_SHARED = (_U.alias("u"), _K.alias("k"))
+_SIDES = {"expanded_u_neg": "neg", "expanded_u_pos": "pos"}
 
 
 @dataclass(frozen=True)
@@ -76,11 +79,15 @@ def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> 
     frame = points.frame.with_columns(
         *_nullable(numbers), included=used, convention=pl.Series(words).gather(2 * variant + used)
     )
+    share = 1 - pl.col("weight").fill_null(0.0)
+    frame = frame.with_columns(
+        pl.coalesce(column, _K * side("d_u", name, share)) for column, name in _SIDES.items()
+    )
     d, robust_sd = pl.col("d"), pl.col("robust_sd")
     return frame.select(
         *("point", "lab", "date", "value", pl.col("u").alias("value_u"), "unit", "included"),
         *("weight", "d", "d_u", "expanded_u"),
-        *_verdict(pl.col("expanded_u_neg"), pl.col("expanded_u_pos")),
+        *_verdict(),
         *("reference", "reference_u", "reference_expanded_u", "tau", "chi2"),
         *(pl.col("dof").cast(pl.Int64), "p_value", pl.col("other_subsets").cast(pl.Int64)),
         *("reference_mc_error", "expanded_u_mc_error"),
@@ -112,6 +119,18 @@ def pair_rows(points: Points, parts: list[Evaluated], convention: Convention) ->
     def of(end: str, name: str) -> pl.Series:
         return points.frame[name].gather(frame[end])
 
+    def wider(end: str, name: str) -> pl.Series:
+        """Return how much more variance a result has on one side than its u gives."""
+        return of(end, f"u_{name}") ** 2 - of(end, "u") ** 2
+
+    # A result's upper side is the lower side of the pair in which it is subtracted.
+    for (column, name), other in zip(_SIDES.items(), ("pos", "neg"), strict=True):
+        more = pl.DataFrame({"a": wider("a", name), "b": wider("b", other)})
+        both = more.select(
+            pl.when(pl.any_horizontal(pl.all().is_not_null())).then(pl.sum_horizontal(pl.all()))
+        )
+        frame = frame.with_columns((_K * (_U**2 + both.to_series()).clip(0).sqrt()).alias(column))
+
     # No shared reference value enters a pair, so neither do the rules and draws that concern it.
     rule = replace(convention, leave_one_out=False, inside="correlated")
     if rule.estimator.is_random:
@@ -124,6 +143,7 @@ def pair_rows(points: Points, parts: list[Evaluated], convention: Convention) ->
         pl.lit(str(rule)).alias("convention"),
         *(of(end, "row").alias(f"row_{end}") for end in "ab"),
         *_SHARED,
+        *_SIDES,
     )
 
 
@@ -138,6 +158,6 @@ def _nullable(numbers: dict[str, Floats]) -> list[pl.Series]:
     return [pl.Series(name, array, nan_to_null=True) for name, array in numbers.items()]
 
 
-def _verdict(*sides: pl.Expr) -> tuple[pl.Expr, pl.Expr]:
-    interval = (pl.col("d"), pl.col("expanded_u"), *sides)
+def _verdict() -> tuple[pl.Expr, pl.Expr]:
+    interval = (pl.col("d"), pl.col("expanded_u"), *map(pl.col, _SIDES))
     return verdict.en(*interval).alias("en"), verdict.equivalent(*interval).alias("equivalent")

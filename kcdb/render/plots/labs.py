@@ -69,7 +69,7 @@ def degrees_plot(rows: pl.DataFrame, title: str, caption: str) -> Plot:
     series = drawn["series"].unique(maintain_order=True)
     keys = [canvas.key(name, canvas.series_style(n)) for n, name in enumerate(series) if name]
     if drawn["ringed"].any():
-        keys.append(canvas.key("|D| > U", canvas.RING))
+        keys.append(canvas.key("not equivalent", canvas.RING))
     shown = rows.drop("name", "series", "whole", strict=False)
     return _bars(title, caption, shown, drawn, canvas.per("D", unit), keys, 0.0, None)
 

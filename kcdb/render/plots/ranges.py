@@ -65,7 +65,7 @@ def panels_plot(rows: pl.DataFrame) -> Plot:
     keys = [canvas.key(name, canvas.series_style(n)) for n, name in enumerate(series)]
     keys = keys * (len(keys) > 1)
     if drawn.filter(BEYOND).height:
-        keys.append(canvas.key("|D| > U", canvas.SMALL_RING))
+        keys.append(canvas.key("not equivalent", canvas.SMALL_RING))
     columns = min(len(panels), 2 if len(panels) == 4 else 3 if len(panels) < 13 else 5)
     lines = -(-len(panels) // columns)
     x = drawn["x"].to_numpy()
@@ -143,7 +143,7 @@ def pair_plot(rows: pl.DataFrame) -> Plot:
     ]
     keys = [canvas.key(name, canvas.series_style(n)) for n, name in enumerate(names)]
     if drawn.filter(BEYOND).height:
-        keys.append(canvas.key("|D| > U", canvas.RING))
+        keys.append(canvas.key("not equivalent", canvas.RING))
     # Bars at one point stand side by side, so many typographic points apart.
     apart = 18 if 0 < len(ticks) <= _MOST_LEVEL_TICKS else 7
     aside = (pl.int_range(pl.len()).over("x") - (pl.len().over("x") - 1) / 2) * apart
