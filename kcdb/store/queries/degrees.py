@@ -4,7 +4,7 @@ from typing import Any
 
 import polars as pl
 
-from kcdb.answers import degrees, explanation, listings, pairs
+from kcdb.answers import listings
 from kcdb.answers.releases import choice
 from kcdb.store.queries.base import Reading
 from kcdb.store.queries.description import Given, Parts, query
@@ -51,6 +51,8 @@ def _of_steps(rows: pl.DataFrame, given: Given) -> str:
 
 
 def _matrix_in_parts(store: Reading, comparison: str, release: int | None, **given: Any) -> Parts:
+    from kcdb.answers import pairs
+
     with store._release(None, comparison, release) as shown:
         whole = pairs.matrix_in_parts(shown.snapshot, comparison, **given)
     return Parts(whole.height, lambda start, length: shown.marked(whole.slice(start, length)))
@@ -82,6 +84,8 @@ class Degrees(Reading):
         Example:
             store.equivalence("KRISS", "IPQ", at="20 L")
         """
+        from kcdb.answers import pairs
+
         with self._from(snapshot) as source:
             shown = choice.of_year(source, release, family)
             rows = pairs.equivalence(shown.snapshot, a, b, family, at, basis, coverage)
@@ -107,6 +111,8 @@ class Degrees(Reading):
         Example:
             store.doe("APMP.M.P-K1.c", at="4 MPa")
         """
+        from kcdb.answers import degrees
+
         with self._release(snapshot, comparison, release) as shown:
             rows = degrees.doe(shown.snapshot, comparison, artefact, at, lab, basis, coverage)
             return shown.marked(rows)
@@ -128,6 +134,8 @@ class Degrees(Reading):
         Example:
             store.matrix("CCM.P-K1.c", at="4 MPa")
         """
+        from kcdb.answers import pairs
+
         with self._release(snapshot, comparison, release) as shown:
             rows = pairs.matrix(shown.snapshot, comparison, at, artefact, basis, coverage)
             return shown.marked(rows)
@@ -151,6 +159,8 @@ class Degrees(Reading):
         Example:
             store.explain("EUROMET.M.P-K2", lab="BEV", at="4 MPa")
         """
+        from kcdb.answers import explanation
+
         with self._release(snapshot, comparison, release) as shown:
             return explanation.explain(shown.snapshot, comparison, lab, at, artefact, other_lab)
 
