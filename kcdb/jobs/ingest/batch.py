@@ -20,6 +20,7 @@ from kcdb.ingestion.recipe.sources import Sources
 from kcdb.jobs.ingest import trial
 from kcdb.jobs.ingest.files import not_ingestible, some
 from kcdb.jobs.ingest.reading_ahead import Ahead, reading_ahead
+from kcdb.jobs.ingest.rereading import warn_of_other_cells
 from kcdb.messages import Message
 from kcdb.record.mirrored import series_by_comparison
 from kcdb.record.revisions import Writer, delete_revisions
@@ -211,6 +212,8 @@ class Batch:
                 outcomes[key] = outcome(status, was_withdrawn=self.writer.is_withdrawn(key))
                 with _parsing(path):
                     due.append((outcomes[key], candidate.read()))
+                if number and _is_recipe(path):
+                    warn_of_other_cells(self.connection, path, due[-1][1], number)
         if due:
             with self._storing(path):
                 for one, revision in due:
