@@ -12,7 +12,7 @@ import pytest
 from helpers import run
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # A fenced block. A line before it that is only `NAME`: makes it a file of that name.
 BLOCK = re.compile(r"(?ms)^(?:`([^`\n]+)`:\n\n?)?```(\w*)\n(.*?)^```")
 
@@ -27,7 +27,12 @@ def runnable(page):
 
 @pytest.mark.parametrize("page", list(filter(runnable, PAGES)), ids=lambda page: page.name)
 def test_examples(page, demo, tmp_path, monkeypatch):
-    shutil.copytree(demo.path, tmp_path / "kcdb-store")
+    if page.stem == "tutorial":
+        shutil.copytree(ROOT / "ingest", tmp_path / "ingest")
+        (tmp_path := tmp_path / "docs" / "tutorial").mkdir(parents=True)
+        shutil.copy(page.with_suffix("") / "results.xlsx", tmp_path)
+    else:
+        shutil.copytree(demo.path, tmp_path / "kcdb-store")
     monkeypatch.chdir(tmp_path)
     names = {}
     for name, kind, text in blocks(page):
@@ -46,6 +51,12 @@ def test_examples(page, demo, tmp_path, monkeypatch):
                 printed = (done.stdout + done.stderr).splitlines()
                 missing = set(shown.splitlines()) - {*printed, "", "..."}
                 assert not missing, (command, done.stdout)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_examples_show_their_output(page):
+    shown = (text for _, kind, text in blocks(page) if kind == "console")
+    assert not [text for text in shown if all(line[:2] == "$ " for line in text.splitlines())]
 
 
 def anchors(page):
