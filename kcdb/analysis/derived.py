@@ -65,8 +65,7 @@ def schema(table: str) -> Schema:
 
 
 def _finished(rows: pl.DataFrame, points: pl.DataFrame, table: str) -> pl.DataFrame:
-    """Sort by point and entry, and add those of the points' columns that the table lacks."""
-    rows = rows.sort(name for name in ("p", "entry_id") if name in rows.columns)
+    """Add those of the points' columns that the table lacks."""
     lacking = schema(table).keys() & set(points.columns) - set(rows.columns)
     return conform(rows.hstack(points.select(lacking)[rows["p"]]), schema(table))
 
@@ -164,7 +163,7 @@ def degrees(
 def reference_values(points: pl.DataFrame, reference: pl.DataFrame) -> pl.DataFrame:
     stated = pl.when(pl.col("stability").is_not_null()).then(stability())
     return _finished(
-        reference, points.select(*_POINT, "scale", stability_u=stated), "reference_value"
+        reference.sort("p"), points.select(*_POINT, "scale", stability_u=stated), "reference_value"
     )
 
 
@@ -186,7 +185,7 @@ def link_steps(
         root_point_id=points["point_id"].gather(rows["root_p"]),
         p_value=chdtrc(rows["dof"].replace(0, None).to_numpy(), rows["chi2"].to_numpy()),
     )
-    return _finished(rows, points.select(_POINT), "link_step")
+    return _finished(rows.sort("p"), points.select(_POINT), "link_step")
 
 
 def link_terms(
@@ -194,7 +193,7 @@ def link_terms(
 ) -> pl.DataFrame:
     rows = _stacked(labs, "link_term")
     rows = errors.stored(rows, "target_term") if errors else rows.drop("target_term")
-    return _finished(rows, points.select(_POINT), "link_term")
+    return _finished(rows.sort("p", "entry_id"), points.select(_POINT), "link_term")
 
 
 def terms(errors: Propagation | None) -> pl.DataFrame:

@@ -87,7 +87,7 @@ class _Batch:
         reference = stack((outcome[0] for outcome in found), REFERENCE)
         self.reference = pl.concat([self.reference, reference])
         own = with_sides(stack((outcome[1] for outcome in found), OWN))
-        self.own = pl.concat([self.own, own], rechunk=True)
+        self.own = pl.concat([self.own, own])
         value = pl.col("value")
         self.points = (
             attach(self.points, reference.select("p", value), "p")
@@ -141,7 +141,8 @@ class _Batch:
         found = matches.join(targets, on="target_p").sort("p")
         steps = with_factors(found, self.points)
         near = pl.col("p").is_in(pl.concat([found["p"], found["target_p"]]).implode())
-        own, results = self.own.filter(near), self.results.filter(near)
+        own = self.own.filter(near).rechunk()
+        results = self.results.filter(pl.col("p").is_in(found["p"].implode()))
         labs = link_labs(self.record, steps.filter("has_own"), own, results, self.terms)
         # A quoted DoE is against the root already, with all of its uncertainty.
         steps = attach(steps, labs.group_by("p").agg(pl.col("is_quoted").all()), "p")

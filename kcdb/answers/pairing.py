@@ -8,7 +8,6 @@ import polars as pl
 from numpy.typing import NDArray
 
 from kcdb.answers import cautions, intervals
-from kcdb.answers.finding import rows_named
 from kcdb.answers.held import Degrees, Errors
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.coverage import coverage_factor, effective_dof
@@ -129,16 +128,23 @@ def _steps(has_sides: bool) -> list[dict[str, pl.Expr]]:
     return [first, second, {"propagated_u": pl.when(is_joint).then("u").otherwise("propagated_u")}]
 
 
+def _mixtures(snapshot: Snapshot) -> list[str]:
+    """Return the comparisons in whose pairs a posterior of τ widens the tails."""
+    methods = snapshot.whole("method")
+    used = map(estimator, set(methods["reference_method"]).intersection(NAMES))
+    names = [one.name for one in used if one.computed_by == "quadrature" and not one.reads_dof]
+    return methods.filter(pl.col("reference_method").is_in(names))["comparison"].to_list()
+
+
 def _with_mixtures(snapshot: Snapshot, both: pl.DataFrame, k: Floats, coverage: float) -> Floats:
-    """Where a posterior of τ widens the tails of a comparison's own pairs, take their k from it."""
-    within = both.with_row_index().filter(pl.col("comparison_a") == pl.col("comparison_b"))
-    for (name,), rows in within.group_by("comparison_a"):
-        method = rows_named(snapshot, "method", name)["reference_method"].item()
-        declared = estimator(method) if method in NAMES else None
-        if declared and declared.computed_by == "quadrature" and not declared.reads_dof:
-            exact = intervals.of_estimator(snapshot, name, coverage, pairs=True)
-            rows = rows.join(exact, on=["point_id_a", "entry_id_a", "entry_id_b"])
-            k[rows["index"].to_numpy()] = rows["k"].to_numpy()
+    first = pl.col("comparison_a")
+    within = both.with_row_index().filter(
+        first == pl.col("comparison_b"), first.is_in(snapshot.remember(_mixtures))
+    )
+    for (name,), rows in within.group_by(first):
+        exact = intervals.of_estimator(snapshot, name, coverage, pairs=True)
+        rows = rows.join(exact, on=["point_id_a", "entry_id_a", "entry_id_b"])
+        k[rows["index"].to_numpy()] = rows["k"].to_numpy()
     return k
 
 

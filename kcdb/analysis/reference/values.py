@@ -41,6 +41,8 @@ def side(u: str, name: str, times: pl.Expr | float = 1.0) -> pl.Expr:
 
 def with_sides(own: pl.DataFrame) -> pl.DataFrame:
     """Pass an input's asymmetric interval on to its DoE, unless the estimator gave one."""
+    if not own["u_neg"].count():
+        return own
     share = 1 - pl.col("weight").fill_null(0.0)
     return own.with_columns(
         pl.coalesce(f"u_d_{name}", side("u_d", name, share)) for name in ("neg", "pos")
