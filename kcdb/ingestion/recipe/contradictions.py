@@ -61,6 +61,16 @@ def check_against_table(recipe: Recipe, results: Results, origin: str) -> None:
         unread = list(_unread(segment, table))
         _refuse_unit_columns(segment, unread, values, sizes)
         _refuse_scales(values, sizes)
+        own_column = values.cells.column != sizes.cells.column
+        column = values.column()
+        nearest = (role for text in column.parts[:2] if (role := read_heading(text).role))
+        if own_column and next(nearest, "") == "uncertainty":
+            why = Message(
+                "value-headed-as-uncertainty",
+                "{column} is read as the value, but is headed as an uncertainty. Check its number.",
+                column=str(column),
+            )
+            notes.warn(why.at(origin))
         for doubt in _on_coverage(table, sizes.column(), unread):
             notes.warn(doubt.at(origin))
         for doubt in _on_inclusion(recipe, results, unread):

@@ -10,6 +10,8 @@ from kcdb.analysis.links.methods import link_method
 from kcdb.ingestion.recipe.context import Context
 from kcdb.ingestion.recipe.contradictions import check_against_table
 from kcdb.ingestion.recipe.figures import nominal
+from kcdb.ingestion.recipe.moved_columns import check_quoted_headers
+from kcdb.ingestion.recipe.parsing import RECIPE_FILE
 from kcdb.ingestion.recipe.points import add_points
 from kcdb.messages import Message
 from kcdb.stats.estimators import GIVEN, NAMES
@@ -42,6 +44,7 @@ def add_results(context: Context) -> Collection[Entry]:
             grids = context.sources.grids(table, origin)
             for grid in grids:  # so that the tables of results are the first sources
                 context.sources.source_id(table, grid)
+            check_quoted_headers(context.sources.files[RECIPE_FILE], key, number, grids[0], origin)
             results = reader.read(grids, table, kind, origin)
             check_against_table(recipe, results, origin)
 

@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 from kcdb import notes
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells
+from kcdb.tables.reader.summaries import is_summary
 from kcdb.vocabulary.typography import quoted
 
 _MOST_WARNINGS = 10
@@ -78,6 +79,16 @@ def _warning(row: LeftOut, expect_all: bool) -> Message | None:
             "another-table",
             "another table starts here, and is not read. Save it as a file of its own. In a"
             " recipe, give each table its rows.",
+        )
+    rows = row.values.rows
+    # A document's rows are found by extraction, so a better reader may number them differently.
+    extracted = row.values.grid.part.startswith("table") and not is_summary(row.name)
+    if row.why == "outside rows" and extracted and row.row in (rows[0] - 1, rows[-1] + 1):
+        return Message(
+            "result-beside-rows",
+            "the row of {name} looks like a result, but lies just outside rows, and is not read."
+            " Check rows against {$tables}.",
+            name=name,
         )
     if row.why == "summary" and not expect_all:
         return Message(

@@ -192,6 +192,21 @@ def test_what_evaluate_takes_or_refuses_a_recipe_does_too(preview):
     assert "row 3, column 4" in refusal(preview, table, keys, top='unit = "mL"')
 
 
+def test_columns_and_rows_that_have_moved_in_a_document_are_pointed_out(preview):
+    text = "lab|x / mg|u / mg|s / mg\n-|-|-|-\nA|1.5|0.2|0.1\nB|1.6|0.3|0.1\nC|1.9|0.4|0.1\n"
+
+    def read(value, u, more=""):
+        keys = f'lab = 1  # "lab"\nvalue = {value}  # "x / mg"\nu = {u}  # : "u / mg", standard'
+        return preview(text, f"{keys}\n{more}", name="t.md")[1].keys()
+
+    assert not read(2, 3)
+    assert '"x / mg", which heads column 2' in refusal(read, 3, 4)
+    assert read(2, 4) == {"header-in-other-column"}
+    assert read(2, 3, "rows = [3, 4]") == {"result-beside-rows"}
+    said = preview(text, "lab = 1\nvalue = 3\nu = 4", name="t.md")[1]
+    assert said.keys() == {"value-headed-as-uncertainty"}
+
+
 def test_advice_names_the_recipes_key_and_no_flag(store, tmp_path, preview):
     with spelling(COMMAND_LINE):
         unclear = refusal(preview, "lab;x;u|A;1.950;1|B;2.013;1", PLAIN)
