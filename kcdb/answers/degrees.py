@@ -157,6 +157,7 @@ def doe(
     if basis == "published":
         return published.as_printed(plan).select(*_SHOWN, "printed_basis").collect()
     if basis == "joint":
+        joint.warn_of_ignored_dof(snapshot, rows["family"], coverage)
         return plan.select(*_SHOWN, "chi2", "dof", "p_value").collect()
     found = plan.select(_SHOWN).collect(engine="in-memory", optimizations=pl.QueryOptFlags.none())
     _caution(snapshot, member, rows, found, basis)

@@ -74,3 +74,16 @@ def _report_tests(degree: pl.DataFrame) -> None:
             where=f" at {len(worst)} of {tests.height} points" * (tests.height > 1),
             tests=listed_tests(worst),
         )
+
+
+def warn_of_ignored_dof(snapshot: Snapshot, families: pl.Series, coverage: float | None) -> None:
+    if coverage is None:
+        return
+    members = snapshot.whole("member").filter(pl.col("family").is_in(families.implode()))
+    chosen = pl.col("comparison").is_in(members["comparison"].implode())
+    if snapshot.read("result", chosen, pl.col("dof").is_finite(), columns=["dof"]).height:
+        notes.warn(
+            "joint-ignores-dof",
+            "the joint fit ignores the results' degrees of freedom, so U may be too small for "
+            "this {--coverage}. {--basis=linked} uses them.",
+        )

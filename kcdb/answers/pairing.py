@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from kcdb.answers import cautions, intervals
+from kcdb.answers import cautions, intervals, joint
 from kcdb.answers.held import Degrees, Errors
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.coverage import coverage_factor, effective_dof
@@ -173,6 +173,8 @@ def pairs(
         plan = plan.with_columns(**step)
     found = intervals.expand(plan, has_sides=has_sides).select(_SHOWN)
     rows = found.collect(engine="in-memory", optimizations=pl.QueryOptFlags.none())
+    if basis == "joint":
+        joint.warn_of_ignored_dof(snapshot, rows["family"], coverage)
     if basis in ("linked", "own"):
         places = (both[name].to_list() for name in ("root_point_id", "root_point"))
         cautions.check_links(

@@ -99,6 +99,13 @@ def test_few_degrees_of_freedom_widen_an_interval_as_in_evaluate(cases):
     assert cases.doe("DOF")["k"].to_list() == [2] * 3
 
 
+def test_the_joint_fit_says_that_it_ignores_degrees_of_freedom(cases):
+    for ask in (cases.doe, cases.matrix):
+        for name, is_said in (("DOF", True), ("ROOT1", False)):
+            _, said = heard(lambda ask=ask, name=name: ask(name, basis="joint", coverage=0.95))
+            assert ("joint-ignores-dof" in said) == is_said
+
+
 def test_a_relative_link_between_opposite_signs_is_refused(store):
     with pytest.raises(kcdb.IngestError, match="opposite signs"):
         store.ingest(FOLDER / "opposite-signs")
