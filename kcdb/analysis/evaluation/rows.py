@@ -87,7 +87,7 @@ def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> 
     return frame.select(
         *("point", "lab", "date", "value", pl.col("u").alias("value_u"), "unit", "included"),
         *("weight", "d", "d_u", "expanded_u"),
-        *_verdict(),
+        *_verdict("u_neg"),
         *("reference", "reference_u", "reference_expanded_u", "tau", "chi2"),
         *(pl.col("dof").cast(pl.Int64), "p_value", pl.col("other_subsets").cast(pl.Int64)),
         *("reference_mc_error", "expanded_u_mc_error"),
@@ -138,7 +138,8 @@ def pair_rows(points: Points, parts: list[Evaluated], convention: Convention) ->
     return frame.select(
         of("a", "point"),
         *(of(end, "lab").alias(f"lab_{end}") for end in "ab"),
-        *("d", "d_u", "expanded_u", of("a", "unit"), *_verdict(), "expanded_u_mc_error"),
+        *("d", "d_u", "expanded_u", of("a", "unit"), *_verdict("expanded_u_neg")),
+        "expanded_u_mc_error",
         pl.lit(convention.method).alias("method"),
         pl.lit(str(rule)).alias("convention"),
         *(of(end, "row").alias(f"row_{end}") for end in "ab"),
@@ -158,6 +159,12 @@ def _nullable(numbers: dict[str, Floats]) -> list[pl.Series]:
     return [pl.Series(name, array, nan_to_null=True) for name, array in numbers.items()]
 
 
-def _verdict() -> tuple[pl.Expr, pl.Expr]:
-    interval = (pl.col("d"), pl.col("expanded_u"), *map(pl.col, _SIDES))
-    return verdict.en(*interval).alias("en"), verdict.equivalent(*interval).alias("equivalent")
+def _verdict(stated_side: str) -> tuple[pl.Expr, pl.Expr]:
+    """``stated_side`` is a column that is filled where a source gave an asymmetric interval."""
+    d, whole, *sides = map(pl.col, ("d", "expanded_u", *_SIDES))
+    is_stated = pl.col(stated_side).is_not_null()
+    width = pl.when(is_stated).then(verdict.towards_zero(d, whole, *sides)).otherwise(whole)
+    return (
+        verdict.en(d, width, *sides).alias("en"),
+        verdict.equivalent(d, whole, *sides).alias("equivalent"),
+    )
