@@ -22,8 +22,6 @@ from kcdb.stats.coverage import coverage_factor, effective_dof
 from kcdb.stats.estimators import NAMES, estimator
 from kcdb.stats.propagation import Sums
 
-__all__ = ["choose_points", "chosen_rows", "doe", "rows_of", "stored_basis"]
-
 _SHOWN = (
     *("comparison", "family", "artefact", "point", "lab", "run", "lab_as_printed"),
     *(*intervals.FIRST, "basis", "origin", "in_reference", "point_id", "entry_id", "point_si"),

@@ -3,7 +3,6 @@
 import polars as pl
 
 from kcdb.answers.finding import check_options
-from kcdb.stats.coverage import coverage_factor
 
 
 def expand_reference(rows: pl.DataFrame, coverage: float | None) -> pl.DataFrame:
@@ -11,5 +10,7 @@ def expand_reference(rows: pl.DataFrame, coverage: float | None) -> pl.DataFrame
     if coverage is None:
         return rows
     check_options("own", coverage)
+    from kcdb.stats.coverage import coverage_factor
+
     k = pl.Series("k", coverage_factor(coverage, rows["reference_dof"].to_numpy()))
     return rows.with_columns(k, expanded_u=k * rows["u"])

@@ -7,8 +7,8 @@ import polars as pl
 from kcdb import notes
 from kcdb.answers.cmc.judging import SUPPORTED, K, evidence, judge
 from kcdb.answers.contents import of_lab
-from kcdb.answers.degrees import choose_points
 from kcdb.answers.finding import find_comparison
+from kcdb.answers.served_points import choose_points
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
 from kcdb.vocabulary.quantities import parse_quantity
