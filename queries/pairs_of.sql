@@ -26,10 +26,11 @@ WITH paired AS (
         if(same OR a.origin = 'analysis', coalesce(a.covariances[b.slot], 0), 0) * times_a ^ 2
             AS covariance,
         if(a.lab_term IS NULL, NULL, sqrt(coalesce(list_sum(list_transform(
-            list_distinct(list_concat(
+            -- Sorted, so that the sum has the same last digit each time.
+            list_sort(list_distinct(list_concat(
                 map_keys(a.lab_errors), map_keys(a.linked_errors),
                 map_keys(b.lab_errors), map_keys(b.linked_errors)
-            )),
+            ))),
             lambda id: (
                 (coalesce(a.lab_errors[id], 0) + coalesce(a.linked_errors[id], 0))
                 * if(a.comparison = b.comparison, 1, a.to_root)
