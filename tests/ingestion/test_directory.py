@@ -72,7 +72,7 @@ def test_two_labs_stay_two(store, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("lab,country,mass / g\nA,HU,1.0\n", "no recipe"),
+        ("lab,country,mass / g\nA,HU,1.0\n", "not a recipe"),
         (HEADER + ";No name;;;;\n", "the name is missing"),
         (HEADER, "lists no labs|no recipe"),
     ],

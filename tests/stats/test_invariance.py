@@ -109,7 +109,5 @@ def test_working_memory_does_not_grow_with_the_batch(method):
         return peak - kept
 
     working(10)
-    # The quadrature's batches are smaller.
-    points = 600 if method == "bayes" else 9_000
-    bytes_per_result = (working(2 * points) - working(points)) / (points * 11)
+    bytes_per_result = (working(18_000) - working(9_000)) / (9_000 * 11)
     assert bytes_per_result < 16

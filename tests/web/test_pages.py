@@ -107,7 +107,7 @@ def test_a_pair_is_answered_by_measurand_with_its_failures_first(site):
     assert [words(one.find("h2")) for one in sections] == ["Volume", "Effective area"]
     verdicts = [words(one) for one in sections[0].xpath(".//p[@class='verdict']")]
     assert verdicts[0] == "✕ Not equivalent at 20 L"
-    assert sections[0].xpath(".//figure//svg")
+    assert sections[1].xpath(".//figure//svg")
 
 
 def test_large_relative_numbers_are_in_per_cent_and_dates_as_precise_as_printed(
@@ -193,5 +193,7 @@ def test_the_bipm_s_own_files_have_pages(serving, store, reference_data):
         assert site.get("/api/v1/report", params={"comparison": name}).status_code == 200
         latest = page(site, "/comparison", id="BIPM.RI(II)-K1.Co-60")
         assert "computed by kcdb" in words(latest.find(".//figcaption"))
-        earlier = page(site, latest.xpath("//div[span='Release']//a[.='2017']/@href")[0])
+        latest = page(site, "/comparison", id=name)
+        earlier = page(site, latest.xpath("//div[span='Release']//a[.='2020']/@href")[0])
+        assert f"{name} (2020)" in words(earlier.find(".//figcaption"))
         assert table(earlier, "Degrees of equivalence") != table(latest, "Degrees of equivalence")

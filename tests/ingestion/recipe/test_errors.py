@@ -8,6 +8,7 @@ import pytest
 
 import kcdb
 from helpers import edit, run, write_comparison
+from kcdb.lake.manifest import FORMAT_VERSION
 
 VOLUME, TABLE = "euramet-m-ff-k4b/comparison.toml", "euramet-m-ff-k4b/table6.tsv"
 K2, APMP = "euromet-m-p-k2/comparison.toml", "apmp-m-ff-k4/comparison.toml"
@@ -102,7 +103,7 @@ def test_store_of_a_newer_version_is_left_alone(filled, catalog, part):
             record.execute("UPDATE alembic_version SET version_num = '9999'")
     else:
         manifest = next(filled.path.glob("snapshots/*/manifest.json"))
-        edit(manifest, '"format_version": 1', '"format_version": 99')
+        edit(manifest, f'"format_version": {FORMAT_VERSION}', '"format_version": 99')
     edit(catalog / TABLE, "0,80", "0,81")
     before = contents(filled)
     for words in (["ingest", catalog], ["recompute"], *[["labs"]] * (part == "snapshot")):
