@@ -31,7 +31,7 @@ def _report_of(folder: Path, points: int) -> tuple[float, float]:
     recipe = write_report(folder / "recipe", _LABS, points)
     words = ("-m", "kcdb", "--store", folder / "store")
     process(*words, "ingest", recipe)
-    return process(*words, "report", "BIG", "--out", folder / "out")
+    return process(*words, "report", "LARGE", "--out", folder / "out")
 
 
 def large(folder: Path) -> Iterator[Figure]:
