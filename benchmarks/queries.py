@@ -75,10 +75,16 @@ class _Server:
     @contextmanager
     def client(self) -> Iterator[Callable[[str], bytes]]:
         with closing(http.client.HTTPConnection(self.address, timeout=120)) as connection:
+            used = 0.0
 
             def ask(question: str) -> bytes:
+                nonlocal used
+                # The server closes a connection that has been idle for 5 s. It then reopens.
+                if time.perf_counter() - used > 2:
+                    connection.close()
                 connection.request("GET", f"/api/v1/{question}")
                 reply = connection.getresponse()
+                used = time.perf_counter()
                 body = reply.read()
                 if reply.status != 200:
                     raise http.client.HTTPException(f"{reply.status}: {body[:200]!r}")
