@@ -9,10 +9,8 @@ from markupsafe import Markup, escape
 
 from kcdb import __version__
 from kcdb.render.plots.canvas import Plot
-from kcdb.render.table import Table, arrows, cell
+from kcdb.render.table import arrows, cell
 from kcdb.vocabulary.typography import printable
-
-__all__ = ["Table", "environment", "inline_svg", "style_sheet"]
 
 # Matplotlib numbers its groups from 1 in each figure, and a page may hold an id only once.
 _GROUP_ID = re.compile(r'<g id="[^"]*"')
