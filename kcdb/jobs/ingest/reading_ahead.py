@@ -1,14 +1,12 @@
 """Read recipes in other processes while this one writes them to the record.
 
 A reader passes on each revision with its remarks. This process reads a recipe that failed again,
-so errors are the same with and without readers. They are plain child processes, not a pool: that
-needs no ``__main__`` guard in a user's script, and they end with their pipes.
+so errors are the same with and without readers.
 """
 
 import gc
 import os
 import pickle
-import subprocess
 import sys
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -19,6 +17,7 @@ from typing import NamedTuple
 from kcdb import notes
 from kcdb.ingestion.recipe.assembly import read_revision
 from kcdb.ingestion.recipe.sources import Sources
+from kcdb.jobs import children
 from kcdb.record.writing import Revision, digest_of
 
 # With fewer recipes, starting the processes costs more than it saves.
@@ -42,7 +41,7 @@ class Ahead(NamedTuple):
 def reading_ahead(recipes: list[Path], stored: set[str]) -> Iterator[Iterator[Ahead | None]]:
     """Yield, for each recipe in turn, its revision or None. ``stored`` digests are not parsed."""
     count = min(os.cpu_count() or 1, _MOST_READERS)
-    if len(recipes) < FEWEST or count < 2 or not sys.executable:
+    if len(recipes) < FEWEST or not children.can_help():
         yield repeat(None)
         return
     with ExitStack() as stack:
@@ -52,29 +51,17 @@ def reading_ahead(recipes: list[Path], stored: set[str]) -> Iterator[Iterator[Ah
 
 @contextmanager
 def _reader(recipes: list[Path], stored: set[str]) -> Iterator[Iterator[Ahead | None]]:
-    with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
-        stdin=subprocess.PIPE,
-        stdout=subprocess.PIPE,
-        stderr=subprocess.DEVNULL,
-        pipesize=1 << 20,  # Several revisions, so that the two need not keep step.
-        env={**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)},
-    ) as reader:
+    with children.child(__name__) as reader:
 
         def revisions() -> Iterator[Ahead | None]:
-            assert reader.stdin is not None
-            assert reader.stdout is not None
             with suppress(OSError, EOFError, pickle.UnpicklingError):
-                with reader.stdin:
-                    pickle.dump((recipes, stored), reader.stdin)
+                with reader.to_child:
+                    pickle.dump((recipes, stored), reader.to_child)
                 while True:
-                    yield (sent := pickle.load(reader.stdout)) and Ahead(*sent)
+                    yield (sent := pickle.load(reader.from_child)) and Ahead(*sent)
             yield from repeat(None)
 
-        try:
-            yield revisions()
-        finally:
-            reader.kill()
+        yield revisions()
 
 
 def _read(path: Path, stored: set[str]) -> bytes:
