@@ -160,6 +160,14 @@ def degrees(
     return _finished(rows, points.drop("linked_term"), "degree")
 
 
+def with_p_values(rows: pl.DataFrame) -> pl.DataFrame:
+    """Fill in the chance of each row's χ², or of a larger one."""
+    from scipy.special import chdtrc
+
+    chance = chdtrc(rows["dof"].replace(0, None).to_numpy(), rows["chi2"].to_numpy())
+    return rows.with_columns(p_value=pl.Series(chance, dtype=pl.Float64, nan_to_null=True))
+
+
 def reference_values(points: pl.DataFrame, reference: pl.DataFrame) -> pl.DataFrame:
     stated = pl.when(pl.col("stability").is_not_null()).then(stability())
     return _finished(
@@ -173,8 +181,6 @@ def link_steps(
     labs: list[pl.DataFrame],
     errors: Propagation | None,
 ) -> pl.DataFrame:
-    from scipy.special import chdtrc
-
     rows = _stacked(steps, "link_step", "target_p", "root_p")
     if errors:
         tested = _stacked(labs, "link_term", "lab_term").filter(pl.col("own_d").is_not_null())
@@ -183,7 +189,6 @@ def link_steps(
         target=points["parent"].gather(rows["p"]),
         target_point_id=points["point_id"].gather(rows["target_p"]),
         root_point_id=points["point_id"].gather(rows["root_p"]),
-        p_value=chdtrc(rows["dof"].replace(0, None).to_numpy(), rows["chi2"].to_numpy()),
     )
     return _finished(rows.sort("p"), points.select(_POINT), "link_step")
 

@@ -224,7 +224,8 @@ def analyse(record: Frames, *, propagate: bool = True) -> Frames:
     """Return the derived tables, or raise ``AnalysisError`` for comparisons with bad inputs.
 
     A family's rows are the same to the last bit whatever other families are in ``record``.
-    Without ``propagate``, only what the conventional uncertainties need is worked out.
+    Without ``propagate``, only what the conventional uncertainties need is worked out, and no
+    p-value: importing SciPy for those takes longer than a small analysis.
     """
     batch = _work_out(record)
     points, labs, steps = batch.points, batch.link_labs, batch.steps
@@ -232,13 +233,16 @@ def analyse(record: Frames, *, propagate: bool = True) -> Frames:
     if propagate or batch.anchors["is_propagated"].any():
         errors = Propagation(batch.terms, points, batch.parts)
     whole = errors if propagate else None
-    return {
+    tables = {
         "degree": derived.degrees(points, batch.own, batch.anchors, batch.reference, errors),
         "reference_value": derived.reference_values(points, batch.reference),
         "link_step": derived.link_steps(points, steps, labs, whole),
         "link_term": derived.link_terms(points, labs, whole),
         "term": derived.terms(whole),
     }
+    for name in ("reference_value", "link_step") if propagate else ():
+        tables[name] = derived.with_p_values(tables[name])
+    return tables
 
 
 def own_intervals(record: Frames, coverage: float, *, pairs: bool = False) -> pl.DataFrame:

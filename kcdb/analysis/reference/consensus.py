@@ -187,7 +187,7 @@ def _outcome(
             "u": u,
             "dof": np.nan_to_num(found.dof),
             "reference_dof": np.where(np.isinf(found.dof_u), np.nan, found.dof_u),
-            **{n: getattr(found, n) for n in ("value", "tau", "chi2", "p_value", "robust_sd")},
+            **{n: getattr(found, n) for n in ("value", "tau", "chi2", "robust_sd")},
         }
     )
     if options["has_own_references"] and options["n"] == 1:

@@ -148,8 +148,6 @@ def _correlate_results(alike: _Alike, given: dict[str, NDArray[Any]], terms: Ter
 
 
 def _fit(alike: _Alike, given: dict[str, NDArray[Any]], terms: Terms) -> Outcome:
-    from scipy.special import chdtrc
-
     points, n, used = alike.points, alike.measured, given["in_reference"][0]
     own = np.arange(len(alike.labs)) < n
     level = points["level"].to_numpy()
@@ -181,7 +179,6 @@ def _fit(alike: _Alike, given: dict[str, NDArray[Any]], terms: Terms) -> Outcome
             "u": np.sqrt(fits.covariance[:, -1, -1]),
             "chi2": fits.chi2,
             "dof": np.full(points.height, fits.dof),
-            "p_value": chdtrc(fits.dof or np.nan, fits.chi2),
         }
     )
     degrees = pl.DataFrame(

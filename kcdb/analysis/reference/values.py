@@ -7,7 +7,7 @@ from kcdb.analysis.frames import Schema, figure
 # A row for each point.
 REFERENCE: Schema = {
     "p": pl.Int64,
-    **dict.fromkeys(("value", "u", "tau", "chi2", "p_value", "intercept", "slope"), pl.Float64),
+    **dict.fromkeys(("value", "u", "tau", "chi2", "intercept", "slope"), pl.Float64),
     **dict.fromkeys(("reference_dof", "robust_sd", "drift_rate", "drift_rate_u"), pl.Float64),
     "dof": pl.Int32,
     "convention": pl.String,

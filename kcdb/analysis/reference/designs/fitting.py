@@ -116,8 +116,6 @@ class _Fit:
 
     def references(self) -> pl.DataFrame:
         """Return a row for each artefact of each fit."""
-        from scipy.special import chdtrc
-
         solution, first = self.solution, self.layout.by_artefact.argmax(axis=0)
         values, covariances = self._apply(solution.values)
         columns = {
@@ -126,9 +124,6 @@ class _Fit:
             "u": _uncertainties(covariances),
             "chi2": np.where(solution.dof > 0, solution.chi2, 0)[:, None],
             "dof": solution.dof[:, None],
-            "p_value": chdtrc(np.where(solution.dof > 0, solution.dof, np.nan), solution.chi2)[
-                :, None
-            ],
         }
         words = list(self.words)
         if self.layout.years is not None:
