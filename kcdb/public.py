@@ -99,25 +99,28 @@ class Store(core.Store):
         Example:
             store.report("EURAMET.M.FF-K4.b", "reports")
         """
-        from kcdb.render.report.document import FORMS
-        from kcdb.render.report.document import report as gather
+        from kcdb.render.report.drawing_ahead import drawing_ahead
 
         place = local_path(out)
         form = "" if place.is_dir() else place.suffix[1:].lower()
-        if form in _OTHER_FORMS:
-            raise InputError(
-                "no-such-report-form",
-                "{--out} is {out}. Give a folder, or a name that ends in one of {forms}.",
-                out=place,
-                forms=[f".{one}" for one in FORMS],
-            )
-        with progress.working("Making the report"):
-            gathered = gather(self.at_snapshot(snapshot), comparison)
-            name = file_name(gathered.comparison)
-            paths = {one: place / f"{name}.{one}" for one in FORMS}
-            paths = {form: place} if form in paths else paths
-            for one, content in gathered.files(paths).items():
-                _write(paths[one], content)
+        with progress.working("Making the report"), drawing_ahead() as drawer:
+            # Both processes import Matplotlib at the same time.
+            from kcdb.render.report.document import FORMS, gather
+
+            if form in _OTHER_FORMS:
+                raise InputError(
+                    "no-such-report-form",
+                    "{--out} is {out}. Give a folder, or a name that ends in one of {forms}.",
+                    out=place,
+                    forms=[f".{one}" for one in FORMS],
+                )
+            forms = [form] if form in FORMS else list(FORMS)
+            gathered = gather(self.at_snapshot(snapshot), comparison, forms, drawer)
+            files = gathered.files(forms, drawer)
+        name = file_name(gathered.comparison)
+        paths = {one: place if one == form else place / f"{name}.{one}" for one in forms}
+        for one, content in files.items():
+            _write(paths[one], content)
         return list(paths.values())
 
 

@@ -163,6 +163,15 @@ def test_names_stay_text_and_a_plot_is_the_same_each_time(odd):
     assert Image.open(io.BytesIO(plot.render("png"))).width == 1800
 
 
+def test_a_png_file_holds_what_matplotlib_would_write(odd):
+    plot = KINDS["results"](odd, FORTY, at="10 MPa")
+    with canvas.styled():
+        plot.drawing.figure().savefig(file := io.BytesIO(), format="png", dpi=150)
+    ours, theirs = Image.open(io.BytesIO(plot.picture("png"))), Image.open(file)
+    assert (ours.size, ours.info["dpi"]) == (theirs.size, theirs.info["dpi"])
+    assert ours.tobytes() == theirs.tobytes()
+
+
 def test_a_name_outside_the_font_gets_a_warning(store, tmp_path):
     store.ingest(write_comparison(tmp_path, "X.M-K1", [("計量", 1, 1), ("B", 2, 1)]))
     plot, heard = KINDS["equivalence"](store, "X.M-K1"), []

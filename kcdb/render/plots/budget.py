@@ -8,7 +8,7 @@ from matplotlib.figure import Figure
 
 from kcdb.errors import NotFoundError
 from kcdb.render.plots import canvas
-from kcdb.render.plots.canvas import Plot
+from kcdb.render.plots.canvas import Drawing, Plot
 from kcdb.render.plots.rows import about, named, one_point, place
 from kcdb.render.rows import round_to_match
 
@@ -71,8 +71,7 @@ def _of_one(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
         "Each component's standard uncertainty, and its share of the variance. "
         "They are combined in quadrature.",
         rows,
-        (canvas.WIDTH, 0.9 + 0.3 * len(sizes)),
-        draw,
+        Drawing((canvas.WIDTH, 0.9 + 0.3 * len(sizes)), draw),
     )
 
 
@@ -112,6 +111,5 @@ def _of_all(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
         f"Uncertainty budgets: {place(rows.row(0, named=True))}",
         "Each component's share of the lab's variance. Bold marks its largest component.",
         rows,
-        (canvas.WIDTH, 0.8 + 0.25 * len(labs)),
-        draw,
+        Drawing((canvas.WIDTH, 0.8 + 0.25 * len(labs)), draw),
     )

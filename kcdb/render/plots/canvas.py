@@ -3,33 +3,34 @@
 import io
 import textwrap
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import matplotlib
 import numpy as np
-import polars as pl
-from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
+from matplotlib.patches import Patch
 
-from kcdb import __version__, notes
 from kcdb.errors import InputError
 from kcdb.messages import option
-from kcdb.render.rows import to_csv
+from kcdb.render.plots.formats import saved
 from kcdb.vocabulary.typography import printable
+
+if TYPE_CHECKING:
+    import polars as pl
 
 INK, GREY, RULE, BAND, ALERT = "#1b2733", "#55626f", "#e1e6eb", "#dce9f4", "#b3261e"
 # These stay apart under the common kinds of colour blindness. A marker's shape says the same.
 COLOURS = ("#0b4f8a", "#c85a00", "#00795c", "#9c4a86", "#3d8fc4", "#7a6200", "#444444")
 _MARKERS = "osD^vPX<>p"
 WIDTH = 9.0
-_LONGEST_LABEL = 28
+BAR = ("x", "y", "below", "above")  # the columns that ``error_bars`` takes
+_LONGEST_LABEL, _LONGEST_KEY = 28, 44
 _DPI = 200
 _PICTURE_DPI = 150
 
@@ -62,12 +63,6 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "kcdb",
     "pdf.fonttype": 42,
 }
-# Without a date, the same data give the same bytes.
-_METADATA: dict[str, dict[str, str | None]] = {
-    "svg": {"Creator": f"kcdb {__version__}", "Date": None},
-    "png": {"Software": f"kcdb {__version__}"},
-    "pdf": {"Creator": f"kcdb {__version__}", "CreationDate": None},
-}
 # Matplotlib's settings and font cache belong to the process.
 _DRAWING = threading.Lock()
 
@@ -85,86 +80,76 @@ class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """Let a notebook show it, though pyplot does not know it."""
         with styled():
-            return _saved(self, "png", dpi=100)
+            self.savefig(file := io.BytesIO(), format="png", dpi=100)
+        return file.getvalue()
 
 
 @dataclass(frozen=True)
+class Drawing:
+    size: tuple[float, float]  # in inches, without a heading
+    draw: Callable[[Figure], None]
+    # Whether ``draw`` calls ``set_margins``. Matplotlib's own layout takes three times as long.
+    sets_margins: bool = False
+
+    def pictures(self, forms: Iterable[str]) -> dict[str, bytes]:
+        """Draw it once for all these forms, for a document that has headings of its own."""
+        with styled():
+            figure = self.figure()
+            return {form: saved(figure, form, _PICTURE_DPI) for form in sorted(forms)}
+
+    def figure(self, title: str = "", caption: str = "") -> Figure:
+        width, height = self.size
+        head = textwrap.wrap(plain(title), int(width * 9.5))
+        lines = textwrap.wrap(plain(caption), int(width * 15))
+        whole = height + (bool(head) * 0.2 + 0.22 * len(head) + 0.16 * len(lines))
+        layout = ConstrainedLayoutEngine(rect=(0, 0, 1, height / whole), w_pad=0.1, h_pad=0.06)
+        figure = _Figure((width, whole), layout=None if self.sets_margins else layout)
+        if self.sets_margins:
+            figure.subplots_adjust(top=height / whole)
+        if head:
+            left, top = 0.12 / width, 1 - 0.12 / whole
+            figure.text(left, top, "\n".join(head), va="top", size=12, weight="bold")
+            below = top - (0.22 * len(head) + 0.04) / whole
+            figure.text(left, below, "\n".join(lines), va="top", size=8.5, color=GREY)
+        self.draw(figure)
+        return figure
+
+
+@dataclass(frozen=True, eq=False)
 class Plot:
     """A plot that is yet to be drawn, and the rows that it shows."""
 
     title: str
     caption: str
-    rows: pl.DataFrame
-    size: tuple[float, float]  # in inches, without the heading
-    draw: Callable[[Figure], None]
-    # Whether ``draw`` calls ``set_margins``. Matplotlib's own layout takes three times as long.
-    sets_margins: bool = False
-    _pictures: dict[str, bytes] = field(default_factory=dict, repr=False, compare=False)
+    rows: "pl.DataFrame"
+    drawing: Drawing
+    pictures: dict[str, bytes] = field(default_factory=dict, repr=False)  # those drawn so far
 
     def render(self, form: str) -> bytes:
         """Return an SVG, PNG or PDF file with its heading, or the rows as CSV."""
         if form == "csv":
+            from kcdb.render.rows import to_csv
+
             return to_csv(self.rows).encode()
         with styled():
-            return _saved(self.figure(), form, dpi=_DPI)
+            return saved(self.drawing.figure(self.title, self.caption), form, _DPI)
 
     def prepare(self, forms: Iterable[str]) -> None:
         """Draw the plot once for all the forms in which ``picture`` will be asked for it."""
-        if wanted := set(forms) - self._pictures.keys():
-            with styled():
-                figure = self.figure(heading=False)
-                for form in sorted(wanted):
-                    self._pictures[form] = _saved(figure, form, dpi=_PICTURE_DPI)
+        if wanted := set(forms) - self.pictures.keys():
+            self.pictures.update(self.drawing.pictures(wanted))
 
     def picture(self, form: str) -> bytes:
-        """Return SVG or PNG without the heading, for a document that has one of its own."""
+        """Return SVG or PNG without the heading."""
         self.prepare([form])
-        return self._pictures[form]
+        return self.pictures[form]
 
     def styled_figure(self) -> Figure:
         """Return a figure that keeps its look. Matplotlib makes most ticks only when it draws."""
         with styled():
-            figure = self.figure()
+            figure = self.drawing.figure(self.title, self.caption)
             figure.draw_without_rendering()
         return figure
-
-    def figure(self, heading: bool = True) -> Figure:
-        width, height = self.size
-        title = textwrap.wrap(plain(self.title), int(width * 9.5)) if heading else []
-        caption = textwrap.wrap(plain(self.caption), int(width * 15)) if heading else []
-        above = heading * 0.2 + 0.22 * len(title) + 0.16 * len(caption)
-        whole = height + above
-        layout = ConstrainedLayoutEngine(rect=(0, 0, 1, height / whole), w_pad=0.1, h_pad=0.06)
-        figure = _Figure((width, whole), layout=None if self.sets_margins else layout)
-        if self.sets_margins:
-            figure.subplots_adjust(top=height / whole)
-        if heading:
-            left, top = 0.12 / width, 1 - 0.12 / whole
-            figure.text(left, top, "\n".join(title), va="top", size=12, weight="bold")
-            below = top - (0.22 * len(title) + 0.04) / whole
-            figure.text(left, below, "\n".join(caption), va="top", size=8.5, color=GREY)
-        self.draw(figure)
-        return figure
-
-
-def _saved(figure: Figure, form: str, dpi: int) -> bytes:
-    file = io.BytesIO()
-    # The usual compression takes longer than the drawing, and saves a tenth of the size.
-    options: dict[str, Any] = {"pil_kwargs": {"compress_level": 2}} if form == "png" else {}
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        figure.savefig(file, format=form, dpi=dpi, metadata=_METADATA[form], **options)
-    if form == "svg":
-        # Text is laid out in the widest of these fonts, so none of the others overlaps.
-        fonts = b"'Segoe UI', 'Helvetica Neue', Arial, 'DejaVu Sans', sans-serif"
-        return file.getvalue().replace(b"'DejaVu Sans'", fonts)
-    # Matplotlib tells of a missing character in no other way.
-    if any("missing from font" in str(warning.message) for warning in caught):
-        notes.warn(
-            "font-lacks-characters",
-            "The font lacks some characters of these names. An SVG file keeps them.",
-        )
-    return file.getvalue()
 
 
 def set_margins(
@@ -181,6 +166,9 @@ def set_margins(
     )
     for axes in figure.axes:
         axes.yaxis.set_label_coords(0.25 / width, _middle(axes), figure.transFigure)
+        if not axes.get_xlabel():
+            # Matplotlib would measure all the ticks to place even an empty label.
+            axes.xaxis.set_label_coords(0, 0)
 
 
 def _middle(axes: Axes) -> float:
@@ -239,38 +227,40 @@ RING: dict[str, Any] = {
 SMALL_RING: dict[str, Any] = {**RING, "markersize": 9}
 
 
-def key(text: str, style: dict[str, Any]) -> tuple[Artist, str]:
-    return Line2D([], [], **style), text
+class Key(NamedTuple):
+    """An entry of a legend. Its style is that of a line, or else the colour of a band."""
+
+    text: str
+    style: dict[str, Any] | str
 
 
-def legend_height(texts: Sequence[str], width: float = WIDTH) -> float:
-    return 0.1 + 0.2 * -(-len(texts) // _legend_columns(texts, width)) if texts else 0
+def legend_height(keys: Sequence[Key]) -> float:
+    return 0.1 + 0.2 * -(-len(keys) // _legend_columns(keys, WIDTH)) if keys else 0
 
 
-def _legend_columns(texts: Sequence[str], width: float) -> int:
-    sizes = [0.5 + 0.075 * min(len(text), 44) for text in texts]
-    return len(texts) if sum(sizes) < width else max(1, int(width / max(sizes)))
+def _legend_columns(keys: Sequence[Key], width: float) -> int:
+    sizes = [0.5 + 0.075 * len(label(key.text, _LONGEST_KEY)) for key in keys]
+    return len(keys) if sum(sizes) < width else max(1, int(width / max(sizes)))
 
 
-def legend(figure: Figure, entries: Sequence[tuple[Artist, str]]) -> None:
-    if entries:
-        texts = [label(text, 44) for _, text in entries]
+def legend(figure: Figure, keys: Sequence[Key]) -> None:
+    if keys:
         figure.legend(
-            [artist for artist, _ in entries],
-            texts,
+            [Patch(facecolor=s) if isinstance(s, str) else Line2D([], [], **s) for _, s in keys],
+            [label(key.text, _LONGEST_KEY) for key in keys],
             loc="outside lower center" if figure.get_layout_engine() else "lower center",
-            ncols=_legend_columns(texts, figure.get_figwidth()),
+            ncols=_legend_columns(keys, figure.get_figwidth()),
             fontsize=8.5,
             handletextpad=0.4,
             columnspacing=1.4,
         )
 
 
-def error_bars(axes: Axes, x: Any, rows: pl.DataFrame, style: dict[str, Any]) -> None:
-    """Draw each ``y`` with its interval, from ``below`` it to ``above`` it."""
-    sides = rows.select("below", "above").to_numpy().T
+def error_bars(axes: Axes, bars: Sequence[Sequence[float | None]], style: dict[str, Any]) -> None:
+    """Draw bars that are given as x, y, and how far the interval reaches below and above y."""
+    x, y, *sides = np.array(bars, dtype=float).T
     look: dict[str, Any] = {"elinewidth": 1.1, "capsize": 2.5, "capthick": 1.1, "zorder": 3}
-    axes.errorbar(np.asarray(x), rows["y"].to_numpy(), np.nan_to_num(sides), **look | style)
+    axes.errorbar(x, y, np.nan_to_num(sides), **look | style)
 
 
 def check_count(count: int, most: int, what: str, narrow_by: str | None = None) -> None:

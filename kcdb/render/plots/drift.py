@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from kcdb import notes
 from kcdb.errors import NotFoundError
 from kcdb.render.plots import canvas
-from kcdb.render.plots.canvas import Plot
+from kcdb.render.plots.canvas import Drawing, Plot
 from kcdb.render.plots.labs import measurand, measured
 from kcdb.render.plots.rows import (
     about,
@@ -36,6 +36,11 @@ def drift(
 ) -> Plot:
     """A comparison's results at one point against their dates, with the drift that was applied."""
     every = one_point(store, measured(store, comparison, artefact, at))
+    return drift_plot(store, every, about(store, comparison))
+
+
+def drift_plot(store: "Store", every: pl.DataFrame, described: dict[str, Any]) -> Plot:
+    """Draw one point of what ``measured`` returns."""
     first = every.row(0, named=True)
     rows = every.drop_nulls("date").sort("date", maintain_order=True)
     if rows.is_empty():
@@ -50,7 +55,6 @@ def drift(
             "undated-not-drawn", "{count} results have no date, and are not drawn.", count=left
         )
     canvas.check_count(rows.height, _MOST_RESULTS, "results")
-    described = about(store, comparison)
     drawn = named(rows).with_columns(
         y="value", below="expanded_u", above="expanded_u", repeated=pl.len().over("lab") > 1
     )
@@ -60,36 +64,32 @@ def drift(
     aside = drawn.select(shift).to_series().to_numpy()
     x = x + aside * np.ptp(ends) * min(0.008, 0.03 / max(1, aside.max()))
     order = np.argsort(x, kind="stable")
-    x, drawn = x[order], drawn[order]
+    x, drawn = x[order], drawn.with_columns(x=x)[order]
     reference, rate = first["reference"], _applied_drift(rows, described["drift_to"])
     keys = [
-        canvas.key("a lab that measured again" if again else "result", canvas.series_style(again))
+        canvas.Key("a lab that measured again" if again else "result", canvas.series_style(again))
         for again in sorted(set(drawn["repeated"]))
     ]
     line: dict[str, Any] = {"color": canvas.INK, "linewidth": 0.9}
     if reference is not None:
-        keys.append(canvas.key("reference value" + ", with the drift" * bool(rate), line))
+        keys.append(canvas.Key("reference value" + ", with the drift" * bool(rate), line))
     dashed: dict[str, Any] = {"color": canvas.COLOURS[1], "linewidth": 1, "linestyle": "--"}
-    with only_warnings():
-        fits = store.stability(first["comparison"], **exactly(first), detail=True)
-    fits = fits.filter(point_id=first["point_id"]).drop_nulls("fitted").sort("date")
-    if fits.height:
-        keys.append(canvas.key("line through such a lab's results", dashed))
+    fits = _fits(store, first) if drawn["repeated"].any() else []
+    if fits:
+        keys.append(canvas.Key("line through such a lab's results", dashed))
     longest = max(len(canvas.label(name, 18)) for name in drawn["name"])
     axis = measurand(described)
 
     def draw(figure: Figure) -> None:
         axes = figure.add_subplot()
         for again in set(drawn["repeated"]):
-            part = drawn["repeated"] == again
-            canvas.error_bars(
-                axes, x[part.to_numpy()], drawn.filter(part), canvas.series_style(again)
-            )
+            part = drawn.filter(repeated=again)
+            canvas.error_bars(axes, part[canvas.BAR].rows(), canvas.series_style(again))
         if reference is not None:
             per_day, to = rate or (0.0, date.min)
             since = ends - _days([to])
             axes.plot(ends, reference + per_day * since, **line)
-        for fit in fits.partition_by("lab"):
+        for fit in fits:
             axes.plot(_days(fit["date"]), fit["fitted"], **dashed)
         locator = dates.AutoDateLocator(minticks=3, maxticks=8)  # type: ignore[no-untyped-call]
         axes.xaxis.set_major_locator(locator)
@@ -105,9 +105,16 @@ def drift(
         "Results are as measured, without any correction for drift. Bars are U = 2u."
         + " Results of one date stand side by side." * bool(aside.any()),
         rows,
-        (canvas.WIDTH, 4.3 + 0.07 * longest),
-        draw,
+        Drawing((canvas.WIDTH, 4.3 + 0.07 * longest), draw),
     )
+
+
+def _fits(store: "Store", point: dict[str, Any]) -> list[pl.DataFrame]:
+    """Return the line through the results of each lab that measured again."""
+    with only_warnings():
+        fits = store.stability(point["comparison"], **exactly(point), detail=True)
+    fits = fits.filter(point_id=point["point_id"]).drop_nulls("fitted")
+    return fits.sort("date").partition_by("lab")
 
 
 def _days(days: Iterable[date]) -> NDArray[np.float64]:

@@ -5,12 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
-from matplotlib.patches import Patch
 
 from kcdb import notes
 from kcdb.errors import NotFoundError
 from kcdb.render.plots import canvas
-from kcdb.render.plots.canvas import Plot
+from kcdb.render.plots.canvas import Drawing, Plot
 from kcdb.render.plots.rows import (
     BEYOND,
 )
@@ -41,11 +40,11 @@ def history(store: "Store", lab: str, *, family: str | None = None) -> Plot:
         groups = undated_first[-_MOST_COMPARISONS:]
         rows = rows.join(pl.concat(groups), on="comparison", how="semi", maintain_order="left")
     keys = [
-        canvas.key("a point", canvas.series_style(0)),
-        (Patch(facecolor=canvas.BAND), "|En| ≤ 1"),
+        canvas.Key("a point", canvas.series_style(0)),
+        canvas.Key("|En| ≤ 1", canvas.BAND),
     ]
     if rows.filter(BEYOND).height:
-        keys.append(canvas.key("|En| > 1", canvas.SMALL_RING))
+        keys.append(canvas.Key("|En| > 1", canvas.SMALL_RING))
 
     def draw(figure: Figure) -> None:
         axes = figure.add_subplot()
@@ -71,6 +70,5 @@ def history(store: "Store", lab: str, *, family: str | None = None) -> Plot:
         "En of each DoE (k = 2): linked where the point is linked, else the comparison's own. "
         "Comparisons are in the order of their dates.",
         rows,
-        (7.0, 1.3 + len(groups) * (0.42 if len(groups) < 15 else 0.26)),
-        draw,
+        Drawing((7.0, 1.3 + len(groups) * (0.42 if len(groups) < 15 else 0.26)), draw),
     )

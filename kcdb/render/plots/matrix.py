@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from kcdb.errors import NotFoundError
 from kcdb.render.plots import canvas
-from kcdb.render.plots.canvas import Plot
+from kcdb.render.plots.canvas import Drawing, Plot
 from kcdb.render.plots.rows import (
     exactly,
     family_degrees,
@@ -99,8 +99,10 @@ def matrix(
         f"En = D / U (k = {pairs['k'][0]:.3g}) of the row's lab minus the column's, on the "
         f"{first['basis']} basis. The {marks} mark |En| > 1.",
         pairs,
-        (max(7.0, side + margin + beside + 0.4), side + margin + 0.8),
-        lambda figure: _heat_map(figure, grid, names, with_numbers),
+        Drawing(
+            (max(7.0, side + margin + beside + 0.4), side + margin + 0.8),
+            lambda figure: _heat_map(figure, grid, names, with_numbers),
+        ),
     )
 
 

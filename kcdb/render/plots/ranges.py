@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from kcdb.errors import InputError, NotFoundError
 from kcdb.render.plots import canvas
-from kcdb.render.plots.canvas import Plot
+from kcdb.render.plots.canvas import Drawing, Plot
 from kcdb.render.plots.rows import (
     BEYOND,
     against,
@@ -62,10 +62,10 @@ def panels_plot(rows: pl.DataFrame) -> Plot:
     panels = drawn.partition_by("name")
     canvas.check_count(len(panels), _MOST_PANELS, "labs", "lab")
     series = drawn["series"].unique(maintain_order=True).to_list()
-    keys = [canvas.key(name, canvas.series_style(n)) for n, name in enumerate(series)]
+    keys = [canvas.Key(name, canvas.series_style(n)) for n, name in enumerate(series)]
     keys = keys * (len(keys) > 1)
     if drawn.filter(BEYOND).height:
-        keys.append(canvas.key("not equivalent", canvas.SMALL_RING))
+        keys.append(canvas.Key("not equivalent", canvas.SMALL_RING))
     columns = min(len(panels), 2 if len(panels) == 4 else 3 if len(panels) < 13 else 5)
     lines = -(-len(panels) // columns)
     x = drawn["x"].to_numpy()
@@ -90,7 +90,7 @@ def panels_plot(rows: pl.DataFrame) -> Plot:
         left = canvas.room_for_y_axis(figure.axes[0])
         canvas.set_margins(figure, left, below + legend, top=0.25, between=0.32 + below * ragged)
 
-    legend = canvas.legend_height([text for _, text in keys])
+    legend = canvas.legend_height(keys)
     below = 0.55 + 0.075 * max(map(len, ticks), default=0)
     # Above a gap in the last row, a panel has its numbers and label between the rows.
     ragged = 0.3 * bool(len(panels) % columns)
@@ -99,9 +99,7 @@ def panels_plot(rows: pl.DataFrame) -> Plot:
         f"Degrees of equivalence over the range: {first['comparison']}",
         f"D is {against(first)}. {bars_mean(rows)}",
         rows,
-        (canvas.WIDTH, height),
-        draw,
-        sets_margins=True,
+        Drawing((canvas.WIDTH, height), draw, sets_margins=True),
     )
 
 
@@ -141,9 +139,9 @@ def pair_plot(rows: pl.DataFrame) -> Plot:
         a if a == b else f"{a} and {b}"
         for a, b in drawn.unique("path", maintain_order=True)["comparison_a", "comparison_b"].rows()
     ]
-    keys = [canvas.key(name, canvas.series_style(n)) for n, name in enumerate(names)]
+    keys = [canvas.Key(name, canvas.series_style(n)) for n, name in enumerate(names)]
     if drawn.filter(BEYOND).height:
-        keys.append(canvas.key("not equivalent", canvas.RING))
+        keys.append(canvas.Key("not equivalent", canvas.RING))
     # Bars at one point stand side by side, so many typographic points apart.
     apart = 18 if 0 < len(ticks) <= _MOST_LEVEL_TICKS else 7
     aside = (pl.int_range(pl.len()).over("x") - (pl.len().over("x") - 1) / 2) * apart
@@ -162,7 +160,9 @@ def pair_plot(rows: pl.DataFrame) -> Plot:
             moved: dict[str, Any] = {
                 "transform": offset_copy(axes.transData, figure, points, 0, "points")
             }
-            canvas.error_bars(axes, part["x"], part, canvas.series_style(paths.index(path)) | moved)
+            canvas.error_bars(
+                axes, part[canvas.BAR].rows(), canvas.series_style(paths.index(path)) | moved
+            )
             beyond = part.filter(BEYOND)
             axes.plot(beyond["x"], beyond["y"], zorder=4, **canvas.RING | moved)
         axes.grid(axis="y")
@@ -173,8 +173,7 @@ def pair_plot(rows: pl.DataFrame) -> Plot:
         f"{first['lab_a']} minus {first['lab_b']} in the family of {first['family']}",
         f"D is {first['lab_a']} minus {first['lab_b']}. {bars_mean(rows)}",
         rows,
-        (canvas.WIDTH, height + canvas.legend_height([text for _, text in keys])),
-        draw,
+        Drawing((canvas.WIDTH, height + canvas.legend_height(keys)), draw),
     )
 
 
@@ -219,7 +218,7 @@ def _panel(axes: Axes, rows: pl.DataFrame, series: list[str]) -> None:
     axes.axhline(0, color=canvas.INK, linewidth=0.8)
     for (name,), part in rows.group_by("series", maintain_order=True):
         style = canvas.series_style(series.index(name), size=3.8)
-        canvas.error_bars(axes, part["x"], part, style | {"elinewidth": 0.8, "capsize": 0})
+        canvas.error_bars(axes, part[canvas.BAR].rows(), style | {"elinewidth": 0.8, "capsize": 0})
     beyond = rows.filter(BEYOND)
     axes.plot(beyond["x"], beyond["y"], zorder=4, **canvas.SMALL_RING)
     axes.set_title(canvas.label(rows["name"][0], 18), y=1)

@@ -38,7 +38,11 @@ class Chapter:
 class Gathering:
     """Each query is put once for all points, and its rows are then cut up for the plots."""
 
-    def __init__(self, store: "Store", about: dict[str, Any]) -> None:
+    def __init__(
+        self, store: "Store", about: dict[str, Any], begin: Callable[[Plot], None]
+    ) -> None:
+        """``begin`` is given each plot as soon as it can be drawn."""
+        self._begin = begin
         self.store, self.about, self.name = store, about, about["comparison"]
         self.points = store.points(self.name)
         self.pairs: pl.DataFrame | None = None
@@ -60,7 +64,8 @@ class Gathering:
                 yield self._chapter_of_degrees(basis, rows)
         if (paired := own if own is not None else linked) is not None:
             yield from self._matrices(paired)
-        for content, chapter in self._contents(*contents.FURTHER):
+        for content, table in contents.filled(self.store, self.name, *contents.FURTHER):
+            chapter = _chapter(content, table)
             if content is contents.BUDGETS:
                 with only_warnings():
                     components = self.store.budget(self.name, detail=True)
@@ -70,18 +75,19 @@ class Gathering:
             table = audit.findings if audit.findings.rows.height else audit.counts
             yield Chapter("Audit of the printed values", "Audit", audit.verdict, table)
 
-    def _contents(self, *wanted: contents.Content) -> Iterator[tuple[contents.Content, Chapter]]:
-        for content, table in contents.filled(self.store, self.name, *wanted):
-            sheet = content.query.capitalize().replace("Cmc", "CMCs")
-            yield content, Chapter(content.title, sheet, content.note, table)
-
     def _results(self) -> list[Chapter]:
-        found = [chapter for _, chapter in self._contents(contents.RESULTS, contents.REFERENCE)]
-        with suppress(NotFoundError):
-            measured = labs.measured(self.store, self.name, None, None)
+        both = contents.RESULTS, contents.REFERENCE
+        results, references = (content.rows(self.store, self.name) for content in both)
+        found = [
+            _chapter(content, content.table(rows))
+            for content, rows in zip(both, (results, references), strict=True)
+            if rows.height
+        ]
+        if results.height and (measured := labs.beside_references(results, references)).height:
             plots = self._at_points(measured, lambda rows: labs.results_plot(rows, self.about))
-            first = exactly(measured.row(0, named=True))
-            found[-1].plots += plots + _plot(lambda: drift.drift(self.store, self.name, **first))
+            first = measured.filter(point_id=measured["point_id"][0])
+            plots += self._plot(lambda: drift.drift_plot(self.store, first, self.about))
+            found[-1].plots += plots
         return found
 
     def _degrees(self, basis: str) -> pl.DataFrame | None:
@@ -92,7 +98,7 @@ class Gathering:
     def _at_points(self, rows: pl.DataFrame, draw: Callable[[pl.DataFrame], Plot]) -> list[Plot]:
         artefact = "whole" if "whole" in rows.columns else "artefact"
         parts = rows.partition_by(artefact, "point")[:MOST_POINTS_DRAWN]
-        return [plot for part in parts for plot in _plot(partial(draw, part))]
+        return [plot for part in parts for plot in self._plot(partial(draw, part))]
 
     def _chapter_of_degrees(self, basis: str, rows: pl.DataFrame) -> Chapter:
         plots = self._at_points(
@@ -100,7 +106,7 @@ class Gathering:
             lambda part: labs.graph(family_degrees(self.store, part)),
         )
         if rows["point"].n_unique() > 2:
-            plots = _plot(lambda: ranges.panels_plot(rows)) + plots
+            plots = self._plot(lambda: ranges.panels_plot(rows)) + plots
         is_own, family = basis == "own", self.about["family"]
         return Chapter(
             "Degrees of equivalence" + f" linked to {family}" * (not is_own),
@@ -140,20 +146,26 @@ class Gathering:
         self.pairs = pl.concat(frames, how="diagonal_relaxed") if frames else None
         return [chapter] * bool(chapter.grids)
 
+    def _plot(self, make: Callable[[], Plot]) -> list[Plot]:
+        """Return the plot, or none where the comparison lacks its data or has too much."""
+        try:
+            with only_warnings():
+                plot = make()
+        except NotFoundError:
+            return []
+        except InputError as error:
+            if error.code != "plot-too-large":
+                raise
+            notes.note(
+                "report-plot-left-out",
+                "A plot of {count} {what} is left out, since only {most} can be read.",
+                **error.fields,
+            )
+            return []
+        self._begin(plot)
+        return [plot]
 
-def _plot(make: Callable[[], Plot]) -> list[Plot]:
-    """Return the plot, or none where the comparison lacks its data or has too much."""
-    try:
-        with only_warnings():
-            return [make()]
-    except NotFoundError:
-        return []
-    except InputError as error:
-        if error.code != "plot-too-large":
-            raise
-        notes.note(
-            "report-plot-left-out",
-            "A plot of {count} {what} is left out, since only {most} can be read.",
-            **error.fields,
-        )
-        return []
+
+def _chapter(content: contents.Content, table: Table) -> Chapter:
+    sheet = content.query.capitalize().replace("Cmc", "CMCs")
+    return Chapter(content.title, sheet, content.note, table)

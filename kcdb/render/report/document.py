@@ -1,7 +1,8 @@
 """A comparison's report, gathered once for all its forms."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
@@ -12,6 +13,7 @@ from kcdb.render.markup import environment, style_sheet
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.rows import about
 from kcdb.render.report.chapters import Chapter, Gathering
+from kcdb.render.report.drawing_ahead import Drawer
 
 if TYPE_CHECKING:
     from kcdb.store import Store
@@ -36,23 +38,23 @@ class Report:
     def plots(self) -> list[Plot]:
         return [plot for chapter in self.chapters for plot in chapter.plots]
 
-    def files(self, forms: Iterable[str] = FORMS) -> dict[str, bytes]:
+    def files(self, forms: Collection[str], drawer: Drawer) -> dict[str, bytes]:
         """Return the report in several forms. Each plot is drawn once for all of them."""
-        pictures = {form: FORMS[form] for form in forms}
-        for plot in progress.counted(self.plots, "Drawing the plots"):
-            plot.prepare(pictures.values())
-        writers = {"html": self._page, "xlsx": self._workbook, "docx": self._word}
-        return {form: writers[form]() for form in progress.counted(pictures, "Writing the files")}
+        # Each writer does what needs no picture, and returns what does the rest.
+        writers = {"html": lambda: self._page, "xlsx": self._workbook, "docx": self._word}
+        begun = {form: writers[form]() for form in progress.counted(forms, "Writing the tables")}
+        drawer.finish(self.plots, _pictures(forms))
+        return {form: begun[form]() for form in progress.counted(forms, "Writing the files")}
 
     def render(self, form: str) -> bytes:
         """Return one self-contained HTML file, a workbook or a Word document."""
-        return self.files([form])[form]
+        return self.files([form], Drawer())[form]
 
     def _page(self) -> bytes:
         template = environment().get_template("report.html")
         return template.render(report=self, style=style_sheet()).encode()
 
-    def _workbook(self) -> bytes:
+    def _workbook(self) -> Callable[[], bytes]:
         from kcdb.render.report.workbook import Workbook
 
         book = Workbook()
@@ -66,10 +68,9 @@ class Report:
                 book.add_grids(chapter.sheet, chapter.grids)
         if self.pairs is not None and self.pairs.height:
             book.add_table("Pairs", self.pairs)
-        book.add_plots("Figures", self.plots)
-        return book.closed()
+        return lambda: book.closed(self.plots)
 
-    def _word(self) -> bytes:
+    def _word(self) -> Callable[[], bytes]:
         from kcdb.render.report.word import Document
 
         document = Document(self.comparison, self.title)
@@ -89,15 +90,25 @@ class Report:
         document.add_heading("Sources and versions")
         for statement in self.versions:
             document.add_statements([statement])
-        return document.closed()
+        return document.closed
+
+
+def _pictures(forms: Collection[str]) -> set[str]:
+    return {FORMS[form] for form in forms}
 
 
 def report(store: "Store", comparison: str) -> Report:
     """The tables and plots of a comparison report, with its methods and versions."""
+    return gather(store, comparison, (), Drawer())
+
+
+def gather(store: "Store", comparison: str, forms: Collection[str], drawer: Drawer) -> Report:
+    """Return a report, whose plots the drawer has begun for these forms."""
+    begin = partial(drawer.begin, forms=_pictures(forms))
     heard: list[notes.Note] = []
     with store.pinned() as pinned, notes.listening(heard.append):
         described = about(pinned, comparison)
-        name, gathering = described["comparison"], Gathering(pinned, described)
+        name, gathering = described["comparison"], Gathering(pinned, described, begin)
         chapters = list(gathering.chapters())
         methods, versions = statements(pinned, name), _versions(pinned, name)
     remarks = list(dict.fromkeys(heard))

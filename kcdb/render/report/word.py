@@ -13,7 +13,10 @@ from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
+from docx.oxml.shape import CT_Inline
 from docx.shared import Mm, Pt, RGBColor
+from docx.text.paragraph import Paragraph
+from docx.text.run import Run
 
 from kcdb import __version__
 from kcdb.render.plots.canvas import GREY, Plot, plain
@@ -82,6 +85,7 @@ class Document:
     def __init__(self, comparison: str, title: str | None) -> None:
         self._file = docx.Document()
         self._counts = {"Table": 0, "Figure": 0}
+        self._places: list[tuple[Run, Plot]] = []
         self._set_up(plain(comparison)[:200])
         self._file.add_heading(plain(comparison), 0)
         if title:
@@ -116,15 +120,30 @@ class Document:
         styles["Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
 
     def closed(self) -> bytes:
+        for number, (run, plot) in enumerate(self._places, 1):
+            width, height = plot.drawing.size
+            inch = min(Mm(22), _PLOT_BOX[0] / width, _PLOT_BOX[1] / height)
+            # For each picture, Run.add_picture would search all the tables for a free number.
+            link, image = self._file.part.get_or_add_image(io.BytesIO(plot.picture("png")))
+            size = image.scaled_dimensions(int(width * inch))
+            inline = CT_Inline.new_pic_inline(number, link, image.filename, *size)
+            inline.docPr.set("descr", plain(plot.title))
+            run._r.add_drawing(inline)
         self._file.save(file := io.BytesIO())
         return file.getvalue()
+
+    def _add_paragraph(self, text: str, style: str) -> Paragraph:
+        """Take the style's id. Given its name, python-docx would search all styles each time."""
+        paragraph = self._file.add_paragraph(text)
+        paragraph._p.style = style
+        return paragraph
 
     def add_heading(self, title: str) -> None:
         self._file.add_heading(plain(title), 1)
 
     def add_note(self, text: str) -> None:
         if text:
-            self._file.add_paragraph(plain(text), "Note").paragraph_format.keep_with_next = True
+            self._add_paragraph(plain(text), "Note").paragraph_format.keep_with_next = True
 
     def add_statements(self, statements: Iterable[tuple[str, str]]) -> None:
         """Add one paragraph, in which each statement follows its topic."""
@@ -135,21 +154,17 @@ class Document:
 
     def _add_caption(self, kind: str, title: str, more: str = "") -> None:
         self._counts[kind] += 1
-        caption = self._file.add_paragraph(f"{kind} ", "Caption")
+        caption = self._add_paragraph(f"{kind} ", "Caption")
         caption.paragraph_format.keep_with_next = kind == "Table"
         caption._p.append(parse_xml(_field(f"SEQ {kind}", self._counts[kind])))
         caption.add_run(f". {plain(title)}. ")
         caption.add_run(plain(more)).bold = False
 
     def add_plot(self, plot: Plot) -> None:
-        width, height = plot.size
+        """Keep a place for the picture, which is asked for only when the file is closed."""
         paragraph = self._file.add_paragraph()
         paragraph.paragraph_format.keep_with_next = True
-        inch = min(Mm(22), _PLOT_BOX[0] / width, _PLOT_BOX[1] / height)
-        picture = paragraph.add_run().add_picture(
-            io.BytesIO(plot.picture("png")), int(width * inch)
-        )
-        picture._inline.docPr.set("descr", plain(plot.title))
+        self._places.append((paragraph.add_run(), plot))
         self._add_caption("Figure", plot.title, plot.caption)
 
     def add_table(self, title: str, table: Table) -> None:
@@ -208,7 +223,7 @@ class Document:
             + "".join(line(last, keep="") for last in body[-1:])
             + "</w:tbl>"
         )
-        self._file.add_paragraph(style="Cell")._p.addprevious(table)
+        self._add_paragraph("", "Cell")._p.addprevious(table)
 
 
 def _pair(pair: dict[str, object] | None) -> str:

@@ -43,7 +43,10 @@ class Workbook:
         self._book.set_properties({"comments": f"Written by kcdb {__version__}"})
         self._looks: dict[object, Any] = {}
 
-    def closed(self) -> bytes:
+    def closed(self, plots: Sequence[Plot]) -> bytes:
+        """Return the file, with the plots on its last sheet."""
+        if plots:
+            self._add_plots("Figures", plots)
         self._book.close()
         return self._file.getvalue()
 
@@ -136,9 +139,7 @@ class Workbook:
                         self._cell(sheet, at, 2 * other + 2, pair, "expanded_u", **look)
             line += len(grid.labs) + 5
 
-    def add_plots(self, name: str, plots: Sequence[Plot]) -> None:
-        if not plots:
-            return
+    def _add_plots(self, name: str, plots: Sequence[Plot]) -> None:
         sheet, starts = self._sheet(name), [0]
         for plot in plots:
             picture = {
@@ -148,5 +149,5 @@ class Workbook:
             self._text(sheet, starts[-1], 0, plain(plot.title), **_BOLD)
             self._text(sheet, starts[-1] + 1, 0, plain(plot.caption))
             sheet.insert_image(starts[-1] + 2, 0, "figure.png", picture)
-            starts.append(starts[-1] + math.ceil((plot.size[1] + 1.1) * _ROWS_PER_INCH))
+            starts.append(starts[-1] + math.ceil((plot.drawing.size[1] + 1.1) * _ROWS_PER_INCH))
         sheet.set_h_pagebreaks(starts[1:-1])
