@@ -18,7 +18,8 @@ from kcdb.analysis.frames import DAYS_IN_YEAR, Frames
 from kcdb.analysis.joint.basis import joint
 from kcdb.analysis.pipeline import TABLES_READ, analyse
 from kcdb.answers import pairing
-from kcdb.answers.held import Degrees, Errors
+from kcdb.answers.degree_rows import Degrees
+from kcdb.answers.held import Errors
 from kcdb.answers.pairs import meetings
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 from kcdb.stats.coverage import coverage_factor

@@ -11,7 +11,6 @@ WITH chosen AS (
         k * if(is_own, own_u_neg, linked_u_neg) AS neg,
         k * if(is_own, own_u_pos, linked_u_pos) AS pos,
         k * if(is_own, own_propagated_u, linked_propagated_u) AS propagated,
-        if(pair_u_neg IS NULL, k * u, towards_zero(d, k * u, neg, pos)) AS width,
         propagated / nullif(k * u, 0) AS stretch
     FROM query_table(source)
     WHERE has_doe
@@ -21,7 +20,7 @@ SELECT
     d, u, k * u AS expanded_u, k, unit,
     d / size * 1e6 AS d_ppm,
     k * u / size * 1e6 AS expanded_u_ppm,
-    en_of(d, width, neg, pos) AS en,
+    en_of(d, k * u, neg, pos, pair_u_neg IS NOT NULL) AS en,
     chosen_basis::VARCHAR AS basis, origin, in_reference,
     point_id, entry_id, point_si, point_dimension, root_point,
     is_equivalent(d, k * u, neg, pos) AS equivalent,

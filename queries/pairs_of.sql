@@ -81,22 +81,16 @@ combined AS (
         if(coalesce(neg_a, neg_b) IS NULL, NULL, k) AS k_sides,
         k_sides * pair_u_of(coalesce(neg_a, u_a), coalesce(pos_b, u_b), common, covariance) AS neg,
         k_sides * pair_u_of(coalesce(pos_a, u_a), coalesce(neg_b, u_b), common, covariance) AS pos,
-        k * if(origin = 'analysis', u, from_errors) AS propagated
+        k * if(origin = 'analysis', u, from_errors) AS propagated,
+        propagated / nullif(k * u, 0) AS stretch
     FROM paired
-),
-stretched AS (
-    SELECT
-        *,
-        propagated / nullif(k * u, 0) AS stretch,
-        if(has_stated_sides, towards_zero(d, k * u, neg, pos), k * u) AS width
-    FROM combined
 )
 SELECT
     family, point, lab_a, lab_b, comparison_a, comparison_b,
     d, u, k * u AS expanded_u, k, unit,
     d / size * 1e6 AS d_ppm,
     k * u / size * 1e6 AS expanded_u_ppm,
-    en_of(d, width, neg, pos) AS en,
+    en_of(d, k * u, neg, pos, has_stated_sides) AS en,
     is_equivalent(d, k * u, neg, pos) AS equivalent,
     if(
         same,
@@ -110,4 +104,4 @@ SELECT
     pos AS expanded_u_pos, pos / size * 1e6 AS expanded_u_pos_ppm,
     propagated AS propagated_expanded_u, propagated / size * 1e6 AS propagated_expanded_u_ppm,
     is_equivalent(d, propagated, neg * stretch, pos * stretch) AS propagated_equivalent
-FROM stretched;
+FROM combined;

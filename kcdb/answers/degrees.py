@@ -7,6 +7,7 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.answers import cautions, held, intervals, joint, published
+from kcdb.answers.degree_rows import Degrees
 from kcdb.answers.finding import (
     check_options,
     find_comparison,
@@ -14,7 +15,6 @@ from kcdb.answers.finding import (
     points_of,
     rows_named,
 )
-from kcdb.answers.held import Degrees
 from kcdb.answers.served_points import choose_points, is_pooled, method_of
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
@@ -22,6 +22,7 @@ from kcdb.stats.coverage import coverage_factor, effective_dof
 from kcdb.stats.estimators import NAMES, estimator
 from kcdb.stats.propagation import Sums
 
+_OF_BASIS = ("d", "u", "u_neg", "u_pos", "propagated_u")
 _SHOWN = (
     *("comparison", "family", "artefact", "point", "lab", "run", "lab_as_printed"),
     *(*intervals.FIRST, "basis", "origin", "in_reference", "point_id", "entry_id", "point_si"),
@@ -54,7 +55,7 @@ def chosen_rows(
     if basis == "published":
         degrees = Degrees.of(published.rows(snapshot, "comparison", [name]))
     else:
-        degrees = held.degrees(snapshot, "comparison", [name])
+        degrees = held.degrees(snapshot, "family", [member["family"]])
     rows = rows_of(degrees, name, stored_basis(basis))
     if basis == "published":
         published.note_unlinked(member, rows)
@@ -138,28 +139,40 @@ def doe(
     check_options(basis, coverage)
     rows = chosen_rows(snapshot, member, artefact, at, lab, basis)
     side = "own" if basis == "own" else "linked"
-    names = {f"{side}_{name}": name for name in ("d", "u", "u_neg", "u_pos", "propagated_u")}
-    size = rows["scale" if basis == "own" else "linked_scale"] * rows["lab_size"].fill_null(1.0)
-    rows = rows.rename(names).hstack([size.alias("size")])
-    if coverage is None or rows.is_empty():
-        rows = rows.with_columns(k=2.0)
-    else:
+    rows.columns = [
+        name.removeprefix(f"{side}_") if name.removeprefix(f"{side}_") in _OF_BASIS else name
+        for name in rows.columns
+    ]
+    if coverage is not None and rows.height:
         is_own = basis == "own" or not member["parent"]
         rows = _with_coverage(snapshot, rows, coverage, is_own=is_own)
-    d, u, spread = pl.col("d"), pl.col("u"), pl.col("robust_sd")
-    plan = intervals.expand(rows.lazy(), has_sides=rows["u_neg"].count() > 0).with_columns(
-        basis=pl.lit(basis),
-        z=pl.when(spread != 0).then(d / spread),
-        zeta=pl.when(spread.is_not_null(), u != 0).then(d / u),
-    )
+    found = _shown(rows, basis)
     if basis == "published":
-        return published.as_printed(plan).select(*_SHOWN, "printed_basis").collect()
+        return published.as_printed(found, rows)
     if basis == "joint":
         joint.warn_of_ignored_dof(snapshot, rows["family"], coverage)
-        return plan.select(*_SHOWN, "chi2", "dof", "p_value").collect()
-    found = plan.select(_SHOWN).collect(engine="in-memory", optimizations=pl.QueryOptFlags.none())
+        return found.hstack(rows["chi2", "dof", "p_value"])
     _caution(snapshot, member, rows, found, basis)
     return found
+
+
+def _shown(rows: pl.DataFrame, basis: str) -> pl.DataFrame:
+    d, u, neg, pos, propagated = (rows[name].to_numpy() for name in _OF_BASIS)
+    scale = rows["scale" if basis == "own" else "linked_scale"].to_numpy()
+    found = intervals.columns(
+        d,
+        u,
+        [neg, pos],
+        is_stated=rows["pair_u_neg"].is_not_null().to_numpy(),
+        propagated_u=propagated,
+        k=rows["k"].to_numpy() if "k" in rows else np.full(rows.height, 2.0),
+        size=scale * np.nan_to_num(rows["lab_size"].to_numpy(), nan=1),
+    )
+    spread = rows["robust_sd"].to_numpy()
+    for name, below in (("z", spread), ("zeta", np.where(np.isnan(spread), np.nan, u))):
+        found.append(pl.Series(name, d / np.where(below == 0, np.nan, below), nan_to_null=True))
+    found.append(pl.Series("basis", [basis]).new_from_index(0, rows.height))
+    return intervals.in_order(_SHOWN, found, rows)
 
 
 def _caution(

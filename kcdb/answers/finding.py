@@ -1,5 +1,6 @@
 """From the words that a user typed to a snapshot's comparisons, labs, artefacts and points."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from hashlib import sha256
@@ -193,13 +194,22 @@ class Wanted:
         point = parse_point(_clean(text))
         return cls(text, point.label.lower(), point.si, point.dimension, *point.reach)
 
-    def distance(self, label: str = "point", si: str = "point_si") -> pl.Expr:
-        return (
-            pl.when(pl.col(label).str.to_lowercase() == self.label)
-            .then(0.0)
-            .when(pl.col("point_dimension") == pl.lit(self.dimension, pl.String))
-            .then((pl.col(si) - pl.lit(self.si, pl.Float64)).abs())
-        )
+    def distances(self, labels: pl.Series, si: pl.Series, dimensions: pl.Series) -> list[float]:
+        """Return how far away each of some points is: infinitely, if it is of another kind."""
+        return [
+            self._distance(*point)
+            for point in zip(labels.to_list(), si.to_list(), dimensions.to_list(), strict=True)
+        ]
+
+    def _distance(self, label: str | None, si: float | None, dimension: str | None) -> float:
+        if label is not None and label.lower() == self.label:
+            return 0.0
+        if si is None or self.si is None or dimension != self.dimension:
+            return math.inf
+        return abs(si - self.si)
+
+    def distances_of(self, points: pl.DataFrame) -> list[float]:
+        return self.distances(points["point"], points["point_si"], points["point_dimension"])
 
     def missed(self, owner: str, labels: Iterable[str]) -> NotFoundError:
         known = [label for label in dict.fromkeys(labels) if label]
@@ -247,8 +257,9 @@ def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
     if at is None:
         return points
     wanted = Wanted.at(at)
-    distance = points.select(wanted.distance()).to_series()
-    found = points.filter((distance <= wanted.reach) & distance.eq_missing(distance.min()))
+    distances = wanted.distances_of(points)
+    least = min([wanted.reach, *distances])
+    found = points[[row for row, distance in enumerate(distances) if distance <= least]]
     if found.is_empty():
         raise wanted.missed(f"{owner} has", points["point"])
     note_points(list(dict.fromkeys(found["point"])), owner)

@@ -1,11 +1,14 @@
 """From d and its standard uncertainties to the columns that DoEs and pairs have in common."""
 
-from functools import cache
+from typing import Any
 
+import numpy as np
 import polars as pl
+from numpy.typing import NDArray
 
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats import verdict
+from kcdb.stats.propagation import Floats
 
 FIRST = ("d", "u", "expanded_u", "k", "unit", "d_ppm", "expanded_u_ppm", "en")
 LAST = (
@@ -14,38 +17,45 @@ LAST = (
 )
 
 
-@cache
-def _steps(has_sides: bool) -> list[list[pl.Expr]]:
-    k, d, whole, propagated = map(pl.col, ("k", "d", "expanded_u", "propagated_expanded_u"))
-    sides = [pl.col(f"expanded_u_{side}") for side in ("neg", "pos")] * has_sides
-    stretch = pl.when(whole != 0).then(propagated / whole)
-    width = whole
-    if has_sides:
-        is_stated = pl.any_horizontal(pl.col("^pair_u_neg(_a|_b)?$").is_not_null())
-        width = pl.when(is_stated).then(verdict.towards_zero(d, whole, *sides)).otherwise(whole)
-    expanded = {name: k * pl.col(name) for name in ("u", "u_neg", "u_pos")}
-    sized = ("d", "expanded_u", "expanded_u_neg", "expanded_u_pos", "propagated_expanded_u")
+def _verdict(name: str, *interval: Floats) -> pl.Series:
+    """Return a column that is null where there is no En."""
+    holds = np.where(np.isnan(verdict.en(*interval)), np.nan, verdict.equivalent(*interval))
+    return pl.Series(name, holds, nan_to_null=True).cast(pl.Boolean)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def columns(
+    d: Floats,
+    u: Floats,
+    sides: list[Floats],
+    *,
+    is_stated: NDArray[Any],
+    propagated_u: Floats,
+    k: Floats,
+    size: Floats,
+) -> list[pl.Series]:
+    """Return ``FIRST`` but the unit, ``LAST`` and ``equivalent``. NaN stands for null.
+
+    ``sides`` are u below and above d. NumPy does the sums, since on the few rows of an answer
+    Polars takes longer to plan them than to do them.
+    """
+    whole, propagated, neg, pos = (k * one for one in (u, propagated_u, *sides))
+    sized = {"d": d, "expanded_u": whole, "expanded_u_neg": neg, "expanded_u_pos": pos}
+    sized["propagated_expanded_u"] = propagated
+    numbers = {"u": u, "k": k, "en": verdict.en(d, whole, neg, pos, is_stated), **sized}
+    numbers |= {f"{name}_ppm": one / size * 1e6 for name, one in sized.items()}
+    stretch = np.where(whole != 0, propagated / whole, np.nan)
     return [
-        [
-            *(column.alias(f"expanded_{name}") for name, column in expanded.items()),
-            (k * pl.col("propagated_u")).alias("propagated_expanded_u"),
-        ],
-        [
-            *((pl.col(name) / pl.col("size") * 1e6).alias(f"{name}_ppm") for name in sized),
-            verdict.en(d, width, *sides).alias("en"),
-            verdict.equivalent(d, whole, *sides).alias("equivalent"),
-            verdict.equivalent(d, propagated, *(side * stretch for side in sides)).alias(
-                "propagated_equivalent"
-            ),
-        ],
+        *(pl.Series(name, one, nan_to_null=True) for name, one in numbers.items()),
+        _verdict("equivalent", d, whole, neg, pos),
+        _verdict("propagated_equivalent", d, propagated, neg * stretch, pos * stretch),
     ]
 
 
-def expand(rows: pl.LazyFrame, *, has_sides: bool) -> pl.LazyFrame:
-    """Add these and ``equivalent``, from d, u, its sides, propagated_u, k, size."""
-    for step in _steps(has_sides):
-        rows = rows.with_columns(step)
-    return rows
+def in_order(names: tuple[str, ...], found: list[pl.Series], rest: pl.DataFrame) -> pl.DataFrame:
+    """Return the columns of these names, from ``found`` or else from ``rest``."""
+    by_name = {one.name: one for one in found}
+    return pl.DataFrame([by_name[name] if name in by_name else rest[name] for name in names])
 
 
 def of_estimator(snapshot: Snapshot, name: str, coverage: float, *, pairs: bool) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """Pairs of given rows, as the macro ``pairs_of`` defines them. A test holds the two equal."""
 
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -8,7 +8,8 @@ import polars as pl
 from numpy.typing import NDArray
 
 from kcdb.answers import cautions, intervals, joint
-from kcdb.answers.held import Degrees, Errors
+from kcdb.answers.degree_rows import Degrees
+from kcdb.answers.held import Errors
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.coverage import coverage_factor, effective_dof
 from kcdb.stats.estimators import NAMES, estimator
@@ -29,6 +30,16 @@ _SHOWN = (
     *("equivalent", "path", "rule", "run_a", "run_b", "artefact_a", "artefact_b", "point_a"),
     *("point_b", "root_point", "basis", *intervals.LAST),
 )
+_RULES = pl.Series(
+    "rule",
+    [
+        "joint fit: an analysis, not an official DoE",
+        "linked DoEs in quadrature",
+        "printed DoEs in quadrature",
+        "covariances of the fit",
+        "rule of the comparison",
+    ],
+)
 
 
 @lru_cache(maxsize=1 << 14)
@@ -46,10 +57,9 @@ def route(chain_a: str, chain_b: str) -> tuple[str, tuple[str, ...], str]:
 
 def side_by_side(degrees: Degrees, a: NDArray[Any], b: NDArray[Any]) -> pl.DataFrame:
     """Return a row for each pair of rows, with the columns of each lab ending in _a and _b."""
-    first, second = degrees.take(a, _OF_BOTH + _OF_FIRST), degrees.take(b, _OF_BOTH)
-    first.columns = [f"{name}_a" if name in _OF_BOTH else name for name in first.columns]
-    second.columns = [f"{name}_b" for name in second.columns]
-    return first.hstack(second)
+    first, second = degrees.columns(a, _OF_BOTH + _OF_FIRST), degrees.columns(b, _OF_BOTH)
+    named = [one.alias(f"{one.name}_a") if one.name in _OF_BOTH else one for one in first]
+    return pl.DataFrame([*named, *(one.alias(f"{one.name}_b") for one in second)])
 
 
 def pair_sums(both: pl.DataFrame, errors: Errors) -> tuple[Sums, Sums, NDArray[Any]]:
@@ -75,57 +85,59 @@ def _propagate(both: pl.DataFrame, errors: Errors | None) -> tuple[Floats, Float
     return np.where(is_known, np.sqrt(variance), np.nan), effective_dof(variance, noise)
 
 
-@cache
-def _steps(has_sides: bool) -> list[dict[str, pl.Expr]]:
-    same, origin = pl.col("comparison_a") == pl.col("comparison_b"), pl.col("origin")
-    is_joint = origin == "analysis"
+def _covariances(both: pl.DataFrame) -> Floats:
+    """Return the entry of each first row's list that belongs to the second row."""
+    if not both["slot_b"].count():
+        return np.zeros(both.height)
+    between = both["covariances"].list.get(both["slot_b"] - 1, null_on_oob=True)
+    return np.nan_to_num(between.to_numpy())
 
-    def either(within: str | pl.Expr | float, across: str | pl.Expr | float) -> pl.Expr:
-        return pl.when(same).then(within).otherwise(across)
 
-    def of(name: str, end: str) -> pl.Expr:
-        return either(
-            f"pair_{name}_{end}", pl.col(f"linked_{name}_{end}") * pl.col(f"to_root_{end}")
-        )
+def _differences(both: pl.DataFrame, propagated: Floats, k: Floats) -> list[pl.Series]:
+    def number(name: str) -> Floats:
+        return both[name].to_numpy()
 
-    def d(end: str) -> pl.Expr:
-        in_root = pl.col(f"comparison_{end}") == pl.col("family")
-        return pl.when(in_root).then(f"pair_d_{end}").otherwise(of("d", end))
+    def of(name: str, end: str) -> Floats:
+        linked = number(f"linked_{name}_{end}") * number(f"to_root_{end}")
+        return np.where(same, number(f"pair_{name}_{end}"), linked)
 
-    between = pl.col("covariances").list.get(pl.col("slot_b") - 1, null_on_oob=True).fill_null(0.0)
-    rule = (
-        pl.when(is_joint)
-        .then(pl.lit("joint fit: an analysis, not an official DoE"))
-        .when(~same)
-        .then(pl.lit("linked DoEs in quadrature"))
-        .when(origin == "published")
-        .then(pl.lit("printed DoEs in quadrature"))
-        .when(pl.col("slot_a").is_not_null())
-        .then(pl.lit("covariances of the fit"))
-        .otherwise(pl.lit("rule of the comparison"))
+    def d(end: str) -> Floats:
+        in_root = (both[f"comparison_{end}"] == both["family"]).to_numpy()
+        return np.where(in_root, number(f"pair_d_{end}"), of("d", end))
+
+    def side(name_a: str, name_b: str) -> Floats:
+        a, b = of(name_a, "a"), of(name_b, "b")
+        found = pair_u(np.where(np.isnan(a), u_a, a), np.where(np.isnan(b), u_b, b), *rest)
+        return np.where(np.isnan(a) & np.isnan(b), np.nan, found)
+
+    is_within = both["comparison_a"] == both["comparison_b"]
+    same, to_root = is_within.to_numpy(), number("to_root_a")
+    is_joint, is_printed = ((both["origin"] == one).to_numpy() for one in ("analysis", "published"))
+    u_a, u_b = of("u", "a"), of("u", "b")
+    rest = (
+        np.where(same, number("pair_common_u"), 0),
+        _covariances(both) * np.where(same, 1, is_joint * to_root**2),
     )
-    size_a, size_b = pl.col("lab_size_a").fill_null(1.0), pl.col("lab_size_b").fill_null(1.0)
-    mean_size = pl.when((size_a - size_b).abs() < 0.05 * (size_a + size_b)).then(
-        (size_a + size_b) / 2
+    u = pair_u(u_a, u_b, *rest)
+    size_a, size_b = (np.nan_to_num(number(f"lab_size_{end}"), nan=1) for end in "ab")
+    is_alike = np.abs(size_a - size_b) < 0.05 * (size_a + size_b)
+    mean_size = np.where(is_alike, (size_a + size_b) / 2, np.nan)
+    found = intervals.columns(
+        d("a") - d("b"),
+        u,
+        [side("u_neg", "u_pos"), side("u_pos", "u_neg")],
+        is_stated=~(np.isnan(number("pair_u_neg_a")) & np.isnan(number("pair_u_neg_b"))),
+        propagated_u=np.where(is_joint, u, propagated),
+        k=k,
+        size=np.where(same, number("scale") * mean_size, number("linked_scale") * to_root),
     )
-    first = {
-        "d": d("a") - d("b"),
-        **{f"u_{end}": of("u", end) for end in "ab"},
-        "common": either("pair_common_u", 0.0),
-        "covariance": between * either(1.0, is_joint * pl.col("to_root_a") ** 2),
-        "point": either("point_a", "root_point"),
-        "unit": either("unit", "root_unit"),
-        "size": either(pl.col("scale") * mean_size, pl.col("linked_scale") * pl.col("to_root_a")),
-        "rule": rule,
-    }
-    u_a, u_b, *rest = map(pl.col, ("u_a", "u_b", "common", "covariance"))
-    second = {"u": pair_u(u_a, u_b, *rest)}
-    for side, other in (("u_neg", "u_pos"), ("u_pos", "u_neg")):
-        a, b = of(side, "a"), of(other, "b")
-        found = pair_u(a.fill_null(u_a), b.fill_null(u_b), *rest)
-        asymmetric = pl.when(pl.coalesce(a, b).is_not_null()).then(found)
-        second[side] = asymmetric if has_sides else pl.lit(None, pl.Float64)
-    return [first, second, {"propagated_u": pl.when(is_joint).then("u").otherwise("propagated_u")}]
+    rules = (is_joint, ~same, is_printed, ~np.isnan(number("slot_a")), same)
+    return [
+        *found,
+        _RULES[pl.Series(np.argmax(rules, axis=0).astype(np.uint32))],
+        both["point_a"].zip_with(is_within, both["root_point"]).alias("point"),
+        both["unit"].zip_with(is_within, both["root_unit"]),
+    ]
 
 
 def _mixtures(snapshot: Snapshot) -> list[str]:
@@ -161,18 +173,12 @@ def pairs(
     k = coverage_factor(coverage, dof)
     if coverage is not None and errors is not None:
         k = _with_mixtures(snapshot, both, k, coverage)
-    given = [
-        pl.Series("propagated_u", propagated, nan_to_null=True),
-        pl.Series("k", k),
+    found = [
+        *_differences(both, propagated, k),
         pl.Series("path", [path for path, _, _ in routes], pl.String),
         pl.Series("basis", [basis]).new_from_index(0, both.height),
     ]
-    has_sides = any(both[f"{of}_u_neg_{end}"].count() for of in ("pair", "linked") for end in "ab")
-    plan = both.hstack(given).lazy()
-    for step in _steps(has_sides):
-        plan = plan.with_columns(**step)
-    found = intervals.expand(plan, has_sides=has_sides).select(_SHOWN)
-    rows = found.collect(engine="in-memory", optimizations=pl.QueryOptFlags.none())
+    rows = intervals.in_order(_SHOWN, found, both)
     if basis == "joint":
         joint.warn_of_ignored_dof(snapshot, rows["family"], coverage)
     if basis in ("linked", "own"):

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from kcdb import notes
 from kcdb.answers import held, joint, pairing, published
+from kcdb.answers.degree_rows import Degrees
 from kcdb.answers.degrees import rows_of, stored_basis
 from kcdb.answers.finding import (
     Wanted,
@@ -19,7 +20,6 @@ from kcdb.answers.finding import (
     rows_named,
     warn_if_stale,
 )
-from kcdb.answers.held import Degrees
 from kcdb.answers.served_points import choose_points
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
@@ -43,6 +43,26 @@ def meetings(degrees: Degrees, a: Rows, b: Rows) -> tuple[Rows, Rows]:
     return a[meet], b[meet]
 
 
+def _least(values: Rows, groups: Rows) -> Rows:
+    """Return for each value the least in its group."""
+    _, which = np.unique(groups, return_inverse=True)
+    least = np.full(len(values), np.inf)
+    np.minimum.at(least, which, values)
+    return least[which]
+
+
+def _distances(degrees: Degrees, points: Rows, wanted: Wanted) -> Rows:
+    """Return how far each point is from the wanted one, or its root's point if that is nearer."""
+    spots, which = degrees.spots
+    found = np.full(spots.height, np.inf)
+    found[which[points]] = 0
+    met = np.flatnonzero(found == 0)
+    some = spots if len(met) == spots.height else spots[met]
+    of_root = wanted.distances(some["root_point"], some["root_si"], some["point_dimension"])
+    found[met] = np.minimum(wanted.distances_of(some), of_root)
+    return found[which[points]]
+
+
 def _chosen(
     degrees: Degrees, labs: list[str], root: str | None, basis: str, wanted: Wanted | None
 ) -> tuple[Rows, Rows]:
@@ -50,51 +70,39 @@ def _chosen(
     a, b = meetings(degrees, *map(degrees.of_lab, labs))
     distance = np.zeros(len(a))
     if wanted:
-        spots, which = degrees.spots
-        to_root = wanted.distance("root_point", "root_si")
-        away = spots.select(pl.min_horizontal(wanted.distance(), to_root)).to_series().to_numpy()
-        distance = np.fmin(away[which[degrees.at[a]]], away[which[degrees.at[b]]])
+        distance = _distances(degrees, degrees.at[np.array([a, b])], wanted).min(axis=0)
         near = distance <= wanted.reach
         a, b, distance = a[near], b[near], distance[near]
-    names = (
-        "family",
-        "comparison",
-        "point_id",
-        "entry_id",
-        "own_d",
-        "point_si",
-        "point",
-        "has_doe",
-    )
-    rows = degrees.take(a, (*names, "root_si", "root_point_id")).hstack(
-        degrees.take(b, ("comparison", "entry_id")).rename(lambda name: f"{name}_b")
-    )
-    rows = rows.hstack([pl.Series("distance", distance)]).with_row_index()
-    family, across = pl.col("family"), pl.col("comparison") != pl.col("comparison_b")
+    here, there = degrees.at[a], degrees.at[b]
+    across = degrees.member[here] != degrees.member[there]
+    own_d, has_doe = (one.to_numpy() for one in degrees.columns(a, ("own_d", "has_doe")))
+    kept = np.ones(len(a), bool)
     if root:
-        rows = rows.filter(family=root)
+        kept &= (degrees.columns(a, ["family"])[0] == root).to_numpy()
     if basis == "own":
-        rows = rows.filter(~across, pl.col("own_d").is_not_null())
-    if not rows["has_doe"].all():
+        kept &= ~across & ~np.isnan(own_d)
+    if not has_doe.all():
         # The overall point of pooled artefacts is for the labs that share none of them.
-        shares_one = (pl.col("has_doe") & ~across).any().over("comparison", "point")
-        rows = rows.filter(across | pl.col("has_doe") | ~shares_one)
-    place = pl.coalesce("root_point_id", -pl.col("point_id"))
-    if len(distance) and distance.min() < distance.max():
-        least = pl.col("distance").min()
-        rows = rows.filter(least.over(family, place) == least.over(family))
-    order = rows.sort(
-        *(
-            family,
-            pl.coalesce("root_si", "point_si"),
-            place,
-            across,
-            pl.col("comparison") != family,
-        ),
-        *("comparison", "comparison_b", "point_id", "entry_id", "entry_id_b"),
-        nulls_last=True,
-        maintain_order=True,
-    )["index"].to_numpy()
+        shares_none = _least(~(kept & has_doe & ~across), degrees.setting[here]) > 0
+        kept &= across | has_doe | shares_none
+    distance[~kept] = np.inf
+    kept &= _least(distance, degrees.place[here]) == _least(distance, degrees.family[here])
+    return _in_order(degrees, a[kept], b[kept])
+
+
+def _in_order(degrees: Degrees, a: Rows, b: Rows) -> tuple[Rows, Rows]:
+    names = ("root_si", "point_si", "root_point_id", "point_id", "entry_id")
+    root_si, si, root_id, point_id, entry_id = (one.to_numpy() for one in degrees.columns(a, names))
+    family, comparison = degrees.columns(a, ("family", "comparison"))
+    here, there = degrees.member[degrees.at[a]], degrees.member[degrees.at[b]]
+    keys = (
+        degrees.family[degrees.at[a]],
+        np.where(np.isnan(root_si), si, root_si),
+        np.where(np.isnan(root_id), -point_id, root_id),
+        *(here != there, (comparison != family).to_numpy(), here, there, point_id, entry_id),
+        degrees.columns(b, ["entry_id"])[0].to_numpy(),
+    )
+    order = np.lexsort(keys[::-1])
     return a[order], b[order]
 
 

@@ -17,15 +17,16 @@ def rows(
     return snapshot.select(f"FROM published_degree WHERE {column} IN ({places})", given)
 
 
-def as_printed(degrees: pl.LazyFrame) -> pl.LazyFrame:
+def as_printed(degrees: pl.DataFrame, printed: pl.DataFrame) -> pl.DataFrame:
     """Keep both of a number that was printed in the unit and in ppm."""
     k = pl.col("k")
     return degrees.with_columns(
-        d=pl.coalesce("printed_d", "d"),
-        u=pl.coalesce("printed_u", "u"),
-        expanded_u=pl.coalesce(k * pl.col("printed_u"), "expanded_u"),
-        d_ppm=pl.coalesce("printed_d_ppm", "d_ppm"),
-        expanded_u_ppm=pl.coalesce(k * pl.col("printed_u_ppm"), "expanded_u_ppm"),
+        printed["printed_basis"],
+        d=pl.coalesce(printed["printed_d"], "d"),
+        u=pl.coalesce(printed["printed_u"], "u"),
+        expanded_u=pl.coalesce(k * printed["printed_u"], "expanded_u"),
+        d_ppm=pl.coalesce(printed["printed_d_ppm"], "d_ppm"),
+        expanded_u_ppm=pl.coalesce(k * printed["printed_u_ppm"], "expanded_u_ppm"),
     )
 
 

@@ -73,10 +73,8 @@ def choose_points(
         points=rows["point"].unique(maintain_order=True).to_list(),
     )
     # A point that is named exactly is never swapped for a neighbour.
-    exact = None if at is None else Wanted.at(at).distance() == 0
-    if served.is_empty() or (
-        exact is not None and points.filter(exact).height and not served.filter(exact).height
-    ):
+    is_named = [at is not None and 0 in Wanted.at(at).distances_of(one) for one in (points, served)]
+    if served.is_empty() or (is_named[0] and not is_named[1]):
         raise NotFoundError(elsewhere)
     if at is None:
         notes.note(elsewhere)

@@ -182,6 +182,9 @@ class Snapshot:
             self._blame_files(error)
             raise
 
+    def columns(self, table: str) -> list[str]:
+        return self.read(table, pl.lit(False), files=self.files_of(table)[:1]).columns
+
     def whole(self, table: str) -> pl.DataFrame:
         """Return a small table, which is then kept in memory."""
         return self.remember(Snapshot.read, table)
@@ -202,7 +205,7 @@ class Snapshot:
         return {name: self.read(name, chosen) for name in tables}
 
     def _tables_by_comparison(self) -> list[str]:
-        return [name for name in self._names() if "comparison" in self.read(name, pl.lit(False))]
+        return [name for name in self._names() if "comparison" in self.columns(name)]
 
     def _names(self) -> list[str]:
         return list(dict.fromkeys([*self._tables, *self._given, *_added_by_table()]))

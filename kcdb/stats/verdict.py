@@ -62,25 +62,22 @@ def _side(side: Any, expanded_u: Any) -> Any:
     return expanded_u if side is None else _where(side >= 0, side, expanded_u)
 
 
-def towards_zero(d: Any, expanded_u: Any, neg: Any, pos: Any) -> Any:
-    """Return the side of an interval that points to zero. It is En's U if a source gave sides."""
-    return _where(d > 0, _side(neg, expanded_u), _side(pos, expanded_u))
-
-
-def en(d: Any, expanded_u: Any, neg: Any = None, pos: Any = None) -> Any:
+def en(d: Any, expanded_u: Any, neg: Any = None, pos: Any = None, stated: Any = False) -> Any:
     """Return d/U, which is missing if U is 0.
 
-    An asymmetric interval is d − neg to d + pos; a missing side is U. Where it gives another
-    verdict than U does, En is d over the side that points to zero.
+    An asymmetric interval is d − neg to d + pos; a missing side is U. En is d over the side that
+    points to zero if a source ``stated`` the sides, or if they give another verdict than U does.
 
     >>> en(3.0, 2.0), en(3.0, 2.0, neg=4.0, pos=1.0), en(1.0, 2.0, neg=1.0, pos=3.0), en(0.0, 0.0)
     (1.5, 0.75, 0.5, None)
+    >>> en(1.0, 2.0, neg=1.0, pos=3.0, stated=True)
+    1.0
     """
     width = expanded_u
     if neg is not None or pos is not None:
-        side = towards_zero(d, expanded_u, neg, pos)
+        side = _where(d > 0, _side(neg, expanded_u), _side(pos, expanded_u))
         differs = (abs(d) - side * EN_LIMIT) * (expanded_u * EN_LIMIT - abs(d)) > 0
-        width = _where(differs, side, expanded_u)
+        width = _where(stated, side, _where(differs, side, expanded_u))
     width = _where(width > 0, width, None)
     return None if width is None else d / width
 
@@ -108,12 +105,12 @@ def macros() -> dict[str, str]:
     """Return the statements that give these rules to SQL, by the name of each macro."""
     interval = ("d", "expanded_u", "neg", "pos")
     rules: dict[str, tuple[Callable[..., Any], tuple[str, ...]]] = {
-        "en_of": (en, interval),
-        "towards_zero": (towards_zero, interval),
+        "en_of": (en, (*interval, "stated")),
         "is_equivalent": (equivalent, interval),
         "pair_u_of": (pair_u, ("u_a", "u_b", "common_u", "covariance")),
     }
-    return {
-        name: f"CREATE MACRO {name}({', '.join(arguments)}) AS {rule(*map(Sql, arguments))};"
-        for name, (rule, arguments) in rules.items()
-    }
+    statements = {}
+    for name, (rule, arguments) in rules.items():
+        declared = ", ".join(arguments).replace("stated", "stated := false")
+        statements[name] = f"CREATE MACRO {name}({declared}) AS {rule(*map(Sql, arguments))};"
+    return statements

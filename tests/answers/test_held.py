@@ -34,8 +34,9 @@ def folder(tmp_path_factory):
 @pytest.fixture(scope="module")
 def snapshot(folder):
     found = Snapshot(folder)
-    while held.degrees(found, "lab", ["PTB"]) is not held.degrees(found, "lab", ["NIST"]):
-        pass  # It is asked until it holds its tables.
+    for family in found.whole("family")["family"][:3]:
+        held.degrees(found, "family", [family]), held.errors(found, pl.Series([family]))
+    assert held.degrees(found, "lab", ["PTB"]) is held.degrees(found, "lab", ["NIST"])
     return found
 
 

@@ -161,10 +161,8 @@ def _nullable(numbers: dict[str, Floats]) -> list[pl.Series]:
 
 def _verdict(stated_side: str) -> tuple[pl.Expr, pl.Expr]:
     """``stated_side`` is a column that is filled where a source gave an asymmetric interval."""
-    d, whole, *sides = map(pl.col, ("d", "expanded_u", *_SIDES))
-    is_stated = pl.col(stated_side).is_not_null()
-    width = pl.when(is_stated).then(verdict.towards_zero(d, whole, *sides)).otherwise(whole)
+    d, whole, neg, pos = map(pl.col, ("d", "expanded_u", *_SIDES))
     return (
-        verdict.en(d, width, *sides).alias("en"),
-        verdict.equivalent(d, whole, *sides).alias("equivalent"),
+        verdict.en(d, whole, neg, pos, pl.col(stated_side).is_not_null()).alias("en"),
+        verdict.equivalent(d, whole, neg, pos).alias("equivalent"),
     )

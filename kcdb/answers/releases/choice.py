@@ -30,10 +30,10 @@ class Shown:
 
     def marked(self, rows: pl.DataFrame) -> pl.DataFrame:
         """Add the release to rows of one family."""
-        return self._with_release(rows, pl.lit(self.year, pl.Int32))
+        return self._with_release(rows, [self.year] * rows.height)
 
-    def _with_release(self, rows: pl.DataFrame, release: pl.Expr) -> pl.DataFrame:
-        rows = rows.with_columns(release=release)
+    def _with_release(self, rows: pl.DataFrame, years: list[int | None]) -> pl.DataFrame:
+        rows = rows.hstack([pl.Series("release", years, pl.Int32)])
         if "rule" not in rows.columns or not (computed := self.snapshot.remember(_computed)):
             return rows
         is_computed = pl.col("comparison_a").is_in(computed) | pl.col("comparison_b").is_in(
@@ -56,8 +56,7 @@ class Shown:
             remarks.say_if_computed(stored, releases[series], name_missing=False)
         if labs and self.year is None:
             remarks.say_where_else(stored, labs, family, families)
-        release = pl.col("family").replace_strict(years, default=None, return_dtype=pl.Int32)
-        return self._with_release(rows, release)
+        return self._with_release(rows, list(map(years.get, rows["family"])))
 
 
 def _rolled_back(snapshot: Snapshot, wanted: tuple[tuple[str, int], ...]) -> Snapshot:
