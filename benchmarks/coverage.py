@@ -18,7 +18,7 @@ from kcdb.analysis.frames import DAYS_IN_YEAR, Frames
 from kcdb.analysis.joint.basis import joint
 from kcdb.analysis.pipeline import TABLES_READ, analyse
 from kcdb.answers import pairing
-from kcdb.answers.degree_rows import Degrees
+from kcdb.answers.degree_rows import Degrees, Rows
 from kcdb.answers.held import Errors
 from kcdb.answers.pairs import meetings
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
@@ -199,12 +199,12 @@ def _degrees(case: Case, misses: pl.DataFrame) -> pl.DataFrame:
 
 def _pairs(snapshot: Snapshot, misses: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
     """Return about twice as many pairs as there are results."""
-    degrees, rows = Degrees.of(misses), np.arange(misses.height)
-    a, b = meetings(degrees, rows, rows)
+    rows = Rows(Degrees.of(misses), np.arange(misses.height))
+    a, b = meetings(rows, rows)
     drawn = np.random.default_rng(2).random(len(a)) < 2 * len(rows) / len(a)
-    both = pairing.side_by_side(degrees, a[drawn], b[drawn])
+    a, b = a.only(drawn), b.only(drawn)
     with notes.listening(lambda _: None):
-        found = pairing.pairs(snapshot, both, Errors.of(iter([terms])), "linked", 0.95)
+        found = pairing.pairs(snapshot, a, b, Errors.of(iter([terms])), "linked", 0.95)
     within = pl.col("comparison_a") == pl.col("comparison_b")
     kind = pl.when(within).then(pl.lit("pair within")).otherwise(pl.lit("pair across"))
     return found.select("family", kind.alias("kind"), "equivalent", "propagated_equivalent")

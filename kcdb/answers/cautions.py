@@ -1,11 +1,13 @@
 """What a reader of DoEs and pairs must know about the uncertainties in them."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from kcdb import notes
+from kcdb.answers.arrays import Array
 from kcdb.lake.snapshot import Snapshot
 
 SIGNIFICANCE = 0.05
@@ -64,9 +66,9 @@ def _printed(snapshot: Snapshot) -> set[str]:
     return set(snapshot.whole("method").filter(reference_method="published")["comparison"])
 
 
-def note_propagation(snapshot: Snapshot, rows: pl.DataFrame, names: Iterable[str]) -> None:
+def note_propagation(snapshot: Snapshot, rows: Mapping[str, Array], names: Iterable[str]) -> None:
     """Say what limits the propagated U of rows that rest on these comparisons."""
-    if rows.height and not rows["propagated_expanded_u"].count():
+    if len(rows["d"]) and np.isnan(rows["propagated_expanded_u"]).all():
         notes.warn(
             "no-propagated-u",
             "an earlier version of kcdb computed these results. They have no propagated U, and "
@@ -81,12 +83,12 @@ def note_propagation(snapshot: Snapshot, rows: pl.DataFrame, names: Iterable[str
         )
 
 
-def warn_if_verdicts_differ(rows: pl.DataFrame, *labs: str) -> None:
+def warn_if_verdicts_differ(rows: Mapping[str, Array], *labs: str) -> None:
     """Say where the two U give different verdicts, and why. ``labs`` are the columns of labs."""
-    if not (differs := rows["equivalent"] != rows["propagated_equivalent"]).any():
-        return
+    differs = np.flatnonzero(rows["equivalent"] + rows["propagated_equivalent"] == 1)
     stricter: dict[bool, list[str]] = {True: [], False: []}
-    for is_equivalent, point, *names in rows["equivalent", "point", *labs].filter(differs).rows():
+    columns = (rows[name][differs].tolist() for name in ("equivalent", "point", *labs))
+    for is_equivalent, point, *names in zip(*columns, strict=True):
         stricter[is_equivalent].append(" and ".join(sorted(names)) + f" at {point}" * bool(point))
     if stricter[True]:
         notes.warn(

@@ -2,157 +2,188 @@
 
 from collections.abc import Collection, Iterable
 from functools import cached_property
-from typing import Any, Self
+from itertools import pairwise
+from typing import Self
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
-from kcdb.stats.propagation import Ids
+from kcdb.answers.arrays import Array, Stack, from_series, to_frame
+from kcdb.stats.propagation import NONE
 
-# These are the same for all rows of a point, and are held once.
-_OF_POINT = (
-    *("comparison", "point_id", "family", "chain", "artefact", "point", "point_si", "unit"),
-    *("point_dimension", "origin", "scale", "linked_scale", "to_root", "root_point_id"),
-    *("root_point", "root_si", "root_unit", "pair_common_u", "linked_term", "robust_sd"),
-)
-# These are null in most rows, and are held only for the others.
-_RARE = (
-    *(f"{of}_u_{side}" for of in ("own", "linked", "pair") for side in ("neg", "pos")),
-    *("slot", "covariances", "lab_size"),
-)
-_NAMES = ("lab", "run", "lab_as_printed")
-
-
-def _split(degree: pl.DataFrame, rare_before: int) -> tuple[pl.DataFrame, ...]:
-    """Return the points with their numbers of rows, the rows in that order, and the rare cells."""
-    keys = degree.select(pl.col("comparison").rank("dense"), "point_id", "entry_id")
-    comparison, point, entry = (column.to_numpy() for column in keys)
-    order = np.lexsort((entry, point, comparison))
-    is_new = np.diff(comparison[order], prepend=0).astype(bool) | np.diff(point[order], prepend=0)
-    first = np.flatnonzero(is_new)
-    counts = pl.Series("count", np.diff(first, append=len(order)))
-    is_rare = pl.any_horizontal(pl.col(_RARE).is_not_null())
-    rows = degree.select(
-        pl.exclude(*_OF_POINT, *_RARE, *_NAMES),
-        pl.col(_NAMES).cast(pl.Categorical),
-        rare_row=pl.when(is_rare).then(is_rare.cum_sum() + rare_before - 1).cast(pl.UInt32),
-    )
-    rare = degree.filter(is_rare).select(_RARE)
-    return degree[_OF_POINT][order[first]].hstack([counts]), rows[order], rare
+# A column that many rows share, or that few rows fill, is held apart. Each row has its place in
+# those arrays in a column of its own: at_point, at_entry or at_rare.
+_APART = {
+    "at_point": (
+        *("comparison", "point_id", "family", "chain", "artefact", "point", "point_si", "unit"),
+        *("point_dimension", "origin", "scale", "linked_scale", "to_root", "root_point_id"),
+        *("root_point", "root_si", "root_unit", "pair_common_u", "linked_term", "robust_sd"),
+    ),
+    "at_entry": ("entry_id", "lab", "run", "lab_as_printed"),
+    "at_rare": (
+        *(f"{of}_u_{side}" for of in ("own", "linked", "pair") for side in ("neg", "pos")),
+        *("slot", "covariances", "lab_size"),
+    ),
+}
+_FLAGS = ("has_doe", "in_pairs", "in_cross_pairs")
 
 
-def _joined(parts: list[pl.DataFrame]) -> pl.DataFrame:
-    """Move frames into one block, which is gathered faster. A column at a time saves memory."""
-    rows = pl.concat(parts, rechunk=False)
-    parts.clear()
-    return pl.DataFrame([rows.drop_in_place(name).rechunk() for name in rows.columns])
+def _numbered(*keys: Array) -> Array:
+    """Return for each item a number that it shares with those that have the same keys."""
+    known: dict[tuple[object, ...], int] = {}
+    items = zip(*(key.tolist() for key in keys), strict=True)
+    return np.array([known.setdefault(item, len(known)) for item in items], np.intp)
+
+
+def _ranks(texts: Array) -> Array:
+    listed = texts.tolist()
+    ranks = {text: rank for rank, text in enumerate(sorted(set(listed)))}
+    return np.array([ranks[text] for text in listed], np.intp)
+
+
+def _groups(first: Array, second: Array) -> tuple[Array, Array]:
+    """Return a row of each distinct pair of numbers, in their order, and each row's pair."""
+    keys = first.astype(np.int64) * (int(second.max(initial=0)) + 1) + second
+    return np.unique(keys, return_index=True, return_inverse=True)[1:]
 
 
 class Degrees:
-    """The rows are numbered by comparison, point and entry."""
+    """The rows are numbered by comparison, point and entry.
+
+    A point has these numbers besides its columns, each shared by the points that are alike:
+    ``member`` and ``root``, the ranks of the names of its comparison and its family; ``place``,
+    for its root's point; ``setting``, for its label in the comparison; and ``spot``, for its
+    label and value and those of its root's point.
+    """
 
     def __init__(self, parts: Iterable[pl.DataFrame]) -> None:
         """All rows of a comparison are in one of the ``parts``."""
-        held: list[list[pl.DataFrame]] = [[], [], []]
+        self._stacks = {level: Stack() for level in ("", *_APART, "covariances")}
+        texts: dict[str | None, str | None] = {}
         for part in parts:
-            self._names = part.columns
-            split = _split(part, sum(rare.height for rare in held[2]))
-            for frames, frame in zip(held, split, strict=True):
-                frames.append(frame)
-        self._points, self._rows, rare = map(_joined, held)
-        self._of_point, self._of_row = self._points.to_dict(), self._rows.to_dict()
-        self._rare = rare.to_dict()
-        counts = self._points["count"].to_numpy()
-        self.at = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
-        """Each row's point."""
+            self._add(part, texts)
+        self.covariances = self._stacks.pop("covariances")["all"]
+        self._number_points(self._stacks["at_point"])
+        entries = self._stacks["at_entry"]
+        entries["lab_rank"] = _ranks(entries["lab"])
+        self.columns = {
+            name: (level, array)
+            for level, stack in self._stacks.items()
+            for name, array in stack.items()
+        }
 
     @classmethod
     def of(cls, degree: pl.DataFrame) -> Self:
         return cls([degree])
 
-    def columns(self, rows: NDArray[Any], names: Iterable[str]) -> list[pl.Series]:
-        """Return some columns of these rows."""
-        # A column at a time, since a few rows are not worth waking Polars' threads.
-        own, points = (pl.Series(at.astype(np.uint32)) for at in (rows, self.at[rows]))
-        rare, found = self._of_row["rare_row"][own], []
-        for name in names:
-            if name in self._of_point:
-                found.append(self._of_point[name][points])
-            elif name in self._rare:
-                found.append(self._rare[name][rare])
-            else:
-                column = self._of_row[name][own]
-                found.append(column.cast(pl.String) if name in _NAMES else column)
-        return found
+    def _add(self, part: pl.DataFrame, texts: dict[str | None, str | None]) -> None:
+        comparison = part["comparison"].rank("dense").to_numpy()
+        points, at_point = _groups(comparison, part["point_id"].to_numpy())
+        entries, at_entry = _groups(comparison, part["entry_id"].to_numpy())
+        order = (at_point * len(entries) + at_entry).argsort(kind="stable")
+        is_rare = part.select(pl.any_horizontal(pl.col(_APART["at_rare"]).is_not_null()))
+        flags = is_rare.to_series().to_numpy()
+        # The first of the rare rows is null, and stands for all other rows.
+        rare = part[_APART["at_rare"]][np.flatnonzero(flags)]
+        lists = (rare := pl.concat([rare.clear(1), rare])).drop_in_place("covariances")
+        rows = {}
+        for level, frame, at in (
+            ("at_point", part[_APART["at_point"]][points], at_point),
+            ("at_entry", part[_APART["at_entry"]][entries], at_entry),
+            ("at_rare", rare, flags.cumsum() * flags),
+        ):
+            stack = self._stacks[level]
+            rows[level] = (at + stack.length(frame.columns[0])).astype(np.int32)
+            stack.add({column.name: from_series(column, texts) for column in frame})
+        self._add_covariances(lists)
+        for column in part.drop(name for names in _APART.values() for name in names):
+            array = from_series(column, texts)
+            rows[column.name] = array == 1 if column.name in _FLAGS else array
+        self._stacks[""].add({name: array[order] for name, array in rows.items()})
 
-    def take(self, rows: NDArray[Any], names: Iterable[str] | None = None) -> pl.DataFrame:
-        """Return these rows, with all columns or with some."""
-        return pl.DataFrame(self.columns(rows, names or self._names))
+    def _add_covariances(self, lists: pl.Series) -> None:
+        counts = lists.list.len().fill_null(0).to_numpy().astype(np.int64)
+        before = self._stacks["covariances"].length("all") + counts.cumsum() - counts
+        self._stacks["at_rare"].add({"covariances_before": before, "covariance_count": counts})
+        values = lists.filter(counts > 0).explode()[: counts.sum()].fill_null(0.0)
+        self._stacks["covariances"].add({"all": values.to_numpy()})
 
-    def _numbered(self, *keys: str | pl.Expr) -> Ids:
-        """Return for each point the number of the first point that has the same keys."""
-        first = pl.col("index").min().over(*keys).cast(pl.Int64)
-        return self._points.with_row_index().select(first).to_series().to_numpy()
-
-    @cached_property
-    def place(self) -> Ids:
-        """For each point, a number that it shares with those linked to one point of its root."""
-        alone = pl.when(pl.col("root_point_id").is_null()).then("index").alias("alone")
-        return self._numbered("family", "root_point_id", alone)
-
-    @cached_property
-    def setting(self) -> Ids:
-        """For each point, a number that it shares with its like on the other artefacts."""
-        return self._numbered("comparison", "point")
-
-    @cached_property
-    def member(self) -> NDArray[Any]:
-        """For each point, the rank of its comparison's name."""
-        return self._points["comparison"].rank("dense").to_numpy()
-
-    @cached_property
-    def family(self) -> NDArray[Any]:
-        """For each point, the rank of its family's name."""
-        return self._points["family"].rank("dense").to_numpy()
+    def _number_points(self, points: Stack) -> None:
+        member, root = _ranks(points["comparison"]), _ranks(points["family"])
+        root_point = points["root_point_id"]
+        alone = np.where(root_point == NONE, np.arange(len(root)), NONE)
+        points.update(member=member, root=root, place=_numbered(root, root_point, alone))
+        points["setting"] = _numbered(member, points["point"])
+        labels = (points[name] for name in ("point", "point_dimension", "root_point"))
+        values = (points[name].view(np.int64) for name in ("point_si", "root_si"))
+        points["spot"] = _numbered(*labels, *values)
+        self.point_count = len(root)
 
     @cached_property
-    def spots(self) -> tuple[pl.DataFrame, Ids]:
-        """The distinct labels and values of points and their roots' points, and each point's."""
-        names = ("point", "point_si", "point_dimension", "root_point", "root_si")
-        first, which = np.unique(self._numbered(*names), return_inverse=True)
-        return self._points.select(names)[first], which
+    def _point_of_spot(self) -> Array:
+        return np.unique(self.columns["spot"][1], return_index=True)[1]
+
+    def of_spots(self, spots: Array, name: str) -> list[object]:
+        """Return a column of a point of each of these spots."""
+        return list(self.columns[name][1][self._point_of_spot[spots]].tolist())
 
     @cached_property
-    def _flags(self) -> list[NDArray[Any]]:
-        lab = self._rows["lab"].cast(pl.Categorical).to_physical()
-        flags = (self._rows[name].fill_null(False) for name in ("in_pairs", "in_cross_pairs"))
-        return [column.to_numpy() for column in (lab, *flags)]
-
-    @cached_property
-    def _by_lab(self) -> dict[str, NDArray[Any]]:
-        groups = self._rows.select("lab").with_row_index().group_by("lab").agg("index")
-        return {lab: rows.to_numpy() for lab, rows in zip(*groups, strict=True)}
+    def _by_lab(self) -> dict[str, Array]:
+        entries, at_entry = self._stacks["at_entry"], self._stacks[""]["at_entry"]
+        names = sorted(set(entries["lab"].tolist()))
+        ranks = entries["lab_rank"].astype(np.min_scalar_type(len(names)))[at_entry]
+        rows = ranks.argsort(kind="stable").astype(np.int32)
+        return dict(zip(names, np.split(rows, np.bincount(ranks).cumsum()), strict=False))
 
     @cached_property
     def _by_comparison(self) -> dict[str, tuple[int, int]]:
-        sizes = self._points.group_by("comparison", maintain_order=True).agg(pl.col("count").sum())
-        ends = sizes["count"].cum_sum()
-        return dict(
-            zip(sizes["comparison"], zip(ends - sizes["count"], ends, strict=True), strict=True)
-        )
+        points, at_point = self._stacks["at_point"], self._stacks[""]["at_point"]
+        first = np.flatnonzero(np.diff(points["member"], prepend=NONE))
+        ends = at_point.searchsorted(np.append(first, self.point_count).astype(np.int32)).tolist()
+        return dict(zip(points["comparison"][first], pairwise(ends), strict=True))
 
-    def of_lab(self, lab: str) -> NDArray[Any]:
-        return self._by_lab.get(lab, np.empty(0, np.int64))
+    def of_lab(self, lab: str) -> "Rows":
+        return Rows(self, self._by_lab.get(lab, np.empty(0, np.intp)))
 
-    def of_comparisons(self, names: Collection[str]) -> Ids:
+    def of_comparisons(self, names: Collection[str]) -> "Rows":
         spans = [np.arange(*self._by_comparison.get(name, (0, 0))) for name in names]
-        return np.concatenate(spans)
+        return Rows(self, np.concatenate(spans))
 
-    def can_pair(self, a: NDArray[Any], b: NDArray[Any]) -> NDArray[np.bool_]:
-        """Tell which rows form a pair, by the conditions of the view ``pairs``."""
-        lab, in_pairs, in_cross_pairs = self._flags
-        here, there = self.at[a], self.at[b]
-        across = (self.member[here] != self.member[there]) & in_cross_pairs[a] & in_cross_pairs[b]
-        meet = (here == there) | (across & (self.place[here] == self.place[there]))
-        return np.asarray(meet & in_pairs[a] & in_pairs[b] & (lab[a] != lab[b]))
+
+class Rows:
+    """Some rows, in any order. A column is gathered when it is first asked for."""
+
+    def __init__(self, degrees: Degrees, numbers: Array) -> None:
+        self.degrees = degrees
+        self._found = {"": numbers.astype(np.intp, copy=False)}
+
+    def __len__(self) -> int:
+        return len(self._found[""])
+
+    def __getitem__(self, name: str) -> Array:
+        if (found := self._found.get(name)) is None:
+            level, array = self.degrees.columns[name]
+            found = array.take(self[level])
+            found = self._found[name] = found.astype(np.intp) if name in _APART else found
+        return found
+
+    def only(self, chosen: "Array | slice | tuple[slice, None]") -> "Rows":
+        """Return the rows that a NumPy index picks from these."""
+        return Rows(self.degrees, self._found[""][chosen])
+
+    def frame(self, *names: str) -> pl.DataFrame:
+        return to_frame({name: self[name] for name in names})
+
+    def covariances(self, other: "Rows") -> Array:
+        """Return the covariance of each row with the other row, if one fit gave both."""
+        found, slot = np.zeros(len(self)), other["slot"]
+        known = (slot > 0) & (slot <= self["covariance_count"])
+        found[known] = self.degrees.covariances[(self["covariances_before"] + slot - 1)[known]]
+        return found
+
+    def can_pair(self, other: "Rows") -> Array:
+        """Tell which rows form a pair with the other rows, as the view ``pairs`` does."""
+        a, b = self, other
+        across = (a["member"] != b["member"]) & a["in_cross_pairs"] & b["in_cross_pairs"]
+        meet = (a["at_point"] == b["at_point"]) | (across & (a["place"] == b["place"]))
+        return np.asarray(meet & a["in_pairs"] & b["in_pairs"] & (a["lab_rank"] != b["lab_rank"]))

@@ -7,7 +7,8 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.answers import cautions, held, intervals, joint, published
-from kcdb.answers.degree_rows import Degrees
+from kcdb.answers.arrays import Array, filled, to_frame
+from kcdb.answers.degree_rows import Degrees, Rows
 from kcdb.answers.finding import (
     check_options,
     find_comparison,
@@ -20,14 +21,14 @@ from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.coverage import coverage_factor, effective_dof
 from kcdb.stats.estimators import NAMES, estimator
-from kcdb.stats.propagation import Sums
+from kcdb.stats.propagation import NONE, Sums
 
-_OF_BASIS = ("d", "u", "u_neg", "u_pos", "propagated_u")
 _SHOWN = (
     *("comparison", "family", "artefact", "point", "lab", "run", "lab_as_printed"),
     *(*intervals.FIRST, "basis", "origin", "in_reference", "point_id", "entry_id", "point_si"),
     *("point_dimension", "root_point", "equivalent", *intervals.LAST, "z", "zeta"),
 )
+_MORE = {"published": ("printed_basis",), "joint": ("chi2", "dof", "p_value")}
 
 
 def stored_basis(basis: str) -> str:
@@ -35,11 +36,17 @@ def stored_basis(basis: str) -> str:
     return "linked" if basis == "joint" else basis
 
 
-def rows_of(degrees: Degrees, name: str, basis: str, wanted: pl.Expr | None = None) -> pl.DataFrame:
-    """Return a comparison's rows that have a d on a basis: by default, those that get a DoE."""
-    has_d = pl.col("own_d" if basis == "own" else "linked_d").is_not_null()
-    rows = degrees.take(degrees.of_comparisons([name]))
-    return rows.filter(has_d & (pl.col("has_doe") if wanted is None else wanted))
+def rows_of(degrees: Degrees, name: str, basis: str, *, or_in_pairs: bool = False) -> Rows:
+    """Return a comparison's rows that have a d on a basis and get a DoE."""
+    rows = degrees.of_comparisons([name])
+    has_d = ~np.isnan(rows["own_d" if basis == "own" else "linked_d"])
+    return rows.only(has_d & (rows["has_doe"] | (rows["in_pairs"] & or_in_pairs)))
+
+
+def points_in(rows: Rows) -> pl.DataFrame:
+    """Return the points of one comparison's rows, as ``choose_points`` takes them."""
+    first = np.flatnonzero(np.diff(rows["at_point"], prepend=NONE))
+    return rows.only(first).frame("point_id", "artefact", "point")
 
 
 def chosen_rows(
@@ -49,8 +56,8 @@ def chosen_rows(
     at: str | None,
     lab: str | None,
     basis: str,
-) -> pl.DataFrame:
-    """Return the rows, like those of ``degree``, whose DoEs were asked for."""
+) -> Rows:
+    """Return the rows whose DoEs were asked for."""
     name = member["comparison"]
     if basis == "published":
         degrees = Degrees.of(published.rows(snapshot, "comparison", [name]))
@@ -63,12 +70,12 @@ def chosen_rows(
         # The overall point stands for all pooled artefacts.
         wholes = rows_named(snapshot, "artefact", name).filter("is_overall")["artefact"]
         if points_of(snapshot, name, artefact)["artefact"][0] in wholes:
-            artefact = None if rows["artefact"].ne(wholes[0]).all() else artefact
-    points = choose_points(snapshot, member, rows, basis, artefact, at)
+            artefact = None if (rows["artefact"] != wholes[0]).all() else artefact
+    points = choose_points(snapshot, member, points_in(rows), basis, artefact, at)
     if basis == "joint":
         rows = rows_of(Degrees.of(joint.at_points(snapshot, name, points)), name, basis)
     if at is not None or artefact is not None:
-        rows = rows.filter(rows["point_id"].is_in(points["point_id"].to_list()))
+        rows = rows.only(np.isin(rows["point_id"], points["point_id"].to_numpy()))
     if lab is None:
         return rows
     current = find_lab(snapshot, lab)
@@ -79,43 +86,63 @@ def chosen_rows(
             lab=current,
             comparison=name,
             where=" there" if at or artefact else "",
-            labs=rows["lab"].unique(maintain_order=True).to_list(),
+            labs=list(dict.fromkeys(rows["lab"])),
         )
-    return rows.filter(lab=current)
+    return rows.only(rows["lab"] == current)
 
 
-def doe_sums(rows: pl.DataFrame, errors: held.Errors, *, is_own: bool) -> Sums:
-    """Return each DoE's error. A root's linked DoE is its own one."""
-    shared = rows["own_term" if is_own else "linked_term"]
-    return Sums.of(*((t, 1) for t in errors.numbers(rows["family"], rows["lab_term"], shared)))
+def _student_factors(snapshot: Snapshot, rows: Rows, coverage: float, *, is_own: bool) -> Array:
+    dof = np.full(len(rows), np.inf)
+    errors = held.errors(snapshot, rows)
+    if errors and errors.graph.dof is not None:
+        terms = errors.numbers(
+            rows, rows["lab_term"], rows["own_term" if is_own else "linked_term"]
+        )
+        dof = effective_dof(*errors.graph.moments(Sums.of(*((t, 1) for t in terms)), len(rows)))
+    return coverage_factor(coverage, dof)
 
 
-def _with_coverage(
-    snapshot: Snapshot, rows: pl.DataFrame, coverage: float, *, is_own: bool
-) -> pl.DataFrame:
-    """Give each row its k: Student's t, or what the estimator's own distribution gives."""
-    dof = np.full(rows.height, np.inf)
-    if rows["lab_term"].count():
-        errors = held.errors(snapshot, rows["family"])
-        if errors.graph.dof is not None:
-            sums = doe_sums(rows, errors, is_own=is_own)
-            dof = effective_dof(*errors.graph.moments(sums, rows.height))
-    rows = rows.with_columns(k=coverage_factor(coverage, dof))
+def _estimators_factors(snapshot: Snapshot, rows: Rows, coverage: float) -> pl.DataFrame | None:
+    """Return each row's k, k_neg and k_pos, if the estimator has a distribution of its own."""
     name = rows["comparison"][0]
     method = method_of(snapshot, name)
-    if not (is_own and rows["lab_term"].count() and method["reference_method"] in NAMES):
-        return rows
+    if (rows["lab_term"] == NONE).all() or method["reference_method"] not in NAMES:
+        return None
     declared = estimator(method["reference_method"])
     if declared.is_given or (declared.is_inverse_variance and method["doe_inside"] == "correlated"):
-        return rows
-    exact = intervals.of_estimator(snapshot, name, coverage, pairs=False).rename({"k": "k_exact"})
-    rows = rows.join(exact, on=["point_id", "entry_id"], how="left", maintain_order="left")
-    k = pl.coalesce("k_exact", "k")
-    sides = (
-        pl.coalesce(pl.col(f"k_{side}") * pl.col("u") / k, f"u_{side}").alias(f"u_{side}")
-        for side in ("neg", "pos")
+        return None
+    keys = rows.frame("point_id", "entry_id")
+    exact = intervals.of_estimator(snapshot, name, coverage, pairs=False)
+    return keys.join(exact, on=keys.columns, how="left", maintain_order="left")
+
+
+def _numbers(
+    snapshot: Snapshot, member: dict[str, Any], rows: Rows, basis: str, coverage: float | None
+) -> dict[str, Array]:
+    side = "own" if basis == "own" else "linked"
+    d, u, *sides = (rows[f"{side}_{name}"] for name in ("d", "u", "u_neg", "u_pos"))
+    k = np.full(len(rows), 2.0)
+    if coverage is not None and len(rows):
+        # A root's linked DoE is its own one.
+        is_own = basis == "own" or not member["parent"]
+        k = _student_factors(snapshot, rows, coverage, is_own=is_own)
+        if is_own and (exact := _estimators_factors(snapshot, rows, coverage)) is not None:
+            k = filled(exact["k"].to_numpy(), k)
+            factors = (exact[name].to_numpy() for name in ("k_neg", "k_pos"))
+            sides = [filled(one * u / k, side) for one, side in zip(factors, sides, strict=True)]
+    found = intervals.columns(
+        d,
+        u,
+        sides,
+        is_stated=~np.isnan(rows["pair_u_neg"]),
+        propagated_u=rows[f"{side}_propagated_u"],
+        k=k,
+        size=rows["scale" if basis == "own" else "linked_scale"] * filled(rows["lab_size"], 1),
     )
-    return rows.with_columns(*sides, k=k)
+    spread = rows["robust_sd"]
+    for name, below in (("z", spread), ("zeta", np.where(np.isnan(spread), np.nan, u))):
+        found[name] = d / np.where(below == 0, np.nan, below)
+    return found
 
 
 def doe(
@@ -138,53 +165,29 @@ def doe(
     basis = basis or ("own" if member["waits_for"] else "linked")
     check_options(basis, coverage)
     rows = chosen_rows(snapshot, member, artefact, at, lab, basis)
-    side = "own" if basis == "own" else "linked"
-    rows.columns = [
-        name.removeprefix(f"{side}_") if name.removeprefix(f"{side}_") in _OF_BASIS else name
-        for name in rows.columns
-    ]
-    if coverage is not None and rows.height:
-        is_own = basis == "own" or not member["parent"]
-        rows = _with_coverage(snapshot, rows, coverage, is_own=is_own)
-    found = _shown(rows, basis)
+    found = _numbers(snapshot, member, rows, basis, coverage)
+    found["basis"] = np.full(len(rows), basis, object)
     if basis == "published":
-        return published.as_printed(found, rows)
+        found |= published.as_printed(found, rows)
+    names = (*_SHOWN, *_MORE.get(basis, ()))
+    found = {name: found[name] if name in found else rows[name] for name in names}
     if basis == "joint":
-        joint.warn_of_ignored_dof(snapshot, rows["family"], coverage)
-        return found.hstack(rows["chi2", "dof", "p_value"])
-    _caution(snapshot, member, rows, found, basis)
-    return found
-
-
-def _shown(rows: pl.DataFrame, basis: str) -> pl.DataFrame:
-    d, u, neg, pos, propagated = (rows[name].to_numpy() for name in _OF_BASIS)
-    scale = rows["scale" if basis == "own" else "linked_scale"].to_numpy()
-    found = intervals.columns(
-        d,
-        u,
-        [neg, pos],
-        is_stated=rows["pair_u_neg"].is_not_null().to_numpy(),
-        propagated_u=propagated,
-        k=rows["k"].to_numpy() if "k" in rows else np.full(rows.height, 2.0),
-        size=scale * np.nan_to_num(rows["lab_size"].to_numpy(), nan=1),
-    )
-    spread = rows["robust_sd"].to_numpy()
-    for name, below in (("z", spread), ("zeta", np.where(np.isnan(spread), np.nan, u))):
-        found.append(pl.Series(name, d / np.where(below == 0, np.nan, below), nan_to_null=True))
-    found.append(pl.Series("basis", [basis]).new_from_index(0, rows.height))
-    return intervals.in_order(_SHOWN, found, rows)
+        joint.warn_of_ignored_dof(snapshot, set(rows["family"]), coverage)
+    elif basis != "published":
+        _caution(snapshot, member, rows, found, basis)
+    return to_frame(found)
 
 
 def _caution(
-    snapshot: Snapshot, member: dict[str, Any], rows: pl.DataFrame, found: pl.DataFrame, basis: str
+    snapshot: Snapshot, member: dict[str, Any], rows: Rows, found: dict[str, Array], basis: str
 ) -> None:
     name, chain = member["comparison"], member["chain"].split(" -> ")
     # A link that fits the results gives the own DoEs too.
-    used = chain if basis == "linked" else chain[:1] * bool(rows["slot"].count())
-    places = set(rows["root_point_id", "root_point"].rows())
+    used = chain if basis == "linked" else chain[:1] * bool((rows["slot"] != NONE).any())
+    places = set(zip(rows["root_point_id"].tolist(), rows["root_point"], strict=True))
     cautions.check_links(snapshot, ((used, *place) for place in places))
     cautions.note_propagation(snapshot, found, chain if basis == "linked" else [name])
-    is_left_out = (rows["pair_common_u"] > 0) & rows["u"].ne_missing(rows["propagated_u"])
+    is_left_out = (rows["pair_common_u"] > 0) & (found["u"] != rows[f"{basis}_propagated_u"])
     if is_left_out.any() and method_of(snapshot, name)["stability_in"] is None:
         notes.warn(
             "stability-left-out",

@@ -194,22 +194,18 @@ class Wanted:
         point = parse_point(_clean(text))
         return cls(text, point.label.lower(), point.si, point.dimension, *point.reach)
 
-    def distances(self, labels: pl.Series, si: pl.Series, dimensions: pl.Series) -> list[float]:
-        """Return how far away each of some points is: infinitely, if it is of another kind."""
-        return [
-            self._distance(*point)
-            for point in zip(labels.to_list(), si.to_list(), dimensions.to_list(), strict=True)
-        ]
-
-    def _distance(self, label: str | None, si: float | None, dimension: str | None) -> float:
+    def distance(self, label: str | None, si: float | None, dimension: str | None) -> float:
+        """Return how far away a point is: infinitely, if it is of another kind."""
         if label is not None and label.lower() == self.label:
             return 0.0
-        if si is None or self.si is None or dimension != self.dimension:
+        if si is None or math.isnan(si) or self.si is None or dimension != self.dimension:
             return math.inf
         return abs(si - self.si)
 
-    def distances_of(self, points: pl.DataFrame) -> list[float]:
-        return self.distances(points["point"], points["point_si"], points["point_dimension"])
+    def distances(self, points: pl.DataFrame) -> list[float]:
+        return [
+            self.distance(*one) for one in points["point", "point_si", "point_dimension"].rows()
+        ]
 
     def missed(self, owner: str, labels: Iterable[str]) -> NotFoundError:
         known = [label for label in dict.fromkeys(labels) if label]
@@ -257,7 +253,7 @@ def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
     if at is None:
         return points
     wanted = Wanted.at(at)
-    distances = wanted.distances_of(points)
+    distances = wanted.distances(points)
     least = min([wanted.reach, *distances])
     found = points[[row for row, distance in enumerate(distances) if distance <= least]]
     if found.is_empty():

@@ -12,7 +12,8 @@ import numpy as np
 import polars as pl
 
 from kcdb.analysis.propagation import read_graph
-from kcdb.answers.degree_rows import Degrees
+from kcdb.answers.arrays import Array, Stack
+from kcdb.answers.degree_rows import Degrees, Rows
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.propagation import NONE, Graph, Ids
 
@@ -33,18 +34,23 @@ class Errors:
 
     @classmethod
     def of(cls, parts: Iterator[pl.DataFrame]) -> Self:
-        graphs, first, count = [], dict[str, int](), 0
+        stack, first = Stack(start=np.zeros(1, np.int32)), dict[str, int]()
         for rows in parts:
-            starts = rows.select("family", "term_id").with_row_index().filter(term_id=0)
-            first |= {family: count + at for at, family, _ in starts.iter_rows()}
-            graphs.append(read_graph(rows))
-            count += rows.height
-        return cls(Graph.joined(graphs), first)
+            count, edges, graph = stack.length("u"), stack.length("parts"), read_graph(rows)
+            starts = np.flatnonzero(rows["term_id"].to_numpy() == 0)
+            first |= zip(rows["family"][starts], (starts + count).tolist(), strict=True)
+            if graph.dof is not None or "dof" in stack:
+                stack.add({"dof": np.full(count - stack.length("dof"), np.inf)})
+                stack.add({"dof": np.full(rows.height, np.inf) if graph.dof is None else graph.dof})
+            stack.add({"u": graph.u, "start": graph.start[1:] + edges})
+            stack.add({"parts": graph.parts + count, "coefficients": graph.coefficients})
+        arrays = (stack[name] for name in ("start", "parts", "coefficients"))
+        return cls(Graph(stack["u"], stack.get("dof"), *arrays), first)
 
-    def numbers(self, families: pl.Series, *columns: pl.Series) -> list[Ids]:
-        """Return columns of terms as the graph numbers them."""
-        first = np.array(list(map(self.first.get, families.to_list())), float)
-        return [np.nan_to_num(one.to_numpy() + first, nan=NONE).astype(np.int64) for one in columns]
+    def numbers(self, rows: Rows, *terms: Array) -> list[Ids]:
+        """Return terms of these rows' families as the graph numbers them."""
+        first = np.array([self.first.get(name, 0) for name in rows["family"].tolist()], np.int64)
+        return [np.where(one == NONE, NONE, one + first) for one in terms]
 
 
 def _parts(
@@ -99,6 +105,8 @@ def degrees(snapshot: Snapshot, column: str, names: Collection[str]) -> Degrees:
     return _at_least(snapshot, _read_degrees, column, names)
 
 
-def errors(snapshot: Snapshot, families: pl.Series) -> Errors:
-    """Return at least the terms of these families."""
-    return _at_least(snapshot, _read_errors, "family", families.to_list())
+def errors(snapshot: Snapshot, rows: Rows) -> Errors | None:
+    """Return at least the terms of these rows' families, if the rows have any."""
+    if (rows["lab_term"] == NONE).all():
+        return None
+    return _at_least(snapshot, _read_errors, "family", rows["family"].tolist())

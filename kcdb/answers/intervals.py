@@ -1,14 +1,12 @@
 """From d and its standard uncertainties to the columns that DoEs and pairs have in common."""
 
-from typing import Any
-
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
+from kcdb.answers.arrays import Array
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats import verdict
-from kcdb.stats.propagation import Floats
+from kcdb.stats.propagation import NONE
 
 FIRST = ("d", "u", "expanded_u", "k", "unit", "d_ppm", "expanded_u_ppm", "en")
 LAST = (
@@ -17,45 +15,36 @@ LAST = (
 )
 
 
-def _verdict(name: str, *interval: Floats) -> pl.Series:
-    """Return a column that is null where there is no En."""
-    holds = np.where(np.isnan(verdict.en(*interval)), np.nan, verdict.equivalent(*interval))
-    return pl.Series(name, holds, nan_to_null=True).cast(pl.Boolean)
+def _verdict(*interval: Array) -> Array:
+    has_none = np.isnan(verdict.en(*interval))
+    return np.where(has_none, NONE, verdict.equivalent(*interval)).astype(np.int8)
 
 
 @np.errstate(divide="ignore", invalid="ignore")
 def columns(
-    d: Floats,
-    u: Floats,
-    sides: list[Floats],
+    d: Array,
+    u: Array,
+    sides: list[Array],
     *,
-    is_stated: NDArray[Any],
-    propagated_u: Floats,
-    k: Floats,
-    size: Floats,
-) -> list[pl.Series]:
-    """Return ``FIRST`` but the unit, ``LAST`` and ``equivalent``. NaN stands for null.
-
-    ``sides`` are u below and above d. NumPy does the sums, since on the few rows of an answer
-    Polars takes longer to plan them than to do them.
-    """
+    is_stated: Array,
+    propagated_u: Array,
+    k: Array,
+    size: Array,
+) -> dict[str, Array]:
+    """Return ``FIRST`` but the unit, ``LAST`` and ``equivalent``. ``sides`` lie below and above."""
     whole, propagated, neg, pos = (k * one for one in (u, propagated_u, *sides))
     sized = {"d": d, "expanded_u": whole, "expanded_u_neg": neg, "expanded_u_pos": pos}
     sized["propagated_expanded_u"] = propagated
-    numbers = {"u": u, "k": k, "en": verdict.en(d, whole, neg, pos, is_stated), **sized}
-    numbers |= {f"{name}_ppm": one / size * 1e6 for name, one in sized.items()}
     stretch = np.where(whole != 0, propagated / whole, np.nan)
-    return [
-        *(pl.Series(name, one, nan_to_null=True) for name, one in numbers.items()),
-        _verdict("equivalent", d, whole, neg, pos),
-        _verdict("propagated_equivalent", d, propagated, neg * stretch, pos * stretch),
-    ]
-
-
-def in_order(names: tuple[str, ...], found: list[pl.Series], rest: pl.DataFrame) -> pl.DataFrame:
-    """Return the columns of these names, from ``found`` or else from ``rest``."""
-    by_name = {one.name: one for one in found}
-    return pl.DataFrame([by_name[name] if name in by_name else rest[name] for name in names])
+    return {
+        **sized,
+        **{f"{name}_ppm": one / size * 1e6 for name, one in sized.items()},
+        "u": u,
+        "k": k,
+        "en": verdict.en(d, whole, neg, pos, is_stated),
+        "equivalent": _verdict(d, whole, neg, pos),
+        "propagated_equivalent": _verdict(d, propagated, neg * stretch, pos * stretch),
+    }
 
 
 def of_estimator(snapshot: Snapshot, name: str, coverage: float, *, pairs: bool) -> pl.DataFrame:

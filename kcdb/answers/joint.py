@@ -76,10 +76,12 @@ def _report_tests(degree: pl.DataFrame) -> None:
         )
 
 
-def warn_of_ignored_dof(snapshot: Snapshot, families: pl.Series, coverage: float | None) -> None:
+def warn_of_ignored_dof(
+    snapshot: Snapshot, families: Collection[str], coverage: float | None
+) -> None:
     if coverage is None:
         return
-    members = snapshot.whole("member").filter(pl.col("family").is_in(families.implode()))
+    members = snapshot.whole("member").filter(pl.col("family").is_in(list(families)))
     chosen = pl.col("comparison").is_in(members["comparison"].implode())
     if snapshot.read("result", chosen, pl.col("dof").is_finite(), columns=["dof"]).height:
         notes.warn(

@@ -1,37 +1,26 @@
 """Pairs of given rows, as the macro ``pairs_of`` defines them. A test holds the two equal."""
 
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import polars as pl
-from numpy.typing import NDArray
 
 from kcdb.answers import cautions, intervals, joint
-from kcdb.answers.degree_rows import Degrees
+from kcdb.answers.arrays import Array, filled, to_frame
+from kcdb.answers.degree_rows import Rows
 from kcdb.answers.held import Errors
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.coverage import coverage_factor, effective_dof
 from kcdb.stats.estimators import NAMES, estimator
-from kcdb.stats.propagation import NONE, Floats, Sums
+from kcdb.stats.propagation import NONE, Sums
 from kcdb.stats.verdict import pair_u
 
-_OF_BOTH = (
-    *("comparison", "chain", "artefact", "point", "lab", "run", "to_root", "lab_term"),
-    *("linked_term", "pair_d", "pair_u", "pair_u_neg", "pair_u_pos", "linked_d", "linked_u"),
-    *("linked_u_neg", "linked_u_pos", "slot", "lab_size", "point_id", "entry_id"),
-)
-_OF_FIRST = (
-    *("family", "origin", "unit", "root_unit", "scale", "linked_scale", "root_point"),
-    *("root_point_id", "pair_common_u", "covariances"),
-)
 _SHOWN = (
     *("family", "point", "lab_a", "lab_b", "comparison_a", "comparison_b", *intervals.FIRST),
     *("equivalent", "path", "rule", "run_a", "run_b", "artefact_a", "artefact_b", "point_a"),
     *("point_b", "root_point", "basis", *intervals.LAST),
 )
-_RULES = pl.Series(
-    "rule",
+_RULES = np.array(
     [
         "joint fit: an analysis, not an official DoE",
         "linked DoEs in quadrature",
@@ -39,6 +28,7 @@ _RULES = pl.Series(
         "covariances of the fit",
         "rule of the comparison",
     ],
+    object,
 )
 
 
@@ -55,89 +45,63 @@ def route(chain_a: str, chain_b: str) -> tuple[str, tuple[str, ...], str]:
     return " <- ".join([" -> ".join([*up, top]), *reversed(down)]), (*up, *down), top
 
 
-def side_by_side(degrees: Degrees, a: NDArray[Any], b: NDArray[Any]) -> pl.DataFrame:
-    """Return a row for each pair of rows, with the columns of each lab ending in _a and _b."""
-    first, second = degrees.columns(a, _OF_BOTH + _OF_FIRST), degrees.columns(b, _OF_BOTH)
-    named = [one.alias(f"{one.name}_a") if one.name in _OF_BOTH else one for one in first]
-    return pl.DataFrame([*named, *(one.alias(f"{one.name}_b") for one in second)])
+def labels(a: Rows, b: Rows) -> Array:
+    """Return the point of each pair. Across comparisons it is the root's."""
+    return np.where(a["member"] == b["member"], a["point"], a["root_point"])
 
 
-def pair_sums(both: pl.DataFrame, errors: Errors) -> tuple[Sums, Sums, NDArray[Any]]:
+def pair_sums(a: Rows, b: Rows, errors: Errors) -> tuple[Sums, Sums, Array]:
     """Return each pair's error as ``Graph.moments`` takes it."""
-    across = (both["comparison_a"] != both["comparison_b"]).to_numpy()
-    times_a, times_b = (np.where(across, both[f"to_root_{end}"].to_numpy(), 1) for end in "ab")
-    names = [f"{kind}_term_{end}" for kind in ("lab", "linked") for end in "ab"]
-    lab_a, lab_b, *linked = errors.numbers(both["family"], *(both[name] for name in names))
-    link_a, link_b = (np.where(across, term, NONE) for term in linked)
+    across = a["member"] != b["member"]
+    times_a, times_b = (np.where(across, end["to_root"], 1) for end in (a, b))
+    links = (np.where(across, end["linked_term"], NONE) for end in (a, b))
+    lab_a, lab_b, link_a, link_b = errors.numbers(a, a["lab_term"], b["lab_term"], *links)
     keys = (link_a + 1) * (len(errors.graph.u) + 1) + link_b
     _, first, which = np.unique(keys, return_index=True, return_inverse=True)
     shared = Sums.of((link_a[first], times_a[first]), (link_b[first], -times_b[first]))
     return Sums.of((lab_a, times_a), (lab_b, -times_b)), shared, which
 
 
-def _propagate(both: pl.DataFrame, errors: Errors | None) -> tuple[Floats, Floats]:
+def _propagate(a: Rows, b: Rows, errors: Errors | None) -> tuple[Array, Array]:
     """Return each pair's propagated u and its degrees of freedom, where the rows have terms."""
     if errors is None or not errors.first:
-        return np.full(both.height, np.nan), np.full(both.height, np.inf)
-    own, shared, which = pair_sums(both, errors)
-    variance, noise = errors.graph.moments(own, both.height, shared, which)
-    is_known = both["lab_term_a"].is_not_null().to_numpy()
-    return np.where(is_known, np.sqrt(variance), np.nan), effective_dof(variance, noise)
+        return np.full(len(a), np.nan), np.full(len(a), np.inf)
+    own, shared, which = pair_sums(a, b, errors)
+    variance, noise = errors.graph.moments(own, len(a), shared, which)
+    u = np.where(a["lab_term"] == NONE, np.nan, np.sqrt(variance))
+    return u, effective_dof(variance, noise)
 
 
-def _covariances(both: pl.DataFrame) -> Floats:
-    """Return the entry of each first row's list that belongs to the second row."""
-    if not both["slot_b"].count():
-        return np.zeros(both.height)
-    between = both["covariances"].list.get(both["slot_b"] - 1, null_on_oob=True)
-    return np.nan_to_num(between.to_numpy())
+def _differences(a: Rows, b: Rows, propagated: Array, k: Array) -> dict[str, Array]:
+    same, is_joint = a["member"] == b["member"], a["origin"] == "analysis"
 
+    def of(end: Rows, name: str) -> Array:
+        return np.where(same, end[f"pair_{name}"], end[f"linked_{name}"] * end["to_root"])
 
-def _differences(both: pl.DataFrame, propagated: Floats, k: Floats) -> list[pl.Series]:
-    def number(name: str) -> Floats:
-        return both[name].to_numpy()
+    def d(end: Rows) -> Array:
+        return np.where(end["comparison"] == end["family"], end["pair_d"], of(end, "d"))
 
-    def of(name: str, end: str) -> Floats:
-        linked = number(f"linked_{name}_{end}") * number(f"to_root_{end}")
-        return np.where(same, number(f"pair_{name}_{end}"), linked)
+    def side(of_a: Array, of_b: Array) -> Array:
+        found = pair_u(filled(of_a, u_a), filled(of_b, u_b), common, covariance)
+        return np.where(np.isnan(of_a) & np.isnan(of_b), np.nan, found)
 
-    def d(end: str) -> Floats:
-        in_root = (both[f"comparison_{end}"] == both["family"]).to_numpy()
-        return np.where(in_root, number(f"pair_d_{end}"), of("d", end))
-
-    def side(name_a: str, name_b: str) -> Floats:
-        a, b = of(name_a, "a"), of(name_b, "b")
-        found = pair_u(np.where(np.isnan(a), u_a, a), np.where(np.isnan(b), u_b, b), *rest)
-        return np.where(np.isnan(a) & np.isnan(b), np.nan, found)
-
-    is_within = both["comparison_a"] == both["comparison_b"]
-    same, to_root = is_within.to_numpy(), number("to_root_a")
-    is_joint, is_printed = ((both["origin"] == one).to_numpy() for one in ("analysis", "published"))
-    u_a, u_b = of("u", "a"), of("u", "b")
-    rest = (
-        np.where(same, number("pair_common_u"), 0),
-        _covariances(both) * np.where(same, 1, is_joint * to_root**2),
-    )
-    u = pair_u(u_a, u_b, *rest)
-    size_a, size_b = (np.nan_to_num(number(f"lab_size_{end}"), nan=1) for end in "ab")
+    u_a, u_b, common = of(a, "u"), of(b, "u"), np.where(same, a["pair_common_u"], 0)
+    covariance = a.covariances(b) * np.where(same, 1, is_joint * a["to_root"] ** 2)
+    u = pair_u(u_a, u_b, common, covariance)
+    size_a, size_b = filled(a["lab_size"], 1), filled(b["lab_size"], 1)
     is_alike = np.abs(size_a - size_b) < 0.05 * (size_a + size_b)
     mean_size = np.where(is_alike, (size_a + size_b) / 2, np.nan)
     found = intervals.columns(
-        d("a") - d("b"),
+        d(a) - d(b),
         u,
-        [side("u_neg", "u_pos"), side("u_pos", "u_neg")],
-        is_stated=~(np.isnan(number("pair_u_neg_a")) & np.isnan(number("pair_u_neg_b"))),
+        [side(of(a, "u_neg"), of(b, "u_pos")), side(of(a, "u_pos"), of(b, "u_neg"))],
+        is_stated=~(np.isnan(a["pair_u_neg"]) & np.isnan(b["pair_u_neg"])),
         propagated_u=np.where(is_joint, u, propagated),
         k=k,
-        size=np.where(same, number("scale") * mean_size, number("linked_scale") * to_root),
+        size=np.where(same, a["scale"] * mean_size, a["linked_scale"] * a["to_root"]),
     )
-    rules = (is_joint, ~same, is_printed, ~np.isnan(number("slot_a")), same)
-    return [
-        *found,
-        _RULES[pl.Series(np.argmax(rules, axis=0).astype(np.uint32))],
-        both["point_a"].zip_with(is_within, both["root_point"]).alias("point"),
-        both["unit"].zip_with(is_within, both["root_unit"]),
-    ]
+    rule = np.argmax([is_joint, ~same, a["origin"] == "published", a["slot"] != NONE, same], 0)
+    return found | {"rule": _RULES[rule], "unit": np.where(same, a["unit"], a["root_unit"])}
 
 
 def _mixtures(snapshot: Snapshot) -> list[str]:
@@ -148,45 +112,41 @@ def _mixtures(snapshot: Snapshot) -> list[str]:
     return methods.filter(pl.col("reference_method").is_in(names))["comparison"].to_list()
 
 
-def _with_mixtures(snapshot: Snapshot, both: pl.DataFrame, k: Floats, coverage: float) -> Floats:
-    first = pl.col("comparison_a")
-    within = both.with_row_index().filter(
-        first == pl.col("comparison_b"), first.is_in(snapshot.remember(_mixtures))
-    )
-    for (name,), rows in within.group_by(first):
+def _with_mixtures(snapshot: Snapshot, a: Rows, b: Rows, k: Array, coverage: float) -> Array:
+    same = a["member"] == b["member"]
+    for name in set(a["comparison"][same]).intersection(snapshot.remember(_mixtures)):
+        at = np.flatnonzero(same & (a["comparison"] == name))
+        keys = {"point_id_a": a["point_id"], "entry_id_a": a["entry_id"]}
+        rows = to_frame(keys | {"entry_id_b": b["entry_id"]})[at]
         exact = intervals.of_estimator(snapshot, name, coverage, pairs=True)
-        rows = rows.join(exact, on=["point_id_a", "entry_id_a", "entry_id_b"])
-        k[rows["index"].to_numpy()] = rows["k"].to_numpy()
+        found = rows.join(exact, on=rows.columns, how="left", maintain_order="left")
+        k[at] = filled(found["k"].to_numpy(), k[at])
     return k
 
 
 def pairs(
-    snapshot: Snapshot,
-    both: pl.DataFrame,
-    errors: Errors | None,
-    basis: str,
-    coverage: float | None,
+    snapshot: Snapshot, a: Rows, b: Rows, errors: Errors | None, basis: str, coverage: float | None
 ) -> pl.DataFrame:
-    """Return the pairs of rows that stand side by side, and say what bears on them."""
-    propagated, dof = _propagate(both, errors)
-    routes = list(map(route, both["chain_a"].to_list(), both["chain_b"].to_list()))
+    """Return the pair of each row of ``a`` and that of ``b``, and say what bears on them."""
+    propagated, dof = _propagate(a, b, errors)
+    routes = list(map(route, a["chain"].tolist(), b["chain"].tolist()))
     k = coverage_factor(coverage, dof)
     if coverage is not None and errors is not None:
-        k = _with_mixtures(snapshot, both, k, coverage)
-    found = [
-        *_differences(both, propagated, k),
-        pl.Series("path", [path for path, _, _ in routes], pl.String),
-        pl.Series("basis", [basis]).new_from_index(0, both.height),
-    ]
-    rows = intervals.in_order(_SHOWN, found, both)
+        k = _with_mixtures(snapshot, a, b, k, coverage)
+    found = _differences(a, b, propagated, k)
+    for name in ("lab", "comparison", "run", "artefact", "point"):
+        found |= {f"{name}_a": a[name], f"{name}_b": b[name]}
+    found |= {"family": a["family"], "point": labels(a, b), "root_point": a["root_point"]}
+    found["path"] = np.array([path for path, _, _ in routes], object)
+    found["basis"] = np.full(len(a), basis, object)
     if basis == "joint":
-        joint.warn_of_ignored_dof(snapshot, rows["family"], coverage)
+        joint.warn_of_ignored_dof(snapshot, set(a["family"]), coverage)
     if basis in ("linked", "own"):
-        places = (both[name].to_list() for name in ("root_point_id", "root_point"))
+        places = (a[name].tolist() for name in ("root_point_id", "root_point"))
         cautions.check_links(
             snapshot, set(zip((links for _, links, _ in routes), *places, strict=True))
         )
         involved = {name for _, links, top in set(routes) for name in (*links, top)}
-        cautions.note_propagation(snapshot, rows, involved)
-        cautions.warn_if_verdicts_differ(rows, "lab_a", "lab_b")
-    return rows
+        cautions.note_propagation(snapshot, found, involved)
+        cautions.warn_if_verdicts_differ(found, "lab_a", "lab_b")
+    return to_frame({name: found[name] for name in _SHOWN})

@@ -1,10 +1,13 @@
 """DoEs as they were printed."""
 
+from collections.abc import Mapping
 from typing import Any, Literal
 
 import polars as pl
 
 from kcdb import notes
+from kcdb.answers.arrays import Array, filled
+from kcdb.answers.degree_rows import Rows
 from kcdb.lake.snapshot import Snapshot
 
 
@@ -17,26 +20,20 @@ def rows(
     return snapshot.select(f"FROM published_degree WHERE {column} IN ({places})", given)
 
 
-def as_printed(degrees: pl.DataFrame, printed: pl.DataFrame) -> pl.DataFrame:
+def as_printed(found: Mapping[str, Array], printed: Rows) -> dict[str, Array]:
     """Keep both of a number that was printed in the unit and in ppm."""
-    k = pl.col("k")
-    return degrees.with_columns(
-        printed["printed_basis"],
-        d=pl.coalesce(printed["printed_d"], "d"),
-        u=pl.coalesce(printed["printed_u"], "u"),
-        expanded_u=pl.coalesce(k * printed["printed_u"], "expanded_u"),
-        d_ppm=pl.coalesce(printed["printed_d_ppm"], "d_ppm"),
-        expanded_u_ppm=pl.coalesce(k * printed["printed_u_ppm"], "expanded_u_ppm"),
-    )
+    given = {name: printed[f"printed_{name}"] for name in ("d", "u", "d_ppm")}
+    given |= {f"expanded_{u}": found["k"] * printed[f"printed_{u}"] for u in ("u", "u_ppm")}
+    return {name: filled(array, found[name]) for name, array in given.items()}
 
 
-def note_unlinked(member: dict[str, Any], printed: pl.DataFrame) -> None:
-    own = printed.filter(printed_basis="own")["lab"].unique(maintain_order=True)
-    if len(own) and (member["parent"] or member["waits_for"]):
+def note_unlinked(member: dict[str, Any], printed: Rows) -> None:
+    own = list(dict.fromkeys(printed["lab"][printed["printed_basis"] == "own"]))
+    if own and (member["parent"] or member["waits_for"]):
         notes.note(
             "printed-does-not-linked",
             "The printed DoEs of {labs} are against the reference value of {comparison} itself, "
             "and are not linked.",
-            labs=own.to_list(),
+            labs=own,
             comparison=member["comparison"],
         )

@@ -73,7 +73,7 @@ def choose_points(
         points=rows["point"].unique(maintain_order=True).to_list(),
     )
     # A point that is named exactly is never swapped for a neighbour.
-    is_named = [at is not None and 0 in Wanted.at(at).distances_of(one) for one in (points, served)]
+    is_named = [at is not None and 0 in Wanted.at(at).distances(one) for one in (points, served)]
     if served.is_empty() or (is_named[0] and not is_named[1]):
         raise NotFoundError(elsewhere)
     if at is None:

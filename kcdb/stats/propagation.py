@@ -77,23 +77,6 @@ class Graph:
     parts: NDArray[Any]
     coefficients: Floats
 
-    @staticmethod
-    def joined(graphs: "list[Graph]") -> "Graph":
-        """Return one graph whose terms are those of these, one after another."""
-        if len(graphs) == 1:
-            return graphs[0]
-        terms = np.cumsum([0, *(len(one.u) for one in graphs)]).tolist()
-        edges = np.cumsum([0, *(len(one.parts) for one in graphs)]).tolist()
-        dofs = (np.full(len(one.u), np.inf) if one.dof is None else one.dof for one in graphs)
-        starts = (one.start[1:] + first for one, first in zip(graphs, edges, strict=False))
-        return Graph(
-            np.concatenate([one.u for one in graphs]),
-            np.concatenate(list(dofs)) if any(one.dof is not None for one in graphs) else None,
-            np.concatenate([graphs[0].start[:1], *starts]),
-            np.concatenate([one.parts + first for one, first in zip(graphs, terms, strict=False)]),
-            np.concatenate([one.coefficients for one in graphs]),
-        )
-
     def _keys(self, sums: Sums) -> Ids:
         return sums.owner * len(self.u) + sums.term
 

@@ -7,7 +7,7 @@ from polars.testing import assert_frame_equal
 import kcdb
 from benchmarks.generate import generate
 from helpers import CASES, CATALOG
-from kcdb.answers import degrees, held, pairs
+from kcdb.answers import degrees, held, matrix, pairs
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 
 PAIR = [
@@ -35,7 +35,7 @@ def folder(tmp_path_factory):
 def snapshot(folder):
     found = Snapshot(folder)
     for family in found.whole("family")["family"][:3]:
-        held.degrees(found, "family", [family]), held.errors(found, pl.Series([family]))
+        held.errors(found, held.degrees(found, "family", [family]).of_comparisons([family]))
     assert held.degrees(found, "lab", ["PTB"]) is held.degrees(found, "lab", ["NIST"])
     return found
 
@@ -77,7 +77,7 @@ def test_matrices(snapshot, all_pairs):
                 0
             ]
         )
-        found = pairs.matrix(snapshot, family, point or None, artefact or None)
+        found = matrix.matrix(snapshot, family, point or None, artefact or None)
         assert_same(found, defined, PAIR)
 
 
@@ -92,17 +92,17 @@ def test_pairs_of_printed_does(snapshot, basis, source):
 def test_a_first_query_reads_its_own_rows_and_gives_the_same(folder, snapshot):
     for ask in (
         lambda one: pairs.equivalence(one, "MSL", "BEV", at="4 MPa"),
-        lambda one: pairs.matrix(one, "CCM.FF-K4", "20 L"),
+        lambda one: matrix.matrix(one, "CCM.FF-K4", "20 L"),
         lambda one: degrees.doe(one, "APMP.M.FF-K4", coverage=0.95),
     ):
         assert_frame_equal(ask(Snapshot(folder)), ask(snapshot), check_exact=True)
 
 
 def test_a_matrix_is_counted_first_and_built_a_page_at_a_time(snapshot, monkeypatch):
-    whole = pairs.matrix(snapshot, "CCM.P-K1.c", "4104.4 kPa")
-    monkeypatch.setattr(pairs, "_TESTED_AT_A_TIME", 100)
-    monkeypatch.setattr(pairs, "_BUILT_AT_A_TIME", 50)
-    parts = pairs.matrix_in_parts(snapshot, "CCM.P-K1.c", "4104.4 kPa")
+    whole = matrix.matrix(snapshot, "CCM.P-K1.c", "4104.4 kPa")
+    monkeypatch.setattr(matrix, "_TESTED_AT_A_TIME", 100)
+    monkeypatch.setattr(matrix, "_BUILT_AT_A_TIME", 50)
+    parts = matrix.matrix_in_parts(snapshot, "CCM.P-K1.c", "4104.4 kPa")
     assert parts.height == whole.height > 500
     for offset, length in (
         (0, 1),

@@ -14,7 +14,7 @@ import uvicorn
 import kcdb
 from helpers import write_comparison
 from kcdb import progress
-from kcdb.answers import degrees, pairs
+from kcdb.answers import degrees, matrix
 from kcdb.render.report.document import Report
 from kcdb.store import Store
 from kcdb.web import app
@@ -152,9 +152,9 @@ def test_a_fault_frees_its_turn_and_its_reply_is_like_any_other(served, monkeypa
 def test_only_the_wanted_rows_of_a_matrix_are_built(served, store, tmp_path, monkeypatch):
     results = [(f"L{n}", n, 1) for n in range(400)]
     store.ingest(write_comparison(tmp_path, "X.M-K2", results))
-    built, real = [], pairs.Matrix.slice
+    built, real = [], matrix.Matrix.slice
     monkeypatch.setattr(
-        pairs.Matrix, "slice", lambda *given: built.append(real(*given)) or built[-1]
+        matrix.Matrix, "slice", lambda *given: built.append(real(*given)) or built[-1]
     )
 
     def ask(rest):

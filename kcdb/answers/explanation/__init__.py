@@ -1,8 +1,9 @@
 """The steps from the source cells to a DoE or a pair, in words and numbers."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from kcdb.analysis.links.methods import link_method
@@ -16,6 +17,10 @@ from kcdb.lake.snapshot import Snapshot
 from kcdb.vocabulary.columns import polars_schema
 
 _COLUMNS = "artefact point run step value u unit detail share"
+_OF_SIDE = (
+    *("family", "comparison", "artefact", "point", "lab", "run", "scale", "linked_scale"),
+    *("to_root", "pair_d", "pair_u", "linked_d", "linked_u"),
+)
 
 
 def explain(
@@ -34,9 +39,8 @@ def explain(
     return pl.DataFrame(list(rows), schema=polars_schema(_COLUMNS), orient="row")
 
 
-def _need_one_point(labels: pl.Series, at: str | None) -> None:
-    if at is None and labels.n_unique() > 1:
-        points = labels.unique(maintain_order=True).to_list()
+def _need_one_point(labels: Iterable[str], at: str | None) -> None:
+    if at is None and len(points := list(dict.fromkeys(labels))) > 1:
         raise InputError("explain-needs-point", "Give {--at}, as one of {points}.", points=points)
 
 
@@ -56,7 +60,9 @@ def _of_degrees(
     _need_one_point(chosen["point"], at)
     story, budget = Story(snapshot, name), Budget(snapshot, member["family"])
     entry = ["point_id", "entry_id"]
-    for degree in story.degrees.join(chosen, on=entry, how="semi").sort(entry).to_dicts():
+    for degree in (
+        story.degrees.join(chosen.frame(*entry), on=entry, how="semi").sort(entry).to_dicts()
+    ):
         steps = list(story.steps(degree))
         # The DoE itself, in one unit or two, stays last.
         end = len(steps) - 1 - (len(steps) > 1 and steps[-2].step == steps[-1].step)
@@ -73,9 +79,10 @@ def _of_pairs(
 ) -> Iterator[tuple[Any, ...]]:
     name = member["comparison"]
     artefacts = points_of(snapshot, name, artefact)["artefact"].to_list()
-    both = pairs.meeting_rows(snapshot, labs, member["family"], at, "linked")
-    both = both.filter(pl.col("comparison_a") == name, pl.col("artefact_a").is_in(artefacts))
-    if both.is_empty():
+    a, b = pairs.meeting_rows(snapshot, labs, member["family"], at, "linked")
+    kept = (a["comparison"] == name) & np.isin(a["artefact"], artefacts)
+    a, b = a.only(kept), b.only(kept)
+    if not len(a):
         raise NotFoundError(
             "no-pair-to-explain",
             "No result of {a} in {comparison} forms a pair with {b} there. {$equivalence} lists "
@@ -84,29 +91,29 @@ def _of_pairs(
             b=labs[1],
             comparison=name,
         )
-    _need_one_point(both["point_a"], at)
+    _need_one_point(a["point"], at)
     budget = Budget(snapshot, member["family"])
-    found = pairing.pairs(snapshot, both, budget.errors, "linked", None)
+    found = pairing.pairs(snapshot, a, b, budget.errors, "linked", None)
     for number, pair in enumerate(found.to_dicts()):
-        sides = both.row(number, named=True)
+        ends = [end.only(slice(number, number + 1)) for end in (a, b)]
+        first, second = (end.frame(*_OF_SIDE).row(0, named=True) for end in ends)
         is_within = pair["comparison_a"] == pair["comparison_b"]
-        size = sides["scale"] if is_within else (sides["linked_scale"] or 0) * sides["to_root_a"]
+        size = first["scale"] if is_within else (first["linked_scale"] or 0) * first["to_root"]
         how = f"{labs[0]} minus {labs[1]}; path {pair['path']}; u by {pair['rule']}"
         steps = [
-            *(_side(sides, end, pair["unit"], is_within) for end in "ab"),
+            _side("first lab", first, pair["unit"], is_within),
+            _side("second lab", second, pair["unit"], is_within),
             *in_both_units("difference", pair["d"], pair["u"], pair["unit"], size, how),
-            *budget.of_pair(both[number], pair["unit"], size),
+            *budget.of_pair(ends[0], ends[1], pair["unit"], size),
         ]
         for step in steps:
             yield pair["artefact_a"], pair["point_a"], pair["run_a"], *step
 
 
-def _side(both: dict[str, Any], end: str, unit: str, is_within: bool) -> Step:
+def _side(step: str, row: dict[str, Any], unit: str, is_within: bool) -> Step:
     """Return what one lab brings to a pair."""
-    row = {name.removesuffix(f"_{end}"): value for name, value in both.items()}
     place = " ".join(filter(None, [row["comparison"], row["artefact"], row["point"]]))
     run = f", run {row['run']}" if row["run"] else ""
-    step = f"{'first' if end == 'a' else 'second'} lab"
     if is_within:
         detail = f"{row['lab']}{run} in {place}, minus its reference value"
         return Step(step, row["pair_d"], row["pair_u"], unit, detail)

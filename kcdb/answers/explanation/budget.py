@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from kcdb.answers.degree_rows import Rows
 from kcdb.answers.explanation.steps import Step
 from kcdb.answers.finding import rows_named
 from kcdb.answers.held import Errors
@@ -45,9 +46,9 @@ class Budget:
             sums = Sums.of(*((np.array([term]), 1) for term in terms))
             yield from self._steps(sums, row["unit"], row["linked_scale" if is_linked else "scale"])
 
-    def of_pair(self, both: pl.DataFrame, unit: str, size: float | None) -> Iterator[Step]:
-        if both["lab_term_a"].count():
-            own, shared, _ = pair_sums(both, self.errors)
+    def of_pair(self, a: Rows, b: Rows, unit: str, size: float | None) -> Iterator[Step]:
+        if (a["lab_term"] != NONE).any():
+            own, shared, _ = pair_sums(a, b, self.errors)
             yield from self._steps(Sums.joined([own, shared]), unit, size)
 
     def _steps(self, sums: Sums, unit: str, size: float | None) -> Iterator[Step]:

@@ -51,10 +51,10 @@ def _of_steps(rows: pl.DataFrame, given: Given) -> str:
 
 
 def _matrix_in_parts(store: Reading, comparison: str, release: int | None, **given: Any) -> Parts:
-    from kcdb.answers import pairs
+    from kcdb.answers.matrix import matrix_in_parts
 
     with store._release(None, comparison, release) as shown:
-        whole = pairs.matrix_in_parts(shown.snapshot, comparison, **given)
+        whole = matrix_in_parts(shown.snapshot, comparison, **given)
     return Parts(whole.height, lambda start, length: shown.marked(whole.slice(start, length)))
 
 
@@ -134,10 +134,10 @@ class Degrees(Reading):
         Example:
             store.matrix("CCM.P-K1.c", at="4 MPa")
         """
-        from kcdb.answers import pairs
+        from kcdb.answers.matrix import matrix
 
         with self._release(snapshot, comparison, release) as shown:
-            rows = pairs.matrix(shown.snapshot, comparison, at, artefact, basis, coverage)
+            rows = matrix(shown.snapshot, comparison, at, artefact, basis, coverage)
             return shown.marked(rows)
 
     @query(Task.EQUIVALENCE, _of_steps)

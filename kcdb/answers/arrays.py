@@ -1,0 +1,69 @@
+"""Columns as NumPy arrays, and back.
+
+An answer has few rows, and Polars takes longer to plan a step than NumPy takes to do it. Null is
+NaN in a float, None in a text, and ``NONE`` in an integer. A truth value is 1, 0 or ``NONE``.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from kcdb.stats.propagation import NONE
+
+Array = NDArray[Any]
+
+
+def from_series(column: pl.Series, texts: dict[str | None, str | None]) -> Array:
+    """Equal texts become one object, which is kept in ``texts``.
+
+    >>> from_series(pl.Series([True, None]), {}).tolist()
+    [1, -1]
+    """
+    if column.dtype == pl.String:
+        listed = column.to_list()
+        return np.array(list(map(texts.setdefault, listed, listed)), object)
+    if column.dtype == pl.Boolean:
+        column = column.cast(pl.Int8)
+    if column.dtype.is_integer() and column.null_count():
+        column = column.fill_null(NONE)
+    return column.to_numpy()
+
+
+def _series(name: str, array: Array) -> pl.Series:
+    if array.dtype == object:
+        return pl.Series(name, array.tolist(), pl.String)
+    if array.dtype == np.int8:
+        return pl.Series(name, np.array([False, True, None])[array].tolist(), pl.Boolean)
+    if array.dtype.kind == "i" and NONE in array:
+        return pl.Series(name, array).replace(NONE, None)
+    return pl.Series(name, array, nan_to_null=True)
+
+
+def to_frame(arrays: Mapping[str, Array]) -> pl.DataFrame:
+    """Return the arrays, which have one length, as columns.
+
+    >>> to_frame({"d": np.array([np.nan]), "equivalent": np.array([1], np.int8)}).rows()
+    [(None, True)]
+    """
+    return pl.DataFrame([_series(name, array) for name, array in arrays.items()])
+
+
+def filled(array: Array, otherwise: Array | float) -> Array:
+    """Return floats with something else in place of null."""
+    return np.where(np.isnan(array), otherwise, array)
+
+
+class Stack(dict[str, Array]):
+    """Arrays that grow at their ends. They do so in place, so no second copy is ever held."""
+
+    def add(self, parts: Mapping[str, Array]) -> None:
+        for name, part in parts.items():
+            whole = self.setdefault(name, np.empty(0, part.dtype))
+            whole.resize(len(whole) + len(part), refcheck=False)
+            whole[len(whole) - len(part) :] = part
+
+    def length(self, name: str) -> int:
+        return len(self.get(name, ()))
