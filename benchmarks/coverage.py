@@ -19,7 +19,7 @@ from kcdb.analysis.joint.basis import joint
 from kcdb.analysis.pipeline import TABLES_READ, analyse
 from kcdb.answers import pairing
 from kcdb.answers.degree_rows import Degrees, Rows
-from kcdb.answers.held import Errors
+from kcdb.answers.errors import Errors
 from kcdb.answers.pairs import meetings
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 from kcdb.stats.coverage import coverage_factor
@@ -204,7 +204,7 @@ def _pairs(snapshot: Snapshot, misses: pl.DataFrame, terms: pl.DataFrame) -> pl.
     drawn = np.random.default_rng(2).random(len(a)) < 2 * len(rows) / len(a)
     a, b = a.only(drawn), b.only(drawn)
     with notes.listening(lambda _: None):
-        found = pairing.pairs(snapshot, a, b, Errors.of(iter([terms])), "linked", 0.95)
+        found = pairing.pairs(snapshot, a, b, Errors([terms]), "linked", 0.95)
     within = pl.col("comparison_a") == pl.col("comparison_b")
     kind = pl.when(within).then(pl.lit("pair within")).otherwise(pl.lit("pair across"))
     return found.select("family", kind.alias("kind"), "equivalent", "propagated_equivalent")

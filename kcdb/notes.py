@@ -46,7 +46,7 @@ def warn(code: str, template: str | None = None, /, **fields: object) -> None:
 def _say(level: str, lead: str, code: str, template: str | None, fields: dict[str, object]) -> None:
     said = as_message(code) if template is None else Message(code, template, **fields)
     fields = {**said.fields, "level": level}
-    repeat(Note._worded(said.code, fields, (lead + "{said}", {"said": said})))
+    repeat(Note._of(said.code, lead + said, fields, (lead + "{said}", {"said": said})))
 
 
 def repeat(heard: Note) -> None:

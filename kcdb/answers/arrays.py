@@ -32,14 +32,14 @@ def from_series(column: pl.Series, texts: dict[str | None, str | None]) -> Array
     return column.to_numpy()
 
 
-def _series(name: str, array: Array) -> pl.Series:
+def _series(array: Array) -> pl.Series:
     if array.dtype == object:
-        return pl.Series(name, array.tolist(), pl.String)
+        return pl.Series(array.tolist(), dtype=pl.String)
     if array.dtype == np.int8:
-        return pl.Series(name, np.array([False, True, None])[array].tolist(), pl.Boolean)
+        return pl.Series(np.array([False, True, None])[array].tolist(), dtype=pl.Boolean)
     if array.dtype.kind == "i" and NONE in array:
-        return pl.Series(name, array).replace(NONE, None)
-    return pl.Series(name, array, nan_to_null=True)
+        return pl.Series(array).replace(NONE, None)
+    return pl.Series(array, nan_to_null=True)
 
 
 def to_frame(arrays: Mapping[str, Array]) -> pl.DataFrame:
@@ -48,7 +48,16 @@ def to_frame(arrays: Mapping[str, Array]) -> pl.DataFrame:
     >>> to_frame({"d": np.array([np.nan]), "equivalent": np.array([1], np.int8)}).rows()
     [(None, True)]
     """
-    return pl.DataFrame([_series(name, array) for name, array in arrays.items()])
+    alike: dict[np.dtype[Any], list[str]] = {}
+    for name, array in arrays.items():
+        alike.setdefault(array.dtype, []).append(name)
+    # To make a Series takes ten times as long as to cut one, so those of one type are made as one.
+    columns: dict[str, pl.Series] = {}
+    for names in alike.values():
+        whole = _series(np.concatenate([arrays[name] for name in names]))
+        height = len(whole) // len(names)
+        columns |= {name: whole.slice(at * height, height) for at, name in enumerate(names)}
+    return pl.DataFrame([columns[name].alias(name) for name in arrays])
 
 
 def filled(array: Array, otherwise: Array | float) -> Array:

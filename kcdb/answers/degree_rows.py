@@ -9,6 +9,7 @@ import numpy as np
 import polars as pl
 
 from kcdb.answers.arrays import Array, Stack, from_series, to_frame
+from kcdb.answers.finding import Wanted
 from kcdb.stats.propagation import NONE
 
 # A column that many rows share, or that few rows fill, is held apart. Each row has its place in
@@ -26,6 +27,7 @@ _APART = {
     ),
 }
 _FLAGS = ("has_doe", "in_pairs", "in_cross_pairs")
+_KEPT_POINTS = 64
 
 
 def _numbered(*keys: Array) -> Array:
@@ -59,6 +61,7 @@ class Degrees:
     def __init__(self, parts: Iterable[pl.DataFrame]) -> None:
         """All rows of a comparison are in one of the ``parts``."""
         self._stacks = {level: Stack() for level in ("", *_APART, "covariances")}
+        self._around: dict[Wanted, tuple[Array, Array]] = {}
         texts: dict[str | None, str | None] = {}
         for part in parts:
             self._add(part, texts)
@@ -117,15 +120,25 @@ class Degrees:
         labels = (points[name] for name in ("point", "point_dimension", "root_point"))
         values = (points[name].view(np.int64) for name in ("point_si", "root_si"))
         points["spot"] = _numbered(*labels, *values)
-        self.point_count = len(root)
+        self._spots = np.unique(points["spot"], return_index=True)[1]
 
-    @cached_property
-    def _point_of_spot(self) -> Array:
-        return np.unique(self.columns["spot"][1], return_index=True)[1]
+    def around(self, wanted: Wanted) -> tuple[Array, Array]:
+        """Return how far away each spot is, and which points share a place with one in reach.
 
-    def of_spots(self, spots: Array, name: str) -> list[object]:
-        """Return a column of a point of each of these spots."""
-        return list(self.columns[name][1][self._point_of_spot[spots]].tolist())
+        A spot is as near as its point or its root's point. Out of reach, it is infinitely far.
+        """
+        if (found := self._around.get(wanted)) is None:
+            points = self._stacks["at_point"]
+            spot, place = points["spot"], points["place"]
+            away = np.full(len(self._spots), np.inf)
+            for names in (("point", "point_si"), ("root_point", "root_si")):
+                columns = (points[n][self._spots].tolist() for n in (*names, "point_dimension"))
+                away = np.minimum(away, list(map(wanted.distance, *columns)))
+            away[away > wanted.reach] = np.inf
+            if len(self._around) >= _KEPT_POINTS:
+                self._around = {}
+            found = self._around[wanted] = away, np.isin(place, place[np.isfinite(away)[spot]])
+        return found
 
     @cached_property
     def _by_lab(self) -> dict[str, Array]:
@@ -139,7 +152,9 @@ class Degrees:
     def _by_comparison(self) -> dict[str, tuple[int, int]]:
         points, at_point = self._stacks["at_point"], self._stacks[""]["at_point"]
         first = np.flatnonzero(np.diff(points["member"], prepend=NONE))
-        ends = at_point.searchsorted(np.append(first, self.point_count).astype(np.int32)).tolist()
+        ends = at_point.searchsorted(
+            np.append(first, len(points["member"])).astype(np.int32)
+        ).tolist()
         return dict(zip(points["comparison"][first], pairwise(ends), strict=True))
 
     def of_lab(self, lab: str) -> "Rows":

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from hashlib import sha256
 from typing import Any
 
@@ -189,10 +190,11 @@ class Wanted:
     reach: float
     reach_in_words: str
 
-    @classmethod
-    def at(cls, text: str) -> "Wanted":
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def at(text: str) -> "Wanted":
         point = parse_point(_clean(text))
-        return cls(text, point.label.lower(), point.si, point.dimension, *point.reach)
+        return Wanted(text, point.label.lower(), point.si, point.dimension, *point.reach)
 
     def distance(self, label: str | None, si: float | None, dimension: str | None) -> float:
         """Return how far away a point is: infinitely, if it is of another kind."""

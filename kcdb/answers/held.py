@@ -5,17 +5,14 @@ A command that asks about one family, or one pair of labs, reads only those rows
 
 import threading
 from collections.abc import Callable, Collection, Iterator
-from dataclasses import dataclass
-from typing import Any, Self, TypeVar, cast
+from typing import Any, TypeVar, cast
 
-import numpy as np
 import polars as pl
 
-from kcdb.analysis.propagation import read_graph
-from kcdb.answers.arrays import Array, Stack
 from kcdb.answers.degree_rows import Degrees, Rows
+from kcdb.answers.errors import Errors
 from kcdb.lake.snapshot import Snapshot
-from kcdb.stats.propagation import NONE, Graph, Ids
+from kcdb.stats.propagation import NONE
 
 T = TypeVar("T")
 
@@ -23,34 +20,6 @@ _NOT_ASKED = ("corrected", "drift_u", "weight")
 _OF_GRAPH = ("family", "term_id", "u", "dof", "parts", "coefficients")
 # Reading a selection of rows this often takes about as long as reading all, at any size.
 _SELECTIONS = 2
-
-
-@dataclass(frozen=True)
-class Errors:
-    """The terms of some families, and where each family's begin."""
-
-    graph: Graph
-    first: dict[str, int]
-
-    @classmethod
-    def of(cls, parts: Iterator[pl.DataFrame]) -> Self:
-        stack, first = Stack(start=np.zeros(1, np.int32)), dict[str, int]()
-        for rows in parts:
-            count, edges, graph = stack.length("u"), stack.length("parts"), read_graph(rows)
-            starts = np.flatnonzero(rows["term_id"].to_numpy() == 0)
-            first |= zip(rows["family"][starts], (starts + count).tolist(), strict=True)
-            if graph.dof is not None or "dof" in stack:
-                stack.add({"dof": np.full(count - stack.length("dof"), np.inf)})
-                stack.add({"dof": np.full(rows.height, np.inf) if graph.dof is None else graph.dof})
-            stack.add({"u": graph.u, "start": graph.start[1:] + edges})
-            stack.add({"parts": graph.parts + count, "coefficients": graph.coefficients})
-        arrays = (stack[name] for name in ("start", "parts", "coefficients"))
-        return cls(Graph(stack["u"], stack.get("dof"), *arrays), first)
-
-    def numbers(self, rows: Rows, *terms: Array) -> list[Ids]:
-        """Return terms of these rows' families as the graph numbers them."""
-        first = np.array([self.first.get(name, 0) for name in rows["family"].tolist()], np.int64)
-        return [np.where(one == NONE, NONE, one + first) for one in terms]
 
 
 def _parts(
@@ -69,7 +38,7 @@ def _read_degrees(snapshot: Snapshot, *chosen: pl.Expr) -> Degrees:
 
 
 def _read_errors(snapshot: Snapshot, *chosen: pl.Expr) -> Errors:
-    return Errors.of(_parts(snapshot, "term", _OF_GRAPH, *chosen))
+    return Errors(_parts(snapshot, "term", _OF_GRAPH, *chosen))
 
 
 class _Held:

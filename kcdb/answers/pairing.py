@@ -1,6 +1,7 @@
 """Pairs of given rows, as the macro ``pairs_of`` defines them. A test holds the two equal."""
 
 from functools import lru_cache
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -8,7 +9,7 @@ import polars as pl
 from kcdb.answers import cautions, intervals, joint
 from kcdb.answers.arrays import Array, filled, to_frame
 from kcdb.answers.degree_rows import Rows
-from kcdb.answers.held import Errors
+from kcdb.answers.errors import Errors
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.coverage import coverage_factor, effective_dof
 from kcdb.stats.estimators import NAMES, estimator
@@ -33,16 +34,17 @@ _RULES = np.array(
 
 
 @lru_cache(maxsize=1 << 14)
-def route(chain_a: str, chain_b: str) -> tuple[str, tuple[str, ...], str]:
-    """Return the path between two comparisons, those whose links it takes, and where they meet.
+def route(chain_a: str, chain_b: str) -> tuple[str, tuple[str, ...], tuple[str, ...]]:
+    """Return the path between two comparisons, those whose links it takes, and all that are on it.
 
     >>> route("C -> B -> A", "D -> B -> A")
-    ('C -> B <- D', ('C', 'D'), 'B')
+    ('C -> B <- D', ('C', 'D'), ('C', 'D', 'B'))
     """
     up, down = chain_a.split(" -> "), chain_b.split(" -> ")
     common = len(set(up) & set(down))
     up, top, down = up[:-common], up[-common], down[:-common]
-    return " <- ".join([" -> ".join([*up, top]), *reversed(down)]), (*up, *down), top
+    path = " <- ".join([" -> ".join([*up, top]), *reversed(down)])
+    return path, (*up, *down), (*up, *down, top)
 
 
 def labels(a: Rows, b: Rows) -> Array:
@@ -64,10 +66,10 @@ def pair_sums(a: Rows, b: Rows, errors: Errors) -> tuple[Sums, Sums, Array]:
 
 def _propagate(a: Rows, b: Rows, errors: Errors | None) -> tuple[Array, Array]:
     """Return each pair's propagated u and its degrees of freedom, where the rows have terms."""
-    if errors is None or not errors.first:
+    if errors is None or not len(errors.graph.u):
         return np.full(len(a), np.nan), np.full(len(a), np.inf)
     own, shared, which = pair_sums(a, b, errors)
-    variance, noise = errors.graph.moments(own, len(a), shared, which)
+    variance, noise = errors.graph.moments(own, len(a), shared, which, errors.expand_links)
     u = np.where(a["lab_term"] == NONE, np.nan, np.sqrt(variance))
     return u, effective_dof(variance, noise)
 
@@ -129,7 +131,8 @@ def pairs(
 ) -> pl.DataFrame:
     """Return the pair of each row of ``a`` and that of ``b``, and say what bears on them."""
     propagated, dof = _propagate(a, b, errors)
-    routes = list(map(route, a["chain"].tolist(), b["chain"].tolist()))
+    routes = map(route, a["chain"].tolist(), b["chain"].tolist())
+    paths, links, involved = zip(*routes, strict=True) if len(a) else ((), (), ())
     k = coverage_factor(coverage, dof)
     if coverage is not None and errors is not None:
         k = _with_mixtures(snapshot, a, b, k, coverage)
@@ -137,16 +140,13 @@ def pairs(
     for name in ("lab", "comparison", "run", "artefact", "point"):
         found |= {f"{name}_a": a[name], f"{name}_b": b[name]}
     found |= {"family": a["family"], "point": labels(a, b), "root_point": a["root_point"]}
-    found["path"] = np.array([path for path, _, _ in routes], object)
+    found["path"] = np.array(paths, object)
     found["basis"] = np.full(len(a), basis, object)
     if basis == "joint":
         joint.warn_of_ignored_dof(snapshot, set(a["family"]), coverage)
     if basis in ("linked", "own"):
         places = (a[name].tolist() for name in ("root_point_id", "root_point"))
-        cautions.check_links(
-            snapshot, set(zip((links for _, links, _ in routes), *places, strict=True))
-        )
-        involved = {name for _, links, top in set(routes) for name in (*links, top)}
-        cautions.note_propagation(snapshot, found, involved)
+        cautions.check_links(snapshot, zip(links, *places, strict=True))
+        cautions.note_propagation(snapshot, found, chain.from_iterable(involved))
         cautions.warn_if_verdicts_differ(found, "lab_a", "lab_b")
     return to_frame({name: found[name] for name in _SHOWN})

@@ -37,34 +37,23 @@ def _least(values: Array, groups: Array) -> Array:
     return least[groups]
 
 
-def _distances(a: Rows, b: Rows, wanted: Wanted) -> Array:
-    """Return how far away the spots of these rows are: by their own point or by the root's."""
-    spots = np.flatnonzero(np.bincount(np.concatenate([a["spot"], b["spot"]])))
-    found = np.full(spots.max(initial=0) + 1, np.inf)
-    for names in (("point", "point_si"), ("root_point", "root_si")):
-        columns = (a.degrees.of_spots(spots, name) for name in (*names, "point_dimension"))
-        found[spots] = np.minimum(found[spots], list(map(wanted.distance, *columns)))
-    return found
-
-
-def _near(a: Rows, b: Rows, wanted: Wanted) -> tuple[Rows, Rows, Array]:
-    """Return the pairs within reach of a point, and how far from it each is."""
-    away = _distances(a, b, wanted)
-    is_near = np.zeros(a.degrees.point_count, bool)
-    for end in (a, b):
-        is_near[end["place"][(away <= wanted.reach)[end["spot"]]]] = True
-    a, b = meetings(*(end.only(is_near[end["place"]]) for end in (a, b)))
-    distance = np.minimum(away[a["spot"]], away[b["spot"]])
-    return a, b, np.where(distance <= wanted.reach, distance, np.inf)
+def _near(degrees: Degrees, labs: list[str], wanted: Wanted) -> tuple[Rows, Rows, Array]:
+    """Return the pairs near a point, and how far from it each is: infinitely, if out of reach."""
+    away, is_near = degrees.around(wanted)
+    a, b = meetings(*(rows.only(is_near[rows["at_point"]]) for rows in map(degrees.of_lab, labs)))
+    return a, b, np.minimum(away[a["spot"]], away[b["spot"]])
 
 
 def _chosen(
     degrees: Degrees, labs: list[str], root: str | None, basis: str, wanted: Wanted | None
 ) -> tuple[Rows, Rows]:
     """Return two labs' pairs in order. Of each family, only the place nearest to a point counts."""
-    a, b = map(degrees.of_lab, labs)
-    a, b, distance = _near(a, b, wanted) if wanted else (*meetings(a, b), np.zeros(1))
-    kept, across = np.isfinite(distance) & np.ones(len(a), bool), a["member"] != b["member"]
+    if wanted:
+        a, b, distance = _near(degrees, labs, wanted)
+    else:
+        a, b = meetings(*map(degrees.of_lab, labs))
+        distance = np.zeros(len(a))
+    kept, across = np.isfinite(distance), a["member"] != b["member"]
     if root:
         kept &= a["family"] == root
     if basis == "own":

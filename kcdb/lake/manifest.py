@@ -6,6 +6,7 @@ import re
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import asdict, dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -97,7 +98,7 @@ class Manifest:
     files: dict[str, Stamp]  # {"degree.0.parquet": Stamp(...)}
     format_version: int = FORMAT_VERSION
 
-    @property
+    @cached_property
     def digest(self) -> str:
         """SHA-256 over the files' names and checksums: equal for equal content."""
         lines = sorted(f"{stamp.sha256}  {name}\n" for name, stamp in self.files.items())

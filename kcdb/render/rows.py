@@ -15,11 +15,13 @@ from kcdb.vocabulary.typography import CONTROL, printable
 
 _FORMULA_START = r"^[=+\-@\t\r]"
 _SIGNED_QUANTITY = r"^[-+]?[\d., ]+([eE][-+]?\d+)?[\w\p{No}°% ]*$"
-# How the control characters that JSON leaves as they are begin in UTF-8. A pattern with a fixed
-# first byte is searched many times faster than CONTROL.
-_RAW_CONTROLS = tuple(
-    map(re.compile, (rb"\x7f", rb"\xc2[\x80-\x9f]", rb"\xe2[\x80\x81][\xa6-\xae]"))
-)
+# How the control characters that JSON leaves as they are begin in UTF-8. One byte is found many
+# times faster than CONTROL.
+_RAW_CONTROLS = {
+    b"\x7f": re.compile(rb"\x7f"),
+    b"\xc2": re.compile(rb"\xc2[\x80-\x9f]"),
+    b"\xe2": re.compile(rb"\xe2[\x80\x81][\xa6-\xae]"),
+}
 _BLOCK_ROWS = 10_000
 _WIDE = Context(prec=700)
 
@@ -36,7 +38,7 @@ def json_bytes(frame: pl.DataFrame) -> bytes:
         frame = frame.cast({pl.Float32: pl.Float64})
     frame.write_json(file := io.BytesIO())
     data = file.getvalue()
-    if any(pattern.search(data) for pattern in _RAW_CONTROLS):
+    if any(first in data and pattern.search(data) for first, pattern in _RAW_CONTROLS.items()):
         return CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", data.decode()).encode()
     return data
 

@@ -6,6 +6,7 @@ the graph grows only as the results do. A sum of terms is expanded until every c
 known; what cancels does so there, before anything is squared.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -33,20 +34,24 @@ class Sums(NamedTuple):
     @classmethod
     def of(cls, *addends: tuple[Ids, ArrayLike]) -> "Sums":
         """Return a sum for each row, from pairs of a column of terms and their coefficients."""
-        terms = np.column_stack([term for term, _ in addends])
-        sizes = np.column_stack([np.broadcast_to(size, len(terms)) for _, size in addends])
-        owner, column = np.nonzero(terms != NONE)
-        return cls(owner, terms[owner, column], sizes[owner, column].astype(float))
+        shape = len(addends[0][0]), len(addends)
+        terms, sizes = np.empty(shape, np.int64), np.empty(shape)
+        for column, (term, size) in enumerate(addends):
+            terms[:, column], sizes[:, column] = term, size
+        is_there = terms != NONE
+        return cls(is_there.nonzero()[0], terms[is_there], sizes[is_there])
 
     @classmethod
     def joined(cls, some: "list[Sums]") -> "Sums":
         """Return the sums that hold all of these, number by number."""
         return cls(*map(np.concatenate, zip(*some, strict=True)))
 
+    def only(self, rows: slice | NDArray[Any]) -> "Sums":
+        return Sums(self.owner[rows], self.term[rows], self.coefficient[rows])
+
     def between(self, first: int, end: int) -> "Sums":
         """Return the sums with these numbers."""
-        start, stop = np.searchsorted(self.owner, (first, end))
-        return Sums(*(array[start:stop] for array in self))  # type: ignore[arg-type]
+        return self.only(slice(*self.owner.searchsorted((first, end))))
 
 
 def spans(start: NDArray[Any], count: NDArray[Any]) -> Ids:
@@ -55,8 +60,8 @@ def spans(start: NDArray[Any], count: NDArray[Any]) -> Ids:
     >>> spans(np.array([5, 0]), np.array([2, 3])).tolist()
     [5, 6, 0, 1, 2]
     """
-    before = np.cumsum(count, dtype=np.int64) - count
-    return np.asarray(np.repeat(start - before, count) + np.arange(count.sum()))
+    found: Ids = (start - count.cumsum(dtype=np.int64) + count).repeat(count)
+    return found + np.arange(len(found))
 
 
 @dataclass(frozen=True)
@@ -88,6 +93,8 @@ class Graph:
         order = keys.argsort(kind="stable")
         keys, sizes = keys[order], sums.coefficient[order]
         is_first = np.concatenate([[True], keys[1:] != keys[:-1]])
+        if is_first.all():
+            return Sums(sums.owner[order], sums.term[order], sizes)
         group = is_first.cumsum() - 1
         total = np.bincount(group, sizes)
         kept = np.abs(total) > _CANCELLED * np.bincount(group, np.abs(sizes))
@@ -96,17 +103,17 @@ class Graph:
 
     def expand(self, sums: Sums) -> Sums:
         """Return the sums in the terms' own errors. Each coefficient is a sensitivity."""
-        found = [Sums(*(array[:0] for array in sums))]  # type: ignore[arg-type]
+        found = [sums.only(slice(0))]
         while len(sums.term):
             owner, term, size = sums = self._merged(sums)
-            own = self.u[term] > 0
-            found.append(Sums(owner[own], term[own], size[own]))
+            found.append(sums)
             first = self.start[term]
             count = self.start[term + 1] - first
             edges = spans(first, count)
             sizes = size.repeat(count) * self.coefficients[edges]
             sums = Sums(owner.repeat(count), self.parts[edges].astype(np.int64), sizes)
-        return self._merged(Sums.joined(found))
+        sums = Sums.joined(found)
+        return self._merged(sums.only(self.u[sums.term] > 0))
 
     def _powers(self, term: Ids, coefficient: Floats) -> Floats:
         """Return (cu)², and (cu)⁴/ν for the Welch-Satterthwaite formula."""
@@ -114,7 +121,12 @@ class Graph:
         return np.array([square] if self.dof is None else [square, square**2 / self.dof[term]])
 
     def moments(
-        self, own: Sums, count: int, shared: Sums | None = None, which: Ids | None = None
+        self,
+        own: Sums,
+        count: int,
+        shared: Sums | None = None,
+        which: Ids | None = None,
+        expand_shared: Callable[[Sums], Sums] | None = None,
     ) -> tuple[Floats, Floats]:
         """Return Σ(cu)², the variance, and Σ(cu)⁴/ν of ``count`` sums.
 
@@ -129,7 +141,7 @@ class Graph:
             wanted = self._keys(own._replace(owner=which[own.owner]))
             block = which[own.owner] // _AT_A_TIME
             for first in range(0, common.shape[1], _AT_A_TIME):
-                some = self.expand(shared.between(first, first + _AT_A_TIME))
+                some = (expand_shared or self.expand)(shared.between(first, first + _AT_A_TIME))
                 if not len(keys := self._keys(some)):
                     continue
                 powers = self._powers(some.term, some.coefficient)

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from kcdb.answers.degree_rows import Rows
+from kcdb.answers.errors import Errors
 from kcdb.answers.explanation.steps import Step
 from kcdb.answers.finding import rows_named
-from kcdb.answers.held import Errors
 from kcdb.answers.pairing import pair_sums
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.methods import describe
@@ -36,7 +36,7 @@ class Budget:
     def __init__(self, snapshot: Snapshot, family: str) -> None:
         self._snapshot = snapshot
         self._terms = snapshot.read("term", pl.col("family") == family)
-        self.errors = Errors.of(iter([self._terms]))
+        self.errors = Errors([self._terms])
 
     def of_degree(self, row: dict[str, Any]) -> Iterator[Step]:
         is_linked = row["linked_d"] is not None

@@ -16,6 +16,7 @@ from kcdb.vocabulary.parameters import SHARED
 from kcdb.web.api.parameters import CheckedRoute, Parameters, model_of
 from kcdb.web.api.replies import MEDIA_TYPES, Listing, Rows, file_reply, rows_reply
 from kcdb.web.asking import asking
+from kcdb.web.limits.lanes import in_step
 from kcdb.web.site import API
 
 ROUTERS = [APIRouter(prefix=API, route_class=CheckedRoute) for _ in range(5)]
@@ -73,7 +74,7 @@ def _add_query(query: description.Query) -> None:
 
     def endpoint(request: Request, given: Annotated[model, Query()]) -> Response:  # type: ignore[valid-type]
         arguments, snapshot = _arguments(query, given)
-        with asking(request, snapshot) as asked:
+        with in_step(), asking(request, snapshot) as asked:
             rows = answer(asked.store, **arguments)
             return rows_reply(request, asked, rows, given, _named(query.name, arguments))
 

@@ -1,14 +1,32 @@
 """A bounded queue for one kind of work, so that it cannot hold up the other kinds."""
 
 import asyncio
-from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager
+import threading
+from collections.abc import AsyncIterator, Iterator
+from contextlib import asynccontextmanager, contextmanager
 
 from starlette.types import Receive
 
 from kcdb import progress
 from kcdb.messages import Message
 from kcdb.web.refusals import RefusalError
+
+_QUICK_SECONDS = 0.05
+_step = threading.Lock()
+
+
+@contextmanager
+def in_step() -> Iterator[None]:
+    """Let another thread's query end first, if it does so quickly.
+
+    Two at once hand Python's lock back and forth, and take half as much CPU again.
+    """
+    is_next = _step.acquire(timeout=_QUICK_SECONDS)
+    try:
+        yield
+    finally:
+        if is_next:
+            _step.release()
 
 
 class Lane:
