@@ -22,6 +22,9 @@ NONE = -1
 _CANCELLED = 1e-13
 # The sums that are expanded together. It bounds the memory on a long chain of links.
 _AT_A_TIME = 2048
+# A key holds a sum's number above a term's, so one sort orders by both.
+_TERM_BITS = 32
+_TERM = (1 << _TERM_BITS) - 1
 
 
 class Sums(NamedTuple):
@@ -64,6 +67,29 @@ def spans(start: NDArray[Any], count: NDArray[Any]) -> Ids:
     return found + np.arange(len(found))
 
 
+def _keys(sums: Sums) -> Ids:
+    return (sums.owner.astype(np.int64, copy=False) << _TERM_BITS) + sums.term
+
+
+def _merged(keys: Ids, sizes: Floats) -> tuple[Ids, Floats]:
+    """Sort by key, and add up the few sizes that share one, in the order of the rows."""
+    if (keys[1:] > keys[:-1]).all():
+        return keys, sizes
+    order = keys.argsort(kind="stable")
+    keys, sizes = keys.take(order), sizes.take(order)
+    again = np.flatnonzero(keys[1:] == keys[:-1]) + 1
+    if not len(again):
+        return keys, sizes
+    is_second = np.diff(again, prepend=-1) > 1
+    first, group = again[is_second] - 1, is_second.cumsum() - 1
+    total, whole = sizes[first], np.abs(sizes[first])
+    np.add.at(total, group, sizes[again])
+    np.add.at(whole, group, np.abs(sizes[again]))
+    sizes[first], sizes[again] = np.where(np.abs(total) > _CANCELLED * whole, total, 0), 0
+    kept = np.abs(sizes) > 0
+    return keys[kept], sizes[kept]
+
+
 @dataclass(frozen=True)
 class Graph:
     """Term t has ``u[t]`` on ``dof[t]`` degrees of freedom, and the parts from ``start[t]`` on.
@@ -82,38 +108,23 @@ class Graph:
     parts: NDArray[Any]
     coefficients: Floats
 
-    def _keys(self, sums: Sums) -> Ids:
-        return sums.owner * len(self.u) + sums.term
-
-    def _merged(self, sums: Sums) -> Sums:
-        """Sort by sum and term, and add up. The order of addition is that of the rows."""
-        keys = self._keys(sums)
-        if (keys[1:] > keys[:-1]).all():
-            return sums
-        order = keys.argsort(kind="stable")
-        keys, sizes = keys[order], sums.coefficient[order]
-        is_first = np.concatenate([[True], keys[1:] != keys[:-1]])
-        if is_first.all():
-            return Sums(sums.owner[order], sums.term[order], sizes)
-        group = is_first.cumsum() - 1
-        total = np.bincount(group, sizes)
-        kept = np.abs(total) > _CANCELLED * np.bincount(group, np.abs(sizes))
-        rows = order[is_first][kept]
-        return Sums(sums.owner[rows], sums.term[rows], total[kept])  # type: ignore[arg-type]
-
     def expand(self, sums: Sums) -> Sums:
         """Return the sums in the terms' own errors. Each coefficient is a sensitivity."""
-        found = [sums.only(slice(0))]
-        while len(sums.term):
-            owner, term, size = sums = self._merged(sums)
-            found.append(sums)
-            first = self.start[term]
-            count = self.start[term + 1] - first
-            edges = spans(first, count)
-            sizes = size.repeat(count) * self.coefficients[edges]
-            sums = Sums(owner.repeat(count), self.parts[edges].astype(np.int64), sizes)
-        sums = Sums.joined(found)
-        return self._merged(sums.only(self.u[sums.term] > 0))
+        keys, sizes = _keys(sums), sums.coefficient
+        found = [(keys[:0], sizes[:0])]
+        while len(keys):
+            keys, sizes = _merged(keys, sizes)
+            term = keys & _TERM
+            own = np.flatnonzero(self.u.take(term) > 0)
+            found.append((keys.take(own), sizes.take(own)))
+            first = self.start.take(term)
+            count = self.start[1:].take(term) - first
+            row = np.arange(len(keys)).repeat(count)
+            edges = (first + count - count.cumsum()).take(row) + np.arange(len(row))
+            keys = (keys - term).take(row) + self.parts.take(edges)
+            sizes = sizes.take(row) * self.coefficients.take(edges)
+        keys, sizes = _merged(*map(np.concatenate, zip(*found, strict=True)))
+        return Sums(keys >> _TERM_BITS, keys & _TERM, sizes)
 
     def _powers(self, term: Ids, coefficient: Floats) -> Floats:
         """Return (cu)², and (cu)⁴/ν for the Welch-Satterthwaite formula."""
@@ -138,11 +149,11 @@ class Graph:
         through = np.zeros(len(own.term))
         if shared is not None and which is not None and count:
             common = np.zeros((2, int(which.max()) + 1))
-            wanted = self._keys(own._replace(owner=which[own.owner]))
+            wanted = _keys(own._replace(owner=which[own.owner]))
             block = which[own.owner] // _AT_A_TIME
             for first in range(0, common.shape[1], _AT_A_TIME):
                 some = (expand_shared or self.expand)(shared.between(first, first + _AT_A_TIME))
-                if not len(keys := self._keys(some)):
+                if not len(keys := _keys(some)):
                     continue
                 powers = self._powers(some.term, some.coefficient)
                 for row, power in zip(common, powers, strict=False):

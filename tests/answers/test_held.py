@@ -1,5 +1,8 @@
 """The answers that come from memory equal the SQL views, which define them."""
 
+import gc
+import weakref
+
 import polars as pl
 import pytest
 from polars.testing import assert_frame_equal
@@ -7,7 +10,8 @@ from polars.testing import assert_frame_equal
 import kcdb
 from benchmarks.generate import generate
 from helpers import CASES, CATALOG
-from kcdb.answers import degrees, held, matrix, pairs
+from kcdb.answers import degrees, errors, held, matrix, pairs
+from kcdb.jobs.recompute import plan
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 
 PAIR = [
@@ -17,7 +21,7 @@ PAIR = [
 
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
-    """The bundled comparisons, the small cases, and every method of the benchmark."""
+    """The bundled comparisons, the small cases, and the benchmark's methods, in many files."""
     place = tmp_path_factory.mktemp("held")
     generate(place / "made", families=5, seed=3)
     for table in (place / "made").rglob("results.tsv"):
@@ -25,9 +29,11 @@ def folder(tmp_path_factory):
         kept = [line for line in lines[1:] if line.split("\t")[1] in ("5", "10")]
         if "external" not in (table.parent / "comparison.toml").read_text("utf-8"):
             table.write_text("\n".join([lines[0], *kept]), "utf-8")
-    names = ("chain", "overall", "leave-one-out", "siblings", "drift")
+    names = ("chain", "overall", "leave-one-out", "siblings", "drift", "few-dof")
     store = kcdb.Store(place / "store", database_url=f"sqlite:///{place / 'record.db'}")
-    store.ingest(CATALOG, place / "made", *(CASES / "uncertainty" / name for name in names))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(plan, "part_count", lambda _: 16)
+        store.ingest(CATALOG, place / "made", *(CASES / "uncertainty" / name for name in names))
     return snapshot_folders(store.path)[-1]
 
 
@@ -94,8 +100,48 @@ def test_a_first_query_reads_its_own_rows_and_gives_the_same(folder, snapshot):
         lambda one: pairs.equivalence(one, "MSL", "BEV", at="4 MPa"),
         lambda one: matrix.matrix(one, "CCM.FF-K4", "20 L"),
         lambda one: degrees.doe(one, "APMP.M.FF-K4", coverage=0.95),
+        lambda one: degrees.doe(one, "DOF", coverage=0.95),
+        lambda one: pairs.equivalence(one, "AA", "CC", coverage=0.95),
     ):
         assert_frame_equal(ask(Snapshot(folder)), ask(snapshot), check_exact=True)
+
+
+def test_many_questions_about_one_family_read_only_its_rows(folder, monkeypatch):
+    fresh, read, real = Snapshot(folder), [], Snapshot.read
+
+    def counting(one, table, *conditions, **more):
+        rows = real(one, table, *conditions, **more)
+        read.extend(rows["family"] if table in ("degree", "term") else ())
+        return rows
+
+    monkeypatch.setattr(Snapshot, "read", counting)
+    for name in ("CCM.FF-K4", "APMP.M.FF-K4", "CCM.FF-K4") * 3:
+        degrees.doe(fresh, name), matrix.matrix(fresh, name, "20 L")
+    assert set(read) == {"CCM.FF-K4"}
+
+
+@pytest.mark.parametrize("kept_bytes", [0, 1 << 20])
+def test_kept_links_change_no_digit(folder, snapshot, monkeypatch, kept_bytes):
+    monkeypatch.setattr(errors, "_KEPT_BYTES", kept_bytes)
+    for a, b, at in (("MSL", "BEV", "4 MPa"), ("BEV", "MSL", None), ("MSL", "BEV", None)) * 2:
+        first = pairs.equivalence(Snapshot(folder), a, b, at=at)
+        assert (first["comparison_a"] != first["comparison_b"]).any()
+        assert_frame_equal(pairs.equivalence(snapshot, a, b, at=at), first, check_exact=True)
+
+
+def test_the_memory_of_a_replaced_snapshot_is_freed_at_once(folder):
+    """A server seldom looks for cycles, and would hold several snapshots if there were one."""
+    gc.disable()
+    try:
+        old = Snapshot(folder)
+        for lab in ("NIST", "NMIJ", "CENAM", "BEV"):
+            pairs.equivalence(old, "PTB", lab), old.select("FROM doe LIMIT 1")
+        rows = held.degrees(old, "lab", ["PTB"]).of_lab("PTB")
+        watched = [weakref.ref(one) for one in (old, rows.degrees, held.errors(old, rows))]
+        del old, rows
+        assert [one() for one in watched] == [None] * 3
+    finally:
+        gc.enable()
 
 
 def test_a_matrix_is_counted_first_and_built_a_page_at_a_time(snapshot, monkeypatch):
