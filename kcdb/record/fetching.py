@@ -1,7 +1,7 @@
 """Fetch the rows of one table in bulk, as a Polars frame."""
 
+import struct
 from collections.abc import Iterable, Sequence
-from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -18,13 +18,8 @@ _TYPES: dict[type, pl.DataType] = {
     sa.Date: pl.Date(),
     sa.LargeBinary: pl.Binary(),
 }
-# How the types that JSON carries exactly arrive from SQLite. It may round a double's last digit.
-_IN_JSON: dict[pl.DataType, pl.DataType] = {
-    pl.String(): pl.String(),
-    pl.Int32(): pl.Int32(),
-    pl.Boolean(): pl.Int32(),
-    pl.Date(): pl.String(),
-}
+# The types that come from SQLite as bytes, each with its code in ``struct`` and in NumPy.
+_PACKED: dict[pl.DataType, str] = {pl.Float64(): "d", pl.Int32(): "i", pl.Boolean(): "?"}
 _ROWS_AT_A_TIME = 20_000
 
 
@@ -37,63 +32,86 @@ def read_table(
     """
     wanted = {name: _TYPES[type(table.c[name].type)] for name in names or table.c.keys()}
     query = _Query(connection, table, where)
-    if connection.dialect.name != "sqlite":
-        return query.by_rows(wanted).sort(query.key)
-    packed = {name: _IN_JSON[kind] for name, kind in wanted.items() if kind in _IN_JSON}
-    doubles = [name for name, kind in wanted.items() if kind == pl.Float64]
-    frame, filled = query.by_columns(packed, [name for name in doubles if table.c[name].nullable])
-    # SQLite and Polars both order text by its UTF-8 bytes, so the parts line up.
-    frame = frame.sort(query.key)
-    if numbers := [name for name in doubles if name in filled or not table.c[name].nullable]:
-        frame = frame.hstack(query.doubles(numbers))
-    if files := {name: kind for name, kind in wanted.items() if kind == pl.Binary}:
-        frame = frame.hstack(query.by_rows(files, ordered=True))
-    frame = frame.with_columns(pl.lit(None).alias(name) for name in doubles if name not in numbers)
-    return frame.select(
-        pl.col(name).str.to_date("%Y-%m-%d") if kind == pl.Date else pl.col(name).cast(kind)
-        for name, kind in wanted.items()
-    )
+    is_sqlite = connection.dialect.name == "sqlite"
+    frame = query.by_columns(wanted) if is_sqlite else query.by_rows(wanted)
+    key = [column.name for column in table.primary_key]
+    return frame if frame.is_sorted(key) else frame.sort(key)
 
 
 class _Query:
-    """Selects columns of the same rows, through the driver and within one transaction."""
+    """Selects from the same rows, through the driver and within one transaction."""
 
     def __init__(self, connection: sa.Connection, table: sa.Table, where: str) -> None:
         if not connection.in_transaction():
             connection.begin()
-        self.key = [column.name for column in table.primary_key]
+        self._table = table
         self._cursor: Any = connection.connection.cursor()
         self._quote = connection.dialect.identifier_preparer.quote
         self._rows = f"FROM {self._quote(table.name)} {'WHERE ' + where if where else ''}"
 
-    def _select(self, names: Iterable[str], ordered: bool) -> Any:
-        order = f"ORDER BY {', '.join(map(self._quote, self.key))}" if ordered else ""
-        self._cursor.execute(f"SELECT {', '.join(map(self._quote, names))} {self._rows} {order}")
+    def _select(self, terms: Iterable[str]) -> Any:
+        self._cursor.execute(f"SELECT {', '.join(terms)} {self._rows}")
         return self._cursor
 
-    def doubles(self, names: list[str]) -> pl.DataFrame:
-        """NumPy reads NULL as NaN, which SQLite itself never holds."""
-        cells = np.fromiter(chain.from_iterable(self._select(names, True)), np.float64)
-        columns = zip(names, cells.reshape(-1, len(names)).T, strict=True)
-        return pl.DataFrame([pl.Series(name, one, nan_to_null=True) for name, one in columns])
-
-    def by_rows(self, types: Types, *, ordered: bool = False) -> pl.DataFrame:
-        self._select(types, ordered)
+    def by_rows(self, types: Types) -> pl.DataFrame:
+        self._select(map(self._quote, types))
         parts = [pl.DataFrame(schema=types)]
         while rows := self._cursor.fetchmany(_ROWS_AT_A_TIME):
             parts.append(pl.DataFrame(rows, schema=types, orient="row"))
         return pl.concat(parts, rechunk=True)
 
-    def by_columns(self, types: Types, counted: list[str]) -> tuple[pl.DataFrame, set[str]]:
-        """Have SQLite pack each column as a JSON array, so that no cell becomes a Python object.
+    def by_columns(self, types: Types) -> pl.DataFrame:
+        """Have SQLite gather whole columns, and leave out the many that are empty."""
+        optional = [name for name in types if self._table.c[name].nullable]
+        counted = ["count(*)", *(f"count({self._quote(name)})" for name in optional)]
+        height, *counts = self._select(counted).fetchone()
+        filled = dict.fromkeys(types, height) | dict(zip(optional, counts, strict=True))
+        if not height:
+            return pl.DataFrame(schema=types)
+        held = {name: kind for name, kind in types.items() if filled[name]}
+        found = self._gathered(held, [name for name in held if filled[name] < height])
+        return pl.DataFrame(
+            found[name] if name in found else pl.Series(name, dtype=kind).clear(height)
+            for name, kind in types.items()
+        )
 
-        Also return those of the ``counted`` columns that hold a value, since most are empty.
-        """
-        terms = [f"json_group_array({self._quote(name)})" for name in types]
-        terms += [f"count({self._quote(name)})" for name in counted]
-        row = self._cursor.execute(f"SELECT {', '.join(terms)} {self._rows}").fetchone()
-        found = dict(zip([*types, *counted], row, strict=True))
-        texts = pl.DataFrame({name: [found[name]] for name in types})
-        lists = texts.select(pl.col(name).str.json_decode(pl.List(types[name])) for name in types)
-        frame = pl.DataFrame({name: lists[name][0] for name in types})
-        return frame, {name for name in counted if found[name]}
+    def _gathered(self, types: Types, with_nulls: list[str]) -> dict[str, pl.Series]:
+        """Text comes as JSON arrays, and numbers as bytes: JSON may round a double's last digit."""
+        texts = [name for name, kind in types.items() if kind not in _PACKED]
+        terms = [f"json_group_array({_as_text(self._quote(name), types[name])})" for name in texts]
+        codes, numbers = {}, {}
+        for name, kind in types.items():
+            if kind in _PACKED:
+                column = self._quote(name)
+                numbers[name] = f"ifnull({column}, 0)" if name in with_nulls else column
+                codes[numbers[name]] = _PACKED[kind]
+                if name in with_nulls:
+                    codes[f"{column} IS NULL"] = "?"
+        packed = bytearray()
+        if codes:
+            # These run no Python code, in which SQLite would take an interrupt for a failure.
+            define = self._cursor.connection.create_function
+            define("pack", -1, struct.Struct("=" + "".join(codes.values())).pack)
+            define("keep", 1, packed.extend)
+            terms.append(f"count(keep(pack({', '.join(codes)})))")
+        arrays = self._select(terms).fetchone()
+        found = {name: _texts(name, arrays[at], types[name]) for at, name in enumerate(texts)}
+        if codes:
+            rows = np.frombuffer(packed, list(codes.items()))
+            for name, term in numbers.items():
+                found[name] = pl.Series(name, rows[term].copy())
+                if name in with_nulls:
+                    nulls = np.flatnonzero(rows[f"{self._quote(name)} IS NULL"])
+                    found[name].scatter(nulls, None)
+        return found
+
+
+def _as_text(column: str, kind: pl.DataType) -> str:
+    return f"CASE WHEN {column} NOTNULL THEN hex({column}) END" if kind == pl.Binary else column
+
+
+def _texts(name: str, array: str, kind: pl.DataType) -> pl.Series:
+    texts: pl.Series = pl.Series([array]).str.json_decode(pl.List(pl.String))[0].alias(name)
+    if kind == pl.Binary:
+        return texts.str.decode("hex")
+    return texts.str.to_date("%Y-%m-%d") if kind == pl.Date else texts
