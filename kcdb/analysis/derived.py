@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from kcdb.analysis.frames import Schema, attach, conform, quadrature, stability, stack
+from kcdb.analysis.frames import Schema, attach, conform, ordered, quadrature, stability, stack
 from kcdb.analysis.propagation import Propagation
 from kcdb.analysis.reference.values import side
 from kcdb.vocabulary.columns import polars_schema
@@ -103,7 +103,8 @@ def _propagated(rows: pl.DataFrame, errors: Propagation) -> pl.DataFrame:
     # A root's linked DoE is its own one, which leave-one-out takes against other labs.
     is_moved = (rows["depth"] > 0) & rows["offset"].is_not_null()
     linked = own.clone().scatter(
-        is_moved.arg_true(), errors.u(rows.filter(is_moved), "linked_term")
+        is_moved.arg_true(),
+        errors.u(rows["lab_term", "linked_term"].filter(is_moved), "linked_term"),
     )
     return errors.stored(rows, "lab_term", "own_term", "linked_term").with_columns(
         own_propagated_u=pl.when("has_own").then(own),
@@ -120,7 +121,7 @@ def degrees(
 ) -> pl.DataFrame:
     points = attach(_described(points, anchors), reference.select("p", "robust_sd"), "p")
     links = ("offset", "added_u", "is_propagated", "linked_term", "has_own", "whole", "depth")
-    rows = own.sort("p", "entry_id")
+    rows = ordered(own, "p", "entry_id")
     of_reference = pl.when(pl.col("relative") == "reference").then("scale")
     rows = rows.hstack(points.select(*links, of_reference=of_reference)[rows["p"]])
     # Across comparisons, an overall DoE stands in for the DoEs that it is the mean of.
@@ -198,7 +199,7 @@ def link_terms(
 ) -> pl.DataFrame:
     rows = _stacked(labs, "link_term")
     rows = errors.stored(rows, "target_term") if errors else rows.drop("target_term")
-    return _finished(rows.sort("p", "entry_id"), points.select(_POINT), "link_term")
+    return _finished(ordered(rows, "p", "entry_id"), points.select(_POINT), "link_term")
 
 
 def terms(errors: Propagation | None) -> pl.DataFrame:

@@ -41,6 +41,25 @@ def attach(frame: pl.DataFrame, other: pl.DataFrame, on: str | list[str]) -> pl.
     return frame.join(other, on=on, how="left", maintain_order="left")
 
 
+def at_points(frame: pl.DataFrame, *points: pl.Series) -> pl.DataFrame:
+    """Return the rows whose ``p`` is among these. NumPy looks them up in a table, unhashed."""
+    return frame.filter(np.isin(frame["p"], np.concatenate(points)))
+
+
+def ordered(frame: pl.DataFrame, *by: str) -> pl.DataFrame:
+    """Sort by columns of texts or whole numbers without nulls, far faster than ``sort`` does."""
+    if frame.is_sorted(by):
+        return frame
+    return frame[np.lexsort([_ranks(frame[name]).to_numpy() for name in reversed(by)])]
+
+
+def _ranks(column: pl.Series) -> pl.Series:
+    """Return small numbers in the column's order, which NumPy sorts without comparing them."""
+    if column.dtype == pl.String:
+        return column.cast(pl.Enum(column.unique().sort())).to_physical()
+    return column.shrink_dtype()
+
+
 def with_totals(frame: pl.DataFrame, by: list[str], **terms: pl.Expr) -> pl.DataFrame:
     """Add to each row the sums over its group, for a frame that is sorted by group.
 

@@ -3,13 +3,14 @@
 from collections.abc import Callable, Iterable
 from typing import TypeVar
 
+import numpy as np
 import polars as pl
 
 from kcdb.analysis import derived
 from kcdb.analysis.families import membership
-from kcdb.analysis.frames import Frames, Schema, attach, only, stack
+from kcdb.analysis.frames import Frames, Schema, at_points, attach, only, stack
 from kcdb.analysis.links.declaration import Linking, LinkMethod
-from kcdb.analysis.links.labs import check_link_labs, link_labs
+from kcdb.analysis.links.labs import check_link_labs, link_entries, link_labs, rows_of
 from kcdb.analysis.links.matching import match_points, with_factors
 from kcdb.analysis.links.methods import link_method
 from kcdb.analysis.preparation import prepare, scale
@@ -64,7 +65,11 @@ class _Batch:
     def __init__(self, record: Frames, members: pl.DataFrame) -> None:
         self.record, self.terms = record, Terms()
         self.methods = _link_methods(record["link"])
-        self.points, self.results = prepare(record, members, self.terms)
+        self.points, results = prepare(record, members, self.terms)
+        self.measured, self.printed, self.quoted = (
+            results.filter(pl.col("kind") == kind) for kind in ("measured", "doe", "quoted")
+        )
+        self.link_entries = link_entries(record, self.points)
         self.points = self.points.with_columns(
             fits_results=self._linked_by(lambda method: method.fits_results),
             has_own=~self._linked_by(lambda method: not method.is_computed),
@@ -87,7 +92,7 @@ class _Batch:
         reference = stack((outcome[0] for outcome in found), REFERENCE)
         self.reference = pl.concat([self.reference, reference])
         own = with_sides(stack((outcome[1] for outcome in found), OWN))
-        self.own = pl.concat([self.own, own])
+        self.own = pl.concat([self.own, own.rechunk()])
         value = pl.col("value")
         self.points = (
             attach(self.points, reference.select("p", value), "p")
@@ -100,8 +105,7 @@ class _Batch:
 
     def evaluate(self) -> None:
         """Find every reference value and own DoE that needs no link."""
-        record, points, terms = self.record, self.points, self.terms
-        measured = self.results.filter(pl.col("kind") == "measured")
+        record, points, measured, terms = self.record, self.points, self.measured, self.terms
         correlated = points.filter(
             pl.col("reference_method") == "gls",
             ~pl.any_horizontal("fits_results", "is_overall", "is_design"),
@@ -112,7 +116,7 @@ class _Batch:
                 *by_line(points, measured, terms),
                 *by_gls(record, correlated, measured, terms),
                 *by_design(record, points, measured, terms),
-                as_printed(points, self.results.filter(pl.col("kind") == "doe")),
+                as_printed(points, self.printed),
             ]
         )
         self.combine(~pl.col("fits_results"))
@@ -140,10 +144,11 @@ class _Batch:
         targets = self.anchors.select("root_p", pl.exclude("root_p").name.prefix("target_"))
         found = matches.join(targets, on="target_p").sort("p")
         steps = with_factors(found, self.points)
-        near = pl.col("p").is_in(pl.concat([found["p"], found["target_p"]]).implode())
-        own = self.own.filter(near).rechunk()
-        results = self.results.filter(pl.col("p").is_in(found["p"].implode()))
-        labs = link_labs(self.record, steps.filter("has_own"), own, results, self.terms)
+        own = rows_of(at_points(self.link_entries, found["p"], found["target_p"]), self.own)
+        measured = at_points(self.measured, found["p"].filter(~np.isin(found["p"], self.own["p"])))
+        labs = link_labs(
+            self.record, steps.filter("has_own"), own, measured, self.quoted, self.terms
+        )
         # A quoted DoE is against the root already, with all of its uncertainty.
         steps = attach(steps, labs.group_by("p").agg(pl.col("is_quoted").all()), "p")
         inherited = pl.col("target_added_u") / pl.col("factor")
@@ -152,11 +157,10 @@ class _Batch:
         if steps.height < matches.height:
             self._refuse_unlinked(matches.join(steps, on="p", how="anti"), steps)
 
-        measured = results.filter(pl.col("kind") == "measured")
         for name, method in self.methods.items():
             if (chosen := steps.filter(pl.col("link_method") == name)).is_empty():
                 continue
-            its_labs = labs.filter(pl.col("p").is_in(chosen["p"].implode()))
+            its_labs = at_points(labs, chosen["p"])
             linked = method.link(Linking(chosen, its_labs, own, measured, self.record, self.terms))
             done = linked.steps
             if linked.outcomes:

@@ -8,7 +8,15 @@ import math
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.frames import DAYS_IN_YEAR, Frames, attach, figure, quadrature, stability
+from kcdb.analysis.frames import (
+    DAYS_IN_YEAR,
+    Frames,
+    attach,
+    figure,
+    ordered,
+    quadrature,
+    stability,
+)
 from kcdb.analysis.problems import at, refuse
 from kcdb.analysis.terms import Kind, Terms, ids
 from kcdb.messages import Message
@@ -76,10 +84,10 @@ def prepare(
         .join(points.select("comparison", "point_id", "p"), on=["comparison", "point_id"])
         .join(entries, on=["comparison", "entry_id"])
         .drop("comparison", "point_id")
-        .sort("p", "kind", "entry_id")
     )
-    results = _correct_for_drift(points, results)
-    points = _with_sizes(points, results.filter(pl.col("kind") == "measured"))
+    results = _correct_for_drift(points, ordered(results, "p", "kind", "entry_id"))
+    sized = results["p", "kind", "lab", "x", "u", "own_reference", "in_reference"]
+    points = _with_sizes(points, sized.filter(pl.col("kind") == "measured"))
     return points, _with_terms(points, results, terms)
 
 

@@ -5,7 +5,10 @@ import polars as pl
 
 from kcdb.analysis.frames import stability
 from kcdb.analysis.terms import Kind, Terms, ids
-from kcdb.stats.propagation import NONE, Floats, Graph, Ids, Sums
+from kcdb.stats.propagation import NONE, Floats, Graph, Ids, Sums, spans
+
+# Few enough that their expanded sums stay in the processor's cache.
+_ROWS_AT_A_TIME = 16_384
 
 
 def _settle_instabilities(terms: Terms, points: pl.DataFrame) -> None:
@@ -46,8 +49,8 @@ class Propagation:
         self._order = rank[terms["p"]].argsort(kind="stable")
         self.graph, self._number = terms.graph(self._order)
         family = ids(ranked.select(pl.col("family").rle_id()), "family")[rank]
-        family = family[terms["p"][self._order]]
-        self._local = np.append(np.arange(terms.count) - family.searchsorted(family), NONE)
+        sizes = np.bincount(family[terms["p"]])
+        self._local = np.append(spans(0 * sizes, sizes), NONE)
 
     def terms(self, frame: pl.DataFrame, name: str) -> Ids:
         """Return a column of terms as the graph numbers them."""
@@ -56,15 +59,20 @@ class Propagation:
     def stored(self, frame: pl.DataFrame, *names: str) -> pl.DataFrame:
         """Number these columns' terms as the table ``term`` does: from 0 in each family."""
         return frame.with_columns(
-            pl.Series(name, self._local[self.terms(frame, name)]).replace(NONE, None)
-            for name in names
+            _or_null(name, self._local[self.terms(frame, name)]) for name in names
         )
 
     def u(self, rows: pl.DataFrame, shared: str) -> Floats:
         """Return the standard uncertainty of each row's ``lab_term`` plus another of its terms."""
-        distinct, which = np.unique(self.terms(rows, shared), return_inverse=True)
-        own = Sums.of((self.terms(rows, "lab_term"), 1))
-        return np.sqrt(self.graph.moments(own, rows.height, Sums.of((distinct, 1)), which)[0])
+        labs, others = self.terms(rows, "lab_term"), self.terms(rows, shared)
+        variances = np.empty(rows.height)
+        for first in range(0, rows.height, _ROWS_AT_A_TIME):
+            some = slice(first, first + _ROWS_AT_A_TIME)
+            # The rows of a point mostly share the other term, so a run of rows needs it once.
+            is_new = np.diff(others[some], prepend=NONE - 1) != 0
+            own, common = Sums.of((labs[some], 1)), Sums.of((others[some][is_new], 1))
+            variances[some] = self.graph.moments(own, len(is_new), common, is_new.cumsum() - 1)[0]
+        return np.sqrt(variances)
 
     def link_tests(self, labs: pl.DataFrame) -> pl.DataFrame:
         """Return χ² of the link labs' offsets about their GLS mean, whichever weights a link has.
@@ -98,21 +106,31 @@ class Propagation:
         )
         table: pl.DataFrame = places.with_columns(
             pl.Series("term_id", self._local[:-1], pl.Int32),
-            pl.Series("entry_id", terms["entry_id"][order], pl.Int32).replace(NONE, None),
+            _or_null("entry_id", terms["entry_id"][order]),
             pl.Series("kind", [kind.name.lower() for kind in Kind]).gather(terms["kind"][order]),
             pl.Series("u", graph.u),
             pl.Series("dof", terms["dof"][order]).replace(np.inf, None),
-            *_lists(edges, np.diff(graph.start)),
+            *_lists(edges, graph.start),
         )
         return table
 
 
-def _lists(edges: pl.DataFrame, counts: Ids) -> pl.DataFrame:
-    """Cut each column into lists of these lengths. A list of none is null."""
-    owner = pl.Series("owner", np.repeat(np.arange(len(counts)), counts)).set_sorted()
-    lists = edges.group_by(owner, maintain_order=True).agg(pl.all()).drop("owner")
-    at = pl.Series(np.where(counts > 0, np.cumsum(counts > 0) - 1, NONE)).replace(NONE, None)
-    return pl.DataFrame([column.gather(at) for column in lists])
+def _or_null(name: str, numbers: Ids) -> pl.Series:
+    column = pl.Series(name, numbers.astype(np.int32))
+    return column.set(column == NONE, None)
+
+
+def _lists(edges: pl.DataFrame, start: Ids) -> pl.DataFrame:
+    """Cut each column into lists at these places. A list of none is null."""
+    cuts = pl.DataFrame({"first": start[:-1], "end": start[1:]})
+    first, end = pl.col("first"), pl.col("end")
+    places = cuts.select(pl.int_ranges(pl.when(first < end).then(first), end, dtype=pl.UInt32))
+    return places.select(
+        first.list.eval(
+            pl.element().map_batches(column.gather, column.dtype, is_elementwise=True)
+        ).alias(column.name)
+        for column in edges
+    )
 
 
 def read_graph(rows: pl.DataFrame) -> Graph:

@@ -30,10 +30,10 @@ class Kind(IntEnum):
 
 def ids(frame: pl.DataFrame, name: str) -> Ids:
     """Return a column of terms as an array."""
-    # NumPy does this in a fraction of the time that Polars takes to plan it.
     column = frame.get_column(name)
     values = column.to_numpy()
-    return np.asarray(np.nan_to_num(values, nan=NONE) if column.has_nulls() else values, np.int64)
+    # A null has become NaN. NumPy replaces it in less time than Polars takes to plan that.
+    return np.asarray(np.fmax(values, NONE) if column.has_nulls() else values, np.int64)
 
 
 class Terms:

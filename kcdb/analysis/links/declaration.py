@@ -19,7 +19,9 @@ class Linking:
     labs: pl.DataFrame
     """A row for each link lab at each point, with its DoE in the target in this one's unit."""
     own: pl.DataFrame
+    """The link labs' own DoEs, here and in the target."""
     measured: pl.DataFrame
+    """The results that have no DoEs yet."""
     record: Frames
     terms: Terms
 

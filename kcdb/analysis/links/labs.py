@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.frames import Frames, attach
+from kcdb.analysis.frames import Frames, attach, ordered
 from kcdb.analysis.problems import at, refuse
 from kcdb.analysis.terms import Kind, Terms, ids
 from kcdb.messages import Message
@@ -29,13 +29,25 @@ def check_link_labs(record: Frames, linked: pl.DataFrame) -> None:
     )
 
 
-def _entries(labs: pl.DataFrame, own: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
-    """Keep each lab's one entry here. A link that fits the results has no DoEs of its own yet."""
+def link_entries(record: Frames, points: pl.DataFrame) -> pl.DataFrame:
+    """Return ``p`` and ``entry_id`` of the labs that link their comparison, or another to it."""
+    named = record["link_lab"].join(points["comparison", "parent"].unique(), on="comparison")
+    labs = pl.concat([named["comparison", "lab"], named.select(comparison="parent", lab="lab")])
+    entries = record["entry"].join(labs, on=["comparison", "lab"], how="semi")
+    return points["p", "comparison"].join(entries["comparison", "entry_id"], on="comparison")
+
+
+def rows_of(entries: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
+    """Return the DoEs that have the ``p`` and ``entry_id`` of one of these entries."""
+    step = 1 + max(ids(rows, "entry_id").max(initial=0) for rows in (own, entries))
+    held, wanted = (ids(rows, "p") * step + ids(rows, "entry_id") for rows in (own, entries))
+    return own.filter(np.isin(held, wanted)).rechunk()
+
+
+def _entries(labs: pl.DataFrame, own: pl.DataFrame, unfitted: pl.DataFrame) -> pl.DataFrame:
+    """Keep each lab's one entry here."""
     run, standing = pl.col("named_run"), pl.col("in_pairs")
-    unfitted = results.filter(pl.col("kind") == "measured", ~pl.col("p").is_in(own["p"].implode()))
-    here = pl.concat(
-        rows.select("p", "lab", "run", "entry_id", standing) for rows in (own, unfitted)
-    )
+    here = pl.concat(rows["p", "lab", "run", "entry_id", "in_pairs"] for rows in (own, unfitted))
     labs = labs.join(here, on=["p", "lab"]).filter(
         pl.when(run.is_null())
         .then(standing | ~standing.any().over("p", "lab"))
@@ -55,22 +67,28 @@ def _entries(labs: pl.DataFrame, own: pl.DataFrame, results: pl.DataFrame) -> pl
 
 
 def link_labs(
-    record: Frames, steps: pl.DataFrame, own: pl.DataFrame, results: pl.DataFrame, terms: Terms
+    record: Frames,
+    steps: pl.DataFrame,
+    own: pl.DataFrame,
+    unfitted: pl.DataFrame,
+    quoted: pl.DataFrame,
+    terms: Terms,
 ) -> pl.DataFrame:
-    """Return each link lab's DoE in the target, in this comparison's unit, and its entry here."""
+    """Return each link lab's DoE in the target, in this comparison's unit, and its entry here.
+
+    ``unfitted`` holds the results that have no DoEs yet, since the link is to fit them.
+    """
     kept = ("p", "target_p", "comparison", "parent", "artefact", "point", "factor")
     places = steps.select(*kept, "target_offset", "target_added_u", "target_linked_term")
     named = record["link_lab"].rename({"run": "named_run"}).join(places, on="comparison")
-    labs = _entries(named, own, results)
+    labs = _entries(named, own, unfitted)
     # pair_d is against the reference value itself, which a leave-one-out DoE is not.
     there = own.filter("in_pairs").select(
         *("lab", "u", "u_d", "u_x", "pair_u", "slot", "covariances", "lab_term", "result_term"),
         d="pair_d",
         target_p="p",
     )
-    quoted = results.filter(pl.col("kind") == "quoted").select(
-        "p", "lab", quoted_d="x", quoted_u="u"
-    )
+    quoted = quoted.select("p", "lab", quoted_d="x", quoted_u="u")
     labs = attach(attach(labs, there, ["target_p", "lab"]), quoted, ["p", "lab"])
     refuse(
         labs.filter(_TWICE),
@@ -104,7 +122,7 @@ def link_labs(
             target=row["parent"],
         ),
     )
-    labs = attach(labs, _common_part(labs), "p").sort("p", "lab")
+    labs = attach(ordered(labs, "p", "lab"), _common_part(labs), "p")
     errors = pl.Series("target_term", _errors(labs, terms))
     return labs.select(
         *("p", "lab", "run", "entry_id", "is_quoted", "target_d", "target_u", "target_u_x", errors),

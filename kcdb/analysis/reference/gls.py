@@ -6,7 +6,7 @@ the target's reference value is true has an uncertainty, which all those observa
 """
 
 from collections import defaultdict
-from collections.abc import Hashable, Iterator
+from collections.abc import Hashable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -14,7 +14,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from kcdb.analysis.frames import Frames, figure, quadrature, size
+from kcdb.analysis.frames import Frames, at_points, figure, quadrature, size
 from kcdb.analysis.problems import at, refuse
 from kcdb.analysis.reference.correlations import (
     Correlations,
@@ -29,13 +29,16 @@ from kcdb.stats.gls import fit_gls, positive_definite
 from kcdb.stats.propagation import NONE, Floats, Ids
 
 _NUMBERS = ("in_reference", "x", "u", "u_x", "u_fit", "term", "result_term")
+_OF_POINT = ("p", "level", "common_u", "constraint_u")
+
+_Arrays = dict[str, NDArray[Any]]
 
 
 @dataclass(frozen=True)
 class _Alike:
     """Points whose observations have one pattern. Labs are named by their first place in it."""
 
-    points: pl.DataFrame
+    places: Ids  # (B,), among the points
     labs: list[str]
     measured: int
     stated: Correlations
@@ -52,7 +55,7 @@ def by_gls(
     """Fit these points. ``link_labs`` holds the link labs' DoEs in the target, for a linked fit."""
     if points.is_empty():
         return
-    observed = measured.filter(pl.col("p").is_in(points["p"].to_list()))
+    observed = at_points(measured, points["p"])
     inherited = pl.lit(0.0)
     if link_labs is not None:
         points = points.join(link_labs.select("p", "target_common_u").unique("p"), on="p")
@@ -65,29 +68,45 @@ def by_gls(
         observed = pl.concat([observed, theirs], how="diagonal").sort("p", maintain_order=True)
     constraint = figure("constraint_u", size())
     points = points.with_columns(constraint, common_u=quadrature(constraint, inherited))
-    arrays = {name: observed[name].to_numpy() for name in _NUMBERS}
-    arrays["result_term"] = ids(observed, "result_term")
+    stated, points = StatedCorrelations(record, points), _with_patterns(points, observed)
+    of_row = {name: observed[name].to_numpy() for name in _NUMBERS}
+    of_row["result_term"] = ids(observed, "result_term")
+    of_point = {name: points[name].to_numpy() for name in _OF_POINT}
+    fits, rows = [], []
+    for alike in _group_alike(points, stated):
+        given = {name: array[alike.rows] for name, array in of_row.items()}
+        given |= {name: array[alike.places] for name, array in of_point.items()}
+        fits.append(_fit(alike, given, _checked_covariance(alike, given, points), terms))
+        rows.append(alike.rows[:, : alike.measured].ravel())
+    reference, degrees, covariances = zip(*fits, strict=True)
     kind = "GLS mean" if link_labs is None else "GLS; the artefact's value on the target's scale"
-    for alike in _group_alike(record, points, observed):
-        reference, found = _fit(alike, {n: array[alike.rows] for n, array in arrays.items()}, terms)
-        rows = observed[alike.rows[:, : alike.measured].ravel()]
-        yield reference.with_columns(convention=pl.lit(kind)), rows.hstack(found)
+    lists = pl.concat(pl.Series("covariances", one).arr.to_list() for one in covariances)
+    yield (
+        _joined(reference).with_columns(convention=pl.lit(kind)),
+        observed[np.concatenate(rows)].hstack([*_joined(degrees), lists]),
+    )
 
 
-def _group_alike(record: Frames, points: pl.DataFrame, observed: pl.DataFrame) -> Iterator[_Alike]:
-    stated = StatedCorrelations(record, points)
+def _joined(parts: Sequence[_Arrays]) -> pl.DataFrame:
+    return pl.DataFrame(
+        {name: np.concatenate([part[name].ravel() for part in parts]) for name in parts[0]}
+    )
+
+
+def _with_patterns(points: pl.DataFrame, observed: pl.DataFrame) -> pl.DataFrame:
     patterns = (
         observed.with_row_index("row")
         .group_by("p", maintain_order=True)
-        .agg(pl.col("row").first(), "lab", "in_reference", n=pl.col("entry_id").count())
+        .agg(pl.col("row").first(), labs="lab", used="in_reference", n=pl.col("entry_id").count())
     )
-    needed = points.select(
-        "p", "comparison", "artefact", "point", "level", "common_u", "constraint_u"
-    )
-    points = patterns.join(needed, on="p", maintain_order="left").with_row_index("at")
+    needed = points.select(*_OF_POINT, "comparison", "artefact", "point")
+    return patterns.join(needed, on="p", maintain_order="left")
+
+
+def _group_alike(points: pl.DataFrame, stated: StatedCorrelations) -> Iterator[_Alike]:
     groups: dict[Hashable, list[tuple[list[int], list[str], Correlations]]] = defaultdict(list)
-    by_labs = points.group_by("comparison", "lab", "in_reference", "n").agg("at", "p")
-    for _, labs, used, n, places, numbers in by_labs.iter_rows():
+    by_labs = points.with_row_index("at").group_by("comparison", "labs", "used", "n")
+    for _, labs, used, n, places, numbers in by_labs.agg("at", "p").iter_rows():
         codes = {lab: str(labs.index(lab)) for lab in labs}
         own = stated(numbers)
         pairs = sorted((codes[a], codes[b], r) for a, b, r in own.pairs if {a, b} <= codes.keys())
@@ -95,34 +114,36 @@ def _group_alike(record: Frames, points: pl.DataFrame, observed: pl.DataFrame) -
         pattern = [codes[lab] for lab in labs]
         key = (n, *pattern, *used, own.same_lab, *pairs, *(frozenset(some) for some, _ in shared))
         groups[key].append((places, pattern, Correlations(own.same_lab, pairs, shared)))
+    first_row, measured = ids(points, "row"), ids(points, "n")
     for members in groups.values():
-        chosen = points[[place for places, _, _ in members for place in places]]
+        chosen = np.concatenate([places for places, _, _ in members])
         _, pattern, first = members[0]
         shared = [
             (holders, np.concatenate([one.shared[index][1] for _, _, one in members]))
             for index, (holders, _) in enumerate(first.shared)
         ]
-        rows = ids(chosen, "row")[:, None] + np.arange(len(pattern))
-        yield _Alike(chosen, pattern, chosen["n"][0], replace(first, shared=shared), rows)
+        rows = first_row[chosen, None] + np.arange(len(pattern))
+        yield _Alike(chosen, pattern, int(measured[chosen[0]]), replace(first, shared=shared), rows)
 
 
-def _checked_covariance(alike: _Alike, given: dict[str, NDArray[Any]]) -> Floats:
+def _checked_covariance(alike: _Alike, given: _Arrays, points: pl.DataFrame) -> Floats:
     v = covariance(alike.labs, alike.measured, given["u_x"], alike.stated)
     np.einsum("bii->bi", v)[:] = given["u_fit"] ** 2
     sound = positive_definite(v) if given["u_fit"].all() else given["u_fit"].all(axis=1)
-    refuse(
-        alike.points.filter(np.asarray(~sound)).drop("lab"),
-        lambda row: Message(
-            "correlations-impossible",
-            "reference: the correlation matrix is not positive definite{where}, so no results can "
-            "be correlated so. Make same_lab_correlation, correlations or the shared components "
-            "smaller.",
-            where=at(row),
-        ),
-    )
+    if not np.all(sound):
+        refuse(
+            points[alike.places[~sound]],
+            lambda row: Message(
+                "correlations-impossible",
+                "reference: the correlation matrix is not positive definite{where}, so no results "
+                "can be correlated so. Make same_lab_correlation, correlations or the shared "
+                "components smaller.",
+                where=at(row),
+            ),
+        )
     if alike.measured < len(alike.labs) and not given["in_reference"].all():
         refuse(
-            alike.points.drop("lab"),
+            points[alike.places],
             lambda _: Message(
                 "gls-link-fits-all",
                 "a GLS link fits every result; name a lab under its table's skip to leave it out.",
@@ -131,7 +152,7 @@ def _checked_covariance(alike: _Alike, given: dict[str, NDArray[Any]]) -> Floats
     return v
 
 
-def _correlate_results(alike: _Alike, given: dict[str, NDArray[Any]], terms: Terms) -> None:
+def _correlate_results(alike: _Alike, given: _Arrays, terms: Terms) -> None:
     """A link lab's error here is r times its error in the target, plus a new one."""
     n, labs, stated = alike.measured, alike.labs, alike.stated
     if not (stated.same_lab or stated.pairs or stated.shared):
@@ -147,16 +168,15 @@ def _correlate_results(alike: _Alike, given: dict[str, NDArray[Any]], terms: Ter
     correlate(terms, results, labs[:n], errors, stated)
 
 
-def _fit(alike: _Alike, given: dict[str, NDArray[Any]], terms: Terms) -> Outcome:
-    points, n, used = alike.points, alike.measured, given["in_reference"][0]
+def _fit(alike: _Alike, given: _Arrays, v: Floats, terms: Terms) -> tuple[_Arrays, _Arrays, Floats]:
+    """Return the columns for the points, those for their results, and each result's covariances."""
+    count, n, used = len(alike.places), alike.measured, given["in_reference"][0]
     own = np.arange(len(alike.labs)) < n
-    level = points["level"].to_numpy()
-    y = given["x"] - level[:, None] * own
-    v = _checked_covariance(alike, given)
-    v += points["common_u"].to_numpy()[:, None, None] ** 2 * np.outer(~own, ~own)
+    y = given["x"] - given["level"][:, None] * own
+    v += given["common_u"][:, None, None] ** 2 * np.outer(~own, ~own)
     _correlate_results(alike, given, terms)
 
-    weight = np.full((points.height, n), np.nan)
+    weight = np.full((count, n), np.nan)
     if own.all():
         fits = fit_gls(np.ones((used.sum(), 1)), y[:, used], v[:, used][:, :, used])
         weight[:], weight[:, used] = 0, fits.gain[:, 0]
@@ -170,28 +190,23 @@ def _fit(alike: _Alike, given: dict[str, NDArray[Any]], terms: Terms) -> Outcome
         variance, value_gain = np.einsum("bii->bi", between), fits.gain[:, -1]
         # A bias plus the artefact's value is the lab's result, unless something checks that.
         lab_terms = terms.combine(given["term"], fits.gain[:, column[:n]] + value_gain[:, None])
-    shared = terms.add(ids(points, "p"), Kind.LINK, points["constraint_u"].to_numpy())[:, None]
+    shared = terms.add(given["p"], Kind.LINK, given["constraint_u"])[:, None]
     terms.connect(shared, given["term"], np.where(np.abs(value_gain) > 1e-13, -value_gain, 0))
-    reference = pl.DataFrame(
-        {
-            "p": points["p"],
-            "value": level + fits.estimate[:, -1],
-            "u": np.sqrt(fits.covariance[:, -1, -1]),
-            "chi2": fits.chi2,
-            "dof": np.full(points.height, fits.dof),
-        }
-    )
-    degrees = pl.DataFrame(
-        {
-            "weight": weight.ravel(),
-            "d": d.ravel(),
-            "u_d": np.sqrt(variance).ravel(),
-            "pair_d": d.ravel(),
-            "pair_u": np.sqrt(np.einsum("bii->bi", between)).ravel(),
-            "slot": np.tile(np.arange(1, n + 1), points.height),
-            "covariances": pl.Series(np.ascontiguousarray(between).reshape(-1, n)).arr.to_list(),
-            "lab_term": lab_terms.ravel(),
-            "shared_term": shared.repeat(n),
-        }
-    )
-    return reference, degrees
+    reference = {
+        "p": given["p"],
+        "value": given["level"] + fits.estimate[:, -1],
+        "u": np.sqrt(fits.covariance[:, -1, -1]),
+        "chi2": fits.chi2,
+        "dof": np.full(count, fits.dof),
+    }
+    degrees = {
+        "weight": weight,
+        "d": d,
+        "u_d": np.sqrt(variance),
+        "pair_d": d,
+        "pair_u": np.sqrt(np.einsum("bii->bi", between)),
+        "slot": np.tile(np.arange(1, n + 1), count),
+        "lab_term": lab_terms,
+        "shared_term": shared.repeat(n),
+    }
+    return reference, degrees, np.ascontiguousarray(between).reshape(-1, n)

@@ -8,7 +8,7 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from kcdb.analysis.frames import Frames, conform
+from kcdb.analysis.frames import Frames, conform, ordered
 from kcdb.jobs.recompute.plan import part_of
 from kcdb.lake.publishing import Staged
 from kcdb.lake.renames import with_names
@@ -48,7 +48,7 @@ class Assembly:
             frame = pl.concat([batch[table] for batch in batches])
             self._empty[table] = frame.clear()
             if table in _LARGE:
-                self._staged.write(f"{table}.{part}.parquet", frame.sort(_LARGE[table]))
+                self._staged.write(f"{table}.{part}.parquet", ordered(frame, *_LARGE[table]))
             else:
                 self._small[table].append(frame)
         self._written[part] = {name for one in batches for name in one["revision"]["comparison"]}
@@ -79,7 +79,7 @@ class Assembly:
             frames.append(
                 pl.read_parquet(self._staged.folder / name, glob=False).filter(_among(new))
             )
-        self._staged.write(name, pl.concat(frames).sort(_LARGE[table]))
+        self._staged.write(name, ordered(pl.concat(frames), *_LARGE[table]))
 
 
 class Kept:
