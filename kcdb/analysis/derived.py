@@ -118,12 +118,12 @@ def degrees(
     anchors: pl.DataFrame,
     reference: pl.DataFrame,
     errors: Propagation | None,
+    by_lab: bool,
 ) -> pl.DataFrame:
     points = attach(_described(points, anchors), reference.select("p", "robust_sd"), "p")
     links = ("offset", "added_u", "is_propagated", "linked_term", "has_own", "whole", "depth")
-    rows = ordered(own, "p", "entry_id")
     of_reference = pl.when(pl.col("relative") == "reference").then("scale")
-    rows = rows.hstack(points.select(*links, of_reference=of_reference)[rows["p"]])
+    rows = own.hstack(points.select(*links, of_reference=of_reference)[own["p"]])
     # Across comparisons, an overall DoE stands in for the DoEs that it is the mean of.
     is_linked, is_merged = pl.col("added_u").is_not_null(), pl.lit(False)
     if rows["whole"].count():
@@ -158,6 +158,8 @@ def degrees(
             .alias(f"linked_u_{name}"),
             side("pair_u", name).alias(f"pair_u_{name}"),
         )
+    rows = rows[[name for name in rows.columns if name == "p" or name in schema("degree")]]
+    rows = ordered(rows, *["lab"] * by_lab, "p", "entry_id")
     return _finished(rows, points.drop("linked_term"), "degree")
 
 

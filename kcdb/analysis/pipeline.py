@@ -221,15 +221,18 @@ def _work_out(record: Frames) -> _Batch:
             batch.link(by_depth[depth,])
         if depth in with_overall:
             batch.anchor_together(depth)
+    # The memory of the results is needed for the tables.
+    del batch.measured, batch.printed
     return batch
 
 
-def analyse(record: Frames, *, propagate: bool = True) -> Frames:
+def analyse(record: Frames, *, propagate: bool = True, by_lab: bool = False) -> Frames:
     """Return the derived tables, or raise ``AnalysisError`` for comparisons with bad inputs.
 
     A family's rows are the same to the last bit whatever other families are in ``record``.
     Without ``propagate``, only what the conventional uncertainties need is worked out, and no
-    p-value: importing SciPy for those takes longer than a small analysis.
+    p-value: importing SciPy for those takes longer than a small analysis. The DoEs are in the order
+    of their points, or with ``by_lab`` in that of a snapshot.
     """
     batch = _work_out(record)
     points, labs, steps = batch.points, batch.link_labs, batch.steps
@@ -238,7 +241,9 @@ def analyse(record: Frames, *, propagate: bool = True) -> Frames:
         errors = Propagation(batch.terms, points, batch.parts)
     whole = errors if propagate else None
     tables = {
-        "degree": derived.degrees(points, batch.own, batch.anchors, batch.reference, errors),
+        "degree": derived.degrees(
+            points, batch.own, batch.anchors, batch.reference, errors, by_lab
+        ),
         "reference_value": derived.reference_values(points, batch.reference),
         "link_step": derived.link_steps(points, steps, labs, whole),
         "link_term": derived.link_terms(points, labs, whole),
@@ -257,9 +262,13 @@ def own_intervals(record: Frames, coverage: float, *, pairs: bool = False) -> pl
     return (pair_intervals if pairs else intervals)(points, measured, coverage)
 
 
-def analyse_sound(record: Frames, *, propagate: bool = True) -> tuple[Frames, dict[str, str]]:
+def analyse_sound(
+    record: Frames, *, propagate: bool = True, by_lab: bool = False
+) -> tuple[Frames, dict[str, str]]:
     """Analyse all that can be. A comparison with a problem is left out with those linked to it."""
-    derived, problems = _sound(lambda sound: analyse(sound, propagate=propagate), record)
+    derived, problems = _sound(
+        lambda sound: analyse(sound, propagate=propagate, by_lab=by_lab), record
+    )
     return derived, dict(problems)
 
 

@@ -47,10 +47,10 @@ class _Query:
         self._table = table
         self._cursor: Any = connection.connection.cursor()
         self._quote = connection.dialect.identifier_preparer.quote
-        self._rows = f"FROM {self._quote(table.name)} {'WHERE ' + where if where else ''}"
+        self._rows = f"FROM {self._quote(table.name)} WHERE ({where or 'TRUE'})"
 
-    def _select(self, terms: Iterable[str]) -> Any:
-        self._cursor.execute(f"SELECT {', '.join(terms)} {self._rows}")
+    def _select(self, terms: Iterable[str], also: str = "TRUE") -> Any:
+        self._cursor.execute(f"SELECT {', '.join(terms)} {self._rows} AND {also}")
         return self._cursor
 
     def by_rows(self, types: Types) -> pl.DataFrame:
@@ -61,57 +61,63 @@ class _Query:
         return pl.concat(parts, rechunk=True)
 
     def by_columns(self, types: Types) -> pl.DataFrame:
-        """Have SQLite gather whole columns, and leave out the many that are empty."""
+        """Have SQLite gather whole columns in one scan, leaving out the many that are empty.
+
+        Text comes as JSON arrays. Numbers come as bytes: JSON may round a double's last digit.
+        """
         optional = [name for name in types if self._table.c[name].nullable]
-        counted = ["count(*)", *(f"count({self._quote(name)})" for name in optional)]
-        height, *counts = self._select(counted).fetchone()
-        filled = dict.fromkeys(types, height) | dict(zip(optional, counts, strict=True))
+        empty = self._empty(optional)
+        held = {name: self._quote(name) for name in types if name not in empty}
+        texts = [name for name in held if types[name] not in _PACKED]
+        # Each field of a packed row, with its SQL and its code.
+        fields = {name: (held[name], _PACKED[types[name]]) for name in held if name not in texts}
+        flagged = [name for name in optional if name in fields]
+        for name in flagged:
+            fields[name] = f"ifnull({held[name]}, 0)", fields[name][1]
+            fields[f"no {name}"] = f"{held[name]} ISNULL", "?"
+
+        # These two run no Python code, in which SQLite would take an interrupt for a failure.
+        define, packed = self._cursor.connection.create_function, bytearray()
+        define("pack", -1, struct.Struct("=" + "".join(code for _, code in fields.values())).pack)
+        define("keep", 1, packed.extend)
+        numbers = f"count(keep(pack({', '.join(term for term, _ in fields.values())})))"
+        arrays = [f"json_group_array({_as_text(held[name], types[name])})" for name in texts]
+        height, _, *arrays = self._select(["count(*)", numbers, *arrays]).fetchone()
         if not height:
             return pl.DataFrame(schema=types)
-        held = {name: kind for name, kind in types.items() if filled[name]}
-        found = self._gathered(held, [name for name in held if filled[name] < height])
-        return pl.DataFrame(
-            found[name] if name in found else pl.Series(name, dtype=kind).clear(height)
-            for name, kind in types.items()
-        )
 
-    def _gathered(self, types: Types, with_nulls: list[str]) -> dict[str, pl.Series]:
-        """Text comes as JSON arrays, and numbers as bytes: JSON may round a double's last digit."""
-        texts = [name for name, kind in types.items() if kind not in _PACKED]
-        terms = [f"json_group_array({_as_text(self._quote(name), types[name])})" for name in texts]
-        codes, numbers = {}, {}
-        for name, kind in types.items():
-            if kind in _PACKED:
-                column = self._quote(name)
-                numbers[name] = f"ifnull({column}, 0)" if name in with_nulls else column
-                codes[numbers[name]] = _PACKED[kind]
-                if name in with_nulls:
-                    codes[f"{column} IS NULL"] = "?"
-        packed = bytearray()
-        if codes:
-            # These run no Python code, in which SQLite would take an interrupt for a failure.
-            define = self._cursor.connection.create_function
-            define("pack", -1, struct.Struct("=" + "".join(codes.values())).pack)
-            define("keep", 1, packed.extend)
-            terms.append(f"count(keep(pack({', '.join(codes)})))")
-        arrays = self._select(terms).fetchone()
-        found = {name: _texts(name, arrays[at], types[name]) for at, name in enumerate(texts)}
-        if codes:
-            rows = np.frombuffer(packed, list(codes.items()))
-            for name, term in numbers.items():
-                found[name] = pl.Series(name, rows[term].copy())
-                if name in with_nulls:
-                    nulls = np.flatnonzero(rows[f"{self._quote(name)} IS NULL"])
-                    found[name].scatter(nulls, None)
-        return found
+        rows = np.ndarray(height, [(name, code) for name, (_, code) in fields.items()], packed)
+        found = {name: pl.Series(name, rows[name].copy()) for name in held if name in fields}
+        for name in flagged:
+            found[name].scatter(np.flatnonzero(rows[f"no {name}"]), None)
+        found |= _decoded(dict(zip(texts, arrays, strict=True)), types)
+        found |= {
+            name: pl.Series(name, [None], types[name]).new_from_index(0, height) for name in empty
+        }
+        return pl.DataFrame([found[name] for name in types])
+
+    def _empty(self, names: list[str]) -> list[str]:
+        """Return the columns that hold no value. Only the last search reads every row."""
+        while names:
+            columns = list(map(self._quote, names))
+            row = self._select(columns, f"coalesce({', '.join(columns)}, NULL) NOTNULL LIMIT 1")
+            if (cells := row.fetchone()) is None:
+                break
+            names = [name for name, cell in zip(names, cells, strict=True) if cell is None]
+        return names
 
 
 def _as_text(column: str, kind: pl.DataType) -> str:
     return f"CASE WHEN {column} NOTNULL THEN hex({column}) END" if kind == pl.Binary else column
 
 
-def _texts(name: str, array: str, kind: pl.DataType) -> pl.Series:
-    texts: pl.Series = pl.Series([array]).str.json_decode(pl.List(pl.String))[0].alias(name)
-    if kind == pl.Binary:
-        return texts.str.decode("hex")
-    return texts.str.to_date("%Y-%m-%d") if kind == pl.Date else texts
+def _decoded(arrays: dict[str, str], types: Types) -> dict[str, pl.Series]:
+    frame = pl.DataFrame({name: [array] for name, array in arrays.items()})
+    lists = frame.select(pl.all().str.json_decode(pl.List(pl.String)))
+    found = {name: lists[name][0].alias(name) for name in arrays}
+    for name, texts in found.items():
+        if types[name] == pl.Date:
+            found[name] = texts.str.to_date("%Y-%m-%d")
+        elif types[name] == pl.Binary:
+            found[name] = texts.str.decode("hex")
+    return found

@@ -123,8 +123,8 @@ def test_the_only_comparison_can_be_withdrawn(store, recipes):
 
 
 def test_stale_results_do_not_keep_a_withdrawn_root_alive(filled, monkeypatch):
-    def crash(record, real=pipeline.analyse_sound):
-        return 1 / 0 if "A2" in record["revision"]["comparison"] else real(record)
+    def crash(record, real=pipeline.analyse_sound, **options):
+        return 1 / 0 if "A2" in record["revision"]["comparison"] else real(record, **options)
 
     monkeypatch.setattr(pipeline, "analyse_sound", crash)
     with heard() as remarks:

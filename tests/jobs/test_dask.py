@@ -21,11 +21,11 @@ DYING = """
 import os, signal
 from kcdb.analysis import pipeline
 
-def analyse(record, real=pipeline.analyse_sound):
+def analyse(record, real=pipeline.analyse_sound, **options):
     try:
         os.mkdir({marker!r})
     except FileExistsError:
-        return real(record)
+        return real(record, **options)
     os.kill(os.getpid(), signal.SIGKILL)
 
 pipeline.analyse_sound = analyse

@@ -41,9 +41,9 @@ def analysed(monkeypatch):
     """The comparisons that a recompute hands to the analysis."""
     seen, real = set(), pipeline.analyse_sound
 
-    def spy(record):
+    def spy(record, **options):
         seen.update(record["revision"]["comparison"])
-        return real(record)
+        return real(record, **options)
 
     monkeypatch.setattr(pipeline, "analyse_sound", spy)
     return seen
@@ -175,9 +175,11 @@ def test_a_rename_that_would_merge_two_labs_leaves_stale_rows_as_they_were(fille
 
 
 def test_a_crash_in_one_family_fails_it_alone_and_is_tried_again(filled, monkeypatch):
-    real, before = pipeline.analyse_sound, does(filled)
+    def crash(record, real=pipeline.analyse_sound, **options):
+        return 1 / 0 if "B1" in record["revision"]["comparison"] else real(record, **options)
+
+    before = does(filled)
     with monkeypatch.context() as patch:
-        crash = lambda record: 1 / 0 if "B1" in record["revision"]["comparison"] else real(record)  # noqa: E731
         patch.setattr(pipeline, "analyse_sound", crash)
         rows = filled.recompute(full=True)
     assert statuses(rows) == {"A": "computed", "B": "failed"}
@@ -194,10 +196,10 @@ def test_any_executor_gives_the_same_files(filled):
 
 
 def test_a_failure_keeps_its_code_and_is_spelt_for_the_caller(filled, recipes, monkeypatch):
-    def refuse(record, real=pipeline.analyse_sound):
+    def refuse(record, real=pipeline.analyse_sound, **options):
         if "B1" in record["revision"]["comparison"]:
             raise kcdb.InputError("example", "Lower {--replicates}.")
-        return real(record)
+        return real(record, **options)
 
     monkeypatch.setattr(pipeline, "analyse_sound", refuse)
     with pytest.raises(kcdb.IngestError) as raised:

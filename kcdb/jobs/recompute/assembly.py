@@ -46,7 +46,7 @@ class Assembly:
         """Take all new rows of a part. The large tables go to disk, to bound the memory."""
         for table in batches[0]:
             frame = pl.concat([batch[table] for batch in batches])
-            self._empty[table] = frame.clear()
+            self._empty[table] = pl.DataFrame(schema=frame.schema)
             if table in _LARGE:
                 self._staged.write(f"{table}.{part}.parquet", ordered(frame, *_LARGE[table]))
             else:

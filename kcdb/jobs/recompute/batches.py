@@ -1,6 +1,7 @@
 """Analyse batches of families through an executor: in this process, or on a cluster."""
 
 from collections.abc import Iterable, Iterator
+from itertools import starmap
 
 import polars as pl
 
@@ -11,7 +12,7 @@ from kcdb.errors import KcdbError
 from kcdb.ingestion.bipm.results import with_results
 from kcdb.jobs.recompute import plan
 from kcdb.jobs.recompute.plan import Family, comparisons_in
-from kcdb.jobs.recompute.workers import Workers, in_order
+from kcdb.jobs.recompute.workers import Task, Workers, in_order
 from kcdb.messages import Message, as_message
 from kcdb.record.reading import Current
 
@@ -49,7 +50,7 @@ def analyse_batch(
 
 def _analyse(record: Frames, families: list[Family]) -> Outcome:
     try:
-        derived, problems = pipeline.analyse_sound(record)
+        derived, problems = pipeline.analyse_sound(record, by_lab=True)
     except (MemoryError, OSError, ImportError):
         raise
     except FAULTS as error:
@@ -80,10 +81,14 @@ def computed(
         (with_results(current.frames(comparisons_in(families))), families, code)
         for families in batches
     )
-    for (record, families, _), (outcome, remarks) in in_order(workers, analyse_batch, tasks):
-        for remark in remarks:
-            notes.repeat(remark.respelt())
-        tables, failures = record | outcome[0], outcome[1]
-        sound = comparisons_in(family for family in families if family.name not in failures)
-        respelt = {name: why.respelt() for name, why in failures.items()}
-        yield only(tables, sound) if failures else tables, respelt
+    # Unlike a loop here, this holds no batch in memory while the next is read.
+    return starmap(_received, in_order(workers, analyse_batch, tasks))
+
+
+def _received(task: Task, answer: tuple[Outcome, list[notes.Note]]) -> Outcome:
+    (record, families, _), ((derived, failures), remarks) = task, answer
+    for remark in remarks:
+        notes.repeat(remark.respelt())
+    sound = comparisons_in(family for family in families if family.name not in failures)
+    respelt = {name: why.respelt() for name, why in failures.items()}
+    return only(record | derived, sound) if failures else record | derived, respelt

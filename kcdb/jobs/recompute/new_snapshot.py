@@ -71,13 +71,12 @@ class NewSnapshot:
         outcomes = computed(self._current, batches, workers)
         with progress.working("Computing families", sum(map(len, due.values()))) as task:
             for part, its_batches in plan.items():
-                tables = []
+                done = []
                 for batch in its_batches:
-                    sound, failed = next(outcomes)
-                    tables.append(sound)
-                    failures |= failed
+                    done.append(next(outcomes))
+                    failures |= done[-1][1]
                     task.advance(len(batch))
-                assembly.add(part, tables)
+                assembly.add(part, [tables for tables, _ in done])
         return failures
 
     def _moves(self, previous: Snapshot) -> pl.DataFrame:
