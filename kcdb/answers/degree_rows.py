@@ -32,15 +32,18 @@ _KEPT_POINTS = 64
 
 def _numbered(*keys: Array) -> Array:
     """Return for each item a number that it shares with those that have the same keys."""
-    known: dict[tuple[object, ...], int] = {}
-    items = zip(*(key.tolist() for key in keys), strict=True)
-    return np.array([known.setdefault(item, len(known)) for item in items], np.intp)
+    # Equal texts are one object.
+    numbers = [np.fromiter(map(id, key), np.int64) if key.dtype == object else key for key in keys]
+    order = np.lexsort(numbers)
+    found = np.empty(len(order), np.intp)
+    found[order] = np.any([np.diff(key[order], prepend=0) for key in numbers], axis=0).cumsum()
+    return found - found.min(initial=1)
 
 
 def _ranks(texts: Array) -> Array:
     listed = texts.tolist()
     ranks = {text: rank for rank, text in enumerate(sorted(set(listed)))}
-    return np.array([ranks[text] for text in listed], np.intp)
+    return np.fromiter(map(ranks.__getitem__, listed), np.intp)
 
 
 def _groups(first: Array, second: Array) -> tuple[Array, Array]:
@@ -87,7 +90,7 @@ class Degrees:
         is_rare = part.select(pl.any_horizontal(pl.col(_APART["at_rare"]).is_not_null()))
         flags = is_rare.to_series().to_numpy()
         # The first of the rare rows is null, and stands for all other rows.
-        rare = part[_APART["at_rare"]][np.flatnonzero(flags)]
+        rare = part[_APART["at_rare"]].filter(flags)
         lists = (rare := pl.concat([rare.clear(1), rare])).drop_in_place("covariances")
         rows = {}
         for level, frame, at in (

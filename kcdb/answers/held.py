@@ -25,16 +25,15 @@ _SELECTIONS = 2
 def _parts(
     snapshot: Snapshot, table: str, names: Collection[str], *chosen: pl.Expr
 ) -> Iterator[pl.DataFrame]:
-    """Yield a table a file at a time, which bounds the memory. A family lies in one file."""
-    for files in [[name] for name in snapshot.files_of(table)] or [[]]:
-        yield snapshot.read(table, *chosen, files=files, columns=names)
+    """Yield the chosen rows, or else all a file at a time. A family lies in one file."""
+    one_by_one = [] if chosen else [[name] for name in snapshot.files_of(table)]
+    for files in one_by_one or [[]]:
+        yield snapshot.read(table, *chosen, files=files, columns=names).rechunk()
 
 
 def _read_degrees(snapshot: Snapshot, *chosen: pl.Expr) -> Degrees:
     names = [name for name in snapshot.columns("degree") if name not in _NOT_ASKED]
-    if chosen:
-        return Degrees.of(snapshot.read("degree", *chosen, columns=names))
-    return Degrees(_parts(snapshot, "degree", names))
+    return Degrees(_parts(snapshot, "degree", names, *chosen))
 
 
 def _read_errors(snapshot: Snapshot, *chosen: pl.Expr) -> Errors:

@@ -2,7 +2,7 @@
 
 import polars as pl
 
-from kcdb.answers import index, links, listings
+from kcdb.answers import index, listings
 from kcdb.answers.reference_coverage import expand_reference
 from kcdb.store.queries.base import Reading
 from kcdb.store.queries.description import Given, query, relative_or_not
@@ -126,6 +126,8 @@ class Comparisons(Reading):
         Example:
             store.links("EURAMET.M.FF-K4.b")
         """
+        from kcdb.answers import links
+
         with self._from(snapshot) as source:
             return links.links(source, comparison, at, artefact)
 
