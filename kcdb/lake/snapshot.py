@@ -100,6 +100,10 @@ class Snapshot:
         other._start({**self._given, **tables})
         return other
 
+    def __reduce__(self) -> tuple[object, ...]:
+        """Another process opens the folder anew, while this one keeps it from being pruned."""
+        return Snapshot, (self.folder, self.text), {"_given": self._given}
+
     @property
     def name(self) -> str:
         return self.folder.name
