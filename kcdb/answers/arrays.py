@@ -23,8 +23,11 @@ def from_series(column: pl.Series, texts: dict[str | None, str | None]) -> Array
     [1, -1]
     """
     if column.dtype == pl.String:
-        listed = column.to_list()
-        return np.array(list(map(texts.setdefault, listed, listed)), object)
+        counts, values = column.rle().struct.unnest()
+        listed = values.to_list()
+        return np.array(list(map(texts.setdefault, listed, listed)), object).repeat(
+            counts.to_numpy()
+        )
     if column.dtype == pl.Boolean:
         column = column.cast(pl.Int8)
     if column.dtype.is_integer() and column.null_count():

@@ -23,7 +23,7 @@ _SELECTIONS = 2
 
 
 def _parts(
-    snapshot: Snapshot, table: str, names: Collection[str], *chosen: pl.Expr
+    snapshot: Snapshot, table: str, names: Collection[str | pl.Expr], *chosen: pl.Expr
 ) -> Iterator[pl.DataFrame]:
     """Yield the chosen rows, or else all a file at a time. A family lies in one file."""
     one_by_one = [] if chosen else [[name] for name in snapshot.files_of(table)]
@@ -32,8 +32,7 @@ def _parts(
 
 
 def _read_degrees(snapshot: Snapshot, *chosen: pl.Expr) -> Degrees:
-    names = [name for name in snapshot.columns("degree") if name not in _NOT_ASKED]
-    return Degrees(_parts(snapshot, "degree", names, *chosen))
+    return Degrees(_parts(snapshot, "degree", [pl.exclude(_NOT_ASKED)], *chosen))
 
 
 def _read_errors(snapshot: Snapshot, *chosen: pl.Expr) -> Errors:

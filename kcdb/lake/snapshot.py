@@ -163,7 +163,9 @@ class Snapshot:
         return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
 
     def _lacking(self, table: str) -> pl.Schema:
-        present = self._stored(table).collect_schema() if _added(table) else pl.Schema()
+        present = (
+            self._stored(table, self.files_of(table)[:1]).collect_schema() if _added(table) else {}
+        )
         return pl.Schema(one for one in _added(table).items() if one[0] not in present)
 
     def scan(self, table: str, files: list[str] | None = None) -> pl.LazyFrame:
@@ -176,7 +178,7 @@ class Snapshot:
         table: str,
         *conditions: pl.Expr,
         files: list[str] | None = None,
-        columns: Iterable[str] | None = None,
+        columns: Iterable[str | pl.Expr] | None = None,
     ) -> pl.DataFrame:
         """Return the rows of a stored table, or of some of its files, that meet the conditions."""
         try:
@@ -185,9 +187,6 @@ class Snapshot:
         except UNREADABLE as error:
             self._blame_files(error)
             raise
-
-    def columns(self, table: str) -> list[str]:
-        return self.read(table, pl.lit(False), files=self.files_of(table)[:1]).columns
 
     def whole(self, table: str) -> pl.DataFrame:
         """Return a small table, which is then kept in memory."""
@@ -209,7 +208,7 @@ class Snapshot:
         return {name: self.read(name, chosen) for name in tables}
 
     def _tables_by_comparison(self) -> list[str]:
-        return [name for name in self._names() if "comparison" in self.columns(name)]
+        return [name for name in self._names() if "comparison" in self.read(name, pl.lit(False))]
 
     def _names(self) -> list[str]:
         return list(dict.fromkeys([*self._tables, *self._given, *_added_by_table()]))

@@ -5,7 +5,7 @@ from statistics import NormalDist
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kcdb.stats.sample import Floats
+from kcdb.stats.propagation import Floats
 
 
 def effective_dof(variance: ArrayLike, noise: ArrayLike) -> Floats:
