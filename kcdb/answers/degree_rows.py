@@ -37,7 +37,7 @@ def _numbered(*keys: Array) -> Array:
     order = np.lexsort(numbers)
     found = np.empty(len(order), np.intp)
     found[order] = np.any([np.diff(key[order], prepend=0) for key in numbers], axis=0).cumsum()
-    return found - found.min(initial=1)
+    return np.asarray(found - found.min(initial=1))
 
 
 def _ranks(texts: Array) -> Array:
