@@ -3,6 +3,7 @@
 A command that asks about one family, or one pair of labs, reads only those rows.
 """
 
+import sys
 import threading
 from collections.abc import Callable, Collection, Iterator
 from typing import Any, TypeVar, cast
@@ -20,15 +21,17 @@ _NOT_ASKED = ("corrected", "drift_u", "weight")
 _OF_GRAPH = ("family", "term_id", "u", "dof", "parts", "coefficients")
 # Reading a selection of rows this often takes about as long as reading all, at any size.
 _SELECTIONS = 2
+_FILES_AT_A_TIME = 4
 
 
 def _parts(
     snapshot: Snapshot, table: str, names: Collection[str | pl.Expr], *chosen: pl.Expr
 ) -> Iterator[pl.DataFrame]:
-    """Yield the chosen rows, or else all a file at a time. A family lies in one file."""
-    one_by_one = [] if chosen else [[name] for name in snapshot.files_of(table)]
-    for files in one_by_one or [[]]:
-        yield snapshot.read(table, *chosen, files=files, columns=names).rechunk()
+    """Yield rows from a few files at a time, which bounds the memory. A family lies in one file."""
+    files, step = snapshot.files_of(table), _FILES_AT_A_TIME if chosen else 1
+    for first in range(0, len(files) or 1, step):
+        rows = snapshot.read(table, *chosen, files=files[first : first + step], columns=names)
+        yield rows.rechunk()
 
 
 def _read_degrees(snapshot: Snapshot, *chosen: pl.Expr) -> Degrees:
@@ -37,6 +40,14 @@ def _read_degrees(snapshot: Snapshot, *chosen: pl.Expr) -> Degrees:
 
 def _read_errors(snapshot: Snapshot, *chosen: pl.Expr) -> Errors:
     return Errors(_parts(snapshot, "term", _OF_GRAPH, *chosen))
+
+
+def _give_back_memory() -> None:
+    """The C library of Linux keeps what was freed, a third of a snapshot for each thread."""
+    import ctypes
+
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
 
 
 class _Held:
@@ -59,7 +70,9 @@ class _Held:
                 self._selections.append((column, wanted, found))
                 return found
             self._selections.clear()
+            _give_back_memory()
             self._all = self._read(snapshot)
+            _give_back_memory()
             return self._all
 
 

@@ -71,13 +71,14 @@ def reading(
 ) -> Iterator[Snapshot]:
     """Yield a snapshot, the newest by default, which no process prunes until the block ends.
 
-    If it is one of the ``known``, that is yielded, with all that it has cached.
+    If it is one of the ``known``, that is yielded, with all that it has cached. No other of them
+    is kept alive by the block.
     """
     while True:
         chosen = (folder or newest(store)).absolute()
         with _lease(chosen) as text:
             if text is not None:
-                same = (one for one in known if (one.folder, one.text) == (chosen, text))
+                same = (one for one in tuple(known) if (one.folder, one.text) == (chosen, text))
                 yield next(same, None) or Snapshot(chosen, text)
                 return
         if folder:

@@ -77,7 +77,7 @@ class Base:
             yield self._pinned
             return
         folder = None if self._number is None else retention.numbered(self.path, self._number)
-        with retention.reading(self.path, folder, tuple(self._open.values())) as snapshot:
+        with retention.reading(self.path, folder, self._open.values()) as snapshot:
             self._open[folder is None] = snapshot
             yield snapshot
 

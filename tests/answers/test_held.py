@@ -129,17 +129,21 @@ def test_kept_links_change_no_digit(folder, snapshot, monkeypatch, kept_bytes):
         assert_frame_equal(pairs.equivalence(snapshot, a, b, at=at), first, check_exact=True)
 
 
-def test_the_memory_of_a_replaced_snapshot_is_freed_at_once(folder):
+def test_a_replaced_snapshot_is_freed_before_the_next_is_read(store):
     """A server seldom looks for cycles, and would hold several snapshots if there were one."""
+    store.ingest(CASES / "uncertainty" / "chain")
+    labs = store.labs()["lab"]
     gc.disable()
     try:
-        old = Snapshot(folder)
-        for lab in ("NIST", "NMIJ", "CENAM", "BEV"):
-            pairs.equivalence(old, "PTB", lab), old.select("FROM doe LIMIT 1")
-        rows = held.degrees(old, "lab", ["PTB"]).of_lab("PTB")
-        watched = [weakref.ref(one) for one in (old, rows.degrees, held.errors(old, rows))]
+        with store._reading() as old:
+            for lab in labs[1:]:
+                store.equivalence(labs[0], lab), old.select("FROM doe LIMIT 1")
+            rows = held.degrees(old, "lab", [labs[0]]).of_lab(labs[0])
+            watched = [weakref.ref(one) for one in (old, rows.degrees, held.errors(old, rows))]
         del old, rows
-        assert [one() for one in watched] == [None] * 3
+        kcdb.Store(store.path, database_url=store._database_url).ingest(CASES / "uncertainty/drift")
+        with store.pinned():
+            assert [one() for one in watched] == [None] * 3
     finally:
         gc.enable()
 
