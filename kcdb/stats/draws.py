@@ -25,13 +25,13 @@ def check_size(labs: int, replicates: int) -> None:
         )
 
 
-def sides(errors: Floats, coverage: float | None) -> tuple[float, float]:
+def sides(errors: Floats, coverage: float | None) -> tuple[Floats, Floats]:
     """Return how far below and above zero the interval with two equal tails reaches."""
-    rank = math.floor(one_tail(coverage) * len(errors))
+    rank = math.floor(one_tail(coverage) * errors.shape[-1])
     parted = np.partition(errors, rank)
-    low = parted[rank]
+    below = np.maximum(-parted[..., rank], 0)
     parted.partition(-rank - 1)
-    return max(-float(low), 0), max(float(parted[-rank - 1]), 0)
+    return below, np.maximum(parted[..., -rank - 1], 0)
 
 
 def expand(errors: Floats, coverage: float | None) -> tuple[Floats, Floats, Floats]:

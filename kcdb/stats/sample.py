@@ -79,9 +79,8 @@ def total(terms: Floats) -> Floats:
     if terms[0].size < 64:
         last: Floats = np.add.accumulate(terms, axis=0)[-1]
         return last
-    result: Floats = terms[0].copy()
-    for term in terms[1:]:
-        result += term
+    # NumPy adds in pairs only along the axis that is fastest in memory, which this is not.
+    result: Floats = np.add.reduce(np.ascontiguousarray(terms), axis=0, initial=None)
     return result
 
 

@@ -8,6 +8,8 @@ from kcdb.stats.draws import check_size, expand, sides
 from kcdb.stats.sample import Fit, Floats, Options, Sample
 
 _ROUNDING = 1e-7
+# Enough for NumPy to work long without Python's lock, and few enough to stay in the cache.
+_DRAWS_AT_A_TIME = 1 << 16
 
 
 def median(sample: Sample, options: Options) -> Fit:
@@ -24,8 +26,9 @@ def median(sample: Sample, options: Options) -> Fit:
     normal = _normal(options.seed, labs, half)
     by_draw = np.ascontiguousarray(normal[:count].T)
     value, mc_error = np.empty(points), np.empty(points)
-    variance, expanded, error, below, above = np.zeros((5, labs + 1, points))
-    chance = np.empty((count, points))
+    variance, expanded, error = found = np.empty((3, labs + 1, points))
+    chance, below, above = np.empty((3, labs, points))
+    stride = max(1, _DRAWS_AT_A_TIME // (2 * half))
     for point in range(points):
         u = np.sqrt(sample.variance[:, point])
         central = _central(by_draw, sample.x[:count, point], u[:count])
@@ -33,26 +36,27 @@ def median(sample: Sample, options: Options) -> Fit:
         value[point] = middle.mean()
         mc_error[point] = (middle[:half] + middle[half:]).std() / (2 * half**0.5)
         middle -= value[point]
-        for lab in range(labs + 1):
-            errors = normal[lab] * u[lab] if lab < labs else middle
-            if lab < count:
-                chance[lab, point] = np.count_nonzero(central == errors + sample.x[lab, point])
-            if lab < labs:
-                errors -= middle
-                below[lab, point], above[lab, point] = sides(errors, options.coverage)
-            found = expand(errors, options.coverage)
-            if lab < count and found[0] < (_ROUNDING * u[lab]) ** 2:
-                # This lab was the median in every draw, so its d and u(d) are zero, not noise.
-                value[point], below[lab, point], above[lab, point] = sample.x[lab, point], 0, 0
-            else:
-                variance[lab, point], expanded[lab, point], error[lab, point] = found
+        for first in range(0, labs, stride):
+            some = slice(first, min(first + stride, labs))
+            errors = normal[some] * u[some, None]
+            is_central = central == (errors + sample.x[some, point, None])[:, None]
+            chance[some, point] = [np.count_nonzero(draws) for draws in is_central]
+            errors -= middle
+            below[some, point], above[some, point] = sides(errors, options.coverage)
+            found[:, some, point] = np.transpose([expand(one, options.coverage) for one in errors])
+        found[:, labs, point] = expand(middle, options.coverage)
+        # A lab that was the median in every draw has a d and u(d) of zero, not noise.
+        for lab in np.flatnonzero(variance[:count, point] < (_ROUNDING * u[:count]) ** 2):
+            value[point] = sample.x[lab, point]
+            found[:, lab, point] = below[lab, point] = above[lab, point] = 0
+    chance = chance[:count]
     return Fit(
         value,
         variance[labs],
         variance[:labs],
         sample.variance,
         sensitivities=chance / chance.sum(axis=0),
-        sides_d=(below[:labs], above[:labs]),
+        sides_d=(below, above),
         expanded=expanded[labs],
         expanded_d=expanded[:labs],
         mc_error=mc_error,
