@@ -47,10 +47,11 @@ def at_points(frame: pl.DataFrame, *points: pl.Series) -> pl.DataFrame:
 
 
 def ordered(frame: pl.DataFrame, *by: str) -> pl.DataFrame:
-    """Sort by columns of texts or whole numbers without nulls, far faster than ``sort`` does."""
+    """Sort by texts or whole numbers without nulls, faster than ``sort``. Ties keep their order."""
     if frame.is_sorted(by):
         return frame
-    return frame[np.lexsort([_ranks(frame[name]).to_numpy() for name in reversed(by)])]
+    order = np.lexsort([_ranks(frame[name]).to_numpy() for name in reversed(by)])
+    return frame.rechunk()[order]
 
 
 def _ranks(column: pl.Series) -> pl.Series:

@@ -4,7 +4,10 @@ The files come out the same, byte for byte, whichever rows were kept and whichev
 """
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
+from operator import call
 
 import polars as pl
 
@@ -30,7 +33,13 @@ def _by_part(members: pl.DataFrame, parts: int) -> defaultdict[int, set[str]]:
 
 
 def _among(comparisons: Iterable[str]) -> pl.Expr:
-    return pl.col("comparison").is_in(list(comparisons))
+    return pl.col("comparison").is_in(pl.Series(list(comparisons), dtype=pl.String).implode())
+
+
+def _side_by_side(jobs: Iterable[Callable[[], None]]) -> None:
+    """Write a few files at once, since sorting, hashing and flushing one use one core at most."""
+    with ThreadPoolExecutor(len(_LARGE), "kcdb-writing") as pool:
+        list(pool.map(call, jobs))
 
 
 class Assembly:
@@ -44,29 +53,37 @@ class Assembly:
 
     def add(self, part: int, batches: list[Frames]) -> None:
         """Take all new rows of a part. The large tables go to disk, to bound the memory."""
+        large = []
         for table in batches[0]:
             frame = pl.concat([batch[table] for batch in batches])
             self._empty[table] = pl.DataFrame(schema=frame.schema)
             if table in _LARGE:
-                self._staged.write(f"{table}.{part}.parquet", ordered(frame, *_LARGE[table]))
+                large.append(partial(self._write_part, table, part, frame))
             else:
                 self._small[table].append(frame)
+        _side_by_side(large)
         self._written[part] = {name for one in batches for name in one["revision"]["comparison"]}
 
     def finish(self, renewed: pl.DataFrame, kept: "Kept") -> None:
         """Write what is left: new rows for the ``renewed`` members, and old ones for the kept."""
         new, old = _by_part(renewed, self._parts), _by_part(kept.members, self._parts)
-        for part in range(self._parts):
-            if old[part] or self._written.get(part) != new[part]:
-                for table in _LARGE:
-                    self._finish_part(table, part, new[part], old[part], kept)
-        for table, frames in self._small.items():
-            name, fresh = (
-                f"{table}.parquet",
-                pl.concat(frames).filter(_among(renewed["comparison"])),
-            )
-            rows = pl.concat([fresh, *kept.rows(table, self._empty[table])])
-            self._staged.write(name, rows.sort("comparison", maintain_order=True))
+        large = [
+            partial(self._finish_part, table, part, new[part], old[part], kept)
+            for part in range(self._parts)
+            if old[part] or self._written.get(part) != new[part]
+            for table in _LARGE
+        ]
+        is_renewed = _among(renewed["comparison"])
+        small = [partial(self._finish_small, table, is_renewed, kept) for table in self._small]
+        _side_by_side([*large, *small])
+
+    def _write_part(self, table: str, part: int, rows: pl.DataFrame) -> None:
+        self._staged.write(f"{table}.{part}.parquet", ordered(rows, *_LARGE[table]))
+
+    def _finish_small(self, table: str, is_renewed: pl.Expr, kept: "Kept") -> None:
+        fresh = pl.concat(self._small[table]).filter(is_renewed)
+        rows = pl.concat([fresh, *kept.rows(table, self._empty[table])])
+        self._staged.write(f"{table}.parquet", ordered(rows, "comparison"))
 
     def _finish_part(
         self, table: str, part: int, new: set[str], old: set[str], kept: "Kept"
@@ -79,7 +96,7 @@ class Assembly:
             frames.append(
                 pl.read_parquet(self._staged.folder / name, glob=False).filter(_among(new))
             )
-        self._staged.write(name, ordered(pl.concat(frames), *_LARGE[table]))
+        self._write_part(table, part, pl.concat(frames))
 
 
 class Kept:
@@ -90,6 +107,7 @@ class Kept:
     ) -> None:
         self.members, self._renames = members, renames
         self._previous = previous if members.height else None
+        self._is_member = _among(members["comparison"])
         self._held: dict[int, set[str]] = {}
         self._intact: dict[int, set[str]] = {}
         if self._previous:
@@ -104,11 +122,11 @@ class Kept:
         if not self._previous or table not in self._previous.manifest.tables():
             return []
         if comparisons is None:
-            comparisons, files = set(self.members["comparison"]), [f"{table}.parquet"]
+            is_kept, files = self._is_member, [f"{table}.parquet"]
         else:
             parts = [part for part, held in self._held.items() if held & comparisons]
-            files = [f"{table}.{part}.parquet" for part in parts]
-        found = (self._previous.read(table, _among(comparisons), files=[file]) for file in files)
+            is_kept, files = _among(comparisons), [f"{table}.{part}.parquet" for part in parts]
+        found = (self._previous.read(table, is_kept, files=[file]) for file in files)
         # Stale rows may be from before an upgrade, which added or dropped columns.
         return [
             with_names(
