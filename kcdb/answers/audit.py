@@ -1,6 +1,8 @@
 """The audit of a snapshot's published values, a few families at a time."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Sequence
+from contextlib import nullcontext
+from functools import partial
 from typing import NamedTuple
 
 import polars as pl
@@ -12,7 +14,11 @@ from kcdb.lake.snapshot import Snapshot
 STATUSES = ("agrees", "rounding", "differs", "not_checkable")
 # Published values and results in one batch. It bounds the memory.
 _BATCH = 20_000
+# Fewer are audited in about the time that a second process takes to start.
+_FEWEST_SHARED = 4_000
 _Names = tuple[str, ...]
+# What is kept of the rows of a batch.
+_Cut = Callable[[pl.DataFrame], pl.DataFrame]
 
 
 class Summary(NamedTuple):
@@ -20,8 +26,8 @@ class Summary(NamedTuple):
     tables: pl.DataFrame  # a row for each table, with its count of each status
 
 
-def _batches(snapshot: Snapshot, comparison: str | None) -> list[tuple[_Names, _Names]]:
-    """Return comparisons to audit, and with them those that they are linked through."""
+def _sizes(snapshot: Snapshot, comparison: str | None) -> pl.DataFrame:
+    """Return the comparisons to audit, in order, each with its ``size``."""
 
     def counts(table: str) -> pl.DataFrame:
         chosen = [pl.col("comparison") == comparison] if comparison else []
@@ -30,13 +36,22 @@ def _batches(snapshot: Snapshot, comparison: str | None) -> list[tuple[_Names, _
 
     sizes = snapshot.whole("member").join(counts("published"), on="comparison")
     if sizes.is_empty():
-        return []
+        return sizes.rename({"published": "size"})
     sizes = sizes.join(counts("result"), on="comparison").sort("family", "depth", "comparison")
     warn_if_stale(snapshot, sizes["comparison"])
-    families = sizes.group_by("family", maintain_order=True).agg(
-        "comparison", "chain", size=(pl.col("published") + pl.col("result")).sum()
-    )
-    families = families.with_columns(batch=(pl.col("size").cum_sum() - pl.col("size")) // _BATCH)
+    return sizes.with_columns(size=pl.col("published") + pl.col("result"))
+
+
+def _batches(sizes: pl.DataFrame) -> list[tuple[_Names, _Names]]:
+    """Return comparisons to audit, and with them those that they are linked through.
+
+    The largest families come first, so that two processes end at about the same time.
+    """
+    size = pl.col("size")
+    families = sizes.group_by("family", maintain_order=True).agg("comparison", "chain", size.sum())
+    families = families.sort(size, descending=True, maintain_order=True)
+    each = (size.sum() // 2).clip(_FEWEST_SHARED, _BATCH)
+    families = families.with_columns(batch=(size.cum_sum() - size) // each)
     return [
         (
             tuple(batch["comparison"].explode()),
@@ -51,31 +66,55 @@ def _rows(snapshot: Snapshot, names: _Names, needed: _Names) -> pl.DataFrame:
 
     chosen = pl.col("comparison").is_in(needed)
     rows = report.audit({table: snapshot.read(table, chosen) for table in report.TABLES})
-    return pl.DataFrame({"comparison": names}).join(
-        rows, on="comparison", maintain_order="left_right"
-    )
+    return rows.filter(pl.col("comparison").is_in(names))
 
 
-def _audited(snapshot: Snapshot, comparison: str | None) -> Iterator[pl.DataFrame]:
-    from kcdb.analysis.audit.report import COLUMNS
+def _of_batch(
+    snapshot: Snapshot, names: _Names, needed: _Names, cuts: Sequence[_Cut], remember: bool
+) -> list[pl.DataFrame]:
+    rows = snapshot.remember(_rows, names, needed) if remember else _rows(snapshot, names, needed)
+    return [cut(rows) for cut in cuts]
+
+
+def _of_releases(
+    snapshot: Snapshot, name: str | None, cuts: Sequence[_Cut], is_all: bool
+) -> list[pl.DataFrame]:
+    """``is_all`` says that there is nothing else to audit."""
     from kcdb.answers.releases.audit import audit_rows
 
-    name = None if comparison is None else find_comparison(snapshot, comparison)["comparison"]
-    batches = _batches(snapshot, name)
-    for names, needed in progress.counted(batches, "Auditing families"):
-        # A page or a report asks for one comparison's values and for their summary.
-        yield snapshot.remember(_rows, names, needed) if name else _rows(snapshot, names, needed)
-        _remark_on(snapshot, names)
-    if (released := audit_rows(snapshot, name)).height:
-        yield released
-    elif not batches:
+    rows = audit_rows(snapshot, name)
+    if is_all and rows.is_empty():
         notes.warn(
             "nothing-to-audit",
             "{owner} has no published values, so nothing was audited. "
             "A recipe gives them under [[published]] and [[stated]].",
             owner=name or "The store",
         )
-        yield pl.DataFrame(schema=COLUMNS)
+    return [cut(rows) for cut in cuts]
+
+
+def _audited(snapshot: Snapshot, comparison: str | None, *cuts: _Cut) -> list[pl.DataFrame]:
+    """Return what each cut keeps of the audit's rows. A second process takes some batches."""
+    from kcdb.jobs.helping import Helper, helping
+
+    name = None if comparison is None else find_comparison(snapshot, comparison)["comparison"]
+    sizes = _sizes(snapshot, name)
+    batches, order = _batches(sizes), sizes.select("comparison")
+    # A page or a report asks for one comparison's values and for their summary.
+    calls = [partial(_of_batch, snapshot, *batch, cuts, remember=bool(name)) for batch in batches]
+    calls.append(partial(_of_releases, snapshot, name, cuts, is_all=not batches))
+    is_shared = len(batches) > 1
+    with helping("kcdb.answers.releases.audit") if is_shared else nullcontext(Helper()) as helper:
+        results = [helper.offer(call) for call in reversed(calls)][::-1]
+        if batches:
+            _remark_on(snapshot, tuple(order["comparison"]))
+        parts = [result() for result in progress.counted(results, "Auditing families")]
+    kept = []
+    for *recipes, releases in zip(*parts, strict=True):
+        rows = pl.concat(recipes or [releases.clear()])
+        rows = order.join(rows, on="comparison", maintain_order="left_right")
+        kept.append(pl.concat([rows, releases]))
+    return kept
 
 
 def _remark_on(snapshot: Snapshot, names: _Names) -> None:
@@ -98,21 +137,21 @@ def _remark_on(snapshot: Snapshot, names: _Names) -> None:
 
 
 def audit(snapshot: Snapshot, comparison: str | None, everything: bool) -> pl.DataFrame:
-    return pl.concat(
-        rows.clone() if everything else rows.filter(status="differs")
-        for rows in _audited(snapshot, comparison)
-    )
+    return _audited(snapshot, comparison, pl.DataFrame.clone if everything else _differing)[0]
 
 
 def summary(snapshot: Snapshot, comparison: str | None) -> Summary:
-    parts = [(_findings(rows), _tables(rows)) for rows in _audited(snapshot, comparison)]
-    return Summary(*(pl.concat(frames) for frames in zip(*parts, strict=True)))
+    return Summary(*_audited(snapshot, comparison, _findings, _tables))
+
+
+def _differing(rows: pl.DataFrame) -> pl.DataFrame:
+    return rows.filter(status="differs")
 
 
 def _findings(rows: pl.DataFrame) -> pl.DataFrame:
     first = pl.exclude("comparison", "finding").sort_by("is_consequence", maintain_order=True)
     return (
-        rows.filter(status="differs")
+        _differing(rows)
         .group_by("comparison", "finding", maintain_order=True)
         .agg(
             first.first(),
