@@ -99,13 +99,13 @@ class Store(core.Store):
         Example:
             store.report("EURAMET.M.FF-K4.b", "reports")
         """
-        from kcdb.render.report.drawing_ahead import drawing_ahead
+        from kcdb.jobs.helping import helping
 
         place = local_path(out)
         form = "" if place.is_dir() else place.suffix[1:].lower()
-        with progress.working("Making the report"), drawing_ahead() as drawer:
+        with progress.working("Making the report"), helping("kcdb.render.plots.bars") as helper:
             # Both processes import Matplotlib at the same time.
-            from kcdb.render.report.document import FORMS, gather
+            from kcdb.render.report.document import FORMS, written
 
             if form in _OTHER_FORMS:
                 raise InputError(
@@ -115,10 +115,8 @@ class Store(core.Store):
                     forms=[f".{one}" for one in FORMS],
                 )
             forms = [form] if form in FORMS else list(FORMS)
-            gathered = gather(self.at_snapshot(snapshot), comparison, forms, drawer)
-            files = gathered.files(forms, drawer)
-        name = file_name(gathered.comparison)
-        paths = {one: place if one == form else place / f"{name}.{one}" for one in forms}
+            name, files = written(self.at_snapshot(snapshot), comparison, forms, helper)
+        paths = {one: place if one == form else place / f"{file_name(name)}.{one}" for one in forms}
         for one, content in files.items():
             _write(paths[one], content)
         return list(paths.values())

@@ -40,6 +40,8 @@ _STYLE: dict[Any, Any] = {
     # A name with dollar signs is a name, and no formula.
     "text.parse_math": False,
     "text.color": INK,
+    # Fitting letters to the pixels takes an eighth of a plot's time, and is not seen at 150 dpi.
+    "text.hinting": "no_hinting",
     "axes.edgecolor": GREY,
     "axes.labelcolor": INK,
     "axes.linewidth": 0.7,

@@ -2,18 +2,18 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import dataclass
-from functools import partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from kcdb import __version__, notes, progress
+from kcdb.jobs.helping import Helper
 from kcdb.render.markup import environment, style_sheet
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.rows import about
 from kcdb.render.report.chapters import Chapter, Gathering
-from kcdb.render.report.drawing_ahead import Drawer
+from kcdb.render.report.drawer import Drawer
 
 if TYPE_CHECKING:
     from kcdb.store import Store
@@ -43,12 +43,12 @@ class Report:
         # Each writer does what needs no picture, and returns what does the rest.
         writers = {"html": lambda: self._page, "xlsx": self._workbook, "docx": self._word}
         begun = {form: writers[form]() for form in progress.counted(forms, "Writing the tables")}
-        drawer.finish(self.plots, _pictures(forms))
+        drawer.finish(self.plots)
         return {form: begun[form]() for form in progress.counted(forms, "Writing the files")}
 
     def render(self, form: str) -> bytes:
         """Return one self-contained HTML file, a workbook or a Word document."""
-        return self.files([form], Drawer())[form]
+        return self.files([form], Drawer({FORMS[form]}, Helper()))[form]
 
     def _page(self) -> bytes:
         template = environment().get_template("report.html")
@@ -93,18 +93,21 @@ class Report:
         return document.closed
 
 
-def _pictures(forms: Collection[str]) -> set[str]:
-    return {FORMS[form] for form in forms}
-
-
 def report(store: "Store", comparison: str) -> Report:
     """The tables and plots of a comparison report, with its methods and versions."""
-    return gather(store, comparison, (), Drawer())
+    return _gather(store, comparison, lambda plot: None)
 
 
-def gather(store: "Store", comparison: str, forms: Collection[str], drawer: Drawer) -> Report:
-    """Return a report, whose plots the drawer has begun for these forms."""
-    begin = partial(drawer.begin, forms=_pictures(forms))
+def written(
+    store: "Store", comparison: str, forms: Collection[str], helper: Helper
+) -> tuple[str, dict[str, bytes]]:
+    """Return the comparison's identifier, and its report in these forms."""
+    drawer = Drawer({FORMS[form] for form in forms}, helper)
+    gathered = _gather(store, comparison, drawer.begin)
+    return gathered.comparison, gathered.files(forms, drawer)
+
+
+def _gather(store: "Store", comparison: str, begin: Callable[[Plot], None]) -> Report:
     heard: list[notes.Note] = []
     with store.pinned() as pinned, notes.listening(heard.append):
         described = about(pinned, comparison)
