@@ -19,6 +19,10 @@ if TYPE_CHECKING:
     from kcdb.render.plots.canvas import Plot
 
 PLOT_FORMS = ("svg", "png", "pdf", "csv")
+_PLOT_OPTIONS = (
+    *("comparison", "artefact", "at", "lab", "other_lab", "family"),
+    *("basis", "coverage", "release"),
+)
 _OTHER_FORMS = ("pdf", "doc", "xls", "htm", "csv", "ods")
 
 
@@ -72,18 +76,7 @@ class Store(core.Store):
         Example:
             store.plot("CCM.P-K1.c", at="4 MPa").savefig("graph.pdf")
         """
-        options = {
-            "comparison": comparison,
-            "artefact": artefact,
-            "at": at,
-            "lab": lab,
-            "other_lab": other_lab,
-            "family": family,
-            "basis": basis,
-            "coverage": coverage,
-            "release": release,
-        }
-        drawing = make_plot(self.at_snapshot(snapshot), kind, options, out)
+        drawing = make_plot(self.at_snapshot(snapshot), kind, plot_options(locals()), out)
         return drawing.styled_figure()
 
     def report(
@@ -120,6 +113,11 @@ class Store(core.Store):
         for one, content in files.items():
             _write(paths[one], content)
         return list(paths.values())
+
+
+def plot_options(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Return those arguments of ``Store.plot``, or of the command, that choose a plot's rows."""
+    return {name: arguments[name] for name in _PLOT_OPTIONS}
 
 
 def make_plot(

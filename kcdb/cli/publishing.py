@@ -42,20 +42,10 @@ def plot(
 
     Example: kcdb plot CCM.P-K1.c --at "4 MPa" --out graph.pdf
     """
-    from kcdb.public import make_plot
+    from kcdb.public import make_plot, plot_options
     from kcdb.render.files import file_name
 
-    options = {
-        "comparison": comparison,
-        "artefact": artefact,
-        "at": at,
-        "lab": lab,
-        "other_lab": other_lab,
-        "family": family,
-        "basis": basis,
-        "coverage": coverage,
-        "release": release,
-    }
+    options = plot_options(context.params)
     out = out or Path(f"{file_name(kind, *options.values())}.svg")
     make_plot(open_store(context).at_snapshot(snapshot), kind, options, out)
     say(f"Wrote {out}.")
