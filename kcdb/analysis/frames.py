@@ -7,6 +7,8 @@ import numpy as np
 import polars as pl
 
 DAYS_IN_YEAR = 365.25
+# Where rows are in order for this long, to cut out each run costs less than to copy each row.
+_LONG_RUN = 500
 
 Frames = dict[str, pl.DataFrame]
 Schema = Mapping[str, pl.DataType | type[pl.DataType]]
@@ -51,7 +53,10 @@ def ordered(frame: pl.DataFrame, *by: str) -> pl.DataFrame:
     if frame.is_sorted(by):
         return frame
     order = np.lexsort([_ranks(frame[name]).to_numpy() for name in reversed(by)])
-    return frame.rechunk()[order]
+    cuts = np.flatnonzero(np.diff(order) != 1) + 1
+    if len(cuts) * _LONG_RUN > len(order):
+        return frame.rechunk()[order]
+    return pl.concat(frame.slice(run[0], len(run)) for run in np.split(order, cuts))
 
 
 def _ranks(column: pl.Series) -> pl.Series:
