@@ -18,11 +18,7 @@ SCHEMA_VERSION = max(
     for file in (files("kcdb.migrations") / "versions").iterdir()
     if file.name[:4].isdecimal()
 )
-_PRAGMAS = (
-    "journal_mode = WAL",
-    "foreign_keys = ON",
-    "cache_size = -65536",
-)
+_PRAGMAS = ("journal_mode = WAL", "foreign_keys = ON")
 RECORD_FILE = "record.sqlite"
 # The advisory lock that every writer to a PostgreSQL record takes: "kcdb" in ASCII.
 WRITER_LOCK = 0x6B636462
@@ -112,7 +108,12 @@ def _only_reads(connection: sa.Connection) -> bool:
 
 
 def _begin_sqlite(connection: sa.Connection) -> None:
-    connection.exec_driver_sql("BEGIN" if _only_reads(connection) else "BEGIN IMMEDIATE")
+    if _only_reads(connection):
+        connection.exec_driver_sql("BEGIN")
+        return
+    # Readers scan whole tables, and gain nothing from so large a cache.
+    connection.exec_driver_sql("PRAGMA cache_size = -65536")
+    connection.exec_driver_sql("BEGIN IMMEDIATE")
 
 
 def _begin_postgres(connection: sa.Connection) -> None:
