@@ -119,6 +119,8 @@ def test_an_uncertainty_printed_as_zero_leaves_that_of_the_reference_value(store
     store.ingest(CASES / "recipes" / "zero-u")
     found = store.doe("SMALL-6", lab="B")
     assert found["d", "expanded_u", "propagated_expanded_u"].rows() == [approx((0.02,) * 3)]
+    with pytest.raises(kcdb.InputError, match="the uncertainty of B in SMALL-6 is zero"):
+        store.doe("SMALL-6", basis="joint")
 
 
 def test_a_link_method_that_is_not_declared_fails(demo):

@@ -43,6 +43,14 @@ def fit_point(rows: Columns, stated: Stated) -> Fit:
     estimates nor χ²: the fit is solved with one, and its gain G gives cov(Δ) = G·V·Gᵀ without.
     """
     rows = _without_repeated_quotes(rows)
+    if len(exact := np.flatnonzero(rows["variance"] == 0)):
+        raise NoFitError(
+            "joint-zero-uncertainty",
+            "the uncertainty of {lab} in {comparison} is zero, so the fit cannot weigh it. Give "
+            "it more digits, or use {--basis=linked}.",
+            lab=str(rows["lab"][exact[0]]),
+            comparison=rows["comparison"][exact[0]],
+        )
     labs, lab = np.unique(rows["lab"], return_inverse=True)
     errors = _errors(rows, lab, stated)
     if not positive_definite(errors[None])[0]:
