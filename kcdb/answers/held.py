@@ -19,7 +19,7 @@ T = TypeVar("T")
 
 _NOT_ASKED = ("corrected", "drift_u", "weight")
 _OF_GRAPH = ("family", "term_id", "u", "dof", "parts", "coefficients")
-# Reading a selection of rows this often takes about as long as reading all, at any size.
+# At any size, reading all rows takes only a few times as long as reading a selection.
 _SELECTIONS = 2
 _FILES_AT_A_TIME = 4
 
