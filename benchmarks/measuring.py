@@ -1,6 +1,5 @@
 """Figures, and the clocks that take them."""
 
-import os
 import subprocess
 import sys
 import time
@@ -67,15 +66,25 @@ def in_turns(*works: Callable[[], object], repeats: int) -> list[float]:
     return [median(times) for times in zip(*rounds, strict=True)]
 
 
+# Linux counts a process's peak so far as that of its next child, so a small one starts the work.
+_LAUNCHER = """
+import os, sys, time
+start = time.perf_counter()
+quiet = [(os.POSIX_SPAWN_OPEN, 1, os.devnull, os.O_WRONLY, 0)]
+child = os.posix_spawn(sys.argv[1], sys.argv[1:], os.environ, file_actions=quiet)
+_, status, usage = os.wait4(child, 0)
+print(time.perf_counter() - start, usage.ru_maxrss / 1024)
+sys.exit(bool(status))
+"""
+
+
 def process(*words: object, python: object = sys.executable) -> tuple[float, float]:
     """Run Python with these arguments, and return its seconds and its peak memory in MiB."""
-    start = time.perf_counter()
     # Another Python must run its own kcdb, and not the one in the current folder.
     command = [str(python), *["-P"] * (python != sys.executable), *map(str, words)]
-    child = subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True)
-    assert child.stderr is not None
-    messages = child.stderr.read()
-    _, status, usage = os.wait4(child.pid, 0)
-    if status:
-        raise SystemExit(f"{' '.join(command)} failed:\n{messages}")
-    return time.perf_counter() - start, usage.ru_maxrss / 1024
+    launch = [sys.executable, "-S", "-c", _LAUNCHER, *command]
+    done = subprocess.run(launch, capture_output=True, text=True, check=False)
+    if done.returncode:
+        raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
+    elapsed, mebibytes = map(float, done.stdout.split())
+    return elapsed, mebibytes

@@ -112,8 +112,9 @@ def _serving(store: Path, python: object = sys.executable, workers: int = 1) -> 
         try:
             yield server
         finally:
+            status = Path(f"/proc/{child.pid}/status").read_text("utf-8")
             child.terminate()
-            server.mebibytes = os.wait4(child.pid, 0)[2].ru_maxrss / 1024
+            server.mebibytes = int(status.partition("VmHWM:")[2].split()[0]) / 1024
 
 
 def _warm(server: _Server, store: Path, size: str) -> Figure:

@@ -6,7 +6,7 @@ import sys
 from functools import cache
 from pathlib import Path
 
-COMMIT = "c184e06"
+COMMIT = "c184e065606d1517fc8c2a963175be0b5c2a5d33"
 _CHECKOUT = Path(__file__).parents[1]
 
 
