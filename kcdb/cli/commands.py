@@ -8,6 +8,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 from typer.models import CommandInfo, TyperInfo
 
+from kcdb.cli.plain_values import take_plain_values
 from kcdb.vocabulary.parameters import Task
 
 # Each has a Typer ``app``, whose commands serve that task unless they name a ``rich_help_panel``.
@@ -26,6 +27,9 @@ _MODULES = {
 
 class _InSections(TyperCommand):
     """A command whose help lists options under their ``rich_help_panel``, without Rich."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return take_plain_values(self, super().get_params(ctx))
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
@@ -50,6 +54,9 @@ def _declared(first: str | None) -> Iterator[tuple[str, Task, CommandInfo | Type
 
 class Commands(TyperGroup):
     """Builds only the command that is run, since building them all takes 0.1 s."""
+
+    def get_params(self, ctx: Any) -> list[Any]:
+        return take_plain_values(self, super().get_params(ctx))
 
     def _build(self, name: str, info: CommandInfo | TyperInfo) -> None:
         one = typer.Typer(rich_markup_mode=None)
