@@ -50,9 +50,8 @@ def choose_points(
     if rows.is_empty():
         raise NotFoundError(_why_none(member, basis))
     points = points_of(snapshot, name, artefact)
-    is_served = list(
-        map(set(rows["point_id"].to_list()).__contains__, points["point_id"].to_list())
-    )
+    with_does = set(rows["point_id"].to_list())
+    is_served = [point in with_does for point in points["point_id"].to_list()]
     served = points if all(is_served) else points.filter(is_served)
     # Where artefacts are pooled, some have no DoEs on any basis.
     if served.height == points.height or (
