@@ -119,14 +119,3 @@ def matrix_in_parts(
     rows = rows.only(order)
     warn_if_stale(snapshot, set(rows["comparison"]) - {name})
     return Matrix(snapshot, rows, (in_matrix[order], is_own[order]), basis, coverage)
-
-
-def matrix(
-    snapshot: Snapshot,
-    comparison: str,
-    at: str | None = None,
-    artefact: str | None = None,
-    basis: str = "linked",
-    coverage: float | None = None,
-) -> pl.DataFrame:
-    return matrix_in_parts(snapshot, comparison, at, artefact, basis, coverage).slice(0)

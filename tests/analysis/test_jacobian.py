@@ -11,7 +11,7 @@ import pytest
 import kcdb
 from kcdb.analysis.frames import only
 from kcdb.analysis.pipeline import TABLES_READ, analyse
-from kcdb.answers.matrix import matrix
+from kcdb.answers.matrix import matrix_in_parts
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 
 FAMILIES = 14
@@ -186,6 +186,6 @@ def test_the_propagated_uncertainty_is_that_of_the_jacobian(made, seed):
     sql = f"SELECT {', '.join(PAIR)}, d FROM pairs_of($source, 2) WHERE point_a = '3 K'"
     moved = snapshot.select(sql, {"source": degree})
     numerical = numerical_u(moved, PAIR, "d", loadings)
-    found = numerical.join(matrix(snapshot, family.names[0], "3 K"), on=PAIR)
+    found = numerical.join(matrix_in_parts(snapshot, family.names[0], "3 K").slice(0), on=PAIR)
     assert found.filter(pl.col("comparison_a") != pl.col("comparison_b")).height > 40
     np.testing.assert_allclose(found["propagated_expanded_u"] / 2, found["numerical"], 1e-4, 1e-5)

@@ -83,7 +83,7 @@ def test_matrices(snapshot, all_pairs):
                 0
             ]
         )
-        found = matrix.matrix(snapshot, family, point or None, artefact or None)
+        found = matrix.matrix_in_parts(snapshot, family, point or None, artefact or None).slice(0)
         assert_same(found, defined, PAIR)
 
 
@@ -98,7 +98,7 @@ def test_pairs_of_printed_does(snapshot, basis, source):
 def test_a_first_query_reads_its_own_rows_and_gives_the_same(folder, snapshot):
     for ask in (
         lambda one: pairs.equivalence(one, "MSL", "BEV", at="4 MPa"),
-        lambda one: matrix.matrix(one, "CCM.FF-K4", "20 L"),
+        lambda one: matrix.matrix_in_parts(one, "CCM.FF-K4", "20 L").slice(0),
         lambda one: degrees.doe(one, "APMP.M.FF-K4", coverage=0.95),
         lambda one: degrees.doe(one, "DOF", coverage=0.95),
         lambda one: pairs.equivalence(one, "AA", "CC", coverage=0.95),
@@ -116,7 +116,7 @@ def test_many_questions_about_one_family_read_only_its_rows(folder, monkeypatch)
 
     monkeypatch.setattr(Snapshot, "read", counting)
     for name in ("CCM.FF-K4", "APMP.M.FF-K4", "CCM.FF-K4") * 3:
-        degrees.doe(fresh, name), matrix.matrix(fresh, name, "20 L")
+        degrees.doe(fresh, name), matrix.matrix_in_parts(fresh, name, "20 L").slice(0)
     assert set(read) == {"CCM.FF-K4"}
 
 
@@ -149,7 +149,7 @@ def test_a_replaced_snapshot_is_freed_before_the_next_is_read(store):
 
 
 def test_a_matrix_is_counted_first_and_built_a_page_at_a_time(snapshot, monkeypatch):
-    whole = matrix.matrix(snapshot, "CCM.P-K1.c", "4104.4 kPa")
+    whole = matrix.matrix_in_parts(snapshot, "CCM.P-K1.c", "4104.4 kPa").slice(0)
     monkeypatch.setattr(matrix, "_TESTED_AT_A_TIME", 100)
     monkeypatch.setattr(matrix, "_BUILT_AT_A_TIME", 50)
     parts = matrix.matrix_in_parts(snapshot, "CCM.P-K1.c", "4104.4 kPa")

@@ -134,11 +134,11 @@ class Degrees(Reading):
         Example:
             store.matrix("CCM.P-K1.c", at="4 MPa")
         """
-        from kcdb.answers.matrix import matrix
+        from kcdb.answers.matrix import matrix_in_parts
 
         with self._release(snapshot, comparison, release) as shown:
-            rows = matrix(shown.snapshot, comparison, at, artefact, basis, coverage)
-            return shown.marked(rows)
+            whole = matrix_in_parts(shown.snapshot, comparison, at, artefact, basis, coverage)
+            return shown.marked(whole.slice(0))
 
     @query(Task.EQUIVALENCE, _of_steps)
     def explain(
