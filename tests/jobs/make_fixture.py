@@ -13,10 +13,12 @@ import pytest
 
 import bipm_files as xml
 import kcdb
-from helpers import CATALOG
+from helpers import CASES, CATALOG
 from jobs.tools import correct_a, write, write_families
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "stores"
+# Cases whose DoEs share errors: through links, a drift, an artefact or a mean over artefacts.
+PROPAGATED = ("chain", "drift", "few-dof", "leave-one-out", "overall", "siblings", "stability")
 
 
 def write_series(recipes):
@@ -62,6 +64,8 @@ def make(folder):
     write_families(recipes)
     write_series(recipes)
     write_designs(recipes)
+    for name in PROPAGATED:
+        shutil.copytree(CASES / "uncertainty" / name, recipes / name)
     for name in ("ccm-p-k1c", "euromet-m-p-k2"):
         shutil.copytree(CATALOG / name, recipes / name)
     (recipes / "index.csv").write_text("identifier,title\nCCM.P-K9,Without results\n", "utf-8")

@@ -1,6 +1,7 @@
 """Stores that released versions wrote must stay usable. Never remake one after its release.
 
 0.1.0-xml.zip holds only the XML file of ``make_fixture.write_series``, as that release stored it.
+0.2.0.zip was made shortly before that release, and 0.2.0-6a55140.zip by the released commit.
 """
 
 import json
