@@ -15,7 +15,7 @@ import polars as pl
 import kcdb
 from kcdb import notes
 from kcdb.analysis.frames import DAYS_IN_YEAR, Frames
-from kcdb.analysis.joint.basis import joint
+from kcdb.analysis.joint import joint
 from kcdb.analysis.pipeline import TABLES_READ, analyse
 from kcdb.answers import pairing
 from kcdb.answers.degree_rows import Degrees, Rows

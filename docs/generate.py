@@ -16,7 +16,7 @@ from kcdb.cli.commands import Commands, leaves
 from kcdb.lake.statements import definitions
 from kcdb.record.schema import metadata
 from kcdb.store import QUERIES
-from kcdb.store.queries.description import Description
+from kcdb.store.description import Description
 from kcdb.vocabulary import columns
 
 FOLDER = Path(__file__).parent / "reference" / "generated"

@@ -9,7 +9,7 @@ from kcdb.errors import IngestError, InputError, KcdbError, NotFoundError
 
 if TYPE_CHECKING:
     from kcdb.evaluation import evaluate
-    from kcdb.fields.gravimetric.volumes import gravimetric
+    from kcdb.fields.gravimetric import gravimetric
     from kcdb.ingestion.draft.recipes import draft
     from kcdb.public import Store, plot, report
     from kcdb.tables.listing import tables
@@ -34,7 +34,7 @@ _LAZY = {
     "Store": "kcdb.public",
     "draft": "kcdb.ingestion.draft.recipes",
     "evaluate": "kcdb.evaluation",
-    "gravimetric": "kcdb.fields.gravimetric.volumes",
+    "gravimetric": "kcdb.fields.gravimetric",
     "plot": "kcdb.public",
     "report": "kcdb.public",
     "tables": "kcdb.tables.listing",

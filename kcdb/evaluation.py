@@ -10,7 +10,7 @@ from kcdb.analysis.evaluation.methods import check_choice, evaluate_results
 from kcdb.errors import InputError
 from kcdb.stats.conventions import Convention
 from kcdb.stats.estimators import DEFAULT
-from kcdb.tables.results import read_results, results_from_frame
+from kcdb.tables.evaluation_input import read_results, results_from_frame
 from kcdb.vocabulary.paths import local_path
 
 

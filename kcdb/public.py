@@ -8,10 +8,9 @@ from kcdb import progress
 from kcdb import store as core
 from kcdb.errors import InputError, suggest
 from kcdb.messages import option
-from kcdb.render.files import file_name
 from kcdb.store.base import PathLike
-from kcdb.store.queries.description import Description
-from kcdb.vocabulary.paths import local_path
+from kcdb.store.description import Description
+from kcdb.vocabulary.paths import file_name, local_path
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -92,14 +91,11 @@ class Store(core.Store):
         Example:
             store.report("EURAMET.M.FF-K4.b", "reports")
         """
-        from kcdb.jobs.helping import helping
+        from kcdb.render.report.document import FORMS, written
 
         place = local_path(out)
         form = "" if place.is_dir() else place.suffix[1:].lower()
-        with progress.working("Making the report"), helping("kcdb.render.plots.bars") as helper:
-            # Both processes import Matplotlib at the same time.
-            from kcdb.render.report.document import FORMS, written
-
+        with progress.working("Making the report"):
             if form in _OTHER_FORMS:
                 raise InputError(
                     "no-such-report-form",
@@ -108,7 +104,7 @@ class Store(core.Store):
                     forms=[f".{one}" for one in FORMS],
                 )
             forms = [form] if form in FORMS else list(FORMS)
-            name, files = written(self.at_snapshot(snapshot), comparison, forms, helper)
+            name, files = written(self.at_snapshot(snapshot), comparison, forms)
         paths = {one: place if one == form else place / f"{file_name(name)}.{one}" for one in forms}
         for one, content in files.items():
             _write(paths[one], content)

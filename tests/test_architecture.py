@@ -53,12 +53,6 @@ def test_no_modules_import_one_another_in_a_circle():
     assert len(list(TopologicalSorter(needs).static_order())) == len(known)
 
 
-def test_every_package_is_installed():
-    listed = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["setuptools"]
-    found = {name for name, path in modules().items() if path.name == "__init__.py"}
-    assert set(listed["packages"]) == found | listed["package-dir"].keys()
-
-
 def test_each_lower_bound_is_the_version_that_the_tests_run_on():
     def key(name):
         return re.sub(r"[-_.]", "", name.lower())

@@ -18,7 +18,7 @@ from kcdb.cli.commands import leaves
 from kcdb.cli.publishing import Kind
 from kcdb.render.plots.kinds import KINDS
 from kcdb.store import QUERIES
-from kcdb.store.queries.description import Description
+from kcdb.store.description import Description
 from kcdb.web.app import create_app
 from kcdb.web.settings import Settings
 

@@ -18,7 +18,7 @@ from kcdb.analysis.problems import AnalysisError, at, refuse
 from kcdb.analysis.propagation import Propagation
 from kcdb.analysis.reference import overall
 from kcdb.analysis.reference.consensus import by_consensus, intervals, pair_intervals
-from kcdb.analysis.reference.designs.fitting import by_design
+from kcdb.analysis.reference.designs import by_design
 from kcdb.analysis.reference.gls import by_gls
 from kcdb.analysis.reference.line import by_line
 from kcdb.analysis.reference.values import OWN, REFERENCE, Outcome, as_printed, with_sides

@@ -1,21 +1,17 @@
 """The audit of a snapshot's published values, a few families at a time."""
 
-from collections.abc import Callable, Sequence
-from contextlib import nullcontext
-from functools import partial
+from collections.abc import Callable
 from typing import NamedTuple
 
 import polars as pl
 
 from kcdb import notes, progress
-from kcdb.answers.finding import find_comparison, warn_if_stale
+from kcdb.answers.lookup import find_comparison, warn_if_stale
 from kcdb.lake.snapshot import Snapshot
 
 STATUSES = ("agrees", "rounding", "differs", "not_checkable")
 # Published values and results in one batch. It bounds the memory.
 _BATCH = 20_000
-# Fewer are audited in about the time that a second process takes to start.
-_FEWEST_SHARED = 4_000
 _Names = tuple[str, ...]
 # What is kept of the rows of a batch.
 _Cut = Callable[[pl.DataFrame], pl.DataFrame]
@@ -43,15 +39,10 @@ def _sizes(snapshot: Snapshot, comparison: str | None) -> pl.DataFrame:
 
 
 def _batches(sizes: pl.DataFrame) -> list[tuple[_Names, _Names]]:
-    """Return comparisons to audit, and with them those that they are linked through.
-
-    The largest families come first, so that two processes end at about the same time.
-    """
+    """Return comparisons to audit, and with them those that they are linked through."""
     size = pl.col("size")
     families = sizes.group_by("family", maintain_order=True).agg("comparison", "chain", size.sum())
-    families = families.sort(size, descending=True, maintain_order=True)
-    each = (size.sum() // 2).clip(_FEWEST_SHARED, _BATCH)
-    families = families.with_columns(batch=(size.cum_sum() - size) // each)
+    families = families.with_columns(batch=(size.cum_sum() - size) // _BATCH)
     return [
         (
             tuple(batch["comparison"].explode()),
@@ -69,16 +60,7 @@ def _rows(snapshot: Snapshot, names: _Names, needed: _Names) -> pl.DataFrame:
     return rows.filter(pl.col("comparison").is_in(names))
 
 
-def _of_batch(
-    snapshot: Snapshot, names: _Names, needed: _Names, cuts: Sequence[_Cut], remember: bool
-) -> list[pl.DataFrame]:
-    rows = snapshot.remember(_rows, names, needed) if remember else _rows(snapshot, names, needed)
-    return [cut(rows) for cut in cuts]
-
-
-def _of_releases(
-    snapshot: Snapshot, name: str | None, cuts: Sequence[_Cut], is_all: bool
-) -> list[pl.DataFrame]:
+def _of_releases(snapshot: Snapshot, name: str | None, is_all: bool) -> pl.DataFrame:
     """``is_all`` says that there is nothing else to audit."""
     from kcdb.answers.releases.audit import audit_rows
 
@@ -90,25 +72,23 @@ def _of_releases(
             "A recipe gives them under [[published]] and [[stated]].",
             owner=name or "The store",
         )
-    return [cut(rows) for cut in cuts]
+    return rows
 
 
 def _audited(snapshot: Snapshot, comparison: str | None, *cuts: _Cut) -> list[pl.DataFrame]:
-    """Return what each cut keeps of the audit's rows. A second process takes some batches."""
-    from kcdb.jobs.helping import Helper, helping
-
+    """Return what each cut keeps of the audit's rows."""
     name = None if comparison is None else find_comparison(snapshot, comparison)["comparison"]
     sizes = _sizes(snapshot, name)
     batches, order = _batches(sizes), sizes.select("comparison")
-    # A page or a report asks for one comparison's values and for their summary.
-    calls = [partial(_of_batch, snapshot, *batch, cuts, remember=bool(name)) for batch in batches]
-    calls.append(partial(_of_releases, snapshot, name, cuts, is_all=not batches))
-    is_shared = len(batches) > 1
-    with helping("kcdb.answers.releases.audit") if is_shared else nullcontext(Helper()) as helper:
-        results = [helper.offer(call) for call in reversed(calls)][::-1]
-        if batches:
-            _remark_on(snapshot, tuple(order["comparison"]))
-        parts = [result() for result in progress.counted(results, "Auditing families")]
+    if batches:
+        _remark_on(snapshot, tuple(order["comparison"]))
+    parts = []
+    for batch in progress.counted(batches, "Auditing families"):
+        # A page or a report asks for one comparison's values and for their summary.
+        rows = snapshot.remember(_rows, *batch) if name else _rows(snapshot, *batch)
+        parts.append([cut(rows) for cut in cuts])
+    of_releases = _of_releases(snapshot, name, is_all=not batches)
+    parts.append([cut(of_releases) for cut in cuts])
     kept = []
     for *recipes, releases in zip(*parts, strict=True):
         rows = pl.concat(recipes or [releases.clear()])

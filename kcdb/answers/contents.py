@@ -3,7 +3,7 @@
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.finding import find_comparison, find_lab, nearest, points_of
+from kcdb.answers.lookup import find_comparison, find_lab, nearest, points_of
 from kcdb.errors import NotFoundError, suggest
 from kcdb.lake.snapshot import Snapshot
 from kcdb.vocabulary.names import name_key

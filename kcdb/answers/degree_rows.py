@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 
 from kcdb.answers.arrays import Array, Stack, from_series, to_frame
-from kcdb.answers.finding import Wanted
+from kcdb.answers.lookup import Wanted
 from kcdb.stats.propagation import NONE
 
 # A column that many rows share, or that few rows fill, is held apart. Each row has its place in

@@ -9,13 +9,7 @@ from kcdb import notes
 from kcdb.answers import cautions, held, intervals, joint, published
 from kcdb.answers.arrays import Array, filled, to_frame
 from kcdb.answers.degree_rows import Degrees, Rows
-from kcdb.answers.finding import (
-    check_options,
-    find_comparison,
-    find_lab,
-    points_of,
-    rows_named,
-)
+from kcdb.answers.lookup import check_options, find_comparison, find_lab, points_of, rows_named
 from kcdb.answers.served_points import choose_points, is_pooled, method_of
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot

@@ -3,11 +3,10 @@
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.finding import find_comparison
+from kcdb.answers.lookup import find_comparison
 from kcdb.errors import NotFoundError
 from kcdb.lake.manifest import DamagedError
-from kcdb.lake.renames import renamed_labs, with_names
-from kcdb.lake.snapshot import Snapshot
+from kcdb.lake.snapshot import Snapshot, renamed_labs, with_names
 
 _DOE = ["comparison", "artefact", "point", "lab", "run", "basis"]
 _SIDES = ["comparison", "artefact", "point", "lab", "run"]

@@ -5,8 +5,7 @@ import polars as pl
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
-from kcdb.vocabulary.identifiers import KINDS, Identifier, parse_identifier
-from kcdb.vocabulary.names import name_key
+from kcdb.vocabulary.names import KINDS, Identifier, name_key, parse_identifier
 
 _PARTS = {name: pl.Int32 if name == "number" else pl.String for name in Identifier._fields}
 

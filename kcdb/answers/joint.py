@@ -27,7 +27,7 @@ def fit(
     snapshot: Snapshot, places: pl.DataFrame, labs: Collection[str] | None = None
 ) -> pl.DataFrame:
     """Return a frame like ``degree`` for the root points of ``places``, which are its rows."""
-    from kcdb.analysis.joint.basis import TABLES, joint
+    from kcdb.analysis.joint import TABLES, joint
 
     chosen = (pl.col(name).is_in(places[name].unique().to_list()) for name in _ROOT_POINT)
     degree = snapshot.read("degree", *chosen).join(places, on=_ROOT_POINT, how="semi")

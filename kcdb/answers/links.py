@@ -7,7 +7,7 @@ import polars as pl
 from kcdb import notes
 from kcdb.analysis.links.methods import link_method
 from kcdb.answers.cautions import SIGNIFICANCE, listed_tests, warn_of_link_labs
-from kcdb.answers.finding import find_comparison, nearest, points_of
+from kcdb.answers.lookup import find_comparison, nearest, points_of
 from kcdb.answers.served_points import choose_points
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot

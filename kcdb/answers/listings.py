@@ -1,15 +1,25 @@
-"""What a snapshot holds: its comparisons, labs, results and reference values."""
+"""What a snapshot holds: its comparisons, labs, results and reference values.
+
+A reference value's expanded uncertainty at a coverage probability.
+"""
 
 from typing import Any
 
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.finding import find_comparison, find_lab, nearest, points_of, warn_if_stale
+from kcdb.answers.lookup import (
+    check_options,
+    find_comparison,
+    find_lab,
+    nearest,
+    points_of,
+    warn_if_stale,
+)
 from kcdb.answers.releases.tables import as_printed, degrees_in, latest, releases_in
 from kcdb.lake.snapshot import Snapshot
-from kcdb.vocabulary.countries import country_code
 from kcdb.vocabulary.dates import show_date
+from kcdb.vocabulary.labs import country_code
 from kcdb.vocabulary.names import name_key
 
 
@@ -147,3 +157,14 @@ def history(snapshot: Snapshot, lab: str, family: str | None) -> pl.DataFrame:
     warn_if_stale(snapshot, rows["comparison"])
     shown = [day and show_date(day, text) for day, text in rows["date", "date_text"].rows()]
     return rows.with_columns(date_shown=pl.Series(shown, dtype=pl.String))
+
+
+def expand_reference(rows: pl.DataFrame, coverage: float | None) -> pl.DataFrame:
+    """Replace k = 2 by Student's t on each reference value's degrees of freedom."""
+    if coverage is None:
+        return rows
+    check_options("own", coverage)
+    from kcdb.stats.coverage import coverage_factor
+
+    k = pl.Series("k", coverage_factor(coverage, rows["reference_dof"].to_numpy()))
+    return rows.with_columns(k, expanded_u=k * rows["u"])

@@ -8,13 +8,7 @@ from kcdb.answers import held, joint, pairing, published
 from kcdb.answers.arrays import Array
 from kcdb.answers.degree_rows import Degrees, Rows
 from kcdb.answers.degrees import points_in, rows_of, stored_basis
-from kcdb.answers.finding import (
-    check_options,
-    find_comparison,
-    points_of,
-    rows_named,
-    warn_if_stale,
-)
+from kcdb.answers.lookup import check_options, find_comparison, points_of, rows_named, warn_if_stale
 from kcdb.answers.served_points import choose_points
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot

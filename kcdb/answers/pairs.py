@@ -7,7 +7,7 @@ from kcdb import notes
 from kcdb.answers import held, joint, pairing, published
 from kcdb.answers.arrays import Array, filled
 from kcdb.answers.degree_rows import Degrees, Rows
-from kcdb.answers.finding import (
+from kcdb.answers.lookup import (
     Wanted,
     check_options,
     find_comparison,

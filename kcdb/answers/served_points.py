@@ -5,7 +5,7 @@ from typing import Any
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.finding import Wanted, nearest, points_of, rows_named
+from kcdb.answers.lookup import Wanted, nearest, points_of, rows_named
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
 from kcdb.messages import Message

@@ -50,9 +50,9 @@ def gravimetric(
 
     Example: kcdb gravimetric weighings.csv --expansion "9.9e-6 /K" --u "mass=0.2 mg"
     """
-    from kcdb.fields.gravimetric import volumes
+    from kcdb.fields.gravimetric import gravimetric as volumes_from
 
-    rows = volumes.gravimetric(
+    rows = volumes_from(
         file,
         expansion=expansion,
         weights_density=weights_density,

@@ -161,8 +161,7 @@ def schedule(
 
     Example: kcdb schedule 15m --watch incoming/
     """
-    from kcdb.jobs.schedule.loop import keep_running
-    from kcdb.jobs.schedule.timetable import timetable
+    from kcdb.jobs.schedule import keep_running, timetable
     from kcdb.store.upkeep import Upkeep
 
     if once == (when is not None):

@@ -43,7 +43,7 @@ def plot(
     Example: kcdb plot CCM.P-K1.c --at "4 MPa" --out graph.pdf
     """
     from kcdb.public import make_plot, plot_options
-    from kcdb.render.files import file_name
+    from kcdb.vocabulary.paths import file_name
 
     options = plot_options(context.params)
     out = out or Path(f"{file_name(kind, *options.values())}.svg")

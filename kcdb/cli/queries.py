@@ -21,7 +21,7 @@ from kcdb.cli.common import (
     terminal_width,
 )
 from kcdb.store import QUERIES
-from kcdb.store.queries.description import Parameter, Query
+from kcdb.store.description import Parameter, Query
 from kcdb.vocabulary.parameters import SHARED, Meaning, Task
 
 app = typer.Typer()

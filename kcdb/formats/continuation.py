@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from kcdb.formats.cells import CAPTION
 from kcdb.formats.columns import is_data, is_number
-from kcdb.formats.geometry.blocks import Block
+from kcdb.formats.geometry import Block
 from kcdb.formats.grid import Found
 from kcdb.messages import Message
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.formats.grid import Found, Grid, finish
-from kcdb.formats.refusals import unread_kind
+from kcdb.formats.limits import unread_kind
 from kcdb.formats.text.decoding import decode
 from kcdb.formats.text.delimited import is_delimited, read_delimited
 from kcdb.vocabulary.paths import local_path
@@ -115,7 +115,7 @@ def _binary(data: bytes, name: str) -> list[Found] | None:
 
         return read_pdf(data, name)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        from kcdb.formats.office.sheets.xls import read_xls
+        from kcdb.formats.sheets.xls import read_xls
 
         return read_xls(data, name)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
@@ -127,19 +127,19 @@ def _binary(data: bytes, name: str) -> list[Found] | None:
 
 
 def _office(data: bytes, name: str) -> list[Found]:
-    from kcdb.formats.office.archives import xml_parts
+    from kcdb.formats.archives import xml_parts
 
     parts = xml_parts(data, name)
     if any(path.startswith("word/") for path in parts):
-        from kcdb.formats.office.word.documents import read_docx
+        from kcdb.formats.word import read_docx
 
         return read_docx(name, parts)
     if "xl/workbook.xml" in parts:
-        from kcdb.formats.office.sheets.xlsx import read_xlsx
+        from kcdb.formats.sheets.xlsx import read_xlsx
 
         return read_xlsx(data, name, parts)
     if b"opendocument.spreadsheet" in data[:200] + parts.get("META-INF/manifest.xml", b"")[:2000]:
-        from kcdb.formats.office.sheets.ods import read_ods
+        from kcdb.formats.sheets.ods import read_ods
 
         return read_ods(name, parts)
     if "content.xml" in parts:
@@ -174,7 +174,7 @@ def _textual(data: bytes, name: str, encoding: str | None) -> list[Found]:
 
     tables = [] if suffix in _WEB_PAGES else read_text(text, name)
     if re.search("(?i)<table", text):
-        from kcdb.formats.text.html.pages import html_flow
+        from kcdb.formats.text.html import html_flow
 
         tables += with_captions(html_flow(text, name))
     return tables

@@ -5,8 +5,7 @@ from dataclasses import dataclass, field
 from itertools import chain
 
 from kcdb.formats import limits
-from kcdb.formats.doubts import Doubted
-from kcdb.formats.guards import join_signs, mark_unknown_glyphs
+from kcdb.formats.doubts import Doubted, join_signs, mark_unknown_glyphs
 from kcdb.messages import Message
 from kcdb.vocabulary.numbers import Mark, decimal_shown
 

@@ -8,7 +8,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from kcdb.errors import InputError, KcdbError
-from kcdb.record.waiting import say_waiting, seconds_to_wait, waited_too_long
+from kcdb.record.database import say_waiting, seconds_to_wait, waited_too_long
 
 
 def _acquired(lock: FileLock) -> bool:

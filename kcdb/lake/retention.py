@@ -1,19 +1,48 @@
-"""A store's snapshots: find them, hold one while it is read, and prune the old ones."""
+"""A store's snapshots: find them, hold one while it is read, and prune the old ones.
 
+Locks on open files, which need no write access and end with the process that holds them.
+
+Delete the snapshots that hold a purged comparison. A snapshot is never changed, only deleted.
+"""
+
+import hashlib
 import os
 import shutil
+import sys
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import IO
 
 import polars as pl
 
+from kcdb import notes
 from kcdb.errors import InputError, KcdbError, NotFoundError
-from kcdb.lake.leases import hold
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError
 from kcdb.lake.snapshot import SNAPSHOTS, Snapshot, origin_of, snapshot_folders
 from kcdb.vocabulary.columns import polars_schema
 from kcdb.vocabulary.names import name_key
+
+if sys.platform != "win32":
+    import fcntl
+
+
+def hold(file: IO[bytes], *, alone: bool = False, wait: bool = True) -> bool:
+    """Lock a file until it is closed. Return False if another holder is in the way.
+
+    Windows needs no lock to guard a snapshot: it refuses to rename a folder with an open file.
+    """
+    if sys.platform != "win32":
+        mode = fcntl.LOCK_EX if alone else fcntl.LOCK_SH
+        try:
+            fcntl.flock(file, mode if wait else mode | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return False
+        except OSError:
+            # This file system has no locks. One may read, but cannot know that one is alone.
+            return not alone
+    return True
+
 
 KEPT = 10
 # The origin of results that were imported, since they follow no server.
@@ -171,3 +200,46 @@ def prune(store: Path, keep: int) -> None:
     shutil.rmtree(store / SNAPSHOTS / _PRUNED, ignore_errors=True)
     for folder in snapshot_folders(store)[:-keep]:
         delete(folder)
+
+
+Revisions = set[tuple[str, int, str]]
+
+
+def _holding(store: Path, purged: Revisions) -> Iterator[Path]:
+    for folder in snapshot_folders(store)[:-1]:
+        held = purged  # One that cannot be read may hold anything.
+        with suppress(KcdbError), reading(store, folder) as snapshot:
+            rows = snapshot.whole("revision")["key", "number", "digest"].rows()
+            held = {(hashlib.sha256(key.encode()).hexdigest(), n, d) for key, n, d in rows}
+        if not held.isdisjoint(purged):
+            yield folder
+
+
+def delete_purged(store: Path, *, protected_too: bool = False) -> None:
+    """Follow the purges that the newest snapshot lists. The caller holds the store's lock.
+
+    A purge that was confirmed in another store deletes no snapshot that was protected in this one.
+    """
+    purged: Revisions = set()
+    with suppress(KcdbError), reading(store) as newest:
+        rows = newest.whole("withdrawal").filter("purged")
+        purged = set(rows["key_sha256", "number", "digest"].rows())
+    deleted = []
+    for folder in _holding(store, purged) if purged else ():
+        if protected_too:
+            (folder / PROTECTED_FILE).unlink(missing_ok=True)
+        if delete(folder):
+            deleted.append(int(folder.name))
+        else:
+            notes.warn(
+                "purged-still-held",
+                "Snapshot {snapshot} holds a purged comparison, but is protected or is being "
+                "read. The first job after that has ended will delete it.",
+                snapshot=int(folder.name),
+            )
+    if deleted:
+        notes.note(
+            "snapshots-purged",
+            "These snapshots held a purged comparison, and were deleted: {snapshots}.",
+            snapshots=deleted,
+        )

@@ -18,8 +18,8 @@ from typing import IO, Any
 import polars as pl
 
 from kcdb.errors import KcdbError
-from kcdb.lake import purging, retention
-from kcdb.lake.leases import hold
+from kcdb.lake import retention
+from kcdb.lake.retention import hold
 from kcdb.lake.snapshot import snapshot_folders
 from kcdb.messages import COMMAND_LINE, Message, spelling
 
@@ -130,7 +130,7 @@ def running(store: Path, job: str, *, purges: bool = False) -> Iterator[Run]:
                 with suppress(OSError):
                     _add(file, asdict(run) | {"seconds": round(time.monotonic() - started, 2)})
     retention.prune(store, keep)
-    purging.delete_purged(store, protected_too=purges)
+    retention.delete_purged(store, protected_too=purges)
 
 
 def forget(store: Path, comparison: str) -> None:

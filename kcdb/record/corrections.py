@@ -7,7 +7,7 @@ from kcdb.record.database import make_engine
 from kcdb.record.revisions import delete_revisions
 from kcdb.record.schema import core, metadata, revision_tables
 from kcdb.record.schema.base import holds_lab
-from kcdb.record.schema.history import revision_origin, withdrawal
+from kcdb.record.schema.core import revision_origin, withdrawal
 
 
 def copy_revision(connection: sa.Connection, key: str, number: int, reason: str | None) -> int:

@@ -13,8 +13,7 @@ import polars as pl
 import sqlalchemy as sa
 
 from kcdb.errors import NotFoundError, suggest
-from kcdb.record.schema.core import revision
-from kcdb.record.schema.history import change, revision_origin, withdrawal
+from kcdb.record.schema.core import change, revision, revision_origin, withdrawal
 from kcdb.vocabulary.columns import polars_schema
 from kcdb.vocabulary.names import name_key
 

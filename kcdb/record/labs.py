@@ -9,10 +9,9 @@ import polars as pl
 import sqlalchemy as sa
 
 from kcdb.record.fetching import read_table
-from kcdb.record.schema import catalogue, core, results
+from kcdb.record.schema import catalogue, core, measurements
 from kcdb.vocabulary.columns import polars_schema
-from kcdb.vocabulary.countries import country_code
-from kcdb.vocabulary.labs import Lab, LabName, parent_name, resolve, sole_countries
+from kcdb.vocabulary.labs import Lab, LabName, country_code, parent_name, resolve, sole_countries
 from kcdb.vocabulary.names import name_key
 
 Row = dict[str, Any]
@@ -72,7 +71,7 @@ class LabNames:
         """Return the keys of labs that would be one, but have separate results in a comparison."""
         before = resolve(self._sources)
         together: dict[tuple[str, str], set[Lab]] = defaultdict(set)
-        for comparison, lab_id in self._current(results.entry)["comparison", "lab_id"].rows():
+        for comparison, lab_id in self._current(measurements.entry)["comparison", "lab_id"].rows():
             together[comparison, shown[self._by_id[lab_id]][0]].add(self._by_id[lab_id])
         ends = [{before[lab] for lab in labs} for labs in together.values()]
         merged = {end for some in ends if len(some) > 1 for end in some}

@@ -9,7 +9,7 @@ import sqlalchemy as sa
 from kcdb.record import history
 from kcdb.record.fetching import read_table
 from kcdb.record.labs import LabNames
-from kcdb.record.schema import core, metadata, methods, results, revision_tables
+from kcdb.record.schema import core, measurements, metadata, methods, revision_tables
 from kcdb.record.schema.base import holds_lab, snapshot_name
 
 
@@ -57,7 +57,7 @@ class Current:
     def sizes(self) -> dict[str, int]:
         """Each comparison's points times its entries: a quick bound on its results."""
         sizes = dict.fromkeys(self.revisions["revision_id"], 1)
-        for table in (results.point, results.entry):
+        for table in (measurements.point, measurements.entry):
             counts = sa.select(table.c.revision_id, sa.func.count()).group_by(table.c.revision_id)
             for revision_id, count in self._connection.execute(counts):
                 if revision_id in sizes:

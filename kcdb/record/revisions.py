@@ -1,9 +1,13 @@
-"""Add revisions to the record, and remove them."""
+"""Add revisions to the record, and remove them.
+
+The record's part in a mirror: series of releases, an index, and fetched CMC claims.
+"""
 
 from array import array
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from functools import cache
+from typing import Any
 
 import sqlalchemy as sa
 
@@ -11,9 +15,11 @@ from kcdb.errors import InputError
 from kcdb.record import history
 from kcdb.record.schema import core, revision_tables
 from kcdb.record.schema.base import holds_lab
-from kcdb.record.schema.history import revision_origin
+from kcdb.record.schema.catalogue import mirror_source, release_series
+from kcdb.record.schema.core import revision, revision_origin
 from kcdb.record.writing import Columns, Revision, digest_of, insert, sha256
 from kcdb.vocabulary.labs import Lab
+from kcdb.vocabulary.names import name_key
 
 
 def delete_revisions(connection: sa.Connection, revision_ids: Iterable[int]) -> None:
@@ -178,3 +184,45 @@ class Writer:
                 row = {"lab_id": self._last_lab_id, **lab._asdict()}
                 insert(self._connection, core.lab, {name: [row[name]] for name in row})
         return [self._labs[lab] if lab else None for lab in labs]
+
+
+def series_by_comparison(connection: sa.Connection) -> dict[str, tuple[str, str | None]]:
+    """Return, by key, each comparison's identifier and the key of the series that it is from."""
+    rows = connection.execute(
+        sa.select(revision.c.key, revision.c.identifier, release_series.c.series)
+        .select_from(revision.outerjoin(release_series))
+        .order_by(revision.c.number)
+    )
+    return {key: (name, series and name_key(series)) for key, name, series in rows}
+
+
+def keep_sources(connection: sa.Connection, contents: Iterable[bytes]) -> None:
+    held = set(connection.scalars(sa.select(mirror_source.c.sha256)))
+    new = {name: content for content in contents if (name := sha256(content)) not in held}
+    insert(connection, mirror_source, {"sha256": list(new), "content": list(new.values())})
+
+
+def insert_rows(
+    connection: sa.Connection, table: sa.Table, rows: Sequence[Mapping[str, Any]]
+) -> None:
+    insert(connection, table, {c.name: [row[c.name] for row in rows] for c in table.c})
+
+
+def replace_list(
+    connection: sa.Connection,
+    table: sa.Table,
+    file: str,
+    content: bytes,
+    rows: Sequence[Mapping[str, Any]],
+) -> tuple[str, Sequence[sa.RowMapping]]:
+    """Replace the rows of the list of this name. Return its status, and the rows that it had."""
+    of_file, digest = table.c.file == file, sha256(content)
+    old = connection.execute(table.select().where(of_file)).mappings().all()
+    if old and old[0]["sha256"] == digest:
+        return "unchanged", old
+    ingest = (connection.scalar(sa.select(sa.func.max(table.c.ingest))) or 0) + 1
+    keep_sources(connection, [content])
+    connection.execute(table.delete().where(of_file))
+    source = {"file": file, "ingest": ingest, "sha256": digest}
+    insert_rows(connection, table, [{**row, **source} for row in rows])
+    return "revised" if old else "new", old

@@ -1,4 +1,7 @@
-"""A table as pages and reports show it: headings with units, and rounded cells."""
+"""A table as pages and reports show it: headings with units, and rounded cells.
+
+The unit in which relative numbers are easiest to read: 2.2 %, and not 22000 ppm.
+"""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -10,9 +13,25 @@ import polars as pl
 from markupsafe import Markup, escape
 
 from kcdb.render.plots.canvas import per
-from kcdb.render.relative import readable_unit
 from kcdb.render.rows import cell_text
 from kcdb.vocabulary.columns import Column, find
+
+# Each unit, what one ppm is in it, and the smallest uncertainty in ppm that it is used for.
+_UNITS = (("%", 1e-4, 1000), ("ppm", 1.0, 0.1), ("10⁻⁹", 1e3, 1e-4), ("10⁻¹²", 1e6, 1e-7))
+_SMALLEST = ("10⁻¹⁵", 1e9)
+
+
+def readable_unit(uncertainties_in_ppm: pl.Series) -> tuple[str, float]:
+    """Return the unit that suits the middle one of these, and what one ppm is in that unit.
+
+    >>> [readable_unit(pl.Series([u])) for u in (22000.0, 43.0, 0.002)]
+    [('%', 0.0001), ('ppm', 1.0), ('10⁻⁹', 1000.0)]
+    """
+    typical = uncertainties_in_ppm.abs().median()
+    if not isinstance(typical, float) or not typical:
+        return "ppm", 1.0
+    return next(((name, factor) for name, factor, least in _UNITS if typical >= least), _SMALLEST)
+
 
 _NO_BREAK = "\N{NO-BREAK SPACE}"
 # Rows that agree in the first of these columns that there is share a relative unit.

@@ -21,6 +21,6 @@ class Cmcs(Base):
         Example:
             store.fetch_cmcs(areas=["M"])
         """
-        from kcdb.jobs.mirror.cmcs.fetch import mirror_cmcs
+        from kcdb.jobs.mirror.cmcs import mirror_cmcs
 
         return mirror_cmcs(self.path, self._url(), areas, url, page_size)

@@ -12,7 +12,7 @@ from kcdb.errors import InputError, NotFoundError
 from kcdb.lake import retention, runs
 from kcdb.lake.snapshot import snapshot_folders
 from kcdb.store.base import Base, PathLike
-from kcdb.store.queries.description import query
+from kcdb.store.description import query
 from kcdb.vocabulary.parameters import Task
 from kcdb.vocabulary.paths import local_path, scheme_of
 

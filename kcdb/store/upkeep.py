@@ -10,11 +10,10 @@ from kcdb.errors import IngestError, InputError
 from kcdb.jobs.identity import Known
 from kcdb.jobs.ingest.files import some
 from kcdb.jobs.ingest.run import ingest
-from kcdb.jobs.schedule.loop import log
-from kcdb.jobs.schedule.watching import ready_and_busy
+from kcdb.jobs.schedule import log, ready_and_busy
 from kcdb.lake import retention
 from kcdb.messages import Message, as_message
-from kcdb.record.waiting import seconds_to_wait
+from kcdb.record.database import seconds_to_wait
 from kcdb.store import Store
 from kcdb.vocabulary.paths import local_path
 

@@ -10,7 +10,7 @@ from kcdb.messages import Message
 from kcdb.tables.cells import Cells, Stack, firsts, missing
 from kcdb.tables.quantities import stated_units
 from kcdb.vocabulary.numbers import Printed, is_missing, looks_numeric
-from kcdb.vocabulary.points import Point, parse_point, quantity_point
+from kcdb.vocabulary.quantities import Point, parse_point, quantity_point
 from kcdb.vocabulary.units.parsing import parse_unit
 
 _BARE_NUMBER = re.compile(r"[-+]?[0-9]{1,15}(?:[.,][0-9]{1,15})?")

@@ -1,6 +1,8 @@
 """Cut a table into segments: plain lists of rows, whatever its layout.
 
 A table has one segment for each block of rows and each repeat of its columns.
+
+The grids of a file whose results are to be read.
 """
 
 from bisect import bisect_left
@@ -11,13 +13,13 @@ from itertools import groupby
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats.columns import header_score, is_number
+from kcdb.formats.files import read_grids
 from kcdb.formats.grid import Grid
 from kcdb.formats.reshaping import transposed
-from kcdb.formats.text.large_csv import cells_down
+from kcdb.formats.text.delimited import cells_down, split_large
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, placed
-from kcdb.tables.column_search import HEADER_ROWS, find_column, loosely
-from kcdb.tables.description import Table, Where
+from kcdb.tables.description import HEADER_ROWS, Table, Where, find_column, loosely
 from kcdb.vocabulary.header_words import names_artefacts
 from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.numbers import is_missing
@@ -272,3 +274,9 @@ class _Block:
             for index in range(1, len(texts)):
                 texts[index] = texts[index] or texts[index - 1]
         return column, texts
+
+
+def read_tables(data: bytes, name: str, encoding: str | None = None) -> list[Grid]:
+    """Return a file's tables. A large, regular CSV file takes a faster way to the same grid."""
+    large = None if encoding else split_large(data, name)
+    return [large] if large else read_grids(data, name, encoding=encoding)

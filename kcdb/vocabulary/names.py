@@ -1,8 +1,12 @@
-"""Keys under which two spellings of one lab or one comparison identifier are equal."""
+"""Keys under which two spellings of one lab or one comparison identifier are equal.
+
+The parts of a comparison's identifier. They serve search and filters, and never make a link.
+"""
 
 import re
 import unicodedata
 from functools import lru_cache
+from typing import NamedTuple
 
 _FOOTNOTE = re.compile(r"^[*†‡\s]+|([*†‡§¹²³⁴⁵⁶⁷⁸⁹⁰]|\^\{?\w{1,2}\)?\}?|\s)+$")
 _BETWEEN_DIGITS = re.compile(r"(?<=\d)[\W_]+(?=\d)")
@@ -35,3 +39,65 @@ def without_footnote(name: str) -> str:
     ('KRISS', 'SP', 'A*STAR')
     """
     return unicodedata.normalize("NFC", " ".join(_FOOTNOTE.sub("", name).split()))
+
+
+KINDS = {"K": "key", "S": "supplementary", "P": "pilot"}
+# Each area, with the branches that its identifiers name.
+_AREAS = {
+    "AUV": ("A", "U", "V", "W"),
+    "EM": ("RF", "M", "BIPM"),
+    "L": (),
+    "M": ("D", "F", "FF", "G", "H", "M", "P", "T", "V"),
+    "PR": (),
+    "QM": (),
+    "RI": ("I", "II", "III"),
+    "T": (),
+    "TF": (),
+}
+AREAS = tuple(_AREAS)
+_REGIONS = "AFRIMETS|APMP|COOMET|EURAMET|EUROMET|GULFMET|SADCMET|SIM"
+_AREA = "|".join(sorted(AREAS, key=len, reverse=True))
+_REGULAR = re.compile(
+    rf"(?:(?P<body>BIPM|(?:{_REGIONS})(?:\.(?:{_REGIONS}))?)\.|CC)(?P<area>{_AREA})"
+    r"(?:\.(?P<branch>[A-Z]+)|\((?P<section>I{1,3})\))?"
+    r"-(?P<kind>[KSP])(?P<number>[1-9][0-9]{0,5})(?![0-9])[.-]?(?P<suffix>[A-Z0-9][A-Z0-9.()-]*)?",
+    re.IGNORECASE | re.ASCII,
+)
+_BODY = re.compile(rf"(?:BIPM|{_REGIONS}|CC(?:{_AREA}))\b", re.IGNORECASE | re.ASCII)
+_DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
+
+
+class Identifier(NamedTuple):
+    """What an identifier says. An irregular one says at most its body."""
+
+    body: str | None = None  # "APMP", or "APMP.SIM" for a joint comparison
+    area: str | None = None  # "M", which a committee's name holds too
+    branch: str | None = None  # "FF", or "II" in RI(II)
+    kind: str | None = None  # "key"
+    number: int | None = None  # 4
+    suffix: str | None = None  # "b", "1.2011" or "Co-60"
+
+
+def parse_identifier(text: str) -> Identifier:
+    """Split an identifier. Nothing is corrected, since a slip may spell another comparison.
+
+    >>> parse_identifier("SIM.M.FF-K99.b")
+    Identifier(body='SIM', area='M', branch='FF', kind='key', number=99, suffix='b')
+    >>> parse_identifier("SIM.MM.FF-K99")[:2]
+    ('SIM', None)
+    """
+    text = text.strip() if text.isascii() else text.strip().translate(_DASHES)
+    if found := _REGULAR.fullmatch(text):
+        area = found["area"].upper()
+        branch = (found["branch"] or found["section"] or "").upper()
+        if not branch or branch in _AREAS[area]:
+            return Identifier(
+                (found["body"] or f"CC{area}").upper(),
+                area,
+                branch or None,
+                KINDS[found["kind"].upper()],
+                int(found["number"]),
+                found["suffix"],
+            )
+    body = _BODY.match(text)
+    return Identifier(body[0].upper() if body else None)

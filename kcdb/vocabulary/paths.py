@@ -1,4 +1,7 @@
-"""Tell a path on this machine from an address such as s3://bucket/name."""
+"""Tell a path on this machine from an address such as s3://bucket/name.
+
+Names for the files that kcdb writes or sends.
+"""
 
 import os
 import re
@@ -31,3 +34,13 @@ def local_path(path: str | os.PathLike[str]) -> Path:
             scheme=scheme,
         )
     return Path(path)
+
+
+def file_name(*parts: object) -> str:
+    """Return a name that is safe in a header and on any disk.
+
+    >>> file_name("doe", "BIPM.RI(II)-K1.Co-60", None, '4 "MPa"')
+    'doe_BIPM.RI-II-K1.Co-60_4-MPa'
+    """
+    safe = (re.sub(r"[^A-Za-z0-9.]+", "-", str(part)).strip("-.") for part in parts if part)
+    return "_".join(filter(None, safe))[:120]

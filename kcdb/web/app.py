@@ -8,22 +8,20 @@ from starlette.types import ASGIApp
 
 from kcdb import __version__
 from kcdb.store import Store
-from kcdb.web.api import health, routes, snapshots
+from kcdb.web.api import health, routes
 from kcdb.web.guard import OPEN_PATHS, Guard
-from kcdb.web.limits.gate import Gate
-from kcdb.web.limits.lanes import Lane
-from kcdb.web.pages import comparison, family, general
+from kcdb.web.limits import Gate, Lane
+from kcdb.web.pages import comparison, evaluate, general
 from kcdb.web.problems import handle_errors
 from kcdb.web.refusals import Problem
 from kcdb.web.settings import Settings, token
 from kcdb.web.site import API
-from kcdb.web.upload import page
 
 _ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": "The request cannot be answered, or not now."},
     503: {"model": Problem, "description": "The store is empty or cannot be read."},
 }
-_PAGES = (general.router, family.router, comparison.router)
+_PAGES = (general.router, comparison.router, comparison.router)
 
 
 class _Service(FastAPI):
@@ -67,9 +65,9 @@ def create_app(store: Store, token: str | None, settings: Settings) -> FastAPI:
     app.state.uploads = Lane("uploaded tables", working=2, waiting=2)
     for router in routes.ROUTERS:
         app.include_router(router, responses=_ERRORS)
-    app.include_router(snapshots.router, prefix=API, responses=_ERRORS)
+    app.include_router(routes.router, prefix=API, responses=_ERRORS)
     app.include_router(health.router)
-    for router in (*_PAGES, page.router):
+    for router in (*_PAGES, evaluate.router):
         app.include_router(router, include_in_schema=False)
     slow = Lane("matrices and joint fits", working=2, waiting=64)
     app.add_middleware(Gate, lanes=_lanes(slow), of_joint_fits=slow, store=store.path)

@@ -4,9 +4,8 @@ import pytest
 
 import kcdb
 from helpers import rows, run
-from kcdb.fields.gravimetric.equations import air_density, water_density
-from kcdb.fields.gravimetric.volumes import gravimetric
-from kcdb.fields.gravimetric.weighings import read_weighings
+from kcdb.fields.gravimetric import air_density, gravimetric, water_density
+from kcdb.fields.weighings import read_weighings
 
 WEIGHINGS = """\
 No,filled / g,empty / g,water temperature / °C,air temperature / °C,pressure / hPa,humidity / %

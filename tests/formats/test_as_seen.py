@@ -14,7 +14,7 @@ from PIL import Image
 
 from kcdb.formats.doubts import doubts_of
 from kcdb.formats.files import read_bytes, read_grids
-from kcdb.formats.office.sheets.number_formats import shown
+from kcdb.formats.sheets.number_formats import shown
 
 TRAPS = Path(__file__).parents[1] / "fixtures" / "documents" / "traps"
 STRUCK, UNSEEN, UNREAD = "struck-out-text", "invisible-text", "unreadable-content"

@@ -18,7 +18,7 @@ from helpers import rows, run
 from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.formats.files import read_bytes, read_grids
-from kcdb.tables.results import read_results
+from kcdb.tables.evaluation_input import read_results
 
 FOLDER = Path(__file__).parents[1] / "fixtures" / "documents"
 TRUTH = runpy.run_path(str(FOLDER / "truth.py"))

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats.files import read_grids
-from kcdb.tables.results import read_results
+from kcdb.tables.evaluation_input import read_results
 
 ROWS = [
     ["Lab", "x / µg", "u / µg"],

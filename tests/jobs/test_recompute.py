@@ -18,7 +18,7 @@ from jobs.tools import (
 )
 from kcdb.analysis import pipeline
 from kcdb.jobs.recompute import plan
-from kcdb.lake.renames import LAB_COLUMNS
+from kcdb.lake.snapshot import LAB_COLUMNS
 from kcdb.messages import COMMAND_LINE, spelling
 from kcdb.record.schema.base import holds_lab, revision_tables, snapshot_name
 

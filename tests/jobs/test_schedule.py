@@ -8,13 +8,12 @@ import pytest
 import kcdb
 from helpers import run
 from jobs.tools import aged, codes, correct_a, heard, started, write
+from kcdb.jobs import schedule
 from kcdb.jobs.locking import exclusive
-from kcdb.jobs.schedule import watching
-from kcdb.jobs.schedule.loop import keep_running
-from kcdb.jobs.schedule.timetable import timetable
+from kcdb.jobs.schedule import keep_running, timetable
 from kcdb.store import upkeep
 
-REAL_TIMES = watching._TIMES
+REAL_TIMES = schedule._TIMES
 
 
 def events_until(process, name):
@@ -81,22 +80,22 @@ def test_a_job_that_raises_does_not_end_the_schedule(tmp_path, capsys):
 
 @pytest.fixture(autouse=True)
 def _files_can_be_aged(monkeypatch):
-    monkeypatch.setattr(watching, "_TIMES", ["st_mtime"])
+    monkeypatch.setattr(schedule, "_TIMES", ["st_mtime"])
 
 
 def test_a_copy_that_keeps_its_old_time_is_waited_for(recipes, monkeypatch):
     waits = []
-    monkeypatch.setattr(watching, "_TIMES", REAL_TIMES)
-    monkeypatch.setattr(watching, "QUIET_SECONDS", 3600)
-    monkeypatch.setattr(watching.time, "sleep", waits.append)
-    assert watching.ready_and_busy(aged(recipes / "A")) == ([], [recipes / "A/comparison.toml"])
+    monkeypatch.setattr(schedule, "_TIMES", REAL_TIMES)
+    monkeypatch.setattr(schedule, "QUIET_SECONDS", 3600)
+    monkeypatch.setattr(schedule.time, "sleep", waits.append)
+    assert schedule.ready_and_busy(aged(recipes / "A")) == ([], [recipes / "A/comparison.toml"])
     assert sum(waits) == 4 * 3600
 
 
 @pytest.fixture
 def never_quiet(monkeypatch):
-    monkeypatch.setattr(watching, "QUIET_SECONDS", 3600)
-    monkeypatch.setattr(watching.time, "sleep", lambda seconds: None)
+    monkeypatch.setattr(schedule, "QUIET_SECONDS", 3600)
+    monkeypatch.setattr(schedule.time, "sleep", lambda seconds: None)
 
 
 @pytest.mark.usefixtures("never_quiet")

@@ -8,7 +8,7 @@ import kcdb
 from helpers import CATALOG, write_comparison
 from kcdb.record.database import record_url, transaction
 from kcdb.record.fetching import read_table
-from kcdb.record.schema import core, methods, results
+from kcdb.record.schema import core, measurements, methods
 from kcdb.record.writing import insert
 
 RESULTS = [("A", "1.0", "0.1"), ("B", "1.2", "0.1")]
@@ -102,7 +102,7 @@ def test_a_correction_is_a_new_revision_and_a_refused_one_leaves_nothing(either_
     with pytest.raises(kcdb.IngestError, match="link"):
         either_store.ingest(good, bad)
     with transaction(either_store._url(), only_reads=True) as connection:
-        tables = (core.comparison, core.revision, results.result, core.source_file)
+        tables = (core.comparison, core.revision, measurements.result, core.source_file)
         assert [count(connection, table) for table in tables] == [1, 2, 5, 3]
 
 
@@ -125,7 +125,7 @@ def test_a_reader_keeps_its_view_and_holds_up_no_writer(either_store, tmp_path):
     either_store.ingest(write_comparison(tmp_path, "X", RESULTS), recompute=False)
     with transaction(either_store._url(), only_reads=True) as connection:
         either_store.ingest(write_comparison(tmp_path, "Y", RESULTS), recompute=False)
-        assert count(connection, results.result) == 2
+        assert count(connection, measurements.result) == 2
 
 
 def test_a_password_is_never_shown(tmp_path):

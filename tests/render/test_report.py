@@ -11,8 +11,7 @@ from helpers import run, write_comparison
 from kcdb import notes
 from kcdb.jobs import children
 from kcdb.jobs.helping import helping
-from kcdb.render.report.document import report
-from kcdb.render.report.drawer import Drawer
+from kcdb.render.report.document import Drawer, report
 from odd_names import LABS, ODD, TITLE, write_odd
 
 

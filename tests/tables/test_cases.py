@@ -9,8 +9,8 @@ import pytest
 import kcdb
 from helpers import CASES
 from kcdb import notes
-from kcdb.tables.reader.summaries import is_summary
-from kcdb.tables.results import read_results
+from kcdb.tables.evaluation_input import read_results
+from kcdb.tables.reader.left_out import is_summary
 
 
 def evaluated(source, **options):

@@ -6,9 +6,9 @@ import pytest
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.formats.text.large_csv import split_large
+from kcdb.formats.text.delimited import split_large
 from kcdb.messages import COMMAND_LINE, spelling
-from kcdb.tables.results import read_results, results_from_frame
+from kcdb.tables.evaluation_input import read_results, results_from_frame
 
 
 def read(text, **options):

@@ -4,8 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kcdb.vocabulary.identifiers import parse_identifier
-from kcdb.vocabulary.names import name_key
+from kcdb.vocabulary.names import name_key, parse_identifier
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,7 @@ from hypothesis import strategies as st
 
 from kcdb.errors import InputError
 from kcdb.vocabulary.headers import unit_in_header
-from kcdb.vocabulary.points import parse_point
-from kcdb.vocabulary.quantities import parse_quantity
+from kcdb.vocabulary.quantities import parse_point, parse_quantity
 from kcdb.vocabulary.units import symbols
 from kcdb.vocabulary.units.conversion import conversion, convert, convert_values, is_relative
 from kcdb.vocabulary.units.parsing import parse_unit

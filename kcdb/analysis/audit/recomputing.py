@@ -1,18 +1,57 @@
-"""Recompute each printed value, and find how far the rounding of the inputs can move it."""
+"""Recompute each printed value, and find how far the rounding of the inputs can move it.
+
+Work out many printed numbers at once, each in the unit in which it was printed.
+"""
 
 from collections import defaultdict
+from collections.abc import Sequence
 from math import hypot, isfinite, log10, nan, sqrt
 
 import numpy as np
 import polars as pl
 
 from kcdb import progress
-from kcdb.analysis.audit.copies import Copies, Round
+from kcdb.analysis.audit.declaration import Quantity
 from kcdb.analysis.audit.outcomes import POINT, ROW, Floats, Outcomes
-from kcdb.analysis.audit.probes import Probe, Probes
+from kcdb.analysis.audit.rounding import Copies, Round
+from kcdb.analysis.audit.terms import Place, Terms
 from kcdb.analysis.audit.values import Directory, Value
 from kcdb.analysis.frames import Frames, attach
 from kcdb.analysis.pipeline import analyse_sound
+
+Probe = tuple[Quantity, Place]
+
+
+class Probes:
+    def __init__(self, probes: Sequence[Probe]) -> None:
+        self.count = len(probes)
+        groups: dict[Quantity, list[int]] = defaultdict(list)
+        for number, (quantity, _) in enumerate(probes):
+            groups[quantity].append(number)
+        self._groups = [
+            (quantity, quantity.formula, np.array(at), Terms([probes[n][1] for n in at]))
+            for quantity, at in groups.items()
+            if quantity.formula
+        ]
+
+    def evaluate(self, outcomes: Outcomes) -> Floats:
+        """Return, by copy, each probe's value and what took it to its printed unit."""
+        found = np.full((outcomes.copies, 2, self.count), np.nan)
+        with np.errstate(all="ignore"):
+            for quantity, formula, at, terms in self._groups:
+                terms.outcomes = outcomes
+                unit = (terms.k if quantity.is_expanded else 1.0) / terms.factor
+                if terms.relative.any():
+                    of_result = quantity.repeats == "result"
+                    size = (
+                        np.abs(terms.result("value"))
+                        if of_result
+                        else terms.scale(of_lab=quantity.of == "result")
+                    )
+                    unit = unit / np.where(terms.relative, size, 1.0)
+                found[:, 0, at], found[:, 1, at] = formula(terms) * unit, unit
+        found[np.isinf(found)] = np.nan
+        return found
 
 
 def nested(one: float, other: float) -> bool:

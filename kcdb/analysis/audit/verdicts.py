@@ -1,15 +1,123 @@
-"""Give each recomputed value its status, and say why."""
+"""Give each recomputed value its status, and say why.
+
+Hold a value against its other printings, and a pair against its mirror image.
+
+Recognise the usual reasons for a printed value to differ.
+"""
 
 from collections import defaultdict
+from collections.abc import Iterator
 from itertools import groupby
-from math import isfinite
+from math import isfinite, log10
 
-from kcdb.analysis.audit.causes import CAUSES, SYSTEMATIC, recognise
 from kcdb.analysis.audit.quantities import QUANTITIES
-from kcdb.analysis.audit.recomputing import Recomputer
+from kcdb.analysis.audit.recomputing import Probe, Recomputer, nested
 from kcdb.analysis.audit.relations import Printed, Relation
-from kcdb.analysis.audit.twins import check_twins
 from kcdb.analysis.audit.values import Value
+
+# Each cause, and how a note puts it.
+CAUSES = {
+    "sign": "Sign flipped.",
+    "mirrored": "Sign flipped: the matrix repeats its other triangle without changing sign.",
+    "u_for_expanded": "u for U: it matches the standard uncertainty.",
+    "expanded_for_u": "U for u: it matches the expanded uncertainty.",
+    "power_of_ten": "A power of ten: it matches but for the place of the decimal mark.",
+    "result_uncertainty": "It matches the U of the lab's result, not that of its DoE.",
+    "result_u": "u for U: it matches the standard uncertainty of the lab's result.",
+    "other_basis": "It matches the DoE on the other basis, own for linked or linked for own.",
+    "does_in_quadrature": "It matches the two DoEs' U in quadrature, not the rule for pairs.",
+    "one_lab": "Several pairs with {lab} differ, as if they had another number for that lab.",
+}
+# All values of a comparison with one of these causes are one finding. Others are single slips.
+SYSTEMATIC = frozenset(
+    ("mirrored", "u_for_expanded", "result_uncertainty", "other_basis", "does_in_quadrature")
+)
+
+
+def _other_rules(value: Value) -> Iterator[tuple[str, Probe]]:
+    declared, place = value.declared, value.place
+    for cause, instead in declared.mistaken_for:
+        yield cause, (instead, place)
+    if declared.has_basis:
+        yield "other_basis", (declared, place._replace(linked=not place.linked))
+
+
+def _factors(value: Value) -> Iterator[tuple[str, float]]:
+    if not value.declared.uncertainty:
+        yield "sign", -1.0
+    elif value.declared.is_expanded:
+        yield "u_for_expanded", 1 / value.place.k
+    else:
+        yield "expanded_for_u", value.place.k
+    if value.printed * value.computed > 0:
+        yield "power_of_ten", 10.0 ** round(log10(value.printed / value.computed))
+
+
+def recognise(values: list[Value], recomputer: Recomputer) -> dict[Value, str]:
+    """Return a cause for each value that would agree but for it."""
+    values = [value for value in values if isfinite(value.computed)]
+    rules = [(value, *rule) for value in values for rule in _other_rules(value)]
+    found: dict[Value, str] = {}
+    given = recomputer.evaluate([probe for *_, probe in rules])
+    for (value, cause, _), expected in zip(rules, given, strict=True):
+        if value.within(expected, value.tolerance):
+            found.setdefault(value, cause)
+    for value in values:
+        for cause, factor in _factors(value):
+            tolerance = value.half + abs(factor) * (value.tolerance - value.half)
+            # Near zero, any factor would seem to fit.
+            telling = cause == "sign" or abs(value.printed) > 5 * tolerance
+            if factor != 1 and telling and value.within(factor * value.computed, tolerance):
+                found.setdefault(value, cause)
+    return found
+
+
+def _says(twin: Value, value: Value) -> tuple[float, float]:
+    """Return what a twin says that the value is, and how far the two may lie apart."""
+    ratio = value.per / twin.per
+    expected, half = twin.printed * ratio * (-1 if twin.is_turned(value) else 1), twin.half * ratio
+    if twin.place.relative != value.place.relative:
+        return expected, half + value.half + abs(expected) * max(twin.per_open, value.per_open)
+    return expected, max(half, value.half) if nested(half, value.half) else half + value.half
+
+
+def _rank(value: Value) -> tuple[bool, bool, float, int]:
+    """Order the printings of one value, the most trusted first."""
+    miss = abs(value.printed - value.computed) - value.half
+    miss = max(miss, 0.0) / value.per if isfinite(miss) else 0.0
+    second, missed = value.row["document"] is not None, value.status not in ("agrees", "rounding")
+    return missed, second, float(f"{miss:.6e}"), value.row["published_id"]
+
+
+def check_twins(value: Value, twins: list[Value]) -> None:
+    """Of two printings that conflict, the one further from the recomputed value differs."""
+    if len(twins) < 2:
+        return
+    twins = [one for one in twins if one.status and isfinite(one.per)]
+    if len(twins) < 2 or value not in twins:
+        return
+    twins.sort(key=_rank)
+    best = twins[0]
+    expected, tolerance = _says(best, value)
+    if not value.within(expected, tolerance):
+        if best.is_turned(value) and value.within(-expected, tolerance):
+            _refute(value, expected, tolerance, CAUSES["mirrored"])
+            value.cause, value.follows = "mirrored", None
+        elif value.status != "differs" or not value.note:
+            second = value.row["document"] != best.row["document"]
+            lead = "The sources disagree" if second else "Printed twice"
+            _refute(value, expected, tolerance, f"{lead}: it conflicts with {best.cited()}.")
+    if value.status == "differs" and not value.follows and value.cause != "mirrored":
+        alike = (o for o in twins[: twins.index(value)] if o.status == "differs")
+        value.follows = next((one for one in alike if value.within(*_says(one, value))), None)
+
+
+def _refute(value: Value, expected: float, tolerance: float, note: str) -> None:
+    """Let a value differ. Where the inputs alone would pass it, the twin's number is shown."""
+    if not isfinite(value.computed) or value.within(value.computed, value.tolerance):
+        value.computed, value.tolerance = expected, tolerance
+    value.status, value.note = "differs", note
+
 
 # Two pairs often share a lab by chance.
 _SEVERAL = 3

@@ -7,10 +7,15 @@ import polars as pl
 
 from kcdb import progress
 from kcdb.analysis.evaluation import remarks
-from kcdb.analysis.evaluation.decisions import add_decisions
-from kcdb.analysis.evaluation.points import Points, group_by_point
-from kcdb.analysis.evaluation.reference import Reference, attach_reference, has_own_references
+from kcdb.analysis.evaluation.inputs import (
+    Points,
+    Reference,
+    attach_reference,
+    group_by_point,
+    has_own_references,
+)
 from kcdb.analysis.evaluation.rows import Evaluated, identity, lab_rows, pair_rows
+from kcdb.analysis.evaluation.tables import add_decisions
 from kcdb.errors import InputError
 from kcdb.notes import warn
 from kcdb.stats.consensus import consensus

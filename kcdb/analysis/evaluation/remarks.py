@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.evaluation.points import MOST_NAMED, Points, at, some
+from kcdb.analysis.evaluation.inputs import MOST_NAMED, Points, at, some
 from kcdb.analysis.evaluation.rows import Evaluated
 from kcdb.messages import Message
 from kcdb.notes import note, warn

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.evaluation.points import Points
+from kcdb.analysis.evaluation.inputs import Points
 from kcdb.analysis.reference.values import side
 from kcdb.stats import verdict
 from kcdb.stats.conventions import Convention

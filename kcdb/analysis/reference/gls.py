@@ -25,7 +25,7 @@ from kcdb.analysis.reference.correlations import (
 from kcdb.analysis.reference.values import Outcome
 from kcdb.analysis.terms import Kind, Terms, ids
 from kcdb.messages import Message
-from kcdb.stats.gls import fit_gls, positive_definite
+from kcdb.stats.least_squares import fit_gls, positive_definite
 from kcdb.stats.propagation import NONE, Floats, Ids
 
 _NUMBERS = ("in_reference", "x", "u", "u_x", "u_fit", "term", "result_term")

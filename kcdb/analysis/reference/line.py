@@ -10,7 +10,7 @@ from kcdb.analysis.problems import at, refuse
 from kcdb.analysis.reference.values import Outcome
 from kcdb.analysis.terms import Kind, Terms, ids
 from kcdb.messages import Message
-from kcdb.stats.line import fit_lines
+from kcdb.stats.least_squares import fit_lines
 from kcdb.stats.propagation import NONE, Floats, Ids
 from kcdb.vocabulary.units.parsing import parse_unit
 

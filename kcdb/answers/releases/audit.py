@@ -7,10 +7,10 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.analysis.audit.report import COLUMNS, TABLES, audit
-from kcdb.ingestion.bipm.results import Builder, submissions_in
+from kcdb.ingestion.bipm.analysis_inputs import Builder, submissions_in
 from kcdb.ingestion.bipm.submissions import Row, Submissions
 from kcdb.lake.snapshot import Snapshot
-from kcdb.vocabulary.dsi import activity_unit, decimal
+from kcdb.vocabulary.units.dsi import activity_unit, decimal
 
 _RELEASE_TABLES = ("release_series", "release", "release_doe", "submission", "submission_result")
 _EARLIER = "The file marks only the submissions that count in the latest release."

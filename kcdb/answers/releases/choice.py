@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.finding import find_comparison
+from kcdb.answers.lookup import find_comparison
 from kcdb.answers.releases import remarks, tables
 from kcdb.answers.releases.tables import latest
-from kcdb.ingestion.bipm.results import with_results
+from kcdb.ingestion.bipm.analysis_inputs import with_results
 from kcdb.ingestion.bipm.submissions import Row
 from kcdb.lake.snapshot import Snapshot
 

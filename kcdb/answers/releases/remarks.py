@@ -6,7 +6,7 @@ from collections.abc import Collection
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.finding import find_comparison, find_lab
+from kcdb.answers.lookup import find_comparison, find_lab
 from kcdb.answers.releases import tables
 from kcdb.answers.releases.tables import RELEASE
 from kcdb.errors import NotFoundError

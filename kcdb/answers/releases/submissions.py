@@ -3,7 +3,7 @@
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.finding import find_comparison, find_lab
+from kcdb.answers.lookup import find_comparison, find_lab
 from kcdb.answers.releases import tables
 from kcdb.ingestion.bipm.submissions import Row, Submissions
 from kcdb.lake.snapshot import Snapshot

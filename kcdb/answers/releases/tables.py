@@ -4,12 +4,12 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from kcdb.answers.finding import find_comparison
+from kcdb.answers.lookup import find_comparison
 from kcdb.errors import InputError, NotFoundError
-from kcdb.ingestion.bipm.results import submissions_in
+from kcdb.ingestion.bipm.analysis_inputs import submissions_in
 from kcdb.ingestion.bipm.submissions import Row, Submissions
 from kcdb.lake.snapshot import Snapshot
-from kcdb.vocabulary.dsi import decimal
+from kcdb.vocabulary.units.dsi import decimal
 
 RELEASE = ["series", "release_id"]
 

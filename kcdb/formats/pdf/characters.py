@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
-from kcdb.formats.geometry.lines import Chunk, Row
+from kcdb.formats.geometry import Chunk, Row
 from kcdb.formats.pdf.fonts import Shape
 from kcdb.formats.runs import Piece, styled
 

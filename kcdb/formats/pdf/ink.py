@@ -9,9 +9,8 @@ from kcdb.formats.doubts import doubted
 from kcdb.formats.fonts import UNREADABLE
 from kcdb.formats.pdf.characters import Box, Glyph, inside, lines_of
 from kcdb.formats.pdf.fonts import Shape, misnamed
-from kcdb.formats.pdf.painted import Mark
-from kcdb.formats.pdf.pixels import Pixels
-from kcdb.formats.pdf.unseen import core, with_doubt
+from kcdb.formats.pdf.interpreter import Mark
+from kcdb.formats.pdf.unseen import Pixels, core, with_doubt
 from kcdb.messages import Message
 
 _THIN = 0.2  # of the text's size: a rule, a bar or a point

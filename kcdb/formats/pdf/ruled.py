@@ -9,7 +9,7 @@ from pdfplumber import table as finder
 from kcdb.formats.cells import spread
 from kcdb.formats.columns import is_number
 from kcdb.formats.doubts import doubts_of
-from kcdb.formats.geometry.lines import Chunk
+from kcdb.formats.geometry import Chunk
 from kcdb.formats.pdf.characters import Box, Glyph, Glyphs, inside, is_one_number, to_rows
 from kcdb.formats.runs import one_line
 

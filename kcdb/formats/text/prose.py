@@ -1,8 +1,13 @@
 """Tables in running text: Markdown, and what extraction makes of a PDF or Word report.
 
 Each pass takes the lines that no earlier pass claimed, from the surest layout to the least sure.
+
+The text of a cell in a Markdown table.
+
+A CommonMark parser would take the stars of 5*10^-6 ± 2*10^-7 for emphasis, so fewer marks count.
 """
 
+import html
 import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import groupby
@@ -13,10 +18,54 @@ from kcdb.formats.columns import header_score, is_data, is_number
 from kcdb.formats.doubts import doubted, doubts_of
 from kcdb.formats.grid import Found
 from kcdb.formats.runs import one_line
-from kcdb.formats.text import markdown
 from kcdb.formats.text.kcdb_pages import gather_units, page_tables
 from kcdb.formats.text.spaced import spaced_tables
 from kcdb.vocabulary.numbers import is_missing
+
+# LaTeX's thin spaces, as in 20\,000, are left as they are, and so is all between dollar signs.
+_ESCAPED = re.compile(r"(?<!\\)\$[^$]+\$|\\([-+.*_#<>=()\[\]|~^`&$%/\\'\"?@])")
+_TAG = re.compile(
+    r"</?(?:b|i|em|strong|span|u|font|br|su[pb]|s|del|strike|ins|img|a|p|div|small|mark|code|svg)"
+    r"(?:\s[^<>]*)?/?>",
+    re.IGNORECASE,
+)
+_MARKUP = [
+    (re.compile(pattern), meant)
+    for pattern, meant in (
+        (r"(?<![\w*])(\*{1,3}|_{1,2})([^\s*_](?:[^*]*[^\s*])?)\1(?![\w*])", r"\2"),
+        (r"\*\*(?=\S)(.*?)\*\*", r"\1"),
+        (r"`", ""),
+        (r"~~(.*?)~~", r"<s>\1</s>"),
+        (r"\^([-−\w]+)\^", r"<sup>\1</sup>"),
+        (r"(?<=\w)~(\w+)~", r"<sub>\1</sub>"),
+        (r"!\[[^\[\]]*\](?:\([^()]*\)|\[[^\[\]]*\])", "<img>"),
+        (r"\[([^\[\]]*)\]\((?:https?:|#)[^()]*\)", r"\1"),
+    )
+]
+
+
+def unescaped(text: str) -> str:
+    r"""Return a line without the backslashes that protect its punctuation.
+
+    >>> unescaped(r"\-0\.12 $5\%$ 20\,000")
+    '-0.12 $5\\%$ 20\\,000'
+    """
+    return _ESCAPED.sub(lambda found: found[1] or found[0], text)
+
+
+def cell_text(text: str) -> str:
+    text = _ESCAPED.sub(
+        lambda found: f"&#{ord(found[1])};" if found[1] else found[0].replace("\\|", "|"),
+        text.strip(),
+    )
+    for pattern, meant in _MARKUP:
+        text = pattern.sub(meant, text)
+    if not _TAG.search(text):
+        return one_line(html.unescape(text))
+    from kcdb.formats.text.html import html_text
+
+    return html_text(re.sub("<", lambda at: "<" if _TAG.match(text, at.start()) else "&lt;", text))
+
 
 Line = tuple[int, str]
 Pass = Callable[[list[Line]], Iterator[Line | Found]]
@@ -52,10 +101,7 @@ def _barred(lines: list[Line]) -> Iterator[Line | Found]:
         ruled = len(rows) < len(block)
         if len(rows) > 1 and (ruled or len({len(cells) for _, cells in rows}) == 1):
             yield _found(
-                [
-                    (n, [markdown.cell_text(c) if len(c) < 2000 else c for c in cells])
-                    for n, cells in rows
-                ]
+                [(n, [cell_text(c) if len(c) < 2000 else c for c in cells]) for n, cells in rows]
             )
         else:
             yield from block
@@ -226,7 +272,7 @@ def read_text(text: str, name: str) -> list[Found]:
     items: list[Line | Found] = list(enumerate(re.split(r"\r\n|[\r\n]", text), 1))
     items = _run(items, _barred)
     if name.lower().endswith((".md", ".markdown")):
-        items = _run(items, lambda lines: ((n, markdown.unescaped(text)) for n, text in lines))
+        items = _run(items, lambda lines: ((n, unescaped(text)) for n, text in lines))
     for step in (page_tables, _indented_cells, _tabbed, spaced_tables, _cell_a_line):
         items = _run(items, step)
     for item in items:

@@ -7,8 +7,7 @@ from itertools import pairwise
 
 from kcdb.formats.cells import CAPTION
 from kcdb.formats.columns import header_score, is_data, is_number
-from kcdb.formats.geometry.blocks import Block, find_blocks
-from kcdb.formats.geometry.lines import Chunk, Row
+from kcdb.formats.geometry import Block, Chunk, Row, find_blocks
 from kcdb.formats.grid import Found
 from kcdb.vocabulary.header_words import read_heading
 from kcdb.vocabulary.headers import unit_in_header

@@ -14,7 +14,7 @@ from lxml import etree
 
 from kcdb.errors import InputError
 from kcdb.formats import limits
-from kcdb.vocabulary.dsi import activity_unit, decimal, unit_symbols
+from kcdb.vocabulary.units.dsi import activity_unit, decimal, unit_symbols
 from kcdb.vocabulary.units.parsing import Unit
 
 Node: TypeAlias = Any  # an element of lxml, which has no type annotations

@@ -2,24 +2,76 @@
 
 Every release goes into the release tables. ``results`` turns one of them into what the analysis
 reads, so no view can mix two releases or count a superseded one.
+
+A submission's solutions and measurements, kept as text with what is doubtful in them.
 """
 
+import math
 from collections import Counter
+from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from kcdb.formats.files import read_bytes
 from kcdb.ingestion.bipm import doubts as bipm_doubts
-from kcdb.ingestion.bipm.details import details
-from kcdb.ingestion.bipm.document import Document, Doubt, Linked, Release
-from kcdb.ingestion.bipm.elements import BECQUEREL, Real, text_at
-from kcdb.ingestion.bipm.labs import Named
+from kcdb.ingestion.bipm.document import Document, Doubt, Linked, Named, Release
+from kcdb.ingestion.bipm.elements import BECQUEREL, Node, Real, text_at
 from kcdb.record.writing import Revision, sha256
-from kcdb.vocabulary.dsi import decimal
-from kcdb.vocabulary.identifiers import parse_identifier
-from kcdb.vocabulary.names import name_key
+from kcdb.vocabulary.names import name_key, parse_identifier
+from kcdb.vocabulary.units.dsi import decimal
 from kcdb.vocabulary.units.parsing import Unit
+
+DIGITS = "looks like the last digits of the value, as in 9.920(3), not like a number in its unit"
+PERCENT = "looks like a percentage: it equals the relative components added in quadrature"
+UNSURE = "has more decimals than the value, and may be a percentage"
+
+# These have columns of their own.
+_HELD = ("laboratory", "year", "inKCRV", "doeValid", "sirResult", "fromLinkedComparison")
+
+
+class Detail(NamedTuple):
+    name: str
+    value_text: str
+    u_text: str | None
+    unit_text: str | None
+    doubt: str | None
+    source_row: int
+
+
+def _doubt(real: Real, parent: Node) -> str | None:
+    value, u = decimal(real.value_text), decimal(real.u_text)
+    if value is None or u is None:
+        return None
+    parts = [decimal(text_at(parent, f"relStdUncertType{kind}")) or 0 for kind in "AB"]
+    if any(parts) and math.isclose(math.hypot(*parts), u, rel_tol=0.05):
+        return PERCENT
+    value_place, u_place = (int(number.as_tuple().exponent) for number in (value, u))
+    if value_place < 0 == u_place:
+        return DIGITS
+    return UNSURE if parent.tag == "activity" and u_place < value_place else None
+
+
+def details(parent: Node, path: str = "") -> Iterator[Detail]:
+    """Yield every text and number under a submission."""
+    counts, seen = Counter(node.tag for node in parent), Counter[str]()
+    for node in parent:
+        seen[node.tag] += 1
+        name = path + node.tag + (f"[{seen[node.tag]}]" if counts[node.tag] > 1 else "")
+        if node.tag in _HELD:
+            continue
+        if node.findall("value"):
+            real = Real.read(node)
+            doubt = _doubt(real, parent)
+            yield Detail(
+                name, real.value_text or "", real.u_text, real.unit_text, doubt, node.sourceline
+            )
+        elif len(node):
+            # The submission's own children only wrap lists.
+            yield from details(node, "" if parent.tag == "submission" else f"{name}/")
+        elif node.text:
+            yield Detail(name, node.text, None, None, None, node.sourceline)
+
 
 # The digest holds this name and not the file's own, so that a renamed file is no new revision.
 _FILE = "comparison.xml"

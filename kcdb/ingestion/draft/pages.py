@@ -7,13 +7,13 @@ from itertools import groupby
 
 from kcdb import notes
 from kcdb.formats.grid import Grid
-from kcdb.ingestion.draft.names import identifier_of, identifiers_in_heading
+from kcdb.ingestion.draft.captions import identifier_of, identifiers_in_heading
 from kcdb.ingestion.draft.outline import Outline
-from kcdb.tables.header_units import rare_unit
 from kcdb.tables.inference.blocks import Block, Setting
+from kcdb.tables.quantities import rare_unit
 from kcdb.vocabulary.header_words import stated_k
 from kcdb.vocabulary.numbers import looks_numeric
-from kcdb.vocabulary.points import parse_point
+from kcdb.vocabulary.quantities import parse_point
 from kcdb.vocabulary.typography import plain
 from kcdb.vocabulary.units.parsing import Unit, common_unit
 

@@ -1,4 +1,7 @@
-"""Draft recipes from a report: one for each comparison whose results it prints."""
+"""Draft recipes from a report: one for each comparison whose results it prints.
+
+Read a drafted block as an ingest would, and mark what would go wrong.
+"""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -13,19 +16,42 @@ from kcdb.formats.columns import loose_end
 from kcdb.formats.files import read_bytes, selected
 from kcdb.formats.grid import Grid
 from kcdb.ingestion.draft import lab_tables
-from kcdb.ingestion.draft.captions import name_places, tell_apart
-from kcdb.ingestion.draft.names import heading_of, identifier_of
+from kcdb.ingestion.draft.captions import heading_of, identifier_of, name_places, tell_apart
 from kcdb.ingestion.draft.one_lab import describe_tables
-from kcdb.ingestion.draft.outline import Outline, table_numbers
+from kcdb.ingestion.draft.outline import MARK, Outline, recipe_text, table_numbers
 from kcdb.ingestion.draft.pages import page_outlines
 from kcdb.ingestion.draft.selection import leave_out_extras, point_out_unread
-from kcdb.ingestion.draft.text import MARK, recipe_text
-from kcdb.ingestion.draft.trial import try_reading
 from kcdb.ingestion.recipe.parsing import RECIPE_FILE
-from kcdb.tables.grids import read_tables
 from kcdb.tables.inference.blocks import Block, Setting
+from kcdb.tables.labs import Roster
+from kcdb.tables.reader.plausibility import warn_of_lost_signs
+from kcdb.tables.reader.table_reader import Reader
+from kcdb.tables.segments import read_tables
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.paths import local_path
+
+
+def try_reading(block: Block) -> None:
+    heard: list[notes.Note] = []
+    reader = Reader(Roster({}, ""), block.unit, size=lambda _: 1.0)
+    try:
+        # The ingest will say the reader's own notes.
+        with notes.listening(lambda _: None):
+            results = reader.read(
+                [block.grid],
+                block.description(),
+                "doe" if block.kind == "degrees" else "measured",
+                "",
+            )
+    except InputError as error:
+        block.doubts.append(str(error).removeprefix(f"{block.grid.file}, "))
+        return
+    if block.kind == "degrees":
+        with notes.listening(heard.append):
+            warn_of_lost_signs(results)
+    for note in heard:
+        notes.repeat(note)
+        block.doubts.append(note.plain.removeprefix(f"{block.grid.file}, "))
 
 
 def draft(

@@ -1,14 +1,135 @@
-"""Read a whole recipe into a revision of the record."""
+"""Read a whole recipe into a revision of the record.
 
-from kcdb.ingestion.recipe.context import Context
+Turn a recipe's choice of methods and its link into rows of the record.
+
+Read what a report prints beside its results.
+"""
+
+from collections.abc import Collection
+from itertools import combinations
+
+from kcdb.analysis.links.methods import link_method
 from kcdb.ingestion.recipe.figures import add_figures
-from kcdb.ingestion.recipe.methods import add_link, add_method
+from kcdb.ingestion.recipe.model import Link
 from kcdb.ingestion.recipe.parsing import spelt_as_keys
-from kcdb.ingestion.recipe.results import add_results
-from kcdb.ingestion.recipe.sources import Sources
-from kcdb.ingestion.report.assembly import add_report
+from kcdb.ingestion.recipe.result_blocks import add_results
+from kcdb.ingestion.recipe.sources import Context, Sources
+from kcdb.ingestion.report import contents, values
+from kcdb.ingestion.report.rows import Reader
+from kcdb.messages import Message
 from kcdb.record.writing import Revision
-from kcdb.tables.reader.results import each_note_once
+from kcdb.tables.labs import Entry
+from kcdb.tables.reader.table_reader import each_note_once
+from kcdb.vocabulary.labs import Lab
+from kcdb.vocabulary.names import name_key
+from kcdb.vocabulary.quantities import parse_point
+
+
+def add_method(context: Context, entries: Collection[Entry]) -> None:
+    recipe, revision = context.recipe, context.revision
+    reference, doe, drift = recipe.reference, recipe.doe, recipe.drift
+    revision.add(
+        "method",
+        reference_method=recipe.reference_method,
+        relative_to=recipe.relative_to,
+        scatter=reference.scatter,
+        seed=reference.seed,
+        replicates=reference.replicates,
+        same_lab_correlation=reference.same_lab_correlation,
+        doe_inside=doe.inside or ("independent" if reference.method == "line" else "correlated"),
+        doe_outside=doe.outside,
+        between_lab=doe.between_lab,
+        leave_one_out=doe.leave_one_out,
+        drift_to=drift and drift.to,
+        drift_added_to=drift and drift.added_to,
+        overall_correlation=recipe.overall.correlation if recipe.overall else 1.0,
+        stability_in=reference.stability_in,
+        constraint_weights=reference.weights if reference.method == "network" else None,
+        drift_fit=bool(drift and drift.fit),
+    )
+
+    def labs(names: list[str] | None, key: str) -> list[Lab]:
+        origin = f"{context.origin}: reference.{key}"
+        chosen = entries if names is None else context.roster.select(names, entries, origin)
+        return sorted({entry.lab for entry in chosen})
+
+    stated: set[tuple[Lab, Lab]] = set()
+    for correlation in reference.correlations:
+        pairs = set(combinations(labs(correlation.labs, "correlations"), 2))
+        if not pairs or pairs & stated:
+            why = Message(
+                "correlation-repeated",
+                "{labs} must be different labs, and each pair of labs may be named only once.",
+                labs=correlation.labs,
+            )
+            raise context.error("reference.correlations", why)
+        stated |= pairs
+        for one, other in sorted(pairs):
+            revision.add("correlation", lab_id=one, other_lab_id=other, r=correlation.r)
+    for name, shared in reference.shared.items():
+        for lab in labs(shared.labs, f"shared.{name}"):
+            revision.add("shared_component", name=f"shared {name}", lab_id=lab)
+
+
+def add_link(context: Context, link: Link, entries: Collection[Entry]) -> None:
+    revision = context.revision
+    revision.add(
+        "link",
+        target=link.to,
+        target_key=name_key(link.to),
+        link_method=link.method,
+        weights=link.weights,
+        terms=link.terms,
+        adds_uncertainty=link.uncertainty,
+    )
+    # A table of DoEs that are linked already often leaves the link labs out.
+    if link_method(link.method).is_computed:
+        context.roster.select(link.labs, entries, f"{context.origin}: link.labs")
+    runs = dict(map(context.roster.mention, link.labs))
+    if len(runs) < len(link.labs):
+        why = Message("link-lab-repeated", "a lab is named twice. Name each once.")
+        raise context.error("link.labs", why)
+    for lab, run in runs.items():
+        revision.add("link_lab", lab_id=lab, run=run)
+
+    stated = {context.point_key(own, "link.points"): to for own, to in (link.points or {}).items()}
+    by_artefact = link.artefact if isinstance(link.artefact, dict) else None
+    for artefact in by_artefact or ():
+        context.check_artefact(artefact, "link.artefact")
+    recipe, artefacts = context.recipe, list(dict.fromkeys(name for name, _ in context.point_ids))
+    # Pooled artefacts are linked through their overall point, and an overall DoE through its parts.
+    is_pooled = recipe.is_pooled and len(artefacts) > 1
+    overall = artefacts[-1] if is_pooled or recipe.overall else None
+    if is_pooled and (by_artefact or link.quoted):
+        why = Message(
+            "pooled-link-by-artefact",
+            "these artefacts have one link together. Remove [[link.quoted]], and give artefact as "
+            "one name.",
+        )
+        raise context.error("link", why)
+    for (artefact, key), point_id in context.point_ids.items():
+        left_out = (stated and key not in stated) or (by_artefact and artefact not in by_artefact)
+        if left_out or (artefact == overall) != is_pooled:
+            continue
+        target = parse_point(stated[key]) if stated else context.points[artefact, key]
+        revision.add(
+            "link_point",
+            point_id=point_id,
+            target_artefact=by_artefact[artefact] if by_artefact else link.artefact or None,
+            target_point=target.label,
+            target_point_key=target.key,
+            is_stated=bool(stated),
+        )
+
+
+def add_report(context: Context) -> None:
+    reader = Reader(context)
+    values.add_values(reader)
+    contents.add_budgets(reader)
+    contents.add_cmcs(reader)
+    contents.add_distortion(reader)
+    contents.add_dates(reader)
+    contents.add_attributes(reader)
 
 
 def read_revision(sources: Sources) -> Revision:

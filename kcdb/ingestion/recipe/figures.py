@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from kcdb.errors import InputError, suggest
-from kcdb.ingestion.recipe.context import Context
+from kcdb.ingestion.recipe.sources import Context
 from kcdb.messages import Message
 from kcdb.vocabulary.quantities import parse_quantity
 from kcdb.vocabulary.units.conversion import check_fraction_of, conversion, convert, is_relative

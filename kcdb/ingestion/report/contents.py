@@ -13,7 +13,7 @@ from kcdb.tables import quantities
 from kcdb.tables.cells import Cells, Stack
 from kcdb.vocabulary.dates import parse_date
 from kcdb.vocabulary.numbers import Printed, is_missing, parse_column
-from kcdb.vocabulary.points import parse_point
+from kcdb.vocabulary.quantities import parse_point
 from kcdb.vocabulary.units.conversion import conversion
 from kcdb.vocabulary.units.parsing import Unit, parse_unit
 

@@ -8,14 +8,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from kcdb.errors import InputError
-from kcdb.ingestion.recipe.context import Context
+from kcdb.ingestion.recipe.sources import Context
 from kcdb.ingestion.report.sections import ReportTable
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, placed
 from kcdb.tables.description import Where
 from kcdb.tables.labs import lab_name, name_in, no_result
 from kcdb.tables.points import read_points
-from kcdb.tables.reader.results import Place
+from kcdb.tables.reader.table_reader import Place
 from kcdb.tables.segments import Request, Segment
 
 _KEYS = ("lab", "run", "point", "artefact")

@@ -1,6 +1,10 @@
-"""Ingest files in one transaction. A bad one is left out whole, and the others are stored."""
+"""Ingest files in one transaction. A bad one is left out whole, and the others are stored.
+
+Say when the same files now give other results than those that an earlier kcdb stored.
+"""
 
 import os
+from collections import Counter
 from collections.abc import Callable, Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -20,12 +24,42 @@ from kcdb.ingestion.recipe.sources import Sources
 from kcdb.jobs.ingest import trial
 from kcdb.jobs.ingest.files import not_ingestible, some
 from kcdb.jobs.ingest.reading_ahead import Ahead, reading_ahead
-from kcdb.jobs.ingest.rereading import warn_of_other_cells
 from kcdb.messages import Message
-from kcdb.record.mirrored import series_by_comparison
-from kcdb.record.revisions import Writer, delete_revisions
+from kcdb.record.revisions import Writer, delete_revisions, series_by_comparison
+from kcdb.record.schema import core, measurements
 from kcdb.record.writing import Revision, digest_of
 from kcdb.vocabulary.names import name_key
+
+
+def warn_of_other_cells(
+    connection: sa.Connection, path: Path, revision: Revision, number: int
+) -> None:
+    """Compare the printed texts with those of revision ``number``.
+
+    A better reading of a PDF can move its rows and columns, which a recipe counts.
+    """
+    result, head = measurements.result.c, core.revision.c
+    stored = connection.execute(
+        sa.select(result.value_text, result.u_text)
+        .join(core.revision, head.revision_id == result.revision_id)
+        .where(head.key == revision.head["key"], head.number == number)
+    )
+    read = revision.tables.get("result", {})
+    now = Counter(zip(read.get("value_text", ()), read.get("u_text", ()), strict=True))
+    if gone := Counter(map(tuple, stored)) - now:
+        value, u = min(gone)
+        notes.warn(
+            "reread-differs",
+            "{path} has not changed, but {count} of its stored results are now read differently, "
+            "such as {value!r} with {u!r}. Check its table, row and column numbers with {$tables}. "
+            "{$restore} brings back revision {number}.",
+            path=path,
+            count=gone.total(),
+            value=value,
+            u=u,
+            number=number,
+        )
+
 
 _RESULT_TABLES = ("result", "release_doe", "submission_result")
 

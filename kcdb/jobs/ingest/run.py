@@ -8,7 +8,7 @@ import sqlalchemy as sa
 
 from kcdb import notes
 from kcdb.errors import IngestError
-from kcdb.ingestion.bipm.results import with_results
+from kcdb.ingestion.bipm.analysis_inputs import with_results
 from kcdb.jobs import identity
 from kcdb.jobs.ingest import trial
 from kcdb.jobs.ingest.batch import Batch

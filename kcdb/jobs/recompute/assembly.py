@@ -1,6 +1,8 @@
 """Put a snapshot's tables together from new rows and from those of the last snapshot.
 
 The files come out the same, byte for byte, whichever rows were kept and whichever computed.
+
+What becomes of the families that fail: they keep their last good results.
 """
 
 from collections import defaultdict
@@ -14,8 +16,8 @@ import polars as pl
 from kcdb.analysis.frames import Frames, conform, ordered
 from kcdb.jobs.recompute.plan import part_of
 from kcdb.lake.publishing import Staged
-from kcdb.lake.renames import with_names
-from kcdb.lake.snapshot import Snapshot
+from kcdb.lake.snapshot import Snapshot, renamed_labs, with_names
+from kcdb.messages import Message
 
 # The tables that are split by family into parts, and the order of their rows.
 _LARGE = {
@@ -143,3 +145,55 @@ class Kept:
             return False
         staged.reuse(name, self._previous.folder / name, self._previous.manifest.files[name])
         return True
+
+
+def hold_back(moves: pl.DataFrame, failures: dict[str, Message]) -> dict[str, Message]:
+    """Return the failures, and with them every family that has traded members with a failed one.
+
+    ``moves`` has each comparison's ``family`` and ``old_family``. A stale comparison's DoEs are
+    against its old root as that was then, so pairs would be wrong if the root moved on without it.
+    """
+    held = dict(failures)
+    while True:
+        is_held = pl.col("family").is_in(list(held))
+        stuck = moves.filter(is_held).select("old_family", stuck="comparison", failed="family")
+        drawn_in = moves.filter(~is_held).join(stuck, on="old_family").sort("family", "stuck")
+        if drawn_in.is_empty():
+            return held
+        for family, stuck_one, failed in drawn_in.select("family", "stuck", "failed").rows():
+            why = Message(
+                "family-held-back",
+                "It was in one family with {comparison}, whose new family {failed} failed. "
+                "Both keep their last good results.",
+                comparison=stuck_one,
+                failed=failed,
+            )
+            held.setdefault(family, why.at(family))
+
+
+def stale_members(previous: Snapshot, moves: pl.DataFrame, failed: list[str]) -> pl.DataFrame:
+    """Return the members that keep their old rows.
+
+    The rows of a family from which one was withdrawn must go, since they depend on that one.
+    """
+    members = previous.whole("member")
+    withdrawn = members.join(moves, left_on="comparison", right_on="was", how="anti")
+    was = moves.filter(pl.col("family").is_in(failed)).select(comparison="was")
+    return members.join(was, on="comparison", how="semi").join(withdrawn, on="family", how="anti")
+
+
+def stale_names(
+    previous: Snapshot, stale: pl.DataFrame, directory: pl.DataFrame
+) -> tuple[dict[str, str], pl.DataFrame]:
+    """Return the labs to rename in the stale members' rows, and a directory that has the rest.
+
+    A lab keeps its old name where the new one would merge it with another lab of its family.
+    """
+    old = previous.whole("lab_directory")
+    renames = renamed_labs(old, directory)
+    labs = previous.read("entry").join(stale, on="comparison").select("family", "lab").unique()
+    merged = labs.filter(pl.len().over("family", pl.col("lab").replace(renames)) > 1)["lab"]
+    renames = {name: now for name, now in renames.items() if name not in merged}
+    left = labs.filter(~pl.col("lab").is_in(list(renames))).join(directory, on="lab", how="anti")
+    names = pl.concat([directory, old.join(left, on="lab", how="semi")], how="diagonal_relaxed")
+    return renames, names.select(directory.columns).sort(directory.columns)

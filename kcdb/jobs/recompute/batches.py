@@ -9,7 +9,7 @@ from kcdb import __version__, notes
 from kcdb.analysis import pipeline
 from kcdb.analysis.frames import Frames, only
 from kcdb.errors import KcdbError
-from kcdb.ingestion.bipm.results import with_results
+from kcdb.ingestion.bipm.analysis_inputs import with_results
 from kcdb.jobs.recompute import plan
 from kcdb.jobs.recompute.plan import Family, comparisons_in
 from kcdb.jobs.recompute.workers import Task, Workers, in_order

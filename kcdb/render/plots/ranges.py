@@ -22,7 +22,7 @@ from kcdb.render.plots.rows import (
     named,
 )
 from kcdb.render.remarks import only_warnings
-from kcdb.vocabulary.points import parse_point
+from kcdb.vocabulary.quantities import parse_point
 from kcdb.vocabulary.units.parsing import parse_unit
 
 if TYPE_CHECKING:

@@ -6,8 +6,8 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.errors import InputError, NotFoundError
-from kcdb.render.relative import readable_unit
 from kcdb.render.remarks import only_warnings
+from kcdb.render.table import readable_unit
 from kcdb.stats import verdict
 from kcdb.vocabulary.units.parsing import parse_unit
 

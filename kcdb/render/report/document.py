@@ -1,19 +1,43 @@
-"""A comparison's report, gathered once for all its forms."""
+"""A comparison's report, gathered once for all its forms.
 
-from collections.abc import Callable, Collection
+Draw a report's plots. A helper begins on them while the tables are gathered and written.
+"""
+
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
+from functools import partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from kcdb import __version__, notes, progress
-from kcdb.jobs.helping import Helper
+from kcdb.jobs.helping import Helper, helping
 from kcdb.render.markup import environment, style_sheet
 from kcdb.render.plots.canvas import Plot
+from kcdb.render.plots.labs import Bars
 from kcdb.render.plots.rows import about
 from kcdb.render.report.chapters import Chapter, Gathering
-from kcdb.render.report.drawer import Drawer
+
+
+class Drawer:
+    def __init__(self, forms: Collection[str], helper: Helper) -> None:
+        self._forms, self._helper = forms, helper
+        self._begun: dict[Plot, Callable[[], dict[str, bytes]]] = {}
+
+    def begin(self, plot: Plot) -> None:
+        # Most plots are bars, and the other kinds cannot be pickled.
+        if isinstance(plot.drawing.draw, Bars):
+            self._begun[plot] = self._helper.offer(partial(plot.drawing.pictures, self._forms))
+
+    def finish(self, plots: Sequence[Plot]) -> None:
+        """Give each plot its pictures."""
+        in_turn = [plot for plot in plots if plot not in self._begun] + list(self._begun)[::-1]
+        for plot in progress.counted(in_turn, "Drawing the plots"):
+            if plot in self._begun:
+                plot.pictures.update(self._begun[plot]())
+            plot.prepare(self._forms)
+
 
 if TYPE_CHECKING:
     from kcdb.store import Store
@@ -99,12 +123,13 @@ def report(store: "Store", comparison: str) -> Report:
 
 
 def written(
-    store: "Store", comparison: str, forms: Collection[str], helper: Helper
+    store: "Store", comparison: str, forms: Collection[str]
 ) -> tuple[str, dict[str, bytes]]:
     """Return the comparison's identifier, and its report in these forms."""
-    drawer = Drawer({FORMS[form] for form in forms}, helper)
-    gathered = _gather(store, comparison, drawer.begin)
-    return gathered.comparison, gathered.files(forms, drawer)
+    with helping("kcdb.render.plots.labs") as helper:
+        drawer = Drawer({FORMS[form] for form in forms}, helper)
+        gathered = _gather(store, comparison, drawer.begin)
+        return gathered.comparison, gathered.files(forms, drawer)
 
 
 def _gather(store: "Store", comparison: str, begin: Callable[[Plot], None]) -> Report:

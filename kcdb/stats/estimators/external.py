@@ -1,4 +1,4 @@
-"""A reference value from outside. ``kcdb.stats.given`` forms the DoEs."""
+"""A reference value from outside. ``kcdb.stats.consensus`` forms the DoEs."""
 
 from kcdb.stats.declaration import Estimator
 

@@ -2,9 +2,9 @@
 
 import polars as pl
 
-from kcdb.answers.descriptions import methods, points, sources
+from kcdb.answers import descriptions
+from kcdb.store.description import query
 from kcdb.store.queries.base import Reading
-from kcdb.store.queries.description import query
 from kcdb.vocabulary.parameters import Task
 
 
@@ -23,7 +23,7 @@ class About(Reading):
             store.methods("EURAMET.M.FF-K4.b")
         """
         with self._release(snapshot, comparison, release, needs_degrees=False) as shown:
-            return methods.methods(shown.snapshot, comparison)
+            return descriptions.methods(shown.snapshot, comparison)
 
     @query(Task.COMPARISONS, "comparison artefact point part_of root_point comparisons")
     def points(
@@ -45,7 +45,7 @@ class About(Reading):
             store.points("EUROMET.M.P-K2", at="4 MPa", linked=True)
         """
         with self._release(snapshot, comparison, release, needs_degrees=False) as shown:
-            return points.points(shown.snapshot, comparison, artefact, at, linked)
+            return descriptions.points(shown.snapshot, comparison, artefact, at, linked)
 
     @query(Task.COMPARISONS, "label file revision citation")
     def sources(
@@ -61,4 +61,4 @@ class About(Reading):
             store.sources("CCM.P-K1.c")
         """
         with self._release(snapshot, comparison, release, needs_degrees=False) as shown:
-            return sources.sources(shown.snapshot, comparison)
+            return descriptions.sources(shown.snapshot, comparison)

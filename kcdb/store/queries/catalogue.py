@@ -4,8 +4,8 @@ import polars as pl
 
 from kcdb.answers import index
 from kcdb.answers.releases import submissions
+from kcdb.store.description import Given, query
 from kcdb.store.queries.base import Reading
-from kcdb.store.queries.description import Given, query
 from kcdb.vocabulary.parameters import Meaning, Task
 
 
@@ -98,7 +98,7 @@ class Catalogue(Reading):
         Example:
             store.claims("CCM.P-K1.c", lab="PTB", search="gas")
         """
-        from kcdb.answers.cmc import claims
+        from kcdb.answers import claims
 
         with self._from(snapshot) as source:
             return claims.claims(source, comparison, lab, search)

@@ -3,9 +3,9 @@
 import polars as pl
 
 from kcdb.answers import index, listings
-from kcdb.answers.reference_coverage import expand_reference
+from kcdb.answers.listings import expand_reference
+from kcdb.store.description import Given, query, relative_or_not
 from kcdb.store.queries.base import Reading
-from kcdb.store.queries.description import Given, query, relative_or_not
 from kcdb.vocabulary.parameters import Task
 
 

@@ -6,8 +6,8 @@ import polars as pl
 
 from kcdb.answers import listings
 from kcdb.answers.releases import choice
+from kcdb.store.description import Given, Parts, query
 from kcdb.store.queries.base import Reading
-from kcdb.store.queries.description import Given, Parts, query
 from kcdb.vocabulary.parameters import Meaning, Task
 
 _ABSOLUTE = "d expanded_u expanded_u_neg expanded_u_pos unit"

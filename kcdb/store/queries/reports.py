@@ -2,11 +2,10 @@
 
 import polars as pl
 
-from kcdb.answers import audit, contents
+from kcdb.answers import audit, cmc, contents
 from kcdb.answers.audit import Summary
-from kcdb.answers.cmc import capability
+from kcdb.store.description import Given, query, relative_or_not
 from kcdb.store.queries.base import Reading
-from kcdb.store.queries.description import Given, query, relative_or_not
 from kcdb.vocabulary.parameters import Meaning, Task
 
 
@@ -118,7 +117,7 @@ class Reports(Reading):
             store.cmc("EURAMET.M.FF-K4.b", claim="50 ppm")
         """
         with self._from(snapshot) as source:
-            return capability.cmc(source, comparison, artefact, at, lab, basis, claim)
+            return cmc.cmc(source, comparison, artefact, at, lab, basis, claim)
 
     @query(Task.REPORTS, _of_stability)
     def stability(

@@ -6,8 +6,7 @@ from dataclasses import replace
 from kcdb.formats.columns import Column, Layout
 from kcdb.messages import Message
 from kcdb.tables.inference.blocks import Block, Setting, position, quoted_header
-from kcdb.tables.inference.column_roles import Choice
-from kcdb.tables.inference.references import lone_reference
+from kcdb.tables.inference.column_roles import Choice, lone_reference
 from kcdb.tables.reader.switches import LARGEST_K, not_a_factor
 from kcdb.vocabulary.header_words import names_artefacts, stated_k
 from kcdb.vocabulary.numbers import is_missing

@@ -9,7 +9,7 @@ from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats.columns import SAMPLE, Column, Layout
 from kcdb.formats.grid import Grid
-from kcdb.formats.text.large_csv import cells_down
+from kcdb.formats.text.delimited import cells_down
 from kcdb.messages import Message
 from kcdb.tables.cells import missing
 from kcdb.tables.description import Where
@@ -19,8 +19,8 @@ from kcdb.tables.inference.coverage import describe_references, describe_uncerta
 from kcdb.tables.inference.units import describe_units, keep_digits, warn_of_loose_units
 from kcdb.tables.labs import lab_name, name_in
 from kcdb.tables.points import read_points
+from kcdb.tables.reader.left_out import is_summary
 from kcdb.tables.reader.rows import result_segments
-from kcdb.tables.reader.summaries import is_summary
 from kcdb.tables.segments import Segment, only
 from kcdb.vocabulary.dates import parse_dates
 from kcdb.vocabulary.header_words import names_artefacts

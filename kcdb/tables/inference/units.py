@@ -8,11 +8,10 @@ from kcdb.errors import InputError
 from kcdb.formats.columns import Column, Layout
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, Stack
-from kcdb.tables.header_units import header_units
 from kcdb.tables.inference.blocks import Block, Setting
 from kcdb.tables.inference.column_roles import Choice
-from kcdb.tables.quantities import Amounts, read_amounts
-from kcdb.tables.reader.values import exact, too_fine
+from kcdb.tables.quantities import Amounts, header_units, read_amounts
+from kcdb.tables.reader.measures import exact, too_fine
 from kcdb.tables.segments import Segment
 from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.units.parsing import Unit

@@ -7,11 +7,9 @@ from kcdb.formats.columns import header_score, is_number
 from kcdb.formats.grid import Grid
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, placed
-from kcdb.tables.column_search import HEADER_ROWS
-from kcdb.tables.description import ResultTable
+from kcdb.tables.description import HEADER_ROWS, ResultTable
 from kcdb.tables.labs import Entry, Roster, name_in
-from kcdb.tables.reader.left_out import LeftOut, Why
-from kcdb.tables.reader.summaries import is_summary
+from kcdb.tables.reader.left_out import LeftOut, Why, is_summary
 from kcdb.tables.segments import Request, Segment, cut, only
 from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.names import name_key

@@ -12,11 +12,11 @@ from pydantic import Field
 from kcdb import __version__, progress
 from kcdb.messages import Message
 from kcdb.render.rows import json_bytes, to_csv
-from kcdb.store.queries.description import Parts
-from kcdb.web.api import filters
+from kcdb.store.description import Parts
+from kcdb.web.api import parameters
 from kcdb.web.api.parameters import Parameters
-from kcdb.web.asking import Asking
 from kcdb.web.refusals import Noted, RefusalError, noted
+from kcdb.web.store_view import Asking
 
 PAGE_ROWS = 1000
 MEDIA_TYPES = {
@@ -58,7 +58,7 @@ class Rows(Noted):
 
 
 def _filtered(rows: pl.DataFrame, listing: Listing) -> pl.DataFrame:
-    return filters.where(filters.matching(rows, listing.q), listing.where)
+    return parameters.where(parameters.matching(rows, listing.q), listing.where)
 
 
 def _page(answer: pl.DataFrame | Parts, listing: Listing, limit: int) -> tuple[pl.DataFrame, int]:

@@ -1,23 +1,28 @@
-"""The read-only API: a route for each query that the store declares, each plot and the report."""
+"""The read-only API: a route for each query that the store declares, each plot and the report.
+
+Serve snapshots, file by file, to `kcdb mirror pull`.
+"""
 
 from typing import Annotated, Any, Literal, get_args
 
 from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import FileResponse
 from pydantic import Field
 
-from kcdb.render.files import file_name
+from kcdb.errors import NotFoundError
+from kcdb.lake.retention import find_by_checksum
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.report.document import Report, report
-from kcdb.store import QUERIES
-from kcdb.store.queries import description
-from kcdb.store.queries.description import Description
+from kcdb.store import QUERIES, Store, description
+from kcdb.store.description import Description
 from kcdb.vocabulary.parameters import SHARED
+from kcdb.vocabulary.paths import file_name
 from kcdb.web.api.parameters import CheckedRoute, Parameters, model_of
 from kcdb.web.api.replies import MEDIA_TYPES, Listing, Rows, file_reply, rows_reply
-from kcdb.web.asking import asking
-from kcdb.web.limits.lanes import in_step
+from kcdb.web.limits import in_step
 from kcdb.web.site import API
+from kcdb.web.store_view import asking
 
 ROUTERS = [APIRouter(prefix=API, route_class=CheckedRoute) for _ in range(5)]
 queries, large_queries, heavy_queries, plots, reports = ROUTERS
@@ -108,3 +113,33 @@ for _query in QUERIES.values():
 for _name, _kind in KINDS.items():
     _add_file(plots, f"/plots/{_name}", Description(_kind), Picture)
 _add_file(reports, "/report", Description(report), Document)
+
+
+router = APIRouter(tags=["mirror"])
+
+
+@router.get("/snapshot")
+def manifest(request: Request) -> Response:
+    """The manifest of the newest snapshot: each file's size and SHA-256."""
+    store: Store = request.app.state.store
+    with store._reading() as snapshot:
+        text = snapshot.manifest.to_json()
+    return Response(text, media_type="application/json", headers={"Cache-Control": "no-store"})
+
+
+@router.get("/snapshot/{sha256}", response_class=FileResponse)
+def file(request: Request, sha256: str) -> Response:
+    """The Parquet file with this SHA-256, while some snapshot holds it. Range asks for a part."""
+    store: Store = request.app.state.store
+    found = find_by_checksum(store.path, sha256)
+    if not found:
+        raise NotFoundError(
+            "file-not-in-snapshots",
+            "No snapshot holds that file any more. Fetch the manifest again.",
+        )
+    return FileResponse(
+        found[0],
+        stat_result=found[1],
+        media_type="application/vnd.apache.parquet",
+        headers={"ETag": f'"{sha256}"'},
+    )

@@ -1,6 +1,10 @@
-"""The blocks that pages are made of: a table or a plot, under a title, with its downloads."""
+"""The blocks that pages are made of: a table or a plot, under a title, with its downloads.
+
+The point, basis and release selectors. They are links, so each choice has an address.
+"""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
@@ -11,12 +15,14 @@ from kcdb.errors import InputError
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.plots.matrix import PairGrid
-from kcdb.render.remarks import point_is_known
+from kcdb.render.plots.rows import exactly
+from kcdb.render.remarks import only_warnings, point_is_known, remarks_where
 from kcdb.render.table import Table
+from kcdb.vocabulary.parameters import BASES
 from kcdb.web.api.parameters import LONGEST
 from kcdb.web.api.replies import MOST_ROWS
-from kcdb.web.asking import Asking
 from kcdb.web.site import API, public, url
+from kcdb.web.store_view import Asking
 
 Text = Annotated[str, Query(max_length=LONGEST)]
 Year = Annotated[int | None, Query(ge=1, le=9999)]
@@ -112,3 +118,50 @@ def traced(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(
         trace=pl.when(pl.col("basis").is_in(["own", "linked"])).then(pl.lit("steps"))
     )
+
+
+@dataclass(frozen=True)
+class Choices:
+    points: list[dict[str, Any]]
+    point: dict[str, Any]
+    basis: str
+    release: int | None
+    releases: list[int]
+
+    @property
+    def where(self) -> dict[str, Any]:
+        return exactly(self.point) | self.released
+
+    @property
+    def released(self) -> dict[str, Any]:
+        """The argument that asks for the chosen release, if one was chosen."""
+        return {"release": self.release} if self.release else {}
+
+    @property
+    def words(self) -> str:
+        return f" at {self.point['point']}" if self.point["point"] else ""
+
+
+def choose(
+    asked: Asking, name: str, artefact: str, at: str, basis: str, release: int | None
+) -> Choices:
+    """Take the point that was asked for, or else the one that most comparisons are linked to."""
+    if basis not in BASES:
+        raise InputError(
+            "no-such-basis-tab",
+            "There is no basis {basis!r}. The bases are {bases}.",
+            basis=basis,
+            bases=BASES,
+        )
+    store = asked.store
+    with only_warnings():
+        points = store.points(name, release=release)
+    with remarks_where(lambda _: at not in points["point"]):
+        among = store.points(name, artefact=artefact or None, at=at or None, release=release)
+    best = among.with_columns(first=pl.col("point_id").min().over("point")).sort(
+        -pl.col("comparisons"), "first", ~pl.col("is_overall"), "point_id"
+    )
+    years = []
+    with suppress(InputError), remarks_where(lambda _: False):
+        years = store.releases(points["family"][0])["release"].unique().sort().to_list()
+    return Choices(points.to_dicts(), best.row(0, named=True), basis, release, years)

@@ -1,4 +1,7 @@
-"""A comparison's page, in several views, and the steps behind one of its DoEs."""
+"""A comparison's page, in several views, and the steps behind one of its DoEs.
+
+A family's page: its links, its graph of equivalence and its matrix.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
@@ -14,22 +17,23 @@ from kcdb.render.report.document import FORMS, citations, statements
 from kcdb.render.table import Table, degrees_table
 from kcdb.stats.methods import describe
 from kcdb.store import QUERIES
-from kcdb.web.asking import Asking, asking
 from kcdb.web.pages.blocks import (
     Block,
+    Choices,
     PageNumber,
     Text,
     Year,
+    choose,
     downloads,
     matrix_block,
     plot_block,
     table_block,
     traced,
 )
-from kcdb.web.pages.choices import Choices, choose
 from kcdb.web.pages.general import lab_called
 from kcdb.web.pages.templating import page
 from kcdb.web.site import public
+from kcdb.web.store_view import Asking, asking
 
 router = APIRouter()
 
@@ -226,3 +230,46 @@ def explain(
         where = rows.row(0, named=True) | dict.fromkeys(table.columns)
         labs = [lab_called(asked, one)["lab"] for one in (lab, other_lab) if one]
         return page(request, "explain", comparison=name, labs=labs, where=where, blocks=[block])
+
+
+@router.get("/family")
+def family(
+    request: Request,
+    id: Text,
+    artefact: Text = "",
+    at: Text = "",
+    basis: Text = "",
+    release: Year = None,
+) -> Response:
+    with asking(request) as asked:
+        root = about(asked.store, id)["family"]
+        choices = choose(asked, root, artefact, at, basis or "linked", release)
+        arguments = {"comparison": root, **choices.where, "basis": choices.basis}
+        graph = plot_block(
+            asked, f"Graph of equivalence{choices.words}", "equivalence", **arguments
+        )
+        blocks = [graph]
+        if graph.plot:
+            if choices.basis == "own":
+                note = f"Only {root} is shown. Each linked comparison's page has its own DoEs."
+                blocks = [replace(graph, note=note)]
+            rows = traced(graph.plot.rows)
+            table = degrees_table(rows, "lab", "run", "comparison", "point", last=["trace"])
+            files = downloads("plots/equivalence", ["csv"], **arguments)
+            scaled = f"All are scaled to the unit and the artefact of {root}."
+            blocks += [
+                matrix_block(asked, **arguments),
+                Block("Degrees of equivalence", files, scaled, table=table),
+            ]
+        members = _diagram(asked, root)
+        return page(request, "family", members=members, choices=choices, blocks=blocks)
+
+
+def _diagram(asked: Asking, root: str) -> list[dict[str, Any]]:
+    """Return the family's comparisons, root first, each with its children."""
+    rows = asked.store.comparisons().filter(family=root).to_dicts()
+    members: dict[str, Any] = {row["comparison"]: row | {"children": []} for row in rows}
+    for member in members.values():
+        if member["comparison"] != root:
+            members[member["linked_to"]]["children"].append(member)
+    return sorted(members.values(), key=lambda member: member["comparison"] != root)

@@ -10,14 +10,14 @@ from kcdb.render.plots.rows import about
 from kcdb.render.remarks import only_warnings, remarks_where
 from kcdb.render.table import Table, degrees_table
 from kcdb.vocabulary.parameters import BASES
-from kcdb.web.api.filters import matching
+from kcdb.web.api.parameters import matching
 from kcdb.web.api.replies import MEDIA_TYPES
-from kcdb.web.asking import Asking, asking
 from kcdb.web.pages.blocks import Block, PageNumber, Text, Year, plot_block, table_block, traced
 from kcdb.web.pages.pair import answer
 from kcdb.web.pages.templating import page, static_text
 from kcdb.web.problems import status_of
 from kcdb.web.site import public
+from kcdb.web.store_view import Asking, asking
 
 router = APIRouter()
 

@@ -10,9 +10,9 @@ from kcdb.render.plots.ranges import pair_plot
 from kcdb.render.plots.rows import BEYOND, in_one_unit, in_plot_unit
 from kcdb.render.remarks import names_the_point, remarks_where
 from kcdb.render.table import arrows, degrees_table
-from kcdb.web.asking import Asking
 from kcdb.web.pages.blocks import ROWS_ON_A_PAGE, Block, Pager, downloads, plot_downloads
 from kcdb.web.site import public
+from kcdb.web.store_view import Asking
 
 _FAMILIES_ON_A_PAGE = 6
 _FAILURES_IN_FRONT = 2

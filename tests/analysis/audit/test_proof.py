@@ -177,7 +177,7 @@ def test_inputs_that_are_moved_in_groups_give_nearly_the_same_tolerance(tmp_path
     store = kcdb.Store(tmp_path / "store")
     store.ingest(tmp_path / "reports")
     exact = store.audit(all=True)
-    monkeypatch.setattr("kcdb.analysis.audit.rounds._LITTLE_WORK", 0)
+    monkeypatch.setattr("kcdb.analysis.audit.rounding._LITTLE_WORK", 0)
     grouped = store.audit(all=True)
     assert set(grouped["status"]) == {"agrees", "rounding"}
     ratio = grouped["tolerance"] / exact["tolerance"]

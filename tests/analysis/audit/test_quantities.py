@@ -8,8 +8,8 @@ import pytest
 
 import kcdb
 from helpers import write_comparison
-from kcdb.analysis.audit.causes import CAUSES
 from kcdb.analysis.audit.quantities import DECLARED, QUANTITIES
+from kcdb.analysis.audit.verdicts import CAUSES
 
 GUIDE = Path(__file__).parents[3] / "docs" / "guides" / "contents.md"
 A, B = 'lab = "A"', 'lab = "B"'

@@ -10,7 +10,7 @@ import pytest
 import kcdb
 from helpers import CATALOG, edit, rows, run, write_comparison
 from kcdb import notes
-from kcdb.analysis.joint import basis as analysis
+from kcdb.analysis import joint as analysis
 from kcdb.errors import InputError, NotFoundError
 
 APMP = "APMP.M.FF-K4"

@@ -74,7 +74,7 @@ def service(monkeypatch):
     monkeypatch.setenv("KCDB_CMC_URL", server.url)
     monkeypatch.setenv("no_proxy", "127.0.0.1")
     monkeypatch.setattr("msl.kcdb.kcdb.KCDB.BASE_URL", server.url)
-    monkeypatch.setattr("kcdb.jobs.mirror.cmcs.service.WAITS", (0, 0))
+    monkeypatch.setattr("kcdb.jobs.mirror.cmcs.WAITS", (0, 0))
     threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
     yield server
     server.shutdown()

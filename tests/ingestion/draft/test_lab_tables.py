@@ -7,7 +7,7 @@ import pytest
 from helpers import CASES, edit
 from kcdb.ingestion.draft import recipes
 from kcdb.ingestion.recipe import sources
-from kcdb.tables.grids import read_tables
+from kcdb.tables.segments import read_tables
 
 
 def table(caption, *rows):

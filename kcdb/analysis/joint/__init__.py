@@ -1,1 +1,0 @@
-"""One fit over a whole family."""

@@ -1,1 +1,0 @@
-"""Designs whose artefacts are fitted together: loops, networks, and a fitted drift."""

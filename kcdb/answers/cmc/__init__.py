@@ -1,1 +1,0 @@
-"""Whether comparisons support CMC claims."""

@@ -1,0 +1,211 @@
+"""A comparison's methods in words, from the options that its recipe chose.
+
+A comparison's points, and the point of the root that each is linked to.
+
+The files that a comparison was read from, and the versions that computed it.
+
+A recipe's options and stated numbers in words, for ``explain`` and for reports.
+"""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import polars as pl
+
+from kcdb.analysis.links.methods import link_method
+from kcdb.answers.lookup import find_comparison, nearest, points_of
+from kcdb.lake.snapshot import Snapshot
+from kcdb.vocabulary.columns import polars_schema
+
+WEIGHTS = {
+    "difference": "by 1/(u²(d) here + u²(d) in the target), the same on both sides",
+    "doe": "by 1/u²(d), on each side separately",
+    "result": "by 1/u²(x), on each side separately",
+    "equal": "equally",
+}
+STABILITY = {
+    "pairs": "The artefact's instability is the uncertainty of its change between two "
+    "measurements. It is added once to each pair, and is left out of each DoE's U.",
+    "results": "The artefact's instability is added to each result's uncertainty, so it enters the "
+    "reference value, each DoE and each pair.",
+}
+FIGURES = {
+    "nominal": "nominal value",
+    "reference_value": "given reference value",
+    "reference_u": "standard uncertainty of the given reference value",
+    "stability": "instability of the artefact",
+    "constraint_u": "standard uncertainty of the target's reference value",
+    "drift_rate": "drift in a year",
+    "drift_rate_u": "standard uncertainty of the drift in a year",
+    "link_u": "further standard uncertainty of the link",
+}
+
+
+def link_in_words(link: Mapping[str, Any], labs: Sequence[str]) -> str:
+    """Describe a row of the table ``link`` in whole sentences."""
+    method = link_method(link["link_method"])
+    through = f" through {', '.join(labs)}" if labs else ""
+    sentences = [f"It is linked to {link['target']}{through}.", method.sentence]
+    if "weights" in method.keys:
+        sentences.append(f"The link labs are weighted {WEIGHTS[link['weights']]}.")
+    if "uncertainty" in method.keys:
+        if not link["adds_uncertainty"]:
+            sentences.append("The link's uncertainty is not added to the DoEs.")
+        elif link["weights"] == "difference":
+            sentences.append("Each linked DoE has the propagated uncertainty.")
+        else:
+            sentences.append("The link's uncertainty is added to each DoE's in quadrature.")
+    return " ".join(sentences)
+
+
+_PLACE = ["comparison", "point_id"]
+_LINK = ("root_point", "root_point_id", "to_root", "root_unit")
+
+
+def points(
+    snapshot: Snapshot, comparison: str, artefact: str | None, at: str | None, linked: bool
+) -> pl.DataFrame:
+    """With ``linked``, add the family's other points that are linked to the same ones."""
+    member = find_comparison(snapshot, comparison)
+    name = member["comparison"]
+    chosen = nearest(points_of(snapshot, name, artefact), at, name)
+    members = snapshot.whole("member").filter(family=member["family"]).sort("depth", "comparison")
+    links = (
+        snapshot.read("degree", pl.col("family") == member["family"])
+        .select(*_PLACE, *_LINK)
+        .drop_nulls("root_point_id")
+        .unique(_PLACE)
+        .with_columns(comparisons=pl.col("comparison").n_unique().over("root_point_id"))
+    )
+    rows = (
+        members.select("comparison", "family")
+        .join(snapshot.whole("point").sort(_PLACE), on="comparison", maintain_order="left_right")
+        .join(snapshot.whole("artefact"), on=["comparison", "artefact"], maintain_order="left")
+        .join(links, on=_PLACE, how="left", maintain_order="left")
+    )
+    wanted = (pl.col("comparison") == name) & pl.col("point_id").is_in(chosen["point_id"].to_list())
+    if linked:
+        wanted |= pl.col("root_point_id").is_in(rows.filter(wanted)["root_point_id"].to_list())
+    return rows.filter(wanted).select(
+        *("comparison", "family", "artefact", "point", "is_overall", "part_of", *_LINK),
+        pl.col("comparisons").fill_null(0).cast(pl.Int32),
+        *("point_value", "point_unit", "point_si", "point_dimension", "point_id"),
+    )
+
+
+def sources(snapshot: Snapshot, comparison: str) -> pl.DataFrame:
+    chosen = pl.col("comparison") == find_comparison(snapshot, comparison)["comparison"]
+    revision = snapshot.whole("revision").filter(chosen)
+    manifest = snapshot.manifest
+    return (
+        snapshot.read("source", chosen)
+        .sort("source_id")
+        .join(revision, on="comparison", maintain_order="left")
+        .select(
+            *("comparison", "label", "file", "sha256", "citation"),
+            revision="number",
+            ingested_at="ingested_at",
+            digest="digest",
+            computed_by=pl.lit(
+                f"kcdb {manifest.kcdb_version}, method version {manifest.method_version}"
+            ),
+        )
+    )
+
+
+_RULES = {
+    "correlated": "u(D) allows for the correlation with the reference value",
+    "independent": "u²(D) = u² + u²(reference)",
+    "own": "u(D) is the lab's own u",
+}
+_COVERAGE = "U = 2u, and En = D/U. A result is equivalent where its interval D ± U holds zero."
+
+Statement = tuple[str, str]
+
+
+def methods(snapshot: Snapshot, comparison: str) -> pl.DataFrame:
+    """Return what was done, as topics with a sentence or two each."""
+    member = find_comparison(snapshot, comparison)
+    described = _Described(snapshot, member)
+    statements = [
+        *described.reference(),
+        *described.artefacts(),
+        *described.link(),
+        *described.stated(),
+        ("Coverage", _COVERAGE),
+    ]
+    return pl.DataFrame(
+        [(member["comparison"], *statement) for statement in statements],
+        polars_schema("comparison topic statement"),
+        orient="row",
+    )
+
+
+class _Described:
+    """Its methods import the analysis late, since no other query needs it."""
+
+    def __init__(self, snapshot: Snapshot, member: dict[str, Any]) -> None:
+        self.snapshot, self.member = snapshot, member
+        self.method = self.read("method").row(0, named=True)
+
+    def read(self, table: str) -> pl.DataFrame:
+        return self.snapshot.read(table, pl.col("comparison") == self.member["comparison"])
+
+    def reference(self) -> Iterator[Statement]:
+        from kcdb.stats.methods import describe
+
+        method, degrees = self.method, self.read("degree").sort("point_id", "entry_id")
+        declared = describe(method["reference_method"])
+        text = f"{declared.title}. {declared.sentence}"
+        if len(inside := degrees.filter("in_reference")["lab"].unique(maintain_order=True)):
+            text += f" The results of {', '.join(inside)} count in it."
+        if r := method["same_lab_correlation"]:
+            text += f" Two observations of one lab have correlation {r:g}."
+        yield "Reference value", text
+        if conventions := sorted(set(self.read("reference_value")["convention"]) - {None}):
+            yield "Convention", " ".join(f"{one[0].upper()}{one[1:]}." for one in conventions)
+        is_fitted = method["drift_fit"] or method["leave_one_out"]
+        if getattr(declared, "is_inverse_variance", False) and not is_fitted:
+            text = f"For a result in the reference value, {_RULES[method['doe_inside']]}."
+            if degrees.filter("has_doe", in_reference=False).height:
+                text += f" For any other, {_RULES[method['doe_outside']]}."
+            yield "Degrees of equivalence", text
+        yield "Propagated uncertainty", declared.propagation
+
+    def artefacts(self) -> Iterator[Statement]:
+
+        method = self.method
+        if method["drift_to"]:
+            how = (
+                "The drift is fitted from the repeated results, and its error is common to all."
+                if method["drift_fit"]
+                else "The correction's uncertainty is added to that of the "
+                f"{method['drift_added_to']}."
+            )
+            yield "Drift", f"Results are corrected to {method['drift_to']}. {how}"
+        if self.read("reference_value")["stability_u"].count() and method["stability_in"]:
+            yield "Instability", STABILITY[method["stability_in"]]
+        if len(parts := self.read("artefact").drop_nulls("part_of")["artefact"]):
+            r = method["overall_correlation"]
+            yield "Overall DoE", f"The mean over {', '.join(parts)}, with correlation {r:g}."
+
+    def link(self) -> Iterator[Statement]:
+
+        for link in self.read("link").to_dicts():
+            labs = self.read("link_lab")["lab"].unique(maintain_order=True).to_list()
+            text = link_in_words(link, labs)
+            if waits := self.member["waits_for"]:
+                text += f" The link waits for {waits}, which is not in the store."
+            yield "Link", text
+
+    def stated(self) -> Iterator[Statement]:
+
+        for lab, other, r in self.read("correlation")["lab", "other_lab", "r"].rows():
+            yield "Correlation", f"{lab} and {other}: r = {r:g}."
+        for row in self.read("figure").to_dicts():
+            if row["value_step"] and not row["point_key"]:
+                words = FIGURES.get(row["name"], row["name"].replace("_", " "))
+                artefact = f" for {row['artefact']}" if row["artefact"] else ""
+                yield words[0].upper() + words[1:], f"{row['value_text']}{artefact}."
+        for name, reason in self.read("inference")["input", "reason"].rows():
+            yield f"Inferred input: {name}", reason

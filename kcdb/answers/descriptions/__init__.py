@@ -1,1 +1,0 @@
-"""What describes one comparison: its points, its methods and its sources."""

@@ -1,0 +1,264 @@
+"""From the words that a user typed to a snapshot's comparisons, labs, artefacts and points."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from hashlib import sha256
+from typing import Any
+
+import polars as pl
+
+from kcdb import notes
+from kcdb.errors import InputError, NotFoundError, suggest
+from kcdb.lake.snapshot import Snapshot
+from kcdb.messages import Message
+from kcdb.vocabulary.labs import parent_name
+from kcdb.vocabulary.names import name_key
+from kcdb.vocabulary.quantities import parse_point
+
+BASES = ("linked", "own", "published", "joint")
+
+
+def check_basis(basis: str) -> None:
+    if basis not in BASES:
+        raise InputError(
+            "no-such-basis",
+            "There is no basis {basis!r}. The bases are {bases}.",
+            basis=basis,
+            bases=BASES,
+        )
+
+
+def check_options(basis: str, coverage: float | None) -> None:
+    check_basis(basis)
+    if coverage is not None and not 0.5 <= coverage < 1:
+        raise InputError(
+            "coverage-out-of-range",
+            "{--coverage} is {given:g}. Give a probability such as 0.95.",
+            given=coverage,
+        )
+
+
+def _grouped(
+    snapshot: Snapshot, table: str, key: str
+) -> tuple[pl.DataFrame, dict[str, tuple[int, int]]]:
+    rows = snapshot.whole(table).sort(key, maintain_order=True)
+    counts, names = rows[key].rle().struct.unnest()
+    spans = zip((counts.cum_sum() - counts).to_list(), counts.to_list(), strict=True)
+    return rows, dict(zip(names.to_list(), spans, strict=True))
+
+
+def rows_named(snapshot: Snapshot, table: str, name: str, key: str = "comparison") -> pl.DataFrame:
+    """Return the rows of a small table that have a name in one column, without a search."""
+    rows, spans = snapshot.remember(_grouped, table, key)
+    return rows.slice(*spans.get(name, (0, 0)))
+
+
+def find_comparison(snapshot: Snapshot, text: str) -> dict[str, Any]:
+    """Return a comparison's row of the ``member`` table."""
+    found = rows_named(snapshot, "revision", name_key(_clean(text)), "key")["comparison"]
+    if found.is_empty():
+        raise NotFoundError(_why_absent(snapshot, text))
+    warn_if_stale(snapshot, found)
+    return rows_named(snapshot, "member", found[0]).row(0, named=True)
+
+
+def _why_absent(snapshot: Snapshot, text: str) -> Message:
+    key = name_key(_clean(text))
+    for family, why in snapshot.whole("family").filter(status="failed")["family", "message"].rows():
+        if key in (name_key(family), name_key(why.partition(": ")[0])):
+            return Message(
+                "comparison-failed",
+                "{comparison} has no results, since its family failed. {why}",
+                comparison=text,
+                why=why,
+            )
+    withdrawn = snapshot.whole("withdrawal").filter(key_sha256=sha256(key.encode()).hexdigest())
+    if withdrawn.height:
+        return Message(
+            "comparison-withdrawn",
+            "{comparison} was withdrawn on {date}.",
+            comparison=withdrawn["identifier"][-1] or text,
+            date=withdrawn["withdrawn_at"][-1][:10],
+        )
+    if (listed := snapshot.read("index_entry", pl.col("key") == key)).height:
+        return Message(
+            "comparison-only-listed",
+            "{comparison} is in the index, but the store has no results of it. Ingest them with a "
+            "recipe.",
+            comparison=listed["identifier"][0],
+        )
+    hint = suggest(text, snapshot.whole("revision")["comparison"])
+    return Message(
+        "no-such-comparison",
+        "No comparison {name!r} is in the store.{hint}",
+        name=text,
+        hint=hint or Message("list-comparisons", " {$comparisons} lists them."),
+    )
+
+
+def _stale(snapshot: Snapshot) -> set[str]:
+    return set(snapshot.whole("member").filter("stale")["comparison"])
+
+
+def warn_if_stale(snapshot: Snapshot, *comparisons: Iterable[str]) -> None:
+    if stale := snapshot.remember(_stale):
+        for name in sorted(stale & set().union(*comparisons)):
+            notes.warn(
+                "results-stale",
+                "the results of {comparison} are stale: its family failed in the last recompute. "
+                "{$recompute} says why.",
+                comparison=name,
+            )
+
+
+def _clean(text: str) -> str:
+    return text.encode("utf-8", "replace").decode()
+
+
+def _labs_by_past_acronym(snapshot: Snapshot) -> dict[str, list[str]]:
+    found: dict[str, list[str]] = {}
+    past = snapshot.whole("lab_identity").filter(kind="former")
+    for key, lab in sorted({(name_key(name), lab) for name, lab in past["name", "lab"].rows()}):
+        found.setdefault(key, []).append(lab)
+    return found
+
+
+def _labs_by_key(snapshot: Snapshot) -> dict[str, list[str]]:
+    names = snapshot.whole("lab_directory")
+    misprint = pl.col("kind") == "misprint"
+    found = dict(snapshot.remember(_labs_by_past_acronym))
+    # Later entries win: a lab's own name outranks another lab's former name or misprint.
+    for rows in (names.filter(misprint), names.filter(~misprint)):
+        found |= rows.group_by("key").agg(pl.col("lab").unique().sort()).rows()
+    for lab in names["lab"].unique():
+        if len(found.get(name_key(lab), ())) != 1 or lab not in found[name_key(lab)]:
+            found[name_key(lab)] = [lab]
+    return found
+
+
+def labs_called(snapshot: Snapshot, text: str) -> list[str]:
+    """Return the labs that a source may mean by a name. A past acronym may be another lab's now."""
+    names = snapshot.whole("lab_directory").filter(key=name_key(text))
+    return names.filter(pl.col("kind") != "misprint")["lab"].unique().sort().to_list()
+
+
+def find_lab(snapshot: Snapshot, text: str) -> str:
+    """Return the current name of the lab that has, or had, this name."""
+    key = name_key(_clean(text))
+    known = snapshot.remember(_labs_by_key)
+    found = known.get(key, [])
+    if not found and len(parents := known.get(name_key(parent_name(_clean(text)) or ""), [])) == 1:
+        found = parents
+        notes.note("lab-by-parent", "{name} is taken for {lab}.", name=text, lab=found[0])
+    if len(found) > 1:
+        raise NotFoundError(
+            "lab-name-shared",
+            "Several labs are called {name!r}. Name one: {labs}.",
+            name=text,
+            labs=found,
+        )
+    if not found:
+        hint = suggest(text, snapshot.whole("lab_directory")["name"])
+        raise NotFoundError(
+            "no-such-lab",
+            "No lab {name!r} is in the store.{hint}",
+            name=text,
+            hint=hint or Message("list-labs", " {$labs} lists them."),
+        )
+    for heir in snapshot.remember(_labs_by_past_acronym).get(key, []):
+        if heir != found[0]:
+            notes.note(
+                "past-acronym-of-another",
+                "{lab} is also a past acronym of {heir}. Their results stay apart unless a recipe "
+                'says formerly = ["{lab}"] of {heir}.',
+                lab=found[0],
+                heir=heir,
+            )
+    return found[0]
+
+
+@dataclass(frozen=True)
+class Wanted:
+    """The point that a user asks for, and how far from it, in SI units, a point may lie."""
+
+    text: str
+    label: str
+    si: float | None
+    dimension: str | None
+    reach: float
+    reach_in_words: str
+
+    @staticmethod
+    @lru_cache(maxsize=256)
+    def at(text: str) -> "Wanted":
+        point = parse_point(_clean(text))
+        return Wanted(text, point.label.lower(), point.si, point.dimension, *point.reach)
+
+    def distance(self, label: str | None, si: float | None, dimension: str | None) -> float:
+        """Return how far away a point is: infinitely, if it is of another kind."""
+        if label is not None and label.lower() == self.label:
+            return 0.0
+        if si is None or math.isnan(si) or self.si is None or dimension != self.dimension:
+            return math.inf
+        return abs(si - self.si)
+
+    def distances(self, points: pl.DataFrame) -> list[float]:
+        return [
+            self.distance(*one) for one in points["point", "point_si", "point_dimension"].rows()
+        ]
+
+    def missed(self, owner: str, labels: Iterable[str]) -> NotFoundError:
+        known = [label for label in dict.fromkeys(labels) if label]
+        advice = Message("only-one-point", "There is only one: leave out {--at}.")
+        if known:
+            shown = known[:60] + ["..."] * (len(known) > 60)
+            advice = Message("known-points", "The points are {points}.", points=shown)
+        return NotFoundError(
+            "no-such-point",
+            "{owner} no point {near} {point!r}. {advice}",
+            owner=owner,
+            near="called" if self.si is None else f"within {self.reach_in_words} of",
+            point=self.text,
+            advice=advice,
+        )
+
+
+def points_of(snapshot: Snapshot, comparison: str, artefact: str | None = None) -> pl.DataFrame:
+    points = rows_named(snapshot, "point", comparison)
+    if artefact is None:
+        return points
+    known = points["artefact"].unique(maintain_order=True).to_list()
+    found = [name for name in known if name == artefact] or [
+        name for name in known if name_key(name) == name_key(artefact)
+    ]
+    if not found:
+        raise NotFoundError(
+            "no-such-artefact",
+            "{comparison} has no artefact {artefact!r}. {known}",
+            comparison=comparison,
+            artefact=artefact,
+            known=f"Its artefacts are {', '.join(known)}." if any(known) else "It names none.",
+        )
+    return points.filter(pl.col("artefact").is_in(found))
+
+
+def note_points(labels: list[str], owner: str | None = None) -> None:
+    """Say which points were picked."""
+    shown = " and ".join(labels) if owner else ", ".join(labels[:6] + ["..."] * (len(labels) > 6))
+    notes.note("point-picked", "At {points}{of}.", points=shown, of=f" of {owner}" if owner else "")
+
+
+def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
+    """Return the rows at the nearest point, and say which it is. Artefacts may share one."""
+    if at is None:
+        return points
+    wanted = Wanted.at(at)
+    distances = wanted.distances(points)
+    least = min([wanted.reach, *distances])
+    found = points[[row for row, distance in enumerate(distances) if distance <= least]]
+    if found.is_empty():
+        raise wanted.missed(f"{owner} has", points["point"])
+    note_points(list(dict.fromkeys(found["point"])), owner)
+    return found

@@ -1,1 +1,0 @@
-"""The volume of a vessel, from weighings of its water."""

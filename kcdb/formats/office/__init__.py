@@ -1,1 +1,0 @@
-"""Workbooks and word processor documents."""

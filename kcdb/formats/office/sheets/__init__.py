@@ -1,1 +1,0 @@
-"""Workbooks: each visible sheet is one table."""

@@ -1,0 +1,192 @@
+"""OpenDocument spreadsheets."""
+
+import re
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+from kcdb.formats import limits
+from kcdb.formats.archives import local_name, parse_xml, settings
+from kcdb.formats.grid import Found
+from kcdb.formats.limits import damaged, protected
+from kcdb.formats.runs import WHITE, Look, Piece, as_seen, hex_colour, points
+from kcdb.formats.sheets.sheet import Sheet, cell_text, rich_text
+
+_SPACES = {"s": " ", "tab": " ", "line-break": "\n"}
+_ROW_GROUPS = ("table-header-rows", "table-row-group", "table-rows")
+_DRAWN = "{urn:oasis:names:tc:opendocument:xmlns:drawing:1.0}*"
+
+
+def read_ods(name: str, parts: Mapping[str, bytes]) -> list[Found]:
+    """Return the visible sheets of a workbook whose XML ``parts`` have been checked."""
+    if b"encryption-data" in parts.get("META-INF/manifest.xml", b""):
+        raise protected(name)
+    with damaged(name, "workbook"):
+        count = parts["content.xml"].count(b"table-cell") // 2
+        limits.check(name, count, limits.DOCUMENT_CELLS, "cells")
+        roots = [parse_xml(parts[path]) for path in ("styles.xml", "content.xml") if path in parts]
+        reader = _Reader(name, roots)
+        return [
+            reader.sheet(table).table(name)
+            for table in roots[-1].iterfind("{*}body/{*}spreadsheet/{*}table")
+            if reader.style("table", settings(table).get("style-name")).get("display") != "false"
+        ]
+
+
+class _Reader:
+    def __init__(self, name: str, roots: list[Any]) -> None:
+        self.name, self.count = name, 0
+        self.fonts: dict[str, str] = {}
+        self.styles: dict[tuple[str, str | None], Any] = {}
+        self.known: dict[tuple[str, str | None], dict[str, str]] = {}
+        for root in roots:
+            for face in root.iterfind("{*}font-face-decls/*"):
+                self.fonts[settings(face)["name"]] = settings(face).get("font-family", "")
+            for group in root.iterchildren("{*}styles", "{*}automatic-styles"):
+                for style in group.iterchildren("{*}*"):
+                    given = settings(style)
+                    self.styles[given.get("family", "number"), given.get("name")] = style
+
+    def style(self, family: str, name: str | None) -> dict[str, str]:
+        """Return a style's properties, with those that it inherits."""
+        if (family, name) not in self.known:
+            self.known[family, name] = {}  # in case a style is its own parent
+            if (style := self.styles.get((family, name))) is not None:
+                own = settings(style)
+                merged = {**self.style(family, own.get("parent-style-name")), **own}
+                for properties in style.iterchildren("{*}*"):
+                    merged |= settings(properties)
+                if "data-style-name" in own:
+                    merged["format"] = self.number_format(own["data-style-name"])
+                self.known[family, name] = merged
+        return self.known[family, name]
+
+    def number_format(self, name: str) -> str:
+        """Write a number's style as Excel's format, so that one set of rules reads both."""
+        if (style := self.styles.get(("number", name))) is None:
+            return ""
+        maps = list(map(settings, style.iterfind("{*}map")))
+        tests = [one["condition"].replace("value()", "").replace("!=", "<>") for one in maps]
+        others = [self.styles.get(("number", one["apply-style-name"])) for one in maps]
+        sections = [f"[{test}]{_section(one)}" for test, one in zip(tests, others, strict=True)]
+        return ";".join([*sections, _section(style)])
+
+    def look(self, style: Mapping[str, str], outer: Look) -> Look:
+        font = style.get("font-name") or style.get("font-family") or outer.font
+        lines = style.get("text-line-through-type") or style.get("text-line-through-style")
+        position = style.get("text-position", "0")
+        level = 0 if re.match(r"0\b", position) else -1 if position.startswith(("sub", "-")) else 1
+        colour = hex_colour(style.get("color")) or outer.colour
+        return Look(
+            self.fonts.get(font) or font,
+            level if "text-position" in style else outer.level,
+            lines != "none" if lines else outer.struck,
+            None if style.get("use-window-font-color") == "true" else colour,
+            hex_colour(style.get("background-color")) or outer.background,
+            points(style.get("font-size")) or outer.size,
+        )
+
+    def pieces(self, element: Any, look: Look) -> Iterator[Piece]:
+        yield as_seen(element.text or "", look)
+        for child in element:
+            if (tag := local_name(child)) in _SPACES:
+                yield _SPACES[tag], 0
+            elif tag:
+                style = self.style("text", settings(child).get("style-name"))
+                yield from self.pieces(child, self.look(style, look))
+            yield as_seen(child.tail or "", look)
+
+    def cell(self, cell: Any, given: Mapping[str, str], style: Mapping[str, str]) -> str:
+        look = self.look(style, Look(background=WHITE))
+        kind, number_format = given.get("value-type"), style.get("format", "")
+        if kind in ("float", "percentage", "currency") and "value" in given:
+            number_format = number_format or ("0%" if kind == "percentage" else "")
+            return cell_text(float(given["value"]), number_format, look)
+        if kind == "date" and re.match("[0-9]{4}-", given["date-value"]):
+            return cell_text(datetime.fromisoformat(given["date-value"][:19]), "", look)
+        if kind == "boolean":
+            return cell_text(given["boolean-value"].lower() == "true", "", look)
+        pieces = [
+            piece
+            for paragraph in cell.iterchildren("{*}p")
+            for piece in (("\n", 0), *self.pieces(paragraph, look))
+        ]
+        if not pieces and not kind and "formula" in given:
+            return "=" + given["formula"].partition("=")[2]  # never calculated
+        return rich_text(pieces[1:] or [(given.get("string-value", ""), 0)], "")
+
+    def sheet(self, table: Any) -> Sheet:
+        sheet = Sheet(settings(table).get("name", ""))
+        columns: list[dict[str, str]] = []
+        for given in map(settings, table.iter("{*}table-column")):
+            room = limits.COLUMNS - len(columns)
+            columns += [given] * min(int(given.get("number-columns-repeated", 1)), room)
+        sheet.hidden_columns = {at for at, given in enumerate(columns) if _is_hidden(given)}
+        hidden_rows: set[int] = set()
+        top = 0
+        for line in _rows(table):
+            given = settings(line)
+            rows = range(top, top := top + int(given.get("number-rows-repeated", 1)))
+            left = 0
+            for cell in line.iterchildren("{*}table-cell", "{*}covered-table-cell"):
+                own = settings(cell)
+                places = range(left, left := left + int(own.get("number-columns-repeated", 1)))
+                if not (len(cell) or own.keys() & {"value-type", "formula", "number-rows-spanned"}):
+                    continue
+                self.count += len(rows) * len(places)
+                limits.check(self.name, self.count, limits.DOCUMENT_CELLS, "cells")
+                hidden_rows.update(rows if _is_hidden(given) else ())
+                for column in places:
+                    usual = {**(columns[column] if column < len(columns) else {}), **given}
+                    name = own.get("style-name") or usual.get("default-cell-style-name", "Default")
+                    text = self.cell(cell, own, self.style("table-cell", name))
+                    for row in rows:
+                        sheet.cells[row, column] = text
+                        _add_spans(sheet, cell, own, row, column)
+        sheet.hidden_rows = hidden_rows
+        return sheet
+
+
+def _add_spans(sheet: Sheet, cell: Any, given: Mapping[str, str], row: int, column: int) -> None:
+    high, wide = (int(given.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
+    limits.check_size(sheet.title, high, wide)
+    if high * wide > 1:
+        sheet.merged.append((row, column, row + high, column + wide))
+    for drawing in cell.iterchildren(_DRAWN):
+        # A chart names the cells that it plots.
+        if not any("notify-on-update-of-ranges" in settings(part) for part in drawing):
+            sheet.drawings.append((row, column, row + 1, column + 1))
+
+
+def _is_hidden(given: Mapping[str, str]) -> bool:
+    return given.get("visibility", "visible") != "visible"
+
+
+def _rows(parent: Any) -> Iterator[Any]:
+    for child in parent:
+        if local_name(child) == "table-row":
+            yield child
+        elif local_name(child) in _ROW_GROUPS:
+            yield from _rows(child)
+
+
+def _section(style: Any) -> str:
+    code = ""
+    for part in style if style is not None else ():
+        tag, given = local_name(part), settings(part)
+        if tag in ("text", "currency-symbol"):
+            text = "".join(f"\\{sign}" for sign in part.text or "")
+            code += text.replace("\\%", "%") if local_name(style) == "percentage-style" else text
+        elif tag in ("number", "scientific-number", "fraction"):
+            places = int(given.get("min-decimal-places", given.get("decimal-places", 0)))
+            code += "0." + "0" * min(places, 30) if places else "0"
+            code += "," * (given.get("display-factor", "").count("0") // 3)
+            code += "E+0" * (tag == "scientific-number")
+            code += "".join(f'"{inner.text}"0' for inner in part if inner.text)
+        elif tag in ("boolean", "year", "day", "hours", "minutes"):
+            return "General"
+        elif tag == "text-content":
+            code += "@"
+        elif tag == "text-properties" and "color" in given:
+            code = ("[White]" if hex_colour(given["color"]) == WHITE else "[Red]") + code
+    return code or '""'

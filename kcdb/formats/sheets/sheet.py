@@ -1,0 +1,78 @@
+"""What the readers of workbooks share. A sheet keeps the row numbers that its user sees."""
+
+from collections.abc import Container, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, time
+
+from kcdb.formats import doubts, limits
+from kcdb.formats.cells import spread
+from kcdb.formats.doubts import Doubted, doubted, doubts_of
+from kcdb.formats.grid import Found
+from kcdb.formats.runs import Look, Piece, as_seen, one_line, styled
+from kcdb.formats.sheets.number_formats import shown, shown_text
+from kcdb.messages import Message
+
+Span = tuple[int, int, int, int]  # top, left, bottom and right, from 0; the ends are exclusive
+
+
+def cell_text(value: object, number_format: str, look: Look) -> str:
+    """Return a cell that has one look throughout, as a person sees it."""
+    if value is None:
+        return ""
+    if isinstance(value, bool):
+        value = str(value).upper()
+    elif isinstance(value, datetime):
+        value = value.date().isoformat() if value.time() == time() else f"{value:%Y-%m-%d %H:%M}"
+    elif isinstance(value, int | float):
+        number = shown(value, number_format)
+        seen, _ = as_seen(number, look._replace(font=""))
+        return doubted(number, doubts_of(seen)) if seen else seen
+    return rich_text([as_seen(str(value), look._replace(level=0))], number_format)
+
+
+def rich_text(pieces: Sequence[Piece], number_format: str) -> str:
+    return one_line(shown_text(styled(pieces), number_format))
+
+
+@dataclass
+class Sheet:
+    title: str
+    cells: dict[tuple[int, int], str] = field(default_factory=dict)
+    merged: list[Span] = field(default_factory=list)
+    hidden_rows: Container[int] = ()
+    hidden_columns: Container[int] = ()
+    drawings: list[Span] = field(default_factory=list)  # pictures, text boxes and objects
+
+    def table(self, file: str) -> Found:
+        filled = {at: text for at, text in self.cells.items() if text or isinstance(text, Doubted)}
+        height = max((row for row, _ in filled), default=-1) + 1
+        width = max((column for _, column in filled), default=-1) + 1
+        limits.check_size(file, height, width)
+        rows = [[""] * width for _ in range(height)]
+        for (row, column), text in filled.items():
+            rows[row][column] = text
+        for top, left, bottom, right in self.merged:
+            for row in range(top, min(bottom, height)):
+                for column in range(left + (row == top), min(right, width)):
+                    rows[row][column] = ""  # merging can leave text beneath
+            spread(rows, top, left, bottom, min(right, width))
+        for row, column in filled:
+            if rows[row][column] and (unseen := self._hidden(row, column)):
+                rows[row][column] = doubted(rows[row][column], [unseen])
+        over = doubts.unreadable("a picture, text box or object over the cell")
+        for top, left, bottom, right in self.drawings:
+            # A logo beside a title is harmless, and so is a large picture over empty cells.
+            for cells in (cells for cells in rows[top:bottom] if sum(map(bool, cells)) > 1):
+                for column in range(left, min(right, width)):
+                    if cells[column] or bottom - top <= 2:
+                        cells[column] = doubted(cells[column], [over])
+        return Found(rows, self.title, part=f"sheet {self.title}")
+
+    def _hidden(self, row: int, column: int) -> Message | None:
+        if column not in self.hidden_columns and row not in self.hidden_rows:
+            return None
+        return Message(
+            "hidden-cells-read",
+            "{what} is hidden in the sheet, but is read. If it should not count, delete it.",
+            what=f"column {column + 1}" if column in self.hidden_columns else f"row {row + 1}",
+        )

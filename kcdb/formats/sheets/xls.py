@@ -1,0 +1,85 @@
+"""Workbooks of Excel 97-2003."""
+
+import io
+from typing import Any
+
+import xlrd
+
+from kcdb.formats import limits
+from kcdb.formats.grid import Found
+from kcdb.formats.limits import damaged, protected, unread_kind
+from kcdb.formats.runs import WHITE, Colour, Look, as_seen
+from kcdb.formats.sheets.sheet import Sheet, cell_text, rich_text
+
+_LEVELS = {1: 1, 2: -1}
+
+
+def read_xls(data: bytes, name: str) -> list[Found]:
+    """Return the visible sheets."""
+    if not name.lower().endswith(".xls"):
+        if "EncryptedPackage".encode("utf-16-le") in data:
+            raise protected(name)
+        if "WordDocument".encode("utf-16-le") in data:
+            raise unread_kind(name, "a Word 97-2003 document", "Save it as DOCX.")
+    with damaged(name, "workbook"):
+        book = xlrd.open_workbook(
+            file_contents=data, formatting_info=True, ragged_rows=True, logfile=io.StringIO()
+        )
+        sheets = [sheet for sheet in book.sheets() if not sheet.visibility]
+        count = sum(sheet.row_len(row) for sheet in sheets for row in range(sheet.nrows))
+        limits.check(name, count, limits.DOCUMENT_CELLS, "cells")
+        return [
+            Sheet(
+                sheet.name,
+                {
+                    (row, column): _text(book, sheet, row, column)
+                    for row in range(sheet.nrows)
+                    for column in range(sheet.row_len(row))
+                },
+                [(top, left, bottom, right) for top, bottom, left, right in sheet.merged_cells],
+                # Heights are in twentieths of a point, and widths in 256ths of a digit.
+                {at for at, row in sheet.rowinfo_map.items() if row.hidden or row.height < 40},
+                {at for at, one in sheet.colinfo_map.items() if one.hidden or one.width < 128},
+            ).table(name)
+            for sheet in sheets
+        ]
+
+
+def _look(book: Any, font_index: int, background: Colour | None) -> Look:
+    font = book.font_list[font_index]
+    colour = book.colour_map.get(font.colour_index)
+    return Look(
+        font.name,
+        _LEVELS.get(font.escapement, 0),
+        bool(font.struck_out),
+        colour,
+        background,
+        font.height / 20,
+    )
+
+
+def _text(book: Any, sheet: Any, row: int, column: int) -> str:
+    cell = sheet.cell(row, column)
+    value, style = cell.value, book.xf_list[cell.xf_index]
+    number_format = getattr(book.format_map.get(style.format_key), "format_str", None) or ""
+    fill = style.background
+    background = {0: WHITE, 1: book.colour_map.get(fill.pattern_colour_index)}.get(
+        fill.fill_pattern
+    )
+    if cell.ctype == xlrd.XL_CELL_DATE:
+        value = xlrd.xldate_as_datetime(value, book.datemode)
+    elif cell.ctype == xlrd.XL_CELL_BOOLEAN:
+        value = bool(value)
+    elif cell.ctype == xlrd.XL_CELL_ERROR:
+        value = xlrd.error_text_from_code.get(value, "#ERROR")
+    elif runs := sheet.rich_text_runlist_map.get((row, column)):
+        starts = [0, *(start for start, _ in runs), len(value)]
+        fonts = [style.font_index, *(font for _, font in runs)]
+        pieces = [
+            as_seen(value[starts[at] : starts[at + 1]], _look(book, font, background))
+            for at, font in enumerate(fonts)
+        ]
+        return rich_text(pieces, number_format)
+    elif cell.ctype == xlrd.XL_CELL_NUMBER and value == 0 and not sheet.show_zero_values:
+        number_format = ";;"
+    return cell_text(value, number_format, _look(book, style.font_index, background))

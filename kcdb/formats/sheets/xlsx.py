@@ -1,0 +1,188 @@
+"""XLSX workbooks."""
+
+import io
+import re
+import warnings
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import openpyxl
+from openpyxl.styles.colors import COLOR_INDEX
+from openpyxl.utils.cell import range_boundaries
+from openpyxl.utils.escape import unescape
+
+from kcdb.formats import limits
+from kcdb.formats.archives import as_transitional, parse_xml
+from kcdb.formats.doubts import doubted, doubts_of
+from kcdb.formats.grid import Found
+from kcdb.formats.limits import damaged
+from kcdb.formats.runs import WHITE, Colour, Look, as_seen, hex_colour
+from kcdb.formats.sheets.number_formats import shown
+from kcdb.formats.sheets.sheet import Sheet, Span, cell_text, rich_text
+from kcdb.messages import Message
+
+_RANGE = re.compile(rb'<(?:\w+:)?(?:mergeCell|hyperlink)\b[^>]*?\bref="([A-Z0-9$]+:[A-Z0-9$]+)"')
+_UNSAVED_FORMULA = re.compile(rb"(?:</f>|<f\b[^<>]*/>)(?:<v ?/>|<v></v>)?</c>")
+_LEVELS = {"superscript": 1, "subscript": -1}
+_THEME = ["lt1", "dk1", "lt2", "dk2", *(f"accent{n}" for n in range(1, 7)), "hlink", "folHlink"]
+
+
+def read_xlsx(data: bytes, name: str, parts: Mapping[str, bytes]) -> list[Found]:
+    """Return the visible sheets of a workbook whose XML ``parts`` have been checked."""
+    with damaged(name, "workbook"), warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # about extensions, which are not read
+        limits.check(name, sum(map(_count_cells, parts.values())), limits.DOCUMENT_CELLS, "cells")
+        data = as_transitional(data, parts)
+        book = openpyxl.load_workbook(
+            io.BytesIO(data), data_only=True, rich_text=True, keep_links=False
+        )
+        unsaved = any(map(_UNSAVED_FORMULA.search, parts.values()))
+        formulas = openpyxl.load_workbook(io.BytesIO(data), keep_links=False) if unsaved else None
+        styles = _Styles(book)
+        return [
+            _sheet(sheet, formulas[sheet.title] if formulas else None, styles, parts).table(name)
+            for sheet in book.worksheets
+            if sheet.sheet_state == "visible"
+        ]
+
+
+def _count_cells(xml: bytes) -> int:
+    """Count what openpyxl makes an object of: each cell, those under a merge or a link too."""
+    count = xml.count(b"<c ") + xml.count(b":c ") + xml.count(b"<c>")
+    for found in _RANGE.finditer(xml):
+        left, top, right, bottom = range_boundaries(found[1].decode())
+        count += ((right or 16_384) - (left or 1) + 1) * ((bottom or 2**20) - (top or 1) + 1)
+    return count
+
+
+class _Styles:
+    """A workbook's fonts and fills as looks."""
+
+    def __init__(self, book: Any) -> None:
+        self.palette = list(map(hex_colour, book._colors or COLOR_INDEX))[:64]
+        self.theme: dict[int, Colour | None] = {0: WHITE, 1: (0, 0, 0)}
+        theme = parse_xml(book.loaded_theme) if book.loaded_theme else None
+        for at, role in enumerate(_THEME):
+            if theme is not None and (found := theme.find(f".//{{*}}{role}/*")) is not None:
+                self.theme[at] = hex_colour(found.get("lastClr") or found.get("val"))
+        self.known: dict[int, tuple[str, Look]] = {}
+
+    def colour(self, given: Any) -> Colour | None:
+        if given is None or given.type == "auto":
+            return None
+        if given.type == "indexed":
+            base = self.palette[given.value] if 0 <= given.value < len(self.palette) else None
+        else:
+            base = self.theme.get(given.value) if given.type == "theme" else hex_colour(given.value)
+        if base is None:
+            return None
+        end = 255 if given.tint > 0 else 0
+        red, green, blue = (round(part + abs(given.tint) * (end - part)) for part in base)
+        return red, green, blue
+
+    def look(self, font: Any, background: Colour | None) -> Look:
+        name = getattr(font, "rFont", None) or getattr(font, "name", None)
+        level = _LEVELS.get(font.vertAlign, 0)
+        name = name if isinstance(name, str) else ""
+        return Look(name, level, bool(font.strike), self.colour(font.color), background, font.sz)
+
+    def disguises(self, change: Any) -> bool:
+        """Whether a conditional format can hide a cell, strike it out or add to its meaning."""
+        if change.font and (
+            change.font.strike or (self.colour(change.font.color) == WHITE and not change.fill)
+        ):
+            return True
+        return bool(change.numFmt and doubts_of(shown(1.5, change.numFmt.formatCode)))
+
+    def of_cell(self, cell: Any) -> tuple[str, Look]:
+        if (key := cell.style_id) not in self.known:
+            kind = getattr(cell.fill, "patternType", "gradient")
+            fill = self.colour(cell.fill.fgColor) if kind == "solid" else None if kind else WHITE
+            self.known[key] = cell.number_format or "", self.look(cell.font, fill)
+        return self.known[key]
+
+
+def _sheet(sheet: Any, formulas: Any, styles: _Styles, parts: Mapping[str, bytes]) -> Sheet:
+    found = Sheet(unescape(sheet.title))
+    # A table's style and a conditional format can fill a cell that has no fill of its own.
+    ranges = [range_boundaries(table.ref) for table in sheet.tables.values()]
+    ranges += [one.bounds for rule in sheet.conditional_formatting for one in rule.sqref.ranges]
+    disguised = [
+        one.bounds
+        for group in sheet.conditional_formatting
+        if any(styles.disguises(rule.dxf) for rule in group.rules if rule.dxf)
+        for one in group.sqref.ranges
+    ]
+    # iter_rows would make a million cells on the way to one that is only formatted.
+    for (row, column), cell in sheet._cells.items():
+        value = cell.value
+        # A formula whose result is the empty string has the type "str", and is rightly empty.
+        if value is None and formulas and cell.data_type == "n":
+            value = formulas.cell(row, column).value
+        if value is None:
+            continue
+        number_format, look = styles.of_cell(cell)
+        if look.colour == WHITE == look.background and any(
+            _is_in(row, column, bounds) for bounds in ranges
+        ):
+            look = look._replace(background=None)
+        if isinstance(value, list):
+            pieces = [
+                as_seen(unescape(run), look)
+                if isinstance(run, str)
+                else as_seen(unescape(run.text or ""), styles.look(run.font, look.background))
+                for run in value
+            ]
+            text = rich_text(pieces, number_format)
+        else:
+            if value == 0 and value is not False and sheet.sheet_view.showZeros is False:
+                number_format = ";;"
+            text = cell_text(
+                unescape(value) if isinstance(value, str) else value, number_format, look
+            )
+        if any(_is_in(row, column, bounds) for bounds in disguised):
+            text = doubted(text, [_conditional()])
+        found.cells[row - 1, column - 1] = text
+    found.merged = [
+        (r.min_row - 1, r.min_col - 1, r.max_row, r.max_col) for r in sheet.merged_cells.ranges
+    ]
+    found.hidden_rows = {
+        number - 1
+        for number, row in sheet.row_dimensions.items()
+        if row.hidden or (row.height is not None and row.height < 2)
+    }
+    found.hidden_columns = {
+        at
+        for group in sheet.column_dimensions.values()
+        if group.min and (group.hidden or group.width < 0.5)
+        for at in range(group.min - 1, min(group.max or group.min, limits.COLUMNS))
+    }
+    for link in sheet._rels:
+        if link.Type.endswith("/drawing") and link.Target in parts:
+            found.drawings += _drawings(parts[link.Target])
+    return found
+
+
+def _is_in(row: int, column: int, bounds: tuple[int, int, int, int]) -> bool:
+    return bounds[0] <= column <= bounds[2] and bounds[1] <= row <= bounds[3]
+
+
+def _conditional() -> Message:
+    return Message(
+        "conditional-format",
+        "a conditional format can hide the cell or change what it shows. The stored value is read:"
+        " compare with the sheet.",
+    )
+
+
+def _drawings(xml: bytes) -> Iterator[Span]:
+    """Yield the cells under each picture, shape and object. A chart adds nothing to a cell."""
+    for anchor in parse_xml(xml).iter("{*}twoCellAnchor", "{*}oneCellAnchor"):
+        if anchor.find(".//{*}graphicFrame") is None:
+            top, left = (int(anchor.findtext(f"{{*}}from/{{*}}{way}")) for way in ("row", "col"))
+            bottom, right = (
+                int(anchor.findtext(f"{{*}}to/{{*}}{way}", start))
+                + (int(anchor.findtext(f"{{*}}to/{{*}}{way}Off", "1")) > 0)
+                for way, start in (("row", top), ("col", left))
+            )
+            yield top, left, bottom, right

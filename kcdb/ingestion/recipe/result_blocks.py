@@ -1,0 +1,310 @@
+"""A recipe's results, printed DoEs and quoted DoEs, as rows of the record.
+
+The artefacts and points of a recipe, as rows of the record.
+"""
+
+import math
+from collections.abc import Collection, Sequence
+from datetime import date
+from functools import partial
+from typing import Any
+
+from kcdb.analysis.links.methods import link_method
+from kcdb.ingestion.recipe.contradictions import check_against_table, check_quoted_headers
+from kcdb.ingestion.recipe.figures import nominal
+from kcdb.ingestion.recipe.parsing import RECIPE_FILE
+from kcdb.ingestion.recipe.sources import Context
+from kcdb.messages import Message
+from kcdb.stats.estimators import GIVEN, NAMES
+from kcdb.tables.cells import Cells, Floats
+from kcdb.tables.description import ResultTable
+from kcdb.tables.labs import Entry
+from kcdb.tables.reader import plausibility
+from kcdb.tables.reader.left_out import LeftOut, say_left_out
+from kcdb.tables.reader.plausibility import warn_of_remarks
+from kcdb.tables.reader.table_reader import Place, Reader, Results
+from kcdb.tables.segments import Request
+from kcdb.vocabulary.quantities import parse_point
+
+_POOLED = "overall"
+
+
+def _overall(
+    context: Context, places: Collection[Place], artefacts: list[str]
+) -> tuple[str, list[str], set[str]]:
+    """Return the overall artefact's name, its parts and its points' keys. Without one, no parts."""
+    recipe, overall = context.recipe, context.recipe.overall
+    if not overall:
+        pooled = recipe.is_pooled and len(artefacts) > 1
+        if pooled and _POOLED in artefacts:
+            why = Message(
+                "artefact-called-overall",
+                'the name "overall" is kept for all artefacts together. Use another.',
+            )
+            raise context.error("artefact", why)
+        return _POOLED, artefacts.copy() if pooled else [], {key for _, key in places}
+    keys = set.intersection(
+        *({key for a, key in places if a == part} for part in overall.artefacts)
+    )
+    if not keys or len(set(overall.artefacts)) < 2 or overall.name in artefacts:
+        why = Message(
+            "overall-needs-artefacts",
+            "name two or more of the artefacts ({artefacts}) that share a point, and give the"
+            " overall DoE a name of its own.",
+            artefacts=artefacts,
+        )
+        raise context.error("overall", why)
+    return overall.name, overall.artefacts, keys
+
+
+def add_points(context: Context, measured: Collection[Place]) -> None:
+    """Add the places that have results, and those of the overall DoE, and give each its id."""
+    recipe, points, places = context.recipe, context.points, set(measured)
+    artefacts = list(dict.fromkeys(artefact for artefact, _ in measured))
+    name, parts, keys = _overall(context, measured, artefacts)
+    if parts:
+        artefacts.append(name)
+        for key in keys:
+            points[name, key] = next(points[part, key] for part in parts if (part, key) in places)
+        places |= {(name, key) for key in keys}
+    for artefact in artefacts:
+        stated = recipe.artefacts.get(artefact)
+        context.revision.add(
+            "artefact",
+            artefact=artefact,
+            part_of=name if artefact in parts else None,
+            is_overall=bool(parts) and artefact == name,
+            stability_from_repeats=bool(stated and stated.stability == "repeats"),
+        )
+
+    def order(place: Place) -> tuple[int, float, str]:
+        return artefacts.index(place[0]), points[place].si or 0.0, place[1]
+
+    context.point_ids = {place: n for n, place in enumerate(sorted(places, key=order), 1)}
+    names = ("point", "point_key", "point_value", "point_unit", "point_si", "point_dimension")
+    described = zip(*(points[place] for place in context.point_ids), strict=True)
+    context.revision.extend(
+        "point",
+        {
+            "point_id": context.point_ids.values(),
+            "artefact": [artefact for artefact, _ in context.point_ids],
+            **dict(zip(names, described, strict=True)),
+        },
+    )
+
+
+def add_results(context: Context) -> Collection[Entry]:
+    """Add the points, entries and results. Return the entries of the comparison itself."""
+    recipe, declared = context.recipe, list(context.recipe.artefacts)
+    reader = Reader(
+        context.roster,
+        context.unit,
+        parse_point(recipe.point or ""),
+        declared[0] if len(declared) == 1 else "",
+        partial(nominal, context),
+        points=context.points,
+    )
+
+    def read(key: str, kind: str, tables: Sequence[ResultTable]) -> None:
+        for number, table in enumerate(tables, 1):
+            origin = f"{context.origin}: {key}[{number}]"
+            grids = context.sources.grids(table, origin)
+            for grid in grids:  # so that the tables of results are the first sources
+                context.sources.source_id(table, grid)
+            check_quoted_headers(context.sources.files[RECIPE_FILE], key, number, grids[0], origin)
+            results = reader.read(grids, table, kind, origin)
+            check_against_table(recipe, results, origin)
+
+    read("results", "measured", recipe.results)
+    read("degrees", "doe", recipe.degrees)
+    plausibility.warn_of_slips(reader)
+    add_points(context, reader.places)
+    entries, has_doe = list(reader.entries), dict[Entry, bool]()
+    for results in reader.tables:
+        for number in dict.fromkeys(results.entries):
+            has_doe.setdefault(entries[number], results.table.doe)
+    read("link.quoted", "quoted", recipe.link.quoted if recipe.link else [])
+    for artefact, key in reader.places.keys() - context.point_ids.keys():
+        why = Message(
+            "quoted-doe-without-result",
+            "no result is for artefact {artefact!r} at {point!r}. Give each quoted DoE the artefact"
+            " and point of this comparison that it links.",
+            artefact=artefact,
+            point=context.points[artefact, key].label,
+        )
+        raise context.error("link.quoted", why)
+    say_left_out(_read_nowhere(reader), expect_all=False)
+    _add_entries(context, reader, has_doe)
+    _add_rows(context, reader, has_doe)
+    return has_doe
+
+
+def _read_nowhere(reader: Reader) -> list[LeftOut]:
+    """Return the rows that one block left out, and that no other block of the recipe reads."""
+    if not reader.left_out:
+        return []
+    parts = (part for results in reader.tables for part in results.cells["value"].parts)
+    read = {(part.grid.name, part.column, row) for part in parts for row in part.rows}
+    return [
+        one
+        for one in reader.left_out
+        if (one.values.grid.name, one.values.column, one.row) not in read
+    ]
+
+
+def _select(context: Context, names: list[str], among: Collection[Entry], key: str) -> set[Entry]:
+    return context.roster.select(names, among, f"{context.origin}: {key}")
+
+
+def _add_entries(context: Context, reader: Reader, own: dict[Entry, bool]) -> None:
+    recipe = context.recipe
+    without_doe = _select(context, recipe.doe.exclude, own, "doe.exclude")
+    preferred = _select(context, recipe.pairs.use, own, "pairs.use")
+    # A link that fits all results finds one bias for each lab, however often it measured.
+    one_per_lab = recipe.link is not None and link_method(recipe.link.method).fits_results
+    numbers = dict.fromkeys(number for results in reader.tables for number in results.entries)
+    entries = list(reader.entries)
+    context.entry_ids = {entries[number]: n for n, number in enumerate(numbers, 1)}
+    served, has_doe, chosen = set(), [], {entry.lab for entry in preferred}
+    for entry in context.entry_ids:
+        wanted = own.get(entry, False) and entry not in without_doe
+        has_doe.append(wanted and not (one_per_lab and entry.lab in served))
+        if has_doe[-1]:
+            served.add(entry.lab)
+    stands = (entry in preferred or entry.lab not in chosen for entry in context.entry_ids)
+    context.revision.extend(
+        "entry",
+        {
+            "entry_id": context.entry_ids.values(),
+            "lab_id": [entry.lab for entry in context.entry_ids],
+            "run": [entry.run for entry in context.entry_ids],
+            "lab_as_printed": [reader.printed_names[entry] for entry in context.entry_ids],
+            "has_doe": has_doe,
+            "in_pairs": [one and other for one, other in zip(has_doe, stands, strict=True)],
+        },
+    )
+
+
+def _read_schedule(
+    context: Context, own: Collection[Entry]
+) -> dict[Entry, tuple[date | None, str]]:
+    """Return the date of each lab, which outranks one in a table of results."""
+    dated, roster = {}, context.roster
+    for number, table in enumerate(context.recipe.schedule, 1):
+        fields = {"lab": table.lab, "date": table.date}
+        origin = f"{context.origin}: schedule[{number}]"
+        for _, cells in context.sources.read(Request(table, fields, ["date"], origin, False)):
+            labs, dates = cells["lab"], cells["date"]
+            if not any(map(str.isdigit, dates.texts[0])) and not roster.known(labs.texts[0]):
+                below_header = range(1, len(labs.texts))
+                labs, dates = labs.only(below_header), dates.only(below_header)
+            meaning = roster.entries(labs)
+            for index, (name, day) in enumerate(zip(labs.texts, dates.dates(), strict=True)):
+                roster.select([name], own, labs.place(index))
+                if meaning[name, ""] in dated:
+                    why = Message(
+                        "lab-scheduled-twice",
+                        "this lab is dated twice. Give each run its own name.",
+                    )
+                    raise labs.error(index, why)
+                dated[meaning[name, ""]] = day, dates.texts[index]
+    return dated
+
+
+def _add_rows(context: Context, reader: Reader, own: Collection[Entry]) -> None:
+    reference, entries = context.recipe.reference, list(reader.entries)
+    counted = (
+        _select(context, reference.labs, own, "reference.labs") if reference.labs else set(own)
+    )
+    counted -= _select(context, reference.exclude, own, "reference.exclude")
+    counts = [entry in counted for entry in entries]
+    point_ids = [context.point_ids[place] for place in reader.places]
+    entry_ids = [context.entry_ids.get(entry) for entry in entries]
+    dated = _read_schedule(context, own)
+    for results in reader.tables:
+        for row, number in enumerate(results.entries if dated else ()):
+            if entries[number] in dated:
+                results.dates[row], results.date_texts[row] = dated[entries[number]]
+        flags = [
+            flag and counts[n] for flag, n in zip(results.include, results.entries, strict=True)
+        ]
+        _check_use(context, reader, results, flags)
+        context.revision.extend(
+            "result",
+            {
+                **_columns(context, results),
+                "in_reference": flags,
+                "point_id": map(point_ids.__getitem__, results.places),
+                "entry_id": map(entry_ids.__getitem__, results.entries),
+            },
+        )
+
+
+def _check_use(context: Context, reader: Reader, results: Results, counted: list[bool]) -> None:
+    """Say what is doubtful in a table, given what the recipe does with its results."""
+    recipe, method = context.recipe, context.recipe.reference_method
+    if results.kind == "doe":
+        plausibility.warn_of_lost_signs(results)
+    # Other methods model a lab's repeats, and fit every result.
+    is_estimate = method in NAMES and not recipe.drift
+    if not results.table.repeats and (results.kind == "doe" or (is_estimate and method != GIVEN)):
+        plausibility.warn_of_repeats(
+            reader, results, counted if is_estimate else [True] * len(counted)
+        )
+    if results.kind == "measured" and method != GIVEN and not recipe.reference.labs:
+        warn_of_remarks(results, counted)
+    if not results.measures.u.all():
+        links = (
+            {context.roster.mention(name)[0] for name in recipe.link.labs} if recipe.link else ()
+        )
+        entries, free = list(reader.entries), results.kind == "measured" and method in NAMES
+        weighted = [
+            not free or (flag and method != GIVEN) or entries[number].lab in links
+            for flag, number in zip(counted, results.entries, strict=True)
+        ]
+        plausibility.check_zeros(results, weighted)
+
+
+def _columns(context: Context, results: Results) -> dict[str, Any]:
+    """Return a table's numbers with their printed texts and their cells."""
+    table, cells, measures, count = (
+        results.table,
+        results.cells,
+        results.measures,
+        len(results.places),
+    )
+    values, sizes, nothing = cells["value"], cells[table.uncertainty], [None] * count
+
+    def texts(*keys: str) -> Sequence[str | None]:
+        return next((cells[key].texts for key in keys if key in cells), nothing)
+
+    def pair(arrays: tuple[Floats, Floats] | None, side: int) -> Sequence[float | None]:
+        return [None if math.isnan(x) else x for x in arrays[side].tolist()] if arrays else nothing
+
+    def source(part: Cells) -> list[int]:
+        return [context.sources.source_id(table, part.grid)] * len(part.texts)
+
+    return {
+        "kind": [results.kind] * count,
+        **{
+            name: getattr(measures, name).tolist()
+            for name in ("value", "u", "k", "value_step", "u_step")
+        },
+        "dof": results.dof,
+        "date": results.dates,
+        "expanded_u_neg": pair(measures.interval, 0),
+        "expanded_u_pos": pair(measures.interval, 1),
+        "own_reference": pair(measures.reference, 0),
+        "own_reference_u": pair(measures.reference, 1),
+        "value_text": values.texts,
+        "u_text": sizes.texts,
+        "k_text": texts("k"),
+        "date_text": results.date_texts,
+        "u_pos_text": texts("expanded_u_pos"),
+        "own_reference_text": texts("reference"),
+        "own_reference_u_text": texts("reference_u", "reference_expanded_u"),
+        "source_id": values.joined(source),
+        "source_row": values.joined(Cells.rows_in_file),
+        "value_column": values.joined(Cells.columns_in_file),
+        "u_column": sizes.joined(Cells.columns_in_file),
+    }

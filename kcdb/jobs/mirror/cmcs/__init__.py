@@ -1,1 +1,0 @@
-"""Fetch CMC claims from the BIPM's service."""

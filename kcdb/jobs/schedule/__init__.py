@@ -1,1 +1,0 @@
-"""Run a job at set times."""

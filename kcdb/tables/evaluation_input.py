@@ -1,0 +1,283 @@
+"""Find the results in a file or a frame, infer their description, and read them by it.
+
+One table's results as the frame that an evaluation takes.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from kcdb import notes
+from kcdb.errors import InputError, suggest
+from kcdb.formats import limits
+from kcdb.formats.columns import find_layout, loose_end
+from kcdb.formats.files import read_bytes, selected
+from kcdb.formats.grid import Grid
+from kcdb.formats.text.delimited import RowsOfColumns
+from kcdb.messages import option
+from kcdb.tables.inference.blocks import Block, NotResultsError
+from kcdb.tables.inference.tables import Columns, describe
+from kcdb.tables.labs import Roster
+from kcdb.tables.reader import plausibility
+from kcdb.tables.reader.left_out import say_left_out
+from kcdb.tables.reader.plausibility import warn_of_remarks
+from kcdb.tables.reader.switches import LARGEST_K, not_a_factor
+from kcdb.tables.reader.table_reader import Reader, Results, each_note_once
+from kcdb.tables.segments import read_tables
+from kcdb.vocabulary.paths import local_path
+
+
+def _point_names(
+    artefacts: Sequence[str], labels: Sequence[str], results: Results
+) -> list[str | None]:
+    """Join artefacts and points in the order of their columns. A lab's own artefact is none."""
+    if results.measures.reference or not any(artefacts):
+        return [label or None for label in labels]
+    point, artefact = (results.segments[0].get(key) for key in ("point", "artefact"))
+    step = -1 if point and artefact and point.column_number < artefact.column_number else 1
+    return [
+        ", ".join(filter(None, names[::step])) or None
+        for names in zip(artefacts, labels, strict=True)
+    ]
+
+
+def as_frame(reader: Reader, results: Results) -> pl.DataFrame:
+    measures, cells, count = results.measures, results.cells, len(results.places)
+    places, entries = pl.Series(np.array(results.places)), pl.Series(np.array(results.entries))
+    artefacts = [artefact for artefact, _ in reader.places]
+    labels = [reader.points[place].label for place in reader.places]
+    points = _point_names(artefacts, labels, results)
+    units = pl.repeat(None, count, dtype=pl.String, eager=True)
+    if (first := measures.units[0]).text or measures.units.count(first) < count:
+        units = pl.Series([unit.text or None for unit in measures.units], dtype=pl.String)
+    dates = results.date_texts
+    if any(results.dates):
+        dates = [day.isoformat() if day else None for day in results.dates]
+    reference = measures.reference or (np.full(count, np.nan),) * 2
+    below, above = measures.interval or (np.full(count, np.nan),) * 2
+    return pl.DataFrame(
+        {
+            "point": pl.Series(points, dtype=pl.String).gather(places),
+            "lab": pl.Series([reader.roster.spelling(lab) for lab, _ in reader.entries]).gather(
+                entries
+            ),
+            "value": measures.value,
+            "u": measures.u,
+            "unit": units,
+            "include": pl.Series(results.include, dtype=pl.Boolean),
+            "dof": pl.Series(results.dof, dtype=pl.Float64),
+            "date": pl.Series(dates, dtype=pl.String),
+            "row": pl.Series(
+                cells["value"].joined(lambda part: part.row_numbers()), dtype=pl.Int64
+            ),
+            "artefact": pl.Series([name or None for name in artefacts], dtype=pl.String).gather(
+                places
+            ),
+            "own_reference": pl.Series(reference[0], nan_to_null=True),
+            "own_reference_u": pl.Series(reference[1], nan_to_null=True),
+            "u_neg": pl.Series(below / measures.k, nan_to_null=True),
+            "u_pos": pl.Series(above / measures.k, nan_to_null=True),
+        }
+    )
+
+
+ROLES = (
+    *("lab", "value", "u", "expanded_u", "k", "point", "unit", "include", "dof", "date"),
+    *("artefact", "reference", "reference_u", "reference_expanded_u"),
+)
+_MARKS = {None: None, ".": ".", ",": ",", "point": ".", "comma": ","}
+
+
+@dataclass(frozen=True)
+class ResultsTable:
+    """Results with standard uncertainties, and one unit at each point.
+
+    ``frame`` has point, lab, value, u, unit, include, dof, date, row, artefact, own_reference,
+    own_reference_u, and u_neg and u_pos for an asymmetric interval. Where a double cannot hold
+    their digits, value and own_reference are the differences from ``offset``.
+    """
+
+    frame: pl.DataFrame
+    source: str  # "report.pdf, table 6 (page 11)"
+    offset: float = 0.0
+
+
+def read_results(
+    source: str | Path | bytes,
+    *,
+    name: str | None = None,
+    table: int | str | None = None,
+    page: int | None = None,
+    k: float | None = None,
+    columns: Columns | None = None,
+    decimal: str | None = None,
+    encoding: str | None = None,
+    has_reference: bool = False,
+) -> ResultsTable:
+    """Find the results in a file, given by its path or its content.
+
+    ``table`` is a number from ``kcdb tables`` or a sheet's name. ``columns`` maps roles to a
+    header or a number from 1. ``k`` is the coverage factor where the table states none. With
+    ``has_reference``, the reference value comes from outside, so an uncertainty may be zero.
+
+    >>> read_results(b"NMI;x / g;U / mg\\nA;1,0021;0,8\\nB;1,0024;0,6", k=2).frame["u"].to_list()
+    [0.0004, 0.0003]
+    """
+    wanted = _checked(columns, k)
+    if decimal not in _MARKS:
+        raise InputError(
+            "not-a-decimal-mark", '{--decimal} is "." or ",", not "{given}".', given=decimal
+        )
+    data = source if isinstance(source, bytes) else read_bytes(local_path(source))
+    name = name or ("the file" if isinstance(source, bytes) else str(source))
+    grids = read_tables(data, name, encoding)
+    block = _find(selected(grids, name, table, page), name, wanted, k, _MARKS[decimal])
+    grid = block.grid
+    if len(grids) > 1 and table is None:
+        caption = f": {grid.caption[:80]}" if grid.caption else "."
+        notes.note("reading-table", "Reading {table}{caption}", table=grid.name, caption=caption)
+    if rest := loose_end(grid, grids):
+        notes.warn(
+            "table-may-go-on",
+            "{table} has no header, and may hold more of the results. It is not read.",
+            table=rest.name,
+        )
+    return _read(block, has_reference)
+
+
+def results_from_frame(
+    frame: Any,
+    k: float | None = None,
+    *,
+    columns: Columns | None = None,
+    has_reference: bool = False,
+) -> ResultsTable:
+    """Read results from a Polars or pandas frame, a dict of columns or a list of rows."""
+    wanted = _checked(columns, k)
+    try:
+        if hasattr(frame, "iloc"):  # Polars would need pyarrow to take a pandas frame.
+            frame = {str(title): frame[title].tolist() for title in frame.columns}
+        if isinstance(frame, pl.LazyFrame):
+            frame = frame.collect()
+        given = pl.DataFrame(frame, strict=False, infer_schema_length=None)
+        texts = given.select(pl.all().cast(pl.String).fill_null("").str.strip_chars())
+    except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
+        raise InputError(
+            "not-a-frame",
+            "The results are not a table ({cause}). Give columns lab, value and"
+            " u, all of one length.",
+            cause=str(error).partition("\n")[0],
+        ) from None
+    if texts.is_empty():
+        raise InputError("empty-frame", "The frame has no results. Add a row for each lab.")
+    limits.check_size("the frame", *texts.shape)
+    rows = RowsOfColumns([[cells.name, *cells.to_list()] for cells in texts])
+    grid = Grid("the frame", 1, rows, row_numbers=range(len(rows)), decimal=".")
+    return _read(describe(grid, wanted, k=k), has_reference)
+
+
+def _checked(columns: Columns | None, k: float | None) -> Columns:
+    wanted = {role: column for role, column in (columns or {}).items() if column is not None}
+    for role in wanted:
+        if role not in ROLES:
+            raise InputError(
+                "no-such-role",
+                '"{role}" is not a role of a column. The roles are {roles}.{hint}',
+                role=role,
+                roles=ROLES,
+                hint=suggest(role, ROLES),
+            )
+    if k is not None and not 1 <= k <= LARGEST_K:
+        raise InputError(not_a_factor(f"{k:g}").at(option("k")))
+    return wanted
+
+
+def _merit(grid: Grid, found: Block | InputError) -> tuple[bool, bool, bool]:
+    """Prefer results to the DoEs made from them, a row for each lab, and a header for labs."""
+    roles = {column.role for column in find_layout(grid).columns}
+    down = isinstance(found, InputError) or isinstance(found.settings["lab"].value, int)
+    return "value" in roles or "difference" not in roles, down, "lab" in roles
+
+
+def _find(
+    grids: Sequence[Grid], name: str, wanted: Columns, k: float | None, decimal: str | None
+) -> Block:
+    """Describe the one table that holds results."""
+    if len(grids) == 1:
+        return describe(grids[0], wanted, k=k, decimal=decimal)
+    found: list[tuple[Grid, Block | InputError]] = []
+    for grid in grids:
+        try:
+            found.append((grid, describe(grid, wanted, k=k, decimal=decimal, alone=False)))
+        except NotResultsError:
+            continue
+        except InputError as error:
+            found.append((grid, error))
+    merits = [_merit(*one) for one in found]
+    found = [one for one, merit in zip(found, merits, strict=True) if merit == max(merits)]
+    if not found:
+        raise InputError(
+            "no-table-of-results",
+            "None of the {count} tables in {file} has labs, values and uncertainties. See them with"
+            " {$tables}, then give {--table}, and {--lab-column}, {--value-column} and {--u-column}"
+            " as needed. For a table for each lab, use {$draft}.",
+            count=len(grids),
+            file=name,
+        )
+    if len(found) > 1:
+        listed = (
+            f"{grid.number} ({grid.caption[:50] or grid.part}"
+            f"{f', page {grid.page}' if grid.page and grid.caption else ''})"
+            for grid, _ in found[:12]
+        )
+        raise InputError(
+            "which-table",
+            "{file} has {count} tables that could hold the results:"
+            " {tables}. Choose with {options};"
+            " {$tables} shows them.",
+            file=name,
+            count=len(found),
+            tables="; ".join(listed),
+            options=" or ".join(map(option, ["table", "page"][: 1 + bool(grids[0].page)])),
+        )
+    if isinstance(found[0][1], InputError):
+        raise found[0][1]
+    return found[0][1]
+
+
+def _read(block: Block, has_reference: bool) -> ResultsTable:
+    """Follow an inferred description as a recipe's would be followed."""
+    if block.questions:
+        raise InputError(block.questions[0])
+    unsaid = {key: None for key, setting in block.settings.items() if setting.placeholder}
+    table = block.description(**unsaid, repeats=True, skip=None, date=block.date_column)
+    if has_reference and table.value.subtract:
+        table = table.model_copy(
+            update={"value": table.value.model_copy(update={"subtract": None})}
+        )
+    reader = Reader(Roster({}), needs_dates=False)
+    with each_note_once():
+        for message in block.notes:
+            notes.note(message)
+        for message in block.warnings:
+            notes.warn(message)
+        results = reader.read([block.grid], table, "measured", "")
+        limits.check(block.grid.name, len({lab for lab, _ in reader.entries}), limits.LABS, "labs")
+        given = has_reference or table.reference
+        plausibility.check_zeros(
+            results, [False] * len(results.include) if given else results.include
+        )
+        say_left_out(reader.left_out, expect_all=True)
+        plausibility.warn_of_slips(reader)
+        plausibility.warn_of_repeats(reader, results, results.include)
+        if not given:
+            warn_of_remarks(results, results.include)
+        if block.kind == "degrees":
+            plausibility.warn_of_lost_signs(results)
+    return ResultsTable(
+        as_frame(reader, results), block.grid.name, float(table.value.subtract or 0)
+    )

@@ -1,0 +1,223 @@
+"""Warnings about results that can be read, but look like a slip.
+
+Remarks and footnotes that leave a result out of the reference value, which no key reads.
+"""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from kcdb import notes
+from kcdb.messages import Message
+from kcdb.tables.labs import Entry, name_in
+from kcdb.tables.quantities import not_positive
+from kcdb.tables.reader.left_out import RARE, Row, chance_of_mean, warn_each
+from kcdb.tables.reader.table_reader import Reader, Results
+from kcdb.tables.segments import Segment
+from kcdb.vocabulary.numbers import out_of_line, uncertainties_out_of_line
+from kcdb.vocabulary.typography import quoted
+
+# A summary row is looked for at this many points, and must fit at up to this many of its own.
+_POINTS_SEARCHED, _POINTS_TO_FIT = 30, 5
+_FEW_DOES = 3
+
+
+def warn_of_slips(reader: Reader) -> None:
+    """Warn of numbers far from the others at their point, and of rows that equal their mean."""
+    if tables := [table for table in reader.tables if table.kind == "measured"]:
+        measured = _Measured(reader, tables)
+        warn_each(measured.out_of_line())
+        warn_each(measured.means_of_others())
+
+
+class _Measured:
+    """The results of all the tables, end to end."""
+
+    def __init__(self, reader: Reader, tables: Sequence[Results]) -> None:
+        self.tables, self.labs = tables, list(map(reader.roster.label, reader.entries))
+        self.places, self.entries, self.include = (
+            np.concatenate([getattr(table, name) for table in tables])
+            for name in ("places", "entries", "include")
+        )
+        self.value, self.u, self.value_step, self.u_step = (
+            np.concatenate([getattr(table.measures, name) for table in tables])
+            for name in Row._fields
+        )
+
+    def _cell(self, row: int, *, of_u: bool = False) -> tuple[str, str]:
+        """Return the place and the text of a value or its uncertainty."""
+        for table in self.tables:
+            if row < len(table.places):
+                break
+            row -= len(table.places)
+        cells = table.measures.printed[of_u].cells
+        return cells.place(row), cells.texts[row]
+
+    def out_of_line(self) -> Iterator[Message]:
+        order = np.argsort(self.places, kind="stable")
+        starts = np.flatnonzero(np.diff(self.places[order], prepend=-1))
+        size, u = np.abs(self.value[order]), self.u[order]
+        most, least = np.maximum.reduceat, np.minimum.reduceat
+        # This narrows a large file down to the points that are worth a look in Python.
+        wide = most(size, starts) >= 8 * least(size, starts)
+        u_wide = most(u, starts) >= 50 * least(u, starts)
+        ends = [*starts[1:], len(order)] if wide.any() or u_wide.any() else []
+        for point in np.flatnonzero(wide | u_wide).tolist():
+            rows = order[starts[point] : ends[point]]
+            values, sizes = self.value[rows].tolist(), self.u[rows].tolist()
+            odd = [(at, False) for at in (out_of_line(values, sizes) if wide[point] else ())]
+            odd += [
+                (at, True) for at in (uncertainties_out_of_line(sizes) if u_wide[point] else ())
+            ]
+            for at, of_u in odd:
+                place, text = self._cell(rows[at], of_u=of_u)
+                yield Message(
+                    "out-of-line",
+                    "the {what} of {lab}, {cell}, is far out of line with the others. Check its"
+                    " decimal mark and its unit.",
+                    what="uncertainty" if of_u else "value",
+                    lab=self.labs[self.entries[rows[at]]],
+                    cell=quoted(text),
+                ).at(place)
+
+    def _chance(self, row: int) -> float:
+        rows = np.flatnonzero((self.places == self.places[row]) & self.include)
+        figures = (self.value, self.u, self.value_step, self.u_step)
+        found = dict(
+            zip(rows.tolist(), map(Row, *(one[rows].tolist() for one in figures)), strict=True)
+        )
+        chance = chance_of_mean(found.pop(row), list(found.values()))
+        # A summary usually comes last. Anywhere else, each row is one more try.
+        return chance if row == rows[-1] else chance * len(rows)
+
+    def means_of_others(self) -> Iterator[Message]:
+        counted = np.flatnonzero(self.include & (self.u > 0))
+        first = counted[np.unique(self.entries[counted], return_index=True)[1]]
+        for place in sorted(set(self.places[first].tolist()))[:_POINTS_SEARCHED]:
+            rows = counted[self.places[counted] == place]
+            if len(rows) < 3:
+                continue
+            gaps, weights = self.value[rows] - self.value[rows[0]], self.u[rows] ** -2.0
+            mean = (gaps.sum() - gaps) / (len(rows) - 1)
+            with np.errstate(all="ignore"):
+                weighted = (gaps @ weights - gaps * weights) / (weights.sum() - weights)
+            near = np.fmin(np.abs(gaps - mean), np.abs(gaps - weighted))
+            reach = self.value_step[rows] + 1e-13 * np.abs(self.value[rows])
+            for row in set(rows[near <= reach].tolist()[-20:]) & set(first.tolist()):
+                own = counted[self.entries[counted] == self.entries[row]][:_POINTS_TO_FIT]
+                chances = [self._chance(one) for one in own.tolist()]
+                if max(chances) < np.inf and np.prod(chances) < RARE:
+                    yield Message(
+                        "row-equals-mean",
+                        "the value of {lab} equals the mean of the others, so this row may be a"
+                        " summary. It counts as a lab. If it is none, remove it, or name it under"
+                        " skip in a recipe.",
+                        lab=self.labs[self.entries[row]],
+                    ).at(self._cell(row)[0])
+
+
+def warn_of_lost_signs(results: Results) -> None:
+    """Warn of a column of DoEs with no negative value, since copying can lose minus signs."""
+    values = results.measures.value
+    if (
+        values.min() >= 0
+        and len({results.entries[row] for row in np.flatnonzero(values).tolist()}) >= _FEW_DOES
+    ):
+        why = Message(
+            "no-negative-doe",
+            "no DoE in this column is negative. Minus signs can get lost in copying: check them"
+            " against the source.",
+        )
+        notes.warn(why.at(results.cells["value"].place(0)))
+
+
+def warn_of_repeats(reader: Reader, results: Results, counted: Sequence[bool]) -> None:
+    """Warn of each lab that the reader found twice at a point, among the ``counted`` rows."""
+    if not results.repeated:
+        return
+    entries = list(reader.entries)
+    points = [", ".join(filter(None, (at[0], reader.points[at].label))) for at in reader.places]
+    groups: dict[tuple[int, Entry], list[int]] = defaultdict(list)
+    for row, (place, number) in enumerate(zip(results.places, results.entries, strict=True)):
+        if counted[row]:
+            groups[place, Entry(entries[number].lab, "")].append(row)
+    repeated, numbers = (
+        set(results.repeated),
+        results.cells["value"].joined(lambda c: c.row_numbers()),
+    )
+    grid = results.cells["value"].parts[0].grid
+    warn_each(
+        Message(
+            "lab-counts-twice",
+            "{table}: {lab} has {count} results{at} ({word}s {rows}), and each {effect}",
+            table=grid.name,
+            lab=reader.roster.label(lab),
+            count=len(rows),
+            at=points[place] and f" at {points[place]}",
+            word=grid.row_word,
+            rows=[numbers[row] for row in rows[:6]],
+            effect="counts in the reference value as if independent. To choose one, add a column"
+            ' "include". If they are for different points, name a column of points.'
+            if results.kind == "measured"
+            else "is kept as a run of its own. To choose one for pairs, give use under [pairs].",
+        )
+        for (place, lab), rows in groups.items()
+        if len(rows) > 1 and repeated.intersection(rows)
+    )
+
+
+def check_zeros(results: Results, weighted: Sequence[bool]) -> None:
+    """Refuse an uncertainty of zero where it would be a weight, and warn of it elsewhere."""
+    sizes, rows = (
+        results.measures.printed[1].cells,
+        np.flatnonzero(results.measures.u == 0).tolist(),
+    )
+    for row in rows:
+        if weighted[row]:
+            raise sizes.error(row, not_positive("uncertainty", sizes.texts[row]))
+    warn_each(
+        Message(
+            "zero-uncertainty",
+            "the uncertainty is printed as {cell}. It is taken to be zero, so the DoE has only the"
+            " uncertainty of the reference value.",
+            cell=quoted(sizes.texts[row]),
+        ).at(sizes.place(row))
+        for row in rows
+    )
+
+
+_EXCLUDES = re.compile(
+    r"(?i)(?<!not )(?<!no )\b(?:excluded|outlier|withdrawn|omitted"
+    r"|not (?:included|used|counted|part of|in (?:the )?(?:[kr]?crv|ref)))"
+)
+_MOST_ROWS, _MOST_NOTES = 2000, 20
+
+
+def warn_of_remarks(results: Results, counted: Sequence[bool]) -> None:
+    """Warn of each ``counted`` result that its row or its footnote calls excluded."""
+    start = 0
+    for segment in results.segments if len(counted) <= _MOST_ROWS else ():
+        warn_each(_remarked(segment, counted[start : (start := start + len(segment["lab"].texts))]))
+
+
+def _remarked(segment: Segment, counted: Sequence[bool]) -> Iterator[Message]:
+    labs, values = segment["lab"], segment["value"]
+    grid, read = values.grid, {cells.column for cells in segment.values()}
+    unread = [] if values.table.repeat else [at for at in range(grid.width) if at not in read]
+    below = (" ".join(row).strip() for row in grid.rows[values.rows[-1] + 1 :][:_MOST_NOTES])
+    notes = [text for text in below if _EXCLUDES.search(text)]
+    for index, text in enumerate(labs.texts if unread or notes else ()):
+        name, row = name_in(labs, text), grid.rows[values.rows[index]]
+        found = [row[at] for at in unread if _EXCLUDES.search(row[at])]
+        if mark := text.replace(name, "").strip():
+            found += [note for note in notes if re.match(rf"{re.escape(mark)}(?![*†‡])", note)]
+        if found and counted[index]:
+            yield Message(
+                "remark-excludes-result",
+                "{lab} has the remark {remark}, but counts in the reference value. To leave it out,"
+                ' add a column "include". In a recipe, give exclude under [reference].',
+                lab=name,
+                remark=quoted(found[0]),
+            ).at(values.place(index))
