@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from kcdb.evaluation import evaluate
     from kcdb.fields.gravimetric import gravimetric
     from kcdb.ingestion.draft.recipes import draft
-    from kcdb.public import Store, plot, report
+    from kcdb.store import Store, plot, report
     from kcdb.tables.listing import tables
 
 __version__ = "0.2.0"
@@ -31,12 +31,12 @@ __all__ = [
 
 # These need NumPy and Polars, so each is imported from its module on first use.
 _LAZY = {
-    "Store": "kcdb.public",
+    "Store": "kcdb.store",
     "draft": "kcdb.ingestion.draft.recipes",
     "evaluate": "kcdb.evaluation",
     "gravimetric": "kcdb.fields.gravimetric",
-    "plot": "kcdb.public",
-    "report": "kcdb.public",
+    "plot": "kcdb.store",
+    "report": "kcdb.store",
     "tables": "kcdb.tables.listing",
 }
 

@@ -42,12 +42,22 @@ def plot(
 
     Example: kcdb plot CCM.P-K1.c --at "4 MPa" --out graph.pdf
     """
-    from kcdb.public import make_plot, plot_options
+    from kcdb.render.files import make_plot
     from kcdb.vocabulary.paths import file_name
 
-    options = plot_options(context.params)
+    options = {
+        "comparison": comparison,
+        "artefact": artefact,
+        "at": at,
+        "lab": lab,
+        "other_lab": other_lab,
+        "family": family,
+        "basis": basis,
+        "coverage": coverage,
+        "release": release,
+    }
     out = out or Path(f"{file_name(kind, *options.values())}.svg")
-    make_plot(open_store(context).at_snapshot(snapshot), kind, options, out)
+    make_plot(open_store(context).at_snapshot(snapshot), kind, out, **options)
     say(f"Wrote {out}.")
 
 
@@ -68,9 +78,7 @@ def report(
 
     Example: kcdb report EURAMET.M.FF-K4.b --out reports
     """
-    from kcdb.public import Store
-
-    for path in Store(context.obj).report(comparison, out, snapshot=snapshot):
+    for path in open_store(context).report(comparison, out, snapshot=snapshot):
         say(f"Wrote {path}.")
 
 

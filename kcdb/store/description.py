@@ -8,7 +8,7 @@ Its docstring gives the summary, an example, and under ``Args:`` each parameter 
 import ast
 import inspect
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, TypeVar, get_type_hints
@@ -18,8 +18,8 @@ import polars as pl
 from kcdb.vocabulary.parameters import SHARED, Meaning, Task
 
 Method = TypeVar("Method", bound=Callable[..., pl.DataFrame])
-Given = Mapping[str, Any]
-Shown = str | Callable[[pl.DataFrame, Given], str] | None
+Arguments = Mapping[str, Any]
+Shown = str | Callable[[pl.DataFrame, Arguments], str] | None
 
 _SECTION = re.compile(r"(?m)^(Args|Returns|Raises|Example)::?\n+|^(?=>>>)")
 _ARGUMENT = re.compile(r"(?m)^ {4}\**(\w+): (.*(?:\n {8}.*)*)")
@@ -112,7 +112,7 @@ class Query(Description):
     is_heavy: bool = False
     in_parts: Callable[..., Parts] | None = None
 
-    def columns(self, rows: pl.DataFrame, given: Given | None = None) -> list[str]:
+    def columns(self, rows: pl.DataFrame, given: Arguments | None = None) -> list[str]:
         """Return the columns that a table of this answer shows, for the ``given`` arguments."""
         shown = self.shown(rows, given or {}) if callable(self.shown) else self.shown
         return rows.columns if shown is None else [name for name in shown.split() if name in rows]
@@ -156,10 +156,3 @@ def query(
         return method
 
     return declare
-
-
-def relative_or_not(rows: pl.DataFrame, names: Sequence[str], by: str) -> str:
-    """Name the columns in ppm if every row has ``by`` in ppm, and else those in the unit."""
-    if rows[f"{by}_ppm"].null_count() == 0:
-        return " ".join(f"{name}_ppm" for name in names)
-    return " ".join([*names, "unit"])

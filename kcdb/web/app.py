@@ -21,7 +21,7 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": "The request cannot be answered, or not now."},
     503: {"model": Problem, "description": "The store is empty or cannot be read."},
 }
-_PAGES = (general.router, comparison.router, comparison.router)
+_PAGES = (general.router, comparison.router)
 
 
 class _Service(FastAPI):

@@ -13,7 +13,7 @@ from kcdb.render.plots.rows import about, named, one_point, place
 from kcdb.render.rows import round_to_match
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 _MOST_COLUMNS = 9
 _MOST_BARS = 120

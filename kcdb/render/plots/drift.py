@@ -26,7 +26,7 @@ from kcdb.render.plots.rows import (
 from kcdb.render.remarks import only_warnings
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 _MOST_RESULTS = 120
 

@@ -16,7 +16,7 @@ from kcdb.render.plots.rows import (
 from kcdb.stats.verdict import EN_LIMIT
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 _MOST_COMPARISONS = 40
 

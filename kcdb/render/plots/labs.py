@@ -113,7 +113,7 @@ def _draw_strip(axes: Axes, strip: Sequence[Bar], slant: int) -> None:
 
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 _MOST = 600
 

@@ -25,7 +25,7 @@ from kcdb.render.remarks import only_warnings
 from kcdb.stats.verdict import EN_LIMIT
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 MOST_LABS = 120
 _MOST_WITH_NUMBERS = 20

@@ -26,7 +26,7 @@ from kcdb.vocabulary.quantities import parse_point
 from kcdb.vocabulary.units.parsing import parse_unit
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 _MOST_PANELS = 120
 _MOST_PATHS = 10

@@ -12,7 +12,7 @@ from kcdb.stats import verdict
 from kcdb.vocabulary.units.parsing import parse_unit
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 BEYOND = ~verdict.equivalent(pl.col("en"), 1.0)
 _SIDES = {"below": "expanded_u_neg", "above": "expanded_u_pos"}

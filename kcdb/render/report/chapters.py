@@ -19,7 +19,7 @@ from kcdb.render.report import contents
 from kcdb.render.table import Table, degrees_table
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 MOST_POINTS_DRAWN = 24
 MOST_PAIRS = 50_000

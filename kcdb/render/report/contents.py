@@ -13,7 +13,7 @@ from kcdb.render.remarks import helps_a_reader, remarks_where
 from kcdb.render.table import Table
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 
 @dataclass(frozen=True)

@@ -40,7 +40,7 @@ class Drawer:
 
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 Statement = tuple[str, str]
 

@@ -1,1 +1,0 @@
-"""The read-only methods of ``Store``, by task. ``description`` says how to add one."""
