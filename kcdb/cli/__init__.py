@@ -1,6 +1,5 @@
 """The ``kcdb`` command. Command modules import their work lazily, to keep start-up short."""
 
-import gc
 import io
 import os
 import sys
@@ -69,8 +68,6 @@ def _in_order(words: list[str]) -> list[str]:
 
 def main() -> None:
     """Run the command line: exit with 0 on success, 2 on bad input or usage, 1 otherwise."""
-    # Imports and table rows make many objects but few cycles, so looking for cycles can wait.
-    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")
@@ -85,6 +82,3 @@ def main() -> None:
         else:
             say(f"Error: a fault in kcdb: {error!r}\nSet KCDB_TRACEBACK=1 to see where.")
         sys.exit(2 if isinstance(error, InputError) else 1)
-    finally:
-        # The interpreter then skips its last search for cycles.
-        gc.freeze()

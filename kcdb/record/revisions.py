@@ -98,10 +98,6 @@ class Writer:
         self._last_id: int = max((row.revision_id for row in stored), default=0)
         self._last_lab_id: int = max(self._labs.values(), default=0)
 
-    def digests(self) -> set[str]:
-        """Return the digests of the newest revisions."""
-        return {digest for _, digest in self._newest.values()}
-
     def _last_number(self, key: str) -> int:
         if key in self._newest:
             return self._newest[key][0]

@@ -8,10 +8,7 @@ import pytest
 
 import kcdb
 from helpers import run, write_comparison
-from kcdb import notes
-from kcdb.jobs import children
-from kcdb.jobs.helping import helping
-from kcdb.render.report.document import Drawer, report
+from kcdb.render.report.document import report
 from odd_names import LABS, ODD, TITLE, write_odd
 
 
@@ -100,23 +97,6 @@ def test_pairs_beyond_the_limit_are_left_out_with_a_remark(store, tmp_path, monk
     gathered = report(store, "X.P-K1")
     (remark,) = (note for note in gathered.remarks if note.code == "report-pairs-cut")
     assert (gathered.pairs.height, remark.fields["pairs"], remark.fields["kept"]) == (12, 18, 2)
-
-
-def test_a_second_process_draws_the_same_pictures(store, tmp_path, monkeypatch):
-    monkeypatch.setattr(children, "can_help", lambda: True)
-    results = [(f"{p} MPa", lab, 10 + p * n, 1) for p in (1, 9) for n, lab in enumerate("AB計")]
-    store.ingest(write_comparison(tmp_path, "X.P-K1", results, at=True))
-    plots, forms, heard = report(store, "X.P-K1").plots, {"svg", "png"}, []
-    here = [plot.drawing.pictures(forms) for plot in reversed(plots)][::-1]
-    with notes.listening(heard.append), helping("json") as helper:
-        drawer = Drawer(forms, helper)
-        for plot in plots:
-            drawer.begin(plot)
-        helper._asking.submit(int).result()
-        monkeypatch.delattr("kcdb.render.plots.canvas.saved")  # This process can draw no more.
-        drawer.finish(plots)
-    assert [plot.pictures for plot in plots] == here
-    assert [note.code for note in heard] == ["font-lacks-characters"] * 4
 
 
 def test_a_form_that_is_not_offered_is_refused(demo, tmp_path):

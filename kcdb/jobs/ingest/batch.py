@@ -23,7 +23,6 @@ from kcdb.ingestion.recipe.assembly import read_revision
 from kcdb.ingestion.recipe.sources import Sources
 from kcdb.jobs.ingest import trial
 from kcdb.jobs.ingest.files import not_ingestible, some
-from kcdb.jobs.ingest.reading_ahead import Ahead, reading_ahead
 from kcdb.messages import Message
 from kcdb.record.revisions import Writer, delete_revisions, series_by_comparison
 from kcdb.record.schema import core, measurements
@@ -126,16 +125,14 @@ class Batch:
         self._dropped: list[tuple[BipmFile, list[str]]] = []
 
     def read_all(self, files: list[Path]) -> None:
-        stored = set() if self._reread else self.writer.digests()
-        with reading_ahead(list(filter(_is_recipe, files)), stored) as ahead:
-            for path in progress.counted(files, "Reading files"):
-                self._read(path, ahead)
+        for path in progress.counted(files, "Reading files"):
+            self._read(path)
         self._empty_dropped()
 
-    def _read(self, path: Path, ahead: Iterator[Ahead | None]) -> None:
+    def _read(self, path: Path) -> None:
         try:
             if _is_recipe(path):
-                self._read_recipe(path, next(ahead))
+                self._read_recipe(path)
             elif path.suffix.lower() == ".xml" or (path.is_file() and may_be_comparison(path)):
                 self._read_xml(path)
             else:
@@ -143,11 +140,7 @@ class Batch:
         except InputError as error:
             self.failures.append(error.message)
 
-    def _read_recipe(self, path: Path, ready: Ahead | None) -> None:
-        if ready:
-            name, digest = ready.revision.head["identifier"], digest_of(ready.revision.files)
-            self._add(path, [Candidate(name, digest, ready.take)])
-            return
+    def _read_recipe(self, path: Path) -> None:
         with _parsing(path):
             sources = Sources(path)
         read = partial(read_revision, sources)

@@ -38,11 +38,7 @@ class Chapter:
 class Gathering:
     """Each query is put once for all points, and its rows are then cut up for the plots."""
 
-    def __init__(
-        self, store: "Store", about: dict[str, Any], begin: Callable[[Plot], None]
-    ) -> None:
-        """``begin`` is given each plot as soon as it can be drawn."""
-        self._begin = begin
+    def __init__(self, store: "Store", about: dict[str, Any]) -> None:
         self.store, self.about, self.name = store, about, about["comparison"]
         self.points = store.points(self.name)
         self.pairs: pl.DataFrame | None = None
@@ -150,7 +146,7 @@ class Gathering:
         """Return the plot, or none where the comparison lacks its data or has too much."""
         try:
             with only_warnings():
-                plot = make()
+                return [make()]
         except NotFoundError:
             return []
         except InputError as error:
@@ -162,8 +158,6 @@ class Gathering:
                 **error.fields,
             )
             return []
-        self._begin(plot)
-        return [plot]
 
 
 def _chapter(content: contents.Content, table: Table) -> Chapter:

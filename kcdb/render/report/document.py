@@ -1,43 +1,17 @@
-"""A comparison's report, gathered once for all its forms.
+"""A comparison's report, gathered once and written as HTML, a workbook or a Word document."""
 
-Draw a report's plots. A helper begins on them while the tables are gathered and written.
-"""
-
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection
 from dataclasses import dataclass
-from functools import partial
 from importlib.metadata import version
 from typing import TYPE_CHECKING
 
 import polars as pl
 
 from kcdb import __version__, notes, progress
-from kcdb.jobs.helping import Helper, helping
 from kcdb.render.markup import environment, style_sheet
 from kcdb.render.plots.canvas import Plot
-from kcdb.render.plots.labs import Bars
 from kcdb.render.plots.rows import about
 from kcdb.render.report.chapters import Chapter, Gathering
-
-
-class Drawer:
-    def __init__(self, forms: Collection[str], helper: Helper) -> None:
-        self._forms, self._helper = forms, helper
-        self._begun: dict[Plot, Callable[[], dict[str, bytes]]] = {}
-
-    def begin(self, plot: Plot) -> None:
-        # Most plots are bars, and the other kinds cannot be pickled.
-        if isinstance(plot.drawing.draw, Bars):
-            self._begun[plot] = self._helper.offer(partial(plot.drawing.pictures, self._forms))
-
-    def finish(self, plots: Sequence[Plot]) -> None:
-        """Give each plot its pictures."""
-        in_turn = [plot for plot in plots if plot not in self._begun] + list(self._begun)[::-1]
-        for plot in progress.counted(in_turn, "Drawing the plots"):
-            if plot in self._begun:
-                plot.pictures.update(self._begun[plot]())
-            plot.prepare(self._forms)
-
 
 if TYPE_CHECKING:
     from kcdb.render.store import Store
@@ -62,23 +36,23 @@ class Report:
     def plots(self) -> list[Plot]:
         return [plot for chapter in self.chapters for plot in chapter.plots]
 
-    def files(self, forms: Collection[str], drawer: Drawer) -> dict[str, bytes]:
+    def files(self, forms: Collection[str]) -> dict[str, bytes]:
         """Return the report in several forms. Each plot is drawn once for all of them."""
-        # Each writer does what needs no picture, and returns what does the rest.
-        writers = {"html": lambda: self._page, "xlsx": self._workbook, "docx": self._word}
-        begun = {form: writers[form]() for form in progress.counted(forms, "Writing the tables")}
-        drawer.finish(self.plots)
-        return {form: begun[form]() for form in progress.counted(forms, "Writing the files")}
+        picture_forms = {FORMS[form] for form in forms}
+        for plot in progress.counted(self.plots, "Drawing the plots"):
+            plot.prepare(picture_forms)
+        writers = {"html": self._page, "xlsx": self._workbook, "docx": self._word}
+        return {form: writers[form]() for form in progress.counted(forms, "Writing the files")}
 
     def render(self, form: str) -> bytes:
         """Return one self-contained HTML file, a workbook or a Word document."""
-        return self.files([form], Drawer({FORMS[form]}, Helper()))[form]
+        return self.files([form])[form]
 
     def _page(self) -> bytes:
         template = environment().get_template("report.html")
         return template.render(report=self, style=style_sheet()).encode()
 
-    def _workbook(self) -> Callable[[], bytes]:
+    def _workbook(self) -> bytes:
         from kcdb.render.report.workbook import Workbook
 
         book = Workbook()
@@ -92,9 +66,11 @@ class Report:
                 book.add_grids(chapter.sheet, chapter.grids)
         if self.pairs is not None and self.pairs.height:
             book.add_table("Pairs", self.pairs)
-        return lambda: book.closed(self.plots)
+        if self.plots:
+            book.add_plots("Figures", self.plots)
+        return book.to_bytes()
 
-    def _word(self) -> Callable[[], bytes]:
+    def _word(self) -> bytes:
         from kcdb.render.report.word import Document
 
         document = Document(self.comparison, self.title)
@@ -114,35 +90,30 @@ class Report:
         document.add_heading("Sources and versions")
         for statement in self.versions:
             document.add_statements([statement])
-        return document.closed
+        return document.to_bytes()
 
 
 def report(store: "Store", comparison: str) -> Report:
     """The tables and plots of a comparison report, with its methods and versions."""
-    return _gather(store, comparison, lambda plot: None)
-
-
-def written(
-    store: "Store", comparison: str, forms: Collection[str]
-) -> tuple[str, dict[str, bytes]]:
-    """Return the comparison's identifier, and its report in these forms."""
-    with helping("kcdb.render.plots.labs") as helper:
-        drawer = Drawer({FORMS[form] for form in forms}, helper)
-        gathered = _gather(store, comparison, drawer.begin)
-        return gathered.comparison, gathered.files(forms, drawer)
-
-
-def _gather(store: "Store", comparison: str, begin: Callable[[Plot], None]) -> Report:
     heard: list[notes.Note] = []
     with store.pinned() as pinned, notes.listening(heard.append):
         described = about(pinned, comparison)
-        name, gathering = described["comparison"], Gathering(pinned, described, begin)
+        name = described["comparison"]
+        gathering = Gathering(pinned, described)
         chapters = list(gathering.chapters())
         methods, versions = statements(pinned, name), _versions(pinned, name)
     remarks = list(dict.fromkeys(heard))
     for remark in remarks:
         notes.repeat(remark)
     return Report(name, described["title"], remarks, methods, versions, chapters, gathering.pairs)
+
+
+def written(
+    store: "Store", comparison: str, forms: Collection[str]
+) -> tuple[str, dict[str, bytes]]:
+    """Return the comparison's identifier, and its report in these forms."""
+    gathered = report(store, comparison)
+    return gathered.comparison, gathered.files(forms)
 
 
 def statements(store: "Store", name: str, release: int | None = None) -> list[Statement]:

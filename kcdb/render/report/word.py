@@ -119,7 +119,7 @@ class Document:
         styles["Note"].font.color.rgb = RGBColor.from_string(GREY[1:])
         styles["Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
 
-    def closed(self) -> bytes:
+    def to_bytes(self) -> bytes:
         for number, (run, plot) in enumerate(self._places, 1):
             width, height = plot.drawing.size
             inch = min(Mm(22), _PLOT_BOX[0] / width, _PLOT_BOX[1] / height)

@@ -43,10 +43,7 @@ class Workbook:
         self._book.set_properties({"comments": f"Written by kcdb {__version__}"})
         self._looks: dict[object, Any] = {}
 
-    def closed(self, plots: Sequence[Plot]) -> bytes:
-        """Return the file, with the plots on its last sheet."""
-        if plots:
-            self._add_plots("Figures", plots)
+    def to_bytes(self) -> bytes:
         self._book.close()
         return self._file.getvalue()
 
@@ -139,7 +136,7 @@ class Workbook:
                         self._cell(sheet, at, 2 * other + 2, pair, "expanded_u", **look)
             line += len(grid.labs) + 5
 
-    def _add_plots(self, name: str, plots: Sequence[Plot]) -> None:
+    def add_plots(self, name: str, plots: Sequence[Plot]) -> None:
         sheet, starts = self._sheet(name), [0]
         for plot in plots:
             picture = {
