@@ -40,14 +40,16 @@ def budget(
 
 def budget_plot(rows: pl.DataFrame) -> Plot:
     drawn = named(rows).with_columns(pl.col("share").fill_null(0))
-    return (_of_one if drawn["name"].n_unique() == 1 else _of_all)(rows, drawn)
+    if drawn["name"].n_unique() == 1:
+        return _of_one_lab(rows, drawn)
+    return _of_all_labs(rows, drawn)
 
 
 def _percent(share: float) -> str:
     return "< 1 %" if 0 < share < 0.005 else f"{100 * share:.0f} %"
 
 
-def _of_one(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
+def _of_one_lab(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
     canvas.check_count(drawn.height, _MOST_BARS, "components")
     drawn = drawn.sort("u", descending=True, maintain_order=True)
     first = drawn.row(0, named=True)
@@ -75,7 +77,7 @@ def _of_one(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
     )
 
 
-def _of_all(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
+def _of_all_labs(rows: pl.DataFrame, drawn: pl.DataFrame) -> Plot:
     labs = drawn["name"].unique(maintain_order=True).to_list()
     canvas.check_count(len(labs), _MOST_BARS, "labs", "lab")
     by_size = drawn.group_by("component", maintain_order=True).agg(pl.col("share").sum())

@@ -1,14 +1,13 @@
-"""What all plots share: their look, their heading, and how they become a file.
+"""What all plots share: their look, their heading, and how they become an SVG, PNG or PDF file.
 
-A figure as an SVG, PNG or PDF file. The same figure gives the same bytes.
+The same figure gives the same bytes.
 """
 
 import io
-import struct
+import math
 import textwrap
 import threading
 import warnings
-import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -17,7 +16,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
@@ -28,54 +26,6 @@ from kcdb.errors import InputError
 from kcdb.messages import option
 from kcdb.vocabulary.typography import printable
 
-_MAKER = f"kcdb {__version__}"
-_NO_DATE = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
-# Text is laid out in the widest of these fonts, so none of the others overlaps.
-_FONTS = b"'Segoe UI', 'Helvetica Neue', Arial, 'DejaVu Sans', sans-serif"
-_METRES_IN_INCH = 0.0254
-
-
-def saved(figure: Figure, form: str, dpi: int) -> bytes:
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        content = _png(figure, dpi) if form == "png" else _vectors(figure, form, dpi)
-    if form == "svg":
-        return content.replace(b"'DejaVu Sans'", _FONTS)
-    # Matplotlib tells of a missing character in no other way.
-    if any("missing from font" in str(warning.message) for warning in caught):
-        notes.warn(
-            "font-lacks-characters",
-            "The font lacks some characters of these names. An SVG file keeps them.",
-        )
-    return content
-
-
-def _vectors(figure: Figure, form: str, dpi: int) -> bytes:
-    file = io.BytesIO()
-    figure.savefig(file, format=form, dpi=dpi, metadata={"Creator": _MAKER, **_NO_DATE[form]})
-    return file.getvalue()
-
-
-def _png(figure: Figure, dpi: int) -> bytes:
-    """Matplotlib tries each filter on each row, which takes four times as long for no gain."""
-    figure.set_dpi(dpi)
-    pixels, (width, height) = FigureCanvasAgg(figure).print_to_buffer()  # type: ignore[no-untyped-call]
-    # A zero before a row says that it has no filter.
-    rows = np.pad(np.frombuffer(pixels, np.uint8).reshape(height, -1), ((0, 0), (1, 0)))
-    per_metre = round(dpi / _METRES_IN_INCH)
-    chunks = {
-        b"IHDR": struct.pack(">2I5B", width, height, 8, 6, 0, 0, 0),  # 8-bit RGBA
-        b"pHYs": struct.pack(">2IB", per_metre, per_metre, 1),
-        b"tEXt": f"Software\0{_MAKER}".encode(),
-        b"IDAT": zlib.compress(rows.data, 3),
-        b"IEND": b"",
-    }
-    return b"\x89PNG\r\n\x1a\n" + b"".join(
-        struct.pack(">I", len(data)) + kind + data + struct.pack(">I", zlib.crc32(kind + data))
-        for kind, data in chunks.items()
-    )
-
-
 if TYPE_CHECKING:
     import polars as pl
 
@@ -83,7 +33,16 @@ INK, GREY, RULE, BAND, ALERT = "#1b2733", "#55626f", "#e1e6eb", "#dce9f4", "#b32
 # These stay apart under the common kinds of colour blindness. A marker's shape says the same.
 COLOURS = ("#0b4f8a", "#c85a00", "#00795c", "#9c4a86", "#3d8fc4", "#7a6200", "#444444")
 _MARKERS = "osD^vPX<>p"
-WIDTH = 9.0
+# A ring marks a result that is not equivalent.
+RING: dict[str, Any] = {
+    "marker": "o",
+    "markersize": 12,
+    "color": ALERT,
+    "markerfacecolor": "none",
+    "linestyle": "none",
+}
+SMALL_RING: dict[str, Any] = {**RING, "markersize": 9}
+WIDTH = 9.0  # inches
 BAR = ("x", "y", "below", "above")  # the columns that ``error_bars`` takes
 _LONGEST_LABEL, _LONGEST_KEY = 28, 44
 _DPI = 200
@@ -120,6 +79,16 @@ _STYLE: dict[Any, Any] = {
     "svg.hashsalt": "kcdb",
     "pdf.fonttype": 42,
 }
+_MAKER = f"kcdb {__version__}"
+# The options of ``savefig`` for each form. A date would make each file differ from the last.
+_FILE_OPTIONS: dict[str, dict[str, Any]] = {
+    "svg": {"metadata": {"Creator": _MAKER, "Date": None}},
+    "pdf": {"metadata": {"Creator": _MAKER, "CreationDate": None}},
+    # The default level takes twice as long.
+    "png": {"metadata": {"Software": _MAKER}, "pil_kwargs": {"compress_level": 3}},
+}
+# Text is laid out in the widest of these fonts, so none of the others overlaps.
+_SVG_FONTS = b"'Segoe UI', 'Helvetica Neue', Arial, 'DejaVu Sans', sans-serif"
 # Matplotlib's settings and font cache belong to the process.
 _DRAWING = threading.Lock()
 
@@ -133,11 +102,28 @@ def styled() -> Iterator[None]:
         yield
 
 
+def _saved(figure: Figure, form: str, dpi: int) -> bytes:
+    file = io.BytesIO()
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.savefig(file, format=form, dpi=dpi, **_FILE_OPTIONS[form])
+    if form == "svg":
+        return file.getvalue().replace(b"'DejaVu Sans'", _SVG_FONTS)
+    # Matplotlib tells of a missing character in no other way.
+    if any("missing from font" in str(warning.message) for warning in caught):
+        notes.warn(
+            "font-lacks-characters",
+            "The font lacks some characters of these names. An SVG file keeps them.",
+        )
+    return file.getvalue()
+
+
 class _Figure(Figure):
     def _repr_png_(self) -> bytes:
         """Let a notebook show it, though pyplot does not know it."""
+        file = io.BytesIO()
         with styled():
-            self.savefig(file := io.BytesIO(), format="png", dpi=100)
+            self.savefig(file, format="png", dpi=100)
         return file.getvalue()
 
 
@@ -152,13 +138,14 @@ class Drawing:
         """Draw it once for all these forms, for a document that has headings of its own."""
         with styled():
             figure = self.figure()
-            return {form: saved(figure, form, _PICTURE_DPI) for form in sorted(forms)}
+            return {form: _saved(figure, form, _PICTURE_DPI) for form in sorted(forms)}
 
     def figure(self, title: str = "", caption: str = "") -> Figure:
         width, height = self.size
         head = textwrap.wrap(plain(title), int(width * 9.5))
         lines = textwrap.wrap(plain(caption), int(width * 15))
-        whole = height + (bool(head) * 0.2 + 0.22 * len(head) + 0.16 * len(lines))
+        gap = 0.2 if head else 0.0
+        whole = height + (gap + 0.22 * len(head) + 0.16 * len(lines))
         layout = ConstrainedLayoutEngine(rect=(0, 0, 1, height / whole), w_pad=0.1, h_pad=0.06)
         figure = _Figure((width, whole), layout=None if self.sets_margins else layout)
         if self.sets_margins:
@@ -189,7 +176,7 @@ class Plot:
 
             return to_csv(self.rows).encode()
         with styled():
-            return saved(self.drawing.figure(self.title, self.caption), form, _DPI)
+            return _saved(self.drawing.figure(self.title, self.caption), form, _DPI)
 
     def prepare(self, forms: Iterable[str]) -> None:
         """Draw the plot once for all the forms in which ``picture`` will be asked for it."""
@@ -274,25 +261,22 @@ def series_style(number: int, filled: bool = True, size: float = 5.6) -> dict[st
     }
 
 
-RING: dict[str, Any] = {
-    "marker": "o",
-    "markersize": 12,
-    "color": ALERT,
-    "markerfacecolor": "none",
-    "linestyle": "none",
-}
-SMALL_RING: dict[str, Any] = {**RING, "markersize": 9}
-
-
 class Key(NamedTuple):
     """An entry of a legend. Its style is that of a line, or else the colour of a band."""
 
     text: str
     style: dict[str, Any] | str
 
+    def handle(self) -> Patch | Line2D:
+        if isinstance(self.style, str):
+            return Patch(facecolor=self.style)
+        return Line2D([], [], **self.style)
+
 
 def legend_height(keys: Sequence[Key]) -> float:
-    return 0.1 + 0.2 * -(-len(keys) // _legend_columns(keys, WIDTH)) if keys else 0
+    if not keys:
+        return 0
+    return 0.1 + 0.2 * math.ceil(len(keys) / _legend_columns(keys, WIDTH))
 
 
 def _legend_columns(keys: Sequence[Key], width: float) -> int:
@@ -303,7 +287,7 @@ def _legend_columns(keys: Sequence[Key], width: float) -> int:
 def legend(figure: Figure, keys: Sequence[Key]) -> None:
     if keys:
         figure.legend(
-            [Patch(facecolor=s) if isinstance(s, str) else Line2D([], [], **s) for _, s in keys],
+            [key.handle() for key in keys],
             [label(key.text, _LONGEST_KEY) for key in keys],
             loc="outside lower center" if figure.get_layout_engine() else "lower center",
             ncols=_legend_columns(keys, figure.get_figwidth()),
@@ -317,7 +301,7 @@ def error_bars(axes: Axes, bars: Sequence[Sequence[float | None]], style: dict[s
     """Draw bars that are given as x, y, and how far the interval reaches below and above y."""
     x, y, *sides = np.array(bars, dtype=float).T
     look: dict[str, Any] = {"elinewidth": 1.1, "capsize": 2.5, "capthick": 1.1, "zorder": 3}
-    axes.errorbar(x, y, np.nan_to_num(sides), **look | style)
+    axes.errorbar(x, y, np.nan_to_num(sides), **(look | style))
 
 
 def check_count(count: int, most: int, what: str, narrow_by: str | None = None) -> None:

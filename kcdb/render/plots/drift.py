@@ -16,13 +16,7 @@ from kcdb.errors import NotFoundError
 from kcdb.render.plots import canvas
 from kcdb.render.plots.canvas import Drawing, Plot
 from kcdb.render.plots.labs import measurand, measured
-from kcdb.render.plots.rows import (
-    about,
-    exactly,
-    named,
-    one_point,
-    place,
-)
+from kcdb.render.plots.rows import about, exactly, named, one_point, place
 from kcdb.render.remarks import only_warnings
 
 if TYPE_CHECKING:
@@ -35,14 +29,14 @@ def drift(
     store: "Store", comparison: str, *, artefact: str | None = None, at: str | None = None
 ) -> Plot:
     """A comparison's results at one point against their dates, with the drift that was applied."""
-    every = one_point(store, measured(store, comparison, artefact, at))
-    return drift_plot(store, every, about(store, comparison))
+    results = one_point(store, measured(store, comparison, artefact, at))
+    return drift_plot(store, results, about(store, comparison))
 
 
-def drift_plot(store: "Store", every: pl.DataFrame, described: dict[str, Any]) -> Plot:
+def drift_plot(store: "Store", results: pl.DataFrame, described: dict[str, Any]) -> Plot:
     """Draw one point of what ``measured`` returns."""
-    first = every.row(0, named=True)
-    rows = every.drop_nulls("date").sort("date", maintain_order=True)
+    first = results.row(0, named=True)
+    rows = results.drop_nulls("date").sort("date", maintain_order=True)
     if rows.is_empty():
         raise NotFoundError(
             "no-dates-to-plot",
@@ -50,9 +44,10 @@ def drift_plot(store: "Store", every: pl.DataFrame, described: dict[str, Any]) -
             "[[schedule]].",
             comparison=first["comparison"],
         )
-    if left := every.height - rows.height:
+    undated = results.height - rows.height
+    if undated:
         notes.note(
-            "undated-not-drawn", "{count} results have no date, and are not drawn.", count=left
+            "undated-not-drawn", "{count} results have no date, and are not drawn.", count=undated
         )
     canvas.check_count(rows.height, _MOST_RESULTS, "results")
     drawn = named(rows).with_columns(
@@ -60,6 +55,7 @@ def drift_plot(store: "Store", every: pl.DataFrame, described: dict[str, Any]) -
     )
     x = _days(rows["date"])
     ends = np.array([x.min(), x.max()]) + np.array([-1, 1]) * max(15, 0.04 * np.ptp(x))
+    # Results of one date are moved apart.
     shift = pl.int_range(pl.len()).over("date") - (pl.len().over("date") - 1) / 2
     aside = drawn.select(shift).to_series().to_numpy()
     x = x + aside * np.ptp(ends) * min(0.008, 0.03 / max(1, aside.max()))
@@ -72,7 +68,8 @@ def drift_plot(store: "Store", every: pl.DataFrame, described: dict[str, Any]) -
     ]
     line: dict[str, Any] = {"color": canvas.INK, "linewidth": 0.9}
     if reference is not None:
-        keys.append(canvas.Key("reference value" + ", with the drift" * bool(rate), line))
+        text = "reference value, with the drift" if rate else "reference value"
+        keys.append(canvas.Key(text, line))
     dashed: dict[str, Any] = {"color": canvas.COLOURS[1], "linewidth": 1, "linestyle": "--"}
     fits = _fits(store, first) if drawn["repeated"].any() else []
     if fits:
@@ -100,10 +97,12 @@ def drift_plot(store: "Store", every: pl.DataFrame, described: dict[str, Any]) -
         _name_above(axes, (x - ends[0]) / np.ptp(ends), drawn["name"].to_list())
         canvas.legend(figure, keys)
 
+    caption = "Results are as measured, without any correction for drift. Bars are U = 2u."
+    if aside.any():
+        caption += " Results of one date stand side by side."
     return Plot(
         f"Results against time: {place(first)}",
-        "Results are as measured, without any correction for drift. Bars are U = 2u."
-        + " Results of one date stand side by side." * bool(aside.any()),
+        caption,
         rows,
         Drawing((canvas.WIDTH, 4.3 + 0.07 * longest), draw),
     )
@@ -141,7 +140,9 @@ def _name_above(axes: Axes, places: NDArray[np.float64], names: list[str]) -> No
     for name, at, moved in zip(names, places, spread, strict=True):
         axes.plot([at, at, moved], [0, 1, 1.04], zorder=1, **faint)  # type: ignore[arg-type]
         axes.text(
-            *(moved, 1.05, canvas.label(name, 18)),
+            moved,
+            1.05,
+            canvas.label(name, 18),
             transform=axes.transAxes,
             size=min(8, step * 480),
             rotation=90,

@@ -1,7 +1,4 @@
-"""Plots with a bar for each lab: the graph of equivalence, and results with the reference band.
-
-A bar for each lab, in one or more strips. It is plain data, which another process can draw.
-"""
+"""Plots with a bar for each lab: the graph of equivalence, and results with the reference band."""
 
 import math
 from collections.abc import Sequence
@@ -29,11 +26,15 @@ from kcdb.render.plots.rows import (
 )
 from kcdb.render.remarks import only_warnings
 
+if TYPE_CHECKING:
+    from kcdb.store import Store
+
+_MOST_BARS = 600
 _MOST_IN_A_ROW = 50
 _SERIES_GAP = 0.6
 
 
-class Bar(NamedTuple):
+class _Bar(NamedTuple):
     name: str
     y: float | None
     below: float | None
@@ -44,23 +45,26 @@ class Bar(NamedTuple):
 
 
 @dataclass
-class Bars:
-    """Call it with a figure to draw it. ``level`` is a line, and ``band`` half a band about it."""
+class _Bars:
+    """Bars in one or more strips. ``level`` is a line, and ``band`` half a band about it."""
 
-    bars: Sequence[Bar]
+    bars: Sequence[_Bar]
     axis: str
     keys: Sequence[canvas.Key]
     level: float | None
     band: float | None
 
     def __post_init__(self) -> None:
-        count = -(-len(self.bars) // _MOST_IN_A_ROW)
-        each = -(-len(self.bars) // count)
+        count = math.ceil(len(self.bars) / _MOST_IN_A_ROW)
+        each = math.ceil(len(self.bars) / count)
         self._strips = [self.bars[at : at + each] for at in range(0, len(self.bars), each)]
         self._widest = max(_places(strip)[-1] for strip in self._strips) + 1
         lengths = [0.078 * len(canvas.label(bar.name)) for bar in self.bars]
         room = (canvas.WIDTH - 1.2) / self._widest
-        self._slant = 0 if max(lengths) < room else 45 if room > 0.26 else 90
+        if max(lengths) < room:
+            self._slant = 0
+        else:
+            self._slant = 45 if room > 0.26 else 90
         self._below = 0.3 + max(lengths) * math.sin(math.radians(self._slant))
         # A slanted name reaches to the left of its bar.
         self._reach = lengths[0] * math.cos(math.radians(self._slant or 90))
@@ -68,7 +72,7 @@ class Bars:
         self.height = len(self._strips) * ((3.4 if count == 1 else 2.3) + self._below)
         self.height += self._legend
 
-    def __call__(self, figure: Figure) -> None:
+    def draw(self, figure: Figure) -> None:
         panels = figure.subplots(len(self._strips), sharey=True, squeeze=False)[:, 0]
         for axes, strip in zip(panels, self._strips, strict=True):
             if self.level is not None:
@@ -83,11 +87,11 @@ class Bars:
         canvas.set_margins(figure, left, self._below + self._legend, between=self._below)
 
 
-def _places(strip: Sequence[Bar]) -> list[float]:
+def _places(strip: Sequence[_Bar]) -> list[float]:
     return [n + _SERIES_GAP * (bar.style - strip[0].style) for n, bar in enumerate(strip)]
 
 
-def _draw_strip(axes: Axes, strip: Sequence[Bar], slant: int) -> None:
+def _draw_strip(axes: Axes, strip: Sequence[_Bar], slant: int) -> None:
     placed = list(zip(_places(strip), strip, strict=True))
     for look in dict.fromkeys((bar.style, bar.filled) for bar in strip):
         alike = [(x, b.y, b.below, b.above) for x, b in placed if (b.style, b.filled) == look]
@@ -95,7 +99,8 @@ def _draw_strip(axes: Axes, strip: Sequence[Bar], slant: int) -> None:
     for (_, before), (x, bar) in pairwise(placed):
         if bar.style != before.style:
             axes.axvline(x - (1 + _SERIES_GAP) / 2, color=canvas.RULE, linewidth=0.8, zorder=1)
-    if ringed := [(x, bar.y) for x, bar in placed if bar.ringed]:
+    ringed = [(x, bar.y) for x, bar in placed if bar.ringed]
+    if ringed:
         axes.plot(*zip(*ringed, strict=True), zorder=4, **canvas.RING)
     axes.set_xticks(
         [x for x, _ in placed],
@@ -110,12 +115,6 @@ def _draw_strip(axes: Axes, strip: Sequence[Bar], slant: int) -> None:
         if bar.ringed:
             tick.label1.set(fontweight="bold", color=canvas.ALERT)
     axes.grid(axis="y")
-
-
-if TYPE_CHECKING:
-    from kcdb.render.store import Store
-
-_MOST = 600
 
 
 def equivalence(
@@ -138,11 +137,15 @@ def equivalence(
 def graph(rows: pl.DataFrame) -> Plot:
     """Draw DoEs that share a reference value."""
     first = rows.row(0, named=True)
-    linked = " and linked comparisons" * (rows["comparison"].n_unique() > 1)
-    where = place(first | {"artefact": ""} if linked or rows["artefact"].n_unique() > 1 else first)
+    if rows["comparison"].n_unique() > 1:
+        where = place(first | {"artefact": ""}) + ", and linked comparisons"
+    elif rows["artefact"].n_unique() > 1:
+        where = place(first | {"artefact": ""})
+    else:
+        where = place(first)
     return degrees_plot(
         named(rows).with_columns(series="comparison"),
-        f"Degrees of equivalence: {where}{',' * bool(linked)}{linked}",
+        f"Degrees of equivalence: {where}",
         f"D is {against(first)}. {bars_mean(rows)}",
     )
 
@@ -230,7 +233,8 @@ def results_plot(rows: pl.DataFrame, comparison: dict[str, Any]) -> Plot:
     if band:
         keys.append(canvas.Key(f"{what} ± U", canvas.BAND))
     caption = "Bars are the labs' expanded uncertainties, U = 2u."
-    caption += f" Results are corrected for drift to {drift}." if drift else ""
+    if drift:
+        caption += f" Results are corrected for drift to {drift}."
     title, axis = f"Results: {place(first)}", measurand(comparison)
     return _bars(title, caption, rows, drawn, axis, keys, first["reference"], band)
 
@@ -245,7 +249,8 @@ def _bars(
     level: float | None,
     band: float | None,
 ) -> Plot:
-    canvas.check_count(drawn.height, _MOST, "results")
-    listed = drawn.with_columns(style=pl.col("series").rle_id())[list(Bar._fields)].rows()
-    bars = Bars([Bar(*row) for row in listed], axis, keys, level, band)
-    return Plot(title, caption, rows, Drawing((canvas.WIDTH, bars.height), bars, sets_margins=True))
+    canvas.check_count(drawn.height, _MOST_BARS, "results")
+    listed = drawn.with_columns(style=pl.col("series").rle_id())[list(_Bar._fields)].rows()
+    bars = _Bars([_Bar(*row) for row in listed], axis, keys, level, band)
+    drawing = Drawing((canvas.WIDTH, bars.height), bars.draw, sets_margins=True)
+    return Plot(title, caption, rows, drawing)

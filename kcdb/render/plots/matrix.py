@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import polars as pl
+from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
@@ -73,7 +74,8 @@ def matrix(
 ) -> Plot:
     """A heat map of En for every pair of labs in a comparison's family, at one point."""
     chosen = store.doe(comparison, artefact=artefact, at=at, basis=basis, release=release)
-    first = (chosen := one_point(store, chosen)).row(0, named=True)
+    chosen = one_point(store, chosen)
+    first = chosen.row(0, named=True)
     with only_warnings():
         canvas.check_count(family_degrees(store, chosen, None, release).height, MOST_LABS, "labs")
         pairs = store.matrix(
@@ -91,11 +93,14 @@ def matrix(
     side = max(4.0, min(0.42 * count, 6.8), 0.135 * count)
     names = [canvas.label(lab["name"], 20) for lab in grid.labs]
     margin = 0.4 + 0.07 * max(map(len, names))
-    linked = len(grid.groups()) > 1
-    beside = 0.07 * max(len(canvas.label(name)) for name, _ in grid.groups()) * linked
+    title = f"Matrix of equivalence: {place(first)}"
+    beside = 0.0  # room for the names of the comparisons
+    if len(grid.groups()) > 1:
+        title += ", and linked comparisons"
+        beside = 0.07 * max(len(canvas.label(name)) for name, _ in grid.groups())
     marks = "bold numbers" if with_numbers else "crosses"
     return Plot(
-        f"Matrix of equivalence: {place(first)}" + ", and linked comparisons" * linked,
+        title,
         f"En = D / U (k = {pairs['k'][0]:.3g}) of the row's lab minus the column's, on the "
         f"{first['basis']} basis. The {marks} mark |En| > 1.",
         pairs,
@@ -112,7 +117,9 @@ def _heat_map(figure: Figure, grid: PairGrid, names: list[str], with_numbers: bo
     axes = figure.add_subplot(facecolor="#c9d0d7")
     edges = np.arange(count + 1) - 0.5
     mesh = axes.pcolormesh(
-        *(edges, edges, np.ma.masked_invalid(en)),
+        edges,
+        edges,
+        np.ma.masked_invalid(en),
         cmap=ListedColormap(_SHADES),
         norm=BoundaryNorm(_STEPS, len(_SHADES), extend="both"),
         edgecolors="white",
@@ -124,7 +131,9 @@ def _heat_map(figure: Figure, grid: PairGrid, names: list[str], with_numbers: bo
         for row, column in np.argwhere(np.isfinite(en)):
             value = en[row, column]
             axes.text(
-                *(column, row, _short(value)),
+                column,
+                row,
+                _short(value),
                 ha="center",
                 va="center",
                 size=7 if count > 14 else 8,
@@ -143,15 +152,21 @@ def _heat_map(figure: Figure, grid: PairGrid, names: list[str], with_numbers: bo
     axes.tick_params(length=0, labeltop=True, labelbottom=False)
     axes.spines[:].set_visible(False)
     axes.set(xlim=(-0.5, count - 0.5), ylim=(count - 0.5, -0.5))
-    start = -0.5
-    for name, labs in grid.groups() if len(grid.groups()) > 1 else ():
-        axes.text(count - 0.2, start + labs / 2, canvas.label(name), va="center", size=8)
+    if len(grid.groups()) > 1:
+        _mark_comparisons(axes, grid)
+    bar = figure.colorbar(mesh, location="bottom", shrink=0.5, aspect=28, pad=0.02, label="En")
+    bar.ax.tick_params(labelsize=8)
+
+
+def _mark_comparisons(axes: Axes, grid: PairGrid) -> None:
+    """Name each comparison beside its rows, and draw lines between them."""
+    start, right = -0.5, len(grid.labs) - 0.2
+    for name, labs in grid.groups():
+        axes.text(right, start + labs / 2, canvas.label(name), va="center", size=8)
         if start > 0:
             axes.axvline(start, color=canvas.INK, linewidth=0.7)
             axes.axhline(start, color=canvas.INK, linewidth=0.7)
         start += labs
-    bar = figure.colorbar(mesh, location="bottom", shrink=0.5, aspect=28, pad=0.02, label="En")
-    bar.ax.tick_params(labelsize=8)
 
 
 def _short(en: float) -> str:
@@ -160,5 +175,11 @@ def _short(en: float) -> str:
     >>> [_short(en) for en in (0.54, 1.03, -0.01, -12.6)]
     ['0.5', '1.03', '0.0', '−13']
     """
-    digits = 2 if 0.95 <= abs(en) < 1.05 else 1 if abs(en) < 9.95 else 0
+    if 0.95 <= abs(en) < 1.05:
+        digits = 2
+    elif abs(en) < 9.95:
+        digits = 1
+    else:
+        digits = 0
+    # Adding zero turns -0.0 into 0.0.
     return f"{round(en, digits) + 0.0:.{digits}f}".replace("-", "−")

@@ -1,5 +1,6 @@
 """Plots of D against the point: for each lab of a comparison, and for one pair of labs."""
 
+import math
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -62,13 +63,20 @@ def panels_plot(rows: pl.DataFrame) -> Plot:
     panels = drawn.partition_by("name")
     canvas.check_count(len(panels), _MOST_PANELS, "labs", "lab")
     series = drawn["series"].unique(maintain_order=True).to_list()
-    keys = [canvas.Key(name, canvas.series_style(n)) for n, name in enumerate(series)]
-    keys = keys * (len(keys) > 1)
+    keys = []
+    if len(series) > 1:
+        keys = [canvas.Key(name, canvas.series_style(n)) for n, name in enumerate(series)]
     if drawn.filter(BEYOND).height:
         keys.append(canvas.Key("not equivalent", canvas.SMALL_RING))
-    columns = min(len(panels), 2 if len(panels) == 4 else 3 if len(panels) < 13 else 5)
-    lines = -(-len(panels) // columns)
+    columns = _columns_for(len(panels))
+    lines = math.ceil(len(panels) / columns)
     x = drawn["x"].to_numpy()
+    legend = canvas.legend_height(keys)
+    below = 0.55 + 0.075 * max(map(len, ticks), default=0)
+    # Above a gap in the last row, a panel has its numbers and label between the rows.
+    ragged = 0.3 if len(panels) % columns else 0.0
+    panel_height = 1.75 if columns < 5 else 1.25
+    height = (3.0 if lines == 1 else panel_height * lines) + below + legend
 
     def draw(figure: Figure) -> None:
         # The limits are set by hand, since Matplotlib's shared axes take quadratic time.
@@ -90,17 +98,18 @@ def panels_plot(rows: pl.DataFrame) -> Plot:
         left = canvas.room_for_y_axis(figure.axes[0])
         canvas.set_margins(figure, left, below + legend, top=0.25, between=0.32 + below * ragged)
 
-    legend = canvas.legend_height(keys)
-    below = 0.55 + 0.075 * max(map(len, ticks), default=0)
-    # Above a gap in the last row, a panel has its numbers and label between the rows.
-    ragged = 0.3 * bool(len(panels) % columns)
-    height = (3.0 if lines == 1 else (1.75 if columns < 5 else 1.25) * lines) + below + legend
     return Plot(
         f"Degrees of equivalence over the range: {first['comparison']}",
         f"D is {against(first)}. {bars_mean(rows)}",
         rows,
         Drawing((canvas.WIDTH, height), draw, sets_margins=True),
     )
+
+
+def _columns_for(panels: int) -> int:
+    if panels == 4:
+        return 2
+    return min(panels, 3) if panels < 13 else 5
 
 
 def pair(
@@ -164,11 +173,13 @@ def pair_plot(rows: pl.DataFrame) -> Plot:
                 axes, part[canvas.BAR].rows(), canvas.series_style(paths.index(path)) | moved
             )
             beyond = part.filter(BEYOND)
-            axes.plot(beyond["x"], beyond["y"], zorder=4, **canvas.RING | moved)
+            axes.plot(beyond["x"], beyond["y"], zorder=4, **(canvas.RING | moved))
         axes.grid(axis="y")
         canvas.legend(figure, keys)
 
-    height = 3.0 + 0.075 * max(map(len, ticks), default=0) * (len(ticks) > _MOST_LEVEL_TICKS)
+    height = 3.0
+    if len(ticks) > _MOST_LEVEL_TICKS:
+        height += 0.075 * max(map(len, ticks))
     return Plot(
         f"{first['lab_a']} minus {first['lab_b']} in the family of {first['family']}",
         f"D is {first['lab_a']} minus {first['lab_b']}. {bars_mean(rows)}",
@@ -179,7 +190,7 @@ def pair_plot(rows: pl.DataFrame) -> Plot:
 
 def _mark_the_points(axes: Axes, x: NDArray[np.float64], ticks: list[str], most: int) -> None:
     if ticks:
-        slant = 90 * (len(ticks) > min(_MOST_LEVEL_TICKS, most // 2))
+        slant = 90 if len(ticks) > min(_MOST_LEVEL_TICKS, most // 2) else 0
         axes.set_xticks(range(len(ticks)), ticks, rotation=slant, size=8)
     elif x.min() > 0 and x.max() > 50 * x.min():
         axes.set_xscale("log")

@@ -54,7 +54,8 @@ def one_point(store: "Store", rows: pl.DataFrame) -> pl.DataFrame:
             points=labels,
         )
     if rows["artefact"].n_unique() > 1:
-        rows = _without_parts(rows, points := store.points(rows["comparison"][0]))
+        points = store.points(rows["comparison"][0])
+        rows = _without_parts(rows, points)
         if "en" in rows.columns:
             rows = with_wholes(rows, points)
     artefacts = (
@@ -105,7 +106,8 @@ def family_degrees(
             )
             continue
         rows = rows.filter(point=point["point"])
-        if unlinked := rows.height - _linked(rows).height:
+        unlinked = rows.height - _linked(rows).height
+        if unlinked:
             notes.note(
                 "unlinked-does-not-drawn",
                 "{count} printed DoEs of {comparison} are not linked, and are left out.",
@@ -148,7 +150,8 @@ def in_plot_unit(rows: pl.DataFrame, *, percent: bool = False) -> tuple[pl.DataF
     their unit, uncertainties above a tenth of a percent stay in the unit of the measurand.
     """
     relative = rows.get_column("expanded_u_ppm", default=pl.Series([None], dtype=pl.Float64))
-    unit, factor, suffix = *readable_unit(relative), "_ppm"
+    unit, factor = readable_unit(relative)
+    suffix = "_ppm"
     if relative.null_count() or (unit == "%" and not percent and rows["unit"].n_unique() == 1):
         unit, factor, suffix = rows["unit"][0], 1.0, ""
 
@@ -157,9 +160,10 @@ def in_plot_unit(rows: pl.DataFrame, *, percent: bool = False) -> tuple[pl.DataF
 
     half = scaled("expanded_u")
     sides = {side: pl.coalesce(scaled(name), half) for side, name in _SIDES.items()}
-    return rows.with_columns(
+    drawn = rows.with_columns(
         y=scaled("d"), half=half, propagated=scaled("propagated_expanded_u"), **sides
-    ), unit
+    )
+    return drawn, unit
 
 
 def named(rows: pl.DataFrame) -> pl.DataFrame:
@@ -197,9 +201,10 @@ def against(row: dict[str, Any]) -> str:
 
 
 def bars_mean(rows: pl.DataFrame) -> str:
+    """Say what the bars of these rows stand for."""
     factors = {f"{k:.3g}" for k in rows["k"].drop_nulls()}
     if "expanded_u_neg" in rows.columns and rows["expanded_u_neg"].count():
         return "Bars run from D − Uneg to D + Upos where these are given, and else are ± U."
-    return "Bars are expanded uncertainties U" + (
-        f" (k = {factors.pop()})." if len(factors) == 1 else "."
-    )
+    if len(factors) == 1:
+        return f"Bars are expanded uncertainties U (k = {factors.pop()})."
+    return "Bars are expanded uncertainties U."

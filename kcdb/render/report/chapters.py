@@ -58,7 +58,8 @@ class Gathering:
         for basis, rows in (("own", own), ("linked", linked)):
             if rows is not None:
                 yield self._chapter_of_degrees(basis, rows)
-        if (paired := own if own is not None else linked) is not None:
+        paired = linked if own is None else own
+        if paired is not None:
             yield from self._matrices(paired)
         for content, table in contents.filled(self.store, self.name, *contents.FURTHER):
             chapter = _chapter(content, table)
@@ -74,17 +75,20 @@ class Gathering:
     def _results(self) -> list[Chapter]:
         both = contents.RESULTS, contents.REFERENCE
         results, references = (content.rows(self.store, self.name) for content in both)
-        found = [
+        chapters = [
             _chapter(content, content.table(rows))
             for content, rows in zip(both, (results, references), strict=True)
             if rows.height
         ]
-        if results.height and (measured := labs.beside_references(results, references)).height:
+        if results.is_empty():
+            return chapters
+        measured = labs.beside_references(results, references)
+        if measured.height:
             plots = self._at_points(measured, lambda rows: labs.results_plot(rows, self.about))
             first = measured.filter(point_id=measured["point_id"][0])
             plots += self._plot(lambda: drift.drift_plot(self.store, first, self.about))
-            found[-1].plots += plots
-        return found
+            chapters[-1].plots += plots
+        return chapters
 
     def _degrees(self, basis: str) -> pl.DataFrame | None:
         with suppress(NotFoundError), only_warnings():
@@ -105,7 +109,7 @@ class Gathering:
             plots = self._plot(lambda: ranges.panels_plot(rows)) + plots
         is_own, family = basis == "own", self.about["family"]
         return Chapter(
-            "Degrees of equivalence" + f" linked to {family}" * (not is_own),
+            "Degrees of equivalence" if is_own else f"Degrees of equivalence linked to {family}",
             "DoEs" if is_own else "Linked DoEs",
             f"D is against the reference value of {self.name if is_own else family}. U = 2u. The "
             "propagated U is carried from the inputs through the method.",
@@ -140,7 +144,7 @@ class Gathering:
                 if row["is_drawn"] and frames[-1].height:
                     chapter.grids.append((place(row), PairGrid.of(frames[-1])))
         self.pairs = pl.concat(frames, how="diagonal_relaxed") if frames else None
-        return [chapter] * bool(chapter.grids)
+        return [chapter] if chapter.grids else []
 
     def _plot(self, make: Callable[[], Plot]) -> list[Plot]:
         """Return the plot, or none where the comparison lacks its data or has too much."""

@@ -39,7 +39,8 @@ class Content:
         columns = self.columns.split()
         twins = [name for name in columns if f"{name}_ppm" in rows.columns]
         if self.in_ppm and twins and not rows[f"{twins[0]}_ppm"].null_count():
-            columns = [name + "_ppm" * (name in twins) for name in columns if name != "unit"]
+            columns = [name for name in columns if name != "unit"]
+            columns = [f"{name}_ppm" if name in twins else name for name in columns]
         return Table(rows, columns)
 
 
@@ -121,9 +122,10 @@ def audit(store: "Store", comparison: str) -> Audit | None:
     if counts.is_empty():
         return None
     unchecked = int(counts["not_checkable"].sum()) + int(counts["unreadable"].sum())
+    rest = f", and {unchecked} cannot be checked" if unchecked else ""
     verdict = (
         f"{counts['differs'].sum()} of {counts['values'].sum()} printed values do not follow from "
-        f"the printed inputs{f', and {unchecked} cannot be checked' * bool(unchecked)}."
+        f"the printed inputs{rest}."
     )
     described = pl.DataFrame(
         [_finding(row) for row in findings.to_dicts()],
@@ -138,7 +140,7 @@ def _finding(row: dict[str, Any]) -> tuple[object, ...]:
     labs = " − ".join(filter(None, [row["lab"], row["other_lab"]]))
     where = ", ".join(filter(None, [row["table"], row["artefact"], row["point"], labs]))
     unit = f" {row['unit']}" if row["unit"] else ""
-    others = f" They stand in {row['tables']}." * (row["values"] > 1)
+    others = f" They stand in {row['tables']}." if row["values"] > 1 else ""
     return (
         row["finding"],
         f"{where}: {row['quantity']}",
@@ -152,5 +154,6 @@ def _finding(row: dict[str, Any]) -> tuple[object, ...]:
 def filled(store: "Store", comparison: str, *contents: Content) -> Iterator[tuple[Content, Table]]:
     """Yield those of these contents that the comparison has."""
     for content in contents:
-        if (rows := content.rows(store, comparison)).height:
+        rows = content.rows(store, comparison)
+        if rows.height:
             yield content, content.table(rows)

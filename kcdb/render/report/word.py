@@ -1,22 +1,26 @@
-"""A Word document with real tables, numbered captions and the plots."""
+"""A Word document with real tables, numbered captions and the plots.
+
+python-docx has no methods for fields, a picture's description, or a table's borders and repeated
+header. Those are written as WordprocessingML.
+"""
 
 import io
+import math
 import re
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
 from html import escape
 from itertools import islice
+from typing import Any
 
 import docx
 from docx.enum.section import WD_ORIENT
 from docx.enum.style import WD_STYLE_TYPE
 from docx.enum.text import WD_ALIGN_PARAGRAPH
 from docx.oxml import parse_xml
-from docx.oxml.ns import nsdecls
-from docx.oxml.shape import CT_Inline
-from docx.shared import Mm, Pt, RGBColor
+from docx.oxml.ns import nsdecls, qn
+from docx.shared import Mm, Pt, RGBColor, Twips
 from docx.text.paragraph import Paragraph
-from docx.text.run import Run
 
 from kcdb import __version__
 from kcdb.render.plots.canvas import GREY, Plot, plain
@@ -28,8 +32,10 @@ MOST_LABS = 40
 _LABS_ACROSS = 12
 # A4 across, since these tables are wide. Widths are in twentieths of a point.
 _PAGE, _MARGIN = (Mm(297), Mm(210)), Mm(18)
-_WIDTH = (_PAGE[0] - 2 * _MARGIN) // 635
-_CHARACTER, _PADDING, _LONGEST_UNBROKEN = 92, 160, 22
+_WIDTH = (_PAGE[0] - 2 * _MARGIN) // Twips(1)
+_CHARACTER_WIDTH = 92
+_PADDING = 160
+_LONGEST_UNBROKEN = 22  # characters
 _PLOT_BOX = Mm(220), Mm(150)
 _NAVY = "0C2C4D"
 _LOOKS = {"i": "<w:i/>", "sub": '<w:vertAlign w:val="subscript"/>', "b": "<w:b/>"}
@@ -55,11 +61,17 @@ def _runs(marked: str) -> str:
     return "".join(runs)
 
 
-def _field(instruction: str, shown: object) -> str:
-    return (
+def _element_of(paragraph: Paragraph) -> Any:
+    """Return a paragraph's XML element, which python-docx offers only through its format."""
+    return paragraph.paragraph_format.element
+
+
+def _add_field(paragraph: Paragraph, instruction: str, shown: object) -> None:
+    field = parse_xml(
         f'<w:fldSimple {nsdecls("w")} w:instr="{instruction}">'
         f"<w:r><w:t>{shown}</w:t></w:r></w:fldSimple>"
     )
+    _element_of(paragraph).append(field)
 
 
 def _widths(head: Sequence[str], body: Sequence[Sequence[str]]) -> list[int]:
@@ -75,7 +87,7 @@ def _widths(head: Sequence[str], body: Sequence[Sequence[str]]) -> list[int]:
     ]
     longest = max(lengths)
     while True:
-        widths = [min(size, longest) * _CHARACTER + _PADDING for size in lengths]
+        widths = [min(size, longest) * _CHARACTER_WIDTH + _PADDING for size in lengths]
         if sum(widths) <= _WIDTH or longest <= _LONGEST_UNBROKEN:
             return [int(width * min(1.3, _WIDTH / sum(widths))) for width in widths]
         longest = longest * 9 // 10
@@ -85,7 +97,6 @@ class Document:
     def __init__(self, comparison: str, title: str | None) -> None:
         self._file = docx.Document()
         self._counts = {"Table": 0, "Figure": 0}
-        self._places: list[tuple[Run, Plot]] = []
         self._set_up(plain(comparison)[:200])
         self._file.add_heading(plain(comparison), 0)
         if title:
@@ -104,7 +115,7 @@ class Document:
         page.footer_distance = Mm(8)
         foot = page.footer.paragraphs[0]
         foot.text = f"{name}, page "
-        foot._p.append(parse_xml(_field("PAGE", 1)))
+        _add_field(foot, "PAGE", 1)
         styles = self._file.styles
         styles["Normal"].font.name, styles["Normal"].font.size = "Arial", Pt(10)
         for heading in ("Title", "Heading 1", "Caption"):
@@ -120,30 +131,16 @@ class Document:
         styles["Number"].paragraph_format.alignment = WD_ALIGN_PARAGRAPH.RIGHT
 
     def to_bytes(self) -> bytes:
-        for number, (run, plot) in enumerate(self._places, 1):
-            width, height = plot.drawing.size
-            inch = min(Mm(22), _PLOT_BOX[0] / width, _PLOT_BOX[1] / height)
-            # For each picture, Run.add_picture would search all the tables for a free number.
-            link, image = self._file.part.get_or_add_image(io.BytesIO(plot.picture("png")))
-            size = image.scaled_dimensions(int(width * inch))
-            inline = CT_Inline.new_pic_inline(number, link, image.filename, *size)
-            inline.docPr.set("descr", plain(plot.title))
-            run._r.add_drawing(inline)
-        self._file.save(file := io.BytesIO())
+        file = io.BytesIO()
+        self._file.save(file)
         return file.getvalue()
-
-    def _add_paragraph(self, text: str, style: str) -> Paragraph:
-        """Take the style's id. Given its name, python-docx would search all styles each time."""
-        paragraph = self._file.add_paragraph(text)
-        paragraph._p.style = style
-        return paragraph
 
     def add_heading(self, title: str) -> None:
         self._file.add_heading(plain(title), 1)
 
     def add_note(self, text: str) -> None:
         if text:
-            self._add_paragraph(plain(text), "Note").paragraph_format.keep_with_next = True
+            self._file.add_paragraph(plain(text), "Note").paragraph_format.keep_with_next = True
 
     def add_statements(self, statements: Iterable[tuple[str, str]]) -> None:
         """Add one paragraph, in which each statement follows its topic."""
@@ -154,23 +151,25 @@ class Document:
 
     def _add_caption(self, kind: str, title: str, more: str = "") -> None:
         self._counts[kind] += 1
-        caption = self._add_paragraph(f"{kind} ", "Caption")
+        caption = self._file.add_paragraph(f"{kind} ", "Caption")
         caption.paragraph_format.keep_with_next = kind == "Table"
-        caption._p.append(parse_xml(_field(f"SEQ {kind}", self._counts[kind])))
+        _add_field(caption, f"SEQ {kind}", self._counts[kind])
         caption.add_run(f". {plain(title)}. ")
         caption.add_run(plain(more)).bold = False
 
     def add_plot(self, plot: Plot) -> None:
-        """Keep a place for the picture, which is asked for only when the file is closed."""
         paragraph = self._file.add_paragraph()
         paragraph.paragraph_format.keep_with_next = True
-        self._places.append((paragraph.add_run(), plot))
+        width, height = plot.drawing.size
+        inch = min(Mm(22), _PLOT_BOX[0] / width, _PLOT_BOX[1] / height)
+        paragraph.add_run().add_picture(io.BytesIO(plot.picture("png")), int(width * inch))
+        _element_of(paragraph).find(f".//{qn('wp:docPr')}").set("descr", plain(plot.title))
         self._add_caption("Figure", plot.title, plot.caption)
 
     def add_table(self, title: str, table: Table) -> None:
         count = table.rows.height
         cut = f"These are the first {MOST_ROWS:,} of {count:,} rows. The workbook holds all."
-        self._add_caption("Table", title, cut * (count > MOST_ROWS))
+        self._add_caption("Table", title, cut if count > MOST_ROWS else "")
         body = [
             [
                 f"<b>{_text(text)}</b>" if row.get("equivalent") is False else _text(text)
@@ -185,23 +184,22 @@ class Document:
         if len(grid.labs) > MOST_LABS:
             self.add_note(f"{title}: {len(grid.labs)} labs are too many here. See the workbook.")
             return
-        unit = f", in {grid.unit}" * (grid.unit != "1")
+        unit = f", in {grid.unit}" if grid.unit != "1" else ""
         rule = f"D ± U of the row's lab minus the column's{unit}. Bold marks |D| > U."
         names = [_text(lab["name"]) for lab in grid.labs]
         body = [[_pair(pair) for pair in row] for row in grid.cells]
-        parts = -(-len(names) // _LABS_ACROSS)
-        across = -(-len(names) // parts)
+        parts = math.ceil(len(names) / _LABS_ACROSS)
+        across = math.ceil(len(names) / parts)
         for start in range(0, len(names), across):
             part = slice(start, start + across)
-            self._add_caption("Table", title + ", continued" * bool(start), rule)
+            self._add_caption("Table", f"{title}, continued" if start else title, rule)
             lines = [[name, *row[part]] for name, row in zip(names, body, strict=True)]
             self._add_cells(["Lab", *names[part]], lines, [False] + [True] * len(names[part]))
 
     def _add_cells(self, head: list[str], body: list[list[str]], numbers: list[bool]) -> None:
-        """Write a table as one piece of XML. Cell by cell, python-docx takes quadratic time."""
         widths = _widths(head, body)
         # A short table stays on one page.
-        together = "<w:keepNext/>" * (len(body) <= 20)
+        together = "<w:keepNext/>" if len(body) <= 20 else ""
 
         def line(cells: Iterable[str], look: str = "", keep: str = together) -> str:
             inside = "".join(
@@ -223,7 +221,7 @@ class Document:
             + "".join(line(last, keep="") for last in body[-1:])
             + "</w:tbl>"
         )
-        self._add_paragraph("", "Cell")._p.addprevious(table)
+        _element_of(self._file.add_paragraph("", "Cell")).addprevious(table)
 
 
 def _pair(pair: dict[str, object] | None) -> str:

@@ -32,7 +32,8 @@ def number_format(text: str) -> str:
     """
     digits, scientific, _ = text.partition("e")
     decimals = len(digits.partition(".")[2])
-    return "0" + "." * bool(decimals) + "0" * decimals + "E+00" * bool(scientific)
+    fixed = "0." + "0" * decimals if decimals else "0"
+    return fixed + "E+00" if scientific else fixed
 
 
 class Workbook:
@@ -54,7 +55,8 @@ class Workbook:
         return sheet
 
     def _look(self, **properties: Any) -> Any:
-        if (key := tuple(properties.items())) not in self._looks:
+        key = tuple(properties.items())
+        if key not in self._looks:
             self._looks[key] = self._book.add_format(properties)
         return self._looks[key]
 
