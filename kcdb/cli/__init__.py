@@ -24,7 +24,10 @@ def _show_version(asked: bool) -> None:
 def _options(
     context: typer.Context,
     store: Annotated[
-        Path, typer.Option(envvar="KCDB_STORE", metavar="DIR", help="The store's folder.")
+        Path,
+        typer.Option(
+            envvar="KCDB_STORE", metavar="DIR", readable=False, help="The store's folder."
+        ),
     ] = Path("kcdb-store"),
     version: Annotated[
         bool,

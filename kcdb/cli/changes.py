@@ -10,7 +10,9 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from kcdb import notes
+from kcdb.cli.commands import App
 from kcdb.cli.common import (
+    MOST_LISTED,
     Format,
     FormatOption,
     argument,
@@ -25,9 +27,8 @@ from kcdb.vocabulary.parameters import SHARED
 if TYPE_CHECKING:
     from kcdb.store import Store
 
-app = typer.Typer()
+app = App()
 
-_MANY = 50
 ComparisonArgument = Annotated[str, argument(SHARED["comparison"])]
 ReasonOption = Annotated[
     str | None, typer.Option(metavar="TEXT", help="Why. `kcdb revisions` shows it later.")
@@ -82,7 +83,8 @@ def ingest(
 
     Example: kcdb ingest reports/
     """
-    store, failures = open_store(context), []
+    store = open_store(context)
+    failures: list[str] = []
     try:
         if dry_run:
             rows = store.preview(*paths, reread=reread)
@@ -92,7 +94,7 @@ def ingest(
             )
     except IngestError as error:
         rows, failures = error.rows, error.failures
-    if form is Format.TABLE and rows.height > _MANY and not dry_run:
+    if form is Format.TABLE and rows.height > MOST_LISTED and not dry_run:
         emit(rows.group_by("status").len("comparisons").sort("status"), form)
     elif rows.height or form is not Format.TABLE:
         emit(rows, form, rows.columns)
@@ -102,8 +104,10 @@ def ingest(
         say("Queries show these comparisons after `kcdb recompute`.")
     if failures:
         lines = ["\nError: ".join(failures)]
-        lines += [f"{len(failures)} failed; see above."] * (len(failures) > 1)
-        lines += ["Nothing was stored."] * (not rows.height and not dry_run)
+        if len(failures) > 1:
+            lines.append(f"{len(failures)} failed; see above.")
+        if not rows.height and not dry_run:
+            lines.append("Nothing was stored.")
         raise InputError("ingest-failed", "{failures}", failures="\n".join(lines))
 
 
@@ -117,7 +121,7 @@ def revisions(
     """
     rows = open_store(context).revisions(comparison)
     shown = rows.drop("comparison", "digest", "host")
-    emit(rows, form, [one.name for one in shown if one.null_count() < rows.height])
+    emit(rows, form, [column.name for column in shown if column.null_count() < rows.height])
 
 
 @app.command()
@@ -139,15 +143,16 @@ def restore(
 
 
 def _confirm_purge(store: "Store", comparison: str) -> None:
-    held = store.revisions(comparison)["status"] != "purged"
+    is_stored = store.revisions(comparison)["status"] != "purged"
     snapshots = store.snapshots(comparison=comparison)["snapshot", "protected"].rows()
+    names = [f"{int(name)} (protected)" if kept else f"{int(name)}" for name, kept in snapshots]
     notes.warn(
         "purge-deletes",
         "This deletes {comparison} for good, with its revisions ({count}) and its files. "
         "These snapshots hold it, and are deleted whole: {snapshots}.",
         comparison=comparison,
-        count=held.sum(),
-        snapshots=[f"{int(name)}{' (protected)' * kept}" for name, kept in snapshots] or "none",
+        count=is_stored.sum(),
+        snapshots=names or "none",
     )
     with suppress(typer.Abort):
         if typer.confirm("Purge it?", err=True):

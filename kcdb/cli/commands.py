@@ -1,118 +1,108 @@
-"""Find the commands as they are needed, and list them and their options in groups."""
+"""Load the commands as they are needed, and list them and their options in groups."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from importlib import import_module
-from typing import Any
+from typing import Any, TypeVar
 
 import typer
 from typer.core import TyperCommand, TyperGroup
-from typer.models import CommandInfo, TyperInfo
 
-from kcdb.cli.plain_values import take_plain_values
 from kcdb.vocabulary.parameters import Task
 
-# Each has a Typer ``app``, whose commands serve that task unless they name a ``rich_help_panel``.
-# The last two take longest to import.
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# The modules of commands, in the order of the help. Each has an ``App`` named ``app``, whose
+# commands serve this task unless they name another as their ``rich_help_panel``.
 _MODULES = {
+    "evaluate": Task.FILES,
     "files": Task.FILES,
-    "gravimetric": Task.FILES,
     "changes": Task.FILL,
     "publishing": Task.PUBLISH,
     "operations": Task.OPERATE,
-    "mirror": Task.OPERATE,
     "queries": Task.COMPARISONS,
-    "evaluate": Task.FILES,
 }
 
 
 class _InSections(TyperCommand):
     """A command whose help lists options under their ``rich_help_panel``, without Rich."""
 
-    def get_params(self, ctx: Any) -> list[Any]:
-        return take_plain_values(self, super().get_params(ctx))
-
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
-        for one in self.get_params(ctx):
-            if record := one.get_help_record(ctx):
-                usual = "Arguments" if one.param_type_name == "argument" else "Options"
-                sections.setdefault(getattr(one, "rich_help_panel", "") or usual, []).append(record)
+        for parameter in self.get_params(ctx):
+            row = parameter.get_help_record(ctx)
+            if row:
+                usual = "Arguments" if parameter.param_type_name == "argument" else "Options"
+                title = getattr(parameter, "rich_help_panel", "") or usual
+                sections.setdefault(title, []).append(row)
         for title in sorted(sections, key=lambda title: title == "Options"):
             with formatter.section(title):
                 formatter.write_dl(sections[title], col_max=26)
 
 
-def _declared(first: str | None) -> Iterator[tuple[str, Task, CommandInfo | TyperInfo]]:
-    for module in sorted(_MODULES, key=lambda module: module != first):
-        app: typer.Typer = import_module(f"kcdb.cli.{module}").app
-        infos: list[CommandInfo | TyperInfo] = [*app.registered_commands, *app.registered_groups]
-        for info in infos:
-            panel = info.rich_help_panel
-            task = Task(panel) if isinstance(panel, str) else _MODULES[module]
-            yield info.name or getattr(info.callback, "__name__", ""), task, info
+class App(typer.Typer):
+    """The commands of one module, with help in plain text."""
+
+    def __init__(self) -> None:
+        super().__init__(rich_markup_mode=None)
+
+    def command(self, *args: Any, **options: Any) -> Callable[[Function], Function]:
+        return super().command(*args, cls=_InSections, **options)
 
 
 class Commands(TyperGroup):
-    """Builds only the command that is run, since building them all takes 0.1 s."""
+    """All commands. A module is imported only when needed, since two of them are slow to import."""
 
-    def get_params(self, ctx: Any) -> list[Any]:
-        return take_plain_values(self, super().get_params(ctx))
+    def _load(self, module: str) -> dict[str, Any]:
+        app: App = import_module(f"kcdb.cli.{module}").app
+        commands = dict(typer.main.get_group(app).commands)
+        self.commands.update(commands)
+        return commands
 
-    def _build(self, name: str, info: CommandInfo | TyperInfo) -> None:
-        one = typer.Typer(rich_markup_mode=None)
-        if isinstance(info, CommandInfo):
-            info.cls = _InSections
-            one.registered_commands.append(info)
+    def get_command(self, ctx: Any, cmd_name: str) -> Any:
+        # ``evaluate`` imports every estimator, so the search for another command tries it last.
+        if cmd_name == "evaluate":
+            in_turn = ["evaluate"]
         else:
-            one.registered_groups.append(info)
-        self.commands[name] = typer.main.get_group(one).commands[name]
+            in_turn = sorted(_MODULES, key=lambda module: module == "evaluate")
+        for module in in_turn:
+            if cmd_name in self.commands:
+                break
+            self._load(module)
+        return self.commands.get(cmd_name)
 
     def by_task(self) -> dict[Task, dict[str, Any]]:
-        """Return all commands. Of two with one name, the one that was written by hand counts."""
-        tasks: dict[str, Task] = {}
-        for name, task, info in _declared(None):
-            tasks.setdefault(name, task)
-            if name not in self.commands:
-                self._build(name, info)
-        # The command that most people want from a file leads its group.
-        names = sorted(tasks, key=lambda name: name != "evaluate")
-        return {
-            task: {name: self.commands[name] for name in names if tasks[name] is task}
-            for task in Task
-        }
+        """Return each task's commands, by name."""
+        tasks: dict[Task, dict[str, Any]] = {task: {} for task in Task}
+        for module, usual_task in _MODULES.items():
+            for name, command in self._load(module).items():
+                tasks[Task(command.rich_help_panel or usual_task)][name] = command
+        return tasks
 
     def list_commands(self, ctx: Any) -> list[str]:
         return [name for commands in self.by_task().values() for name in commands]
 
-    def get_command(self, ctx: Any, cmd_name: str) -> Any:
-        if cmd_name not in self.commands:
-            if info := next(
-                (one for name, _, one in _declared(cmd_name) if name == cmd_name), None
-            ):
-                self._build(cmd_name, info)
-            else:
-                self.by_task()  # so that a near name can be offered
-        return self.commands.get(cmd_name)
-
     def format_commands(self, ctx: Any, formatter: Any) -> None:
-        rows: dict[Task, list[tuple[str, str]]] = {}
-        for task, commands in self.by_task().items():
-            rows[task] = [row for name, one in commands.items() for row in _summaries(name, one)]
-        width = max(len(name) for listed in rows.values() for name, _ in listed)
-        for task, listed in rows.items():
+        summaries = {task: _summaries(commands) for task, commands in self.by_task().items()}
+        width = max(len(words) for rows in summaries.values() for words, _ in rows)
+        for task, rows in summaries.items():
             with formatter.section(task):
-                formatter.write_dl([(name.ljust(width), text) for name, text in listed])
+                formatter.write_dl([(words.ljust(width), summary) for words, summary in rows])
 
 
 def leaves(name: str, command: Any) -> Iterator[tuple[str, Any]]:
     """Yield a command, or each one in a group, with the words that run it."""
     if isinstance(command, TyperGroup):
-        for inner, one in command.commands.items():
-            yield from leaves(f"{name} {inner}", one)
+        for inner_name, inner in command.commands.items():
+            yield from leaves(f"{name} {inner_name}", inner)
     else:
         yield name, command
 
 
-def _summaries(name: str, command: Any) -> Iterator[tuple[str, str]]:
-    for words, one in leaves(name, command):
-        yield words, " ".join((one.help or "").partition("\n\n")[0].split())
+def _summaries(commands: dict[str, Any]) -> list[tuple[str, str]]:
+    """Return the words that run each command, and the first paragraph of its help."""
+    rows = []
+    for name, command in commands.items():
+        for words, leaf in leaves(name, command):
+            first_paragraph = (leaf.help or "").partition("\n\n")[0]
+            rows.append((words, " ".join(first_paragraph.split())))
+    return rows

@@ -18,6 +18,9 @@ if TYPE_CHECKING:
 
     from kcdb.store import Store
 
+# A job's table with more rows than this shows only how many have each status.
+MOST_LISTED = 50
+
 
 class Format(StrEnum):
     TABLE = "table"

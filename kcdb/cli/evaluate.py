@@ -1,16 +1,16 @@
-"""``kcdb evaluate``."""
+"""The command ``evaluate``: a reference value and DoEs from one file."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
+from kcdb.cli.commands import App
 from kcdb.cli.common import Format, FormatOption, emit
 from kcdb.errors import InputError
 from kcdb.stats.estimators import DEFAULT, NAMES
 
-app = typer.Typer()
+app = App()
 
 
 def _reference_option(*flags: str, **more: Any) -> Any:
@@ -124,7 +124,6 @@ def evaluate(
     """
     from kcdb import evaluation
     from kcdb.analysis.evaluation.tables import reading_tables
-    from kcdb.render.rows import csv_blocks
 
     named = {
         "lab": lab_column,
@@ -166,9 +165,7 @@ def evaluate(
         decimal=decimal,
         encoding=encoding,
     )
-    if form is Format.CSV:
-        sys.stdout.writelines(csv_blocks(rows))
-    elif form is Format.JSON:
+    if form is not Format.TABLE:
         emit(rows, form)
     else:
         for number, part in enumerate(reading_tables(rows)):

@@ -1,4 +1,4 @@
-"""The commands that look into a report: ``tables`` and ``draft``."""
+"""The commands that read a file and need no store: ``tables``, ``draft`` and ``gravimetric``."""
 
 import shlex
 import sys
@@ -7,9 +7,10 @@ from typing import Annotated
 
 import typer
 
+from kcdb.cli.commands import App
 from kcdb.cli.common import Format, FormatOption, emit, say
 
-app = typer.Typer()
+app = App()
 
 File = Annotated[
     Path,
@@ -73,3 +74,60 @@ def draft(
         say("Check each line marked CONFIRM against the report, and delete its mark.")
     say("To see the numbers that would be stored, run:")
     say(f"  kcdb ingest --dry-run {shlex.quote(str(out))}")
+
+
+@app.command()
+def gravimetric(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table with a row per weighing.")],
+    expansion: Annotated[
+        str, typer.Option(metavar="GAMMA", help='The vessel\'s cubic expansion: "9.9e-6 /K".')
+    ],
+    weights_density: Annotated[
+        str, typer.Option(metavar="RHO", help="The density of the balance's weights.")
+    ] = "8000 kg/m³",
+    reference_temperature: Annotated[
+        str, typer.Option(metavar="T", help="The temperature that the volume is given at.")
+    ] = "20 °C",
+    meniscus: Annotated[
+        str, typer.Option(metavar="V", help="A correction that is added to each volume.")
+    ] = "0 mL",
+    u: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--u", metavar="NAME=U", help='A standard uncertainty, as "mass=0.02 g". Repeat it.'
+        ),
+    ] = None,
+    show_budget: Annotated[
+        bool, typer.Option("--budget", help="Show the uncertainty budget of the mean.")
+    ] = False,
+    table: Annotated[str | None, typer.Option(metavar="N", help="Which table or sheet.")] = None,
+    decimal: Annotated[
+        str | None, typer.Option(metavar="MARK", help="The file's decimal mark: '.' or ','.")
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The file's encoding, such as cp1252.")
+    ] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Compute a vessel's volume from weighings of water (ISO 4787).
+
+    The columns are filled and empty (or mass) and water temperature, with air density or else air
+    temperature, pressure and humidity. Give each its unit, as in "filled / g".
+
+    Example: kcdb gravimetric weighings.csv --expansion "9.9e-6 /K" --u "mass=0.2 mg"
+    """
+    from kcdb.fields.gravimetric import gravimetric as volumes_from
+
+    rows = volumes_from(
+        file,
+        expansion=expansion,
+        weights_density=weights_density,
+        reference_temperature=reference_temperature,
+        meniscus=meniscus,
+        u=u,
+        budget=show_budget,
+        table=table,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    emit(rows, form, rows.columns)

@@ -1,19 +1,21 @@
-"""The commands that keep a store running."""
+"""The commands that keep a store running, and the ``mirror`` commands."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kcdb.cli.common import Format, FormatOption, emit, open_store, say
+from kcdb.cli.commands import App
+from kcdb.cli.common import MOST_LISTED, Format, FormatOption, emit, open_store, say
 from kcdb.errors import InputError, KcdbError
 
 if TYPE_CHECKING:
     import polars as pl
 
-app = typer.Typer()
+app = App()
+mirror = typer.Typer(help="Back up, restore and follow a store.", no_args_is_help=True)
+app.add_typer(mirror, name="mirror")
 
-_MANY = 50
 _PASSING = ("ok", "behind", "stale")
 _CHANGED = "old_d old_expanded_u d expanded_u unit old_en en"
 SchedulerOption = Annotated[
@@ -22,13 +24,14 @@ SchedulerOption = Annotated[
 ]
 
 
-def report_families(rows: "pl.DataFrame", form: Format) -> None:
+def _report_families(rows: "pl.DataFrame", form: Format) -> None:
     """Print each family's status, and fail if one did."""
-    if form is Format.TABLE and rows.height > _MANY:
+    if form is Format.TABLE and rows.height > MOST_LISTED:
         emit(rows.group_by("status").len("families").sort("status"), form)
     else:
         emit(rows, form, rows.drop("code").columns)
-    if failed := rows.filter(status="failed")["message"].to_list():
+    failed = rows.filter(status="failed")["message"].to_list()
+    if failed:
         raise KcdbError(
             "families-failed",
             "{failures}\nA failed family keeps its last good results, marked stale. "
@@ -48,7 +51,7 @@ def recompute(
 
     Example: kcdb recompute --full
     """
-    report_families(open_store(context).recompute(full=full, scheduler=scheduler), form)
+    _report_families(open_store(context).recompute(full=full, scheduler=scheduler), form)
 
 
 @app.command()
@@ -123,8 +126,9 @@ def verify(context: typer.Context, form: FormatOption = Format.TABLE) -> None:
     """
     rows = open_store(context).verify()
     emit(rows, form, rows.drop("code").columns)
-    found = rows["part", "status"].unique(maintain_order=True).rows()
-    if faults := [f"{part} {status}" for part, status in found if status not in _PASSING]:
+    checks = rows["part", "status"].unique(maintain_order=True).rows()
+    faults = [f"{part} {status}" for part, status in checks if status not in _PASSING]
+    if faults:
         raise KcdbError("verify-failed", "The store did not pass: {faults}.", faults=faults)
 
 
@@ -137,7 +141,7 @@ def accept(context: typer.Context, form: FormatOption = Format.TABLE) -> None:
 
     Example: kcdb accept
     """
-    report_families(open_store(context).accept(), form)
+    _report_families(open_store(context).accept(), form)
 
 
 @app.command()
@@ -173,3 +177,84 @@ def schedule(
     job.check()
     if not keep_running(job.store.path, job, times):
         raise typer.Exit(1)
+
+
+@mirror.command()
+def export(
+    context: typer.Context,
+    folder: Annotated[
+        str, typer.Argument(metavar="DIR", help="A new or an empty folder, or s3://BUCKET/PREFIX.")
+    ],
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Write a bundle: a full backup, which DuckDB can query.
+
+    Example: kcdb mirror export backup/
+    """
+    emit(open_store(context).export_bundle(folder), form)
+    say(f"The bundle is in {folder}; its README.md shows how to query it.")
+
+
+@mirror.command("import")
+def import_bundle(
+    context: typer.Context,
+    folder: Annotated[
+        str, typer.Argument(metavar="DIR", help="A bundle's folder, or s3://BUCKET/PREFIX.")
+    ],
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Restore a bundle into a new store or an empty database.
+
+    Example: kcdb --store restored mirror import backup/
+    """
+    _report_families(open_store(context).import_bundle(folder), form)
+
+
+@mirror.command()
+def pull(
+    context: typer.Context,
+    url: Annotated[
+        str | None,
+        typer.Argument(
+            metavar="URL", help="A kcdb server, or s3://BUCKET/PREFIX. By default, the last one."
+        ),
+    ] = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Copy another store's results, fetching only changed files.
+
+    Give a server's token in KCDB_PULL_TOKEN.
+
+    Example: kcdb --store copy mirror pull http://127.0.0.1:8000
+    """
+    store = open_store(context)
+    rows = store.pull(url)
+    fetched = rows.filter(status="fetched")
+    if fetched.height or form is not Format.TABLE:
+        emit(fetched if form is Format.TABLE else rows, form)
+    say(
+        f"Fetched {fetched.height} of {rows.height} files. "
+        f"{store.path} has the results of {store.status().created_at}."
+    )
+
+
+@mirror.command()
+def cmcs(
+    context: typer.Context,
+    area: Annotated[
+        list[str] | None,
+        typer.Option(help="A metrology area, such as M. Repeat it for several. [default: all]"),
+    ] = None,
+    url: Annotated[
+        str | None,
+        typer.Option(help="The API's base address. [default: KCDB_CMC_URL, or the BIPM's]"),
+    ] = None,
+    page_size: Annotated[int, typer.Option(help="Claims in one request.")] = 1000,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Fetch CMC claims from the BIPM's API. If it stops, run it again to resume.
+
+    Example: kcdb mirror cmcs --area M
+    """
+    rows = open_store(context).fetch_cmcs(areas=area or (), url=url, page_size=page_size)
+    emit(rows, form, rows.columns)

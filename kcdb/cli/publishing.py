@@ -5,10 +5,11 @@ from typing import Annotated, Literal
 
 import typer
 
+from kcdb.cli.commands import App
 from kcdb.cli.common import SnapshotOption, argument, open_store, option, say
 from kcdb.vocabulary.parameters import SHARED, Meaning
 
-app = typer.Typer()
+app = App()
 
 Kind = Literal["equivalence", "results", "points", "drift", "matrix", "budget", "history", "pair"]
 

@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from kcdb import notes, progress
+from kcdb.cli.commands import App
 from kcdb.cli.common import (
     Format,
     FormatOption,
@@ -24,34 +25,46 @@ from kcdb.store import QUERIES
 from kcdb.store.description import Parameter, Query
 from kcdb.vocabulary.parameters import SHARED, Meaning, Task
 
-app = typer.Typer()
+app = App()
 
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
+# These have more options or more to say. ``diff`` is in ``operations``.
+_WRITTEN_BY_HAND = ("audit", "diff")
 
 
 def _help(query: Query) -> str:
+    """Return the docstring's text, with its example as a command line."""
     words = ["kcdb", query.name]
-    for one in query.parameters:
-        if (value := query.example.get(one.name)) is not None:
-            words += [f"--{one.name.replace('_', '-')}"] * (not one.is_positional)
-            if value is not True:
-                words.append(shlex.quote(str(value)).replace("'", '"'))
+    for parameter in query.parameters:
+        value = query.example.get(parameter.name)
+        if value is None:
+            continue
+        if not parameter.is_positional:
+            words.append(f"--{parameter.name.replace('_', '-')}")
+        if value is not True:
+            words.append(shlex.quote(str(value)).replace("'", '"'))
     return f"{re.sub('^Return', 'Show', query.text)}\n\n\b\nExample: {' '.join(words)}"
 
 
-def _declared(one: Parameter) -> inspect.Parameter:
-    default = inspect.Parameter.empty if one.default is ... else one.default
-    kind: Any = Literal[one.meaning.choices] | None if one.meaning.choices else one.type
-    if one.is_positional:
-        info = argument(one.meaning, optional=one.default is not ...)
+def _for_typer(parameter: Parameter) -> inspect.Parameter:
+    meaning, is_needed = parameter.meaning, parameter.default is ...
+    kind: Any = Literal[meaning.choices] | None if meaning.choices else parameter.type
+    if parameter.is_positional:
+        info = argument(meaning, optional=not is_needed)
     else:
-        info = option(one.name, one.meaning)
-        info.metavar = None if kind is bool else info.metavar
-    return inspect.Parameter(one.name, _KEYWORD, default=default, annotation=Annotated[kind, info])
+        info = option(parameter.name, meaning)
+        if kind is bool:
+            info.metavar = None
+    default = inspect.Parameter.empty if is_needed else parameter.default
+    return inspect.Parameter(
+        parameter.name, _KEYWORD, default=default, annotation=Annotated[kind, info]
+    )
 
 
 def _add(query: Query) -> None:
-    def command(context: typer.Context, form: Format, **given: Any) -> None:
+    """Add a command with the query's parameters. Typer reads them from the signature."""
+
+    def command(context: typer.Context, form: Format, **arguments: Any) -> None:
         heard: list[str] = []
 
         def hear(note: str) -> None:
@@ -59,17 +72,17 @@ def _add(query: Query) -> None:
             say(note)
 
         with notes.listening(hear), progress.working("Working"):
-            rows = query.function(open_store(context), **given)
+            rows = query.function(open_store(context), **arguments)
         # A note says why there are no rows.
         if rows.height or form is not Format.TABLE or not heard:
-            emit(rows, form, query.columns(rows, given))
+            emit(rows, form, query.columns(rows, arguments))
 
     parameters = [
         inspect.Parameter("context", _KEYWORD, annotation=typer.Context),
-        *map(_declared, query.parameters),
+        *map(_for_typer, query.parameters),
         inspect.Parameter("form", _KEYWORD, default=Format.TABLE, annotation=FormatOption),
     ]
-    command.__annotations__ = {one.name: one.annotation for one in parameters}
+    command.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}
     command.__dict__["__signature__"] = inspect.Signature(parameters)
     app.command(query.name, help=_help(query), rich_help_panel=query.task)(command)
 
@@ -85,7 +98,8 @@ def audit(
 ) -> None:
     from kcdb.render.audit import summary_text, values_table
 
-    store, summed_up = open_store(context), form is Format.TABLE and not everything
+    store = open_store(context)
+    summed_up = form is Format.TABLE and not everything
     with progress.working("Auditing"):
         if summed_up:
             rows, tables = store.audit_summary(comparison, snapshot=snapshot)
@@ -93,17 +107,17 @@ def audit(
             rows = store.audit(comparison, all=everything, snapshot=snapshot)
     if form is not Format.TABLE:
         emit(rows, form)
+    elif summed_up:
+        sys.stdout.write(summary_text(rows, tables, terminal_width()))
     else:
-        width = terminal_width()
-        sys.stdout.write(
-            summary_text(rows, tables, width) if summed_up else values_table(rows, width)
-        )
+        sys.stdout.write(values_table(rows, terminal_width()))
     if strict and (rows["status"] == "differs").any():
         raise typer.Exit(1)
 
 
 for _query in QUERIES.values():
-    _add(_query)
+    if _query.name not in _WRITTEN_BY_HAND:
+        _add(_query)
 
 
 @app.command()

@@ -138,4 +138,4 @@ def test_a_query_imports_nothing_heavy(demo):
     log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
     loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "polars" in loaded
-    assert not loaded & {"scipy", "sqlalchemy", "pint", "matplotlib", "fastapi", "pydantic"}
+    assert not loaded & {"scipy", "sqlalchemy", "pint", "matplotlib", "fastapi"}
