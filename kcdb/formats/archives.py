@@ -1,10 +1,11 @@
 """XLSX, ODS and DOCX files as what they all are: ZIP archives of XML."""
 
 import io
+import posixpath
 import re
 import zipfile
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 from lxml import etree
 
@@ -14,6 +15,13 @@ from kcdb.formats.limits import damaged
 
 _DOCTYPE = re.compile(rb"<\0?!\0?(?:D\0?O\0?C\0?T\0?Y\0?P\0?E|E\0?N\0?T\0?I\0?T\0?Y)")
 _STRICT = re.compile(rb"http://purl\.oclc\.org/ooxml/(\w+)/")
+
+
+class Link(NamedTuple):
+    """A pointer from one part of an XLSX or DOCX file to another."""
+
+    id: str
+    path: str
 
 
 def xml_parts(data: bytes, name: str) -> dict[str, bytes]:
@@ -51,6 +59,18 @@ def as_transitional(data: bytes, parts: Mapping[str, bytes]) -> bytes:
             usual = rb"http://schemas.openxmlformats.org/\1/2006/"
             new.writestr(path, _STRICT.sub(usual, parts[path]) if path in parts else old.read(path))
     return out.getvalue()
+
+
+def links(parts: Mapping[str, bytes], source: str, kind: str) -> list[Link]:
+    """Return a part's links to parts of one kind. The ``source`` "" is the whole file."""
+    folder, file = posixpath.split(source)
+    listed = parse_xml(parts.get(posixpath.join(folder, "_rels", f"{file}.rels"), b"<none/>"))
+    kept = []
+    for link in listed:
+        if link.get("Type", "").endswith(f"/{kind}"):
+            path = posixpath.normpath(posixpath.join(folder, link.get("Target")))
+            kept.append(Link(link.get("Id"), path.lstrip("/")))
+    return kept
 
 
 def parse_xml(xml: bytes) -> Any:

@@ -5,13 +5,12 @@ Word's equations as one line of text, with their brackets, bars and indices.
 How a run in a Word document looks, once its styles and its surroundings are applied.
 """
 
-import posixpath
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any
 
 from kcdb.formats import doubts, limits
-from kcdb.formats.archives import local_name, parse_xml, settings
+from kcdb.formats.archives import links, local_name, parse_xml, settings
 from kcdb.formats.cells import spread, with_captions
 from kcdb.formats.doubts import doubted, doubts_of, join
 from kcdb.formats.fonts import UNREADABLE, as_shown
@@ -188,23 +187,19 @@ _DRAWN_FIELD = re.compile(r"\s*(?:EQ|SYMBOL|MACROBUTTON|FORMDROPDOWN)\b", re.IGN
 def read_docx(name: str, parts: Mapping[str, bytes]) -> list[Found]:
     """Return the document's tables, and those that were typed with tabs."""
     with damaged(name, "Word document"):
-        main = _linked(parts, "", "officeDocument") or "word/document.xml"
-        styles, numbering = (
-            parse_xml(parts.get(_linked(parts, main, kind) or f"word/{kind}.xml", b"<none/>"))
-            for kind in ("styles", "numbering")
-        )
-        reader = _Reader(name, Styles(styles, numbering))
+        documents = links(parts, "", "officeDocument")
+        main = documents[0].path if documents else "word/document.xml"
+        styles = Styles(_part(parts, main, "styles"), _part(parts, main, "numbering"))
+        reader = _Reader(name, styles)
         flow = list(reader.flow(parse_xml(parts[main]).find("{*}body"), reader.styles.defaults))
     return with_captions(tab_flow(flow))
 
 
-def _linked(parts: Mapping[str, bytes], source: str, kind: str) -> str | None:
-    """Return the path of the part of this kind that another part, or the package, points to."""
-    folder, file = posixpath.split(source)
-    for link in parse_xml(parts.get(posixpath.join(folder, "_rels", f"{file}.rels"), b"<none/>")):
-        if link.get("Type", "").endswith(f"/{kind}"):
-            return posixpath.normpath(posixpath.join(folder, link.get("Target"))).lstrip("/")
-    return None
+def _part(parts: Mapping[str, bytes], main: str, kind: str) -> Any:
+    """Return the document's part of one kind, or an empty element if it has none."""
+    linked = links(parts, main, kind)
+    path = linked[0].path if linked else f"word/{kind}.xml"
+    return parse_xml(parts.get(path, b"<none/>"))
 
 
 def _children(element: Any, *tags: str) -> Iterator[Any]:

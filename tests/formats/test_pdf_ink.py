@@ -1,15 +1,12 @@
 """PDF pages written operator by operator, so that what a viewer shows is known."""
 
 import random
-from pathlib import Path
 
 import pytest
 
 from kcdb.formats.doubts import doubts_of
 from kcdb.formats.files import read_grids
-from kcdb.formats.pdf import interpreter
 
-DOCUMENTS = Path(__file__).parents[1] / "fixtures" / "documents"
 STRUCK, UNSEEN, UNREAD = "struck-out-text", "invisible-text", "unreadable-content"
 RULES = "".join(f"70 {y} m 370 {y} l S " for y in range(694, 775, 20))
 RULES += "".join(f"{x} 694 m {x} 774 l S " for x in range(70, 371, 100))
@@ -265,14 +262,3 @@ def test_a_name_over_a_group_of_columns_stands_in_the_first():
         content += "".join(text(80 + 60 * n, 760 - 15 * at, cell) for n, cell in enumerate(row))
     (grid,) = read_grids(pdf(content), "r.pdf")
     assert grid.rows == [["", "Left", "", "", "Right", "", ""], *rows]
-
-
-@pytest.mark.parametrize("name", ["latex-two-columns.pdf", "calc.pdf", "traps/page.pdf"])
-def test_the_quick_parser_agrees_with_pdfminers(name, monkeypatch):
-    def painted():
-        pages = interpreter.painted_pages((DOCUMENTS / name).read_bytes())
-        return [([glyph[:6] for glyph in page.glyphs[0]], page.marks) for page in pages]
-
-    quick = painted()
-    monkeypatch.setattr(interpreter, "operations", lambda content: None)
-    assert painted() == quick

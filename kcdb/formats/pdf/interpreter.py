@@ -5,6 +5,7 @@ pdfminer's own devices forget the order of painting and the clipping, which tell
 All that a PDF page paints, in order. Lengths are in points from the top left corner.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from io import BytesIO
@@ -14,12 +15,11 @@ from typing import Any, NamedTuple
 from pdfminer.pdfdevice import PDFTextDevice
 from pdfminer.pdfinterp import PDFPageInterpreter, PDFResourceManager
 from pdfminer.pdfpage import PDFPage
-from pdfminer.pdftypes import resolve1, stream_value
+from pdfminer.pdftypes import PDFStream, resolve1, stream_value
 from pdfminer.utils import apply_matrix_rect, mult_matrix
 
 from kcdb.formats.pdf.characters import Box, Glyph
 from kcdb.formats.pdf.fonts import Font
-from kcdb.formats.pdf.operations import operations
 
 SLANTED = 2  # beside 0 for upright text, 1 for text that runs up and -1 for text that runs down
 
@@ -70,6 +70,7 @@ def contains(outer: Box, inner: Box, slack: float = 0.0) -> bool:
 _HARMLESS_NOTES = ("Link", "Popup", "Text", "Highlight", "Underline", "Squiggly")
 _WHITE = {"DeviceGray": 1, "DeviceRGB": (1, 1, 1), "DeviceCMYK": (0, 0, 0, 0)}
 _UNPAINTED = (3, 7)  # modes of text
+_ESCAPE = re.compile(rb"\\(?:(?P<octal>[0-7]{1,3})|(?P<named>[nrtbf()\\\r\n]))?")
 
 
 def painted_pages(data: bytes) -> Iterator[Painted]:
@@ -94,18 +95,7 @@ class _Interpreter(PDFPageInterpreter):
     device: "_Painter"
 
     def execute(self, streams: Sequence[object]) -> None:
-        contents = list(map(stream_value, streams))
-        numbers = {content.objid for content in contents if content.objid is not None}
-        circular = numbers & self.parent_stream_ids
-        steps = None if circular else operations(b"\n".join(one.get_data() for one in contents))
-        if steps is None:
-            return super().execute(streams)
-        self.stream_ids = numbers
-        for operator, operands in steps:
-            action, count = _OPERATORS.get(operator, (None, 0))
-            if action and len(operands) >= count:
-                self.argstack = operands[: len(operands) - count]
-                action(self, *operands[len(operands) - count :])
+        super().execute([_with_usual_escapes(stream_value(stream)) for stream in streams])
 
     def do_q(self) -> None:
         super().do_q()
@@ -123,16 +113,21 @@ class _Interpreter(PDFPageInterpreter):
     do_W_a = do_W
 
 
-# pdfminer spells the operators *, ' and " as _a, _q and _w. Marked content is of no use here.
-_OPERATORS = {
-    name[3:].replace("_a", "*").replace("_q", "'").replace("_w", '"').encode(): (
-        action,
-        action.__code__.co_argcount - 1,
-    )
-    for name in dir(_Interpreter)
-    if name.startswith("do_") and name[3:] not in ("BDC", "BMC", "EMC", "DP", "MP")
-    for action in [getattr(_Interpreter, name)]
-}
+def _with_usual_escapes(stream: PDFStream) -> PDFStream:
+    r"""Respell two kinds of escape that ISO 32000, 7.3.4.2 allows and pdfminer misreads.
+
+    It drops the character after a needless backslash, so that (2\.25) would become 225. It also
+    refuses an octal code above \377, whose overflow is to be ignored.
+    """
+
+    def respell(escape: re.Match[bytes]) -> bytes:
+        if escape["octal"]:
+            return b"\\%03o" % (int(escape["octal"], 8) % 256)
+        return escape[0] if escape["named"] else b""
+
+    respelt = PDFStream({}, _ESCAPE.sub(respell, stream.get_data()))
+    respelt.objid = stream.objid  # by which pdfminer notices a form that paints itself
+    return respelt
 
 
 def _around(points: Sequence[tuple[float, float]]) -> Box:

@@ -12,7 +12,7 @@ from openpyxl.utils.cell import range_boundaries
 from openpyxl.utils.escape import unescape
 
 from kcdb.formats import limits
-from kcdb.formats.archives import as_transitional, parse_xml
+from kcdb.formats.archives import as_transitional, links, parse_xml, settings
 from kcdb.formats.doubts import doubted, doubts_of
 from kcdb.formats.grid import Found
 from kcdb.formats.limits import damaged
@@ -23,6 +23,7 @@ from kcdb.messages import Message
 
 _RANGE = re.compile(rb'<(?:\w+:)?(?:mergeCell|hyperlink)\b[^>]*?\bref="([A-Z0-9$]+:[A-Z0-9$]+)"')
 _UNSAVED_FORMULA = re.compile(rb"(?:</f>|<f\b[^<>]*/>)(?:<v ?/>|<v></v>)?</c>")
+_WORKBOOK = "xl/workbook.xml"
 _LEVELS = {"superscript": 1, "subscript": -1}
 _THEME = ["lt1", "dk1", "lt2", "dk2", *(f"accent{n}" for n in range(1, 7)), "hlink", "folHlink"]
 
@@ -38,12 +39,31 @@ def read_xlsx(data: bytes, name: str, parts: Mapping[str, bytes]) -> list[Found]
         )
         unsaved = any(map(_UNSAVED_FORMULA.search, parts.values()))
         formulas = openpyxl.load_workbook(io.BytesIO(data), keep_links=False) if unsaved else None
-        styles = _Styles(book)
-        return [
-            _sheet(sheet, formulas[sheet.title] if formulas else None, styles, parts).table(name)
-            for sheet in book.worksheets
-            if sheet.sheet_state == "visible"
-        ]
+        styles, paths = _Styles(book, parts), _sheet_paths(parts)
+        tables = []
+        for worksheet in book.worksheets:
+            if worksheet.sheet_state != "visible":
+                continue
+            sheet = _sheet(worksheet, formulas[worksheet.title] if formulas else None, styles)
+            for link in links(parts, paths.get(worksheet.title, ""), "drawing"):
+                if link.path in parts:
+                    sheet.drawings += _drawings(parts[link.path])
+            tables.append(sheet.table(name))
+        return tables
+
+
+def _sheet_paths(parts: Mapping[str, bytes]) -> dict[str, str]:
+    """Return each sheet's path in the archive, by its name."""
+    paths = {link.id: link.path for link in links(parts, _WORKBOOK, "worksheet")}
+    sheets = map(settings, parse_xml(parts[_WORKBOOK]).iterfind("{*}sheets/{*}sheet"))
+    return {sheet["name"]: paths[sheet["id"]] for sheet in sheets if sheet.get("id") in paths}
+
+
+def _palette(parts: Mapping[str, bytes]) -> list[Colour | None]:
+    """Return the colours that have a number: the workbook's own, or else Excel's."""
+    styles = parse_xml(parts.get("xl/styles.xml") or b"<none/>")
+    own = [colour.get("rgb") for colour in styles.iterfind("{*}colors/{*}indexedColors/*")]
+    return list(map(hex_colour, own or COLOR_INDEX))[:64]
 
 
 def _count_cells(xml: bytes) -> int:
@@ -58,8 +78,8 @@ def _count_cells(xml: bytes) -> int:
 class _Styles:
     """A workbook's fonts and fills as looks."""
 
-    def __init__(self, book: Any) -> None:
-        self.palette = list(map(hex_colour, book._colors or COLOR_INDEX))[:64]
+    def __init__(self, book: Any, parts: Mapping[str, bytes]) -> None:
+        self.palette = _palette(parts)
         self.theme: dict[int, Colour | None] = {0: WHITE, 1: (0, 0, 0)}
         theme = parse_xml(book.loaded_theme) if book.loaded_theme else None
         for at, role in enumerate(_THEME):
@@ -102,7 +122,7 @@ class _Styles:
         return self.known[key]
 
 
-def _sheet(sheet: Any, formulas: Any, styles: _Styles, parts: Mapping[str, bytes]) -> Sheet:
+def _sheet(sheet: Any, formulas: Any, styles: _Styles) -> Sheet:
     found = Sheet(unescape(sheet.title))
     # A table's style and a conditional format can fill a cell that has no fill of its own.
     ranges = [range_boundaries(table.ref) for table in sheet.tables.values()]
@@ -113,7 +133,8 @@ def _sheet(sheet: Any, formulas: Any, styles: _Styles, parts: Mapping[str, bytes
         if any(styles.disguises(rule.dxf) for rule in group.rules if rule.dxf)
         for one in group.sqref.ranges
     ]
-    # iter_rows would make a million cells on the way to one that is only formatted.
+    # openpyxl has no public way to list the cells that exist: iter_rows creates all the others,
+    # which are millions if a far cell is only formatted.
     for (row, column), cell in sheet._cells.items():
         value = cell.value
         # A formula whose result is the empty string has the type "str", and is rightly empty.
@@ -157,9 +178,6 @@ def _sheet(sheet: Any, formulas: Any, styles: _Styles, parts: Mapping[str, bytes
         if group.min and (group.hidden or group.width < 0.5)
         for at in range(group.min - 1, min(group.max or group.min, limits.COLUMNS))
     }
-    for link in sheet._rels:
-        if link.Type.endswith("/drawing") and link.Target in parts:
-            found.drawings += _drawings(parts[link.Target])
     return found
 
 
