@@ -7,14 +7,19 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
-from dataclasses import dataclass, field
-from threading import Event, RLock, Thread
-from typing import TextIO, TypeVar
+from dataclasses import dataclass
+from threading import Lock, Timer, current_thread
+from typing import TYPE_CHECKING, TextIO, TypeVar
+
+if TYPE_CHECKING:
+    from rich.console import RenderableType
+    from rich.live import Live
 
 T = TypeVar("T")
 
 QUIET_SECONDS = 3.0
-_TICK_SECONDS = 0.25
+# After other text is printed, the line stays away for this long.
+_PAUSE_SECONDS = 0.5
 
 
 class Stopped(Exception):
@@ -36,7 +41,8 @@ def stopping(is_unwanted: Callable[[], bool]) -> Iterator[None]:
 
 def checkpoint() -> None:
     """Mark a place where work may be stopped. Each query and each step of a task is one."""
-    if (is_unwanted := _is_unwanted.get()) and is_unwanted():
+    is_unwanted = _is_unwanted.get()
+    if is_unwanted and is_unwanted():
         raise Stopped
 
 
@@ -56,36 +62,80 @@ class Task:
         return f"{self.what}: {self.done:,}" if self.done else self.what
 
 
-@dataclass
 class Display:
-    """One line of a terminal, which names the innermost task."""
+    """One line of a terminal, which names the innermost task.
 
-    stream: TextIO
-    tasks: list[Task] = field(default_factory=list)
-    _lock: RLock = field(default_factory=RLock)
-    _shown: int = 0
+    Rich draws it, and is imported only once the work has lasted for ``QUIET_SECONDS``.
+    """
 
-    def draw(self, seconds: float) -> None:
-        with self._lock:
-            if self.tasks:
-                line = f"{self.tasks[-1]} ({seconds:.0f} s)"[:79]
-                self._write(f"\r{line:<{self._shown}}")
-                self._shown = len(line)
+    def __init__(self, stream: TextIO) -> None:
+        self.tasks: list[Task] = []
+        self._stream = stream
+        self._started_at = 0.0
+        self._lock = Lock()
+        self._timer: Timer | None = None
+        self._live: Live | None = None
 
-    def clear(self) -> None:
-        with self._lock:
-            if self._shown:
-                self._write(f"\r{' ' * self._shown}\r")
-                self._shown = 0
-
-    def remove(self, task: Task) -> None:
-        with self._lock:
-            self.tasks[:] = [one for one in self.tasks if one is not task]
+    def add(self, task: Task) -> None:
+        self.tasks.append(task)
+        if len(self.tasks) == 1:
+            self._started_at = time.monotonic()
             self.clear()
 
-    def _write(self, text: str) -> None:
-        with suppress(OSError, ValueError):
-            print(text, end="", file=self.stream, flush=True)
+    def remove(self, task: Task) -> None:
+        self.tasks = [other for other in self.tasks if other is not task]
+        if not self.tasks:
+            self.clear()
+
+    def clear(self) -> None:
+        """Take the line away. It comes back later, if there are tasks."""
+        with self._lock:
+            if self._timer:
+                self._timer.cancel()
+            if self._live:
+                # The terminal may have been closed.
+                with suppress(OSError, ValueError):
+                    self._live.stop()
+            self._timer = self._live = None
+            if self.tasks:
+                delay = max(QUIET_SECONDS - self._seconds(), _PAUSE_SECONDS)
+                self._timer = Timer(delay, self._show)
+                self._timer.daemon = True
+                self._timer.start()
+
+    def _seconds(self) -> float:
+        return time.monotonic() - self._started_at
+
+    def _show(self) -> None:
+        from rich.console import Console
+        from rich.live import Live
+
+        with self._lock, suppress(OSError, ValueError):
+            if current_thread() is not self._timer:
+                return  # The line was cleared during the import.
+            self._live = Live(
+                console=Console(file=self._stream),
+                get_renderable=self._line,
+                transient=True,
+                # Rich would send rows to stderr, and break long messages into lines.
+                redirect_stdout=False,
+                redirect_stderr=False,
+            )
+            self._live.start(refresh=True)
+            # A command that is killed or suspended must not leave the shell without a cursor.
+            self._live.console.show_cursor()
+
+    def _line(self) -> "RenderableType":
+        from rich.progress_bar import ProgressBar
+        from rich.table import Table
+        from rich.text import Text
+
+        line = Table.grid(padding=(0, 1))
+        # Rich calls this on its own thread, so the last task may have just ended.
+        for task in self.tasks[-1:]:
+            words = Text(f"{task} ({self._seconds():.0f} s)", no_wrap=True)
+            line.add_row(words, ProgressBar(task.total, task.done, width=20) if task.total else "")
+        return line
 
 
 _display: ContextVar[Display | None] = ContextVar("display", default=None)
@@ -100,7 +150,7 @@ def showing(stream: TextIO) -> Iterator[None]:
         yield
     finally:
         # An error leaves the task of a loop open.
-        for task in tuple(display.tasks):
+        for task in display.tasks:
             display.remove(task)
         _display.reset(token)
 
@@ -114,26 +164,15 @@ def clear() -> None:
 @contextmanager
 def working(what: str, total: int | None = None) -> Iterator[Task]:
     """Name the work of this block. Call ``advance`` on what is yielded, if it has steps."""
-    task, display = Task(what, total), _display.get()
-    if display is None:
-        yield task
-        return
-    ended, start = Event(), time.monotonic()
-
-    def tick() -> None:
-        ended.wait(QUIET_SECONDS)
-        while not ended.is_set():
-            display.draw(time.monotonic() - start)
-            ended.wait(_TICK_SECONDS)
-
-    if not display.tasks:
-        Thread(target=tick, daemon=True).start()
-    display.tasks.append(task)
+    task = Task(what, total)
+    display = _display.get()
+    if display:
+        display.add(task)
     try:
         yield task
     finally:
-        ended.set()
-        display.remove(task)
+        if display:
+            display.remove(task)
 
 
 def counted(items: Iterable[T], what: str, total: int | None = None) -> Iterator[T]:

@@ -20,9 +20,10 @@ def work(stream, until=""):
 
 def test_long_work_shows_on_a_terminal_and_leaves_the_line_clean(monkeypatch):
     monkeypatch.setattr(progress, "QUIET_SECONDS", 0)
+    monkeypatch.setenv("TERM", "xterm")
     shown = work(Terminal(), until="Reading: 2 of 3")
-    assert "\rReading: 2 of 3" in shown
-    assert shown.endswith(" \r")
+    assert "Reading: 2 of 3" in shown
+    assert shown.endswith("\x1b[2K")  # which erases a line
 
 
 def test_short_work_and_pipes_are_silent(monkeypatch):
