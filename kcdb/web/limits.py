@@ -1,19 +1,18 @@
-"""Send each request through the lane of its route, or answer it from the cache.
+"""What keeps one client from stalling the server: bounded queues, and a cache of slow replies.
 
-A bounded queue for one kind of work, so that it cannot hold up the other kinds.
-
-Replies that took long to make, kept for as long as the store's snapshots stay the same.
+Each kind of work has a ``Lane``, so that it cannot hold up the other kinds. The ``Gate`` sends
+each request through the lane of its route, or answers it from the ``Cache``.
 """
 
 import asyncio
 import threading
-from collections import OrderedDict
 from collections.abc import AsyncIterator, Hashable, Iterator, Mapping
 from contextlib import asynccontextmanager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote_to_bytes
 
+from cachetools import LRUCache
 from fastapi import Request, Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 from starlette.types import Message as Event
@@ -22,29 +21,43 @@ from kcdb import progress
 from kcdb.lake.manifest import MANIFEST_FILE
 from kcdb.lake.snapshot import snapshot_folders
 from kcdb.messages import Message
-from kcdb.web.api.replies import is_held
+from kcdb.web.api.replies import client_has
 from kcdb.web.problems import problem
 from kcdb.web.refusals import RefusalError
 from kcdb.web.site import url
 
-MOST_BYTES = 64 << 20
-LARGEST_REPLY = MOST_BYTES // 4
+_CACHE_BYTES = 64 << 20
+_LARGEST_CACHED_BODY = _CACHE_BYTES // 4
+# An address and its headers count too, or many empty replies would fill the memory.
+_BYTES_BESIDE_BODY = 20_000
+
+_QUICK_SECONDS = 0.05
+_step = threading.Lock()
 
 
 @dataclass(frozen=True)
-class Kept:
+class _Reply:
     headers: list[tuple[bytes, bytes]]
     body: bytes
 
+    def size(self) -> int:
+        return len(self.body) + _BYTES_BESIDE_BODY
+
+    def response_to(self, request: Request) -> Response:
+        headers = {name.decode(): text.decode("latin-1") for name, text in self.headers}
+        if "etag" in headers and client_has(request, headers["etag"]):
+            rest = {name: text for name, text in headers.items() if not name.startswith("content-")}
+            return Response(status_code=304, headers=rest)
+        return Response(self.body, headers=headers)
+
 
 class Cache:
-    """Drops the reply that was used longest ago. Only the event loop may use it."""
+    """Replies, kept while the store's snapshots stay the same. Only the event loop may use it."""
 
     def __init__(self, store: Path) -> None:
         self._store = store
         self._state: Hashable = None
-        self._replies: OrderedDict[Hashable, Kept] = OrderedDict()
-        self._bytes = 0
+        self._replies: LRUCache[Hashable, _Reply] = LRUCache(_CACHE_BYTES, getsizeof=_Reply.size)
 
     def state(self) -> Hashable:
         """Return what tells the snapshots apart, and forget all if one came, went or changed."""
@@ -56,33 +69,18 @@ class Cache:
         except OSError:
             state = object()
         if state != self._state:
-            self._state, self._bytes = state, 0
+            self._state = state
             self._replies.clear()
         return state
 
-    def get(self, key: Hashable) -> Kept | None:
+    def get(self, key: Hashable) -> _Reply | None:
         self.state()
-        if kept := self._replies.get(key):
-            self._replies.move_to_end(key)
-        return kept
+        return self._replies.get(key)
 
-    def put(self, key: Hashable, kept: Kept, state: Hashable) -> None:
+    def put(self, key: Hashable, reply: _Reply, state: Hashable) -> None:
         """Keep a reply, unless the snapshots are no longer in the ``state`` that it was made in."""
-        if len(kept.body) > LARGEST_REPLY or self.state() != state or key in self._replies:
-            return
-        self._replies[key] = kept
-        self._bytes += _size(kept)
-        while self._bytes > MOST_BYTES:
-            self._bytes -= _size(self._replies.popitem(last=False)[1])
-
-
-def _size(kept: Kept) -> int:
-    # An address and its headers count too, or many empty replies would fill the memory.
-    return len(kept.body) + 20_000
-
-
-_QUICK_SECONDS = 0.05
-_step = threading.Lock()
+        if len(reply.body) <= _LARGEST_CACHED_BODY and self.state() == state:
+            self._replies[key] = reply
 
 
 @contextmanager
@@ -153,11 +151,15 @@ async def _client_leaves(receive: Receive) -> None:
 
 
 class Gate:
+    """Middleware that gives each GET request a turn in the lane of its path, if it has one."""
+
     def __init__(
         self, app: ASGIApp, lanes: Mapping[str, Lane], of_joint_fits: Lane, store: Path
     ) -> None:
+        self._app = app
+        self._lanes = lanes
         self._of_joint_fits = of_joint_fits
-        self._app, self._lanes, self._cache = app, lanes, Cache(store)
+        self._cache = Cache(store)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         lane = self._lanes.get(scope["path"]) if scope.get("method") == "GET" else None
@@ -175,31 +177,23 @@ class Gate:
     async def _pass(self, lane: Lane, scope: Scope, receive: Receive, send: Send) -> None:
         """The reply is sent after the turn has ended, so that a slow reader holds up nobody."""
         key = url(scope["path"]), scope["query_string"]
-        kept, events = self._cache.get(key) if lane.cached else None, []
+        events: list[Event] = []
 
         async def collect(event: Event) -> None:
             events.append(event)
 
-        if kept is None:
+        cached = self._cache.get(key) if lane.cached else None
+        if cached is None:
             async with lane.turn(receive):
-                if not lane.cached:
-                    await self._app(scope, receive, collect)
                 # The request before this one may have asked for the same.
-                elif (kept := self._cache.get(key)) is None:
-                    state = self._cache.state()
+                cached = self._cache.get(key) if lane.cached else None
+                if cached is None:
+                    state = self._cache.state() if lane.cached else None
                     await self._app(scope, receive, collect)
-                    if events[0]["status"] == 200:
+                    if lane.cached and events[0]["status"] == 200:
                         body = b"".join(event.get("body", b"") for event in events)
-                        self._cache.put(key, Kept(events[0]["headers"], body), state)
-        if kept is not None:
-            await _again(Request(scope), kept)(scope, receive, send)
+                        self._cache.put(key, _Reply(events[0]["headers"], body), state)
+        if cached is not None:
+            await cached.response_to(Request(scope))(scope, receive, send)
         for event in events:
             await send(event)
-
-
-def _again(request: Request, kept: Kept) -> Response:
-    headers = {name.decode(): text.decode("latin-1") for name, text in kept.headers}
-    if "etag" in headers and is_held(request, headers["etag"]):
-        about = {name: text for name, text in headers.items() if not name.startswith("content-")}
-        return Response(status_code=304, headers=about)
-    return Response(kept.body, headers=headers)

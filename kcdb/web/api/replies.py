@@ -111,7 +111,7 @@ def rows_reply(
         headers |= _download(asked, name, "csv", "attachment")
     # The tag follows the content, so it outlives a recompute that changes other families.
     headers |= _validators(asked, _tag(body + b"%d" % total))
-    if is_held(request, headers["ETag"]):
+    if client_has(request, headers["ETag"]):
         return Response(status_code=304, headers=headers)
     return Response(body, media_type=MEDIA_TYPES[listing.format], headers=headers)
 
@@ -122,7 +122,7 @@ def file_reply(
     """Send a plot or a report. Its tag follows the snapshot, so a repeat draws nothing."""
     state = (__version__, request.state.snapshot, request.url.path, request.url.query)
     headers = _validators(asked, "W/" + _tag(repr(state).encode()))
-    if is_held(request, headers["ETag"]):
+    if client_has(request, headers["ETag"]):
         return Response(status_code=304, headers=headers)
     body = make()
     headers |= _download(asked, name, form, "attachment" if form in _SAVED else "inline")
@@ -146,7 +146,7 @@ def _validators(asked: Asking, tag: str) -> dict[str, str]:
     return {"ETag": tag, "Cache-Control": "no-cache", "X-Kcdb-Snapshot": asked.snapshot.name}
 
 
-def is_held(request: Request, tag: str) -> bool:
+def client_has(request: Request, tag: str) -> bool:
     """Whether the client has the reply with this ETag."""
-    held = request.headers.get("if-none-match", "").split(",")
-    return tag.removeprefix("W/") in {one.strip().removeprefix("W/") for one in held}
+    etags = request.headers.get("if-none-match", "").split(",")
+    return tag.removeprefix("W/") in {etag.strip().removeprefix("W/") for etag in etags}
