@@ -5,10 +5,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import polars as pl
+from wcwidth import width as display_width
 
 from kcdb.render.rows import cell_text
 from kcdb.vocabulary.typography import printable
-from kcdb.vocabulary.width import display_width
 
 _GAP = 2
 # Text is not wrapped to less than this, so names, points and printed numbers stay on one line.

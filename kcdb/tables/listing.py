@@ -4,13 +4,13 @@ from collections.abc import Sequence
 from pathlib import Path
 
 import polars as pl
+from wcwidth import width as display_width
 
 from kcdb import notes
 from kcdb.formats.files import read_bytes, read_grids, selected
 from kcdb.formats.grid import Grid
 from kcdb.vocabulary.numbers import looks_numeric
 from kcdb.vocabulary.typography import printable
-from kcdb.vocabulary.width import display_width
 
 PREVIEW_ROWS = 4
 _PREVIEW_COLUMNS = 8
