@@ -27,7 +27,7 @@ from kcdb.render.plots.rows import (
 from kcdb.render.remarks import only_warnings
 
 if TYPE_CHECKING:
-    from kcdb.store import Store
+    from kcdb.render.store import Store
 
 _MOST_BARS = 600
 _MOST_IN_A_ROW = 50
