@@ -11,10 +11,10 @@ from matplotlib import rc_context
 from matplotlib.backends.backend_pdf import PdfPages
 from matplotlib.figure import Figure
 from pydantic import BaseModel
-from typer.testing import CliRunner
 
 import kcdb
 from acceptance.recipe_cases import CASES, FILES, TARGETS
+from helpers import rows
 from kcdb import cli
 from kcdb.ingestion.recipe.model import Recipe
 
@@ -171,10 +171,9 @@ def test_every_flag_of_evaluate_changes_its_numbers(flag, files, monkeypatch):
     (files / "odd.csv").write_text(ODD)
 
     def answer(words):
-        command = ["evaluate", *words.split(), "--format", "json"]
-        done = CliRunner().invoke(cli.application(), command, catch_exceptions=False)
+        evaluated = rows("evaluate", *words.split())
         # The convention only repeats the flags.
-        return [row | {"convention": None, "method": None} for row in json.loads(done.stdout)]
+        return [row | {"convention": None, "method": None} for row in evaluated]
 
     words, added = FLAGS[flag]
     assert answer(words) != answer(f"{words} {flag} {added}")

@@ -8,7 +8,7 @@ import sys
 import pytest
 
 import kcdb
-from helpers import rows, run, write_comparison
+from helpers import rows, run, run_in_new_process, write_comparison
 
 DOE = "comparison artefact point lab lab_as_printed d expanded_u unit d_ppm expanded_u_ppm en"
 PAIR = "family point comparison_a comparison_b d_ppm expanded_u_ppm en equivalent path"
@@ -36,11 +36,30 @@ def test_rows_are_flat_and_hold_their_columns(demo, words, columns):
 
 
 def test_demo_can_be_repeated(tmp_path):
-    first, second = (run("demo", cwd=tmp_path) for _ in range(2))
+    first, second = run_in_new_process("demo", cwd=tmp_path), run("demo", cwd=tmp_path)
     assert first.returncode == second.returncode == 0
     assert first.stdout == second.stdout
     assert "APMP.M.FF-K4 -> CCM.FF-K4 <- EURAMET.M.FF-K4.b" in first.stdout
     assert rows("recompute", cwd=tmp_path)[0]["status"] == "unchanged"
+
+
+@pytest.mark.parametrize(
+    ("words", "code", "shown"),
+    [
+        (["doe", "X-K1"], 0, "計量"),
+        (["doe", "X-K1", "--lab", "標準"], 2, "標準"),
+        (["doe", "--no-such-flag"], 2, "Usage: kcdb doe"),
+        (["verify"], 1, "record"),
+    ],
+)
+def test_a_real_process_ends_as_run_does_and_writes_utf_8(store, tmp_path, words, code, shown):
+    store.ingest(write_comparison(tmp_path, "X-K1", [("A", 10, 3), ("計量", 15, 4)]))
+    (store.path / "record.sqlite").write_text("Only verify reads the record.")
+    real = run_in_new_process("--store", store.path, *words, env={"PYTHONIOENCODING": "ascii"})
+    assert real.returncode == code
+    assert shown in real.stdout + real.stderr
+    here = run("--store", store.path, *words)
+    assert (here.returncode, here.stdout, here.stderr) == (code, real.stdout, real.stderr)
 
 
 def test_formats_and_streams(demo):

@@ -9,7 +9,7 @@ from contextlib import ExitStack, suppress
 import pytest
 
 import kcdb
-from helpers import run
+from helpers import run_in_new_process
 from jobs.tools import numbers, started, until
 from kcdb.jobs.recompute import cluster, plan
 
@@ -79,7 +79,10 @@ def test_a_worker_is_killed_mid_run_and_the_snapshot_equals_the_local_one(
     sockets = [one for process in alive for one in psutil.Process(process.pid).net_connections()]
     assert {one.laddr.ip for one in sockets} == {"127.0.0.1"}
 
-    done = run("recompute", "--full", "--scheduler", dask.address, "--store", store.path)
+    # A Dask client that is left open complains only when Python ends.
+    done = run_in_new_process(
+        "recompute", "--full", "--scheduler", dask.address, "--store", store.path
+    )
     assert (done.returncode, done.stderr, store.status().digest) == (0, "", demo.status().digest)
 
 

@@ -180,7 +180,7 @@ def codes(messages):
 
 
 def command(store, *words, typed=""):
-    """Run a command in this process, and return its rows."""
+    """Return a command's rows. Unlike ``helpers.run``, let its errors and notes reach the test."""
     out = io.StringIO()
     words = ["--store", str(store.path), *map(str, words), "--format", "json"]
     with pytest.MonkeyPatch.context() as patch, redirect_stdout(out), spelling(COMMAND_LINE):

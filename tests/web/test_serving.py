@@ -7,7 +7,7 @@ import lxml.html
 import psutil
 import pytest
 
-from helpers import run, write_comparison
+from helpers import run_in_new_process, write_comparison
 from kcdb import notes
 from kcdb.web.serving import warn_if_exposed
 
@@ -94,7 +94,7 @@ def test_a_token_guards_all_but_health(serving, demo, site):
 
 
 def test_an_empty_token_is_refused(demo):
-    done = run("--store", demo.path, "serve", "--port", "0", env={"KCDB_TOKEN": " "})
+    done = run_in_new_process("--store", demo.path, "serve", "--port", "0", env={"KCDB_TOKEN": " "})
     assert (done.returncode, done.stdout) == (2, "")
     assert "KCDB_TOKEN is set but empty" in done.stderr
 
@@ -117,7 +117,7 @@ def test_the_warning_off_loopback(address, guarded, warns):
 
 def test_a_port_in_use_is_named(demo):
     with socket.create_server(("127.0.0.1", 0)) as taken:
-        done = run("--store", demo.path, "serve", "--port", taken.getsockname()[1])
+        done = run_in_new_process("--store", demo.path, "serve", "--port", taken.getsockname()[1])
     assert done.returncode == 2
     assert "--port 0 takes a free one" in done.stderr
 
