@@ -3,10 +3,13 @@ import shutil
 from pathlib import Path
 
 import pytest
+import sqlalchemy as sa
 from hypothesis import settings
 
 import kcdb
 from helpers import CATALOG
+from kcdb.record import migrate
+from kcdb.record.database import SCHEMA_VERSION, make_engine, record_url
 from postgres import cluster, database_url, either_store  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
@@ -47,6 +50,36 @@ def store(tmp_path):
 def _no_outside_store(monkeypatch):
     for name in ("KCDB_STORE", "KCDB_DATABASE_URL"):
         monkeypatch.delenv(name, raising=False)
+
+
+@pytest.fixture(scope="session")
+def _empty_record_sql(tmp_path_factory):
+    """The statements that rebuild what the migrations make of a new SQLite file."""
+    folder = tmp_path_factory.mktemp("empty")
+    engine = make_engine(record_url(folder, f"sqlite:///{folder}/record.sqlite"))
+    migrate.upgrade(engine)
+    with engine.connect() as connection:
+        dump = connection.connection.iterdump()
+        return [sql for sql in dump if sql.startswith(("CREATE", "INSERT"))]
+
+
+@pytest.fixture(autouse=True)
+def _quick_new_record(request, monkeypatch, _empty_record_sql):
+    """Copy a new SQLite record's tables. Migrating takes a third of the time of a small ingest."""
+    if request.node.get_closest_marker("real_migrations"):
+        return
+    real_upgrade = migrate.upgrade
+
+    def upgrade(engine, version="head"):
+        if engine.dialect.name == "sqlite" and version in ("head", SCHEMA_VERSION):
+            with migrate.migrating(engine) as connection:
+                if not sa.inspect(connection).get_table_names():
+                    for sql in _empty_record_sql:
+                        connection.exec_driver_sql(sql)
+                    return
+        real_upgrade(engine, version)
+
+    monkeypatch.setattr(migrate, "upgrade", upgrade)
 
 
 @pytest.hookimpl(wrapper=True)

@@ -14,6 +14,8 @@ from kcdb.record import migrate
 from kcdb.record.database import SCHEMA_VERSION, make_engine, schema_version, transaction
 from kcdb.record.schema import metadata
 
+pytestmark = pytest.mark.real_migrations
+
 
 @pytest.fixture
 def url(either_store):
