@@ -49,11 +49,14 @@ def commands() -> Iterator[str]:
     root = typer.main.get_command(cli.application())
     assert isinstance(root, Commands)
     tasks = {
-        task: [leaf for name, one in listed.items() for leaf in leaves(name, one)]
+        task: [leaf for name, command in listed.items() for leaf in leaves(name, command)]
         for task, listed in root.by_task().items()
     }
-    every = (one for listed in tasks.values() for _, command in listed for one in command.params)
-    shared = [row for row, count in Counter(map(_parameter, every)).items() if count >= _SHARED_BY]
+    uses: Counter[tuple[str, str]] = Counter()
+    for listed in tasks.values():
+        for _, command in listed:
+            uses.update(map(_parameter, command.params))
+    shared = [row for row, count in uses.items() if count >= _SHARED_BY]
     yield "## Shared arguments"
     yield _table(("argument", "meaning"), sorted(shared))
     for task, listed in tasks.items():
@@ -62,7 +65,7 @@ def commands() -> Iterator[str]:
             yield f"### kcdb {words}"
             text = inspect.cleandoc(command.help or "").replace("\b\n", "")
             yield re.sub(r"(?m)^Example: (.+)$", r"`\1`", text)
-            rows = [_parameter(one) for one in command.params]
+            rows = [_parameter(parameter) for parameter in command.params]
             if common := [row[0] for row in rows if row in shared]:
                 yield f"Takes {', '.join(common)}."
             if own := [row for row in rows if row not in shared]:
@@ -71,7 +74,11 @@ def commands() -> Iterator[str]:
 
 def _call(name: str, function: Any) -> str:
     parameters = inspect.signature(function).parameters.values()
-    bare = [one.replace(annotation=one.empty) for one in parameters if one.name != "self"]
+    bare = [
+        parameter.replace(annotation=parameter.empty)
+        for parameter in parameters
+        if parameter.name != "self"
+    ]
     return f"`{name}{inspect.Signature(bare)}`"
 
 
@@ -83,15 +90,19 @@ def python() -> Iterator[str]:
     )
     methods = inspect.getmembers(kcdb.Store, inspect.isfunction)
     calls = [(name, getattr(kcdb, name)) for name in kcdb.__all__ if name.islower()]
-    calls += [(f"Store.{n}", one) for n, one in methods if n[0] != "_" and n not in QUERIES]
-    rows = ((_call(name, one), Description(one).summary) for name, one in calls)
+    calls += [
+        (f"Store.{name}", method)
+        for name, method in methods
+        if not name.startswith("_") and name not in QUERIES
+    ]
+    rows = ((_call(name, function), Description(function).summary) for name, function in calls)
     yield _table(("call", "what it does"), rows)
 
 
-def _column(one: columns.Column) -> tuple[str, str]:
-    name = f"`{one.name}`" + "†" * one.has_ppm
-    unit = f"`{one.unit_column}`" if one.unit_column else one.unit
-    return name, "/".join(filter(None, (one.type, one.also))) + (f"[{unit}]" if unit else "")
+def _column(column: columns.Column) -> tuple[str, str]:
+    name = f"`{column.name}`†" if column.has_ppm else f"`{column.name}`"
+    unit = f"`{column.unit_column}`" if column.unit_column else column.unit
+    return name, "/".join(filter(None, (column.type, column.also))) + (f"[{unit}]" if unit else "")
 
 
 def schema() -> Iterator[str]:
@@ -108,7 +119,7 @@ def schema() -> Iterator[str]:
     yield _table(
         header,
         (
-            (f"`{name}`", meaning, " ".join(f"`{one}`" for one in names))
+            (f"`{name}`", meaning, " ".join(f"`{column}`" for column in names))
             for name, (meaning, names) in TABLES.items()
         ),
     )
@@ -135,12 +146,12 @@ def schema() -> Iterator[str]:
 
 def pages() -> dict[Path, str]:
     """Return each page as it should be: its own opening, then the generated part."""
-    found = {}
+    texts = {}
     for part in (commands, python, schema):
         path = FOLDER / f"{part.__name__}.md"
         opening = path.read_text("utf-8").partition(MARK)[0]
-        found[path] = opening + MARK + "\n" + "\n\n".join(part()) + "\n"
-    return found
+        texts[path] = opening + MARK + "\n" + "\n\n".join(part()) + "\n"
+    return texts
 
 
 if __name__ == "__main__":

@@ -15,6 +15,17 @@ from typing import Any, Self
 # A template with its fields.
 Source = tuple[str, dict[str, object]]
 
+# What Python calls the options and commands that have other names there.
+_ARGUMENTS = {"store": "path", "reference-u": "reference", "reference-lab": "reference"}
+_METHODS = {
+    "mirror export": "export_bundle",
+    "mirror import": "import_bundle",
+    "mirror pull": "pull",
+    "mirror cmcs": "fetch_cmcs",
+}
+_FUNCTIONS = ("evaluate", "tables", "draft", "gravimetric")
+_COMMANDS_ONLY = ("demo", "serve", "schedule")
+
 
 @dataclass(frozen=True)
 class Spelling:
@@ -31,30 +42,21 @@ def _flag(name: str, value: str | None) -> str:
     return f"--{name}" if value is None else f"--{name} {value}"
 
 
-_ARGUMENTS = {"store": "path", "reference-u": "reference", "reference-lab": "reference"}
-_METHODS = {
-    "mirror export": "export_bundle",
-    "mirror import": "import_bundle",
-    "mirror pull": "pull",
-    "mirror cmcs": "fetch_cmcs",
-}
-_FUNCTIONS = ("evaluate", "tables", "draft", "gravimetric")
-_COMMANDS_ONLY = ("demo", "serve", "schedule")
-
-
 def _argument(name: str, value: str | None) -> str:
     word = _ARGUMENTS.get(name, name).replace("-", "_")
     if word.endswith("_column"):
         word = f'columns["{word.removesuffix("_column")}"]'
     if value is None:
         return f"`{word}`"
-    return f"`{word}={value}`" if value.replace(".", "", 1).isdecimal() else f'`{word}="{value}"`'
+    is_number = value.replace(".", "", 1).isdecimal()
+    return f"`{word}={value}`" if is_number else f'`{word}="{value}"`'
 
 
 def _call(words: str) -> str:
     if words in _COMMANDS_ONLY:
         return COMMAND_LINE.command(words)
-    return f"`{'kcdb' if words in _FUNCTIONS else 'Store'}.{_METHODS.get(words, words)}()`"
+    owner = "kcdb" if words in _FUNCTIONS else "Store"
+    return f"`{owner}.{_METHODS.get(words, words)}()`"
 
 
 COMMAND_LINE = Spelling(_flag, lambda words: f"`kcdb {words}`")
@@ -135,15 +137,21 @@ class Message(str):
     @property
     def names_an_option(self) -> bool:
         """Whether it speaks of an option, which is of no use to the reader of a document."""
-        template, given = self._source
+        template, fields = self._source
+        names = [name for _, name, _, _ in Formatter().parse(template) if name]
+        if any(name.startswith("--") for name in names):
+            return True
         return any(
-            (name or "").startswith("--") for _, name, _, _ in Formatter().parse(template)
-        ) or any(isinstance(field, Message) and field.names_an_option for field in given.values())
+            isinstance(field, Message) and field.names_an_option for field in fields.values()
+        )
 
     def respelt(self) -> Self:
         """Word it again for the current front end: it may come from another thread or process."""
-        template, given = self._source
-        again = {name: v.respelt() if isinstance(v, Message) else v for name, v in given.items()}
+        template, fields = self._source
+        again = {
+            name: field.respelt() if isinstance(field, Message) else field
+            for name, field in fields.items()
+        }
         return self._worded(self.code, self.fields, (template, again))
 
 

@@ -51,7 +51,8 @@ def _say(level: str, lead: str, code: str, template: str | None, fields: dict[st
 
 def repeat(heard: Note) -> None:
     """Pass on a note that was held back, or heard in another process."""
-    if listener := _listener.get():
+    listener = _listener.get()
+    if listener:
         listener(heard)
     else:
         level = logging.WARNING if heard.is_warning else logging.INFO

@@ -15,6 +15,7 @@ _WIDTH = 100
 
 
 def figures(row: dict[str, Any]) -> list[str]:
+    """Return the printed value, the computed one and the tolerance, as text."""
     places = max(ceil(-log10(row["printed_step"]) - 1e-9), 0)
     more = 2 if row["quantity"] == "en_limit" and not places else 1
     return [
@@ -24,6 +25,7 @@ def figures(row: dict[str, Any]) -> list[str]:
 
 
 def values_table(rows: pl.DataFrame, width: int | None = None) -> str:
+    """Return a table with a row for each audited value."""
     texts = pl.DataFrame(
         [figures(row) for row in rows.iter_rows(named=True)],
         schema=dict.fromkeys(_NUMBERS, pl.String),
@@ -48,24 +50,35 @@ def _finding(row: dict[str, Any], width: int) -> str:
         f"{row['finding']:>3}. {place}: {row['quantity']}",
         f"     printed {printed}{unit}, computed {computed} ± {tolerance}",
     ]
+    remarks = [row["note"]] if row["note"] else []
     others = row["values"] - 1
-    rest = f"{others} more value{'s' * (others > 1)} with it, in {row['tables']}." if others else ""
-    for text in filter(None, [row["note"], rest]):
+    if others:
+        values = "values" if others > 1 else "value"
+        remarks.append(f"{others} more {values} with it, in {row['tables']}.")
+    for text in remarks:
         lines.append(fill(text, width, initial_indent=" " * 5, subsequent_indent=" " * 5))
     return "\n".join(lines)
 
 
+def _headline(comparison: str, counts: pl.DataFrame, findings: int) -> str:
+    differing, total = counts["differs"].sum(), counts["values"].sum()
+    unchecked = int(counts["not_checkable"].sum()) + int(counts["unreadable"].sum())
+    text = f"{comparison}: {differing} of {total} printed values differ"
+    if findings:
+        text += f", in {findings} findings" if findings > 1 else ", in 1 finding"
+    if unchecked:
+        text += f"; {unchecked} cannot be checked"
+    return f"{text}."
+
+
 def summary_text(findings: pl.DataFrame, tables: pl.DataFrame, width: int | None = None) -> str:
+    """Return each comparison's findings, and then the counts for its tables."""
+    text_width = min(width or _WIDTH, _WIDTH)
     parts = []
-    for (name,), counts in tables.group_by("comparison", maintain_order=True):
-        own = findings.filter(comparison=name)
-        differing, total = counts["differs"].sum(), counts["values"].sum()
-        unchecked = int(counts["not_checkable"].sum()) + int(counts["unreadable"].sum())
-        head = f"{name}: {differing} of {total} printed values differ"
-        head += f", in {own.height} finding{'s' * (own.height > 1)}" if own.height else ""
-        head += f"; {unchecked} cannot be checked." if unchecked else "."
-        text = "\n".join(
-            [head, *(_finding(row, min(width or _WIDTH, _WIDTH)) for row in own.to_dicts())]
-        )
-        parts.append(f"{printable(text)}\n\n{to_table(counts.drop('comparison'), width=width)}")
+    for (comparison,), counts in tables.group_by("comparison", maintain_order=True):
+        rows = findings.filter(comparison=comparison).to_dicts()
+        paragraphs = [_headline(str(comparison), counts, len(rows))]
+        paragraphs += [_finding(row, text_width) for row in rows]
+        text = printable("\n".join(paragraphs))
+        parts.append(f"{text}\n\n{to_table(counts.drop('comparison'), width=width)}")
     return "\n".join(parts)

@@ -27,8 +27,8 @@ def inline_svg(plot: Plot, key: str) -> Markup:
     text = re.sub(r"<[^>]*>", lambda tag: _REFERENCE.sub(rf"\1{key}-", tag[0]), text)
     described = escape(f"{printable(plot.title)}. {printable(plot.caption)}")
 
-    def sized(found: re.Match[str]) -> str:
-        width = float(found[1])
+    def sized(size: re.Match[str]) -> str:
+        width = float(size[1])
         style = f"min-width:{width * 1.1:.0f}px;max-width:{width * 1.6:.0f}px"
         return f' role="img" aria-label="{described}" style="{style}"'
 
@@ -46,7 +46,7 @@ def _printed(value: Any) -> object:
 
 def environment(*packages: str) -> Environment:
     """Return templates from these packages, and the shared ones."""
-    made = Environment(
+    templates = Environment(
         loader=ChoiceLoader([PackageLoader(name) for name in (*packages, "kcdb.render")]),
         autoescape=True,
         undefined=StrictUndefined,
@@ -54,8 +54,8 @@ def environment(*packages: str) -> Environment:
         lstrip_blocks=True,
         finalize=_printed,
     )
-    made.globals.update(
+    templates.globals.update(
         version=__version__, cell=cell, inline_svg=inline_svg, link_of=lambda row, name: None
     )
-    made.filters["arrows"] = arrows
-    return made
+    templates.filters["arrows"] = arrows
+    return templates

@@ -15,8 +15,8 @@ from kcdb.vocabulary.typography import CONTROL, printable
 
 _FORMULA_START = r"^[=+\-@\t\r]"
 _SIGNED_QUANTITY = r"^[-+]?[\d., ]+([eE][-+]?\d+)?[\w\p{No}°% ]*$"
-# How the control characters that JSON leaves as they are begin in UTF-8. One byte is found many
-# times faster than CONTROL.
+# The control characters that JSON leaves as they are, by their first byte in UTF-8. A search with
+# CONTROL alone takes longer than writing the JSON, and holds up a server's other threads.
 _RAW_CONTROLS = {
     b"\x7f": re.compile(rb"\x7f"),
     b"\xc2": re.compile(rb"\xc2[\x80-\x9f]"),
@@ -32,14 +32,16 @@ def to_json(frame: pl.DataFrame) -> str:
 
 
 def json_bytes(frame: pl.DataFrame) -> bytes:
+    """Return the rows as JSON in UTF-8, with every control character escaped."""
     if not frame.width or not all(map(_is_plain, set(frame.dtypes))):
         return json.dumps(_jsonable(frame.to_dicts())).encode()
     if pl.Float32 in frame.dtypes:
         frame = frame.cast({pl.Float32: pl.Float64})
-    frame.write_json(file := io.BytesIO())
+    file = io.BytesIO()
+    frame.write_json(file)
     data = file.getvalue()
     if any(first in data and pattern.search(data) for first, pattern in _RAW_CONTROLS.items()):
-        return CONTROL.sub(lambda found: f"\\u{ord(found[0]):04x}", data.decode()).encode()
+        return CONTROL.sub(lambda match: f"\\u{ord(match[0]):04x}", data.decode()).encode()
     return data
 
 
@@ -108,7 +110,8 @@ def round_to_match(value: float, uncertainty: float) -> str:
     two_digits = Context(prec=2, rounding=ROUND_HALF_UP).create_decimal(repr(uncertainty))
     last = two_digits.adjusted() - 1
     rounded = Decimal(repr(value)).quantize(Decimal(1).scaleb(last), ROUND_HALF_UP, _WIDE)
-    rounded = rounded or rounded.copy_abs()
+    if rounded.is_zero():
+        rounded = rounded.copy_abs()
     return f"{rounded:f}" if -10 < last < 7 else f"{rounded:e}"
 
 
@@ -128,6 +131,9 @@ def cell_text(row: Mapping[str, Any], name: str) -> str:
         if isinstance(row.get(partner), float):
             return round_to_match(value, row[partner])
     if column.decimals is not None:
+        # Adding zero takes the sign from -0.0.
         return f"{round(value, column.decimals) + 0.0:.{column.decimals}f}"
     # No digit before the decimal point is rounded away, unless there are more than ten.
-    return f"{value:.{min(max(column.digits, len(f'{abs(value):.0f}')), 10)}g}"
+    whole_digits = len(f"{abs(value):.0f}")
+    digits = min(max(column.digits, whole_digits), 10)
+    return f"{value:.{digits}g}"

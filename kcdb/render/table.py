@@ -1,6 +1,6 @@
 """A table as pages and reports show it: headings with units, and rounded cells.
 
-The unit in which relative numbers are easiest to read: 2.2 %, and not 22000 ppm.
+Relative numbers get the unit in which they are easiest to read: 2.2 %, and not 22000 ppm.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -20,6 +20,11 @@ from kcdb.vocabulary.columns import Column, find
 _UNITS = (("%", 1e-4, 1000), ("ppm", 1.0, 0.1), ("10⁻⁹", 1e3, 1e-4), ("10⁻¹²", 1e6, 1e-7))
 _SMALLEST = ("10⁻¹⁵", 1e9)
 
+_NO_BREAK = "\N{NO-BREAK SPACE}"
+# Rows that agree in the first of these columns that there is share a relative unit.
+_GROUPS = ("family", "comparison")
+_UNIT = "relative unit"
+
 
 def readable_unit(uncertainties_in_ppm: pl.Series) -> tuple[str, float]:
     """Return the unit that suits the middle one of these, and what one ppm is in that unit.
@@ -30,13 +35,10 @@ def readable_unit(uncertainties_in_ppm: pl.Series) -> tuple[str, float]:
     typical = uncertainties_in_ppm.abs().median()
     if not isinstance(typical, float) or not typical:
         return "ppm", 1.0
-    return next(((name, factor) for name, factor, least in _UNITS if typical >= least), _SMALLEST)
-
-
-_NO_BREAK = "\N{NO-BREAK SPACE}"
-# Rows that agree in the first of these columns that there is share a relative unit.
-_GROUPS = ("family", "comparison")
-_UNIT = "relative unit"
+    for name, factor, least in _UNITS:
+        if typical >= least:
+            return name, factor
+    return _SMALLEST
 
 
 def _column(name: str) -> Column:
@@ -65,7 +67,7 @@ class Table:
         """The unit that goes in the headings, if all rows have the same."""
         is_used = any(_column(name).unit_column == "unit" for name in self.columns)
         if is_used and "unit" in self.columns and "unit" in self.rows.columns:
-            return units[0] if len(units := self.rows["unit"].unique()) == 1 else None
+            return _only_value(self.rows["unit"])
         return None
 
     @cached_property
@@ -86,15 +88,18 @@ class Table:
 
     @cached_property
     def _relative_unit(self) -> str | None:
-        return units[0] if len(units := self._scaled[_UNIT].unique()) == 1 else None
+        """The unit of the relative numbers, if all rows have the same."""
+        return _only_value(self._scaled[_UNIT])
 
     def heading(self, name: str) -> Markup:
         column = _column(name)
         words = Markup(column.heading) if find(name) else escape(column.heading)
         if column.unit == "ppm" and not self._relative_unit:
             return words + ", relative"
-        unit = self._unit if column.unit_column == "unit" else None
-        unit = self._relative_unit if column.unit == "ppm" else unit
+        if column.unit == "ppm":
+            unit = self._relative_unit
+        else:
+            unit = self._unit if column.unit_column == "unit" else None
         gap = _NO_BREAK if words.startswith("<") else " "
         return words + per("x", unit)[1:].replace(" / ", f"{gap}/{_NO_BREAK}")
 
@@ -106,14 +111,16 @@ class Table:
         """Yield each row with the text of its shown cells."""
         with_unit = [_column(name).unit == "ppm" and not self._relative_unit for name in self.shown]
         for row in self._scaled.iter_rows(named=True):
-            texts = (cell(row, name) for name in self.shown)
-            yield (
-                row,
-                [
-                    f"{text}{_NO_BREAK}{row[_UNIT]}" if own and text else text
-                    for text, own in zip(texts, with_unit, strict=True)
-                ],
-            )
+            texts = []
+            for name, needs_unit in zip(self.shown, with_unit, strict=True):
+                text = cell(row, name)
+                texts.append(f"{text}{_NO_BREAK}{row[_UNIT]}" if needs_unit and text else text)
+            yield row, texts
+
+
+def _only_value(texts: pl.Series) -> str | None:
+    distinct: list[str | None] = texts.unique().to_list()
+    return distinct[0] if len(distinct) == 1 else None
 
 
 def has_content(column: pl.Series) -> bool:
@@ -123,9 +130,9 @@ def has_content(column: pl.Series) -> bool:
 def degrees_table(rows: pl.DataFrame, *first: str, last: Sequence[str] = ()) -> Table:
     """Show DoEs or pairs after the ``first`` columns, with a verdict in words."""
     is_relative = "d_ppm" in rows.columns and bool((rows["unit"] != "ppm").any())
-    relative = ("d_ppm", "expanded_u_ppm") * is_relative
+    relative = ("d_ppm", "expanded_u_ppm") if is_relative else ()
     # The further uncertainties stand once, beside the numbers that people quote.
-    suffix = "_ppm" * (is_relative and not rows["d_ppm"].null_count())
+    suffix = "_ppm" if is_relative and not rows["d_ppm"].null_count() else ""
     further = [f"{name}{suffix}" for name in ("expanded_u_neg", "expanded_u_pos")]
     further.append(f"propagated_expanded_u{suffix}")
     numbers = ("d", "expanded_u", "unit", *relative, *further, "en", "z", "zeta", "equivalent")
@@ -133,8 +140,9 @@ def degrees_table(rows: pl.DataFrame, *first: str, last: Sequence[str] = ()) -> 
 
 
 def cell(row: Mapping[str, Any], name: str) -> str:
-    text = cell_text(row, name)
-    if isinstance(value := row[name], float):
+    """Return a cell's text as a page or a report sets it, with true minus signs and arrows."""
+    value, text = row[name], cell_text(row, name)
+    if isinstance(value, float):
         if _column(name).unit == "fraction":
             return f"{100 * value:.0f} %"
         if name != "p_value" and "e-0" in text:

@@ -59,14 +59,14 @@ def _total(widths: Sequence[int]) -> int:
 
 
 def _lines(columns: Sequence[_Column]) -> Iterator[str]:
-    titles = [_wrapped(one.title, one.width, _TITLE_WORD) for one in columns]
+    titles = [_wrapped(column.title, column.width, _TITLE_WORD) for column in columns]
     height = max(map(len, titles))
-    yield from _side_by_side(columns, [[""] * (height - len(one)) + one for one in titles])
-    yield from _side_by_side(columns, [["-" * one.width] for one in columns])
-    for row in zip(*(one.cells for one in columns), strict=True):
+    yield from _side_by_side(columns, [[""] * (height - len(lines)) + lines for lines in titles])
+    yield from _side_by_side(columns, [["-" * column.width] for column in columns])
+    for row in zip(*(column.cells for column in columns), strict=True):
         cells = [
-            [cell] if one.widest_cell <= one.width else _wrapped(cell, one.width)
-            for cell, one in zip(row, columns, strict=True)
+            [cell] if column.widest_cell <= column.width else _wrapped(cell, column.width)
+            for cell, column in zip(row, columns, strict=True)
         ]
         yield from _side_by_side(columns, cells)
 
@@ -74,48 +74,65 @@ def _lines(columns: Sequence[_Column]) -> Iterator[str]:
 def _side_by_side(columns: Sequence[_Column], cells: list[list[str]]) -> Iterator[str]:
     for at in range(max(map(len, cells))):
         texts = (
-            one.padded(lines[at] if at < len(lines) else "")
-            for one, lines in zip(columns, cells, strict=True)
+            column.padded(lines[at] if at < len(lines) else "")
+            for column, lines in zip(columns, cells, strict=True)
         )
         yield (" " * _GAP).join(texts).rstrip() + "\n"
 
 
-def _blocks(columns: list[_Column], least: list[int], width: int) -> Iterator[list[int]]:
-    """Split the columns into tables that fit. Each starts with the texts that tell rows apart."""
-    if _total(least) <= width:
-        yield list(range(len(columns)))
-        return
+def _key_columns(columns: list[_Column], least: list[int], width: int) -> list[int]:
+    """Return the places of the first texts that tell rows apart, as far as there is room."""
     keys: list[int] = []
-    for at, one in enumerate(columns):
-        told = len(set(zip(*(columns[key].cells for key in keys), strict=True)))
-        if (at and one.is_number) or told == len(one.cells):
+    for at, column in enumerate(columns):
+        distinct_rows = len(set(zip(*(columns[key].cells for key in keys), strict=True)))
+        if (at and column.is_number) or distinct_rows == len(column.cells):
             break
-        if len(set(one.cells)) > 1:
+        if len(set(column.cells)) > 1:
             if _total([least[key] for key in (*keys, at)]) > width * 2 // 3:
                 break
             keys.append(at)
+    return keys
+
+
+def _blocks(columns: list[_Column], least: list[int], width: int) -> Iterator[list[int]]:
+    """Split the columns into tables that fit. Each starts with the key columns."""
+    if _total(least) <= width:
+        yield list(range(len(columns)))
+        return
+    keys = _key_columns(columns, least, width)
     block: list[int] = []
     for at in range(len(columns)):
-        if set(block) - set(keys) and _total([least[one] for one in (*block, at)]) > width:
+        if set(block) - set(keys) and _total([least[place] for place in (*block, at)]) > width:
             yield block
             block = [key for key in keys if key < at]
         block.append(at)
     yield block
 
 
+def _widen(columns: list[_Column], wanted: list[int], width: int) -> None:
+    """Give the room that is left to the narrowest columns that have less than they want."""
+    for _ in range(width - _total([column.width for column in columns])):
+        short = [
+            column for column, most in zip(columns, wanted, strict=True) if column.width < most
+        ]
+        if not short:
+            return
+        min(short, key=lambda column: column.width).width += 1
+
+
 def _fitted(columns: list[_Column], width: int) -> Iterator[str]:
-    least, most = [one.narrowest() for one in columns], [one.width for one in columns]
-    for number, block in enumerate(_blocks(columns, least, width)):
-        for at in block:
+    least = [column.narrowest() for column in columns]
+    most = [column.width for column in columns]
+    for number, places in enumerate(_blocks(columns, least, width)):
+        block = [columns[at] for at in places]
+        for at in places:
             columns[at].width = least[at]
         # The room that is left goes to wrapped cells first, and then to wrapped titles.
-        for wanted in ([one.widest_cell for one in columns], most):
-            while _total([columns[at].width for at in block]) < width and (
-                short := [columns[at] for at in block if columns[at].width < wanted[at]]
-            ):
-                min(short, key=lambda one: one.width).width += 1
-        yield "\n" * bool(number)
-        yield from _lines([columns[at] for at in block])
+        _widen(block, [column.widest_cell for column in block], width)
+        _widen(block, [most[at] for at in places], width)
+        if number:
+            yield "\n"
+        yield from _lines(block)
 
 
 def to_table(
@@ -126,13 +143,14 @@ def to_table(
     To fit a ``width``, long texts and titles are wrapped. If that is not enough, the last columns
     follow as a second table. Without a width, each row is one line.
     """
-    rows, shown = frame.to_dicts(), []
+    rows = frame.to_dicts()
+    shown = []
     for name in frame.columns if columns is None else columns:
         cells = [cell_text(row, name).replace("\n", " ").replace("\t", " ") for row in rows]
         if columns is None or not rows or any(cells):
             shown.append(_Column(printable(name), cells, frame.schema[name].is_numeric()))
     if not shown:
         return ""
-    if width is None or _total([one.width for one in shown]) <= width:
+    if width is None or _total([column.width for column in shown]) <= width:
         return "".join(_lines(shown))
     return "".join(_fitted(shown, width))

@@ -35,6 +35,8 @@ class Parts:
 
 @dataclass(frozen=True)
 class Parameter:
+    """One parameter of a function, as a front end offers it."""
+
     name: str
     type: Any
     default: Any  # ... if it must be given
@@ -55,6 +57,7 @@ class Description:
 
     @cached_property
     def sections(self) -> dict[str | None, str]:
+        """The docstring's parts, by heading. That of the opening text is empty."""
         text, *rest = _SECTION.split(inspect.getdoc(self.function) or "")
         return {"": text.strip(), **dict(zip(rest[::2], rest[1::2], strict=True))}
 
@@ -67,13 +70,16 @@ class Description:
         return self.text.partition("\n")[0]
 
     @cached_property
-    def own_meanings(self) -> dict[str, Meaning]:
+    def _own_meanings(self) -> dict[str, Meaning]:
         """The meanings that the function gives itself."""
         stated = {
             name: Meaning(" ".join(words.replace("``", "").split()), name.upper())
             for name, words in _ARGUMENT.findall(self.sections.get("Args", ""))
         }
         return {**stated, **self.meanings}
+
+    def _meaning(self, name: str) -> Meaning:
+        return self._own_meanings.get(name) or SHARED.get(name) or Meaning("")
 
     @cached_property
     def parameters(self) -> list[Parameter]:
@@ -85,11 +91,11 @@ class Description:
             Parameter(
                 name,
                 hints[name],
-                ... if one.default is one.empty else one.default,
-                one.kind is not one.KEYWORD_ONLY,
-                self.own_meanings.get(name) or SHARED.get(name) or Meaning(""),
+                default=... if declared.default is declared.empty else declared.default,
+                is_positional=declared.kind is not declared.KEYWORD_ONLY,
+                meaning=self._meaning(name),
             )
-            for name, one in inspect.signature(self.function).parameters.items()
+            for name, declared in inspect.signature(self.function).parameters.items()
             if name not in ("self", "store")
         ]
 
@@ -100,29 +106,33 @@ class Description:
         call = ast.parse(line or "None", mode="eval").body
         if not isinstance(call, ast.Call):
             return {}
-        given = dict(zip((one.name for one in self.parameters), call.args, strict=False))
-        given |= {str(one.arg): one.value for one in call.keywords}
-        return {name: ast.literal_eval(node) for name, node in given.items()}
+        names = [parameter.name for parameter in self.parameters]
+        nodes = dict(zip(names, call.args, strict=False))
+        nodes |= {str(keyword.arg): keyword.value for keyword in call.keywords}
+        return {name: ast.literal_eval(node) for name, node in nodes.items()}
 
 
 @dataclass(frozen=True)
 class Query(Description):
+    """A description, with what the decorator ``query`` was told."""
+
     task: Task = Task.COMPARISONS
     shown: Shown = None
     is_heavy: bool = False
     in_parts: Callable[..., Parts] | None = None
 
-    def columns(self, rows: pl.DataFrame, given: Arguments | None = None) -> list[str]:
-        """Return the columns that a table of this answer shows, for the ``given`` arguments."""
-        shown = self.shown(rows, given or {}) if callable(self.shown) else self.shown
-        return rows.columns if shown is None else [name for name in shown.split() if name in rows]
+    def columns(self, rows: pl.DataFrame, arguments: Arguments | None = None) -> list[str]:
+        """Return the columns that a table of this answer shows, for these arguments."""
+        shown = self.shown(rows, arguments or {}) if callable(self.shown) else self.shown
+        if shown is None:
+            return rows.columns
+        return [name for name in shown.split() if name in rows]
 
     def documented(self) -> str:
         """Return the docstring with every parameter under ``Args:``."""
         lines = []
         for name in list(inspect.signature(self.function).parameters)[1:]:
-            meaning = self.own_meanings.get(name) or SHARED.get(name) or Meaning("")
-            lines.append(f"    {name}: {meaning.text}\n")
+            lines.append(f"    {name}: {self._meaning(name).text}\n")
         example = self.sections.get("Example", "")
         return f"{self.sections['']}\n\nArgs:\n{''.join(lines)}\nExample:\n{example}"
 
@@ -151,7 +161,8 @@ def query(
     """
 
     def declare(method: Method) -> Method:
-        QUERIES[method.__name__] = described = Query(method, meanings, task, shown, heavy, in_parts)
+        described = Query(method, meanings, task, shown, heavy, in_parts)
+        QUERIES[method.__name__] = described
         method.__doc__ = described.documented()
         return method
 

@@ -32,6 +32,8 @@ def _not_a_folder(folder: Path) -> Message:
 
 @dataclass(frozen=True)
 class Upkeep:
+    """The job of one store. Call ``check`` once, and then the job itself at each time."""
+
     store: Store
     watched: list[Path]
     scheduler: str | None
@@ -54,26 +56,27 @@ class Upkeep:
             files = self.store.pull()
             log("pulled", files=_counts(files), snapshot=self.store.status().snapshot)
             return True
-        well = self._ingest()
+        went_well = self._ingest()
         if not (self.store._has_record() or Known.of(self.store.path).is_used):
-            return well
+            return went_well
         families = self.store.recompute(scheduler=self.scheduler)
         failed = families.filter(status="failed")["family", "code", "message"].rows()
         for family, code, message in failed:
             log("family_failed", "error", family=family, code=code, message=message)
         log("recomputed", families=_counts(families), snapshot=self.store.status().snapshot)
-        return well and not failed
+        return went_well and not failed
 
     def _ingest(self) -> bool:
+        """Ingest the files that are ready, and return whether all went well."""
         failures = [_not_a_folder(folder) for folder in self.watched if not folder.is_dir()]
         files: dict[Path, Path] = {}
-        well = True
+        went_well = True
         for folder in filter(Path.is_dir, self.watched):
             ready, busy = ready_and_busy(folder)
             files |= {path.resolve(): path for path in ready}
             if busy:
                 log("folder_busy", "error", folder=str(folder), files=some(busy))
-                well = False
+                went_well = False
             elif not ready:
                 log("folder_empty", folder=str(folder))
         if files:
@@ -85,4 +88,4 @@ class Upkeep:
             log("ingested", comparisons=_counts(rows))
         for failure in failures:
             log("ingest_failed", "error", code=failure.code, message=failure)
-        return well and not failures
+        return went_well and not failures
