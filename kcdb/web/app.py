@@ -15,7 +15,6 @@ from kcdb.web.pages import comparison, evaluate, general
 from kcdb.web.problems import handle_errors
 from kcdb.web.refusals import Problem
 from kcdb.web.settings import Settings, token
-from kcdb.web.site import API
 
 _ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": "The request cannot be answered, or not now."},
@@ -32,7 +31,9 @@ class _Service(FastAPI):
 
 
 def _paths(*routers: APIRouter) -> list[str]:
-    return [one.path for router in routers for one in router.routes if isinstance(one, APIRoute)]
+    return [
+        route.path for router in routers for route in router.routes if isinstance(route, APIRoute)
+    ]
 
 
 def _lanes(slow: Lane) -> dict[str, Lane]:
@@ -65,7 +66,6 @@ def create_app(store: Store, token: str | None, settings: Settings) -> FastAPI:
     app.state.uploads = Lane("uploaded tables", working=2, waiting=2)
     for router in routes.ROUTERS:
         app.include_router(router, responses=_ERRORS)
-    app.include_router(routes.router, prefix=API, responses=_ERRORS)
     app.include_router(health.router)
     for router in (*_PAGES, evaluate.router):
         app.include_router(router, include_in_schema=False)

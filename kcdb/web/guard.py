@@ -36,7 +36,9 @@ class Guard:
     """Plain ASGI, since Starlette's middleware class would add a task to every request."""
 
     def __init__(self, app: ASGIApp, token: str | None, settings: Settings, store: Path) -> None:
-        self._app, self._prefix, self._store = app, settings.prefix, str(store.absolute())
+        self._app = app
+        self._prefix = settings.prefix
+        self._store = str(store.absolute())
         self._token = token.encode("utf-8", "surrogateescape") if token else None
         self._hosts = {"localhost", *map(_host_name, settings.hosts)}
 
@@ -50,8 +52,9 @@ class Guard:
             await send(event)
 
         headers = dict(scope["headers"])
-        told = headers.get(b"x-forwarded-prefix", b"").decode("latin-1")
-        prefix, path = self._prefix or plain_prefix(told) or "", scope["path"]
+        forwarded = headers.get(b"x-forwarded-prefix", b"").decode("latin-1")
+        prefix = self._prefix or plain_prefix(forwarded) or ""
+        path = scope["path"]
         # A proxy may take the prefix off, or leave it on.
         if prefix and f"{path}/".startswith(f"{prefix}/"):
             path = path.removeprefix(prefix) or "/"
@@ -102,6 +105,7 @@ def _is_address(name: str) -> bool:
 
 
 def _offered(authorization: bytes) -> bytes:
+    """Return the token in a header: a bearer's, or a browser's password."""
     scheme, _, offered = authorization.partition(b" ")
     if scheme.lower() == b"basic":
         try:

@@ -5,9 +5,8 @@ each request through the lane of its route, or answers it from the ``Cache``.
 """
 
 import asyncio
-import threading
-from collections.abc import AsyncIterator, Hashable, Iterator, Mapping
-from contextlib import asynccontextmanager, contextmanager, suppress
+from collections.abc import AsyncIterator, Hashable, Mapping
+from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import unquote_to_bytes
@@ -30,9 +29,6 @@ _CACHE_BYTES = 64 << 20
 _LARGEST_CACHED_BODY = _CACHE_BYTES // 4
 # An address and its headers count too, or many empty replies would fill the memory.
 _BYTES_BESIDE_BODY = 20_000
-
-_QUICK_SECONDS = 0.05
-_step = threading.Lock()
 
 
 @dataclass(frozen=True)
@@ -81,20 +77,6 @@ class Cache:
         """Keep a reply, unless the snapshots are no longer in the ``state`` that it was made in."""
         if len(reply.body) <= _LARGEST_CACHED_BODY and self.state() == state:
             self._replies[key] = reply
-
-
-@contextmanager
-def in_step() -> Iterator[None]:
-    """Let another thread's query end first, if it does so quickly.
-
-    Two at once hand Python's lock back and forth, and take half as much CPU again.
-    """
-    is_next = _step.acquire(timeout=_QUICK_SECONDS)
-    try:
-        yield
-    finally:
-        if is_next:
-            _step.release()
 
 
 class Lane:

@@ -44,7 +44,7 @@ async def _on_error(request: Request, error: Exception) -> Response:
     if isinstance(error, RefusalError):
         return problem(request, error.status, error.message)
     if isinstance(error, RequestValidationError):
-        faults = [_invalid(one) for one in error.errors()[:5]]
+        faults = [_invalid(fault) for fault in error.errors()[:5]]
         several = Message("parameters-not-valid", "{text}", text=" ".join(faults))
         return problem(request, 400, several if len(faults) > 1 else faults[0])
     if isinstance(error, HTTPException):

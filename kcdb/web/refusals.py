@@ -57,4 +57,4 @@ def details(message: Message) -> dict[str, Any]:
 
 
 def noted(remarks: Iterable[Note]) -> dict[str, Any]:
-    return {"notes": list(remarks), "note_details": [details(one) for one in remarks]}
+    return {"notes": list(remarks), "note_details": [details(note) for note in remarks]}

@@ -29,8 +29,9 @@ def warn_if_exposed(address: str, guarded: bool) -> None:
 
 def _listen(host: str, port: int) -> socket.socket:
     try:
-        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, proto=socket.IPPROTO_TCP)
-        family, *_, address = min(found, key=lambda entry: entry[0] != socket.AF_INET)
+        entries = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, proto=socket.IPPROTO_TCP)
+        # IPv4 is preferred.
+        family, *_, address = min(entries, key=lambda entry: entry[0] != socket.AF_INET)
         listener = socket.create_server(address, family=family, backlog=2048)
     except (OSError, UnicodeError) as error:
         raise InputError(
@@ -50,7 +51,8 @@ def serve(
     store: Path, host: str, port: int, workers: int, settings: Settings, access_log: bool
 ) -> None:
     """Print the address to stdout, and answer requests until a signal comes."""
-    store, guarded = local_path(store), token() is not None
+    store = local_path(store)
+    guarded = token() is not None
     with _listen(host, port) as listener:
         address, port = listener.getsockname()[:2]
         warn_if_exposed(address, guarded)
@@ -77,7 +79,7 @@ def serve(
             "serving",
             "Serving {store}{how}. Stop with Ctrl+C.",
             store=store,
-            how=" behind a token" * guarded,
+            how=" behind a token" if guarded else "",
         )
         address = f"[{address}]" if ":" in address else address
         print(f"http://{address}:{port}{settings.prefix}", flush=True)

@@ -30,7 +30,8 @@ class Settings:
     hosts: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        if (prefix := plain_prefix(self.prefix)) is None:
+        prefix = plain_prefix(self.prefix)
+        if prefix is None:
             raise InputError(
                 "bad-prefix",
                 "{--prefix} is {prefix!r}. Give a path of letters, digits and hyphens, "

@@ -27,13 +27,14 @@ def url(path: str, /, **parameters: object) -> str:
     ...     url("/lab", id="SP/FFA", family=None)
     '/kcdb/lab?id=SP%2FFFA'
     """
-    given = {name: value for name, value in parameters.items() if value not in (None, "")}
-    query = f"?{urlencode(given, errors='replace')}" if given else ""
+    filled = {name: value for name, value in parameters.items() if value not in (None, "")}
+    query = f"?{urlencode(filled, errors='replace')}" if filled else ""
     return f"{_prefix.get()}{path}{query}"
 
 
 def _parameter(name: str, value: str | None) -> str:
-    return f"“{name.replace('-', '_')}{'' if value is None else f'={value}'}”"
+    name = name.replace("-", "_")
+    return f"“{name}”" if value is None else f"“{name}={value}”"
 
 
 def _route(words: str) -> str:
@@ -44,24 +45,27 @@ def _page(words: str) -> str:
     return f"The page {words.capitalize()}" if words in ("labs", "comparisons") else _route(words)
 
 
-ROUTES, PAGES = Spelling(_parameter, _route), Spelling(_parameter, _page)
+ROUTES = Spelling(_parameter, _route)
+PAGES = Spelling(_parameter, _page)
 
 
 @contextmanager
 def speaking(prefix: str = "", store: str = "", chosen: Spelling = PAGES) -> Iterator[None]:
     """Make the links and messages of this block for a site with this prefix and store."""
-    tokens = _prefix.set(prefix), _store.set(store)
+    prefix_token = _prefix.set(prefix)
+    store_token = _store.set(store)
     try:
         with spelling(chosen):
             yield
     finally:
-        _prefix.reset(tokens[0])
-        _store.reset(tokens[1])
+        _prefix.reset(prefix_token)
+        _store.reset(store_token)
 
 
 def public(text: str) -> str:
     """Return a text for a client, who must not learn where the store is."""
-    if not (store := _store.get()) or store not in text:
+    store = _store.get()
+    if not store or store not in text:
         return str(text)
     lead = "The store" if text.startswith(store) else ""
     return lead + text.removeprefix(store).replace(store, "the store")
@@ -69,9 +73,9 @@ def public(text: str) -> str:
 
 def public_note(note: Note) -> Note:
     text = public(note)
-    return (
-        note if text == note else Note(note.code, "{text}", text=text, level=note.fields["level"])
-    )
+    if text == note:
+        return note
+    return Note(note.code, "{text}", text=text, level=note.fields["level"])
 
 
 def public_fields(message: Message) -> dict[str, Any]:
@@ -81,8 +85,11 @@ def public_fields(message: Message) -> dict[str, Any]:
 
 def _plain(value: object) -> Any:
     if isinstance(value, Mapping):
-        kept = (item for item in value.items() if not isinstance(item[1], os.PathLike))
-        return {str(name): _plain(item) for name, item in kept}
+        return {
+            str(name): _plain(item)
+            for name, item in value.items()
+            if not isinstance(item, os.PathLike)
+        }
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, float):

@@ -16,33 +16,36 @@ from kcdb.web.site import public_note
 
 
 @dataclass(frozen=True)
-class Asking:
+class StoreView:
+    """A store that is pinned to one snapshot, with the notes that its queries have made."""
+
     store: Store
     snapshot: Snapshot
     remarks: list[notes.Note]
 
 
 @contextmanager
-def asking(request: Request, snapshot: int | None = None) -> Iterator[Asking]:
+def open_view(request: Request, snapshot: int | None = None) -> Iterator[StoreView]:
     """Hold the newest snapshot, or the one with this number, and collect the notes."""
     remarks: list[notes.Note] = []
     request.state.remarks = remarks
 
     def hear(note: notes.Note) -> None:
-        if (note := public_note(note)) not in remarks:
+        note = public_note(note)
+        if note not in remarks:
             remarks.append(note)
 
-    whole: Store = request.app.state.store
+    served: Store = request.app.state.store
     with ExitStack() as stack:
         try:
-            store = stack.enter_context(whole.at_snapshot(snapshot).pinned())
+            store = stack.enter_context(served.at_snapshot(snapshot).pinned())
         except InputError as error:
             if snapshot is not None and isinstance(error, NotFoundError):
                 raise
-            raise RefusalError(503, _why_not(whole)) from error
+            raise RefusalError(503, _why_not(served)) from error
         stack.enter_context(notes.listening(hear))
         request.state.snapshot = store.status()
-        yield Asking(store, stack.enter_context(store._reading()), remarks)
+        yield StoreView(store, stack.enter_context(store._reading()), remarks)
 
 
 def _why_not(store: Store) -> Message:

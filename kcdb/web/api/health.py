@@ -29,7 +29,8 @@ class Monitor:
     """Has a thread and a store of its own, so that it waits for no other request's lock or turn."""
 
     def __init__(self, store: Store) -> None:
-        self._store, self._thread = store, ThreadPoolExecutor(1, "health")
+        self._store = store
+        self._thread = ThreadPoolExecutor(1, "health")
 
     async def check(self) -> Health:
         return await asyncio.wrap_future(self._thread.submit(self._check))
@@ -73,5 +74,5 @@ async def robots() -> Response:
     """Keep crawlers from the downloads, and from the countless choices of point and basis."""
     places = ("/api/", "/evaluate", "/explain", "/search", "/?", "/*&")
     return PlainTextResponse(
-        "User-agent: *\n" + "".join(f"Disallow: {url(one)}\n" for one in places)
+        "User-agent: *\n" + "".join(f"Disallow: {url(place)}\n" for place in places)
     )

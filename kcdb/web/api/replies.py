@@ -1,4 +1,4 @@
-"""Rows and files as HTTP replies, with paging and ETags."""
+"""Rows and files as HTTP replies, with the filters ``q`` and ``where``, paging and ETags."""
 
 import hashlib
 import json
@@ -10,15 +10,15 @@ from fastapi import Request, Response
 from pydantic import Field
 
 from kcdb import __version__, progress
+from kcdb.errors import InputError, suggest
 from kcdb.messages import Message
 from kcdb.render.rows import json_bytes, to_csv
 from kcdb.store.description import Parts
-from kcdb.web.api import parameters
 from kcdb.web.api.parameters import Parameters
 from kcdb.web.refusals import Noted, RefusalError, noted
-from kcdb.web.store_view import Asking
+from kcdb.web.store_view import StoreView
 
-PAGE_ROWS = 1000
+_PAGE_ROWS = 1000
 MEDIA_TYPES = {
     "json": "application/json",
     "csv": "text/csv; charset=utf-8",
@@ -34,8 +34,9 @@ _SAVED = ("docx", "xlsx", "csv")
 _LONGEST_HEADER = 2000
 MOST_ROWS = 10**9
 # For an answer that grows with the square of the labs, and is built in parts.
-MOST_BUILT_ROWS = 100_000
+_MOST_BUILT_ROWS = 100_000
 _PART_ROWS = 50_000
+_NOT_ALPHANUMERIC = r"[^\p{L}\p{N}]"
 
 
 class Listing(Parameters):
@@ -44,7 +45,7 @@ class Listing(Parameters):
         [], max_length=20, description="Only rows with column:value. It may be given again."
     )
     limit: Annotated[int, Field(ge=0, le=MOST_ROWS)] | None = Field(
-        None, description=f"The most rows to send. Default: {PAGE_ROWS} as JSON, all as CSV."
+        None, description=f"The most rows to send. Default: {_PAGE_ROWS} as JSON, all as CSV."
     )
     offset: int = Field(0, ge=0, le=MOST_ROWS, description="The number of rows to skip.")
     format: Literal["json", "csv"] = Field("json", description="Both hold every digit.")
@@ -57,8 +58,67 @@ class Rows(Noted):
     total: int = Field(description="The number of rows that match, on all pages.")
 
 
+def matching(rows: pl.DataFrame, words: str | None) -> pl.DataFrame:
+    """Keep the rows that hold every word in some text, whatever its case and punctuation.
+
+    >>> matching(pl.DataFrame({"id": ["CCM.P-K1", "CCM.FF-K4"]}), "ccm pk1")["id"].to_list()
+    ['CCM.P-K1']
+    """
+    if not words or not words.split():
+        return rows
+    texts = [name for name, kind in rows.schema.items() if kind == pl.String]
+    keys = rows.select(_key(pl.col(texts)))
+    wanted = set(pl.DataFrame({"word": words.split()}).select(_key(pl.all()))["word"]) - {""}
+    if not wanted or not texts:
+        return rows.clear()
+    has_word = (pl.any_horizontal(pl.all().str.contains(word, literal=True)) for word in wanted)
+    return rows.filter(keys.select(pl.all_horizontal(has_word)).to_series())
+
+
+def _key(text: pl.Expr) -> pl.Expr:
+    return text.str.to_lowercase().str.replace_all(_NOT_ALPHANUMERIC, "")
+
+
+def _where(rows: pl.DataFrame, conditions: list[str]) -> pl.DataFrame:
+    """Keep the rows that meet each ``column:value``. An empty value asks for an empty cell."""
+    for condition in filter(None, conditions):
+        name, colon, text = condition.partition(":")
+        if not colon or name not in rows.columns:
+            raise InputError(
+                "where-no-column",
+                "where={condition!r} names no column.{hint} Write column:value, with one of "
+                "{columns}.",
+                condition=condition,
+                hint=suggest(name, rows.columns),
+                columns=rows.columns,
+            )
+        rows = rows.filter(_equals(rows[name], text))
+    return rows
+
+
+def _equals(column: pl.Series, text: str) -> pl.Series:
+    if text and column.dtype.is_numeric():
+        try:
+            return column.cast(pl.Float64) == float(text)
+        except ValueError:
+            raise InputError(
+                "where-no-number",
+                "{column} holds numbers, and {text!r} is not a number.",
+                column=column.name,
+                text=text,
+            ) from None
+    if text and column.dtype == pl.Boolean and text not in ("true", "false"):
+        raise InputError(
+            "where-no-truth-value",
+            "{column} is true or false, and never {text!r}.",
+            column=column.name,
+            text=text,
+        )
+    return column.cast(pl.String).fill_null("") == text
+
+
 def _filtered(rows: pl.DataFrame, listing: Listing) -> pl.DataFrame:
-    return parameters.where(parameters.matching(rows, listing.q), listing.where)
+    return _where(matching(rows, listing.q), listing.where)
 
 
 def _page(answer: pl.DataFrame | Parts, listing: Listing, limit: int) -> tuple[pl.DataFrame, int]:
@@ -66,7 +126,7 @@ def _page(answer: pl.DataFrame | Parts, listing: Listing, limit: int) -> tuple[p
     start = listing.offset
     if isinstance(answer, pl.DataFrame):
         rows = _filtered(answer, listing)
-        return rows.slice(start, limit) if start or limit < rows.height else rows, rows.height
+        return rows.slice(start, limit), rows.height
     if not (listing.q or any(listing.where)):
         length = max(0, min(limit, answer.height - start))
         _check_length(length)
@@ -83,67 +143,73 @@ def _page(answer: pl.DataFrame | Parts, listing: Listing, limit: int) -> tuple[p
 
 
 def _check_length(length: int) -> None:
-    if length > MOST_BUILT_ROWS:
+    if length > _MOST_BUILT_ROWS:
         many = Message(
             "reply-too-large",
             "One reply holds at most {most:,} of these rows. Ask for them in pages, with "
             "{--limit} and {--offset}.",
-            most=MOST_BUILT_ROWS,
+            most=_MOST_BUILT_ROWS,
         )
         raise RefusalError(413, many)
 
 
 def rows_reply(
-    request: Request, asked: Asking, answer: pl.DataFrame | Parts, listing: Listing, name: str
+    request: Request, source: StoreView, answer: pl.DataFrame | Parts, listing: Listing, name: str
 ) -> Response:
     is_json = listing.format == "json"
-    limit = listing.limit if listing.limit is not None else PAGE_ROWS if is_json else MOST_ROWS
+    limit = listing.limit
+    if limit is None:
+        limit = _PAGE_ROWS if is_json else MOST_ROWS
     rows, total = _page(answer, listing, limit)
     headers = {"X-Total-Count": str(total)}
     if limit and listing.offset + limit < total:
         following = request.url.include_query_params(offset=listing.offset + limit)
         headers["Link"] = f'<?{following.query}>; rel="next"'
     if is_json:
-        remarks = json.dumps(noted(asked.remarks))[1:].encode()
+        # The rows are JSON already, so the object is put together as text.
+        remarks = json.dumps(noted(source.remarks))[1:].encode()
         body = b'{"items":%s,"total":%d,%s\n' % (json_bytes(rows), total, remarks)
     else:
         body = to_csv(rows).encode()
-        headers |= _download(asked, name, "csv", "attachment")
+        headers |= _download(source, name, "csv", "attachment")
     # The tag follows the content, so it outlives a recompute that changes other families.
-    headers |= _validators(asked, _tag(body + b"%d" % total))
+    headers |= _validators(source, _tag(body + b"%d" % total))
     if client_has(request, headers["ETag"]):
         return Response(status_code=304, headers=headers)
     return Response(body, media_type=MEDIA_TYPES[listing.format], headers=headers)
 
 
 def file_reply(
-    request: Request, asked: Asking, make: Callable[[], bytes], name: str, form: str
+    request: Request, source: StoreView, make: Callable[[], bytes], name: str, form: str
 ) -> Response:
     """Send a plot or a report. Its tag follows the snapshot, so a repeat draws nothing."""
     state = (__version__, request.state.snapshot, request.url.path, request.url.query)
-    headers = _validators(asked, "W/" + _tag(repr(state).encode()))
+    headers = _validators(source, "W/" + _tag(repr(state).encode()))
     if client_has(request, headers["ETag"]):
         return Response(status_code=304, headers=headers)
     body = make()
-    headers |= _download(asked, name, form, "attachment" if form in _SAVED else "inline")
+    headers |= _download(source, name, form, "attachment" if form in _SAVED else "inline")
     return Response(body, media_type=MEDIA_TYPES[form], headers=headers)
 
 
-def _download(asked: Asking, name: str, form: str, how: str) -> dict[str, str]:
+def _download(source: StoreView, name: str, form: str, how: str) -> dict[str, str]:
     """A file has no room for remarks, so they go in a header."""
-    by_weight = sorted(asked.remarks, key=lambda note: not note.is_warning)
+    by_weight = sorted(source.remarks, key=lambda note: not note.is_warning)
     remarks = [note[: _LONGEST_HEADER // 8] for note in by_weight]
-    while len(text := json.dumps(remarks)) > _LONGEST_HEADER:
+    while len(json.dumps(remarks)) > _LONGEST_HEADER:
         remarks.pop()
-    return {"Content-Disposition": f'{how}; filename="{name}.{form}"', "X-Kcdb-Notes": text}
+    return {
+        "Content-Disposition": f'{how}; filename="{name}.{form}"',
+        "X-Kcdb-Notes": json.dumps(remarks),
+    }
 
 
 def _tag(content: bytes) -> str:
     return f'"{hashlib.sha256(content).hexdigest()[:32]}"'
 
 
-def _validators(asked: Asking, tag: str) -> dict[str, str]:
-    return {"ETag": tag, "Cache-Control": "no-cache", "X-Kcdb-Snapshot": asked.snapshot.name}
+def _validators(source: StoreView, tag: str) -> dict[str, str]:
+    return {"ETag": tag, "Cache-Control": "no-cache", "X-Kcdb-Snapshot": source.snapshot.name}
 
 
 def client_has(request: Request, tag: str) -> bool:

@@ -1,6 +1,6 @@
 """The read-only API: a route for each query that the store declares, each plot and the report.
 
-Serve snapshots, file by file, to `kcdb mirror pull`.
+Two more routes serve snapshots, file by file, to ``kcdb mirror pull``.
 """
 
 from typing import Annotated, Any, Literal, get_args
@@ -20,12 +20,17 @@ from kcdb.vocabulary.parameters import SHARED
 from kcdb.vocabulary.paths import file_name
 from kcdb.web.api.parameters import CheckedRoute, Parameters, model_of
 from kcdb.web.api.replies import MEDIA_TYPES, Listing, Rows, file_reply, rows_reply
-from kcdb.web.limits import in_step
 from kcdb.web.site import API
-from kcdb.web.store_view import asking
+from kcdb.web.store_view import open_view
 
-ROUTERS = [APIRouter(prefix=API, route_class=CheckedRoute) for _ in range(5)]
-queries, large_queries, heavy_queries, plots, reports = ROUTERS
+# The routes of one router share a lane: see ``app``.
+queries = APIRouter(prefix=API, route_class=CheckedRoute)
+large_queries = APIRouter(prefix=API, route_class=CheckedRoute)
+heavy_queries = APIRouter(prefix=API, route_class=CheckedRoute)
+plots = APIRouter(prefix=API, route_class=CheckedRoute)
+reports = APIRouter(prefix=API, route_class=CheckedRoute)
+mirror = APIRouter(prefix=API, tags=["mirror"])
+ROUTERS = (queries, large_queries, heavy_queries, plots, reports, mirror)
 
 
 class _File(Parameters):
@@ -43,9 +48,14 @@ class Document(_File):
 
 
 def _add(
-    router: APIRouter, path: str, endpoint: Any, source: Description, forms: list[str], **more: Any
+    router: APIRouter,
+    path: str,
+    endpoint: Any,
+    described: Description,
+    forms: list[str],
+    **more: Any,
 ) -> None:
-    summary = source.summary.removeprefix("Return ")
+    summary = described.summary.removeprefix("Return ")
     content: dict[str, Any] = {MEDIA_TYPES[form].partition(";")[0]: {} for form in forms}
     router.add_api_route(
         path,
@@ -61,11 +71,11 @@ def _add(
     )
 
 
-def _arguments(source: Description, given: Parameters) -> tuple[dict[str, Any], int | None]:
-    """Return the source's own arguments, and the snapshot that it is to read."""
-    values = vars(given)
-    own = {one.name: values[one.name] for one in source.parameters if one.name != "snapshot"}
-    return own, values.get("snapshot")
+def _arguments(described: Description, parameters: Parameters) -> tuple[dict[str, Any], int | None]:
+    """Return the function's own arguments, and the snapshot that it is to read."""
+    values = vars(parameters)
+    names = [parameter.name for parameter in described.parameters]
+    return {name: values[name] for name in names if name != "snapshot"}, values.get("snapshot")
 
 
 def _named(name: str, arguments: dict[str, Any]) -> str:
@@ -73,39 +83,40 @@ def _named(name: str, arguments: dict[str, Any]) -> str:
 
 
 def _add_query(query: description.Query) -> None:
-    router = heavy_queries if query.is_heavy else large_queries if query.in_parts else queries
+    if query.is_heavy:
+        router = heavy_queries
+    elif query.in_parts:
+        router = large_queries
+    else:
+        router = queries
     answer = query.in_parts or query.function
     model = model_of(query.name, query, Listing)
 
-    def endpoint(request: Request, given: Annotated[model, Query()]) -> Response:  # type: ignore[valid-type]
-        arguments, snapshot = _arguments(query, given)
-        with in_step(), asking(request, snapshot) as asked:
-            rows = answer(asked.store, **arguments)
-            return rows_reply(request, asked, rows, given, _named(query.name, arguments))
+    def endpoint(request: Request, parameters: Annotated[model, Query()]) -> Response:  # type: ignore[valid-type]
+        arguments, snapshot = _arguments(query, parameters)
+        with open_view(request, snapshot) as source:
+            rows = answer(source.store, **arguments)
+            return rows_reply(request, source, rows, parameters, _named(query.name, arguments))
 
     _add(router, f"/{query.name}", endpoint, query, ["json", "csv"], model=Rows)
 
 
-def _add_file(
-    router: APIRouter,
-    path: str,
-    source: Description,
-    base: type[Parameters],
-) -> None:
+def _add_file(router: APIRouter, path: str, described: Description, base: type[Parameters]) -> None:
     name = path.rpartition("/")[2]
-    model = model_of(f"{name}_file", source, base)
+    model = model_of(f"{name}_file", described, base)
 
-    def endpoint(request: Request, given: Annotated[model, Query()]) -> Response:  # type: ignore[valid-type]
-        (arguments, snapshot), form = _arguments(source, given), vars(given)["format"]
-        with asking(request, snapshot) as asked:
+    def endpoint(request: Request, parameters: Annotated[model, Query()]) -> Response:  # type: ignore[valid-type]
+        arguments, snapshot = _arguments(described, parameters)
+        form = vars(parameters)["format"]
+        with open_view(request, snapshot) as source:
 
             def make() -> bytes:
-                drawn: Plot | Report = source.function(asked.store, **arguments)
+                drawn: Plot | Report = described.function(source.store, **arguments)
                 return drawn.render(form)
 
-            return file_reply(request, asked, make, _named(name, arguments), form)
+            return file_reply(request, source, make, _named(name, arguments), form)
 
-    _add(router, path, endpoint, source, list(get_args(base.model_fields["format"].annotation)))
+    _add(router, path, endpoint, described, list(get_args(base.model_fields["format"].annotation)))
 
 
 for _query in QUERIES.values():
@@ -115,10 +126,7 @@ for _name, _kind in KINDS.items():
 _add_file(reports, "/report", Description(report), Document)
 
 
-router = APIRouter(tags=["mirror"])
-
-
-@router.get("/snapshot")
+@mirror.get("/snapshot")
 def manifest(request: Request) -> Response:
     """The manifest of the newest snapshot: each file's size and SHA-256."""
     store: Store = request.app.state.store
@@ -127,7 +135,7 @@ def manifest(request: Request) -> Response:
     return Response(text, media_type="application/json", headers={"Cache-Control": "no-store"})
 
 
-@router.get("/snapshot/{sha256}", response_class=FileResponse)
+@mirror.get("/snapshot/{sha256}", response_class=FileResponse)
 def file(request: Request, sha256: str) -> Response:
     """The Parquet file with this SHA-256, while some snapshot holds it. Range asks for a part."""
     store: Store = request.app.state.store
@@ -137,9 +145,10 @@ def file(request: Request, sha256: str) -> Response:
             "file-not-in-snapshots",
             "No snapshot holds that file any more. Fetch the manifest again.",
         )
+    path, stat_result = found
     return FileResponse(
-        found[0],
-        stat_result=found[1],
+        path,
+        stat_result=stat_result,
         media_type="application/vnd.apache.parquet",
         headers={"ETag": f'"{sha256}"'},
     )

@@ -1,10 +1,7 @@
-"""The blocks that pages are made of: a table or a plot, under a title, with its downloads.
+"""The blocks that pages are made of: a table or a plot, under a title, with its downloads."""
 
-The point, basis and release selectors. They are links, so each choice has an address.
-"""
-
+import math
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
@@ -15,14 +12,12 @@ from kcdb.errors import InputError
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.plots.matrix import PairGrid
-from kcdb.render.plots.rows import exactly
-from kcdb.render.remarks import only_warnings, point_is_known, remarks_where
+from kcdb.render.remarks import point_is_known
 from kcdb.render.table import Table
-from kcdb.vocabulary.parameters import BASES
 from kcdb.web.api.parameters import LONGEST
 from kcdb.web.api.replies import MOST_ROWS
 from kcdb.web.site import API, public, url
-from kcdb.web.store_view import Asking
+from kcdb.web.store_view import StoreView
 
 Text = Annotated[str, Query(max_length=LONGEST)]
 Year = Annotated[int | None, Query(ge=1, le=9999)]
@@ -33,13 +28,15 @@ ROWS_ON_A_PAGE = 100
 
 @dataclass(frozen=True)
 class Pager:
+    """One page of a long table. Pages and rows count from 1."""
+
     number: int
     total: int
     size: int
 
     @classmethod
     def of(cls, number: int, total: int, size: int = ROWS_ON_A_PAGE) -> "Pager":
-        return cls(min(number, -(-total // size)), total, size)
+        return cls(min(number, math.ceil(total / size)), total, size)
 
     def page_of(self, rows: pl.DataFrame) -> pl.DataFrame:
         return rows.slice(self.first - 1, self.size)
@@ -75,24 +72,30 @@ def downloads(route: str, forms: Sequence[str], **parameters: object) -> dict[st
 
 
 def table_block(
-    title: str, table: Table, route: str, number: int | None = 1, /, note: str = "", **asked: object
+    title: str,
+    table: Table,
+    route: str,
+    number: int | None = 1,
+    /,
+    note: str = "",
+    **parameters: object,
 ) -> Block:
     """Show one page of a query's rows, or all if there is no page number."""
     total = table.rows.height
     if not total:
         return Block(title, note="There are none.")
-    block = Block(title, downloads(route, ("csv", "json"), **asked), note, table=table)
+    block = Block(title, downloads(route, ("csv", "json"), **parameters), note, table=table)
     if number is None or total <= ROWS_ON_A_PAGE:
         return block
     pager = Pager.of(number, total)
     return replace(block, table=replace(table, rows=pager.page_of(table.rows)), pager=pager)
 
 
-def plot_block(asked: Asking, title: str, kind: str, **arguments: Any) -> Block:
+def plot_block(source: StoreView, title: str, kind: str, **arguments: Any) -> Block:
     """Show a plot, or why there is none, since the rest of the page is still of use."""
     try:
         with point_is_known():
-            plot = KINDS[kind](asked.store, **arguments)
+            plot = KINDS[kind](source.store, **arguments)
     except InputError as error:
         return Block(title, note=public(str(error)))
     return Block(title, plot_downloads(kind, **arguments), plot=plot)
@@ -102,10 +105,10 @@ def plot_downloads(kind: str, /, **arguments: object) -> dict[str, str]:
     return downloads(f"plots/{kind}", ("svg", "png", "pdf"), **arguments)
 
 
-def matrix_block(asked: Asking, **arguments: Any) -> Block:
+def matrix_block(source: StoreView, **arguments: Any) -> Block:
     """Show every pair in numbers. The heat map is a download."""
     title = "Matrix of equivalence"
-    block = plot_block(asked, title, "matrix", **arguments)
+    block = plot_block(source, title, "matrix", **arguments)
     files = downloads("matrix", ("csv", "json"), **arguments)
     if not block.plot:
         return replace(block, downloads=files)
@@ -118,50 +121,3 @@ def traced(rows: pl.DataFrame) -> pl.DataFrame:
     return rows.with_columns(
         trace=pl.when(pl.col("basis").is_in(["own", "linked"])).then(pl.lit("steps"))
     )
-
-
-@dataclass(frozen=True)
-class Choices:
-    points: list[dict[str, Any]]
-    point: dict[str, Any]
-    basis: str
-    release: int | None
-    releases: list[int]
-
-    @property
-    def where(self) -> dict[str, Any]:
-        return exactly(self.point) | self.released
-
-    @property
-    def released(self) -> dict[str, Any]:
-        """The argument that asks for the chosen release, if one was chosen."""
-        return {"release": self.release} if self.release else {}
-
-    @property
-    def words(self) -> str:
-        return f" at {self.point['point']}" if self.point["point"] else ""
-
-
-def choose(
-    asked: Asking, name: str, artefact: str, at: str, basis: str, release: int | None
-) -> Choices:
-    """Take the point that was asked for, or else the one that most comparisons are linked to."""
-    if basis not in BASES:
-        raise InputError(
-            "no-such-basis-tab",
-            "There is no basis {basis!r}. The bases are {bases}.",
-            basis=basis,
-            bases=BASES,
-        )
-    store = asked.store
-    with only_warnings():
-        points = store.points(name, release=release)
-    with remarks_where(lambda _: at not in points["point"]):
-        among = store.points(name, artefact=artefact or None, at=at or None, release=release)
-    best = among.with_columns(first=pl.col("point_id").min().over("point")).sort(
-        -pl.col("comparisons"), "first", ~pl.col("is_overall"), "point_id"
-    )
-    years = []
-    with suppress(InputError), remarks_where(lambda _: False):
-        years = store.releases(points["family"][0])["release"].unique().sort().to_list()
-    return Choices(points.to_dicts(), best.row(0, named=True), basis, release, years)

@@ -1,29 +1,30 @@
-"""A comparison's page, in several views, and the steps behind one of its DoEs.
+"""The pages of a comparison, of the steps behind one of its DoEs, and of its family.
 
-A family's page: its links, its graph of equivalence and its matrix.
+The selectors of point, basis and release are links, so each choice has an address.
 """
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
+import polars as pl
 from fastapi import APIRouter, Request, Response
 
 from kcdb.errors import InputError, NotFoundError
 from kcdb.render.plots.rows import about, exactly
-from kcdb.render.remarks import point_is_known
+from kcdb.render.remarks import only_warnings, point_is_known, remarks_where
 from kcdb.render.report import contents
 from kcdb.render.report.document import FORMS, citations, statements
 from kcdb.render.table import Table, degrees_table
 from kcdb.stats.methods import describe
 from kcdb.store import QUERIES
+from kcdb.vocabulary.parameters import BASES
 from kcdb.web.pages.blocks import (
     Block,
-    Choices,
     PageNumber,
     Text,
     Year,
-    choose,
     downloads,
     matrix_block,
     plot_block,
@@ -33,33 +34,90 @@ from kcdb.web.pages.blocks import (
 from kcdb.web.pages.general import lab_called
 from kcdb.web.pages.templating import page
 from kcdb.web.site import public
-from kcdb.web.store_view import Asking, asking
+from kcdb.web.store_view import StoreView, open_view
 
 router = APIRouter()
 
 
 @dataclass(frozen=True)
+class _Choices:
+    """What the selectors offer, and what is chosen."""
+
+    points: list[dict[str, Any]]
+    point: dict[str, Any]
+    basis: str
+    release: int | None
+    releases: list[int]
+
+    @property
+    def where(self) -> dict[str, Any]:
+        return exactly(self.point) | self.released
+
+    @property
+    def released(self) -> dict[str, Any]:
+        """The argument that asks for the chosen release, if one was chosen."""
+        return {"release": self.release} if self.release else {}
+
+    @property
+    def words(self) -> str:
+        return f" at {self.point['point']}" if self.point["point"] else ""
+
+
+def _choose(
+    source: StoreView, name: str, artefact: str, at: str, basis: str, release: int | None
+) -> _Choices:
+    """Take the point that was asked for, or else the one that most comparisons are linked to."""
+    if basis not in BASES:
+        raise InputError(
+            "no-such-basis-tab",
+            "There is no basis {basis!r}. The bases are {bases}.",
+            basis=basis,
+            bases=BASES,
+        )
+    store = source.store
+    with only_warnings():
+        points = store.points(name, release=release)
+    with remarks_where(lambda _: at not in points["point"]):
+        among = store.points(name, artefact=artefact or None, at=at or None, release=release)
+    best = among.with_columns(first=pl.col("point_id").min().over("point")).sort(
+        -pl.col("comparisons"), "first", ~pl.col("is_overall"), "point_id"
+    )
+    years = []
+    with suppress(InputError), remarks_where(lambda _: False):
+        years = store.releases(points["family"][0])["release"].unique().sort().to_list()
+    return _Choices(points.to_dicts(), best.row(0, named=True), basis, release, years)
+
+
+@dataclass(frozen=True)
 class _Shown:
-    asked: Asking
+    """The comparison that a view shows, and the page of its tables."""
+
+    source: StoreView
     name: str
-    choices: Choices
+    choices: _Choices
     number: int
 
     def tables(self, *wanted: contents.Content, **more: Any) -> Iterator[Block]:
         for content in wanted:
-            if (rows := content.rows(self.asked.store, self.name, **more)).height:
+            rows = content.rows(self.source.store, self.name, **more)
+            if rows.height:
                 table, title = content.table(rows), content.title
                 if "at" in more:
                     # The selectors and the title name the point.
                     rest = [name for name in table.columns if name not in ("artefact", "point")]
                     table, title = Table(rows, rest), title + self.choices.words
                 yield table_block(
-                    *(title, table, content.query, self.number, content.note),
-                    **{"comparison": self.name, **more},
+                    title,
+                    table,
+                    content.query,
+                    self.number,
+                    content.note,
+                    comparison=self.name,
+                    **more,
                 )
 
     def plot(self, title: str, kind: str, **more: object) -> Block:
-        return plot_block(self.asked, title, kind, comparison=self.name, **more)
+        return plot_block(self.source, title, kind, comparison=self.name, **more)
 
 
 def _results(shown: _Shown) -> Iterator[Block]:
@@ -68,18 +126,19 @@ def _results(shown: _Shown) -> Iterator[Block]:
     title = f"Degrees of equivalence{words}"
     try:
         with point_is_known():
-            rows = shown.asked.store.doe(**arguments)
+            rows = shown.source.store.doe(**arguments)
     except NotFoundError as error:
         yield Block(title, note=public(str(error)))
     else:
         yield shown.plot(
             f"Graph of equivalence{words}", "equivalence", **where, basis=rows["basis"][0]
         )
-        several = ["artefact"] * (rows["artefact"].n_unique() > 1)
+        several = ["artefact"] if rows["artefact"].n_unique() > 1 else []
         table = degrees_table(traced(rows), "lab", "run", *several, last=["trace"])
         yield table_block(title, table, "doe", shown.number, **arguments)
     yield from shown.tables(contents.REFERENCE, **where)
-    if (measured := shown.plot(f"Measured results{words}", "results", **where)).plot:
+    measured = shown.plot(f"Measured results{words}", "results", **where)
+    if measured.plot:
         yield measured
 
 
@@ -90,7 +149,7 @@ def _range(shown: _Shown) -> Iterator[Block]:
 
 def _pairs(shown: _Shown) -> Iterator[Block]:
     arguments = {**shown.choices.where, "basis": shown.choices.basis}
-    matrix = matrix_block(shown.asked, comparison=shown.name, **arguments)
+    matrix = matrix_block(shown.source, comparison=shown.name, **arguments)
     yield matrix
     if matrix.grid:
         yield shown.plot("Heat map", "matrix", **arguments)
@@ -99,25 +158,28 @@ def _pairs(shown: _Shown) -> Iterator[Block]:
 def _method(shown: _Shown) -> Iterator[Block]:
     files = downloads("report", list(FORMS), comparison=shown.name)
     yield Block(
-        "Method", files, terms=statements(shown.asked.store, shown.name, shown.choices.release)
+        "Method", files, terms=statements(shown.source.store, shown.name, shown.choices.release)
     )
     yield from shown.tables(contents.LINKS, contents.RELEASES, contents.SUBMISSIONS)
 
 
 def _sources(shown: _Shown) -> Iterator[Block]:
     yield from shown.tables(contents.RESULTS, **shown.choices.where)
-    files = shown.asked.store.sources(shown.name, **shown.choices.released)
+    files = shown.source.store.sources(shown.name, **shown.choices.released)
     table = Table(files, ("label", "file", "sha256"))
     yield Block("Source files", table=table, terms=citations(files))
 
 
 def _audit(shown: _Shown) -> Iterator[Block]:
-    if audit := contents.audit(shown.asked.store, shown.name):
+    audit = contents.audit(shown.source.store, shown.name)
+    if audit:
         note = f"{audit.verdict} Values that differ for one cause make one finding."
-        asked = {"comparison": shown.name}
-        findings = table_block("Findings", audit.findings, "audit", shown.number, note, **asked)
+        parameters = {"comparison": shown.name}
+        findings = table_block(
+            "Findings", audit.findings, "audit", shown.number, note, **parameters
+        )
         yield replace(findings, note=note)
-        yield table_block("Values checked", audit.counts, "audit", None, **asked, all="true")
+        yield table_block("Values checked", audit.counts, "audit", None, **parameters, all="true")
     else:
         yield Block("Findings", note="No derived values were ingested, so none is audited.")
     yield from shown.tables(contents.DOUBTS)
@@ -125,7 +187,8 @@ def _audit(shown: _Shown) -> Iterator[Block]:
 
 def _uncertainties(shown: _Shown) -> Iterator[Block]:
     where = exactly(shown.choices.point)
-    if budgets := list(shown.tables(contents.BUDGETS, **where)):
+    budgets = list(shown.tables(contents.BUDGETS, **where))
+    if budgets:
         yield shown.plot("Where the uncertainty comes from", "budget", **where)
     yield from budgets
     yield from shown.tables(contents.CMCS, **where)
@@ -180,16 +243,17 @@ def comparison(
             view=view,
             views=list(_VIEWS),
         )
-    with asking(request) as asked:
-        described = about(asked.store, id)
-        name, is_measured = described["comparison"], described["method"] != "published"
+    with open_view(request) as source:
+        described = about(source.store, id)
+        name = described["comparison"]
+        is_measured = described["method"] != "published"
         usual = "linked" if described["link_method"] == "published" else "own"
-        choices = choose(asked, name, artefact, at, basis or usual, release)
-        has = {
+        choices = _choose(source, name, artefact, at, basis or usual, release)
+        has_content = {
             "range": len({point["point"] for point in choices.points}) > 2,
             "uncertainties": is_measured,
             "artefact": is_measured,
-            "participation": contents.ATTRIBUTES.rows(asked.store, name).height > 0,
+            "participation": contents.ATTRIBUTES.rows(source.store, name).height > 0,
         }
         return page(
             request,
@@ -197,12 +261,12 @@ def comparison(
             about=described,
             estimator=describe(described["method"]).title,
             views={
-                key: one.name for key, one in _VIEWS.items() if has.get(key, True) or key == view
+                key: _VIEWS[key].name for key in _VIEWS if has_content.get(key, True) or key == view
             },
             view=view,
             selectors=_VIEWS[view].selectors,
             choices=choices,
-            blocks=list(_VIEWS[view].blocks(_Shown(asked, name, choices, number))),
+            blocks=list(_VIEWS[view].blocks(_Shown(source, name, choices, number))),
         )
 
 
@@ -216,19 +280,20 @@ def explain(
     at: Text = "",
     release: Year = None,
 ) -> Response:
-    with asking(request) as asked:
-        name = about(asked.store, id)["comparison"]
-        given = {"other_lab": other_lab, "artefact": artefact, "at": at, "release": release}
-        arguments: dict[str, Any] = {key: value for key, value in given.items() if value}
+    with open_view(request) as source:
+        name = about(source.store, id)["comparison"]
+        options = {"other_lab": other_lab, "artefact": artefact, "at": at, "release": release}
+        arguments: dict[str, Any] = {key: value for key, value in options.items() if value}
         with point_is_known():
-            rows = asked.store.explain(name, lab=lab, **arguments)
+            rows = source.store.explain(name, lab=lab, **arguments)
         table = Table(rows, QUERIES["explain"].columns(rows))
         note = "u is a standard uncertainty."
         block = table_block(
             "Steps", table, "explain", None, note, comparison=name, lab=lab, **arguments
         )
+        # The heading names only what the table does not show.
         where = rows.row(0, named=True) | dict.fromkeys(table.columns)
-        labs = [lab_called(asked, one)["lab"] for one in (lab, other_lab) if one]
+        labs = [lab_called(source, typed)["lab"] for typed in (lab, other_lab) if typed]
         return page(request, "explain", comparison=name, labs=labs, where=where, blocks=[block])
 
 
@@ -241,12 +306,12 @@ def family(
     basis: Text = "",
     release: Year = None,
 ) -> Response:
-    with asking(request) as asked:
-        root = about(asked.store, id)["family"]
-        choices = choose(asked, root, artefact, at, basis or "linked", release)
+    with open_view(request) as source:
+        root = about(source.store, id)["family"]
+        choices = _choose(source, root, artefact, at, basis or "linked", release)
         arguments = {"comparison": root, **choices.where, "basis": choices.basis}
         graph = plot_block(
-            asked, f"Graph of equivalence{choices.words}", "equivalence", **arguments
+            source, f"Graph of equivalence{choices.words}", "equivalence", **arguments
         )
         blocks = [graph]
         if graph.plot:
@@ -258,16 +323,16 @@ def family(
             files = downloads("plots/equivalence", ["csv"], **arguments)
             scaled = f"All are scaled to the unit and the artefact of {root}."
             blocks += [
-                matrix_block(asked, **arguments),
+                matrix_block(source, **arguments),
                 Block("Degrees of equivalence", files, scaled, table=table),
             ]
-        members = _diagram(asked, root)
+        members = _diagram(source, root)
         return page(request, "family", members=members, choices=choices, blocks=blocks)
 
 
-def _diagram(asked: Asking, root: str) -> list[dict[str, Any]]:
+def _diagram(source: StoreView, root: str) -> list[dict[str, Any]]:
     """Return the family's comparisons, root first, each with its children."""
-    rows = asked.store.comparisons().filter(family=root).to_dicts()
+    rows = source.store.comparisons().filter(family=root).to_dicts()
     members: dict[str, Any] = {row["comparison"]: row | {"children": []} for row in rows}
     for member in members.values():
         if member["comparison"] != root:

@@ -10,14 +10,13 @@ from kcdb.render.plots.rows import about
 from kcdb.render.remarks import only_warnings, remarks_where
 from kcdb.render.table import Table, degrees_table
 from kcdb.vocabulary.parameters import BASES
-from kcdb.web.api.parameters import matching
-from kcdb.web.api.replies import MEDIA_TYPES
+from kcdb.web.api.replies import MEDIA_TYPES, matching
 from kcdb.web.pages.blocks import Block, PageNumber, Text, Year, plot_block, table_block, traced
 from kcdb.web.pages.pair import answer
 from kcdb.web.pages.templating import page, static_text
 from kcdb.web.problems import status_of
 from kcdb.web.site import public
-from kcdb.web.store_view import Asking, asking
+from kcdb.web.store_view import StoreView, open_view
 
 router = APIRouter()
 
@@ -39,22 +38,22 @@ def front(
     release: Year = None,
     number: PageNumber = 1,
 ) -> Response:
-    given = {"a": a, "b": b, "at": at, "family": family, "basis": basis, "release": release}
-    with asking(request) as asked:
-        labs = _labs(asked)["lab"]
-        context: dict[str, Any] = {"given": given, "bases": BASES, "labs": labs}
+    question = {"a": a, "b": b, "at": at, "family": family, "basis": basis, "release": release}
+    with open_view(request) as source:
+        labs = _labs(source)["lab"]
+        context: dict[str, Any] = {"question": question, "bases": BASES, "labs": labs}
         context["suggested"] = labs.head(_MOST_SUGGESTED_LABS)
         if not (a or b):
-            return page(request, "front", **context, **_overview(asked))
+            return page(request, "front", **context, **_overview(source))
         try:
-            return page(request, "equivalence", **context, **answer(asked, given, number))
+            return page(request, "equivalence", **context, **answer(source, question, number))
         except InputError as error:
             message = public(str(error))
             return page(request, "equivalence", status=status_of(error), **context, message=message)
 
 
-def _overview(asked: Asking) -> dict[str, Any]:
-    rows = asked.store.comparisons()
+def _overview(source: StoreView) -> dict[str, Any]:
+    rows = source.store.comparisons()
     roots = (
         rows.with_columns(members=pl.len().over("family"))
         .filter(pl.col("comparison") == pl.col("family"))
@@ -64,19 +63,19 @@ def _overview(asked: Asking) -> dict[str, Any]:
     return {"families": families, "family_count": roots.height, "comparison_count": rows.height}
 
 
-def _labs(asked: Asking) -> pl.DataFrame:
+def _labs(source: StoreView) -> pl.DataFrame:
     """List the labs, without the remarks about labs that the page is not about."""
     with remarks_where(lambda _: False):
-        return asked.store.labs()
+        return source.store.labs()
 
 
-def lab_called(asked: Asking, name: str) -> dict[str, Any]:
+def lab_called(source: StoreView, name: str) -> dict[str, Any]:
     with only_warnings():
-        return asked.store.labs(lab=name).row(0, named=True)
+        return source.store.labs(lab=name).row(0, named=True)
 
 
-def _listing(asked: Asking, route: str, q: str, number: int) -> Block:
-    rows = getattr(asked.store, route)()
+def _listing(source: StoreView, route: str, q: str, number: int) -> Block:
+    rows = getattr(source.store, route)()
     table = Table(matching(rows, q), _LAB if route == "labs" else _COMPARISON)
     count = f" ({table.rows.height:,})"
     block = table_block(route.capitalize() + count, table, route, number, q=q)
@@ -87,10 +86,10 @@ def _listing(asked: Asking, route: str, q: str, number: int) -> Block:
 
 @router.get("/search")
 def search(request: Request, q: Text = "", number: PageNumber = 1) -> Response:
-    with asking(request) as asked:
-        blocks = [_listing(asked, route, q, number) for route in ("comparisons", "labs")]
+    with open_view(request) as source:
+        blocks = [_listing(source, route, q, number) for route in ("comparisons", "labs")]
         with only_warnings():
-            lacking = matching(asked.store.index(missing=True), q)
+            lacking = matching(source.store.index(missing=True), q)
         if lacking.height:
             # Under another name, since these have no page to link to.
             table = Table(lacking.rename({"comparison": "identifier"}), _LISTED)
@@ -104,30 +103,30 @@ def search(request: Request, q: Text = "", number: PageNumber = 1) -> Response:
 @router.get("/labs")
 def listing(request: Request, q: Text = "", number: PageNumber = 1) -> Response:
     route = request.scope["path"].lstrip("/")
-    with asking(request) as asked:
-        blocks = [_listing(asked, route, q, number)]
+    with open_view(request) as source:
+        blocks = [_listing(source, route, q, number)]
         return page(request, "listing", title=route.capitalize(), q=q, blocks=blocks)
 
 
 @router.get("/lab")
 def lab(request: Request, id: Text, family: Text = "", number: PageNumber = 1) -> Response:
-    with asking(request) as asked:
-        described = lab_called(asked, id)
+    with open_view(request) as source:
+        described = lab_called(source, id)
         name = described["lab"]
-        root = about(asked.store, family)["family"] if family else None
-        whole = asked.store.history(name)
-        rows = whole.filter(family=root) if root else whole
+        root = about(source.store, family)["family"] if family else None
+        history = source.store.history(name)
+        rows = history.filter(family=root) if root else history
         first = ("date_shown", "comparison", "artefact", "point", "run")
         table = degrees_table(traced(rows), *first, last=["basis", "trace"])
         blocks = [
-            plot_block(asked, "Record over time", "history", lab=name, family=root),
+            plot_block(source, "Record over time", "history", lab=name, family=root),
             table_block("Degrees of equivalence", table, "history", number, lab=name, family=root),
         ]
         return page(
             request,
             "lab",
             lab=described,
-            families=whole["family"].unique().sort().to_list(),
+            families=history["family"].unique().sort().to_list(),
             family=root,
             within=rows["equivalent"].drop_nulls(),
             blocks=blocks,

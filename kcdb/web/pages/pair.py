@@ -1,6 +1,6 @@
 """The answer to "are these two labs equivalent?": by measurand, with the failures first."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import polars as pl
@@ -12,7 +12,7 @@ from kcdb.render.remarks import names_the_point, remarks_where
 from kcdb.render.table import arrows, degrees_table
 from kcdb.web.pages.blocks import ROWS_ON_A_PAGE, Block, Pager, downloads, plot_downloads
 from kcdb.web.site import public
-from kcdb.web.store_view import Asking
+from kcdb.web.store_view import StoreView
 
 _FAMILIES_ON_A_PAGE = 6
 _FAILURES_IN_FRONT = 2
@@ -39,19 +39,22 @@ class Family:
         return str(quantity[0].upper() + quantity[1:])
 
 
-def answer(asked: Asking, given: dict[str, Any], number: int) -> dict[str, Any]:
-    if not (given["a"].strip() and given["b"].strip()):
+def answer(source: StoreView, question: dict[str, Any], number: int) -> dict[str, Any]:
+    """Return what the page's template needs, for the families on the page with this number."""
+    if not (question["a"].strip() and question["b"].strip()):
         raise InputError("two-labs-needed", "Name two labs.")
-    arguments = {name: value for name, value in given.items() if str(value or "").strip()}
+    arguments = {name: value for name, value in question.items() if str(value or "").strip()}
     rows = pl.DataFrame()
-    with remarks_where(lambda note: not names_the_point(note) or given["at"] not in rows["point"]):
-        rows = asked.store.equivalence(**arguments)
+    with remarks_where(
+        lambda note: not names_the_point(note) or question["at"] not in rows["point"]
+    ):
+        rows = source.store.equivalence(**arguments)
     if rows.is_empty():
         return {"pairs": rows}
     rows = rows.with_columns(
         links=pl.col("path").str.count_matches(" -> | <- "), fails=BEYOND.fill_null(False)
     )
-    roots = asked.store.comparisons().select(pl.exclude("family")).rename({"comparison": "family"})
+    roots = source.store.comparisons().select(pl.exclude("family")).rename({"comparison": "family"})
     order = (
         rows.group_by("family", maintain_order=True)
         .agg(pl.col("fails").any(), pl.col("links").min())
@@ -104,10 +107,11 @@ def _tables(rows: pl.DataFrame) -> list[Block]:
     """Give each path a table of its own, so that no path has to fit in a cell."""
     blocks = []
     for part in rows.sort("links", maintain_order=True).partition_by("path"):
-        telling = ("artefact_a", "run_a", "run_b") * part["point"].is_duplicated().any()
+        telling = ("artefact_a", "run_a", "run_b") if part["point"].is_duplicated().any() else ()
         table = degrees_table(part.head(ROWS_ON_A_PAGE), "point", *telling)
         lead = "Through" if part["links"][0] else "Both in"
-        block = Block(f"{lead} {arrows(part['path'][0])}", table=table)
-        cut = f"These are the first {ROWS_ON_A_PAGE} rows. The download has all."
-        blocks.append(replace(block, note=cut * (part.height > ROWS_ON_A_PAGE)))
+        note = ""
+        if part.height > ROWS_ON_A_PAGE:
+            note = f"These are the first {ROWS_ON_A_PAGE} rows. The download has all."
+        blocks.append(Block(f"{lead} {arrows(part['path'][0])}", note=note, table=table))
     return blocks
