@@ -1,158 +1,38 @@
-"""Evaluate one table: a line of JSON and the table come on stdin, and JSON goes to stdout.
+"""Evaluate an uploaded table in a worker process, with limits on its time and its memory.
 
-The fields of the evaluate page, from the estimators' declarations and ``evaluate`` itself.
+A thread cannot be stopped, but a process can, and it takes its memory with it. The worker is this
+module, run by a new Python: a line of JSON and the table come on stdin, and JSON goes to stdout.
+Unlike ``multiprocessing``, that never runs the main script of a program that embeds the server.
 """
 
+import asyncio
 import base64
 import faulthandler
 import json
-import math
+import logging
+import os
 import sys
-from collections.abc import Mapping
-from dataclasses import dataclass
-from functools import cache
-from types import NoneType
-from typing import Any, Literal, get_args, get_origin
+from contextlib import suppress
+from subprocess import DEVNULL, PIPE
+from typing import Any
 
 import polars as pl
 
-from kcdb import notes
+from kcdb import notes, progress
 from kcdb.analysis.evaluation.tables import reading_tables
 from kcdb.errors import InputError
 from kcdb.evaluation import evaluate
-from kcdb.messages import option
+from kcdb.messages import Message
 from kcdb.render.plots.labs import degrees_plot
 from kcdb.render.rows import to_csv, to_json
 from kcdb.render.table import Table
-from kcdb.stats.estimators import DEFAULT, estimators
-from kcdb.store.description import Description, Parameter
-from kcdb.tables.evaluation_input import ROLES
 from kcdb.web.api.replies import MEDIA_TYPES
 from kcdb.web.pages.blocks import Block
+from kcdb.web.pages.evaluate_form import arguments
 from kcdb.web.pages.templating import fragment
+from kcdb.web.refusals import RefusalError
+from kcdb.web.settings import Settings
 from kcdb.web.site import speaking
-
-# The page fills these in itself, or from several fields.
-_SPECIAL = ("source", "name", "max_rows", "method", "reference", "columns")
-_OF_THE_FILE = ("table", "page", "decimal", "encoding")
-_LABELS = {"k": "Coverage factor k", "u": "u", "expanded_u": "U", "dof": "Degrees of freedom"}
-
-
-@dataclass(frozen=True)
-class Field:
-    name: str
-    label: str
-    hint: str = ""
-    choices: tuple[str, ...] = ()  # the first is the default
-    is_box: bool = False
-
-
-def methods() -> dict[str, str]:
-    titles = {one.name: f"{one.title} ({one.name})" for one in estimators()}
-    return {DEFAULT: titles[DEFAULT], **titles, "all": "Side by side (all)"}
-
-
-@cache
-def _parameters() -> list[Parameter]:
-    return [one for one in Description(evaluate).parameters if one.name not in _SPECIAL]
-
-
-def _label(name: str) -> str:
-    return _LABELS.get(name) or name.replace("_", " ").capitalize()
-
-
-def _field(one: Parameter) -> Field:
-    choices = one.meaning.choices
-    if get_origin(one.type) is Literal:
-        choices = (one.default, *(other for other in get_args(one.type) if other != one.default))
-    elif one.default is True:
-        # A box that is not ticked sends nothing, which must mean the default.
-        choices = ("yes", "no")
-    return Field(one.name, _label(one.name), one.meaning.text, choices, one.default is False)
-
-
-def groups() -> dict[str, list[Field]]:
-    """Return the fields under "More options". The method and k stand above them."""
-    fields = [_field(one) for one in _parameters() if one.name != "k"]
-    return {
-        "Method": [one for one in fields if one.name not in _OF_THE_FILE],
-        "A reference value from outside": [
-            Field("reference", "Value"),
-            Field("reference_u", "Its standard uncertainty"),
-            Field("reference_lab", "Or a reference lab"),
-        ],
-        "The file": [one for one in fields if one.name in _OF_THE_FILE],
-        "Columns, by header or number": [Field(f"{role}_column", _label(role)) for role in ROLES],
-    }
-
-
-def has_more(given: Mapping[str, str]) -> bool:
-    """Whether one of the fields under "More options" is not at its default."""
-    fields = (one for group in groups().values() for one in group)
-    return any(given.get(one.name, "") not in ("", *one.choices[:1]) for one in fields)
-
-
-def _number(name: str, text: str) -> float:
-    try:
-        if math.isfinite(number := float(text.replace("−", "-"))):
-            return number
-    except ValueError:
-        pass
-    raise InputError(
-        "form-no-number",
-        "{option} is {text!r}. Give a number such as 1.96.",
-        option=option(name),
-        text=text,
-    )
-
-
-def _place(text: str) -> int | str:
-    return int(text) if text.isdecimal() and len(text) < 10 else text
-
-
-def _value(one: Parameter, text: str) -> object:
-    kinds = set(get_args(one.type) or [one.type]) - {NoneType}
-    if kinds == {bool}:
-        return text.lower() not in ("no", "false", "off", "0")
-    if kinds == {float}:
-        return _number(one.name, text)
-    if kinds == {int} and isinstance(_place(text), str):
-        raise InputError(
-            "form-no-whole-number",
-            "{option} is {text!r}. Give a whole number.",
-            option=option(one.name),
-            text=text,
-        )
-    return _place(text) if int in kinds else text
-
-
-def arguments(given: Mapping[str, str]) -> dict[str, Any]:
-    """Return what a filled form asks of ``evaluate``.
-
-    >>> arguments({"k": "2", "pairs": "on", "between_lab": "no", "seed": " ", "lab_column": "1"})
-    {'pairs': True, 'between_lab': False, 'k': 2.0, 'columns': {'lab': 1}}
-    """
-    given = {name: text.strip() for name, text in given.items() if text.strip()}
-    asked = {one.name: _value(one, given[one.name]) for one in _parameters() if one.name in given}
-    # The list of methods always has one chosen, and a given reference value changes the default.
-    if given.get("method", DEFAULT) != DEFAULT:
-        asked["method"] = given["method"]
-    pair = tuple(
-        _number(name, given[name]) for name in ("reference", "reference_u") if name in given
-    )
-    if len(pair) == 1 or (pair and "reference_lab" in given):
-        raise InputError(
-            "form-reference",
-            "Give a reference value with its uncertainty, or else a reference lab.",
-        )
-    if reference := pair or given.get("reference_lab"):
-        asked["reference"] = reference
-    if named := {
-        role: _place(given[f"{role}_column"]) for role in ROLES if f"{role}_column" in given
-    }:
-        asked["columns"] = named
-    return asked
-
 
 _MOST_ROWS = 10_000
 _ROWS_SHOWN = 500
@@ -160,6 +40,8 @@ _POINTS_DRAWN = 6
 _LABS_DRAWN = 200
 _GRACE_SECONDS = 10
 _OUT_OF_MEMORY = 3
+# Each thread reserves memory, which counts towards the limit.
+_THREADS = {"POLARS_MAX_THREADS": "2", "OPENBLAS_NUM_THREADS": "1"}
 _DEGREES = "Degrees of equivalence"
 # The title of each other table, by a column that only it has.
 _TITLES = {
@@ -169,7 +51,59 @@ _TITLES = {
 }
 
 
-def _held(form: str, content: bytes) -> str:
+_log = logging.getLogger("uvicorn.error")
+
+
+async def evaluate_in_worker(
+    job: dict[str, Any], content: bytes, settings: Settings, client_left: "asyncio.Task[None]"
+) -> dict[str, Any]:
+    """Return the ``remarks``, with the page's ``html`` or else the ``message`` of a bad input."""
+    environment = {
+        name: value for name, value in os.environ.items() if not name.startswith("KCDB_")
+    }
+    worker = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-P", "-m", "kcdb.web.upload"),
+        *(repr(settings.time_limit), str(settings.memory_limit)),
+        stdin=PIPE,
+        stdout=PIPE,
+        # The worker's own message could quote the table, and nothing of that may be kept.
+        stderr=DEVNULL,
+        env=environment | _THREADS | {"PYTHONPATH": os.pathsep.join(sys.path)},
+    )
+    talk = asyncio.create_task(worker.communicate(json.dumps(job).encode() + b"\n" + content))
+    try:
+        await asyncio.wait(
+            (talk, client_left), timeout=settings.time_limit, return_when=asyncio.FIRST_COMPLETED
+        )
+    finally:
+        ended = talk.done()
+        if not ended:
+            with suppress(ProcessLookupError):
+                worker.kill()
+        output, _ = await talk
+    progress.checkpoint()
+    if not ended:
+        late = Message(
+            "upload-too-slow",
+            "The work was stopped after {seconds:g} s. Send a smaller table, or use {$evaluate}, "
+            "which has no time limit.",
+            seconds=settings.time_limit,
+        )
+        raise RefusalError(413, late)
+    if worker.returncode:
+        _log.error("The worker for an uploaded table ended with status %s.", worker.returncode)
+        failed = Message(
+            "upload-failed",
+            "That table cannot be evaluated here. It may need more than the {mebibytes} MiB of "
+            "memory that an upload gets. Send a smaller table, or use {$evaluate}.",
+            mebibytes=settings.memory_limit,
+        )
+        # A library that gets no memory aborts. Python's own errors end with status 1.
+        raise RefusalError(400 if worker.returncode == 1 else 413, failed)
+    return dict(json.loads(output))
+
+
+def _data_url(form: str, content: bytes) -> str:
     """Return a download that the page itself holds, since the server keeps nothing."""
     kind = MEDIA_TYPES[form].replace(" ", "")
     return f"data:{kind};base64,{base64.b64encode(content).decode()}"
@@ -192,14 +126,14 @@ def _graphs(rows: pl.DataFrame) -> list[Block]:
         title = "Graph of equivalence" + (f" at {point['point'][0]}" if point["point"][0] else "")
         caption = "D is the result minus the reference value. Bars are expanded uncertainties U."
         plot = degrees_plot(point.with_columns(name="lab", series=pl.lit("")), title, caption)
-        blocks.append(Block(title, {"SVG": _held("svg", plot.render("svg"))}, plot=plot))
+        blocks.append(Block(title, {"SVG": _data_url("svg", plot.render("svg"))}, plot=plot))
     return blocks
 
 
 def _blocks(rows: pl.DataFrame) -> list[Block]:
     files = {
-        "CSV": _held("csv", to_csv(rows).encode()),
-        "JSON": _held("json", to_json(rows).encode()),
+        "CSV": _data_url("csv", to_csv(rows).encode()),
+        "JSON": _data_url("json", to_json(rows).encode()),
     }
 
     def block(title: str, part: pl.DataFrame, files: dict[str, str], note: str = "") -> Block:
@@ -236,13 +170,14 @@ def _limit_memory(mebibytes: int) -> None:
 def main() -> None:
     # The server ends this process on time. This ends it if the server was killed first.
     faulthandler.dump_traceback_later(float(sys.argv[1]) + _GRACE_SECONDS, exit=True)
-    job, content = json.loads(sys.stdin.buffer.readline()), sys.stdin.buffer.read()
+    job = json.loads(sys.stdin.buffer.readline())
+    content = sys.stdin.buffer.read()
     _limit_memory(int(sys.argv[2]))
     heard: list[notes.Note] = []
     try:
         with speaking(job["prefix"]), notes.listening(heard.append):
-            asked = arguments(job["given"])
-            rows = evaluate(content, name=job["name"], max_rows=_MOST_ROWS, **asked)
+            options = arguments(job["fields"])
+            rows = evaluate(content, name=job["name"], max_rows=_MOST_ROWS, **options)
             answer = {"html": fragment("evaluated", blocks=_blocks(rows))}
     except InputError as error:
         answer = {"message": str(error)}

@@ -1,0 +1,151 @@
+"""The fields of the evaluate page, from the estimators' declarations and ``evaluate`` itself."""
+
+import math
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from types import NoneType
+from typing import Any, Literal, get_args, get_origin
+
+from kcdb.errors import InputError
+from kcdb.evaluation import evaluate
+from kcdb.messages import option
+from kcdb.stats.estimators import DEFAULT, estimators
+from kcdb.store.description import Description, Parameter
+from kcdb.tables.evaluation_input import ROLES
+
+# The page fills these in itself, or from several fields.
+_SPECIAL = ("source", "name", "max_rows", "method", "reference", "columns")
+_OF_THE_FILE = ("table", "page", "decimal", "encoding")
+_LABELS = {"k": "Coverage factor k", "u": "u", "expanded_u": "U", "dof": "Degrees of freedom"}
+
+
+@dataclass(frozen=True)
+class Field:
+    name: str
+    label: str
+    hint: str = ""
+    choices: tuple[str, ...] = ()  # the first is the default
+    is_box: bool = False
+
+
+def methods() -> dict[str, str]:
+    titles = {method.name: f"{method.title} ({method.name})" for method in estimators()}
+    return {DEFAULT: titles[DEFAULT], **titles, "all": "Side by side (all)"}
+
+
+@cache
+def _parameters() -> list[Parameter]:
+    return [
+        parameter
+        for parameter in Description(evaluate).parameters
+        if parameter.name not in _SPECIAL
+    ]
+
+
+def _label(name: str) -> str:
+    return _LABELS.get(name) or name.replace("_", " ").capitalize()
+
+
+def _field(parameter: Parameter) -> Field:
+    choices = parameter.meaning.choices
+    if get_origin(parameter.type) is Literal:
+        choices = (
+            parameter.default,
+            *(other for other in get_args(parameter.type) if other != parameter.default),
+        )
+    elif parameter.default is True:
+        # A box that is not ticked sends nothing, which must mean the default.
+        choices = ("yes", "no")
+    return Field(
+        parameter.name,
+        _label(parameter.name),
+        parameter.meaning.text,
+        choices,
+        parameter.default is False,
+    )
+
+
+def groups() -> dict[str, list[Field]]:
+    """Return the fields under "More options". The method and k stand above them."""
+    fields = [_field(parameter) for parameter in _parameters() if parameter.name != "k"]
+    return {
+        "Method": [field for field in fields if field.name not in _OF_THE_FILE],
+        "A reference value from outside": [
+            Field("reference", "Value"),
+            Field("reference_u", "Its standard uncertainty"),
+            Field("reference_lab", "Or a reference lab"),
+        ],
+        "The file": [field for field in fields if field.name in _OF_THE_FILE],
+        "Columns, by header or number": [Field(f"{role}_column", _label(role)) for role in ROLES],
+    }
+
+
+def has_more(form: Mapping[str, str]) -> bool:
+    """Whether one of the fields under "More options" is not at its default."""
+    fields = (field for group in groups().values() for field in group)
+    return any(form.get(field.name, "") not in ("", *field.choices[:1]) for field in fields)
+
+
+def _number(name: str, text: str) -> float:
+    with suppress(ValueError):
+        number = float(text.replace("−", "-"))
+        if math.isfinite(number):
+            return number
+    raise InputError(
+        "form-no-number",
+        "{option} is {text!r}. Give a number such as 1.96.",
+        option=option(name),
+        text=text,
+    )
+
+
+def _place(text: str) -> int | str:
+    return int(text) if text.isdecimal() and len(text) < 10 else text
+
+
+def _value(parameter: Parameter, text: str) -> object:
+    kinds = set(get_args(parameter.type) or [parameter.type]) - {NoneType}
+    if kinds == {bool}:
+        return text.lower() not in ("no", "false", "off", "0")
+    if kinds == {float}:
+        return _number(parameter.name, text)
+    if kinds == {int} and isinstance(_place(text), str):
+        raise InputError(
+            "form-no-whole-number",
+            "{option} is {text!r}. Give a whole number.",
+            option=option(parameter.name),
+            text=text,
+        )
+    return _place(text) if int in kinds else text
+
+
+def arguments(form: Mapping[str, str]) -> dict[str, Any]:
+    """Return what a filled form asks of ``evaluate``.
+
+    >>> arguments({"k": "2", "pairs": "on", "between_lab": "no", "seed": " ", "lab_column": "1"})
+    {'pairs': True, 'between_lab': False, 'k': 2.0, 'columns': {'lab': 1}}
+    """
+    form = {name: text.strip() for name, text in form.items() if text.strip()}
+    options = {
+        parameter.name: _value(parameter, form[parameter.name])
+        for parameter in _parameters()
+        if parameter.name in form
+    }
+    # The list of methods always has one chosen, and a given reference value changes the default.
+    if form.get("method", DEFAULT) != DEFAULT:
+        options["method"] = form["method"]
+    pair = tuple(_number(name, form[name]) for name in ("reference", "reference_u") if name in form)
+    if len(pair) == 1 or (pair and "reference_lab" in form):
+        raise InputError(
+            "form-reference",
+            "Give a reference value with its uncertainty, or else a reference lab.",
+        )
+    reference = pair or form.get("reference_lab")
+    if reference:
+        options["reference"] = reference
+    columns = {role: _place(form[f"{role}_column"]) for role in ROLES if f"{role}_column" in form}
+    if columns:
+        options["columns"] = columns
+    return options
