@@ -27,14 +27,20 @@ class UnreachableError(KcdbError):
     """A connection could not be made, or it broke."""
 
 
+def too_large(address: str) -> KcdbError:
+    return KcdbError(
+        "download-too-large",
+        "{address} is larger than it should be. Nothing was changed.",
+        address=address,
+    )
+
+
 def at_most(size: int, chunks: Iterable[bytes], address: str) -> Iterator[bytes]:
+    """Pass on the chunks, and raise once they hold more than ``size`` bytes."""
     for chunk in chunks:
-        if (size := size - len(chunk)) < 0:
-            raise KcdbError(
-                "download-too-large",
-                "{address} is larger than it should be. Nothing was changed.",
-                address=address,
-            )
+        size -= len(chunk)
+        if size < 0:
+            raise too_large(address)
         yield chunk
 
 
