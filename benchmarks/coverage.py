@@ -13,20 +13,18 @@ import numpy as np
 import polars as pl
 
 import kcdb
-from kcdb import notes
 from kcdb.analysis.frames import DAYS_IN_YEAR, Frames
 from kcdb.analysis.joint import joint
 from kcdb.analysis.pipeline import TABLES_READ, analyse
-from kcdb.answers import pairing
-from kcdb.answers.degree_rows import Degrees, Rows
-from kcdb.answers.errors import Errors
-from kcdb.answers.pairs import meetings
+from kcdb.equivalence import loadings
+from kcdb.equivalence.degrees import degrees
+from kcdb.equivalence.pairs import IS_WITHIN, meetings, pairs
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 from kcdb.stats.coverage import coverage_factor
-from kcdb.stats.verdict import equivalent
 
 RESULTS = 60_000
 POINTS = 20
+K = float(coverage_factor(0.95))
 KINDS = ("root DoE", "linked DoE", "link lab DoE", "pair within", "pair across")
 _LABS = 24
 _DRIFT_U, _GIVEN_U, _STABILITY = 1.0, 4.0, 2.0
@@ -184,30 +182,34 @@ def _simulate(template: Frames, case: Case, families: int) -> tuple[Frames, pl.D
 def _degrees(case: Case, misses: pl.DataFrame) -> pl.DataFrame:
     member = pl.col("comparison").str.split("/").list.first()
     carriers = [f"{name} L{lab}" for name, (_, labs, _) in case.members.items() for lab in labs]
-    k, d = float(coverage_factor(0.95)), pl.col("linked_d")
-    return misses.select(
-        "family",
-        kind=pl.when(member == "ROOT")
-        .then(pl.lit("root DoE"))
-        .when((member + " " + pl.col("lab")).is_in(carriers))
-        .then(pl.lit("link lab DoE"))
-        .otherwise(pl.lit("linked DoE")),
-        equivalent=equivalent(d, k * pl.col("linked_u")),
-        propagated_equivalent=equivalent(d, k * pl.col("linked_propagated_u")),
+    return (
+        degrees(misses.lazy(), "linked", K)
+        .collect()
+        .select(
+            "family",
+            kind=pl.when(member == "ROOT")
+            .then(pl.lit("root DoE"))
+            .when((member + " " + pl.col("lab")).is_in(carriers))
+            .then(pl.lit("link lab DoE"))
+            .otherwise(pl.lit("linked DoE")),
+            equivalent="equivalent",
+            propagated_equivalent="propagated_equivalent",
+        )
     )
 
 
-def _pairs(snapshot: Snapshot, misses: pl.DataFrame, terms: pl.DataFrame) -> pl.DataFrame:
+def _pairs(misses: pl.DataFrame, point_errors: pl.DataFrame) -> pl.DataFrame:
     """Return about twice as many pairs as there are results."""
-    rows = Rows(Degrees.of(misses), np.arange(misses.height))
-    a, b = meetings(rows, rows)
-    drawn = np.random.default_rng(2).random(len(a)) < 2 * len(rows) / len(a)
-    a, b = a.only(drawn), b.only(drawn)
-    with notes.listening(lambda _: None):
-        found = pairing.pairs(snapshot, a, b, Errors([terms]), "linked", 0.95)
-    within = pl.col("comparison_a") == pl.col("comparison_b")
-    kind = pl.when(within).then(pl.lit("pair within")).otherwise(pl.lit("pair across"))
-    return found.select("family", kind.alias("kind"), "equivalent", "propagated_equivalent")
+    every = meetings(misses.lazy(), misses.lazy())
+    count = every.select(pl.len()).collect().item()
+    is_drawn = np.random.default_rng(2).random(count) < 2 * misses.height / count
+    met = every.filter(pl.Series(is_drawn)).collect()
+    met = met.hstack(loadings.moments(met, point_errors))
+    kind = pl.when(IS_WITHIN).then(pl.lit("pair within")).otherwise(pl.lit("pair across"))
+    built = pairs(met.lazy(), K, pl.col("variance").sqrt())
+    return built.select(
+        "family", kind.alias("kind"), "equivalent", "propagated_equivalent"
+    ).collect()
 
 
 def coverage(case: Case, results: int) -> dict[str, tuple[float, float, float]]:
@@ -225,7 +227,7 @@ def coverage(case: Case, results: int) -> dict[str, tuple[float, float, float]]:
         misses = degree.join(truth, on=["comparison", "point_id", "entry_id"]).with_columns(
             pl.col("linked_d", "pair_d") - pl.col("truth")
         )
-        found = pl.concat([_degrees(case, misses), _pairs(snapshot, misses, derived["term"])])
+        found = pl.concat([_degrees(case, misses), _pairs(misses, derived["point_error"])])
     # Families are independent, while the intervals within one are not.
     shares = found.group_by("kind", "family").agg(pl.col("^.*equivalent$").mean() * 100)
     error = pl.col("propagated_equivalent").std() / pl.len().sqrt()

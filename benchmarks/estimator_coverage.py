@@ -7,8 +7,9 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
-from kcdb.stats import verdict
+from kcdb.equivalence.intervals import with_verdict
 from kcdb.stats.consensus import consensus
 from kcdb.stats.estimators import estimators
 
@@ -38,8 +39,15 @@ def covered(method: str, case: Case, comparisons: int = COMPARISONS) -> tuple[fl
     u = sigma * np.sqrt(random.chisquare(case.dof, shape) / case.dof if case.dof < np.inf else 1)
     include, dof = np.ones(shape, bool), np.full(shape, case.dof)
     found = consensus(method, x, u, include, dof=dof, coverage=0.95, replicates=2000)
-    sides = found.expanded_d_neg, found.expanded_d_pos
-    holds_zero = verdict.equivalent(found.d, found.expanded_d, *sides) | (found.d == 0)
+    intervals = {
+        "d": found.d.ravel(),
+        "expanded_u": found.expanded_d.ravel(),
+        "expanded_u_neg": found.expanded_d_neg.ravel(),
+        "expanded_u_pos": found.expanded_d_pos.ravel(),
+    }
+    rows = pl.LazyFrame(intervals, nan_to_null=True).with_columns(has_stated_sides=False)
+    verdicts = with_verdict(rows).collect()["equivalent"].fill_null(False).to_numpy()
+    holds_zero = verdicts | (intervals["d"] == 0)
     return float((np.abs(found.value) <= found.expanded_u).mean()), float(holds_zero.mean())
 
 

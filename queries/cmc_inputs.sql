@@ -1,5 +1,6 @@
 -- What a CMC claim is judged by: one comparison's DoEs, each with its result's own uncertainty and
 -- the claim that its report quotes. Without a basis, a DoE is the linked one where there is one.
+-- The source is a table like doe.
 WITH reference AS (
     SELECT comparison, point_id, u AS reference_u, tau, stability_u FROM reference_value
 ),
@@ -30,7 +31,7 @@ SELECT
     if(basis = 'own', scale, linked_scale) * coalesce(lab_size, 1) AS size,
     coalesce(corrected, size) AS level,
     point_id, entry_id, point_si, point_dimension
-FROM doe
+FROM query_table($source) AS doe
 JOIN terms USING (comparison, point_id, entry_id)
 JOIN method USING (comparison)
 JOIN (SELECT comparison, point_id, point_key FROM point) USING (comparison, point_id)

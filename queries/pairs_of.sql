@@ -2,7 +2,7 @@
 -- Within a comparison the link cancels, and its own rule and covariances hold.
 -- Across comparisons the linked DoEs are subtracted, and their uncertainties add in quadrature.
 -- The rows of a joint fit, whose origin is 'analysis', have covariances across comparisons too.
--- The propagated uncertainty subtracts the two DoEs' errors one by one.
+-- The propagated uncertainty subtracts the two DoEs' loadings, source by source.
 CREATE MACRO pairs_of(source, coverage_factor) AS TABLE
 WITH paired AS (
     SELECT
@@ -27,15 +27,21 @@ WITH paired AS (
             AS covariance,
         if(a.lab_term IS NULL, NULL, sqrt(coalesce(list_sum(list_transform(
             -- Sorted, so that the sum has the same last digit each time.
-            list_sort(list_distinct(list_concat(
-                map_keys(a.lab_errors), map_keys(a.linked_errors),
-                map_keys(b.lab_errors), map_keys(b.linked_errors)
+            list_sort(list_distinct(if(
+                a.comparison = b.comparison,
+                list_concat(a.sources, b.sources),
+                list_concat(a.sources, a.point_sources, b.sources, b.point_sources)
             ))),
-            lambda id: (
-                (coalesce(a.lab_errors[id], 0) + coalesce(a.linked_errors[id], 0))
-                * if(a.comparison = b.comparison, 1, a.to_root)
-                - (coalesce(b.lab_errors[id], 0) + coalesce(b.linked_errors[id], 0))
-                * if(a.comparison = b.comparison, 1, b.to_root)
+            lambda id: if(
+                a.comparison = b.comparison,
+                loading_on(id, a.sources, a.loadings) - loading_on(id, b.sources, b.loadings),
+                a.to_root * (
+                    loading_on(id, a.sources, a.loadings)
+                    + loading_on(id, a.point_sources, a.point_loadings)
+                ) - b.to_root * (
+                    loading_on(id, b.sources, b.loadings)
+                    + loading_on(id, b.point_sources, b.point_loadings)
+                )
             ) ^ 2
         )), 0))) AS from_errors,
         coverage_factor::DOUBLE AS k,
@@ -63,8 +69,8 @@ WITH paired AS (
         a.root_point, a.root_point_id,
         a.in_cross_pairs AND b.in_cross_pairs AS in_matrix,
         a.own_d IS NOT NULL AND same AS has_own
-    FROM degree_errors_of(source) AS a
-    JOIN degree_errors_of(source) AS b
+    FROM with_loadings(source) AS a
+    JOIN with_loadings(source) AS b
         ON a.family = b.family
         AND coalesce(a.root_point_id, -a.point_id) = coalesce(b.root_point_id, -b.point_id)
     WHERE a.in_pairs AND b.in_pairs AND a.lab <> b.lab

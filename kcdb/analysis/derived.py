@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from kcdb.analysis.frames import Schema, attach, conform, ordered, quadrature, stability, stack
+from kcdb.analysis.frames import Schema, attach, conform, ordered, stability, stack
 from kcdb.analysis.propagation import Propagation
-from kcdb.analysis.reference.values import side
+from kcdb.equivalence.degrees import with_link
+from kcdb.equivalence.intervals import SIDES, on_side
 from kcdb.vocabulary.columns import polars_schema
 
 _POINT = ("comparison", "point_id")
@@ -23,7 +24,7 @@ TABLES: dict[str, tuple[str, pl.Schema]] = {
             "root_point root_si root_unit pair_d pair_u pair_common_u slot covariances",
             "own_propagated_u linked_propagated_u lab_term own_term linked_term",
             "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd",
-            "lab_size",
+            "lab_size sources loadings",
         ),
     ),
     "reference_value": (
@@ -52,6 +53,10 @@ TABLES: dict[str, tuple[str, pl.Schema]] = {
             "comparison point_id entry_id lab own_d own_u own_weight target_d target_u",
             "target_common_u target_weight is_quoted target_term",
         ),
+    ),
+    "point_error": (
+        "The error that a point's linked DoEs share, less that of the root's reference value.",
+        polars_schema("comparison family point_id sources loadings"),
     ),
     "term": (
         "An error: an independent one with this u, plus the weighted sum of its parts.",
@@ -130,36 +135,25 @@ def degrees(
         merged = rows.filter(is_linked, pl.col("p").is_in(points["whole"].implode()))
         merged = merged.select("entry_id", whole="p", is_merged=True)
         rows, is_merged = attach(rows, merged, ["whole", "entry_id"]), pl.col("is_merged")
-    u, added = pl.col("u_d"), pl.col("added_u")
-    linked_u = pl.when(added == 0).then(u).otherwise(quadrature(u, added))
     if errors:
         rows = _propagated(rows, errors)
-        linked_u = pl.when("is_propagated").then("linked_propagated_u").otherwise(linked_u)
     else:
         rows = rows.drop("lab_term", "own_term", "linked_term")
-    rows = rows.with_columns(
-        corrected="x",
-        lab_size=pl.col("own_reference").abs().replace(0, None) / pl.col("of_reference"),
-        own_d=pl.when("has_own").then("d"),
-        own_u=pl.when("has_own").then(u),
-        linked_d=pl.col("d") + pl.col("offset"),
-        linked_u=linked_u,
-        in_cross_pairs=pl.col("in_pairs") & is_linked & ~is_merged.fill_null(False),
-    )
-    # A link adds the same variance on both sides. Where it takes some away, both shrink alike.
-    more = pl.col("linked_u") ** 2 - u * u
-    for name in ("neg", "pos") if rows["u_d_neg"].count() else ():
-        one = pl.col(f"u_d_{name}")
-        rows = rows.with_columns(
-            pl.when("has_own").then(one).alias(f"own_u_{name}"),
-            pl.when(more >= 0)
-            .then((one * one + more).sqrt())
-            .otherwise(one * pl.col("linked_u") / u)
-            .alias(f"linked_u_{name}"),
-            side("pair_u", name).alias(f"pair_u_{name}"),
+        rows = rows.with_columns(linked_propagated_u=pl.lit(None, pl.Float64))
+    own_columns = {"own_d": "d", "own_u": "u_d", "own_u_neg": "u_d_neg", "own_u_pos": "u_d_pos"}
+    rows = (
+        with_link(rows.lazy())
+        .with_columns(
+            *(pl.when("has_own").then(column).alias(name) for name, column in own_columns.items()),
+            *(on_side(pl.col("pair_u"), side).alias(f"pair_u_{side}") for side in SIDES),
+            corrected="x",
+            lab_size=pl.col("own_reference").abs().replace(0, None) / pl.col("of_reference"),
+            in_cross_pairs=pl.col("in_pairs") & is_linked & ~is_merged.fill_null(False),
         )
+        .collect()
+    )
     rows = rows[[name for name in rows.columns if name == "p" or name in schema("degree")]]
-    rows = ordered(rows, *["lab"] * by_lab, "p", "entry_id")
+    rows = ordered(rows, "lab", "p", "entry_id") if by_lab else ordered(rows, "p", "entry_id")
     return _finished(rows, points.drop("linked_term"), "degree")
 
 

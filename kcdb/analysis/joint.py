@@ -372,7 +372,7 @@ def joint(tables: Frames, labs: Collection[str] | None = None) -> Joint:
         .join(fitted, on="row", maintain_order="left")
         .with_columns(linked_d=d, pair_d=d, linked_u=u, pair_u=u, pair_common_u=0.0)
         .with_columns(origin=pl.lit("analysis"), linked_propagated_u=u)
-        .with_columns(pl.when(False).then(pl.col("^.*_(term|u_neg|u_pos)$")))
+        .with_columns(pl.when(False).then(pl.col("^(.*_(term|u_neg|u_pos)|sources|loadings)$")))
     )
     return Joint(degree.drop("row", "d", "u"), problems)
 

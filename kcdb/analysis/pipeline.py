@@ -22,6 +22,7 @@ from kcdb.analysis.reference.designs import by_design
 from kcdb.analysis.reference.gls import by_gls
 from kcdb.analysis.reference.line import by_line
 from kcdb.analysis.reference.values import OWN, REFERENCE, Outcome, as_printed, with_sides
+from kcdb.analysis.stored_terms import flat_errors
 from kcdb.analysis.terms import Terms
 from kcdb.errors import InputError
 from kcdb.messages import Message
@@ -29,7 +30,7 @@ from kcdb.messages import Message
 T = TypeVar("T")
 
 # Raise this with any change to what the analysis yields: the next recompute then redoes all.
-METHOD_VERSION = 2
+METHOD_VERSION = 3
 
 # The tables of the record that the analysis reads.
 TABLES_READ = (
@@ -249,9 +250,11 @@ def analyse(record: Frames, *, propagate: bool = True, by_lab: bool = False) -> 
         "link_term": derived.link_terms(points, labs, whole),
         "term": derived.terms(whole),
     }
-    for name in ("reference_value", "link_step") if propagate else ():
+    if not propagate:
+        return tables
+    for name in ("reference_value", "link_step"):
         tables[name] = derived.with_p_values(tables[name])
-    return tables
+    return tables | flat_errors(tables["degree"], tables["term"])
 
 
 def own_intervals(record: Frames, coverage: float, *, pairs: bool = False) -> pl.DataFrame:

@@ -5,7 +5,7 @@ import polars as pl
 
 from kcdb.analysis.frames import stability
 from kcdb.analysis.terms import Kind, Terms, ids
-from kcdb.stats.propagation import NONE, Floats, Graph, Ids, Sums, spans
+from kcdb.stats.propagation import NONE, Floats, Ids, Sums, spans
 
 # Few enough that their expanded sums stay in the processor's cache.
 _ROWS_AT_A_TIME = 16_384
@@ -104,13 +104,14 @@ class Propagation:
         edges = pl.DataFrame(
             {"parts": self._local[graph.parts].astype(np.int32), "coefficients": graph.coefficients}
         )
+        owners = np.arange(terms.count).repeat(np.diff(graph.start))
         table: pl.DataFrame = places.with_columns(
             pl.Series("term_id", self._local[:-1], pl.Int32),
             _or_null("entry_id", terms["entry_id"][order]),
             pl.Series("kind", [kind.name.lower() for kind in Kind]).gather(terms["kind"][order]),
             pl.Series("u", graph.u),
             pl.Series("dof", terms["dof"][order]).replace(np.inf, None),
-            *_lists(edges, graph.start),
+            *as_lists(edges, owners, terms.count),
         )
         return table
 
@@ -120,29 +121,13 @@ def _or_null(name: str, numbers: Ids) -> pl.Series:
     return column.set(column == NONE, None)
 
 
-def _lists(edges: pl.DataFrame, start: Ids) -> pl.DataFrame:
-    """Cut each column into lists at these places. A list of none is null."""
-    cuts = pl.DataFrame({"first": start[:-1], "end": start[1:]})
-    first, end = pl.col("first"), pl.col("end")
-    places = cuts.select(pl.int_ranges(pl.when(first < end).then(first), end, dtype=pl.UInt32))
-    return places.select(
-        first.list.eval(
-            pl.element().map_batches(column.gather, column.dtype, is_elementwise=True)
-        ).alias(column.name)
-        for column in edges
-    )
+def as_lists(items: pl.DataFrame, owners: Ids, count: int) -> pl.DataFrame:
+    """Gather items into a row of lists for each of ``count`` owners. One with no item has null.
 
-
-def read_graph(rows: pl.DataFrame) -> Graph:
-    """Return the graph of whole families' rows of ``term``. A term's number is its row's."""
-    counts = rows["parts"].list.len().fill_null(0).to_numpy().astype(np.int32)
-    first = np.arange(rows.height, dtype=np.int32) - rows["term_id"].to_numpy()
-    parts, sizes = (rows[name].drop_nulls().explode() for name in ("parts", "coefficients"))
-    dof = rows["dof"]
-    return Graph(
-        rows["u"].to_numpy(),
-        dof.fill_null(np.inf).to_numpy() if dof.null_count() < len(dof) else None,
-        np.concatenate([[0], counts.cumsum()]).astype(np.int32),
-        parts.drop_nulls().to_numpy() + first.repeat(counts),
-        sizes.drop_nulls().to_numpy(),
-    )
+    ``owners`` holds each item's owner, in ascending order.
+    """
+    grouped = items.with_columns(owner=pl.Series(owners).set_sorted())
+    grouped = grouped.group_by("owner", maintain_order=True).agg(pl.all())
+    place = np.full(count, NONE)
+    place[grouped["owner"].to_numpy()] = np.arange(grouped.height)
+    return grouped.drop("owner").select(pl.all().gather(_or_null("place", place)))

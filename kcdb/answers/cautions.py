@@ -1,13 +1,11 @@
 """What a reader of DoEs and pairs must know about the uncertainties in them."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.arrays import Array
 from kcdb.lake.snapshot import Snapshot
 
 SIGNIFICANCE = 0.05
@@ -21,14 +19,18 @@ def listed(texts: Iterable[str]) -> str:
     """Join the first few texts, and count the rest."""
     distinct = list(dict.fromkeys(texts))
     more = len(distinct) - _LISTED
-    return "; ".join(distinct[:_LISTED] + [f"and {more} more"] * (more > 0))
+    return "; ".join([*distinct[:_LISTED], f"and {more} more"] if more > 0 else distinct)
+
+
+def _at(name: str, point: str | None) -> str:
+    return f"{name} at {point}" if point else name
 
 
 def listed_tests(tests: Iterable[tuple[Any, ...]]) -> str:
     """Describe tests, each given with the name and the point that it is for."""
     return listed(
-        f"χ² = {chi2:.2f} on {dof} degree{'s' * (dof != 1)} of freedom (p = {p_value:.2g}) "
-        f"for {name}{f' at {point}' if point else ''}"
+        f"χ² = {chi2:.2f} on {dof} {'degree' if dof == 1 else 'degrees'} of freedom "
+        f"(p = {p_value:.2g}) for {_at(name, point)}"
         for chi2, dof, p_value, name, point in tests
     )
 
@@ -66,9 +68,9 @@ def _printed(snapshot: Snapshot) -> set[str]:
     return set(snapshot.whole("method").filter(reference_method="published")["comparison"])
 
 
-def note_propagation(snapshot: Snapshot, rows: Mapping[str, Array], names: Iterable[str]) -> None:
+def note_propagation(snapshot: Snapshot, rows: pl.DataFrame, names: Iterable[str]) -> None:
     """Say what limits the propagated U of rows that rest on these comparisons."""
-    if len(rows["d"]) and np.isnan(rows["propagated_expanded_u"]).all():
+    if rows.height and not rows["propagated_expanded_u"].count():
         notes.warn(
             "no-propagated-u",
             "an earlier version of kcdb computed these results. They have no propagated U, and "
@@ -83,13 +85,12 @@ def note_propagation(snapshot: Snapshot, rows: Mapping[str, Array], names: Itera
         )
 
 
-def warn_if_verdicts_differ(rows: Mapping[str, Array], *labs: str) -> None:
+def warn_if_verdicts_differ(rows: pl.DataFrame, *labs: str) -> None:
     """Say where the two U give different verdicts, and why. ``labs`` are the columns of labs."""
-    differs = np.flatnonzero(rows["equivalent"] + rows["propagated_equivalent"] == 1)
+    differing = rows.filter(pl.col("equivalent") != pl.col("propagated_equivalent"))
     stricter: dict[bool, list[str]] = {True: [], False: []}
-    columns = (rows[name][differs].tolist() for name in ("equivalent", "point", *labs))
-    for is_equivalent, point, *names in zip(*columns, strict=True):
-        stricter[is_equivalent].append(" and ".join(sorted(names)) + f" at {point}" * bool(point))
+    for is_equivalent, point, *names in differing.select("equivalent", "point", *labs).iter_rows():
+        stricter[is_equivalent].append(_at(" and ".join(sorted(names)), point))
     if stricter[True]:
         notes.warn(
             "propagated-verdict-stricter",

@@ -13,9 +13,11 @@ from typing import Any, NamedTuple
 import polars as pl
 
 from kcdb import notes
+from kcdb.answers import degree_rows
 from kcdb.answers.contents import of_lab
-from kcdb.answers.lookup import find_comparison
+from kcdb.answers.lookup import find_comparison, rows_named
 from kcdb.answers.served_points import choose_points
+from kcdb.equivalence.degrees import as_view
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.estimators import NAMES, estimator
@@ -65,7 +67,9 @@ class Judgement(NamedTuple):
 
 
 def evidence(snapshot: Snapshot, comparison: str, basis: str | None = None) -> pl.DataFrame:
-    return snapshot.query("cmc_inputs", name=comparison, basis=basis)
+    family = rows_named(snapshot, "member", comparison)["family"].item()
+    does = as_view(degree_rows.of_comparison(snapshot, comparison, family).lazy()).collect()
+    return snapshot.query("cmc_inputs", source=does, name=comparison, basis=basis)
 
 
 def _without_between_lab(degree: Row) -> float | None:

@@ -1,9 +1,14 @@
 """Which DoEs and verdicts changed between two snapshots, and which sources changed them."""
 
+from collections.abc import Callable
+
 import polars as pl
 
 from kcdb import notes
 from kcdb.answers.lookup import find_comparison
+from kcdb.equivalence.degrees import on_basis
+from kcdb.equivalence.pairs import meetings
+from kcdb.equivalence.pairs import pairs as pairs_of
 from kcdb.errors import NotFoundError
 from kcdb.lake.manifest import DamagedError
 from kcdb.lake.snapshot import Snapshot, renamed_labs, with_names
@@ -15,12 +20,16 @@ _SIDES_OF_U = ["expanded_u_neg", "expanded_u_pos"]
 _NUMBERS = ["d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en", "equivalent", *_SIDES_OF_U]
 # As a fraction of U. A link cancels a change in its own reference value only to within rounding.
 _NOISE = 1e-6
-# A root's own DoE is its linked one, so it is given once.
-_DOES = """
-FROM doe_of($source, 'linked', 2)
-UNION ALL
-FROM doe_of($source, 'own', 2) WHERE comparison <> family OR root_point IS NULL"""
-_PAIRS = "FROM pairs_of($source, 2) WHERE lab_a < lab_b"
+
+
+def _all_degrees(rows: pl.LazyFrame) -> pl.LazyFrame:
+    # A root's own DoE is its linked one, so it is given once.
+    is_repeated = (pl.col("comparison") == pl.col("family")) & pl.col("root_point").is_not_null()
+    return pl.concat([on_basis(rows, "linked"), on_basis(rows.filter(~is_repeated), "own")])
+
+
+def _all_pairs(rows: pl.LazyFrame) -> pl.LazyFrame:
+    return pairs_of(meetings(rows, rows).filter(pl.col("lab_a") < pl.col("lab_b")))
 
 
 def _sources(snapshot: Snapshot) -> dict[str, tuple[int, set[tuple[str, str]]]]:
@@ -103,7 +112,7 @@ class _Change:
                     dict.fromkeys(own[n] for n in names if n in own)
                 )
         was, now = self.old.manifest.method_version, self.new.manifest.method_version
-        method = [f"method version {was} -> {now}"] * (was != now)
+        method = [f"method version {was} -> {now}"] if was != now else []
         return {name: [*causes, *method] for name, causes in found.items()}
 
     def with_cause(self, rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
@@ -147,12 +156,12 @@ class _Change:
         except NotFoundError:
             return str(find_comparison(self.old, text)["comparison"])
 
-    def side_by_side(self, sql: str, keys: list[str], order: list[str]) -> pl.DataFrame:
-        """Return what a query gives on either snapshot, with the old numbers as ``old_*``."""
-        wanted = ", ".join(f'"{name}"' for name in (*keys, *order, *_NUMBERS))
+    def side_by_side(
+        self, build: Callable[[pl.LazyFrame], pl.LazyFrame], keys: list[str], order: list[str]
+    ) -> pl.DataFrame:
+        """Return what is built from either snapshot, with the old numbers as ``old_*``."""
         old, new = (
-            snapshot.select(f"SELECT {wanted} FROM ({sql})", {"source": rows})
-            for snapshot, rows in zip((self.old, self.new), self.degrees(), strict=True)
+            build(rows.lazy()).select(*keys, *order, *_NUMBERS).collect() for rows in self.degrees()
         )
         old = old.rename({name: f"old_{name}" for name in (*order, *_NUMBERS)})
         rows = old.join(new, on=keys, how="full", coalesce=True, nulls_equal=True)
@@ -177,7 +186,7 @@ def degrees(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.D
     """Return each DoE that was added, removed or changed."""
     change = _Change(old, new)
     change.remark()
-    rows = change.side_by_side(_DOES, _DOE, ["point_id", "entry_id"])
+    rows = change.side_by_side(_all_degrees, _DOE, ["point_id", "entry_id"])
     if comparison is not None:
         rows = rows.filter(comparison=change.comparison(comparison))
     rows = rows.filter(_differs()).with_columns(
@@ -197,7 +206,7 @@ def pairs(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.Dat
     """Return each pair of labs whose verdict of equivalence has changed."""
     change = _Change(old, new)
     change.remark()
-    rows = change.side_by_side(_PAIRS, _PAIR, ["family", "point", "point_id_a"])
+    rows = change.side_by_side(_all_pairs, _PAIR, ["family", "point", "point_id_a"])
     if comparison is not None:
         name = change.comparison(comparison)
         rows = rows.filter((pl.col("comparison_a") == name) | (pl.col("comparison_b") == name))

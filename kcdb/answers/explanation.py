@@ -1,27 +1,23 @@
-"""The steps from the source cells to a DoE or a pair, in words and numbers.
-
-A propagated uncertainty, and the inputs that contribute most to it.
-"""
+"""Explain a DoE or a pair: its steps, and the inputs of its propagated uncertainty."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-import numpy as np
 import polars as pl
 
 from kcdb.analysis.links.methods import link_method
-from kcdb.answers import degrees, pairing, pairs
-from kcdb.answers.degree_rows import Rows
-from kcdb.answers.errors import Errors
+from kcdb.analysis.stored_terms import StoredTerms
+from kcdb.answers import degrees, pairs
 from kcdb.answers.lookup import find_comparison, points_of, rows_named
-from kcdb.answers.pairing import pair_sums
 from kcdb.answers.story import Step, Story, in_both_units
+from kcdb.equivalence import loadings
+from kcdb.equivalence.pairs import pair_terms
 from kcdb.errors import InputError, NotFoundError
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.methods import describe
-from kcdb.stats.propagation import NONE, Sums
 from kcdb.vocabulary.columns import polars_schema
 
+_COLUMNS = "artefact point run step value u unit detail share"
 _LISTED = 6
 # Each kind of term, with {lab} for " of LAB" where it belongs to a lab.
 _KINDS = {
@@ -42,28 +38,28 @@ class Budget:
 
     def __init__(self, snapshot: Snapshot, family: str) -> None:
         self._snapshot = snapshot
-        self._terms = snapshot.read("term", pl.col("family") == family)
-        self.errors = Errors([self._terms])
+        self._terms = snapshot.terms_of([family])
 
-    def of_degree(self, row: dict[str, Any]) -> Iterator[Step]:
+    def of_degree(self, degree: pl.DataFrame) -> Iterator[Step]:
+        row = degree.row(0, named=True)
+        if row["lab_term"] is None:
+            return
         is_linked = row["linked_d"] is not None
-        shared = row["linked_term" if is_linked and row["chain"] != row["family"] else "own_term"]
-        if row["lab_term"] is not None:
-            terms = (row["lab_term"], NONE if shared is None else shared)
-            sums = Sums.of(*((np.array([term]), 1) for term in terms))
-            yield from self._steps(sums, row["unit"], row["linked_scale" if is_linked else "scale"])
+        shared = "linked_term" if is_linked and row["chain"] != row["family"] else "own_term"
+        terms = StoredTerms(self._terms)
+        error = terms.flat(terms.of_degrees(degree, shared), 1)
+        error = error.select(source="sources", loading="loadings").explode(pl.all()).drop_nulls()
+        yield from self._steps(error, row["unit"], row["linked_scale" if is_linked else "scale"])
 
-    def of_pair(self, a: Rows, b: Rows, unit: str, size: float | None) -> Iterator[Step]:
-        if (a["lab_term"] != NONE).any():
-            own, shared, _ = pair_sums(a, b, self.errors)
-            yield from self._steps(Sums.joined([own, shared]), unit, size)
+    def of_pair(self, met: pairs.Met, unit: str, size: float | None) -> Iterator[Step]:
+        if met.rows["lab_term_a"].count():
+            yield from self._steps(loadings.of_pair(*met), unit, size)
 
-    def _steps(self, sums: Sums, unit: str, size: float | None) -> Iterator[Step]:
-        _, terms, sensitivities = self.errors.graph.expand(sums)
+    def _steps(self, error: pl.DataFrame, unit: str, size: float | None) -> Iterator[Step]:
         times, unit = (1e6 / size, "ppm") if size else (1.0, unit)
         inputs = (
-            self._terms[terms]
-            .with_columns(variance=(pl.col("u") * pl.Series(sensitivities * times)) ** 2)
+            error.join(self._terms, left_on="source", right_on="term_id", maintain_order="left")
+            .with_columns(variance=(pl.col("loading") * times) ** 2)
             .group_by("comparison", "kind", "entry_id", maintain_order=True)
             .agg(pl.col("variance").sum())
             .filter(pl.col("variance") > 1e-12 * pl.col("variance").sum())
@@ -79,19 +75,12 @@ class Budget:
         for name, kind, entry_id, variance in inputs.head(_LISTED).rows():
             entries = rows_named(self._snapshot, "entry", name)
             labs = entries.filter(pl.col("entry_id").eq_missing(entry_id))["lab", "run"].rows()
-            lab = "".join(f" of {lab}" + f" (run {run})" * bool(run) for lab, run in labs)
+            lab = "".join(f" of {lab} (run {run})" if run else f" of {lab}" for lab, run in labs)
             detail = f"{_KINDS[kind].format(lab=lab)} in {name}"
             yield Step("contribution", None, variance**0.5, unit, detail, variance / whole)
         if (rest := inputs["variance"][_LISTED:]).len():
             variance, detail = float(rest.sum()), f"{rest.len()} smaller ones together"
             yield Step("contribution", None, variance**0.5, unit, detail, variance / whole)
-
-
-_COLUMNS = "artefact point run step value u unit detail share"
-_OF_SIDE = (
-    *("family", "comparison", "artefact", "point", "lab", "run", "scale", "linked_scale"),
-    *("to_root", "pair_d", "pair_u", "linked_d", "linked_u"),
-)
 
 
 def explain(
@@ -130,14 +119,12 @@ def _of_degrees(
         chosen = degrees.chosen_rows(snapshot, member, artefact, at, lab, "own")
     _need_one_point(chosen["point"], at)
     story, budget = Story(snapshot, name), Budget(snapshot, member["family"])
-    entry = ["point_id", "entry_id"]
-    for degree in (
-        story.degrees.join(chosen.frame(*entry), on=entry, how="semi").sort(entry).to_dicts()
-    ):
+    for number, degree in enumerate(chosen.to_dicts()):
         steps = list(story.steps(degree))
         # The DoE itself, in one unit or two, stays last.
-        end = len(steps) - 1 - (len(steps) > 1 and steps[-2].step == steps[-1].step)
-        for step in (*steps[:end], *budget.of_degree(degree), *steps[end:], *story.inferences()):
+        end = -2 if len(steps) > 1 and steps[-2].step == steps[-1].step else -1
+        inputs = budget.of_degree(chosen.slice(number, 1))
+        for step in (*steps[:end], *inputs, *steps[end:], *story.inferences()):
             yield degree["artefact"], degree["point"], degree["run"], *step
 
 
@@ -150,10 +137,9 @@ def _of_pairs(
 ) -> Iterator[tuple[Any, ...]]:
     name = member["comparison"]
     artefacts = points_of(snapshot, name, artefact)["artefact"].to_list()
-    a, b = pairs.meeting_rows(snapshot, labs, member["family"], at, "linked")
-    kept = (a["comparison"] == name) & np.isin(a["artefact"], artefacts)
-    a, b = a.only(kept), b.only(kept)
-    if not len(a):
+    rows, point_errors = pairs.meetings_of(snapshot, labs, member["family"], at, "linked")
+    rows = rows.filter(pl.col("artefact_a").is_in(artefacts), comparison_a=name)
+    if rows.is_empty():
         raise NotFoundError(
             "no-pair-to-explain",
             "No result of {a} in {comparison} forms a pair with {b} there. {$equivalence} lists "
@@ -162,32 +148,29 @@ def _of_pairs(
             b=labs[1],
             comparison=name,
         )
-    _need_one_point(a["point"], at)
+    _need_one_point(rows["point_a"], at)
     budget = Budget(snapshot, member["family"])
-    found = pairing.pairs(snapshot, a, b, budget.errors, "linked", None)
-    for number, pair in enumerate(found.to_dicts()):
-        ends = [end.only(slice(number, number + 1)) for end in (a, b)]
-        first, second = (end.frame(*_OF_SIDE).row(0, named=True) for end in ends)
+    answer = pairs.build(snapshot, pairs.Met(rows, point_errors), "linked", None)
+    terms = pair_terms(rows.lazy()).collect()
+    for number, (pair, ends) in enumerate(zip(answer.to_dicts(), terms.to_dicts(), strict=True)):
         is_within = pair["comparison_a"] == pair["comparison_b"]
-        size = first["scale"] if is_within else (first["linked_scale"] or 0) * first["to_root"]
+        size = ends["scale_a"] if is_within else ends["size"]
         how = f"{labs[0]} minus {labs[1]}; path {pair['path']}; u by {pair['rule']}"
         steps = [
-            _side("first lab", first, pair["unit"], is_within),
-            _side("second lab", second, pair["unit"], is_within),
+            _side("first lab", ends, "a", is_within),
+            _side("second lab", ends, "b", is_within),
             *in_both_units("difference", pair["d"], pair["u"], pair["unit"], size, how),
-            *budget.of_pair(ends[0], ends[1], pair["unit"], size),
+            *budget.of_pair(pairs.Met(rows.slice(number, 1), point_errors), pair["unit"], size),
         ]
         for step in steps:
             yield pair["artefact_a"], pair["point_a"], pair["run_a"], *step
 
 
-def _side(step: str, row: dict[str, Any], unit: str, is_within: bool) -> Step:
+def _side(step: str, ends: dict[str, Any], end: str, is_within: bool) -> Step:
     """Return what one lab brings to a pair."""
-    place = " ".join(filter(None, [row["comparison"], row["artefact"], row["point"]]))
-    run = f", run {row['run']}" if row["run"] else ""
-    if is_within:
-        detail = f"{row['lab']}{run} in {place}, minus its reference value"
-        return Step(step, row["pair_d"], row["pair_u"], unit, detail)
-    d = row["pair_d" if row["comparison"] == row["family"] else "linked_d"]
-    detail = f"linked DoE of {row['lab']}{run} in {place}"
-    return Step(step, d * row["to_root"], row["linked_u"] * row["to_root"], unit, detail)
+    names = (ends[f"{name}_{end}"] for name in ("comparison", "artefact", "point"))
+    place = " ".join(filter(None, names))
+    lab, run = ends[f"lab_{end}"], ends[f"run_{end}"]
+    whose = f"{lab}, run {run} in {place}" if run else f"{lab} in {place}"
+    detail = f"{whose}, minus its reference value" if is_within else f"linked DoE of {whose}"
+    return Step(step, ends[f"d_{end}"], ends[f"u_{end}"], ends["unit"], detail)

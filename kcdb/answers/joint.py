@@ -12,15 +12,13 @@ from kcdb.lake.snapshot import Snapshot
 _ROOT_POINT = ["family", "root_point_id"]
 
 
-def linked_rows(snapshot: Snapshot, *conditions: pl.Expr) -> pl.DataFrame:
-    """Return the rows of ``degree`` that meet the conditions and can take part in a fit."""
-    return snapshot.read("degree", *conditions, pl.col("root_point_id").is_not_null())
-
-
 def at_points(snapshot: Snapshot, comparison: str, points: pl.DataFrame) -> pl.DataFrame:
     """Fit the root points that these points of a comparison are linked to."""
     chosen = pl.col("point_id").is_in(points["point_id"].to_list())
-    return fit(snapshot, linked_rows(snapshot, pl.col("comparison") == comparison, chosen))
+    places = snapshot.read(
+        "degree", pl.col("comparison") == comparison, chosen, columns=_ROOT_POINT
+    )
+    return fit(snapshot, places.drop_nulls())
 
 
 def fit(
@@ -71,7 +69,7 @@ def _report_tests(degree: pl.DataFrame) -> None:
             "their uncertainties allow, so the fit's uncertainties may be too small. {$links} "
             "tests each link.",
             # One point in twenty fails by chance, so the count matters.
-            where=f" at {len(worst)} of {tests.height} points" * (tests.height > 1),
+            where=f" at {len(worst)} of {tests.height} points" if tests.height > 1 else "",
             tests=listed_tests(worst),
         )
 

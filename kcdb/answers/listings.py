@@ -8,6 +8,7 @@ from typing import Any
 import polars as pl
 
 from kcdb import notes
+from kcdb.answers import degree_rows
 from kcdb.answers.lookup import (
     check_options,
     find_comparison,
@@ -17,6 +18,7 @@ from kcdb.answers.lookup import (
     warn_if_stale,
 )
 from kcdb.answers.releases.tables import as_printed, degrees_in, latest, releases_in
+from kcdb.equivalence.degrees import as_view
 from kcdb.lake.snapshot import Snapshot
 from kcdb.vocabulary.dates import show_date
 from kcdb.vocabulary.labs import country_code
@@ -146,10 +148,11 @@ def _say_if_none(snapshot: Snapshot, member: dict[str, Any], is_empty: bool) -> 
 
 def history(snapshot: Snapshot, lab: str, family: str | None) -> pl.DataFrame:
     root = find_comparison(snapshot, family)["family"] if family else None
+    stored = degree_rows.of_labs(snapshot, [find_lab(snapshot, lab)]).lazy()
     rows = snapshot.select(
-        "FROM lab_history WHERE lab = $lab AND ($family IS NULL OR family = $family) "
-        "ORDER BY min(date) OVER (PARTITION BY comparison) NULLS LAST, comparison, point_id, run",
-        {"lab": find_lab(snapshot, lab), "family": root},
+        "FROM history_of($source) ORDER BY "
+        "min(date) OVER (PARTITION BY comparison) NULLS LAST, comparison, point_id, run",
+        {"source": as_view(stored.filter(family=root) if root else stored).collect()},
     )
     if rows.is_empty():
         where = f"the family of {root}" if root else "the store"

@@ -1,9 +1,7 @@
 """From the words that a user typed to a snapshot's comparisons, labs, artefacts and points."""
 
-import math
 from collections.abc import Iterable
 from dataclasses import dataclass
-from functools import lru_cache
 from hashlib import sha256
 from typing import Any
 
@@ -191,30 +189,27 @@ class Wanted:
     reach_in_words: str
 
     @staticmethod
-    @lru_cache(maxsize=256)
     def at(text: str) -> "Wanted":
         point = parse_point(_clean(text))
         return Wanted(text, point.label.lower(), point.si, point.dimension, *point.reach)
 
-    def distance(self, label: str | None, si: float | None, dimension: str | None) -> float:
-        """Return how far away a point is: infinitely, if it is of another kind."""
-        if label is not None and label.lower() == self.label:
-            return 0.0
-        if si is None or math.isnan(si) or self.si is None or dimension != self.dimension:
-            return math.inf
-        return abs(si - self.si)
+    def distance(self, label: str = "point", si: str = "point_si") -> pl.Expr:
+        """Return how far away the point in two columns is, or null if it is out of reach."""
+        is_named = pl.col(label).str.to_lowercase() == self.label
+        gap = (pl.col(si) - pl.lit(self.si, pl.Float64)).abs()
+        is_near = pl.col("point_dimension").eq_missing(self.dimension) & (gap <= self.reach)
+        return pl.when(is_named).then(0.0).when(is_near).then(gap)
 
-    def distances(self, points: pl.DataFrame) -> list[float]:
-        return [
-            self.distance(*one) for one in points["point", "point_si", "point_dimension"].rows()
-        ]
+    def is_among(self, points: pl.DataFrame) -> bool:
+        return not points.filter(self.distance() == 0).is_empty()
 
     def missed(self, owner: str, labels: Iterable[str]) -> NotFoundError:
         known = [label for label in dict.fromkeys(labels) if label]
         advice = Message("only-one-point", "There is only one: leave out {--at}.")
         if known:
-            shown = known[:60] + ["..."] * (len(known) > 60)
-            advice = Message("known-points", "The points are {points}.", points=shown)
+            advice = Message(
+                "known-points", "The points are {points}.", points=first_few(known, 60)
+            )
         return NotFoundError(
             "no-such-point",
             "{owner} no point {near} {point!r}. {advice}",
@@ -244,9 +239,14 @@ def points_of(snapshot: Snapshot, comparison: str, artefact: str | None = None) 
     return points.filter(pl.col("artefact").is_in(found))
 
 
+def first_few(names: list[str], most: int) -> list[str]:
+    """Cut a list for a message, and show that it is cut."""
+    return [*names[:most], "..."] if len(names) > most else names
+
+
 def note_points(labels: list[str], owner: str | None = None) -> None:
     """Say which points were picked."""
-    shown = " and ".join(labels) if owner else ", ".join(labels[:6] + ["..."] * (len(labels) > 6))
+    shown = " and ".join(labels) if owner else ", ".join(first_few(labels, 6))
     notes.note("point-picked", "At {points}{of}.", points=shown, of=f" of {owner}" if owner else "")
 
 
@@ -255,9 +255,7 @@ def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
     if at is None:
         return points
     wanted = Wanted.at(at)
-    distances = wanted.distances(points)
-    least = min([wanted.reach, *distances])
-    found = points[[row for row, distance in enumerate(distances) if distance <= least]]
+    found = points.filter(wanted.distance() == wanted.distance().min())
     if found.is_empty():
         raise wanted.missed(f"{owner} has", points["point"])
     note_points(list(dict.fromkeys(found["point"])), owner)

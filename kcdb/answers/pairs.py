@@ -1,78 +1,153 @@
-"""The degrees of equivalence between two labs."""
+"""The degrees of equivalence between two labs, and what a reader of any pairs must know."""
 
-import numpy as np
+from itertools import chain
+from typing import NamedTuple
+
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers import held, joint, pairing, published
-from kcdb.answers.arrays import Array, filled
-from kcdb.answers.degree_rows import Degrees, Rows
+from kcdb.answers import cautions, degree_rows, joint
 from kcdb.answers.lookup import (
     Wanted,
     check_options,
     find_comparison,
     find_lab,
+    first_few,
     note_points,
     warn_if_stale,
 )
+from kcdb.equivalence import loadings
+from kcdb.equivalence.intervals import DEFAULT_K
+from kcdb.equivalence.pairs import COLUMNS, IS_WITHIN, POINT, meetings, pairs, place
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
 from kcdb.messages import Message
-from kcdb.stats.propagation import NONE, spans
 
 
-def meetings(a: Rows, b: Rows) -> tuple[Rows, Rows]:
-    """Return every pair of a row in ``a`` and a row in ``b``."""
-    order = b["place"].argsort(kind="stable")
-    first, end = (b["place"][order].searchsorted(a["place"], side) for side in ("left", "right"))
-    a, b = a.only(np.arange(len(a)).repeat(end - first)), b.only(order[spans(first, end - first)])
-    meet = a.can_pair(b)
-    return a.only(meet), b.only(meet)
+class Route(NamedTuple):
+    """The way between two comparisons of a family."""
+
+    path: str
+    linked: list[str]  # the comparisons whose links it takes
+    top: str  # where the two ways to the root meet
+
+    @classmethod
+    def between(cls, chain_a: str, chain_b: str) -> "Route":
+        """Return the route between two comparisons, given the chain from each to the root.
+
+        >>> Route.between("C -> B -> A", "D -> B -> A")
+        Route(path='C -> B <- D', linked=['C', 'D'], top='B')
+        """
+        up, down = chain_a.split(" -> "), chain_b.split(" -> ")
+        common = len(set(up) & set(down))
+        up, top, down = up[:-common], up[-common], down[:-common]
+        return cls(" <- ".join([" -> ".join([*up, top]), *reversed(down)]), up + down, top)
 
 
-def _least(values: Array, groups: Array) -> Array:
-    """Return for each value the least in its group."""
-    least = np.full(groups.max(initial=0) + 1, np.inf)
-    np.minimum.at(least, groups, values)
-    return least[groups]
+class Met(NamedTuple):
+    """Meetings of rows with loadings, and the errors of their points."""
+
+    rows: pl.DataFrame
+    point_errors: pl.DataFrame
 
 
-def _near(degrees: Degrees, labs: list[str], wanted: Wanted) -> tuple[Rows, Rows, Array]:
-    """Return the pairs near a point, and how far from it each is: infinitely, if out of reach."""
-    away, is_near = degrees.around(wanted)
-    a, b = meetings(*(rows.only(is_near[rows["at_point"]]) for rows in map(degrees.of_lab, labs)))
-    return a, b, np.minimum(away[a["spot"]], away[b["spot"]])
-
-
-def _chosen(
-    degrees: Degrees, labs: list[str], root: str | None, basis: str, wanted: Wanted | None
-) -> tuple[Rows, Rows]:
-    """Return two labs' pairs in order. Of each family, only the place nearest to a point counts."""
-    if wanted:
-        a, b, distance = _near(degrees, labs, wanted)
+def build(snapshot: Snapshot, met: Met, basis: str, coverage: float | None) -> pl.DataFrame:
+    """Return the pair of each meeting, and say what bears on them."""
+    rows, point_errors = met
+    if coverage is None:
+        rows = rows.hstack(loadings.moments(rows, point_errors)).with_columns(k=DEFAULT_K)
     else:
-        a, b = meetings(*map(degrees.of_lab, labs))
-        distance = np.zeros(len(a))
-    kept, across = np.isfinite(distance), a["member"] != b["member"]
-    if root:
-        kept &= a["family"] == root
+        from kcdb.answers.coverage import finite_dofs, of_pairs
+
+        dofs = finite_dofs(snapshot, rows["family_a"].unique())
+        rows = of_pairs(snapshot, rows.hstack(loadings.moments(rows, point_errors, dofs)), coverage)
+    chains = list(rows["chain_a", "chain_b"].iter_rows())
+    routes = {ends: Route.between(*ends) for ends in set(chains)}
+    paths = pl.Series("path", [routes[ends].path for ends in chains], pl.String)
+    built = pairs(rows.with_columns(paths).lazy(), pl.col("k"), pl.col("variance").sqrt())
+    answer = built.with_columns(basis=pl.lit(basis)).select(COLUMNS).collect()
+    if basis == "joint":
+        joint.warn_of_ignored_dof(snapshot, set(answer["family"]), coverage)
+    elif basis != "published":
+        places = set(zip(chains, rows["root_point_id_a"], rows["root_point_a"], strict=True))
+        cautions.check_links(snapshot, ((routes[ends].linked, *at) for ends, *at in places))
+        involved = chain.from_iterable((*route.linked, route.top) for route in routes.values())
+        cautions.note_propagation(snapshot, answer, involved)
+        cautions.warn_if_verdicts_differ(answer, "lab_a", "lab_b")
+    return answer
+
+
+def _near(rows: pl.DataFrame, wanted: Wanted | None) -> pl.DataFrame:
+    """Add ``distance`` from a point: that of a row's own point, or of the root's if it is nearer.
+
+    A row that is out of reach stays if it can meet one that is in reach.
+    """
+    if wanted is None:
+        return rows.with_columns(distance=0.0)
+    distance = pl.min_horizontal(wanted.distance(), wanted.distance("root_point", "root_si"))
+    is_near = pl.col("distance").is_not_null().any().over("family", place())
+    return rows.with_columns(distance=distance).filter(is_near)
+
+
+def _chosen(rows: pl.DataFrame, labs: list[str], basis: str) -> pl.DataFrame:
+    """Return two labs' meetings in order. Of each family, only the nearest place counts."""
+    met = meetings(*(rows.lazy().filter(lab=lab) for lab in labs))
+    met = met.with_columns(distance=pl.min_horizontal("distance_a", "distance_b"))
+    met = met.filter(pl.col("distance").is_not_null())
     if basis == "own":
-        kept &= ~across & ~np.isnan(a["own_d"])
-    if not a["has_doe"].all():
-        # The overall point of pooled artefacts is for the labs that share none of them.
-        shares_one = np.isin(a["setting"], a["setting"][kept & a["has_doe"] & ~across])
-        kept &= across | a["has_doe"] | ~shares_one
-    distance = np.where(kept, distance, np.inf)
-    kept &= _least(distance, a["place"]) == _least(distance, a["root"])
-    a, b = a.only(kept), b.only(kept)
-    keys = (
-        *(a["root"], filled(a["root_si"], a["point_si"])),
-        np.where(a["root_point_id"] == NONE, -a["point_id"], a["root_point_id"]),
-        *(across[kept], a["comparison"] != a["family"], a["member"], b["member"]),
-        *(a["point_id"], a["entry_id"], b["entry_id"]),
-    )
-    order = np.lexsort(keys[::-1])
-    return a.only(order), b.only(order)
+        met = met.filter(IS_WITHIN, pl.col("own_d_a").is_not_null())
+    # The overall point of pooled artefacts is for the labs that share none of them.
+    shares_artefact = (IS_WITHIN & pl.col("has_doe_a")).any().over("comparison_a", "point_a")
+    met = met.filter(~IS_WITHIN | pl.col("has_doe_a") | ~shares_artefact)
+    unlinked = pl.when(pl.col("root_point_id_a").is_null()).then("comparison_a")
+    least = pl.col("distance").min()
+    met = met.filter(least.over("family_a", "place_a", unlinked) == least.over("family_a"))
+    return met.sort(
+        "family_a",
+        pl.coalesce("root_si_a", "point_si_a"),
+        "place_a",
+        ~IS_WITHIN,
+        pl.col("comparison_a") != pl.col("family_a"),
+        "comparison_a",
+        "comparison_b",
+        "point_id_a",
+        "entry_id_a",
+        "entry_id_b",
+        "point_id_b",
+        nulls_last=True,
+    ).collect()
+
+
+def _labels(met: pl.DataFrame) -> list[str]:
+    return met.select(POINT).to_series().unique(maintain_order=True).to_list()
+
+
+def meetings_of(
+    snapshot: Snapshot, labs: list[str], family: str | None, at: str | None, basis: str
+) -> Met:
+    """Return the meetings of two labs, in one family or in all."""
+    wanted = None if at is None else Wanted.at(at)
+    stored = degree_rows.of_labs(snapshot, labs, basis)
+    if family:
+        stored = stored.filter(family=family)
+    if basis == "joint":
+        stored = stored.drop_nulls("root_point_id")
+    tables = snapshot.flat_errors(_near(stored, wanted))
+    met = _chosen(tables["degree"], labs, basis)
+    if basis == "joint" and met.height:
+        # The linked pairs tell which points are wanted, and only those are fitted.
+        places = met.select(family="family_a", root_point_id="root_point_id_a")
+        tables = snapshot.flat_errors(_near(joint.fit(snapshot, places, labs), wanted))
+        met = _chosen(tables["degree"], labs, basis)
+    if met.is_empty():
+        anywhere = _labels(_chosen(_near(stored, None), labs, basis))
+        if wanted and anywhere:
+            raise wanted.missed(f"{labs[0]} and {labs[1]} share", anywhere)
+        notes.warn(_why_no_pair(snapshot, labs, family, basis))
+    elif wanted:
+        note_points(_labels(met))
+    warn_if_stale(snapshot, met["comparison_a"], met["comparison_b"])
+    return Met(met, tables["point_error"])
 
 
 def equivalence(
@@ -87,34 +162,7 @@ def equivalence(
     check_options(basis, coverage)
     labs = two_labs(snapshot, lab_a, lab_b)
     root = find_comparison(snapshot, family)["family"] if family else None
-    a, b = meeting_rows(snapshot, labs, root, at, basis)
-    return pairing.pairs(snapshot, a, b, held.errors(snapshot, a), basis, coverage)
-
-
-def meeting_rows(
-    snapshot: Snapshot, labs: list[str], root: str | None, at: str | None, basis: str
-) -> tuple[Rows, Rows]:
-    """Return the rows of two labs that form pairs."""
-    wanted = None if at is None else Wanted.at(at)
-    if basis == "published":
-        stored = Degrees.of(published.rows(snapshot, "lab", labs))
-    elif basis == "joint":
-        stored = Degrees.of(joint.linked_rows(snapshot, pl.col("lab").is_in(labs)))
-    else:
-        stored = held.degrees(snapshot, "lab", labs)
-    a, b = _chosen(stored, labs, root, basis, wanted)
-    if basis == "joint" and len(a):
-        # The linked pairs tell which points are wanted, and only those are fitted.
-        fitted = joint.fit(snapshot, a.frame("family", "root_point_id"), labs)
-        a, b = _chosen(Degrees.of(fitted), labs, root, basis, wanted)
-    if not len(a):
-        if wanted and len((anywhere := _chosen(stored, labs, root, basis, None))[0]):
-            raise wanted.missed(f"{labs[0]} and {labs[1]} share", pairing.labels(*anywhere))
-        notes.warn(_why_no_pair(snapshot, labs, root, basis))
-    elif wanted:
-        note_points(list(dict.fromkeys(pairing.labels(a, b).tolist())))
-    warn_if_stale(snapshot, a["comparison"], b["comparison"])
-    return a, b
+    return build(snapshot, meetings_of(snapshot, labs, root, at, basis), basis, coverage)
 
 
 def two_labs(snapshot: Snapshot, lab_a: str, lab_b: str) -> list[str]:
@@ -150,9 +198,7 @@ def _why_no_pair(snapshot: Snapshot, labs: list[str], root: str | None, basis: s
             waiting=waiting,
         )
     where = "; ".join(
-        f"{lab} is in {', '.join(names[:8]) + ', ...' * (len(names) > 8)}"
-        if names
-        else f"{lab} has no DoE in any"
+        f"{lab} is in {', '.join(first_few(names, 8))}" if names else f"{lab} has no DoE in any"
         for lab, names in families.items()
     )
     shared = "have no common family of linked comparisons"

@@ -75,8 +75,8 @@ def choose_points(
         points=rows["point"].unique(maintain_order=True).to_list(),
     )
     # A point that is named exactly is never swapped for a neighbour.
-    is_named = [at is not None and 0 in Wanted.at(at).distances(one) for one in (points, served)]
-    if served.is_empty() or (is_named[0] and not is_named[1]):
+    wanted = None if at is None else Wanted.at(at)
+    if served.is_empty() or (wanted and wanted.is_among(points) and not wanted.is_among(served)):
         raise NotFoundError(elsewhere)
     if at is None:
         notes.note(elsewhere)

@@ -76,6 +76,11 @@ def stamps_in(listed: Any, names: str) -> dict[str, Stamp]:
     }
 
 
+def part_of(family: str, parts: int) -> int:
+    """Return the number of the file that holds a family's rows of a large table."""
+    return int.from_bytes(hashlib.sha256(family.encode()).digest()[:4]) % parts
+
+
 def refuse_newer_format(found: object, known: int, address: object) -> None:
     if (version := _count(found, 2**31)) > known:
         raise InputError(

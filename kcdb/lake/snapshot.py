@@ -1,7 +1,4 @@
-"""Open a snapshot, and run the views and named queries on it.
-
-Follow labs from the names in an earlier snapshot to those of today.
-"""
+"""Open a snapshot, and run the views and named queries on it."""
 
 import copy
 import threading
@@ -13,10 +10,11 @@ from pkgutil import iter_modules
 from typing import TypeVar, TypeVarTuple, cast
 
 import polars as pl
+from cachetools import LRUCache
 
 from kcdb import __version__
 from kcdb.errors import InputError
-from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest, faults
+from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest, faults, part_of
 from kcdb.lake.statements import Source, SqlError, Views, definitions, statements
 from kcdb.messages import Message
 from kcdb.vocabulary.columns import polars_schema, topics
@@ -31,6 +29,8 @@ UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 _NEEDED = {"degree", "entry", "family", "lab_directory", "member", "revision"}
 # Hashing this much takes a few milliseconds. More would slow every command.
 _CHECKED_BYTES = 4_000_000
+# Each takes about 100 MB in memory.
+_KEPT_FILES = 4
 
 
 def snapshot_folders(store: Path) -> list[Path]:
@@ -72,8 +72,8 @@ def _added(table: str) -> pl.Schema:
     return _added_by_table().get(table, pl.Schema())
 
 
-def _shared_views(_: "Snapshot") -> Views:
-    return Views()
+def _shared_views(snapshot: "Snapshot") -> Views:
+    return Views(snapshot.definitions())
 
 
 class Snapshot:
@@ -96,6 +96,8 @@ class Snapshot:
         self._given = given
         self._derived: dict[Hashable, object] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
+        self._degree_files: LRUCache[str, pl.DataFrame] = LRUCache(_KEPT_FILES)
+        self._degree_files_lock = threading.Lock()
 
     def with_tables(self, tables: Mapping[str, pl.DataFrame]) -> "Snapshot":
         """Return a snapshot that reads these frames in place of the tables of their names."""
@@ -103,13 +105,18 @@ class Snapshot:
         other._start({**self._given, **tables})
         return other
 
-    def __reduce__(self) -> tuple[object, ...]:
-        """Another process opens the folder anew, while this one keeps it from being pruned."""
-        return Snapshot, (self.folder, self.text), {"_given": self._given}
-
     @property
     def name(self) -> str:
         return self.folder.name
+
+    @property
+    def has_flat_errors(self) -> bool:
+        """Whether it has the table ``point_error``. Those of releases 0.1 and 0.2 do not."""
+        return "point_error" in self._tables or "point_error" in self._given
+
+    def definitions(self) -> dict[str, str]:
+        """Return the statements that create its views and macros."""
+        return definitions(self.has_flat_errors)
 
     def damaged_files(self) -> dict[str, str]:
         """Return what is wrong with each file that is missing or differs from its checksum."""
@@ -119,7 +126,7 @@ class Snapshot:
         """Say why a snapshot from elsewhere cannot be used, though its checksums match."""
         if lacking := _NEEDED - self._tables.keys():
             return f"it lacks the tables {', '.join(sorted(lacking))}"
-        if hidden := self._tables.keys() & definitions().keys():
+        if hidden := self._tables.keys() & self.definitions().keys():
             return f"it has tables in place of the views {', '.join(sorted(hidden))}"
         for table, names in self._tables.items():
             try:
@@ -130,7 +137,7 @@ class Snapshot:
                 return f"the files of its table {table} differ in their columns"
         try:
             if views:
-                with Views() as fresh:
+                with Views(self.definitions()) as fresh:
                     fresh.define_all(self._names(), self._source)
         except SqlError as error:
             return f"the views do not fit its tables ({str(error).splitlines()[0]})"
@@ -190,6 +197,32 @@ class Snapshot:
         except UNREADABLE as error:
             self._blame_files(error)
             raise
+
+    def degrees_of(self, family: str) -> pl.DataFrame:
+        """Return a family's rows of ``degree``.
+
+        They are spread all over one file, which is sorted by lab. So the file is read whole, and
+        the last few files are kept.
+        """
+        file = f"degree.{part_of(family, self.manifest.parts)}.parquet"
+        if file not in self.files_of("degree"):
+            return self.read("degree", pl.col("family") == family)
+        with self._degree_files_lock:
+            if file not in self._degree_files:
+                self._degree_files[file] = self.read("degree", files=[file]).rechunk()
+            rows = self._degree_files[file]
+        return rows[(rows["family"] == family).arg_true()]
+
+    def flat_errors(self, degree: pl.DataFrame) -> dict[str, pl.DataFrame]:
+        """Return some rows of ``degree`` with their loadings, and a ``point_error`` for them."""
+        if self.has_flat_errors:
+            return {"degree": degree, "point_error": self.whole("point_error")}
+        from kcdb.analysis.stored_terms import flat_errors
+
+        return flat_errors(degree, self.terms_of(degree["family"]))
+
+    def terms_of(self, families: Iterable[str], *conditions: pl.Expr) -> pl.DataFrame:
+        return self.read("term", pl.col("family").is_in(list(set(families))), *conditions)
 
     def whole(self, table: str) -> pl.DataFrame:
         """Return a small table, which is then kept in memory."""
@@ -259,7 +292,7 @@ class Snapshot:
 
     def user_sql(self, sql: str) -> pl.DataFrame:
         """Run a user's SELECT, in a database of its own that can reach no other file."""
-        with Views() as views:
+        with Views(self.definitions()) as views:
             try:
                 views.define_all(self._names(), self._source)
                 return views.select_confined(sql, self.folder)

@@ -13,7 +13,6 @@ from typing import Any, Self
 import polars as pl
 
 from kcdb.errors import InputError
-from kcdb.stats import verdict
 
 # A table's files or its frame, and the columns that it lacks.
 Source = tuple[list[Path] | pl.DataFrame, pl.Schema]
@@ -35,11 +34,15 @@ def statements() -> dict[str, str]:
 
 
 @cache
-def definitions() -> dict[str, str]:
-    """Return the statements that create a view or a macro."""
-    return verdict.macros() | {
+def definitions(has_flat_errors: bool = True) -> dict[str, str]:
+    """Return the statements that create a view or a macro, for one kind of snapshot."""
+    texts = dict(statements())
+    from_terms = texts.pop("with_loadings_from_terms")
+    if not has_flat_errors:
+        texts["with_loadings"] = from_terms
+    return {
         name: text
-        for name, text in statements().items()
+        for name, text in texts.items()
         if _COMMENT.sub("", text).lstrip().startswith("CREATE")
     }
 
@@ -85,9 +88,10 @@ class _Arrow:
 class Views:
     """A database in which views are made when first used. Binding all would slow every command."""
 
-    def __init__(self) -> None:
+    def __init__(self, definitions: Mapping[str, str]) -> None:
         import duckdb
 
+        self._definitions = definitions
         config: dict[str, Any] = {
             "autoinstall_known_extensions": False,
             "autoload_known_extensions": False,
@@ -122,11 +126,11 @@ class Views:
             return
         if source := sources(name):
             self._define_table(name, *source)
-        elif name in definitions():
-            for used in names_used(definitions()[name]):
+        elif name in self._definitions:
+            for used in names_used(self._definitions[name]):
                 if used != name:
                     self._define(used, sources)
-            self._database.execute(definitions()[name])
+            self._database.execute(self._definitions[name])
         self._defined.add(name)
 
     def _define_table(self, name: str, rows: list[Path] | pl.DataFrame, lacking: pl.Schema) -> None:
@@ -146,7 +150,7 @@ class Views:
 
     def define_all(self, tables: Iterable[str], sources: Sources) -> None:
         with _running():
-            for name in (*tables, *definitions()):
+            for name in (*tables, *self._definitions):
                 self._define(name, sources)
 
     def select(self, sql: str, parameters: Mapping[str, object], sources: Sources) -> pl.DataFrame:

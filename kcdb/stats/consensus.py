@@ -45,7 +45,7 @@ def against_given(
             "A reference value must be finite, and its uncertainty zero or more.",
         )
     d, u_d = x - value, np.hypot(u, spread)
-    found = blank(str(convention), d if is_own else x, np.zeros(x.shape, dtype=bool), pairs)
+    found = blank(str(convention), np.zeros(x.shape, dtype=bool), pairs)
     include = include & ((u_d if is_own else u) > 0)
     if is_own:
         found.chi2[:] = total(np.square(_ratio(d, u_d) * include).T)
@@ -203,7 +203,7 @@ def _evaluate(
     left_out: bool = False,
 ) -> Consensus:
     """Fit every point that uses a result. The others keep their NaN."""
-    found = blank(str(convention), x, used, pairs)
+    found = blank(str(convention), used, pairs)
     declared, options = convention.estimator, replace(convention.options, pairs=pairs)
     assert declared.fit is not None
     # A quadrature holds some dozens of nodes for each result.

@@ -12,9 +12,8 @@ from kcdb.stats.sample import Fit, Flags, Floats, Indices, chi_squared, others, 
 
 @dataclass(frozen=True)
 class Pairs:
-    """Each lab against each other, as (B, n, n) arrays: d[b, i, j] = x[b, i] − x[b, j]."""
+    """Each lab against each other, as (B, n, n) arrays: the estimator's interval of xᵢ − xⱼ."""
 
-    d: Floats
     u: Floats
     expanded_u: Floats
     mc_error: Floats
@@ -85,16 +84,14 @@ class Consensus:
 OF_DEGREES = ("d", "u_d", "expanded_d", "expanded_d_neg", "expanded_d_pos", "mc_error_d", "dof_d")
 
 
-def blank(convention: str, x: Floats, used: Flags, pairs: bool) -> Consensus:
+def blank(convention: str, used: Flags, pairs: bool) -> Consensus:
     """Return answers that are NaN throughout, to be filled in."""
-    points, labs = x.shape
+    points, labs = used.shape
     per_point = ("value", "u", "expanded_u", "tau", "chi2", "dof", "mc_error", "dof_u", "robust_sd")
     arrays: dict[str, Floats] = {name: np.full(points, np.nan) for name in per_point}
     for name in (*OF_DEGREES, "weights", "sensitivities", "pair_u"):
-        arrays[name] = np.full(x.shape, np.nan)
-    table = None
-    if pairs:
-        table = Pairs(x[:, :, None] - x[:, None], *np.full((3, points, labs, labs), np.nan))
+        arrays[name] = np.full(used.shape, np.nan)
+    table = Pairs(*np.full((3, points, labs, labs), np.nan)) if pairs else None
     variant = np.zeros(points, dtype=np.intp)
     return Consensus(**arrays, variant=variant, used=used, convention=convention, pairs=table)
 

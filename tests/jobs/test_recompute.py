@@ -18,6 +18,7 @@ from jobs.tools import (
 )
 from kcdb.analysis import pipeline
 from kcdb.jobs.recompute import plan
+from kcdb.lake.manifest import part_of
 from kcdb.lake.snapshot import LAB_COLUMNS
 from kcdb.messages import COMMAND_LINE, spelling
 from kcdb.record.schema.base import holds_lab, revision_tables, snapshot_name
@@ -86,7 +87,7 @@ def test_files_of_untouched_parts_are_shared_and_the_part_count_may_change(
     assert of(does(filled), "A", "A1", "A2", "B", "B1") == before
 
     update(filled, correct_a(recipes))
-    name = f"degree.{plan.part_of('B', 8)}.parquet"
+    name = f"degree.{part_of('B', 8)}.parquet"
     assert (newest(filled).folder / name).samefile(old.folder / name)
     assert_equals_full_run(filled)
 

@@ -25,7 +25,8 @@ def test_weighted_mean_does_and_pairs(coverage, leave_one_out):
     truth = bias - weights @ bias / weights.sum(axis=1)
     expected = pytest.approx(coverage, abs=(1 - coverage) / 3 if coverage > 0.95 else 0.01)
     assert (abs(found.d - truth) <= found.expanded_d).mean(axis=0) == expected
-    held = abs(found.pairs.d - (bias[:, None] - bias)) <= found.pairs.expanded_u
+    differences = found.d[:, :, None] - found.d[:, None]
+    held = abs(differences - (bias[:, None] - bias)) <= found.pairs.expanded_u
     assert held.mean(axis=0)[~np.eye(8, dtype=bool)] == expected
 
 

@@ -69,6 +69,11 @@ class Quantity:
         return self.uncertainty == "expanded"
 
 
+def printed_en(case: Case, d: float, u: float) -> float | None:
+    """Return what a reader gets who divides a printed d by its printed U."""
+    return d / (case.k * u) if u > 0 else None
+
+
 def uncertainties(prefix: str) -> list[tuple[str, Literal["standard", "expanded"]]]:
     """Return the name and the kind of a quantity's two uncertainties."""
     return [(f"{prefix}u", "standard"), (f"{prefix}expanded_u", "expanded")]

@@ -42,16 +42,6 @@ class Outcomes:
             )
             self._positions[table] = found = np.full((self.copies, keys.height + 1), -1, np.int32)
             found[placed["copy"].to_numpy(), placed["at"].to_numpy()] = placed["position"]
-        covariances = tables["degree"]["covariances"]
-        lengths = covariances.list.len().fill_null(0).cast(pl.Int64)
-        self._tables["degree"] = tables["degree"].with_columns(
-            start=lengths.cum_sum() - lengths,
-            # With leave-one-out, a root's DoEs are against different reference values.
-            across_d=pl.when(pl.col("comparison") == pl.col("family"))
-            .then("pair_d")
-            .otherwise("linked_d"),
-        )
-        self._covariances = covariances.drop_nulls().explode().to_numpy()
 
     def first(self, copies: int) -> Self:
         """Return the outcomes of only so many copies."""
@@ -66,10 +56,7 @@ class Outcomes:
             self._columns[table, column] = np.append(values, np.nan)
         return self._columns[table, column].take(self._positions[table][: self.copies, at])
 
-    def covariance(self, a: Indices, b: Indices, same_point: NDArray[np.bool_]) -> Floats:
-        """Return the covariance of two rows' pair terms: zero unless one fit gave both."""
-        place = self.of("degree", "start", a) + self.of("degree", "slot", b) - 1
-        fitted = np.isfinite(place) & same_point
-        found = np.zeros(place.shape)
-        found[fitted] = self._covariances[place[fitted].astype(np.intp)]
-        return found
+    def degree_rows(self, at: Indices) -> pl.LazyFrame:
+        """Return these rows of ``degree``, for one copy after another. A missing row is null."""
+        positions = pl.Series(self._positions["degree"][: self.copies, at].ravel())
+        return self._tables["degree"].lazy().select(pl.all().gather(positions.replace(-1, None)))

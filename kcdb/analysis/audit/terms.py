@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+import polars as pl
 
 from kcdb.analysis.audit.outcomes import Floats, Indices, Outcomes
+from kcdb.equivalence.degrees import degrees
+from kcdb.equivalence.pairs import as_end, pairs
 
 
 class Place(NamedTuple):
@@ -53,16 +56,37 @@ class Terms:
         ratio = self.row("to_root", at) / self.row("to_root", self.here)
         return np.where(np.isnan(ratio), 1.0, ratio)
 
-    def both(self, column: str) -> tuple[Floats, Floats]:
-        a, b = (self.row(column, at) * self.to_here(at) for at in (self.a, self.b))
-        return a, b
+    def _built(self, rows: pl.LazyFrame, column: pl.Expr) -> Floats:
+        return (
+            rows.select(column).collect().to_series().to_numpy().reshape(self.outcomes.copies, -1)
+        )
 
-    def doe(self, name: str) -> Floats:
-        """Return d, u, u_neg or u_pos, on each value's basis."""
+    def _k(self) -> pl.Expr:
+        return pl.lit(pl.Series(np.tile(self.k, self.outcomes.copies)))
+
+    def doe(self, *names: str) -> Floats:
+        """Return a column of each value's DoE, on its basis: the first of these that is filled."""
+
+        def on(basis: str) -> Floats:
+            rows = degrees(self.outcomes.degree_rows(self.a), basis, self._k())
+            return self._built(rows, pl.coalesce(names))
+
         if not self.linked.any():
-            return self.row(f"own_{name}")
-        linked = self.row(f"linked_{name}") * self.to_here(self.a)
-        return np.where(self.linked, linked, self.row(f"own_{name}"))
+            return on("own")
+        linked = on("linked") if names == ("en",) else on("linked") * self.to_here(self.a)
+        return linked if self.linked.all() else np.where(self.linked, linked, on("own"))
+
+    def pair(self, name: str) -> Floats:
+        """Return a column of each value's pair."""
+        ends = (
+            as_end(self.outcomes.degree_rows(at), end) for at, end in ((self.a, "a"), (self.b, "b"))
+        )
+        values = self._built(pairs(pl.concat(ends, how="horizontal"), self._k()), pl.col(name))
+        if name == "en":
+            return values
+        # Across comparisons, a pair is in the unit of the root.
+        from_root = values / self.row("to_root", self.here)
+        return np.where(self.same_point, values * self.to_here(self.a), from_root)
 
     def scale(self, *, of_lab: bool) -> Floats:
         """Return what a relative value is a fraction of. A lab's own artefact has its own size."""

@@ -6,8 +6,8 @@ import numpy as np
 import polars as pl
 
 from kcdb.analysis.evaluation.inputs import Points
-from kcdb.analysis.reference.values import side
-from kcdb.stats import verdict
+from kcdb.equivalence import degrees, intervals, pairs
+from kcdb.equivalence.intervals import SIDES
 from kcdb.stats.conventions import Convention
 from kcdb.stats.coverage import coverage_factor
 from kcdb.stats.estimators import DEFAULT
@@ -35,11 +35,13 @@ _FIELDS = {
 }
 _PLACES = ("outside the reference value", "inside the reference value")
 _OWN = "against the reference value of the lab's own artefact"
-_U = pl.col("d_u")
-# The names that a store uses. They follow the columns of the first release, which keep their order.
-_K = pl.when(_U > 0).then(pl.col("expanded_u") / _U)
-_SHARED = (_U.alias("u"), _K.alias("k"))
-_SIDES = {"expanded_u_neg": "neg", "expanded_u_pos": "pos"}
+# The names that a store uses follow the columns of the first release, which keep their order.
+_LAB_COLUMNS = """point lab date value value_u unit included weight d d_u expanded_u en equivalent
+reference reference_u reference_expanded_u tau chi2 dof p_value other_subsets reference_mc_error
+expanded_u_mc_error method convention row in_reference u k expanded_u_neg expanded_u_pos robust_sd
+z zeta"""
+_PAIR_COLUMNS = """point lab_a lab_b d d_u expanded_u unit en equivalent expanded_u_mc_error method
+convention row_a row_b u k expanded_u_neg expanded_u_pos"""
 
 
 @dataclass(frozen=True)
@@ -50,6 +52,10 @@ class Evaluated:
     found: Consensus
     rivals: Floats
     """For each point, how many other choices of results are as large as the estimator's."""
+
+
+def _has_own_references(points: Points, convention: Convention) -> bool:
+    return convention.estimator.is_given and bool(points.frame["is_own"][0])
 
 
 def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> pl.DataFrame:
@@ -64,7 +70,7 @@ def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> 
         numbers["other_subsets"][part.rows] = part.rivals[:, None]
 
     places = _PLACES
-    if convention.estimator.is_given and points.frame["is_own"][0]:
+    if _has_own_references(points, convention):
         places = (_OWN, _OWN)
         numbers["reference"], numbers["reference_u"], numbers["reference_expanded_u"] = (
             points.frame["given"].to_numpy(),
@@ -79,73 +85,84 @@ def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> 
     frame = points.frame.with_columns(
         *_nullable(numbers), included=used, convention=pl.Series(words).gather(2 * variant + used)
     )
-    share = 1 - pl.col("weight").fill_null(0.0)
-    frame = frame.with_columns(
-        pl.coalesce(column, _K * side("d_u", name, share)) for column, name in _SIDES.items()
+    # An estimator gives its own interval. Its k also expands the sides that a source has stated.
+    k = intervals.ratio(pl.col("expanded_u"), pl.col("d_u"))
+    rows = frame.lazy().with_columns(
+        *(
+            pl.coalesce(f"expanded_u_{side}", k * degrees.doe_on_side(pl.col("d_u"), side))
+            for side in SIDES
+        ),
+        pl.col("dof", "other_subsets").cast(pl.Int64),
+        has_stated_sides=pl.col("u_neg").is_not_null(),
+        value_u="u",
+        u="d_u",
+        k=k,
+        in_reference="included",
+        method=pl.lit(convention.method),
     )
-    d, robust_sd = pl.col("d"), pl.col("robust_sd")
-    return frame.select(
-        *("point", "lab", "date", "value", pl.col("u").alias("value_u"), "unit", "included"),
-        *("weight", "d", "d_u", "expanded_u"),
-        *_verdict("u_neg"),
-        *("reference", "reference_u", "reference_expanded_u", "tau", "chi2"),
-        *(pl.col("dof").cast(pl.Int64), "p_value", pl.col("other_subsets").cast(pl.Int64)),
-        *("reference_mc_error", "expanded_u_mc_error"),
-        *(pl.lit(convention.method).alias("method"), "convention", "row"),
-        *(pl.col("included").alias("in_reference"), *_SHARED),
-        *("expanded_u_neg", "expanded_u_pos", "robust_sd", (d / robust_sd).alias("z")),
-        pl.when(robust_sd.is_not_null()).then(d / _U).alias("zeta"),
+    return degrees.with_scores(intervals.with_verdict(rows)).select(_LAB_COLUMNS.split()).collect()
+
+
+def _estimators_pairs(parts: list[Evaluated]) -> pl.DataFrame:
+    """Return the two results of each ordered pair, and what the estimator says of its interval."""
+    frames = []
+    for part in parts:
+        of_pairs = part.found.pairs
+        assert of_pairs is not None
+        a, b = np.nonzero(~np.eye(part.rows.shape[1], dtype=bool))
+        numbers = {
+            "estimators_u": of_pairs.u[:, a, b].ravel(),
+            "estimators_expanded_u": of_pairs.expanded_u[:, a, b].ravel(),
+            "expanded_u_mc_error": of_pairs.mc_error[:, a, b].ravel(),
+        }
+        ends = pl.DataFrame({"a": part.rows[:, a].ravel(), "b": part.rows[:, b].ravel()})
+        frames.append(ends.with_columns(_nullable(numbers)))
+    return pl.concat(frames).sort("a", "b")
+
+
+def _pair_terms(points: Points, parts: list[Evaluated], convention: Convention) -> pl.DataFrame:
+    """Return what each result brings to its pairs."""
+    numbers = {"d": np.empty(len(points.x)), "pair_u": np.empty(len(points.x))}
+    for part in parts:
+        numbers["d"][part.rows] = part.found.d
+        numbers["pair_u"][part.rows] = part.found.pair_u
+    return points.frame.with_columns(_nullable(numbers)).select(
+        "point",
+        "unit",
+        "lab",
+        "row",
+        # A reference value that the labs share cancels.
+        d="d" if _has_own_references(points, convention) else "value",
+        u="pair_u",
+        **{f"u_{side}": intervals.on_side(pl.col("pair_u"), side) for side in SIDES},
     )
 
 
 def pair_rows(points: Points, parts: list[Evaluated], convention: Convention) -> pl.DataFrame:
     """Return every ordered pair of results at a point, as the first minus the second."""
-    frames = []
-    for part in parts:
-        pairs = part.found.pairs
-        assert pairs is not None
-        a, b = np.nonzero(~np.eye(part.rows.shape[1], dtype=bool))
-        numbers = {
-            "d": pairs.d,
-            "d_u": pairs.u,
-            "expanded_u": pairs.expanded_u,
-            "expanded_u_mc_error": pairs.mc_error,
-        }
-        columns = _nullable({name: array[:, a, b].ravel() for name, array in numbers.items()})
-        ends = {"a": part.rows[:, a].ravel(), "b": part.rows[:, b].ravel()}
-        frames.append(pl.DataFrame(ends).with_columns(columns))
-    frame = pl.concat(frames).sort("a", "b")
-
-    def of(end: str, name: str) -> pl.Series:
-        return points.frame[name].gather(frame[end])
-
-    def wider(end: str, name: str) -> pl.Series:
-        """Return how much more variance a result has on one side than its u gives."""
-        return of(end, f"u_{name}") ** 2 - of(end, "u") ** 2
-
-    # A result's upper side is the lower side of the pair in which it is subtracted.
-    for (column, name), other in zip(_SIDES.items(), ("pos", "neg"), strict=True):
-        more = pl.DataFrame({"a": wider("a", name), "b": wider("b", other)})
-        both = more.select(
-            pl.when(pl.any_horizontal(pl.all().is_not_null())).then(pl.sum_horizontal(pl.all()))
-        )
-        frame = frame.with_columns((_K * (_U**2 + both.to_series()).clip(0).sqrt()).alias(column))
+    chosen, terms = _estimators_pairs(parts), _pair_terms(points, parts, convention)
+    ends = (pairs.as_end(terms[chosen[end]].lazy(), end) for end in "ab")
+    met = pl.concat([chosen.lazy(), *ends], how="horizontal")
+    u_a, u_b, estimators_u = pl.col("u_a"), pl.col("u_b"), pl.col("estimators_u")
+    # A bootstrap draws each pair's u, which then tells the covariance of its two results.
+    covariance = (u_a**2 + u_b**2 - estimators_u**2) / 2 if convention.bootstrap else 0.0
+    rows = pairs.subtract(met.with_columns(common_u=0.0, covariance=covariance))
+    k = intervals.ratio(pl.col("estimators_expanded_u"), estimators_u)
+    rows = intervals.expanded(rows, k.fill_null(float(coverage_factor(convention.coverage))))
+    rows = intervals.with_verdict(rows.with_columns(has_stated_sides=pl.col("u_neg").is_not_null()))
 
     # No shared reference value enters a pair, so neither do the rules and draws that concern it.
     rule = replace(convention, leave_one_out=False, inside="correlated")
     if rule.estimator.is_random:
         rule = replace(rule, method=DEFAULT)
-    return frame.select(
-        of("a", "point"),
-        *(of(end, "lab").alias(f"lab_{end}") for end in "ab"),
-        *("d", "d_u", "expanded_u", of("a", "unit"), *_verdict("expanded_u_neg")),
-        "expanded_u_mc_error",
-        pl.lit(convention.method).alias("method"),
-        pl.lit(str(rule)).alias("convention"),
-        *(of(end, "row").alias(f"row_{end}") for end in "ab"),
-        *_SHARED,
-        *_SIDES,
+    rows = rows.with_columns(
+        point="point_a",
+        unit="unit_a",
+        d_u="u",
+        method=pl.lit(convention.method),
+        convention=pl.lit(str(rule)),
     )
+    return rows.select(_PAIR_COLUMNS.split()).collect()
 
 
 def identity(rows: pl.DataFrame) -> pl.Expr:
@@ -157,12 +174,3 @@ def identity(rows: pl.DataFrame) -> pl.Expr:
 
 def _nullable(numbers: dict[str, Floats]) -> list[pl.Series]:
     return [pl.Series(name, array, nan_to_null=True) for name, array in numbers.items()]
-
-
-def _verdict(stated_side: str) -> tuple[pl.Expr, pl.Expr]:
-    """``stated_side`` is a column that is filled where a source gave an asymmetric interval."""
-    d, whole, neg, pos = map(pl.col, ("d", "expanded_u", *_SIDES))
-    return (
-        verdict.en(d, whole, neg, pos, pl.col(stated_side).is_not_null()).alias("en"),
-        verdict.equivalent(d, whole, neg, pos).alias("equivalent"),
-    )

@@ -7,10 +7,10 @@ from kcdb.analysis.frames import Frames, Schema, attach, only, quadrature, stack
 from kcdb.analysis.links.methods import link_method
 from kcdb.analysis.pipeline import analyse
 from kcdb.analysis.preparation import stability_in
-from kcdb.analysis.propagation import read_graph
+from kcdb.analysis.stored_terms import StoredTerms
 from kcdb.analysis.terms import ids
+from kcdb.equivalence.degrees import degrees
 from kcdb.stats.propagation import Sums
-from kcdb.stats.verdict import equivalent
 
 _SHIFT: Schema = {
     "point_id": pl.Int32,
@@ -37,7 +37,7 @@ class _Link:
     def __init__(self, record: Frames, name: str) -> None:
         self.record, self.name = record, name
         derived = analyse(record)
-        self.own, self.graph = only(derived, [name]), read_graph(derived["term"])
+        self.own, self.graph = only(derived, [name]), StoredTerms(derived["term"]).graph
         method = record["link"].filter(comparison=name)["link_method"].item()
         self.fits_results = link_method(method).fits_results
         self.terms, self.steps = self.own["link_term"], self.own["link_step"]
@@ -91,19 +91,21 @@ class _Link:
         }
         without = only(analyse(self.record | fewer, propagate=False), [self.name])
         entry = ["point_id", "entry_id"]
-        after = without["degree"].select(*entry, d="linked_d", u="linked_u").drop_nulls()
-        rows = self.own["degree"].join(after, on=entry, maintain_order="left")
-        move = pl.col("d") - pl.col("linked_d")
-        others = move.filter(pl.col("lab") != lab)
-        covered = equivalent(pl.col("linked_d"), 2 * pl.col("linked_u"))
-        changed = pl.col("has_doe") & (covered != equivalent(pl.col("d"), 2 * pl.col("u")))
-        found = rows.group_by("point_id").agg(
-            lab_=pl.lit(lab),
+        before, after = (
+            degrees(tables["degree"].lazy(), "linked").select(
+                *entry, "lab", "has_doe", "d", "equivalent"
+            )
+            for tables in (self.own, without)
+        )
+        rows = before.join(after.drop_nulls("d"), on=entry, suffix="_after", maintain_order="left")
+        others = (pl.col("d_after") - pl.col("d")).filter(pl.col("lab") != lab)
+        changed = pl.col("has_doe") & (pl.col("equivalent") != pl.col("equivalent_after"))
+        shifts = rows.group_by("point_id").agg(
             shift=others.sort_by(others.abs()).last(),
             verdicts_changed=pl.col("lab").filter(changed).unique().sort().str.join(", "),
         )
         spread = self._fitted_shift_u(without) if self.fits_results else self._shift_u(without)
-        return found.rename({"lab_": "lab"}).join(spread, on="point_id")
+        return shifts.collect().with_columns(lab=pl.lit(lab)).join(spread, on="point_id")
 
     def _fitted_shift_u(self, without: Frames) -> pl.DataFrame:
         """A best estimate is uncorrelated with its distance from any other, so u² subtract."""

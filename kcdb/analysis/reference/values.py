@@ -3,6 +3,8 @@
 import polars as pl
 
 from kcdb.analysis.frames import Schema, figure
+from kcdb.equivalence.degrees import doe_on_side
+from kcdb.equivalence.intervals import SIDES
 
 # A row for each point.
 REFERENCE: Schema = {
@@ -33,19 +35,10 @@ def given_u() -> pl.Expr:
     return figure("reference_u", pl.col("reference_value").abs())
 
 
-def side(u: str, name: str, times: pl.Expr | float = 1.0) -> pl.Expr:
-    """Return a u on one side of its value: "neg" or "pos". It is null unless the input has two."""
-    more = pl.col(f"u_{name}") ** 2 - pl.col("u") ** 2
-    return (pl.col(u) ** 2 + times * times * more).clip(0).sqrt()
-
-
 def with_sides(own: pl.DataFrame) -> pl.DataFrame:
     """Pass an input's asymmetric interval on to its DoE, unless the estimator gave one."""
-    if not own["u_neg"].count():
-        return own
-    share = 1 - pl.col("weight").fill_null(0.0)
     return own.with_columns(
-        pl.coalesce(f"u_d_{name}", side("u_d", name, share)) for name in ("neg", "pos")
+        pl.coalesce(f"u_d_{side}", doe_on_side(pl.col("u_d"), side)) for side in SIDES
     )
 
 

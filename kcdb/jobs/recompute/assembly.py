@@ -14,7 +14,7 @@ from operator import call
 import polars as pl
 
 from kcdb.analysis.frames import Frames, conform, ordered
-from kcdb.jobs.recompute.plan import part_of
+from kcdb.lake.manifest import part_of
 from kcdb.lake.publishing import Staged
 from kcdb.lake.snapshot import Snapshot, renamed_labs, with_names
 from kcdb.messages import Message
@@ -110,37 +110,48 @@ class Kept:
         self.members, self._renames = members, renames
         self._previous = previous if members.height else None
         self._is_member = _among(members["comparison"])
-        self._held: dict[int, set[str]] = {}
+        self._members_by_part: dict[int, set[str]] = {}
         self._intact: dict[int, set[str]] = {}
+        self._flattened: Frames = {}
         if self._previous:
+            if not self._previous.has_flat_errors:
+                degree = self._previous.read("degree", self._is_member)
+                self._flattened = self._previous.flat_errors(degree)
             parts = self._previous.manifest.parts
-            self._held = _by_part(self._previous.whole("member"), parts)
+            self._members_by_part = _by_part(self._previous.whole("member"), parts)
             self._intact = _by_part(members.filter(~pl.col("stale")), parts)
 
     def rows(
         self, table: str, like: pl.DataFrame, comparisons: set[str] | None = None
     ) -> list[pl.DataFrame]:
         """Return a table's kept rows: all, or those of some comparisons if it is a large one."""
-        if not self._previous or table not in self._previous.manifest.tables():
-            return []
-        if comparisons is None:
-            is_kept, files = self._is_member, [f"{table}.parquet"]
-        else:
-            parts = [part for part, held in self._held.items() if held & comparisons]
-            is_kept, files = _among(comparisons), [f"{table}.{part}.parquet" for part in parts]
-        found = (self._previous.read(table, is_kept, files=[file]) for file in files)
         # Stale rows may be from before an upgrade, which added or dropped columns.
         return [
             with_names(
                 rows if rows.schema == like.schema else conform(rows, like.schema), self._renames
             )
-            for rows in found
+            for rows in self._stored(table, comparisons)
+        ]
+
+    def _stored(self, table: str, comparisons: set[str] | None) -> list[pl.DataFrame]:
+        is_kept = self._is_member if comparisons is None else _among(comparisons)
+        if table in self._flattened:
+            return [self._flattened[table].filter(is_kept)]
+        if not self._previous or table not in self._previous.manifest.tables():
+            return []
+        if comparisons is None:
+            return [self._previous.read(table, is_kept)]
+        parts = [part for part, members in self._members_by_part.items() if members & comparisons]
+        return [
+            self._previous.read(table, is_kept, files=[f"{table}.{part}.parquet"]) for part in parts
         ]
 
     def reuse_part(self, staged: Staged, name: str, part: int, wanted: set[str]) -> bool:
         """Take over a part's file if it holds just the wanted comparisons, all unchanged."""
         if not (
-            self._previous and wanted and self._held.get(part) == self._intact.get(part) == wanted
+            self._previous
+            and wanted
+            and self._members_by_part.get(part) == self._intact.get(part) == wanted
         ):
             return False
         staged.reuse(name, self._previous.folder / name, self._previous.manifest.files[name])

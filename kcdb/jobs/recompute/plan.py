@@ -102,7 +102,3 @@ def comparisons_in(families: Iterable[Family]) -> list[str]:
 def part_count(results: int) -> int:
     """Return into how many files a large table is split: a power of two, so it seldom changes."""
     return 1 << (max(results - 1, 0) // BATCH_RESULTS).bit_length()
-
-
-def part_of(family: str, parts: int) -> int:
-    return int.from_bytes(hashlib.sha256(family.encode()).digest()[:4]) % parts

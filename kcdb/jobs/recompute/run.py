@@ -21,7 +21,7 @@ from kcdb.jobs.recompute import plan as planning
 from kcdb.jobs.recompute.assembly import Assembly, Kept, hold_back, stale_members, stale_names
 from kcdb.jobs.recompute.batches import computed
 from kcdb.jobs.recompute.workers import Workers, workers_for
-from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest
+from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest, part_of
 from kcdb.lake.publishing import Staged, staging
 from kcdb.lake.runs import Run, running, stored_text
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
@@ -73,7 +73,7 @@ class NewSnapshot:
     def _compute(self, assembly: Assembly, workers: Workers) -> dict[str, Message]:
         due = defaultdict(list)
         for family in planning.families_of(self.due, self._current.sizes):
-            due[planning.part_of(family.name, self.parts)].append(family)
+            due[part_of(family.name, self.parts)].append(family)
         plan = {
             part: list(planning.grouped(due[part], workers.batch_results)) for part in sorted(due)
         }

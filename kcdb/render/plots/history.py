@@ -7,13 +7,13 @@ import polars as pl
 from matplotlib.figure import Figure
 
 from kcdb import notes
+from kcdb.equivalence.intervals import EN_LIMIT
 from kcdb.errors import NotFoundError
 from kcdb.render.plots import canvas
 from kcdb.render.plots.canvas import Drawing, Plot
 from kcdb.render.plots.rows import (
     BEYOND,
 )
-from kcdb.stats.verdict import EN_LIMIT
 
 if TYPE_CHECKING:
     from kcdb.render.store import Store

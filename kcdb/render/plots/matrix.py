@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 
+from kcdb.equivalence.intervals import EN_LIMIT
 from kcdb.errors import NotFoundError
 from kcdb.render.plots import canvas
 from kcdb.render.plots.canvas import Drawing, Plot
@@ -23,7 +24,6 @@ from kcdb.render.plots.rows import (
     place,
 )
 from kcdb.render.remarks import only_warnings
-from kcdb.stats.verdict import EN_LIMIT
 
 if TYPE_CHECKING:
     from kcdb.render.store import Store

@@ -5,16 +5,16 @@ from typing import TYPE_CHECKING, Any
 import polars as pl
 
 from kcdb import notes
+from kcdb.equivalence.intervals import is_within_limit
 from kcdb.errors import InputError, NotFoundError
 from kcdb.render.remarks import only_warnings
 from kcdb.render.table import readable_unit
-from kcdb.stats import verdict
 from kcdb.vocabulary.units.parsing import parse_unit
 
 if TYPE_CHECKING:
     from kcdb.render.store import Store
 
-BEYOND = ~verdict.equivalent(pl.col("en"), 1.0)
+BEYOND = ~is_within_limit(pl.col("en"))
 _SIDES = {"below": "expanded_u_neg", "above": "expanded_u_pos"}
 _IN_THE_UNIT = ("d", "u", "expanded_u", "propagated_expanded_u", *_SIDES.values())
 

@@ -6,22 +6,21 @@ from typing import Literal
 
 import numpy as np
 
-from kcdb.analysis.audit.declaration import Quantity, Rule, uncertainties
+from kcdb.analysis.audit.declaration import Quantity, Rule, printed_en, uncertainties
 from kcdb.analysis.audit.outcomes import Floats
 from kcdb.analysis.audit.quantities.references import reference_u
 from kcdb.analysis.audit.quantities.results import RESULT_EXPANDED_U, RESULT_U
 from kcdb.analysis.audit.terms import Terms
-from kcdb.stats.verdict import en
 
 STAGE = 40
 
 
 def _side(name: str) -> Callable[[Terms], Floats]:
-    return lambda t: np.where(np.isnan(side := t.doe(f"u_{name}")), t.doe("u"), side)
+    return lambda t: t.doe(f"u_{name}", "u")
 
 
 def _en(t: Terms) -> Floats:
-    return np.asarray(en(t.doe("d"), *(t.k * t.doe(name) for name in ("u", "u_neg", "u_pos"))))
+    return t.doe("en")
 
 
 def _zeta(t: Terms) -> Floats:
@@ -51,9 +50,7 @@ _EN = Quantity(
     "number",
     "result",
     _en,
-    rules=(
-        Rule(lambda case, d, u: en(d, case.k * u), "d expanded_u", same_basis=("d", "expanded_u")),
-    ),
+    rules=(Rule(printed_en, "d expanded_u", same_basis=("d", "expanded_u")),),
     has_basis=True,
 )
 _INDEPENDENT = Quantity(
@@ -64,7 +61,7 @@ _INDEPENDENT = Quantity(
     lambda t: _zeta(t) / t.k,
     rules=(
         Rule(
-            lambda case, d, u: en(d, case.k * hypot(case.lab_u, u)),
+            lambda case, d, u: printed_en(case, d, hypot(case.lab_u, u)),
             "d reference_expanded_u",
             lambda case: case.lab_u is not None,
             same_basis=("d",),

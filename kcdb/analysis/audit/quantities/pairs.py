@@ -1,50 +1,24 @@
-"""A pair of labs, by the rule of ``queries/pairs_of.sql``; and cells that cannot be placed."""
+"""A pair of labs, and cells that cannot be placed."""
 
-from collections.abc import Iterator
+from math import hypot
 
 import numpy as np
 
-from kcdb.analysis.audit.declaration import Case, Quantity, Rule
+from kcdb.analysis.audit.declaration import Case, Quantity, Rule, printed_en
 from kcdb.analysis.audit.outcomes import Floats
 from kcdb.analysis.audit.terms import Terms
-from kcdb.stats.verdict import en, pair_u
 
 STAGE = 50
 _BOTH = "expanded_u expanded_u"
 
 
-def _d(t: Terms) -> Floats:
-    within = np.subtract(*t.both("pair_d"))
-    if t.same_point.all():
-        return np.asarray(within)
-    return np.where(t.same_point, within, np.subtract(*t.both("across_d")))
-
-
-def _u(t: Terms, side_a: str = "", side_b: str = "") -> Floats:
-    """Return the standard uncertainty, or what one side of each lab's interval gives."""
-
-    def terms(column: str) -> Iterator[Floats]:
-        for at, side in ((t.a, side_a), (t.b, side_b)):
-            u = t.row(column, at)
-            yield np.where(np.isnan(one := t.row(f"{column}_{side}", at)), u, one) if side else u
-
-    covariance = t.outcomes.covariance(t.a, t.b, t.same_point)
-    a, b = terms("pair_u")
-    within: Floats = pair_u(a, b, t.row("pair_common_u"), covariance) * t.to_here(t.a)
-    if t.same_point.all():
-        return within
-    a, b = terms("linked_u")
-    across: Floats = pair_u(a * t.to_here(t.a), b * t.to_here(t.b))
-    return np.where(t.same_point, within, across)
-
-
-def _en(t: Terms) -> Floats:
-    neg, pos = t.k * _u(t, "neg", "pos"), t.k * _u(t, "pos", "neg")
-    return np.asarray(en(_d(t), neg, neg, pos))
-
-
 def _quadrature(_: Case, a: float, b: float) -> float:
-    return float(pair_u(a, b))
+    return hypot(a, b)
+
+
+def _does_in_quadrature(t: Terms) -> Floats:
+    a, b = (t.row("own_u", at) * t.to_here(at) for at in (t.a, t.b))
+    return np.asarray(np.hypot(a, b))
 
 
 _OF_DOES = Quantity(
@@ -52,7 +26,7 @@ _OF_DOES = Quantity(
     "two DoEs' U in quadrature",
     "difference",
     "pair",
-    lambda t: np.asarray(pair_u(*t.both("own_u"))),
+    _does_in_quadrature,
     uncertainty="expanded",
 )
 
@@ -62,7 +36,7 @@ QUANTITIES = [
         "one lab minus another",
         "difference",
         "pair",
-        _d,
+        lambda t: t.pair("d"),
         rules=(Rule(lambda _, a, b: a - b, "d d"),),
         is_odd=True,
     ),
@@ -71,7 +45,7 @@ QUANTITIES = [
         "a pair's expanded uncertainty",
         "difference",
         "pair",
-        _u,
+        lambda t: t.pair("u"),
         uncertainty="expanded",
         rules=(
             Rule(_quadrature, _BOTH, lambda case: case.in_quadrature),
@@ -92,8 +66,8 @@ QUANTITIES = [
         "a pair's d/U",
         "number",
         "pair",
-        _en,
-        rules=(Rule(lambda case, d, u: en(d, case.k * u), "pair_d pair_expanded_u"),),
+        lambda t: t.pair("en"),
+        rules=(Rule(printed_en, "pair_d pair_expanded_u"),),
         is_odd=True,
     ),
     Quantity("unreadable", "a number that cannot be placed", "number", "any", is_counted_only=True),

@@ -15,6 +15,8 @@ COLUMNS = [
     integer("term_id", "A term, within its family."),
     Column("parts", "integers", "The terms that a term is a weighted sum of."),
     Column("coefficients", "numbers", "Their weights."),
+    Column("sources", "integers", "The independent errors in a DoE or a point, as term_id."),
+    Column("loadings", "numbers", "Each one's u times its sensitivity, in the unit."),
     integer("lab_term", "The term for the lab's own part of a DoE's error."),
     integer("own_term", "The term for the rest of own_d's error."),
     integer("linked_term", "The term for the rest of linked_d's error."),

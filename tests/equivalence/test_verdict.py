@@ -1,12 +1,12 @@
-"""The verdict and the pair rule give one answer for floats, arrays, Polars and SQL."""
+"""En and the verdict, worked out by hand, in Polars and in SQL."""
 
 import duckdb
-import numpy as np
 import polars as pl
 import pytest
 
 from helpers import write_comparison
-from kcdb.stats import verdict
+from kcdb.equivalence.intervals import with_verdict
+from kcdb.lake.statements import definitions
 
 # d, U, neg, pos, and the En and verdict that follow by hand.
 INTERVALS = [
@@ -18,27 +18,24 @@ INTERVALS = [
     (-3.0, 2.5, 4.0, 1.0, -1.2, False),
     (0.0, 0.0, None, None, None, None),
 ]
-NAMES = ["d", "expanded_u", "neg", "pos"]
+NAMES = ["d", "expanded_u", "expanded_u_neg", "expanded_u_pos"]
 
 
-def test_every_kind_of_number_gets_the_same_verdict():
+def test_polars_and_sql_give_the_verdicts_that_follow_by_hand():
     *_, ens, verdicts = map(list, zip(*INTERVALS, strict=True))
     inputs = [row[:4] for row in INTERVALS]
-    frame = pl.DataFrame(inputs, dict.fromkeys(NAMES, pl.Float64), orient="row")
+    rows = pl.LazyFrame(inputs, dict.fromkeys(NAMES, pl.Float64), orient="row")
+    judged = with_verdict(rows.with_columns(has_stated_sides=False)).collect()
     database = duckdb.connect()
-    for statement in verdict.macros().values():
-        database.execute(statement)
-    for rule, macro, expected in (
-        (verdict.en, "en_of", pytest.approx(ens)),
-        (verdict.equivalent, "is_equivalent", verdicts),
+    for name in ("en_limit", "en_of", "is_equivalent"):
+        database.execute(definitions()[name])
+    for column, macro, expected in (
+        ("en", "en_of", pytest.approx(ens)),
+        ("equivalent", "is_equivalent", verdicts),
     ):
-        assert [rule(*row) for row in inputs] == expected
-        assert frame.select(rule(*map(pl.col, NAMES))).to_series().to_list() == expected
+        assert judged[column].to_list() == expected
         sql = f"SELECT {macro}($1::DOUBLE, $2::DOUBLE, $3::DOUBLE, $4::DOUBLE)"
         assert [database.execute(sql, row).fetchall()[0][0] for row in inputs] == expected
-    arrays = frame.to_numpy().T
-    np.testing.assert_allclose(verdict.en(*arrays), np.array(ens, float))
-    assert verdict.equivalent(*arrays).tolist() == [bool(one) for one in verdicts]
 
 
 def test_an_interval_that_ends_at_zero_holds_it_in_a_store(store, tmp_path):

@@ -1,4 +1,4 @@
-"""The answers that come from memory equal the SQL views, which define them."""
+"""In a real store, the answers equal the SQL views."""
 
 import gc
 import weakref
@@ -10,8 +10,9 @@ from polars.testing import assert_frame_equal
 import kcdb
 from benchmarks.generate import generate
 from helpers import CASES, CATALOG
-from kcdb.answers import degrees, errors, held, matrix, pairs
+from kcdb.answers import degrees, matrix, pairs
 from kcdb.jobs.recompute import plan
+from kcdb.lake.manifest import part_of
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 
 PAIR = [
@@ -22,7 +23,7 @@ PAIR = [
 @pytest.fixture(scope="module")
 def folder(tmp_path_factory):
     """The bundled comparisons, the small cases, and the benchmark's methods, in many files."""
-    place = tmp_path_factory.mktemp("held")
+    place = tmp_path_factory.mktemp("twins")
     generate(place / "made", families=5, seed=3)
     for table in (place / "made").rglob("results.tsv"):
         lines = table.read_text("utf-8").splitlines()
@@ -39,11 +40,7 @@ def folder(tmp_path_factory):
 
 @pytest.fixture(scope="module")
 def snapshot(folder):
-    found = Snapshot(folder)
-    for family in found.whole("family")["family"][:3]:
-        held.errors(found, held.degrees(found, "family", [family]).of_comparisons([family]))
-    assert held.degrees(found, "lab", ["PTB"]) is held.degrees(found, "lab", ["NIST"])
-    return found
+    return Snapshot(folder)
 
 
 @pytest.fixture(scope="module")
@@ -53,15 +50,15 @@ def all_pairs(snapshot):
 
 def assert_same(found, defined, keys):
     columns = [name for name in found.columns if name in defined.columns]
-    assert set(found.columns) - set(columns) <= {"basis"}
+    assert len(columns) > 25
     found, defined = (rows.select(columns).sort(keys) for rows in (found, defined))
-    assert_frame_equal(found, defined, rel_tol=1e-7, abs_tol=1e-13)
+    assert_frame_equal(found, defined, rel_tol=1e-9, abs_tol=1e-13)
 
 
 def test_does(snapshot):
     for (name, basis), defined in snapshot.select("FROM doe").group_by("comparison", "basis"):
         found = degrees.doe(snapshot, name, basis=basis)
-        assert found.columns == defined.columns
+        assert found.columns[: defined.width] == defined.columns
         assert_same(found, defined, ["point_id", "entry_id"])
 
 
@@ -95,7 +92,7 @@ def test_pairs_of_printed_does(snapshot, basis, source):
     assert_same(found, snapshot.select(sql), PAIR)
 
 
-def test_a_first_query_reads_its_own_rows_and_gives_the_same(folder, snapshot):
+def test_a_first_query_gives_the_same_as_a_later_one(folder, snapshot):
     for ask in (
         lambda one: pairs.equivalence(one, "MSL", "BEV", at="4 MPa"),
         lambda one: matrix.matrix_in_parts(one, "CCM.FF-K4", "20 L").slice(0),
@@ -106,27 +103,27 @@ def test_a_first_query_reads_its_own_rows_and_gives_the_same(folder, snapshot):
         assert_frame_equal(ask(Snapshot(folder)), ask(snapshot), check_exact=True)
 
 
-def test_many_questions_about_one_family_read_only_its_rows(folder, monkeypatch):
+def test_many_questions_about_one_family_read_its_file_once(folder, monkeypatch):
     fresh, read, real = Snapshot(folder), [], Snapshot.read
 
-    def counting(one, table, *conditions, **more):
-        rows = real(one, table, *conditions, **more)
-        read.extend(rows["family"] if table in ("degree", "term") else ())
-        return rows
+    def counting(snapshot, table, *conditions, **more):
+        if table in ("degree", "term"):
+            read.append(more.get("files"))
+        return real(snapshot, table, *conditions, **more)
 
     monkeypatch.setattr(Snapshot, "read", counting)
     for name in ("CCM.FF-K4", "APMP.M.FF-K4", "CCM.FF-K4") * 3:
         degrees.doe(fresh, name), matrix.matrix_in_parts(fresh, name, "20 L").slice(0)
-    assert set(read) == {"CCM.FF-K4"}
+    assert read == [[f"degree.{part_of('CCM.FF-K4', 16)}.parquet"]]
 
 
-@pytest.mark.parametrize("kept_bytes", [0, 1 << 20])
-def test_kept_links_change_no_digit(folder, snapshot, monkeypatch, kept_bytes):
-    monkeypatch.setattr(errors, "_KEPT_BYTES", kept_bytes)
-    for a, b, at in (("MSL", "BEV", "4 MPa"), ("BEV", "MSL", None), ("MSL", "BEV", None)) * 2:
-        first = pairs.equivalence(Snapshot(folder), a, b, at=at)
-        assert (first["comparison_a"] != first["comparison_b"]).any()
-        assert_frame_equal(pairs.equivalence(snapshot, a, b, at=at), first, check_exact=True)
+def test_a_pair_has_the_same_bits_alone_and_among_others(snapshot):
+    whole = matrix.matrix_in_parts(snapshot, "CCM.P-K1.c", "4104.4 kPa").slice(0)
+    across = whole.filter(pl.col("comparison_a") != pl.col("comparison_b"))
+    for a, b in across["lab_a", "lab_b"].sample(12, seed=1).rows():
+        among_others = across.filter(lab_a=a, lab_b=b).sort(PAIR)
+        alone = pairs.equivalence(snapshot, a, b).join(among_others, on=PAIR, how="semi")
+        assert_frame_equal(alone.sort(PAIR), among_others, check_exact=True)
 
 
 def test_a_replaced_snapshot_is_freed_before_the_next_is_read(store):
@@ -138,19 +135,18 @@ def test_a_replaced_snapshot_is_freed_before_the_next_is_read(store):
         with store._reading() as old:
             for lab in labs[1:]:
                 store.equivalence(labs[0], lab), old.select("FROM doe LIMIT 1")
-            rows = held.degrees(old, "lab", [labs[0]]).of_lab(labs[0])
-            watched = [weakref.ref(one) for one in (old, rows.degrees, held.errors(old, rows))]
-        del old, rows
+            store.doe("LEAF5")
+            watched = weakref.ref(old)
+        del old
         kcdb.Store(store.path, database_url=store._database_url).ingest(CASES / "uncertainty/drift")
         with store.pinned():
-            assert [one() for one in watched] == [None] * 3
+            assert watched() is None
     finally:
         gc.enable()
 
 
 def test_a_matrix_is_counted_first_and_built_a_page_at_a_time(snapshot, monkeypatch):
     whole = matrix.matrix_in_parts(snapshot, "CCM.P-K1.c", "4104.4 kPa").slice(0)
-    monkeypatch.setattr(matrix, "_TESTED_AT_A_TIME", 100)
     monkeypatch.setattr(matrix, "_BUILT_AT_A_TIME", 50)
     parts = matrix.matrix_in_parts(snapshot, "CCM.P-K1.c", "4104.4 kPa")
     assert parts.height == whole.height > 500

@@ -1,0 +1,84 @@
+"""The table ``term`` as a graph again, and from it the flat errors that pairs are built from."""
+
+import numpy as np
+import polars as pl
+
+from kcdb.analysis.frames import Frames, attach
+from kcdb.analysis.propagation import as_lists
+from kcdb.analysis.terms import ids
+from kcdb.stats.coverage import effective_dof
+from kcdb.stats.propagation import Floats, Graph, Ids, Sums
+
+_POINT = ["comparison", "point_id"]
+_ROOT_POINT = ["family", "root_point_id"]
+
+
+class StoredTerms:
+    """Whole families' rows of ``term``. In the graph, a term's number is that of its row."""
+
+    def __init__(self, rows: pl.DataFrame) -> None:
+        self._term_id = rows["term_id"].to_numpy()
+        starts = np.flatnonzero(self._term_id == 0)
+        self._first_of_family = dict(zip(rows["family"][starts], starts.tolist(), strict=True))
+        counts = rows["parts"].list.len().fill_null(0).to_numpy()
+        first = np.arange(rows.height) - self._term_id
+        parts, coefficients = (
+            rows[name].explode(empty_as_null=False, keep_nulls=False).to_numpy()
+            for name in ("parts", "coefficients")
+        )
+        self.graph = Graph(
+            u=rows["u"].to_numpy(),
+            dof=rows["dof"].fill_null(np.inf).to_numpy() if rows["dof"].count() else None,
+            start=np.concatenate([[0], counts.cumsum(dtype=np.int64)]),
+            parts=parts + first.repeat(counts),
+            coefficients=coefficients,
+        )
+
+    def numbers(self, rows: pl.DataFrame, name: str) -> Ids:
+        """Return a column of terms, each of its row's family, as the graph numbers them."""
+        first = pl.col("family").replace_strict(
+            self._first_of_family, default=None, return_dtype=pl.Int64
+        )
+        return ids(rows.select(pl.col(name) + first), name)
+
+    def flat(self, sums: Sums, count: int) -> pl.DataFrame:
+        """Return ``sources`` and ``loadings`` of each of ``count`` sums. A source is a term_id."""
+        owner, term, sensitivity = self.graph.expand(sums)
+        items = {"sources": self._term_id[term], "loadings": sensitivity * self.graph.u[term]}
+        return as_lists(pl.DataFrame(items), owner, count)
+
+    def of_degrees(self, rows: pl.DataFrame, shared: str) -> Sums:
+        """Return the errors of DoEs: ``lab_term`` plus ``own_term`` or ``linked_term``."""
+        return Sums.of((self.numbers(rows, "lab_term"), 1), (self.numbers(rows, shared), 1))
+
+    def effective_dofs(self, rows: pl.DataFrame, shared: str) -> Floats:
+        return effective_dof(*self.graph.moments(self.of_degrees(rows, shared), rows.height))
+
+
+def _point_errors(degree: pl.DataFrame, terms: StoredTerms) -> pl.DataFrame:
+    """Return the error that a point's linked DoEs share.
+
+    That of the root's reference value is taken out. It is in every DoE at that point of the root,
+    so it cancels in every pair, and it would make each list as long as the root has labs.
+    """
+    points = degree.select(*_POINT, *_ROOT_POINT, "to_root", "linked_term").unique(_POINT)
+    points = points.filter(pl.col("root_point_id").is_not_null()).sort(_POINT)
+    roots = points.filter(
+        pl.col("comparison") == pl.col("family"), pl.col("point_id") == pl.col("root_point_id")
+    )
+    points = attach(points, roots.select(*_ROOT_POINT, root_term="linked_term"), _ROOT_POINT)
+    sums = Sums.of(
+        (terms.numbers(points, "linked_term"), 1),
+        (terms.numbers(points, "root_term"), -1 / points["to_root"].to_numpy()),
+    )
+    errors = points.select("comparison", "family", "point_id").hstack(
+        terms.flat(sums, points.height)
+    )
+    return errors.drop_nulls("sources")
+
+
+def flat_errors(degree: pl.DataFrame, term: pl.DataFrame) -> Frames:
+    """Return rows of ``degree`` with their labs' own errors, and their ``point_error``."""
+    terms = StoredTerms(term)
+    own = terms.flat(Sums.of((terms.numbers(degree, "lab_term"), 1)), degree.height)
+    return {"degree": degree.with_columns(own), "point_error": _point_errors(degree, terms)}

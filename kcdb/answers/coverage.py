@@ -1,0 +1,86 @@
+"""The coverage factor k of each DoE and pair, for a coverage probability.
+
+It is Student's t at the effective degrees of freedom, unless the comparison's estimator has a
+distribution of its own. The analysis is imported late, since no other query needs it.
+"""
+
+import polars as pl
+
+from kcdb.answers.served_points import method_of
+from kcdb.equivalence.degrees import stored_side
+from kcdb.equivalence.intervals import SIDES
+from kcdb.equivalence.pairs import IS_WITHIN
+from kcdb.lake.snapshot import Snapshot
+from kcdb.stats.coverage import coverage_factor, effective_dof
+from kcdb.stats.estimators import NAMES, estimator
+
+
+def _own_intervals(snapshot: Snapshot, name: str, coverage: float, *, pairs: bool) -> pl.DataFrame:
+    """Run a comparison's estimator again, for its own intervals as multiples of u."""
+    from kcdb.analysis.pipeline import TABLES_READ, own_intervals
+
+    record = {table: snapshot.read(table, pl.col("comparison") == name) for table in TABLES_READ}
+    return own_intervals(record, coverage, pairs=pairs)
+
+
+def _has_own_intervals(snapshot: Snapshot, name: str) -> bool:
+    method = method_of(snapshot, name)
+    if method["reference_method"] not in NAMES:
+        return False
+    declared = estimator(method["reference_method"])
+    is_gaussian = declared.is_inverse_variance and method["doe_inside"] == "correlated"
+    return not (declared.is_given or is_gaussian)
+
+
+def of_degrees(snapshot: Snapshot, rows: pl.DataFrame, basis: str, coverage: float) -> pl.DataFrame:
+    """Add ``k`` to one comparison's rows, and the sides of their estimator's intervals."""
+    if not rows["lab_term"].count():
+        return rows.with_columns(k=float(coverage_factor(coverage)))
+    from kcdb.analysis.stored_terms import StoredTerms
+
+    name, family = rows["comparison", "family"].row(0)
+    # A root's linked DoE is its own one.
+    is_own = basis == "own" or name == family
+    terms = StoredTerms(snapshot.terms_of([family]))
+    dof = terms.effective_dofs(rows, "own_term" if is_own else "linked_term")
+    rows = rows.with_columns(k=coverage_factor(coverage, dof))
+    if not (is_own and _has_own_intervals(snapshot, name)):
+        return rows
+    factors = _own_intervals(snapshot, name, coverage, pairs=False)
+    rows = rows.join(
+        factors, on=["point_id", "entry_id"], how="left", suffix="_exact", maintain_order="left"
+    )
+    u = f"{stored_side(basis)}_u"
+    return rows.with_columns(k=pl.coalesce("k_exact", "k")).with_columns(
+        (pl.col(f"k_{side}") * pl.col(u) / pl.col("k"))
+        .fill_null(pl.col(f"{u}_{side}"))
+        .alias(f"{u}_{side}")
+        for side in SIDES
+    )
+
+
+def finite_dofs(snapshot: Snapshot, families: pl.Series) -> pl.DataFrame:
+    """Return the sources of error in these families that have finite degrees of freedom."""
+    terms = snapshot.terms_of(families, pl.col("dof").is_not_null())
+    return terms.select("family", "dof", source="term_id")
+
+
+def _has_wide_pairs(snapshot: Snapshot, name: str) -> bool:
+    """Whether a posterior of τ widens the tails of a comparison's pairs."""
+    method = method_of(snapshot, name)["reference_method"]
+    if method not in NAMES:
+        return False
+    return estimator(method).computed_by == "quadrature" and not estimator(method).reads_dof
+
+
+def of_pairs(snapshot: Snapshot, met: pl.DataFrame, coverage: float) -> pl.DataFrame:
+    """Add ``k`` to meetings that have the ``variance`` and ``noise`` of their errors."""
+    dof = effective_dof(met["variance"].to_numpy(), met["noise"].to_numpy())
+    met = met.with_columns(k=coverage_factor(coverage, dof))
+    computed = met.filter(IS_WITHIN, pl.col("lab_term_a").is_not_null())
+    for name in computed["comparison_a"].unique():
+        if _has_wide_pairs(snapshot, name):
+            factors = _own_intervals(snapshot, name, coverage, pairs=True).fill_nan(None)
+            factors = factors.with_columns(comparison_a=pl.lit(name), comparison_b=pl.lit(name))
+            met = met.update(factors, on=factors.drop("k").columns)
+    return met

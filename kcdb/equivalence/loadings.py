@@ -1,0 +1,119 @@
+"""A pair's propagated uncertainty, from the errors of its two DoEs.
+
+An error is a list of ``loadings`` on ``sources``, which are independent and have variance 1. A
+DoE's error is its lab's own list, in ``degree``, plus the list of its point, in ``point_error``.
+The variance of a pair is Σ (loading of a − loading of b)² over the sources, so what the two labs
+share cancels before it is squared.
+"""
+
+import polars as pl
+
+from kcdb.equivalence.pairs import IS_WITHIN, to_pair_unit
+
+# A sum this much smaller than its parts is what rounding leaves of zero.
+_CANCELLED = 1e-13
+_POINTS = ("comparison_a", "point_id_a", "comparison_b", "point_id_b")
+
+
+def _numbered(met: pl.DataFrame) -> pl.DataFrame:
+    """Number each meeting as ``pair``. Those between the same two points share a ``route``."""
+    return met.with_row_index("pair").with_columns(route=pl.col("pair").first().over(_POINTS))
+
+
+def _difference(rows: pl.LazyFrame, *keys: str) -> pl.LazyFrame:
+    """Return a row for each key and source, with the loading of a minus that of b."""
+    ends = [
+        rows.select(
+            *keys,
+            source=f"sources_{end}",
+            loading=f"loadings_{end}",
+            factor=sign * to_pair_unit(end),
+        )
+        for end, sign in (("a", 1), ("b", -1))
+    ]
+    return (
+        pl.concat(ends)
+        .explode("source", "loading", empty_as_null=False, keep_nulls=False)
+        .group_by(*keys, "source")
+        .agg((pl.col("loading") * pl.col("factor")).sum())
+    )
+
+
+def _between_points(met: pl.DataFrame, point_errors: pl.DataFrame) -> pl.LazyFrame:
+    """Return what the two points of each route differ by. Within a comparison that is nothing."""
+    routes = met.lazy().filter(pl.col("pair") == pl.col("route"), ~IS_WITHIN)
+    routes = routes.select("route", *_POINTS, "to_root_a", "to_root_b")
+    errors = point_errors.lazy().select("comparison", "point_id", "sources", "loadings")
+    for end in "ab":
+        routes = routes.join(
+            errors.select(pl.all().name.suffix(f"_{end}")),
+            on=[f"comparison_{end}", f"point_id_{end}"],
+            how="left",
+        )
+    return _difference(routes, "route").rename({"loading": "shared"})
+
+
+def _totals(terms: pl.LazyFrame, key: str, **summed: pl.Expr) -> pl.LazyFrame:
+    """Add up in ascending order, so that the last bit of a sum does not depend on other rows."""
+    return (
+        terms.select(key, **summed)
+        .group_by(key)
+        .agg(pl.col(*summed).sort())
+        .with_columns(pl.col(*summed).list.sum())
+    )
+
+
+def _powers(loading: pl.Expr, *, with_dof: bool) -> dict[str, pl.Expr]:
+    """Return a source's variance, and its term of the Welch-Satterthwaite formula."""
+    variance = loading * loading
+    if not with_dof:
+        return {"variance": variance}
+    return {"variance": variance, "noise": (variance * variance / pl.col("dof")).fill_null(0.0)}
+
+
+def moments(
+    met: pl.DataFrame, point_errors: pl.DataFrame, dofs: pl.DataFrame | None = None
+) -> pl.DataFrame:
+    """Return each meeting's ``variance``, which is null if its rows have no errors.
+
+    ``dofs`` gives a ``family``'s ``source`` its ``dof``, where that is finite. With it, there is
+    also ``noise``, the Σ loading⁴/ν of the Welch-Satterthwaite formula.
+
+    The list of a point can be long, and many pairs use it. So it is summed once for each route,
+    and each pair adds what its two labs' own lists change in that sum.
+    """
+    met = _numbered(met)
+    shared = _between_points(met, point_errors).collect().lazy()
+    own = _difference(met.lazy(), "pair", "route").join(shared, on=["route", "source"], how="left")
+    if dofs is not None:
+        families = met.lazy().select(route="pair", family="family_a")
+        own, shared = (
+            terms.join(families, on="route").join(dofs.lazy(), on=["family", "source"], how="left")
+            for terms in (own, shared)
+        )
+    without_labs = pl.col("shared").fill_null(0.0)
+    before = _powers(without_labs, with_dof=dofs is not None)
+    after = _powers(without_labs + pl.col("loading"), with_dof=dofs is not None)
+    changes = {f"{name}_change": after[name] - before[name] for name in before}
+
+    def whole(name: str) -> pl.Expr:
+        of_route = pl.col(name).fill_null(0.0)
+        total = of_route + pl.col(f"{name}_change").fill_null(0.0)
+        cleaned = pl.when(total > _CANCELLED * of_route).then(total).otherwise(0.0)
+        return pl.when(pl.col("lab_term_a").is_not_null()).then(cleaned).alias(name)
+
+    return (
+        met.lazy()
+        .join(_totals(shared, "route", **before), on="route", how="left", maintain_order="left")
+        .join(_totals(own, "pair", **changes), on="pair", how="left", maintain_order="left")
+        .select(whole(name) for name in before)
+        .collect()
+    )
+
+
+def of_pair(meeting: pl.DataFrame, point_errors: pl.DataFrame) -> pl.DataFrame:
+    """Return the error of one meeting: each ``source``, in order, with its ``loading``."""
+    meeting = _numbered(meeting)
+    shared = _between_points(meeting, point_errors).select("source", loading="shared")
+    own = _difference(meeting.lazy()).select("source", "loading")
+    return pl.concat([shared, own]).group_by("source").sum().sort("source").collect()
