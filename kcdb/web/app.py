@@ -12,8 +12,7 @@ from kcdb.web.api import health, routes
 from kcdb.web.guard import OPEN_PATHS, Guard
 from kcdb.web.limits import Gate, Lane
 from kcdb.web.pages import comparison, evaluate, general
-from kcdb.web.problems import handle_errors
-from kcdb.web.refusals import Problem
+from kcdb.web.problems import Problem, handle_errors
 from kcdb.web.settings import Settings, token
 
 _ERRORS: dict[int | str, dict[str, Any]] = {

@@ -21,8 +21,7 @@ from kcdb.lake.manifest import MANIFEST_FILE
 from kcdb.lake.snapshot import snapshot_folders
 from kcdb.messages import Message
 from kcdb.web.api.replies import client_has
-from kcdb.web.problems import problem
-from kcdb.web.refusals import RefusalError
+from kcdb.web.problems import RefusalError, problem
 from kcdb.web.site import url
 
 _CACHE_BYTES = 64 << 20

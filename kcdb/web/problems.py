@@ -1,30 +1,86 @@
-"""Errors as replies: JSON of one shape for programs, and a page for browsers."""
+"""Errors as replies: JSON of one shape for programs, and a page for browsers.
+
+Notes have the same shape in an error as in an answer, so that is here too.
+"""
 
 import json
 import logging
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from http import HTTPStatus
 from typing import Any
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
+from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from kcdb.errors import InputError, KcdbError, NotFoundError
 from kcdb.messages import Message, as_message
+from kcdb.notes import Note
 from kcdb.web.pages.templating import page
-from kcdb.web.refusals import CODES, RefusalError, details, noted
-from kcdb.web.site import public, url
+from kcdb.web.site import public, public_fields, url
 
 _log = logging.getLogger("uvicorn.error")
 
 RETRY_SECONDS = 5
+_CODES = {
+    400: "bad_input",
+    401: "unauthorized",
+    404: "not_found",
+    405: "method_not_allowed",
+    413: "too_large",
+    429: "busy",
+    500: "fault",
+    503: "unavailable",
+}
+
+
+class RefusalError(KcdbError):
+    """A request is not answered, with this status."""
+
+    def __init__(self, status: int, message: Message) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class NoteDetail(BaseModel):
+    message_code: str = Field(description="The kind of note.")
+    fields: dict[str, Any] = Field(description="What its text is made from, and its level.")
+
+
+class Noted(BaseModel):
+    notes: list[str] = Field(description="Remarks, such as which point was picked.")
+    note_details: list[NoteDetail] = Field(description="The same notes, for a program.")
+
+
+class Detail(BaseModel):
+    status: int
+    code: str = Field(description=", ".join(_CODES.values()))
+    message: str = Field(description="What is wrong, and how to put it right.")
+    message_code: str = Field(description="The exact kind of error, such as no-such-lab.")
+    fields: dict[str, Any] = Field(description="What the message is made from.")
+
+
+class Problem(Noted):
+    error: Detail
+
+
+def _details(message: Message) -> dict[str, Any]:
+    return {"message_code": message.code, "fields": public_fields(message)}
+
+
+def noted(remarks: Iterable[Note]) -> dict[str, Any]:
+    return {"notes": list(remarks), "note_details": [_details(note) for note in remarks]}
 
 
 def problem(request: Request, status: int, message: Message) -> Response:
     if request.scope["path"].startswith("/api/"):
-        error = {"status": status, "code": CODES.get(status, "refused"), "message": public(message)}
-        body = {"error": error | details(message), **noted(getattr(request.state, "remarks", []))}
+        error = {
+            "status": status,
+            "code": _CODES.get(status, "refused"),
+            "message": public(message),
+        }
+        body = {"error": error | _details(message), **noted(getattr(request.state, "remarks", []))}
         reply = Response(json.dumps(body) + "\n", status, media_type="application/json")
     else:
         title = HTTPStatus(status).phrase.capitalize() if status != 400 else "That cannot be shown"

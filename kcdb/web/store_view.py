@@ -11,7 +11,7 @@ from kcdb.errors import InputError, NotFoundError
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 from kcdb.messages import Message
 from kcdb.store import Store
-from kcdb.web.refusals import RefusalError
+from kcdb.web.problems import RefusalError
 from kcdb.web.site import public_note
 
 

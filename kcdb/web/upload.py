@@ -30,7 +30,7 @@ from kcdb.web.api.replies import MEDIA_TYPES
 from kcdb.web.pages.blocks import Block
 from kcdb.web.pages.evaluate_form import arguments
 from kcdb.web.pages.templating import fragment
-from kcdb.web.refusals import RefusalError
+from kcdb.web.problems import RefusalError
 from kcdb.web.settings import Settings
 from kcdb.web.site import speaking
 

@@ -15,7 +15,7 @@ from kcdb.messages import Message
 from kcdb.render.rows import json_bytes, to_csv
 from kcdb.store.description import Parts
 from kcdb.web.api.parameters import Parameters
-from kcdb.web.refusals import Noted, RefusalError, noted
+from kcdb.web.problems import Noted, RefusalError, noted
 from kcdb.web.store_view import StoreView
 
 _PAGE_ROWS = 1000

@@ -16,8 +16,7 @@ from kcdb.web import upload
 from kcdb.web.limits import Lane
 from kcdb.web.pages import evaluate_form
 from kcdb.web.pages.templating import page
-from kcdb.web.problems import RETRY_SECONDS
-from kcdb.web.refusals import RefusalError
+from kcdb.web.problems import RETRY_SECONDS, RefusalError
 from kcdb.web.site import url
 
 router = APIRouter()
