@@ -17,6 +17,7 @@ from numpy.typing import NDArray
 from scipy.special import chdtrc
 
 from kcdb.analysis.frames import Frames, attach, quadrature
+from kcdb.analysis.links.methods import link_method
 from kcdb.analysis.preparation import figures_at, is_design, stability_in
 from kcdb.analysis.reference.correlations import Correlations, covariance
 from kcdb.errors import InputError
@@ -227,8 +228,12 @@ def observations(tables: Frames, rows: pl.DataFrame, figures: pl.DataFrame) -> p
     rows = attach(rows, named, ["comparison", "lab"])
     # A link lab's linked DoE repeats its DoE in the target, which must not count twice.
     relinked = (pl.col("in_target") & pl.col("is_named")).any().over(POINT)
+    printed_as_linked = [
+        name for name in set(tables["link"]["link_method"]) if not link_method(name).is_computed
+    ]
     rows = rows.with_columns(
-        is_anchored=pl.col("is_root") | ((pl.col("link_method") == "published") & ~relinked),
+        is_anchored=pl.col("is_root")
+        | (pl.col("link_method").is_in(printed_as_linked) & ~relinked),
         is_quoted=False,
         constraint_u=pl.col("constraint_u").fill_null(0.0),
         artefact_correlation=pl.when(pl.col("part_of").is_not_null())

@@ -1,11 +1,4 @@
-"""A comparison's methods in words, from the options that its recipe chose.
-
-A comparison's points, and the point of the root that each is linked to.
-
-The files that a comparison was read from, and the versions that computed it.
-
-A recipe's options and stated numbers in words, for ``explain`` and for reports.
-"""
+"""A comparison in words and lists: its methods, its points and its sources."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
@@ -15,21 +8,16 @@ import polars as pl
 from kcdb.analysis.links.methods import link_method
 from kcdb.answers.lookup import find_comparison, nearest, points_of
 from kcdb.lake.snapshot import Snapshot
+from kcdb.stats.methods import describe
 from kcdb.vocabulary.columns import polars_schema
 
-WEIGHTS = {
-    "difference": "by 1/(u²(d) here + u²(d) in the target), the same on both sides",
-    "doe": "by 1/u²(d), on each side separately",
-    "result": "by 1/u²(x), on each side separately",
-    "equal": "equally",
-}
 STABILITY = {
     "pairs": "The artefact's instability is the uncertainty of its change between two "
     "measurements. It is added once to each pair, and is left out of each DoE's U.",
     "results": "The artefact's instability is added to each result's uncertainty, so it enters the "
     "reference value, each DoE and each pair.",
 }
-FIGURES = {
+_FIGURES = {
     "nominal": "nominal value",
     "reference_value": "given reference value",
     "reference_u": "standard uncertainty of the given reference value",
@@ -41,20 +29,13 @@ FIGURES = {
 }
 
 
-def link_in_words(link: Mapping[str, Any], labs: Sequence[str]) -> str:
+def _link_in_words(link: Mapping[str, Any], labs: Sequence[str]) -> str:
     """Describe a row of the table ``link`` in whole sentences."""
     method = link_method(link["link_method"])
     through = f" through {', '.join(labs)}" if labs else ""
     sentences = [f"It is linked to {link['target']}{through}.", method.sentence]
-    if "weights" in method.keys:
-        sentences.append(f"The link labs are weighted {WEIGHTS[link['weights']]}.")
-    if "uncertainty" in method.keys:
-        if not link["adds_uncertainty"]:
-            sentences.append("The link's uncertainty is not added to the DoEs.")
-        elif link["weights"] == "difference":
-            sentences.append("Each linked DoE has the propagated uncertainty.")
-        else:
-            sentences.append("The link's uncertainty is added to each DoE's in quadrature.")
+    if method.describe_options:
+        sentences += method.describe_options(link)
     return " ".join(sentences)
 
 
@@ -142,8 +123,6 @@ def methods(snapshot: Snapshot, comparison: str) -> pl.DataFrame:
 
 
 class _Described:
-    """Its methods import the analysis late, since no other query needs it."""
-
     def __init__(self, snapshot: Snapshot, member: dict[str, Any]) -> None:
         self.snapshot, self.member = snapshot, member
         self.method = self.read("method").row(0, named=True)
@@ -152,18 +131,17 @@ class _Described:
         return self.snapshot.read(table, pl.col("comparison") == self.member["comparison"])
 
     def reference(self) -> Iterator[Statement]:
-        from kcdb.stats.methods import describe
-
         method, degrees = self.method, self.read("degree").sort("point_id", "entry_id")
         declared = describe(method["reference_method"])
         text = f"{declared.title}. {declared.sentence}"
-        if len(inside := degrees.filter("in_reference")["lab"].unique(maintain_order=True)):
+        inside = degrees.filter("in_reference")["lab"].unique(maintain_order=True).to_list()
+        if inside:
             text += f" The results of {', '.join(inside)} count in it."
-        if r := method["same_lab_correlation"]:
-            text += f" Two observations of one lab have correlation {r:g}."
+        if correlation := method["same_lab_correlation"]:
+            text += f" Two observations of one lab have correlation {correlation:g}."
         yield "Reference value", text
         if conventions := sorted(set(self.read("reference_value")["convention"]) - {None}):
-            yield "Convention", " ".join(f"{one[0].upper()}{one[1:]}." for one in conventions)
+            yield "Convention", " ".join(f"{rule[0].upper()}{rule[1:]}." for rule in conventions)
         is_fitted = method["drift_fit"] or method["leave_one_out"]
         if getattr(declared, "is_inverse_variance", False) and not is_fitted:
             text = f"For a result in the reference value, {_RULES[method['doe_inside']]}."
@@ -173,7 +151,6 @@ class _Described:
         yield "Propagated uncertainty", declared.propagation
 
     def artefacts(self) -> Iterator[Statement]:
-
         method = self.method
         if method["drift_to"]:
             how = (
@@ -185,26 +162,25 @@ class _Described:
             yield "Drift", f"Results are corrected to {method['drift_to']}. {how}"
         if self.read("reference_value")["stability_u"].count() and method["stability_in"]:
             yield "Instability", STABILITY[method["stability_in"]]
-        if len(parts := self.read("artefact").drop_nulls("part_of")["artefact"]):
+        parts = self.read("artefact").drop_nulls("part_of")["artefact"].to_list()
+        if parts:
             r = method["overall_correlation"]
             yield "Overall DoE", f"The mean over {', '.join(parts)}, with correlation {r:g}."
 
     def link(self) -> Iterator[Statement]:
-
         for link in self.read("link").to_dicts():
             labs = self.read("link_lab")["lab"].unique(maintain_order=True).to_list()
-            text = link_in_words(link, labs)
+            text = _link_in_words(link, labs)
             if waits := self.member["waits_for"]:
                 text += f" The link waits for {waits}, which is not in the store."
             yield "Link", text
 
     def stated(self) -> Iterator[Statement]:
-
         for lab, other, r in self.read("correlation")["lab", "other_lab", "r"].rows():
             yield "Correlation", f"{lab} and {other}: r = {r:g}."
         for row in self.read("figure").to_dicts():
             if row["value_step"] and not row["point_key"]:
-                words = FIGURES.get(row["name"], row["name"].replace("_", " "))
+                words = _FIGURES.get(row["name"], row["name"].replace("_", " "))
                 artefact = f" for {row['artefact']}" if row["artefact"] else ""
                 yield words[0].upper() + words[1:], f"{row['value_text']}{artefact}."
         for name, reason in self.read("inference")["input", "reason"].rows():

@@ -90,10 +90,11 @@ def _remark(rows: pl.DataFrame, member: dict[str, Any], link: dict[str, Any]) ->
         comparison=member["comparison"],
         target=member["parent"],
         method=method.name,
-        weights=f', with weights = "{link["weights"]}"' * ("weights" in method.keys),
-        offsets=" Offsets are against the artefact's fitted value." * method.fits_results,
+        weights=f', with weights = "{link["weights"]}"' if "weights" in method.keys else "",
+        offsets=" Offsets are against the artefact's fitted value." if method.fits_results else "",
     )
-    if (alone := rows.filter(pl.len().over("point_id") == 1)).height:
+    alone = rows.filter(pl.len().over("point_id") == 1)
+    if alone.height:
         notes.note(
             "one-link-lab",
             "{labs} alone carries the link{where}, so no other lab checks it.",

@@ -1,7 +1,4 @@
-"""What a snapshot holds: its comparisons, labs, results and reference values.
-
-A reference value's expanded uncertainty at a coverage probability.
-"""
+"""What a snapshot holds: its comparisons, labs, results and reference values."""
 
 from typing import Any
 
@@ -15,6 +12,7 @@ from kcdb.answers.lookup import (
     find_lab,
     nearest,
     points_of,
+    rows_named,
     warn_if_stale,
 )
 from kcdb.answers.releases.tables import as_printed, degrees_in, latest, releases_in
@@ -129,10 +127,17 @@ def reference(
     return rows
 
 
+def _is_fitted_by_link(snapshot: Snapshot, name: str) -> bool:
+    from kcdb.analysis.links.methods import link_method
+
+    methods = rows_named(snapshot, "link", name)["link_method"]
+    return any(link_method(method).fits_results for method in methods)
+
+
 def _say_if_none(snapshot: Snapshot, member: dict[str, Any], is_empty: bool) -> None:
     name, root = member["comparison"], member["family"]
     method = snapshot.whole("method").filter(comparison=name)["reference_method"][0]
-    if snapshot.whole("link").filter(comparison=name, link_method="gls").height:
+    if _is_fitted_by_link(snapshot, name):
         why = f"these are its artefacts' fitted values on the scale of {root}"
         why = f"its fit waits for {member['waits_for']}" if member["waits_for"] else why
     elif not is_empty:

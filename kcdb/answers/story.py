@@ -1,7 +1,4 @@
-"""The steps from a source cell to a linked DoE, in words and numbers.
-
-One row of an explanation.
-"""
+"""The steps from a source cell to a linked DoE, in words and numbers."""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -16,8 +13,12 @@ from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.estimators import NAMES, estimator
 from kcdb.stats.methods import DESIGNS, describe
 
+Row = dict[str, Any]
+
 
 class Step(NamedTuple):
+    """One row of an explanation."""
+
     step: str
     value: float | None
     u: float | None
@@ -38,9 +39,6 @@ def in_both_units(
     if size and unit != "ppm":
         relative = f"relative to {size:.10g} {unit}; U = 2u = {2e6 * u / size:.3g} ppm"
         yield Step(step, d / size * 1e6, u / size * 1e6, "ppm", relative)
-
-
-Row = dict[str, Any]
 
 
 def _cell(result: Row) -> str:
@@ -106,7 +104,7 @@ class Story:
     def _linked_point(self, degree: Row) -> int:
         """Return the point whose link moves a DoE: for pooled artefacts, their overall one."""
         whole = self._rows("artefact", artefact=degree["artefact"])[0]["part_of"]
-        wholes = (one["point_id"] for one in self._beside(degree) if one["artefact"] == whole)
+        wholes = (row["point_id"] for row in self._beside(degree) if row["artefact"] == whole)
         linked = (number for number in wholes if self._rows("link_step", point_id=number))
         return int(next(linked, degree["point_id"]))
 
@@ -174,8 +172,10 @@ class Story:
         yield from self._selection(rows, given)
         reference = self._rows("reference_value", point_id=point["point_id"])[0]
         counted = (given if self.method["is_design"] else rows)["in_reference"].sum()
-        detail = f"{point['artefact']}: " * is_named + describe(name).title
-        if is_release := rows_named(self.snapshot, "release_series", self.name).height:
+        title = describe(name).title
+        detail = f"{point['artefact']}: {title}" if is_named else title
+        is_release = bool(self._rows("release_series"))
+        if is_release:
             detail = "the published reference value; this DoE is computed by kcdb, not published"
         elif counted:
             detail += f", from {counted} results"
@@ -183,18 +183,17 @@ class Story:
         if reference["chi2"] is not None and reference["dof"] and not is_release:
             detail += f"; χ² = {reference['chi2']:.2f} on {reference['dof']} degrees of freedom"
         yield Step("reference value", reference["value"], reference["u"], unit, detail)
-        if (rate := reference["drift_rate"]) is not None:
-            per_year = f"{unit}/year"
-            yield Step(
-                "fitted drift", rate, reference["drift_rate_u"], per_year, "from the repeats"
-            )
+        if reference["drift_rate"] is not None:
+            rate, rate_u = reference["drift_rate"], reference["drift_rate_u"]
+            yield Step("fitted drift", rate, rate_u, f"{unit}/year", "from the repeats")
 
     def _selection(self, rows: pl.DataFrame, given: pl.DataFrame) -> Iterator[Step]:
         """Tell how an estimator came to leave results out."""
         name = self.method["reference_method"]
-        if name in NAMES and (selection := estimator(name).selection):
+        selection = estimator(name).selection if name in NAMES else None
+        if selection:
             rows = rows.filter(given["in_reference"])
-            x, u, used = (rows[one].to_numpy() for one in ("corrected", "pair_u", "in_reference"))
+            x, u, used = (rows[key].to_numpy() for key in ("corrected", "pair_u", "in_reference"))
             for said in selection.narrate(rows["lab"].to_list(), x, u, used, ""):
                 yield remark("selection", said.message)
 
@@ -207,32 +206,30 @@ class Story:
             point = self._rows("point", target, point_id=step["target_point_id"])[0]
             place = " ".join(filter(None, [target, point["artefact"], point["point"]]))
             size, unit = (step["scale"] / 1e6, "ppm") if step["terms"] == "relative" else (1, unit)
-            for term in self._rows("link_term", name, point_id=point_id):
-                for side, where in (("own", name), ("target", place)):
-                    if term[f"{side}_d"] is not None:
-                        weight = term[f"{side}_weight"]
-                        detail = f"{term['lab']} in {where}"
-                        detail += " as this report quotes it" * (
-                            side == "target" and term["is_quoted"]
-                        )
-                        detail += "" if weight is None else f", weight {weight:.3f}"
-                        d, u = term[f"{side}_d"] / size, term[f"{side}_u"] / size
-                        yield Step("link lab's DoE", d, u, unit, detail)
+            for lab in self._rows("link_term", name, point_id=point_id):
+                quoted = " as this report quotes it" if lab["is_quoted"] else ""
+                yield from _link_lab(lab, "own", name, size, unit)
+                yield from _link_lab(lab, "target", place + quoted, size, unit)
             method = link_method(link["link_method"])
             if step["offset"] is None:
                 yield remark("link", f"{name} to {place}. {method.sentence}")
             else:
-                added = "its u is added" if link["adds_uncertainty"] else "its u is not added"
-                if link["adds_uncertainty"] and link["weights"] == "difference":
-                    added = "the linked DoE has the propagated u"
-                there, here = step["target_mean"] / size, step["own_mean"] / size
-                detail = f"{name} to {place}: mean there ({there:.3g}) minus mean here "
-                detail += f"({here:.3g}), weighted {descriptions.WEIGHTS[link['weights']]}; {added}"
-                offset, u = step["offset"] / size, step["offset_u"] / size
-                yield Step("link offset", offset, u, unit, detail)
+                how = method.sentence
+                if method.describe_offset:
+                    how = method.describe_offset(link, step, size)
+                offset, u = step["offset"] / size, step["offset_u"] and step["offset_u"] / size
+                yield Step("link offset", offset, u, unit, f"{name} to {place}: {how}")
             if not method.is_computed:
                 return  # The printed DoE holds the target's own link already.
             name, point_id = target, step["target_point_id"]
+
+
+def _link_lab(lab: Row, side: str, where: str, size: float, unit: str) -> Iterator[Step]:
+    """Yield a link lab's DoE on one side of the link, "own" or "target", if it has one."""
+    if lab[f"{side}_d"] is not None:
+        weight = lab[f"{side}_weight"]
+        detail = f"{lab['lab']} in {where}" + ("" if weight is None else f", weight {weight:.3f}")
+        yield Step("link lab's DoE", lab[f"{side}_d"] / size, lab[f"{side}_u"] / size, unit, detail)
 
 
 def _doe(step: str, degree: Row, side: str, detail: str) -> Iterator[Step]:

@@ -114,7 +114,9 @@ class _Link:
         return both.select("point_id", shift_u=variance.clip(0).sqrt())
 
     def _shift_u(self, without: Frames) -> pl.DataFrame:
-        """The shift is Σ(w′ − w)d in the target minus the same here."""
+        """The shift is Σ(w′ − w)d in the target minus the same here. It needs the weights."""
+        if self.terms["own_weight"].has_nulls() or self.terms["target_weight"].has_nulls():
+            return self.steps.select("point_id", shift_u=pl.lit(None, pl.Float64))
         both = attach(self.terms, without["link_term"], ["point_id", "lab"])
         entry = ["point_id", "entry_id"]
         both = attach(both, self.own["degree"].select(*entry, "lab_term"), entry)

@@ -1,13 +1,16 @@
 """What a link method declares about itself. Other code asks these fields, never its name."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
-from kcdb.analysis.frames import Frames
+from kcdb.analysis.frames import Frames, attach
 from kcdb.analysis.reference.values import Outcome
 from kcdb.analysis.terms import Terms
+
+Row = Mapping[str, Any]
 
 
 @dataclass(frozen=True)
@@ -25,6 +28,11 @@ class Linking:
     record: Frames
     terms: Terms
 
+    def labs_with_own_does(self) -> pl.DataFrame:
+        """Return ``labs``, with each one's DoE here and the term for its error."""
+        here = self.own.select("p", "entry_id", "lab_term", own_d="d", own_u="u_d", own_u_x="u_x")
+        return attach(self.labs, here, ["p", "entry_id"])
+
 
 @dataclass(frozen=True)
 class Linked:
@@ -35,7 +43,10 @@ class Linked:
     puts the propagated u in its place. ``linked_term`` is the error that the linked DoEs share.
     """
     labs: pl.DataFrame
-    """The link labs. If they have ``own_d`` and ``lab_term``, their agreement is tested."""
+    """The link labs. If they have ``own_d`` and ``lab_term``, their agreement is tested.
+
+    With ``own_weight`` and ``target_weight``, a lab's shift has an uncertainty.
+    """
     outcomes: Sequence[Outcome] = ()
     """The reference values and DoEs, if the link itself finds them."""
 
@@ -54,3 +65,10 @@ class LinkMethod:
     """Whether one fit gives the link and the DoEs, with one bias for each lab."""
     is_computed: bool = True
     """False where the DoEs are linked already. They need no link labs, and have no own DoE."""
+    describe_options: Callable[[Row], list[str]] | None = None
+    """From a row of the table ``link`` to sentences on what its ``keys`` chose."""
+    describe_offset: Callable[[Row, Row, float], str] | None = None
+    """From that row and one of ``link_step`` to how the offset came about, for ``explain``.
+
+    Numbers are shown divided by the third argument. Without this, ``sentence`` is shown.
+    """

@@ -3,12 +3,18 @@
 import polars as pl
 
 from kcdb.analysis.frames import attach, figure, quadrature, size, with_totals
-from kcdb.analysis.links.declaration import Linked, Linking, LinkMethod
+from kcdb.analysis.links.declaration import Linked, Linking, LinkMethod, Row
 from kcdb.analysis.problems import at, refuse
 from kcdb.analysis.terms import Kind, ids
 from kcdb.messages import Message
 
 _SIDES = ("own", "target")
+_WEIGHTS = {
+    "difference": "by 1/(u²(d) here + u²(d) in the target), the same on both sides",
+    "doe": "by 1/u²(d), on each side separately",
+    "result": "by 1/u²(x), on each side separately",
+    "equal": "equally",
+}
 
 
 def _weight(side: str) -> pl.Expr:
@@ -26,9 +32,8 @@ def _weight(side: str) -> pl.Expr:
 
 
 def _weighted(given: Linking) -> pl.DataFrame:
-    here = given.own.select("p", "entry_id", "lab_term", own_d="d", own_u="u_d", own_u_x="u_x")
     described = given.steps.select("p", "comparison", "artefact", "point", "weights")
-    labs = attach(attach(given.labs, described, "p"), here, ["p", "entry_id"])
+    labs = attach(given.labs_with_own_does(), described, "p")
     labs = labs.with_columns(**{f"{side}_weight": _weight(side) for side in _SIDES})
     usable = pl.all_horizontal(
         (pl.col(f"{side}_weight") + pl.col(f"{side}_u")).is_finite() for side in _SIDES
@@ -85,10 +90,36 @@ def _link(given: Linking) -> Linked:
     return Linked(steps.with_columns(linked_term=linked), labs)
 
 
+def _describe_options(link: Row) -> list[str]:
+    if not link["adds_uncertainty"]:
+        uncertainty = "The link's uncertainty is not added to the DoEs."
+    elif link["weights"] == "difference":
+        uncertainty = "Each linked DoE has the propagated uncertainty."
+    else:
+        uncertainty = "The link's uncertainty is added to each DoE's in quadrature."
+    return [f"The link labs are weighted {_WEIGHTS[link['weights']]}.", uncertainty]
+
+
+def _describe_offset(link: Row, step: Row, size: float) -> str:
+    if not link["adds_uncertainty"]:
+        uncertainty = "its u is not added"
+    elif link["weights"] == "difference":
+        uncertainty = "the linked DoE has the propagated u"
+    else:
+        uncertainty = "its u is added"
+    there, here = step["target_mean"] / size, step["own_mean"] / size
+    return (
+        f"mean there ({there:.3g}) minus mean here ({here:.3g}), "
+        f"weighted {_WEIGHTS[link['weights']]}; {uncertainty}"
+    )
+
+
 METHOD = LinkMethod(
     name="offset",
     sentence="The link labs' weighted mean DoE in the target, minus their weighted mean DoE in "
     "this comparison, is added to every DoE.",
     keys=frozenset({"weights", "uncertainty", "extra_u", "quoted"}),
     link=_link,
+    describe_options=_describe_options,
+    describe_offset=_describe_offset,
 )
