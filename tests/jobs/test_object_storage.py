@@ -1,8 +1,11 @@
 """Bundles on an S3 server: moto, on loopback, with the dummy keys of conftest.py."""
 
+import hashlib
+import json
 import logging
 import re
 import uuid
+from dataclasses import asdict
 from pathlib import Path
 
 import polars as pl
@@ -11,6 +14,7 @@ import pytest
 import kcdb
 from jobs.tools import command, correct_a, does, record, refused
 from kcdb.jobs.mirror.object_storage import Prefix
+from kcdb.lake.publishing import Folder
 from kcdb.store.upkeep import Upkeep
 
 boto3 = pytest.importorskip("boto3", reason="boto3 is not installed")
@@ -105,6 +109,66 @@ def test_a_copy_follows_the_newest_finished_bundle(filled, store, recipes, bucke
     for job in (store.pull, store.import_bundle):
         with refused("not-a-bundle"):
             job(f"{address}/3")
+
+
+@pytest.mark.parametrize(
+    ("change", "code"), [("lost", "bundle-damaged"), ("longer", "download-too-large")]
+)
+def test_an_object_that_is_not_as_listed_is_named(filled, store, bucket, change, code):
+    filled.export_bundle(f"s3://{bucket.name}")
+    degree = bucket.Object("snapshot/degree.0.parquet")
+    if change == "lost":
+        degree.delete()
+    else:
+        degree.put(Body=degree.get()["Body"].read() + b"more")
+    with refused(code) as caught:
+        store.import_bundle(f"s3://{bucket.name}")
+    assert "degree.0.parquet" in str(caught.value)
+
+
+def test_a_download_that_breaks_is_tried_again(filled, store, bucket, monkeypatch):
+    from botocore.response import StreamingBody
+
+    breaks, real = [], StreamingBody.read
+
+    def read(body, *size):
+        """Break the first Parquet file after all its bytes have come."""
+        if getattr(body, "is_doomed", False):
+            raise ConnectionResetError
+        chunk = real(body, *size)
+        if chunk.startswith(b"PAR1") and not breaks:
+            body.is_doomed = True
+            breaks.append(body)
+        return chunk
+
+    monkeypatch.setattr(StreamingBody, "read", read)
+    filled.export_bundle(f"s3://{bucket.name}")
+    assert breaks
+    breaks.clear()
+    store.import_bundle(f"s3://{bucket.name}")
+    assert breaks
+    assert record(store) == record(filled)
+
+
+def test_an_empty_file_goes_there_and_comes_back(bucket, tmp_path):
+    source = f"sources/source_file/{hashlib.sha256().hexdigest()}"
+    out = Folder(tmp_path / "out")
+    out.put(source, [])
+    out.put("snapshot/manifest.json", [b"{}"])
+    files = {name: asdict(stamp) for name, stamp in out.files.items()}
+    contents = {"bundle_version": 1, "schema_version": None, "files": files}
+    out.put("bundle.json", [json.dumps(contents).encode()])
+    prefix = Prefix(f"s3://{bucket.name}")
+    prefix.upload(out.folder, out.files)
+    assert (prefix.download(tmp_path / "back").folder / source).read_bytes() == b""
+
+
+def test_a_list_of_contents_that_arrives_changed_leaves_nothing(filled, bucket, uploads):
+    _, spoil = uploads
+    spoil["bundle.json"] = b"something else"
+    with refused("upload-differs"):
+        filled.export_bundle(f"s3://{bucket.name}")
+    assert not list(bucket.objects.all())
 
 
 def test_an_upload_that_arrives_changed_leaves_nothing(filled, bucket, uploads):

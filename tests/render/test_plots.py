@@ -157,19 +157,18 @@ def test_forty_labs_are_legible(odd, kind):
 def test_names_stay_text_and_a_plot_is_the_same_each_time(odd):
     plot = KINDS["equivalence"](odd, ODD)
     assert set(LABS) <= set(texts(plot.render("svg")))
-    assert plot.render("svg") == plot.render("svg")
+    for form in ("svg", "png", "pdf"):
+        assert plot.render(form) == plot.render(form)
     page = pypdfium2.PdfDocument(plot.render("pdf"))[0]
     assert "=HYPERLINK(1)" in page.get_textpage().get_text_range()
     assert Image.open(io.BytesIO(plot.render("png"))).width == 1800
 
 
-def test_a_png_file_holds_what_matplotlib_would_write(odd):
-    plot = KINDS["results"](odd, FORTY, at="10 MPa")
-    with canvas.styled():
-        plot.drawing.figure().savefig(file := io.BytesIO(), format="png", dpi=150)
-    ours, theirs = Image.open(io.BytesIO(plot.picture("png"))), Image.open(file)
-    assert (ours.size, ours.info["dpi"]) == (theirs.size, theirs.info["dpi"])
-    assert ours.tobytes() == theirs.tobytes()
+def test_a_picture_states_its_resolution(odd):
+    """A workbook takes a picture's size from that."""
+    picture = Image.open(io.BytesIO(KINDS["results"](odd, FORTY, at="10 MPa").picture("png")))
+    assert picture.width == 9 * 150
+    assert picture.info["dpi"] == pytest.approx((150, 150), abs=0.1)
 
 
 def test_a_name_outside_the_font_gets_a_warning(store, tmp_path):

@@ -50,6 +50,9 @@ def test_the_command_writes_each_form_with_the_published_numbers(demo, tmp_path)
 
     word = docx.Document(tmp_path / "new" / "EURAMET.M.FF-K4.b.docx")
     assert len(word.inline_shapes) == len(book["Figures"]._images)
+    descriptions = word.element.xpath("//wp:docPr/@descr")
+    assert len(descriptions) == len(word.inline_shapes)
+    assert descriptions[0].startswith("Results: EURAMET.M.FF-K4.b")
     (method,) = (one.text for one in word.paragraphs if one.text.startswith("Reference value:"))
     assert about["Link"] in method
     own, linked = (rows for rows in map(word_rows, word.tables) if "D / ppm" in rows[0])
