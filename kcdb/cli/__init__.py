@@ -54,9 +54,10 @@ def _split(words: list[str], flag: str) -> tuple[list[str], list[str]]:
     for at, word in enumerate(words):
         if word == "--":
             break
-        length = 2 if word == flag else 1 if word.startswith(f"{flag}=") else 0
-        if length and at + length <= len(words):
-            return words[at : at + length], words[:at] + words[at + length :]
+        if word.startswith(f"{flag}="):
+            return [word], words[:at] + words[at + 1 :]
+        if word == flag and at + 1 < len(words):
+            return words[at : at + 2], words[:at] + words[at + 2 :]
     return [], words
 
 

@@ -1,7 +1,7 @@
 """Restore an earlier revision, and withdraw or purge a comparison."""
 
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import polars as pl
 import sqlalchemy as sa
@@ -23,12 +23,16 @@ from kcdb.record.schema.catalogue import release_series
 from kcdb.vocabulary.columns import polars_schema
 from kcdb.vocabulary.names import name_key
 
-_ROWS = "comparison status revision restored_from"
-Row = tuple[str, str, int, int | None]
+
+class _Row(NamedTuple):
+    comparison: str
+    status: str
+    revision: int
+    restored_from: int | None = None
 
 
-def _frame(rows: list[Row]) -> pl.DataFrame:
-    return pl.DataFrame(rows, schema=polars_schema(_ROWS), orient="row")
+def _frame(rows: list[_Row]) -> pl.DataFrame:
+    return pl.DataFrame(rows, schema=polars_schema(" ".join(_Row._fields)), orient="row")
 
 
 def _warn_of(failures: list[Message]) -> None:
@@ -44,58 +48,62 @@ def _chosen(listed: pl.DataFrame, number: int | None) -> dict[str, Any]:
             "{comparison} is not withdrawn. Give {--revision}; {$revisions} lists them.",
             comparison=last["comparison"],
         )
-    held = {row["revision"]: row for row in listed.filter(pl.col("status") != "purged").to_dicts()}
-    if not held:
+    by_number = {
+        row["revision"]: row for row in listed.filter(pl.col("status") != "purged").to_dicts()
+    }
+    if not by_number:
         raise NotFoundError(
             "comparison-purged",
             "{comparison} was purged, so the record has nothing to restore. Ingest it again.",
             comparison=last["comparison"],
         )
-    if (wanted := last["revision"] if number is None else number) not in held:
+    wanted = last["revision"] if number is None else number
+    if wanted not in by_number:
         raise NotFoundError(
             "no-such-revision",
             "{comparison} has no revision {revision!r}. It has {revisions}.",
             comparison=last["comparison"],
             revision=number,
-            revisions=list(held),
+            revisions=list(by_number),
         )
-    return held[wanted]
+    return by_number[wanted]
 
 
 def _restore_rest_of_file(
-    connection: sa.Connection, key: str, was: str, digest: str, reason: str | None
-) -> list[Row]:
+    connection: sa.Connection, key: str, replaced_digest: str, digest: str, reason: str | None
+) -> list[_Row]:
     """One XML file holds several comparisons. They go back together, or they would mix releases."""
     from_xml = core.revision.join(release_series)
     older = sa.select(core.revision.c.key, core.revision.c.number).select_from(from_xml)
-    found = connection.execute(older.where(core.revision.c.digest == digest).order_by("number"))
-    numbers: dict[str, int] = {row.key: row.number for row in found}
-    if key not in numbers or was == digest:
+    same_file = connection.execute(older.where(core.revision.c.digest == digest).order_by("number"))
+    numbers: dict[str, int] = {row.key: row.number for row in same_file}
+    if key not in numbers or replaced_digest == digest:
         return []
-    rows: list[Row] = []
-    others = Current(connection).revisions.filter(pl.col("key") != key, digest=was)
+    rows: list[_Row] = []
+    others = Current(connection).revisions.filter(pl.col("key") != key, digest=replaced_digest)
     for other, name, number in others["key", "comparison", "number"].rows():
         if other in numbers:
             new = corrections.copy_revision(connection, other, numbers[other], reason)
-            rows.append((name, "restored", new, numbers[other]))
+            rows.append(_Row(name, "restored", new, numbers[other]))
         else:
             corrections.withdraw(connection, other, reason, purge=False)
-            rows.append((name, "withdrawn", number, None))
+            rows.append(_Row(name, "withdrawn", number))
     return rows
 
 
 def _restore(
     connection: sa.Connection, comparison: str, number: int | None, reason: str | None
-) -> list[Row]:
-    listed, key = history.revisions(connection, comparison), name_key(comparison)
+) -> list[_Row]:
+    listed = history.revisions(connection, comparison)
+    key = name_key(comparison)
     old = _chosen(listed, number)
     if old["status"] == "current":
         connection.rollback()
-        return [(old["comparison"], "unchanged", old["revision"], None)]
+        return [_Row(old["comparison"], "unchanged", old["revision"])]
     new = corrections.copy_revision(connection, key, old["revision"], reason)
-    rows: list[Row] = [(old["comparison"], "restored", new, old["revision"])]
+    rows = [_Row(old["comparison"], "restored", new, old["revision"])]
     rows += _restore_rest_of_file(connection, key, listed["digest"][-1], old["digest"], reason)
-    keys = {name_key(row[0]) for row in rows}
+    keys = {name_key(row.comparison) for row in rows}
     members, problems = trial.try_out(connection, keys)
     for name, why in problems.items():
         if name_key(name) in keys:
@@ -107,7 +115,8 @@ def _restore(
                 comparison=name,
                 why=why,
             )
-    if target := members.filter(comparison=old["comparison"])["waits_for"][0]:
+    target = members.filter(comparison=old["comparison"])["waits_for"][0]
+    if target:
         trial.note_waiting(old["comparison"], target)
     return rows
 
@@ -121,13 +130,13 @@ def restore(
         failures = recompute(store, url).failures
         with retention.reading(store) as snapshot:
             shown = snapshot.whole("revision").filter(key=name_key(comparison))["number"]
-    if rows[0][2] not in shown:
+    if rows[0].revision not in shown:
         raise KcdbError(
             "restored-not-shown",
             "Revision {revision} of {comparison} is stored, but queries do not show it, since its "
             "family cannot be computed. {failures}",
-            revision=rows[0][2],
-            comparison=rows[0][0],
+            revision=rows[0].revision,
+            comparison=rows[0].comparison,
             failures=failures,
         )
     _warn_of(failures)
@@ -136,16 +145,18 @@ def restore(
 
 def _withdraw(
     connection: sa.Connection, comparison: str, purge: bool, reason: str | None
-) -> list[Row]:
-    last, key = history.revisions(connection, comparison).row(-1, named=True), name_key(comparison)
-    name, status = last["comparison"], "purged" if purge else "withdrawn"
+) -> list[_Row]:
+    last = history.revisions(connection, comparison).row(-1, named=True)
+    name, key = last["comparison"], name_key(comparison)
+    status = "purged" if purge else "withdrawn"
     if last["status"] in (status, "purged"):
         connection.rollback()
-        return [(name, "unchanged", last["revision"], None)]
+        return [_Row(name, "unchanged", last["revision"])]
     current = Current(connection)
     chains = trial.chains_in(membership(current.revisions, current.links))
     numbers = dict(current.revisions["comparison", "number"].rows())
-    for file, others in corrections.shared_files(connection, key).items() if purge else ():
+    shared = corrections.shared_files(connection, key) if purge else {}
+    for file, others in shared.items():
         notes.warn(
             "purged-file-shared",
             "The record keeps {file}, since {others} also came from it. Purge those to delete it.",
@@ -153,9 +164,9 @@ def _withdraw(
             others=some(sorted(others)),
         )
     corrections.withdraw(connection, key, reason, purge=purge)
-    waiting = [one for one, chain in chains.items() if name in chain and one != name]
-    rows: list[Row] = [(name, status, last["revision"], None)]
-    return rows + [(one, "waiting", numbers[one], None) for one in waiting]
+    waiting = [other for other, chain in chains.items() if name in chain and other != name]
+    rows = [_Row(name, status, last["revision"])]
+    return rows + [_Row(other, "waiting", numbers[other]) for other in waiting]
 
 
 def withdraw(
@@ -166,7 +177,7 @@ def withdraw(
         with identity.changing(store, url) as connection:
             rows = _withdraw(connection, comparison, purge, reason and history.storable(reason))
         if purge:
-            runs.forget(store, rows[0][0])
+            runs.forget(store, rows[0].comparison)
             if not corrections.compact(url):
                 notes.warn(
                     "record-not-compacted",

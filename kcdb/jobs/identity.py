@@ -110,12 +110,12 @@ class Known:
         if not self.published:
             return None
         columns = revision.c.key, revision.c.number, revision.c.digest
-        held = {tuple(row) for row in connection.execute(sa.select(*columns))}
+        stored = {tuple(row) for row in connection.execute(sa.select(*columns))}
         gone = history.withdrawals(connection)
         lost = [
             (name, number)
             for key, number, digest, name in self.published
-            if (key, number, digest) not in held and (history.key_sha256(key), number) not in gone
+            if (key, number, digest) not in stored and (history.key_sha256(key), number) not in gone
         ]
         if not lost:
             return None
@@ -192,7 +192,8 @@ def accept(store: Path, url: sa.URL) -> None:
     with transaction(url) as connection:
         if is_empty(connection):
             raise MismatchError(known.absence())
-        if not (difference := known.difference(connection)):
+        difference = known.difference(connection)
+        if not difference:
             notes.note("nothing-to-accept", "This is the store's own record already.")
             return
         history.add_change(connection)

@@ -1,8 +1,7 @@
 """Run a job again and again, with a log of JSON lines, until a signal asks for a stop.
 
-When a scheduled job is due: at an interval, or by a cron expression.
-
-Find the files of a watched folder that are ready. Half a table can be a valid one.
+A job is due at an interval, or by a cron expression. It takes a file from a watched folder only
+once that has stopped changing, since half a table can be a valid one.
 """
 
 import json
@@ -39,6 +38,12 @@ _NICKNAMES = {
     **dict.fromkeys(("@yearly", "@annually"), "0 0 1 1 *"),
 }
 _TERM = r"([0-9]{1,6}(?:\.[0-9]+)?) *([a-z]+) *"
+# A file is ready once it has not changed for so long.
+QUIET_SECONDS = 2
+_WAITS = 5
+# A copy may keep the time of its original, but not the time when its status changed.
+_TIMES = ("st_mtime", "st_ctime")
+_NAP_SECONDS = 0.2
 
 
 @dataclass(frozen=True)
@@ -65,9 +70,10 @@ class Cron:
     def first(self, now: float) -> float:
         # Going by the wall clock runs a time once, even if the clocks go back and it comes twice.
         times = CronSim(self.expression, datetime.fromtimestamp(now))
-        while (found := next(times).replace(fold=0).timestamp()) <= now:
-            pass
-        return float(found)
+        while True:
+            due = next(times).replace(fold=0).timestamp()
+            if due > now:
+                return float(due)
 
     def after(self, due: float, now: float) -> float:
         return self.first(max(due, now))
@@ -102,20 +108,14 @@ def timetable(text: str) -> Interval | Cron:
     )
 
 
-QUIET_SECONDS = 2
-_WAITS = 5
-# A copy may keep the time of its original, but not the time when its status changed.
-_TIMES = ("st_mtime", "st_ctime")
-
-
 def _changing(paths: Iterable[Path]) -> set[Path]:
-    found = set()
+    changing = set()
     for path in paths:
         with suppress(OSError):
             status = path.stat()
-            if any(abs(time.time() - getattr(status, one)) < QUIET_SECONDS for one in _TIMES):
-                found.add(path)
-    return found
+            if any(abs(time.time() - getattr(status, kind)) < QUIET_SECONDS for kind in _TIMES):
+                changing.add(path)
+    return changing
 
 
 def _reads(file: Path) -> set[Path]:
@@ -132,7 +132,8 @@ def ready_and_busy(folder: Path) -> tuple[list[Path], list[Path]]:
     Only a file that an ingest would read counts, so a log in the folder holds nothing up.
     """
     for waits in range(_WAITS):
-        time.sleep(QUIET_SECONDS if waits else 0)
+        if waits:
+            time.sleep(QUIET_SECONDS)
         remarks: list[notes.Note] = []
         with notes.listening(remarks.append):
             folders = list(walk(folder))
@@ -145,9 +146,6 @@ def ready_and_busy(folder: Path) -> tuple[list[Path], list[Path]]:
     for remark in remarks:
         notes.repeat(remark)
     return [file for file in files if file not in busy], sorted(busy)
-
-
-_NAP_SECONDS = 0.2
 
 
 def _moment(seconds: float) -> str:
@@ -183,36 +181,39 @@ class _Signals:
 
     @contextmanager
     def caught(self) -> Iterator[None]:
-        before = {one: signal.signal(one, self._receive) for one in (signal.SIGTERM, signal.SIGINT)}
+        before = {
+            number: signal.signal(number, self._receive)
+            for number in (signal.SIGTERM, signal.SIGINT)
+        }
         try:
             yield
         except _Stopped:
             pass
         finally:
-            for one, handler in before.items():
-                signal.signal(one, handler)
+            for number, handler in before.items():
+                signal.signal(number, handler)
 
 
 def _run(store: Path, job: Callable[[], bool], signals: _Signals) -> bool:
-    started, well = time.monotonic(), False
+    started, succeeded = time.monotonic(), False
     try:
         with exclusive(store, signals.check):
             log("job_started")
-            well = job()
+            succeeded = job()
     except Exception as error:
         # The disk or the database may be back by the next time.
-        told = (
+        message = (
             str(error) if isinstance(error, KcdbError | OSError) else f"a fault in kcdb: {error!r}"
         )
         code = error.code if isinstance(error, KcdbError) else "other"
-        log("error", "error", code=code, message=told)
+        log("error", "error", code=code, message=message)
     log(
         "job_finished",
-        "info" if well else "error",
-        ok=well,
+        "info" if succeeded else "error",
+        ok=succeeded,
         seconds=round(time.monotonic() - started, 2),
     )
-    return well
+    return succeeded
 
 
 def keep_running(store: Path, job: Callable[[], bool], times: Interval | Cron | None) -> bool:
@@ -220,11 +221,11 @@ def keep_running(store: Path, job: Callable[[], bool], times: Interval | Cron | 
 
     Returns whether that one job went well, and True after a stop.
     """
-    signals, well = _Signals(), times is not None
+    signals, succeeded = _Signals(), times is not None
     with signals.caught(), notes.listening(_log_note):
         log("started", store=str(store))
         if times is None:
-            well = _run(store, job, signals)
+            succeeded = _run(store, job, signals)
         else:
             due = times.first(time.time())
             while True:
@@ -237,4 +238,4 @@ def keep_running(store: Path, job: Callable[[], bool], times: Interval | Cron | 
                 _run(store, job, signals)
                 due = times.after(due, time.time())
     log("stopped", signal=signals.received)
-    return well
+    return succeeded

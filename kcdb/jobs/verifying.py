@@ -39,25 +39,25 @@ def is_behind(snapshot: Snapshot, connection: sa.Connection) -> bool:
 
 
 def _files(snapshot: Snapshot, advice: str) -> Iterator[Row]:
-    found = snapshot.damaged_files()
-    for name, fault in found.items():
+    faults = snapshot.damaged_files()
+    for name, fault in faults.items():
         path = snapshot.folder / name
-        said = Message(
+        message = Message(
             "snapshot-file-damaged",
             "{path} {fault}. {advice}",
             path=path,
             fault=fault,
             advice=advice,
         )
-        yield "snapshot", "damaged", said
-    if not found:
-        said = Message(
+        yield "snapshot", "damaged", message
+    if not faults:
+        message = Message(
             "snapshot-ok",
             "The {count} files of {snapshot} match their checksums.",
             count=len(snapshot.manifest.files),
             snapshot=snapshot.name,
         )
-        yield "snapshot", "ok", said
+        yield "snapshot", "ok", message
 
 
 def _protected(store: Path) -> Iterator[Row]:
@@ -75,34 +75,41 @@ def _protected(store: Path) -> Iterator[Row]:
 
 
 def _damage(finding: str) -> Row:
-    said = Message(
+    message = Message(
         "record-damaged",
         "{finding}. Restore the store from a bundle, with {$mirror import}.",
         finding=finding,
     )
-    return "record", "damaged", said
+    return "record", "damaged", message
+
+
+def _sqlite_fault(connection: sa.Connection) -> str | None:
+    finding = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar_one()
+    if finding != "ok":
+        return " ".join(finding.split())
+    orphan = connection.exec_driver_sql("PRAGMA foreign_key_check").first()
+    return f"a row of {orphan[0]} lacks its {orphan[2]}" if orphan else None
 
 
 def _contents(connection: sa.Connection) -> Iterator[Row]:
     if connection.dialect.name == "sqlite":
-        found = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar_one()
-        if found == "ok" and (
-            orphan := connection.exec_driver_sql("PRAGMA foreign_key_check").first()
-        ):
-            found = f"a row of {orphan[0]} lacks its {orphan[2]}"
-        if found != "ok":
-            yield _damage(f"SQLite finds: {' '.join(found.split())}")
+        fault = _sqlite_fault(connection)
+        if fault is not None:
+            yield _damage(f"SQLite finds: {fault}")
             return
     count, bad = 0, []
     for table in filter(record_dump.holds_files, metadata.sorted_tables):
         for name, content in record_dump.files_in(connection, table):
             count += 1
-            bad += [name] * (sha256(content) != name)
+            if sha256(content) != name:
+                bad.append(name)
     for name in bad:
         yield _damage(f"The source {name} differs from its checksum")
     if not bad:
-        said = Message("record-ok", "Its {count} source files match their checksums.", count=count)
-        yield "record", "ok", said
+        message = Message(
+            "record-ok", "Its {count} source files match their checksums.", count=count
+        )
+        yield "record", "ok", message
 
 
 def _record(store: Path, url: sa.URL, snapshot: Snapshot | None) -> Iterator[Row]:
@@ -110,10 +117,10 @@ def _record(store: Path, url: sa.URL, snapshot: Snapshot | None) -> Iterator[Row
         with identity.checked(store, url) as connection:
             yield from _contents(connection)
             if snapshot is None or is_behind(snapshot, connection):
-                said = Message(
+                message = Message(
                     "results-behind", "The record has changes that wait for {$recompute}."
                 )
-                yield "results", "behind", said
+                yield "results", "behind", message
     except KcdbError as error:
         if isinstance(error, InputError) and not isinstance(error, identity.MismatchError):
             raise
@@ -138,5 +145,5 @@ def verify(store: Path, url: sa.URL | None) -> pl.DataFrame:
         rows += _protected(store)
         if url:
             rows += _record(store, url, snapshot)
-    listed = [(part, status, str(said), said.code) for part, status, said in rows]
+    listed = [(part, status, str(message), message.code) for part, status, message in rows]
     return pl.DataFrame(listed, schema=["part", "status", "message", "code"], orient="row")

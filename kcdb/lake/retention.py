@@ -1,8 +1,7 @@
-"""A store's snapshots: find them, hold one while it is read, and prune the old ones.
+"""A store's snapshots: find them, hold one while it is read, and delete old or purged ones.
 
-Locks on open files, which need no write access and end with the process that holds them.
-
-Delete the snapshots that hold a purged comparison. A snapshot is never changed, only deleted.
+A snapshot is never changed, only deleted. A reader holds it by a lock on an open file, which needs
+no write access and ends with the reader's process.
 """
 
 import hashlib
@@ -26,6 +25,16 @@ from kcdb.vocabulary.names import name_key
 if sys.platform != "win32":
     import fcntl
 
+KEPT = 10
+# The origin of results that were imported, since they follow no server.
+FROM_BUNDLE = "a bundle without a record"
+# An empty file of this name, in a snapshot's folder, keeps it from pruning.
+PROTECTED_FILE = "protected"
+_PRUNED = ".pruned"
+
+# Each revision as the hash of its comparison's key, its number and its digest.
+_Revisions = set[tuple[str, int, str]]
+
 
 def hold(file: IO[bytes], *, alone: bool = False, wait: bool = True) -> bool:
     """Lock a file until it is closed. Return False if another holder is in the way.
@@ -44,14 +53,6 @@ def hold(file: IO[bytes], *, alone: bool = False, wait: bool = True) -> bool:
     return True
 
 
-KEPT = 10
-# The origin of results that were imported, since they follow no server.
-FROM_BUNDLE = "a bundle without a record"
-# An empty file of this name, in a snapshot's folder, keeps it from pruning.
-PROTECTED_FILE = "protected"
-_PRUNED = ".pruned"
-
-
 def newest(store: Path) -> Path:
     if folders := snapshot_folders(store):
         return folders[-1]
@@ -65,9 +66,10 @@ def newest(store: Path) -> Path:
 
 def numbered(store: Path, number: int | str) -> Path:
     folders = {str(int(folder.name)): folder for folder in snapshot_folders(store)}
-    if found := folders.get(str(number).strip().lstrip("0")):
-        return found
-    newest(store)
+    folder = folders.get(str(number).strip().lstrip("0"))
+    if folder:
+        return folder
+    newest(store)  # An empty store has an error of its own.
     raise NotFoundError(
         "no-such-snapshot",
         "The store has no snapshot {snapshot}. It keeps {kept}.",
@@ -78,7 +80,8 @@ def numbered(store: Path, number: int | str) -> Path:
 
 def followed(store: Path) -> str | None:
     """Return where a store without a record of its own has its results from."""
-    return next(map(origin_of, snapshot_folders(store)[-1:]), None)
+    folders = snapshot_folders(store)
+    return origin_of(folders[-1]) if folders else None
 
 
 @contextmanager
@@ -107,7 +110,11 @@ def reading(
         chosen = (folder or newest(store)).absolute()
         with _lease(chosen) as text:
             if text is not None:
-                same = (one for one in tuple(known) if (one.folder, one.text) == (chosen, text))
+                same = (
+                    snapshot
+                    for snapshot in tuple(known)
+                    if (snapshot.folder, snapshot.text) == (chosen, text)
+                )
                 yield next(same, None) or Snapshot(chosen, text)
                 return
         if folder:
@@ -202,16 +209,13 @@ def prune(store: Path, keep: int) -> None:
         delete(folder)
 
 
-Revisions = set[tuple[str, int, str]]
-
-
-def _holding(store: Path, purged: Revisions) -> Iterator[Path]:
+def _holding(store: Path, purged: _Revisions) -> Iterator[Path]:
     for folder in snapshot_folders(store)[:-1]:
-        held = purged  # One that cannot be read may hold anything.
+        revisions = purged  # One that cannot be read may hold anything.
         with suppress(KcdbError), reading(store, folder) as snapshot:
             rows = snapshot.whole("revision")["key", "number", "digest"].rows()
-            held = {(hashlib.sha256(key.encode()).hexdigest(), n, d) for key, n, d in rows}
-        if not held.isdisjoint(purged):
+            revisions = {(hashlib.sha256(key.encode()).hexdigest(), n, d) for key, n, d in rows}
+        if not revisions.isdisjoint(purged):
             yield folder
 
 
@@ -220,12 +224,14 @@ def delete_purged(store: Path, *, protected_too: bool = False) -> None:
 
     A purge that was confirmed in another store deletes no snapshot that was protected in this one.
     """
-    purged: Revisions = set()
-    with suppress(KcdbError), reading(store) as newest:
-        rows = newest.whole("withdrawal").filter("purged")
+    purged: _Revisions = set()
+    with suppress(KcdbError), reading(store) as snapshot:
+        rows = snapshot.whole("withdrawal").filter("purged")
         purged = set(rows["key_sha256", "number", "digest"].rows())
+    if not purged:
+        return
     deleted = []
-    for folder in _holding(store, purged) if purged else ():
+    for folder in _holding(store, purged):
         if protected_too:
             (folder / PROTECTED_FILE).unlink(missing_ok=True)
         if delete(folder):

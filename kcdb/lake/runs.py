@@ -70,7 +70,7 @@ def _private(message: Message) -> Iterator[str]:
             yield str(value).encode(errors="replace").decode()
 
 
-def _told(error: Exception) -> tuple[str, str]:
+def _code_and_text(error: Exception) -> tuple[str, str]:
     if not isinstance(error, KcdbError):
         return "other", getattr(error, "strerror", None) or type(error).__name__
     text = stored_text(error.message)
@@ -80,8 +80,8 @@ def _told(error: Exception) -> tuple[str, str]:
 
 
 def _files(store: Path) -> list[Path]:
-    found = (path for path in (store / _RUNS).glob("*.jsonl") if path.stem.isdecimal())
-    return sorted(found, key=lambda path: int(path.stem))
+    paths = (path for path in (store / _RUNS).glob("*.jsonl") if path.stem.isdecimal())
+    return sorted(paths, key=lambda path: int(path.stem))
 
 
 def _start(store: Path, job: str, stack: ExitStack) -> IO[bytes]:
@@ -120,7 +120,7 @@ def running(store: Path, job: str, *, purges: bool = False) -> Iterator[Run]:
             yield run
         except Exception as error:
             run.status = "failed"
-            run.code, run.message = _told(error)
+            run.code, run.message = _code_and_text(error)
             raise
         except BaseException:
             run.status = "interrupted"
@@ -158,7 +158,7 @@ def _read(path: Path, is_last: bool) -> dict[str, Any]:
 def listing(store: Path, last: int | None = None) -> pl.DataFrame:
     """Return the jobs, or the ``last`` so many, oldest first."""
     rows, files = [], _files(store)
-    for path in files[-last if last else 0 :]:
+    for path in files[-last:] if last else files:
         with suppress(FileNotFoundError):
             rows.append(_read(path, path == files[-1]))
     kept = [folder.name for folder in snapshot_folders(store)]

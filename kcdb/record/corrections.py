@@ -23,7 +23,10 @@ def copy_revision(connection: sa.Connection, key: str, number: int, reason: str 
         changed: dict[str, object] = {"revision_id": new_id}
         if table is core.revision:
             changed |= {"number": new, "ingested_at": change.changed_at}
-        values = [sa.literal(changed[one.name]) if one.name in changed else one for one in table.c]
+        values = [
+            sa.literal(changed[column.name]) if column.name in changed else column
+            for column in table.c
+        ]
         rows = sa.select(*values).where(table.c.revision_id == old)
         connection.execute(table.insert().from_select(table.c.keys(), rows))
     connection.execute(
@@ -65,8 +68,10 @@ def withdraw(connection: sa.Connection, key: str, reason: str | None, *, purge: 
 
 
 def _delete_unused_labs(connection: sa.Connection) -> None:
-    users = (one for table in metadata.sorted_tables for one in table.c if holds_lab(one))
-    unused = (core.lab.c.lab_id.not_in(sa.select(one).where(one.is_not(None))) for one in users)
+    users = (column for table in metadata.sorted_tables for column in table.c if holds_lab(column))
+    unused = (
+        core.lab.c.lab_id.not_in(sa.select(column).where(column.is_not(None))) for column in users
+    )
     connection.execute(core.lab.delete().where(*unused))
 
 
@@ -75,12 +80,12 @@ def shared_files(connection: sa.Connection, key: str) -> dict[str, set[str]]:
     files = core.source.join(core.revision)
     own = sa.select(core.source.c.sha256).select_from(files).where(core.revision.c.key == key)
     others = sa.select(core.source.c.file, core.revision.c.identifier).select_from(files)
-    found: dict[str, set[str]] = {}
+    shared: dict[str, set[str]] = {}
     for file, name in connection.execute(
         others.where(core.revision.c.key != key, core.source.c.sha256.in_(own.correlate(None)))
     ):
-        found.setdefault(file, set()).add(name)
-    return found
+        shared.setdefault(file, set()).add(name)
+    return shared
 
 
 def compact(url: sa.URL) -> bool:

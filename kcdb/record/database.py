@@ -1,9 +1,8 @@
 """Open the record, bring it to the current schema, and run transactions on it.
 
-How long a job waits for another, whether that holds the store or the database.
+A job waits for another only so long, whether that holds the store or the database.
 """
 
-import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,42 +15,8 @@ import sqlalchemy as sa
 from kcdb import notes
 from kcdb.errors import InputError, KcdbError
 
-_SECONDS = 600
-_LONGEST = 14 * 86400
-
-
-def seconds_to_wait() -> float:
-    text = os.environ.get("KCDB_LOCK_TIMEOUT", "").strip() or str(_SECONDS)
-    with suppress(ValueError):
-        if math.isfinite(seconds := float(text)) and 0 <= seconds <= _LONGEST:
-            return seconds
-    raise InputError(
-        "bad-lock-timeout",
-        "KCDB_LOCK_TIMEOUT is {text!r}. Give a number of seconds, from 0 to {longest}.",
-        text=text,
-        longest=_LONGEST,
-    )
-
-
-def waited_too_long(address: object) -> KcdbError:
-    return KcdbError(
-        "lock-timeout",
-        "Another job is still changing {address} after {seconds:g} s. Nothing was changed. "
-        "Try again later, or set KCDB_LOCK_TIMEOUT to more seconds.",
-        address=address,
-        seconds=seconds_to_wait(),
-    )
-
-
-def say_waiting(address: object) -> None:
-    notes.note(
-        "waiting-for-job",
-        "Another job is changing {address}; waiting for it, at most {seconds:g} s.",
-        address=address,
-        seconds=seconds_to_wait(),
-    )
-
-
+_DEFAULT_WAIT = 600  # seconds
+_LONGEST_WAIT = 14 * 86400
 # The newest migration. Taking it from the file names saves importing Alembic on every open.
 SCHEMA_VERSION = max(
     file.name[:4]
@@ -74,6 +39,39 @@ _CONNECTION = {
     "keepalives_idle": "60",
     "keepalives_interval": "10",
 }
+
+
+def seconds_to_wait() -> float:
+    text = os.environ.get("KCDB_LOCK_TIMEOUT", "").strip() or str(_DEFAULT_WAIT)
+    with suppress(ValueError):
+        seconds = float(text)
+        if 0 <= seconds <= _LONGEST_WAIT:
+            return seconds
+    raise InputError(
+        "bad-lock-timeout",
+        "KCDB_LOCK_TIMEOUT is {text!r}. Give a number of seconds, from 0 to {longest}.",
+        text=text,
+        longest=_LONGEST_WAIT,
+    )
+
+
+def waited_too_long(address: object) -> KcdbError:
+    return KcdbError(
+        "lock-timeout",
+        "Another job is still changing {address} after {seconds:g} s. Nothing was changed. "
+        "Try again later, or set KCDB_LOCK_TIMEOUT to more seconds.",
+        address=address,
+        seconds=seconds_to_wait(),
+    )
+
+
+def say_waiting(address: object) -> None:
+    notes.note(
+        "waiting-for-job",
+        "Another job is changing {address}; waiting for it, at most {seconds:g} s.",
+        address=address,
+        seconds=seconds_to_wait(),
+    )
 
 
 def record_url(store: Path, url: str | None = None) -> sa.URL:
@@ -224,7 +222,8 @@ def _failure(url: sa.URL, error: Any, outcome: str) -> KcdbError:
         # No state means no answer. The classes are connection, login, database, resources,
         # and an operator's intervention; the last is a missing privilege.
         state = error.sqlstate or "08"
-        busy, away = state == "55P03", state.startswith(("08", "28", "3D", "53", "57", "42501"))
+        busy = state == "55P03"
+        away = state.startswith(("08", "28", "3D", "53", "57", "42501"))
     if busy:
         return waited_too_long(shown(url))
     if away:

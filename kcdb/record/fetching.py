@@ -1,8 +1,12 @@
-"""Fetch the rows of one table in bulk, as a Polars frame."""
+"""Fetch the rows of one table in bulk, as a Polars frame.
+
+SQLite gathers whole columns. A Python object for each cell would take twice as long, and reading
+is a large part of a recompute.
+"""
 
 import struct
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -38,6 +42,14 @@ def read_table(
     return frame if frame.is_sorted(key) else frame.sort(key)
 
 
+class _Field(NamedTuple):
+    """A number in a packed row."""
+
+    name: str
+    sql: str
+    code: str
+
+
 class _Query:
     """Selects from the same rows, through the driver and within one transaction."""
 
@@ -67,41 +79,49 @@ class _Query:
         """
         optional = [name for name in types if self._table.c[name].nullable]
         empty = self._empty(optional)
-        held = {name: self._quote(name) for name in types if name not in empty}
-        texts = [name for name in held if types[name] not in _PACKED]
-        # Each field of a packed row, with its SQL and its code.
-        fields = {name: (held[name], _PACKED[types[name]]) for name in held if name not in texts}
-        flagged = [name for name in optional if name in fields]
-        for name in flagged:
-            fields[name] = f"ifnull({held[name]}, 0)", fields[name][1]
-            fields[f"no {name}"] = f"{held[name]} ISNULL", "?"
+        numbers = [name for name in types if name not in empty and types[name] in _PACKED]
+        texts = [name for name in types if name not in empty and types[name] not in _PACKED]
 
-        # These two run no Python code, in which SQLite would take an interrupt for a failure.
-        define, packed = self._cursor.connection.create_function, bytearray()
-        define("pack", -1, struct.Struct("=" + "".join(code for _, code in fields.values())).pack)
-        define("keep", 1, packed.extend)
-        numbers = f"count(keep(pack({', '.join(term for term, _ in fields.values())})))"
-        arrays = [f"json_group_array({_as_text(held[name], types[name])})" for name in texts]
-        height, _, *arrays = self._select(["count(*)", numbers, *arrays]).fetchone()
+        fields = []
+        for name in numbers:
+            column, code = self._quote(name), _PACKED[types[name]]
+            if name in optional:
+                fields.append(_Field(name, f"ifnull({column}, 0)", code))
+                fields.append(_Field(f"no {name}", f"{column} ISNULL", "?"))
+            else:
+                fields.append(_Field(name, column, code))
+        packed = bytearray()
+        arrays = [f"json_group_array({_as_text(self._quote(name), types[name])})" for name in texts]
+        terms = ["count(*)", self._packing(fields, packed), *arrays]
+        height, _, *arrays = self._select(terms).fetchone()
         if not height:
             return pl.DataFrame(schema=types)
 
-        rows = np.ndarray(height, [(name, code) for name, (_, code) in fields.items()], packed)
-        found = {name: pl.Series(name, rows[name].copy()) for name in held if name in fields}
-        for name in flagged:
-            found[name].scatter(np.flatnonzero(rows[f"no {name}"]), None)
-        found |= _decoded(dict(zip(texts, arrays, strict=True)), types)
-        found |= {
-            name: pl.Series(name, [None], types[name]).new_from_index(0, height) for name in empty
-        }
-        return pl.DataFrame([found[name] for name in types])
+        columns = _decoded(dict(zip(texts, arrays, strict=True)), types)
+        rows = np.ndarray(height, [(field.name, field.code) for field in fields], packed)
+        for name in numbers:
+            columns[name] = pl.Series(name, rows[name].copy())
+            if name in optional:
+                columns[name].scatter(np.flatnonzero(rows[f"no {name}"]), None)
+        for name in empty:
+            columns[name] = pl.Series(name, [None], types[name]).new_from_index(0, height)
+        return pl.DataFrame([columns[name] for name in types])
+
+    def _packing(self, fields: list[_Field], packed: bytearray) -> str:
+        """Return an SQL aggregate that appends each row's fields to ``packed``."""
+        layout = struct.Struct("=" + "".join(field.code for field in fields))
+        # These two run no Python code, in which SQLite would take an interrupt for a failure.
+        self._cursor.connection.create_function("pack", -1, layout.pack)
+        self._cursor.connection.create_function("keep", 1, packed.extend)
+        return f"count(keep(pack({', '.join(field.sql for field in fields)})))"
 
     def _empty(self, names: list[str]) -> list[str]:
         """Return the columns that hold no value. Only the last search reads every row."""
         while names:
             columns = list(map(self._quote, names))
-            row = self._select(columns, f"coalesce({', '.join(columns)}, NULL) NOTNULL LIMIT 1")
-            if (cells := row.fetchone()) is None:
+            first_filled = f"coalesce({', '.join(columns)}, NULL) NOTNULL LIMIT 1"
+            cells = self._select(columns, first_filled).fetchone()
+            if cells is None:
                 break
             names = [name for name, cell in zip(names, cells, strict=True) if cell is None]
         return names
@@ -114,10 +134,10 @@ def _as_text(column: str, kind: pl.DataType) -> str:
 def _decoded(arrays: dict[str, str], types: Types) -> dict[str, pl.Series]:
     frame = pl.DataFrame({name: [array] for name, array in arrays.items()})
     lists = frame.select(pl.all().str.json_decode(pl.List(pl.String)))
-    found = {name: lists[name][0].alias(name) for name in arrays}
-    for name, texts in found.items():
+    columns = {name: lists[name][0].alias(name) for name in arrays}
+    for name, texts in columns.items():
         if types[name] == pl.Date:
-            found[name] = texts.str.to_date("%Y-%m-%d")
+            columns[name] = texts.str.to_date("%Y-%m-%d")
         elif types[name] == pl.Binary:
-            found[name] = texts.str.decode("hex")
-    return found
+            columns[name] = texts.str.decode("hex")
+    return columns

@@ -92,9 +92,15 @@ def withdrawals(connection: sa.Connection) -> dict[tuple[str, int], Any]:
 def revisions(connection: sa.Connection, comparison: str) -> pl.DataFrame:
     """Return every revision that a comparison has had, oldest first."""
     key, origin = name_key(comparison), revision_origin.c
-    told = (origin.path, origin.restored_from, origin.reason, change.c.changed_by, change.c.host)
+    provenance = (
+        origin.path,
+        origin.restored_from,
+        origin.reason,
+        change.c.changed_by,
+        change.c.host,
+    )
     stored = connection.execute(
-        sa.select(revision, *told)
+        sa.select(revision, *provenance)
         .select_from(revision.outerjoin(revision_origin).outerjoin(change))
         .where(revision.c.key == key)
         .order_by(revision.c.number)
@@ -108,12 +114,12 @@ def revisions(connection: sa.Connection, comparison: str) -> pl.DataFrame:
         }
         for row in stored
     }
-    for (hashed, number), gone in withdrawals(connection).items():
+    for (hashed, number), withdrawn in withdrawals(connection).items():
         if hashed == key_sha256(key):
-            row = rows.setdefault(number, {"comparison": comparison, "digest": gone.digest})
-            row["status"] = "purged" if gone.purged else "withdrawn"
-            row["withdrawn_at"], row["withdrawn_by"] = gone.withdrawn_at, gone.changed_by
-            row["reason"] = gone.reason or row.get("reason")
+            row = rows.setdefault(number, {"comparison": comparison, "digest": withdrawn.digest})
+            row["status"] = "purged" if withdrawn.purged else "withdrawn"
+            row["withdrawn_at"], row["withdrawn_by"] = withdrawn.withdrawn_at, withdrawn.changed_by
+            row["reason"] = withdrawn.reason or row.get("reason")
     if not rows:
         near = suggest(comparison, connection.scalars(sa.select(revision.c.identifier)))
         raise NotFoundError(

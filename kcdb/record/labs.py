@@ -21,7 +21,10 @@ _DETAILS = ("full_name", "country_name", "region", "ror")
 
 
 class LabNames:
-    """``current`` gives a revision table's current rows, with the column ``comparison``."""
+    """The record's names of labs, each resolved to the lab that it means.
+
+    ``current`` gives a revision table's current rows, with the column ``comparison``.
+    """
 
     def __init__(self, connection: sa.Connection, current: Callable[[sa.Table], pl.DataFrame]):
         self._connection, self._current = connection, current
@@ -52,9 +55,9 @@ class LabNames:
         """The listed lab that has the ROR id which an XML file gives a lab."""
         holders = Counter(row["ror"] for row in self._listed.values())
         listed = {row["ror"]: lab for lab, row in self._listed.items() if holders[row["ror"]] == 1}
-        given = self._current(catalogue.lab_identity).filter(kind="ror")
-        given = given.select("lab_id", "name").unique().filter(pl.col("lab_id").is_unique())
-        return {self._by_id[one]: listed[ror] for one, ror in given.rows() if ror in listed}
+        ror_ids = self._current(catalogue.lab_identity).filter(kind="ror")
+        ror_ids = ror_ids.select("lab_id", "name").unique().filter(pl.col("lab_id").is_unique())
+        return {self._by_id[lab_id]: listed[ror] for lab_id, ror in ror_ids.rows() if ror in listed}
 
     def _joins(self) -> Iterator[LabName]:
         """Yield the other names that the directories give their labs."""
@@ -63,9 +66,13 @@ class LabNames:
             for name in filter(None, (row["formerly"] or "").split(", ")):
                 if name_key(name) not in in_use:
                     yield LabName(lab, name, "former")
-        for one in self._sources:
-            if one.kind == "printed" and one.lab in self._by_ror and one.lab.key not in in_use:
-                yield LabName(self._by_ror[one.lab], one.name, "variant")
+        for lab_name in self._sources:
+            if (
+                lab_name.kind == "printed"
+                and lab_name.lab in self._by_ror
+                and lab_name.lab.key not in in_use
+            ):
+                yield LabName(self._by_ror[lab_name.lab], lab_name.name, "variant")
 
     def _kept_apart(self, shown: _Shown) -> set[str]:
         """Return the keys of labs that would be one, but have separate results in a comparison."""
@@ -74,7 +81,7 @@ class LabNames:
         for comparison, lab_id in self._current(measurements.entry)["comparison", "lab_id"].rows():
             together[comparison, shown[self._by_id[lab_id]][0]].add(self._by_id[lab_id])
         ends = [{before[lab] for lab in labs} for labs in together.values()]
-        merged = {end for some in ends if len(some) > 1 for end in some}
+        merged = {end for group in ends if len(group) > 1 for end in group}
         return {lab.key for lab, end in before.items() if end in merged}
 
     @cached_property
@@ -90,8 +97,9 @@ class LabNames:
         joins = set(self._joins())
         joins |= set(_within_parents(names | joins, resolve(names | joins, homes)))
         shown = resolve(names | joins, homes)
-        if apart := self._kept_apart(shown):
-            joins = {one for one in joins if name_key(one.name) not in apart}
+        apart = self._kept_apart(shown)
+        if apart:
+            joins = {lab_name for lab_name in joins if name_key(lab_name.name) not in apart}
             shown = resolve(names | joins, homes)
         return names | joins, shown
 
@@ -106,13 +114,13 @@ class LabNames:
         """Return every known name, with the lab that it means and what a directory says of it."""
         names, shown = self._resolved
         # The row of a lab's present name comes last, and so counts.
-        listed = sorted(self._listed.items(), key=lambda one: shown[one[0]][0] == one[1]["name"])
-        details = {shown[lab][0]: [row[name] for name in _DETAILS] for lab, row in listed}
-        rows = {
-            (lab, country or None, name, kind, name_key(name), *details.get(lab, [None] * 4))
-            for one, name, kind in names
-            for lab, country in [shown[one]]
-        }
+        listed = sorted(self._listed, key=lambda lab: shown[lab][0] == self._listed[lab]["name"])
+        details = {shown[lab][0]: [self._listed[lab][name] for name in _DETAILS] for lab in listed}
+        rows = set()
+        for lab, name, kind in names:
+            shown_as, country = shown[lab]
+            about = details.get(shown_as, [None] * len(_DETAILS))
+            rows.add((shown_as, country or None, name, kind, name_key(name), *about))
         schema = polars_schema(f"lab country name kind key {' '.join(_DETAILS)}")
         return pl.DataFrame(list(rows), schema=schema, orient="row").sort("lab", "name", "kind")
 
@@ -130,13 +138,15 @@ def _within_parents(names: set[LabName], shown: _Shown) -> Iterator[LabName]:
     """Join "NMC, A*STAR" to A*STAR, if that is one lab and no other institute is named so."""
     meant: dict[str, dict[tuple[str, str], Lab]] = defaultdict(dict)
     inside: dict[str, dict[str, LabName]] = defaultdict(dict)
-    for one in sorted(names):
-        if one.kind != "misprint":
-            meant[name_key(one.name)][shown[one.lab]] = one.lab
-        if one.kind in ("current", "printed") and (parent := parent_name(one.name)):
-            inside[name_key(parent)][name_key(one.name)] = one
+    for lab_name in sorted(names):
+        if lab_name.kind != "misprint":
+            meant[name_key(lab_name.name)][shown[lab_name.lab]] = lab_name.lab
+        parent = parent_name(lab_name.name) if lab_name.kind in ("current", "printed") else None
+        if parent:
+            inside[name_key(parent)][name_key(lab_name.name)] = lab_name
     for key, institutes in inside.items():
         if len(institutes) == len(meant[key]) == 1:
-            (one,), ((end, lab),) = institutes.values(), meant[key].items()
-            if shown[one.lab] != end:
-                yield LabName(lab, one.name, "variant")
+            [lab_name] = institutes.values()
+            [(end, lab)] = meant[key].items()
+            if shown[lab_name.lab] != end:
+                yield LabName(lab, lab_name.name, "variant")

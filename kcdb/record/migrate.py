@@ -28,7 +28,8 @@ def known_versions() -> list[str]:
 
 
 def refuse_newer(version: str, address: object) -> None:
-    if version not in (known := known_versions()):
+    known = known_versions()
+    if version not in known:
         raise InputError(
             "newer-schema",
             "The record at {address} was written by a newer kcdb (schema {version}; this one "

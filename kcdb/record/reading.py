@@ -40,9 +40,10 @@ class Current:
             .with_columns(comparison="identifier")
             .sort("comparison")
         )
-        if gone := history.withdrawals(connection):
+        withdrawn = history.withdrawals(connection)
+        if withdrawn:
             rows = self.revisions["key", "number"].rows()
-            stays = [(history.key_sha256(key), number) not in gone for key, number in rows]
+            stays = [(history.key_sha256(key), number) not in withdrawn for key, number in rows]
             self.revisions = self.revisions.filter(pl.Series(stays, dtype=pl.Boolean))
 
     def _all(self, table: sa.Table) -> pl.DataFrame:
@@ -90,13 +91,15 @@ class Current:
             if numbers_of and table.name not in numbers_of:
                 continue
             columns = [comparison.alias("comparison")]
-            wanted = [one for one in table.c if not (numbers_of and one.info.get("printed"))]
-            for one in wanted:
-                if holds_lab(one):
-                    lab = _named(one.name, self._labs.shown)
-                    columns.append(lab.alias(snapshot_name(one)))
-                elif one.name != "revision_id":
-                    columns.append(pl.col(one.name))
-            names = [one.name for one in wanted]
+            wanted = [
+                column for column in table.c if not (numbers_of and column.info.get("printed"))
+            ]
+            for column in wanted:
+                if holds_lab(column):
+                    lab = _named(column.name, self._labs.shown)
+                    columns.append(lab.alias(snapshot_name(column)))
+                elif column.name != "revision_id":
+                    columns.append(pl.col(column.name))
+            names = [column.name for column in wanted]
             frames[table.name] = read_table(self._connection, table, where, names).select(columns)
         return frames

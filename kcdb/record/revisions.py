@@ -1,7 +1,4 @@
-"""Add revisions to the record, and remove them.
-
-The record's part in a mirror: series of releases, an index, and fetched CMC claims.
-"""
+"""Add and remove the record's revisions, and what a mirror holds beside them: lists and claims."""
 
 from array import array
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -39,7 +36,7 @@ def delete_revisions(connection: sa.Connection, revision_ids: Iterable[int]) -> 
 
 @cache
 def _kinds(table: sa.Table) -> dict[str, object]:
-    return {one.name: Lab if holds_lab(one) else type(one.type) for one in table.c}
+    return {column.name: Lab if holds_lab(column) else type(column.type) for column in table.c}
 
 
 def _refuse_unstorable(kinds: dict[str, object], columns: Columns) -> None:
@@ -54,6 +51,7 @@ def _refuse_unstorable(kinds: dict[str, object], columns: Columns) -> None:
             )
         if kinds[name] is sa.Integer:
             try:
+                # This array takes only integers of 32 bits.
                 array("i", filter(None, values))
             except OverflowError:
                 raise InputError(
@@ -71,7 +69,7 @@ class Writer:
         self._connection = connection
         self._change = history.open_change(connection)
         self._tables = revision_tables()
-        self._gone = history.withdrawals(connection)
+        self._withdrawals = history.withdrawals(connection)
         self._read_state()
 
     def _read_state(self) -> None:
@@ -89,7 +87,9 @@ class Writer:
         }
         # Where a user has chosen what holds, the files of the other revisions are set aside.
         restored = {row.key: row.restored_from for row in stored}
-        self._set_aside = {(key, row.digest) for (key, _), row in self._gone.items() if row.purged}
+        self._set_aside = {
+            (key, row.digest) for (key, _), row in self._withdrawals.items() if row.purged
+        }
         self._set_aside |= {
             (history.key_sha256(row.key), row.digest)
             for row in stored
@@ -102,13 +102,15 @@ class Writer:
         if key in self._newest:
             return self._newest[key][0]
         hashed = history.key_sha256(key)
-        return max((number for one, number in self._gone if one == hashed), default=0)
+        return max(
+            (number for key_hash, number in self._withdrawals if key_hash == hashed), default=0
+        )
 
     def is_stored(self, key: str) -> bool:
         return key in self._newest
 
     def is_withdrawn(self, key: str) -> bool:
-        return bool(self._gone) and (history.key_sha256(key), self._last_number(key)) in self._gone
+        return (history.key_sha256(key), self._last_number(key)) in self._withdrawals
 
     def is_set_aside(self, key: str, digest: str) -> bool:
         """Tell whether these very files were withdrawn, purged, or replaced by a restore."""
@@ -116,8 +118,8 @@ class Writer:
 
     def holds(self, key: str, digest: str) -> int | None:
         """Return the current revision's number if it was read from the very same files."""
-        number, held = self._newest.get(key, (None, None))
-        return number if held == digest and not self.is_withdrawn(key) else None
+        number, stored_digest = self._newest.get(key, (None, None))
+        return number if stored_digest == digest and not self.is_withdrawn(key) else None
 
     @contextmanager
     def all_or_none(self) -> Iterator[None]:
@@ -151,23 +153,24 @@ class Writer:
         head = {**revision.head, "number": number, "digest": digest, "ingested_at": now}
         tables = dict(revision.tables, revision={name: [value] for name, value in head.items()})
         filled = [(table, tables[table.name]) for table in self._tables if tables.get(table.name)]
-        for table, given in filled:
-            _refuse_unstorable(_kinds(table), given)
+        for table, columns in filled:
+            _refuse_unstorable(_kinds(table), columns)
         if key not in self._newest:
             insert(self._connection, core.comparison, {"key": [key]})
         self._newest[key] = (number, digest)
         self._last_id += 1
         for content in revision.files.values():
-            if (name := sha256(content)) not in self._files:
+            name = sha256(content)
+            if name not in self._files:
                 self._files.add(name)
                 insert(self._connection, core.source_file, {"sha256": [name], "content": [content]})
-        for table, given in filled:
+        for table, columns in filled:
             kinds = _kinds(table)
             rows: Columns = {
                 name: self._lab_ids(values) if kinds[name] is Lab else values
-                for name, values in given.items()
+                for name, values in columns.items()
             }
-            rows["revision_id"] = [self._last_id] * len(next(iter(given.values())))
+            rows["revision_id"] = [self._last_id] * len(next(iter(columns.values())))
             insert(self._connection, table, rows)
         origin: Columns = {"key": [key], "number": [number], "change_id": [self._change.change]}
         insert(self._connection, revision_origin, origin | {"path": [history.storable(path)]})
@@ -176,7 +179,8 @@ class Writer:
     def _lab_ids(self, labs: list[Lab | None]) -> list[int | None]:
         for lab in dict.fromkeys(labs):
             if lab and lab not in self._labs:
-                self._labs[lab] = self._last_lab_id = self._last_lab_id + 1
+                self._last_lab_id += 1
+                self._labs[lab] = self._last_lab_id
                 row = {"lab_id": self._last_lab_id, **lab._asdict()}
                 insert(self._connection, core.lab, {name: [row[name]] for name in row})
         return [self._labs[lab] if lab else None for lab in labs]
@@ -193,8 +197,9 @@ def series_by_comparison(connection: sa.Connection) -> dict[str, tuple[str, str 
 
 
 def keep_sources(connection: sa.Connection, contents: Iterable[bytes]) -> None:
-    held = set(connection.scalars(sa.select(mirror_source.c.sha256)))
-    new = {name: content for content in contents if (name := sha256(content)) not in held}
+    stored = set(connection.scalars(sa.select(mirror_source.c.sha256)))
+    by_name = {sha256(content): content for content in contents}
+    new = {name: content for name, content in by_name.items() if name not in stored}
     insert(connection, mirror_source, {"sha256": list(new), "content": list(new.values())})
 
 

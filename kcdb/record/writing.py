@@ -1,14 +1,11 @@
-"""A revision before it is stored, and the bulk insert of rows.
-
-Add published values to a revision, from a recipe or from any other reader.
-"""
+"""A revision before it is stored, its published values, and the bulk insert of rows."""
 
 import hashlib
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from datetime import date
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import sqlalchemy as sa
 
@@ -35,73 +32,12 @@ class Revision:
         self.extend(table, {name: [value] for name, value in row.items()})
 
     def extend(self, table: str, columns: Mapping[str, Iterable[Any]]) -> None:
-        held = self.tables.setdefault(table, {})
+        stored = self.tables.setdefault(table, {})
         for name, values in columns.items():
-            held.setdefault(name, []).extend(values)
+            stored.setdefault(name, []).extend(values)
 
     def count(self, table: str) -> int:
         return len(next(iter(self.tables.get(table, {}).values()), ()))
-
-
-def sha256(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()
-
-
-def digest_of(files: Mapping[str, bytes]) -> str:
-    """Return the digest of a revision's source files."""
-    return sha256(
-        "".join(sorted(f"{sha256(content)} {name}\n" for name, content in files.items())).encode()
-    )
-
-
-@lru_cache(256)
-def _kinds(table: sa.Table) -> dict[str, tuple[type, bool]]:
-    """Return each column's type, and whether it may be empty."""
-    return {one.name: (one.type.python_type, bool(one.nullable)) for one in table.c}
-
-
-@lru_cache(256)
-def _statement(table: str, names: tuple[str, ...], rows: int | None) -> str:
-    into = f'"{table}" (' + ", ".join(f'"{name}"' for name in names) + ")"
-    one = f"({', '.join('?' * len(names))})"
-    return (
-        f"INSERT INTO {into} VALUES {', '.join([one] * rows)}"
-        if rows
-        else f"COPY {into} FROM STDIN"
-    )
-
-
-def insert(
-    connection: sa.Connection, table: sa.Table, columns: Mapping[str, Sequence[Any]]
-) -> None:
-    """Insert rows in bulk, through the driver: it is four times as fast as SQLAlchemy's."""
-    sqlite, kinds = connection.dialect.name == "sqlite", _kinds(table)
-    values: dict[str, Sequence[Any]] = {}
-    for name, column in columns.items():
-        kind, nullable = kinds[name]
-        if nullable and len(column) > 1 and column[0] is None and column.count(None) == len(column):
-            continue
-        # SQLite's driver is slow to bind anything but numbers and text.
-        if sqlite and kind is date:
-            column = [day and day.isoformat() for day in column]
-        elif sqlite and kind is bool and not nullable:
-            column = list(map(int, column))
-        values[name] = column
-    if not connection.in_transaction():
-        connection.begin()
-    cursor: Any = connection.connection.cursor()
-    names, width = tuple(values), len(values)
-    if not sqlite:
-        with cursor.copy(_statement(table.name, names, None)) as copy:
-            for row in zip(*values.values(), strict=True):
-                copy.write_row(row)
-        return
-    cells: list[Any] = [None] * (width * len(values[names[0]]))
-    for at, column in enumerate(values.values()):
-        cells[at::width] = column
-    for start in range(0, len(cells), width * _ROWS_IN_STATEMENT):
-        some = cells[start : start + width * _ROWS_IN_STATEMENT]
-        cursor.execute(_statement(table.name, names, len(some) // width), some)
 
 
 @dataclass(frozen=True, kw_only=True, slots=True)
@@ -144,3 +80,83 @@ def add_published(revision: Revision, values: Sequence[Published]) -> None:
         first = revision.count("published") + 1
         columns = {f.name: [getattr(value, f.name) for value in values] for f in fields(Published)}
         revision.extend("published", {"published_id": range(first, first + len(values)), **columns})
+
+
+def sha256(content: bytes) -> str:
+    return hashlib.sha256(content).hexdigest()
+
+
+def digest_of(files: Mapping[str, bytes]) -> str:
+    """Return the digest of a revision's source files."""
+    lines = sorted(f"{sha256(content)} {name}\n" for name, content in files.items())
+    return sha256("".join(lines).encode())
+
+
+def insert(
+    connection: sa.Connection, table: sa.Table, columns: Mapping[str, Sequence[Any]]
+) -> None:
+    """Insert rows in bulk, through the driver: it is four times as fast as SQLAlchemy's."""
+    kinds = _kinds(table)
+    filled = {
+        name: values
+        for name, values in columns.items()
+        if not (kinds[name].nullable and _is_empty(values))
+    }
+    if not connection.in_transaction():
+        connection.begin()
+    cursor = connection.connection.cursor()
+    if connection.dialect.name == "sqlite":
+        plain = {name: _for_sqlite(values, kinds[name]) for name, values in filled.items()}
+        _insert_into_sqlite(cursor, table.name, plain)
+    else:
+        _copy_into_postgres(cursor, table.name, filled)
+
+
+class _Kind(NamedTuple):
+    python_type: type
+    nullable: bool
+
+
+@lru_cache(256)
+def _kinds(table: sa.Table) -> dict[str, _Kind]:
+    return {
+        column.name: _Kind(column.type.python_type, bool(column.nullable)) for column in table.c
+    }
+
+
+def _is_empty(values: Sequence[Any]) -> bool:
+    """Tell whether a column of several rows has no value, so that an insert can leave it out."""
+    return len(values) > 1 and values[0] is None and values.count(None) == len(values)
+
+
+def _for_sqlite(values: Sequence[Any], kind: _Kind) -> Sequence[Any]:
+    """SQLite's driver is slow to bind anything but numbers and text."""
+    if kind.python_type is date:
+        return [day and day.isoformat() for day in values]
+    if kind.python_type is bool and not kind.nullable:
+        return list(map(int, values))
+    return values
+
+
+def _target(table: str, names: Iterable[str]) -> str:
+    quoted = ", ".join(f'"{name}"' for name in names)
+    return f'"{table}" ({quoted})'
+
+
+def _insert_into_sqlite(cursor: Any, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
+    target, width = _target(table, columns), len(columns)
+    height = len(next(iter(columns.values())))
+    cells: list[Any] = [None] * (width * height)  # row after row
+    for at, values in enumerate(columns.values()):
+        cells[at::width] = values
+    row = f"({', '.join(['?'] * width)})"
+    for start in range(0, height, _ROWS_IN_STATEMENT):
+        end = min(start + _ROWS_IN_STATEMENT, height)
+        rows = ", ".join([row] * (end - start))
+        cursor.execute(f"INSERT INTO {target} VALUES {rows}", cells[start * width : end * width])
+
+
+def _copy_into_postgres(cursor: Any, table: str, columns: Mapping[str, Sequence[Any]]) -> None:
+    with cursor.copy(f"COPY {_target(table, columns)} FROM STDIN") as copy:
+        for row in zip(*columns.values(), strict=True):
+            copy.write_row(row)

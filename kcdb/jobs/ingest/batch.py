@@ -1,7 +1,4 @@
-"""Ingest files in one transaction. A bad one is left out whole, and the others are stored.
-
-Say when the same files now give other results than those that an earlier kcdb stored.
-"""
+"""Ingest files in one transaction. A bad one is left out whole, and the others are stored."""
 
 import os
 from collections import Counter
@@ -28,37 +25,6 @@ from kcdb.record.revisions import Writer, delete_revisions, series_by_comparison
 from kcdb.record.schema import core, measurements
 from kcdb.record.writing import Revision, digest_of
 from kcdb.vocabulary.names import name_key
-
-
-def warn_of_other_cells(
-    connection: sa.Connection, path: Path, revision: Revision, number: int
-) -> None:
-    """Compare the printed texts with those of revision ``number``.
-
-    A better reading of a PDF can move its rows and columns, which a recipe counts.
-    """
-    result, head = measurements.result.c, core.revision.c
-    stored = connection.execute(
-        sa.select(result.value_text, result.u_text)
-        .join(core.revision, head.revision_id == result.revision_id)
-        .where(head.key == revision.head["key"], head.number == number)
-    )
-    read = revision.tables.get("result", {})
-    now = Counter(zip(read.get("value_text", ()), read.get("u_text", ()), strict=True))
-    if gone := Counter(map(tuple, stored)) - now:
-        value, u = min(gone)
-        notes.warn(
-            "reread-differs",
-            "{path} has not changed, but {count} of its stored results are now read differently, "
-            "such as {value!r} with {u!r}. Check its table, row and column numbers with {$tables}. "
-            "{$restore} brings back revision {number}.",
-            path=path,
-            count=gone.total(),
-            value=value,
-            u=u,
-            number=number,
-        )
-
 
 _RESULT_TABLES = ("result", "release_doe", "submission_result")
 
@@ -112,11 +78,46 @@ def _of_xml(file: BipmFile, identifiers: list[str]) -> list[Candidate]:
     return [Candidate(name, digest, partial(file.revision, name)) for name in identifiers]
 
 
+def _warn_of_other_cells(
+    connection: sa.Connection, path: Path, revision: Revision, number: int
+) -> None:
+    """Warn if the same files now give other printed texts than revision ``number`` holds.
+
+    A better reading of a PDF can move its rows and columns, which a recipe counts.
+    """
+    result, head = measurements.result.c, core.revision.c
+    stored = connection.execute(
+        sa.select(result.value_text, result.u_text)
+        .join(core.revision, head.revision_id == result.revision_id)
+        .where(head.key == revision.head["key"], head.number == number)
+    )
+    read = revision.tables.get("result", {})
+    now = Counter(zip(read.get("value_text", ()), read.get("u_text", ()), strict=True))
+    gone = Counter(map(tuple, stored)) - now
+    if gone:
+        value, u = min(gone)
+        notes.warn(
+            "reread-differs",
+            "{path} has not changed, but {count} of its stored results are now read differently, "
+            "such as {value!r} with {u!r}. Check its table, row and column numbers with {$tables}. "
+            "{$restore} brings back revision {number}.",
+            path=path,
+            count=gone.total(),
+            value=value,
+            u=u,
+            number=number,
+        )
+
+
 class Batch:
-    """``named`` files are stored even if they were withdrawn; with ``reread``, if unchanged."""
+    """The files of one ingest, and what became of each.
+
+    A ``named`` file is stored even if it was withdrawn. With ``reread``, so is an unchanged one.
+    """
 
     def __init__(self, connection: sa.Connection, named: Set[Path], reread: bool) -> None:
-        self.connection, self.writer = connection, Writer(connection)
+        self.connection = connection
+        self.writer = Writer(connection)
         self._named, self._reread = named, reread
         self.outcomes: dict[str, Outcome] = {}
         self.indexes: dict[str, tuple[Path, bytes, str]] = {}
@@ -153,12 +154,13 @@ class Batch:
     def _read_xml(self, path: Path) -> None:
         with _parsing(path):
             file = BipmFile(path)
-        stored, own = self._series, name_key(file.identifiers[0])
+        stored = self._series
+        own_series = name_key(file.identifiers[0])
         keys = [name_key(name) for name in file.identifiers]
         if not self._add(path, _of_xml(file, file.identifiers)):
             return
         for name, series in (stored[key] for key in keys if key in stored):
-            if series != own:
+            if series != own_series:
                 notes.warn(
                     "replaces-other-source",
                     "{path} replaces {comparison}, which was stored from another source.",
@@ -168,7 +170,7 @@ class Batch:
         dropped = [
             name
             for key, (name, series) in stored.items()
-            if series == own and key not in keys and not self.writer.is_withdrawn(key)
+            if series == own_series and key not in keys and not self.writer.is_withdrawn(key)
         ]
         if dropped:
             self._dropped.append((file, dropped))
@@ -185,7 +187,8 @@ class Batch:
     def _empty_dropped(self) -> None:
         """Empty each linked comparison that its file no longer names, or it would mix releases."""
         for file, names in self._dropped:
-            if gone := [name for name in names if name_key(name) not in self.outcomes]:
+            gone = [name for name in names if name_key(name) not in self.outcomes]
+            if gone:
                 self._add(file.path, _of_xml(file, gone))
                 notes.warn(
                     "xml-drops-comparison",
@@ -226,27 +229,30 @@ class Batch:
         due: list[tuple[Outcome, Revision]] = []
         for candidate in candidates:
             key, digest = name_key(candidate.identifier), candidate.digest
-            outcome = partial(Outcome, candidate.identifier, path, digest)
-            number, earlier = self.writer.holds(key, digest), self.outcomes.get(key)
+            outcome_as = partial(Outcome, candidate.identifier, path, digest)
+            number = self.writer.holds(key, digest)
+            earlier = self.outcomes.get(key)
             if not number and path not in self._named and self.writer.is_set_aside(key, digest):
-                outcomes[key] = earlier or outcome("skipped")
+                outcomes[key] = earlier or outcome_as("skipped")
             elif earlier and earlier.status != "skipped":
-                self._refuse_twins(key, earlier, outcome("new"))
+                self._refuse_twins(key, earlier, outcome_as("new"))
             elif number and not self._reread:
-                outcomes[key] = outcome("unchanged", number)
+                outcomes[key] = outcome_as("unchanged", number)
             else:
                 status = "revised" if self.writer.is_stored(key) else "new"
-                outcomes[key] = outcome(status, was_withdrawn=self.writer.is_withdrawn(key))
+                outcomes[key] = outcome_as(status, was_withdrawn=self.writer.is_withdrawn(key))
                 with _parsing(path):
-                    due.append((outcomes[key], candidate.read()))
+                    revision = candidate.read()
+                due.append((outcomes[key], revision))
                 if number and _is_recipe(path):
-                    warn_of_other_cells(self.connection, path, due[-1][1], number)
+                    _warn_of_other_cells(self.connection, path, revision, number)
         if due:
+            origin = os.path.abspath(path)
             with self._storing(path):
-                for one, revision in due:
-                    one.revision_id, one.number = self.writer.add(revision, os.path.abspath(path))
-                    one.results = sum(map(revision.count, _RESULT_TABLES))
-                    one.doubts = revision.count("release_doubt")
+                for outcome, revision in due:
+                    outcome.revision_id, outcome.number = self.writer.add(revision, origin)
+                    outcome.results = sum(map(revision.count, _RESULT_TABLES))
+                    outcome.doubts = revision.count("release_doubt")
         self.outcomes |= outcomes
         return bool(due)
 

@@ -19,7 +19,8 @@ _NOT_THE_USERS = {
 
 def some(names: Sequence[object]) -> str:
     """Name the first few."""
-    return ", ".join(map(str, names[:5])) + (f" and {len(names) - 5} more" if names[5:] else "")
+    first = ", ".join(map(str, names[:5]))
+    return f"{first} and {len(names) - 5} more" if len(names) > 5 else first
 
 
 def not_ingestible(path: Path) -> InputError:
@@ -56,11 +57,14 @@ def walk(folder: Path) -> Iterator[tuple[Path, list[str]]]:
         for entry in entries:
             hidden = entry.name.startswith(".") or entry.name.casefold() in _NOT_THE_USERS
             if entry.is_symlink() and not hidden and not _can_follow(here / entry.name, root):
-                names += [entry.name] * (entry.name == RECIPE_FILE)
-            elif os.path.isdir(entry) if entry.is_symlink() else entry.is_dir():
-                (skipped if hidden else pending).append(here / entry.name)
-            else:
+                if entry.name == RECIPE_FILE:
+                    names.append(entry.name)
+            elif not _is_folder(entry):
                 names.append(entry.name)
+            elif hidden:
+                skipped.append(here / entry.name)
+            else:
+                pending.append(here / entry.name)
         yield here, names
     if skipped:
         notes.note(
@@ -68,6 +72,11 @@ def walk(folder: Path) -> Iterator[tuple[Path, list[str]]]:
             "Hidden folders, bins and backups are not searched: {folders}.",
             folders=some(sorted(skipped)),
         )
+
+
+def _is_folder(entry: os.DirEntry[str]) -> bool:
+    # ``is_dir`` raises on a link whose target cannot be read.
+    return os.path.isdir(entry) if entry.is_symlink() else entry.is_dir()
 
 
 def _can_follow(link: Path, root: Path) -> bool:
@@ -83,34 +92,37 @@ def _can_follow(link: Path, root: Path) -> bool:
 
 
 def files_within(folders: Iterable[tuple[Path, list[str]]]) -> list[Path]:
-    found: list[Path] = []
+    files: list[Path] = []
     foreign: list[Path] = []
     for parent, names in folders:
         for name in names:
             if name == RECIPE_FILE:
-                found.append(parent / name)
+                files.append(parent / name)
             elif name.lower().endswith(".xml") and not name.startswith("."):
                 path = parent / name
-                (found if path.is_file() and may_be_comparison(path) else foreign).append(path)
+                if path.is_file() and may_be_comparison(path):
+                    files.append(path)
+                else:
+                    foreign.append(path)
     if foreign:
         notes.note(
             "foreign-xml",
             "This XML is not a BIPM comparison, and was skipped: {files}.",
             files=some(sorted(foreign)),
         )
-    return sorted(found)
+    return sorted(files)
 
 
 def find_files(paths: Iterable[Path]) -> list[Path]:
-    found = []
+    files = []
     for path in paths:
         if not path.exists():
             raise InputError("no-such-path", "{path} does not exist. Check the name.", path=path)
         inside = files_within(walk(path)) if path.is_dir() else [path]
         if not inside:
             raise not_ingestible(path)
-        found += inside
-    return list({os.path.realpath(path): path for path in found}.values())
+        files += inside
+    return list({os.path.realpath(path): path for path in files}.values())
 
 
 def named_files(paths: Iterable[Path]) -> set[Path]:

@@ -31,32 +31,35 @@ def _read(connection: sa.Connection, files: list[Path], named: Set[Path], reread
         if name_key(name) in batch.outcomes:
             trial.note_waiting(name, target)
     outcomes = batch.outcomes.values()
-    if doubts := sum(one.doubts for one in outcomes):
+    doubts = sum(outcome.doubts for outcome in outcomes)
+    if doubts:
         notes.note(
             "xml-has-doubts",
             "Missing or doubtful in the XML: {count}. {$doubts} lists each.",
             count=doubts,
         )
-    if skipped := [one.comparison for one in outcomes if one.status == "skipped"]:
+    skipped = [outcome.comparison for outcome in outcomes if outcome.status == "skipped"]
+    if skipped:
         notes.warn(
             "set-aside-skipped",
             "These files were withdrawn, or replaced by an earlier revision, and are skipped: "
             "{comparisons}. To store one again, use {$restore}, or ingest its own file by name.",
             comparisons=some(skipped),
         )
-    if back := [one.comparison for one in outcomes if one.was_withdrawn]:
+    brought_back = [outcome.comparison for outcome in outcomes if outcome.was_withdrawn]
+    if brought_back:
         notes.warn(
             "withdrawal-ended",
             "This ingest brings back what was withdrawn: {comparisons}.",
-            comparisons=some(back),
+            comparisons=some(brought_back),
         )
     return batch
 
 
 def _rows(batch: Batch) -> pl.DataFrame:
     rows: list[tuple[object, ...]] = [
-        (one.comparison, one.status, one.number, one.results, str(one.path))
-        for one in batch.outcomes.values()
+        (outcome.comparison, outcome.status, outcome.number, outcome.results, str(outcome.path))
+        for outcome in batch.outcomes.values()
     ]
     rows += [(None, status, None, None, str(path)) for path, _, status in batch.indexes.values()]
     return pl.DataFrame(rows, schema=polars_schema(_ROWS), orient="row")
@@ -94,7 +97,9 @@ def preview(
     """Return the results as an ingest would read them."""
     with identity.changing(store, url) as connection:
         batch = _read(connection, files, named, reread)
-        read = [one.comparison for one in batch.outcomes.values() if one.status != "skipped"]
+        read = [
+            outcome.comparison for outcome in batch.outcomes.values() if outcome.status != "skipped"
+        ]
         record = with_results(Current(connection).frames(read))
         connection.rollback()
     rows = record["result"].join(record["revision"]["comparison", "unit"], on="comparison")

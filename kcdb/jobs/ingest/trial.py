@@ -35,12 +35,12 @@ def try_out(connection: sa.Connection, keys: Set[str]) -> tuple[pl.DataFrame, di
     problems: dict[str, Message] = {}
     with workers_for(None) as workers:
         batches = [
-            plan.comparisons_in(one) for one in plan.grouped(families, workers.batch_results)
+            plan.comparisons_in(group) for group in plan.grouped(families, workers.batch_results)
         ]
         tasks = ((current.frames(batch, numbers_of=pipeline.TABLES_READ),) for batch in batches)
         outcomes = in_order(workers, _problems_in, tasks)
-        for _, found in progress.counted(outcomes, "Checking batches of families", len(batches)):
-            problems |= {name: why.respelt() for name, why in found.items()}
+        for _, in_batch in progress.counted(outcomes, "Checking batches of families", len(batches)):
+            problems |= {name: why.respelt() for name, why in in_batch.items()}
     return members, dict(sorted(problems.items()))
 
 

@@ -54,14 +54,17 @@ class Bundle:
     def checked(cls, folder: Path, address: str | None = None) -> "Bundle":
         """Open a bundle whose files are all as listed."""
         bundle = cls.listed(folder, address or str(folder))
-        if found := faults(folder, bundle.needed()):
-            listed = "; ".join(f"{name} {fault}" for name, fault in list(found.items())[:5])
-            more = f"; and {len(found) - 5} more" * (len(found) > 5)
-            raise damaged(bundle.address, listed + more)
+        damage = [f"{name} {fault}" for name, fault in faults(folder, bundle.needed()).items()]
+        if damage:
+            more = f"; and {len(damage) - 5} more" if len(damage) > 5 else ""
+            raise damaged(bundle.address, "; ".join(damage[:5]) + more)
         return bundle
 
     def needed(self) -> dict[str, Stamp]:
-        """The rest is for people and other programs, so its line ends may have been changed."""
+        """Return the files that kcdb reads.
+
+        The rest is for people and other programs, so its line ends may have been changed.
+        """
         parts = (f"{SNAPSHOT}/", f"{RECORD}/", f"{SOURCES}/")
         return {name: stamp for name, stamp in self.files.items() if name.startswith(parts)}
 

@@ -1,6 +1,6 @@
-"""Mirror CMC claims: fetch pages to disk, then replace the areas' claims in one transaction.
+"""Mirror CMC claims from the BIPM's API, through the msl-kcdb client.
 
-Pages of CMC claims from the BIPM's API, through the msl-kcdb client.
+Pages are first fetched to the disk. The areas' claims are then replaced in one transaction.
 """
 
 import json
@@ -52,6 +52,11 @@ _DOMAINS: dict[str, tuple[Any, Any]] = {
     "QM": (client.ChemistryBiology, types.ResultChemistryBiology),
     "RI": (client.Radiation, types.ResultRadiation),
 }
+PAGES = "cmc-pages"
+# An older page is fetched again: claims may have been revised without their number changing.
+_RESUME_SECONDS = 24 * 3600
+_ATTEMPTS = 3
+_ROWS = {"area": pl.String, "status": pl.String, "claims": pl.Int32, "pages": pl.Int32}
 
 
 @dataclass(frozen=True)
@@ -68,10 +73,10 @@ def _text(*parts: object, between: str = "; ") -> str | None:
     return joined.replace("\0", "").encode("utf-8", "replace").decode() or None
 
 
-def _number(given: Any) -> float | None:
-    if given is not None and not math.isfinite(float(given)):
-        raise ValueError(given)
-    return None if given is None else float(given)
+def _number(value: Any) -> float | None:
+    if value is not None and not math.isfinite(float(value)):
+        raise ValueError(value)
+    return None if value is None else float(value)
 
 
 def _limits(name: str, limits: types.ResultUnit | None) -> dict[str, Any]:
@@ -85,11 +90,13 @@ def _row(claim: types.ResultCommon) -> dict[str, Any]:
         """Return fields that only some domains have."""
         return _text(*(getattr(claim, name, None) for name in names))
 
-    formula, table, mode = (
-        claim.uncertainty_equation,
-        claim.uncertainty_table,
-        claim.uncertainty_mode,
-    )
+    formula = claim.uncertainty_equation
+    table = claim.uncertainty_table
+    mode = claim.uncertainty_mode
+    table_text = None
+    # A claim without a table may still carry an empty one.
+    if table and (table.table_rows or table.table_name):
+        table_text = _text(table.table_contents or table.table_name)
     parameters = getattr(claim, "parameters", [])
     return {
         "cmc_id": int(claim.id),
@@ -107,10 +114,7 @@ def _row(claim: types.ResultCommon) -> dict[str, Any]:
         "is_relative": mode and mode is types.AbsoluteRelative.RELATIVE,
         "k": _number(claim.coverage_factor),
         "formula": _text(formula.equation, formula.equation_comment) if formula else None,
-        # A claim without a table may still carry an empty one.
-        "uncertainty_table": _text(table.table_contents or table.table_name)
-        if table and (table.table_rows or table.table_name)
-        else None,
+        "uncertainty_table": table_text,
         "comments": _text(claim.comments),
         "published": _text(claim.publication_date),
     }
@@ -119,14 +123,15 @@ def _row(claim: types.ResultCommon) -> dict[str, Any]:
 def _claim(area: str, fields: Any) -> dict[str, Any] | None:
     """Return a claim with all that can be read of it, or None if it has no number."""
 
-    def read(given: Any) -> dict[str, Any] | None:
+    def read(some_fields: Any) -> dict[str, Any] | None:
         try:
-            row = _row(_DOMAINS.get(area, _PHYSICS)[1](given))
+            row = _row(_DOMAINS.get(area, _PHYSICS)[1](some_fields))
         except _MALFORMED:
             return None
         return row | {"doubt": None} if abs(row["cmc_id"]) < 2**31 else None
 
-    if (whole := read(fields)) or not isinstance(fields, dict):
+    whole = read(fields)
+    if whole or not isinstance(fields, dict):
         return whole
     odd = [name for name in fields if not read({"id": fields.get("id"), name: fields[name]})]
     rest = read({name: fields[name] for name in fields if name not in odd})
@@ -137,25 +142,33 @@ def parse_page(area: str, content: bytes) -> Page | None:
     """Return the page that the service sent, or None if this is something else."""
     try:
         reply = json.loads(content)
-        found, given = types.Results(reply), list(reply.get("data") or [])
-        claims = [row for fields in given if (row := _claim(area, fields))]
-        total, pages = int(found.total_elements), int(found.total_pages)
+        results = types.Results(reply)
+        rows = [_claim(area, fields) for fields in reply.get("data") or []]
+        claims = [row for row in rows if row]
+        total, pages = int(results.total_elements), int(results.total_pages)
     except _MALFORMED:
         return None
-    return Page(content, total, pages, claims, len(given) - len(claims))
+    return Page(content, total, pages, claims, len(rows) - len(claims))
+
+
+def _is_plain_address(url: str) -> bool:
+    try:
+        parts = urlsplit(url)
+        if parts.scheme not in ("http", "https") or not parts.hostname or parts.port == 0:
+            return False
+    except ValueError:
+        return False
+    if parts.query or parts.fragment or "@" in parts.netloc:
+        return False
+    return url.isascii() and " " not in url
 
 
 class Service:
     def __init__(self, url: str | None, page_size: int) -> None:
-        given = url if url is not None else os.environ.get("KCDB_CMC_URL")
-        self.url = (client.Physics.BASE_URL if given is None else given).strip().rstrip("/")
-        try:
-            parts = urlsplit(self.url)
-            sound = parts.scheme in ("http", "https") and parts.hostname and parts.port != 0
-            sound = sound and not (parts.query or parts.fragment or "@" in parts.netloc)
-        except ValueError:
-            sound = False
-        if not sound or not self.url.isascii() or " " in self.url:
+        if url is None:
+            url = os.environ.get("KCDB_CMC_URL", client.Physics.BASE_URL)
+        self.url = url.strip().rstrip("/")
+        if not _is_plain_address(self.url):
             raise InputError(
                 "cmc-address",
                 "The address in {--url} or KCDB_CMC_URL must be as https://HOST/PATH, with no "
@@ -199,7 +212,8 @@ class Service:
                 cause = str(getattr(error, "reason", error)) or type(error).__name__
             else:
                 status = reply.status_code
-                if reply.ok and (page := parse_page(area, reply.data)):
+                page = parse_page(area, reply.data) if reply.ok else None
+                if page:
                     return page
                 cause = "the reply is no page of CMCs" if reply.ok else f"HTTP status {status}"
                 if 400 <= status < 500 and status not in _PASSING:
@@ -225,19 +239,13 @@ class Service:
         )
 
 
-PAGES = "cmc-pages"
-# An older page is fetched again: claims may have been revised without their number changing.
-_RESUME_SECONDS = 24 * 3600
-_ATTEMPTS = 3
-_ROWS = {"area": pl.String, "status": pl.String, "claims": pl.Int32, "pages": pl.Int32}
-
-
 def _page(service: Service, area: str, number: int, folder: Path) -> Page:
     """Return the page that an interrupted run left, if it is whole, or fetch and leave it."""
     path = folder / f"{number}.json"
     with suppress(FileNotFoundError):
         fresh = time.time() - path.stat().st_mtime < _RESUME_SECONDS
-        if fresh and (page := parse_page(area, path.read_bytes())):
+        page = parse_page(area, path.read_bytes()) if fresh else None
+        if page:
             return page
     page = service.page(area, number)
     folder.mkdir(parents=True, exist_ok=True)
@@ -253,7 +261,8 @@ def _page(service: Service, area: str, number: int, folder: Path) -> Page:
 
 
 def _say_what_is_odd(area: str, pages: list[Page], nameless: int) -> None:
-    if odd := sum(bool(claim["doubt"]) for page in pages for claim in page.claims):
+    odd = sum(1 for page in pages for claim in page.claims if claim["doubt"])
+    if odd:
         notes.warn(
             "cmc-claims-odd",
             "Area {area}: {count} claims are read only in part. {$claims} says why, under doubt.",
@@ -272,7 +281,8 @@ def _say_what_is_odd(area: str, pages: list[Page], nameless: int) -> None:
 def _fetch(service: Service, area: str, folder: Path) -> list[Page]:
     """Return all of an area's pages. Claims that come or go meanwhile shift them, so count."""
     for _ in range(_ATTEMPTS):
-        pages = [first := _page(service, area, 0, folder)]
+        first = _page(service, area, 0, folder)
+        pages = [first]
         while len(pages) < first.pages and pages[-1].total == first.total:
             if not (pages[-1].claims or pages[-1].nameless):
                 break
@@ -335,9 +345,10 @@ def _store(connection: sa.Connection, area: str, pages: list[Page], url: str) ->
 def mirror_cmcs(
     store: Path, record: sa.URL, areas: Sequence[str], url: str | None, page_size: int
 ) -> pl.DataFrame:
-    given = [areas] if isinstance(areas, str) else areas
-    wanted = list(dict.fromkeys(area.strip().upper() for area in given or AREAS))
-    if unknown := [area for area in wanted if area not in AREAS]:
+    names = [areas] if isinstance(areas, str) else areas
+    wanted = list(dict.fromkeys(area.strip().upper() for area in names or AREAS))
+    unknown = [area for area in wanted if area not in AREAS]
+    if unknown:
         raise InputError(
             "no-such-area",
             "There is no area {area!r}. The areas are {areas}.",

@@ -1,6 +1,6 @@
 """Write a bundle: a store's snapshot and record, with all that is needed to use them elsewhere.
 
-What a bundle tells a reader who has no kcdb: a README, the views and each table's columns.
+For a reader who has no kcdb, it holds a README, the views, and each table's columns.
 """
 
 import json
@@ -79,7 +79,7 @@ _BOOKKEEPING = {
 }
 
 
-def readme(snapshot: Snapshot, address: str | None) -> str:
+def _readme(snapshot: Snapshot, address: str | None) -> str:
     """``address`` is given for a bundle on object storage."""
     names = [f"`{name}`" for name, text in sorted(definitions().items()) if "CREATE VIEW" in text]
     remote = "\nOn object storage only `views.sql` must be copied. Give DuckDB the bucket's keys."
@@ -93,7 +93,7 @@ def readme(snapshot: Snapshot, address: str | None) -> str:
     )
 
 
-def views(snapshot: Snapshot, address: str | None) -> str:
+def _views(snapshot: Snapshot, address: str | None) -> str:
     root = f"{address}/{SNAPSHOT}" if address else SNAPSHOT
     statements: dict[str, str] = {}
     for table, files in snapshot.manifest.tables().items():
@@ -116,18 +116,22 @@ def views(snapshot: Snapshot, address: str | None) -> str:
 
 
 def _described(snapshot: Snapshot, name: str) -> dict[str, Any]:
-    about = _BOOKKEEPING.get(name)
+    about: str | None
     if name in derived.TABLES:
         about = derived.TABLES[name][0]
-    elif (table := metadata.tables.get(name)) is not None:
-        about = table.info.get("doc")
-    kinds = snapshot.scan(name).collect_schema()
-    known = {one: found.meaning for one in kinds if (found := columns.find(one))}
-    listed = [{"name": one, "type": str(kinds[one]), "about": known.get(one)} for one in kinds]
+    elif name in metadata.tables:
+        about = metadata.tables[name].info["doc"]
+    else:
+        about = _BOOKKEEPING.get(name)
+    listed = []
+    for column, kind in snapshot.scan(name).collect_schema().items():
+        known = columns.find(column)
+        meaning = known.meaning if known else None
+        listed.append({"name": column, "type": str(kind), "about": meaning})
     return {"about": about, "columns": listed}
 
 
-def tables(snapshot: Snapshot) -> dict[str, Any]:
+def _tables(snapshot: Snapshot) -> dict[str, Any]:
     return {name: _described(snapshot, name) for name in snapshot.manifest.tables()}
 
 
@@ -168,12 +172,13 @@ def _new_folder(folder: Path) -> Iterator[Folder]:
 
 
 def _copy_snapshot(snapshot: Snapshot, out: Folder) -> None:
-    if found := snapshot.damaged_files():
+    damaged = snapshot.damaged_files()
+    if damaged:
         raise DamagedError(
             "export-snapshot-damaged",
             "Snapshot {snapshot} is damaged ({files}), so nothing was exported. {remedy}",
             snapshot=snapshot.name,
-            files=list(found),
+            files=list(damaged),
             remedy=remedy(snapshot.folder),
         )
     for name in progress.counted(snapshot.manifest.files, "Copying the snapshot's files"):
@@ -211,15 +216,15 @@ def _write(
                 "export-without-record",
                 "This store has no record, so the bundle holds only its snapshot.",
             )
-        out.put("README.md", [readme(snapshot, address).encode()])
-        out.put("views.sql", [views(snapshot, address).encode()])
+        out.put("README.md", [_readme(snapshot, address).encode()])
+        out.put("views.sql", [_views(snapshot, address).encode()])
         sums = sorted(out.files.items())
         out.put("SHA256SUMS", (f"{stamp.sha256}  {name}\n".encode() for name, stamp in sums))
         contents = {
             "bundle_version": BUNDLE_VERSION,
             "kcdb_version": __version__,
             "schema_version": SCHEMA_VERSION if url else None,
-            "tables": tables(snapshot),
+            "tables": _tables(snapshot),
             "files": {name: asdict(stamp) for name, stamp in sorted(out.files.items())},
         }
         for parent in {parent for name in out.files for parent in Path(name).parents}:

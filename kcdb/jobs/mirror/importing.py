@@ -41,7 +41,7 @@ def import_record(store: Path, url: sa.URL, bundle: Bundle) -> pl.DataFrame:
     The results are computed afresh, so they are this version's and follow from the record. The
     bundle's own serve only as the last good ones of a family that fails. The caller holds the lock.
     """
-    theirs, known = _snapshot_of(bundle), identity.Known.of(store)
+    exported, known = _snapshot_of(bundle), identity.Known.of(store)
     with running(store, "import") as run, workers_for(None) as workers:
         with record_dump.up_to_date(bundle) as record, transaction(url) as connection:
             if not is_empty(connection):
@@ -59,19 +59,19 @@ def import_record(store: Path, url: sa.URL, bundle: Bundle) -> pl.DataFrame:
         identity.tie(store, url, head)
         if difference:
             identity.say_replaced(difference)
-        return publish(store, url, run, workers, theirs, full=True).families
+        return publish(store, url, run, workers, exported, full=True).families
 
 
 def import_results(store: Path, bundle: Bundle) -> pl.DataFrame:
     """Publish the snapshot of a bundle that has no record. The caller holds the lock."""
-    theirs = _snapshot_of(bundle)
+    exported = _snapshot_of(bundle)
     with running(store, "import") as run, staging(store) as staged:
-        for name in theirs.manifest.files:
-            staged.put(name, chunks_of(theirs.folder / name))
-        run.published(staged.publish(theirs.manifest, origin=FROM_BUNDLE))
+        for name in exported.manifest.files:
+            staged.put(name, chunks_of(exported.folder / name))
+        run.published(staged.publish(exported.manifest, origin=FROM_BUNDLE))
     notes.note(
         "bundle-without-record",
         "The bundle holds no record, so this store can be queried but not changed.",
     )
     status = pl.col("status").replace("ok", "copied")
-    return theirs.whole("family").with_columns(status, code=pl.lit(None, pl.String))
+    return exported.whole("family").with_columns(status, code=pl.lit(None, pl.String))

@@ -60,6 +60,16 @@ def _transfer_manager(client: Any) -> Any:
     return create_transfer_manager(client, config)
 
 
+def _wait_for_file(download: Any, path: Path) -> None:
+    try:
+        download.result()
+    except OSError as error:
+        # boto3's timeouts are OSErrors too, but only the disk's errors have a number.
+        if error.errno is None:
+            raise
+        raise unwritable(path, error) from error
+
+
 class _SizeLimit:
     """Follows a download, and fails it once it is longer than its file should be."""
 
@@ -205,13 +215,7 @@ class Prefix:
                 downloads.append((path, download))
             for path, download in progress.counted(downloads, "Downloading files"):
                 with suppress(GoneError), self._errors_explained():
-                    try:
-                        download.result()
-                    except OSError as error:
-                        # boto3's timeouts are OSErrors too, but have no number.
-                        if error.errno is None:
-                            raise
-                        raise unwritable(path, error) from error
+                    _wait_for_file(download, path)
 
     def _finished(self, under: str) -> list[tuple[Any, str]]:
         """Return the time and the folder of the bundle in this folder, if it is finished."""
@@ -241,6 +245,6 @@ class Prefix:
         return b"".join(at_most(most, chunks, self.address))
 
     def file(self, name: str, stamp: Stamp, start: int) -> Iterator[bytes]:
-        """A pull resumes a file where an earlier one ended, which a managed transfer cannot."""
+        """Yield a file from byte ``start`` on. The transfer manager cannot resume a download."""
         chunks = self._get(f"{self._followed}{SNAPSHOT}/{name}", start)
         return at_most(stamp.size - start, chunks, f"{self.address}/{name}")

@@ -39,16 +39,16 @@ class Source(Protocol):
 def pull(store: Path, source: Source) -> pl.DataFrame:
     """Return whether each file was ``fetched`` or ``unchanged``. The caller holds the lock."""
     with running(store, "pull") as run, staging(store) as staged:
-        here = None
+        local = None
         for folder in snapshot_folders(store)[-1:]:
             with suppress(DamagedError):
-                here = Snapshot(folder)
-        pulling = _Pull(source, staged, here, store / DOWNLOADS)
+                local = Snapshot(folder)
+        pulling = _Pull(source, staged, local, store / DOWNLOADS)
         manifest = pulling.gather()
         if (
             pulling.fetched
-            or not here
-            or (here.manifest, origin_of(here.folder)) != (manifest, source.address)
+            or not local
+            or (local.manifest, origin_of(local.folder)) != (manifest, source.address)
         ):
             pulling.publish(manifest, run)
         shutil.rmtree(store / DOWNLOADS, ignore_errors=True)
@@ -65,15 +65,17 @@ def _size(path: Path) -> int:
 
 class _Pull:
     def __init__(
-        self, source: Source, staged: Staged, here: Snapshot | None, downloads: Path
+        self, source: Source, staged: Staged, local: Snapshot | None, downloads: Path
     ) -> None:
         self._source, self._staged, self._downloads = source, staged, downloads
         self.fetched: set[Stamp] = set()
         self._sound: dict[Stamp, Path] = {}
-        if here:
-            files = here.manifest.files
-            damaged = faults(here.folder, files)
-            self._sound = {files[name]: here.folder / name for name in files if name not in damaged}
+        if local:
+            files = local.manifest.files
+            damaged = faults(local.folder, files)
+            self._sound = {
+                files[name]: local.folder / name for name in files if name not in damaged
+            }
 
     def gather(self) -> Manifest:
         """Stage every file of the source's newest snapshot, and return its manifest."""
@@ -102,7 +104,8 @@ class _Pull:
         due = {name: stamp for name, stamp in files.items() if name not in staged.files}
         absent = [stamp for stamp in due.values() if stamp not in self._sound]
         size = sum(stamp.size - _size(self._downloads / stamp.sha256) for stamp in absent)
-        if size > (free := shutil.disk_usage(staged.folder).free):
+        free = shutil.disk_usage(staged.folder).free
+        if size > free:
             raise KcdbError(
                 "pull-needs-room",
                 "The pull needs {size} bytes, and the disk of {folder} has {free} free. "
@@ -137,7 +140,8 @@ class _Pull:
         try:
             path.parent.mkdir(exist_ok=True)
             with path.open("ab") as file:
-                while (start := file.tell()) < stamp.size:
+                while file.tell() < stamp.size:
+                    start = file.tell()
                     try:
                         file.writelines(self._source.file(name, stamp, start))
                     except UnreachableError:
@@ -162,7 +166,8 @@ class _Pull:
             raise unwritable(path, error) from error
 
     def publish(self, manifest: Manifest, run: Run) -> None:
-        if fault := Snapshot(self._staged.folder, manifest.to_json().encode()).unfit(views=True):
+        fault = Snapshot(self._staged.folder, manifest.to_json().encode()).unfit(views=True)
+        if fault:
             raise KcdbError(
                 "pulled-snapshot-unfit",
                 "The snapshot at {address}, of kcdb {version}, cannot be used: {fault}. "

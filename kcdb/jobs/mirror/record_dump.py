@@ -43,18 +43,19 @@ def files_in(connection: sa.Connection, table: sa.Table) -> Iterator[tuple[str, 
 
 def _slices(connection: sa.Connection, table: sa.Table) -> Iterator[str]:
     """Yield conditions that split a table into files, so that it is never held whole."""
-    first = rows = 0
     if "revision_id" not in table.c:
         yield ""
         return
     ids = table.c.revision_id
-    for last, count in connection.execute(
+    first = rows = 0
+    for revision_id, count in connection.execute(
         sa.select(ids, sa.func.count()).group_by(ids).order_by(ids)
     ).all():
         if rows >= _ROWS_PER_FILE:
-            yield f"revision_id >= {int(first)} AND revision_id < {int(last)}"
+            yield f"revision_id >= {int(first)} AND revision_id < {int(revision_id)}"
             rows = 0
-        first = first if rows else last
+        if not rows:
+            first = revision_id
         rows += count
     yield f"revision_id >= {int(first)}"
 
@@ -95,7 +96,8 @@ def load(connection: sa.Connection, bundle: Bundle, schema: sa.MetaData = metada
     for name in bundle.under(RECORD):
         files[name.partition(".")[0]].append(f"{RECORD}/{name}")
     expected = {table.name for table in schema.sorted_tables if not holds_files(table)}
-    if odd := expected ^ files.keys():
+    odd = expected ^ files.keys()
+    if odd:
         raise damaged(
             bundle.address, f"its schema and its files disagree on {', '.join(sorted(odd))}"
         )

@@ -53,7 +53,7 @@ def optional(name: str, *items: SchemaItem, printed: bool = False) -> sa.Column[
 
 def holds_lab(column: sa.Column[Any]) -> bool:
     """Tell whether a column points at a lab. A snapshot has the lab's name in its place."""
-    return any(found.target_fullname == "lab.lab_id" for found in column.foreign_keys)
+    return any(foreign_key.target_fullname == "lab.lab_id" for foreign_key in column.foreign_keys)
 
 
 def snapshot_name(column: sa.Column[Any]) -> str:
@@ -84,4 +84,4 @@ def revision_table(name: str, doc: str, *items: SchemaItem) -> sa.Table:
 
 def revision_tables() -> list[sa.Table]:
     """Return ``revision`` and the tables of its rows, each after those that it points at."""
-    return [found for found in metadata.sorted_tables if "revision_id" in found.c]
+    return [owned for owned in metadata.sorted_tables if "revision_id" in owned.c]

@@ -1,7 +1,4 @@
-"""Comparisons, their revisions, their sources and their labs.
-
-Who changed the record and when, where each revision came from, and what was withdrawn.
-"""
+"""Comparisons with their revisions, sources and labs, and the history of changes to them."""
 
 import sqlalchemy as sa
 
@@ -66,7 +63,6 @@ lab_name = revision_table(
     required("kind"),
     one_of("kind", "current", "printed", "former", "variant", "misprint"),
 )
-
 
 change = table(
     "change",
