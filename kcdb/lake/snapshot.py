@@ -3,10 +3,7 @@
 import copy
 import threading
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from functools import cache
-from importlib import import_module
 from pathlib import Path
-from pkgutil import iter_modules
 from typing import TypeVar, TypeVarTuple, cast
 
 import polars as pl
@@ -17,7 +14,7 @@ from kcdb.errors import InputError
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest, faults, part_of
 from kcdb.lake.statements import Source, SqlError, Views, definitions, statements
 from kcdb.messages import Message
-from kcdb.vocabulary.columns import polars_schema, topics
+from kcdb.vocabulary.columns import added_columns
 
 Arguments = TypeVarTuple("Arguments")
 T = TypeVar("T")
@@ -57,19 +54,8 @@ def remedy(folder: Path) -> Message:
     return Message("pull-snapshot-again", "Run {$mirror pull} to fetch it again.")
 
 
-@cache
-def _added_by_table() -> dict[str, pl.Schema]:
-    """Return the columns that earlier snapshots lack: those in ``ADDED`` of a column topic."""
-    found: dict[str, pl.Schema] = {}
-    for module in iter_modules(topics.__path__):
-        added = getattr(import_module(f"{topics.__name__}.{module.name}"), "ADDED", {})
-        for table, names in added.items():
-            found.setdefault(table, pl.Schema()).update(polars_schema(names))
-    return found
-
-
 def _added(table: str) -> pl.Schema:
-    return _added_by_table().get(table, pl.Schema())
+    return added_columns().get(table, pl.Schema())
 
 
 def _shared_views(snapshot: "Snapshot") -> Views:
@@ -247,7 +233,7 @@ class Snapshot:
         return [name for name in self._names() if "comparison" in self.read(name, pl.lit(False))]
 
     def _names(self) -> list[str]:
-        return list(dict.fromkeys([*self._tables, *self._given, *_added_by_table()]))
+        return list(dict.fromkeys([*self._tables, *self._given, *added_columns()]))
 
     def _blame_files(self, error: BaseException) -> None:
         """Raise if a query of kcdb's own can have failed through the snapshot's fault."""

@@ -21,16 +21,16 @@ def type_of(kind):
 
 
 def faults(frames):
-    found = set()
+    problems = set()
     for where, frame in frames:
         for name, kind in frame.schema.items():
             if (known := find(name)) is None:
-                found.add(f"{name} in {where} is not registered")
+                problems.add(f"{name} in {where} is not registered")
                 continue
             allowed = {known.type, known.also, "integer" if known.type == "number" else None}
             if type_of(kind) not in allowed:
-                found.add(f"{name} in {where} is {kind}, and registered as {known.type}")
-    return sorted(found)
+                problems.add(f"{name} in {where} is {kind}, and registered as {known.type}")
+    return sorted(problems)
 
 
 def test_the_columns_of_tables_and_views(demo):
@@ -41,7 +41,7 @@ def test_the_columns_of_tables_and_views(demo):
 
 
 def test_the_columns_of_the_record():
-    names = {one.name for table in metadata.tables.values() for one in table.c}
+    names = {field.name for table in metadata.tables.values() for field in table.c}
     assert not sorted(name for name in names if find(name) is None)
 
 
@@ -77,10 +77,10 @@ def test_the_columns_of_answers(demo):
 
 def test_a_column_names_only_registered_partners():
     for _, declared in by_topic():
-        for one in (*declared, *(one.in_ppm() for one in declared if one.has_ppm)):
-            assert one.meaning
-            for name in filter(None, (*one.rounded_by, one.unit_column)):
-                assert find(name), f"{one.name} names {name}"
+        for entry in (*declared, *(entry.in_ppm() for entry in declared if entry.has_ppm)):
+            assert entry.meaning
+            for name in filter(None, (*entry.rounded_by, entry.unit_column)):
+                assert find(name), f"{entry.name} names {name}"
 
 
 def test_a_family_of_names_and_an_unknown_name():

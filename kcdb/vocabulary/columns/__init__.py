@@ -1,6 +1,7 @@
 """The one registry of columns: each name's type, unit, meaning, heading and rounding.
 
-To add columns, put a module with a list called ``COLUMNS`` in ``topics/``.
+To add a column, declare it in the module for its subject. If snapshots store it, name it in
+``_ADDED`` too.
 
 >>> column("d_ppm").plain_heading, column("d_ppm").unit, column("d_ppm").rounded_by
 ('D', 'ppm', ('expanded_u_ppm', 'u_ppm'))
@@ -9,52 +10,74 @@ To add columns, put a module with a list called ``COLUMNS`` in ``topics/``.
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from importlib import import_module
-from pkgutil import iter_modules
 from typing import TYPE_CHECKING
 
-from kcdb.vocabulary.columns import topics
+from kcdb.vocabulary.columns import changes, checks, comparisons, degrees, measurements
 from kcdb.vocabulary.columns.kinds import Column
 
 if TYPE_CHECKING:
     import polars as pl
 
-__all__ = ["Column", "by_topic", "column", "find", "polars_schema"]
+__all__ = ["Column", "added_columns", "by_topic", "column", "find", "polars_schema"]
+
+_TOPICS = (comparisons, measurements, degrees, checks, changes)
+
+# For each table, the columns that the snapshots of earlier releases lack.
+_ADDED = {
+    "degree": "own_propagated_u linked_propagated_u lab_term own_term linked_term "
+    "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd lab_size",
+    "fetched_cmc": "doubt",
+    "lab_directory": "full_name country_name region ror",
+    "link_step": "root_point_id chi2 dof p_value",
+    "link_term": "target_term",
+    "method": "stability_in constraint_weights drift_fit",
+    "published": "covers",
+    "reference_value": "reference_dof robust_sd drift_rate drift_rate_u",
+    "reference_weight": "comparison point_id entry_id weight",
+    "result": "expanded_u_neg expanded_u_pos own_reference own_reference_u "
+    "u_pos_text own_reference_text own_reference_u_text",
+    "term": "comparison family term_id point_id entry_id kind u dof parts coefficients",
+    "withdrawal": "key_sha256 number change_id digest withdrawn_at purged identifier reason",
+}
 
 
 def by_topic() -> Iterator[tuple[str, list[Column]]]:
     """Yield each topic's description, with the columns that it declares."""
-    for found in iter_modules(topics.__path__):
-        module = import_module(f"{topics.__name__}.{found.name}")
-        yield module.__doc__ or "", module.COLUMNS
+    for topic in _TOPICS:
+        yield topic.__doc__ or "", topic.COLUMNS
 
 
 @cache
 def _registry() -> Mapping[str, Column]:
-    known: dict[str, Column] = {}
+    registry: dict[str, Column] = {}
     for _, declared in by_topic():
-        for one in (*declared, *(one.in_ppm() for one in declared if one.has_ppm)):
-            if known.setdefault(one.name, one) is not one:
-                raise ValueError(f"The column {one.name} is declared twice.")
-    return known
+        relative = [entry.in_ppm() for entry in declared if entry.has_ppm]
+        for entry in declared + relative:
+            if entry.name in registry:
+                raise ValueError(f"The column {entry.name} is declared twice.")
+            registry[entry.name] = entry
+    return registry
 
 
 def find(name: str) -> Column | None:
     """Return a column, or None for a name such as one that a user's SQL made up."""
-    if found := _registry().get(name):
-        return found
+    registry = _registry()
+    if name in registry:
+        return registry[name]
     start, _, rest = name.partition("_")
-    if rest and (pattern := _registry().get(f"{start}_*")):
-        # A heading is HTML.
-        return replace(pattern, name=name, heading=rest.replace("&", "&amp;").replace("<", "&lt;"))
-    return None
+    pattern = registry.get(f"{start}_*")
+    if pattern is None or not rest:
+        return None
+    # A heading is HTML.
+    return replace(pattern, name=name, heading=rest.replace("&", "&amp;").replace("<", "&lt;"))
 
 
 def column(name: str) -> Column:
     """Return a column that must be registered."""
-    if found := find(name):
-        return found
-    raise KeyError(f"The column {name} is not declared in kcdb/vocabulary/columns/topics/.")
+    registered = find(name)
+    if registered is None:
+        raise KeyError(f"The column {name} is not declared in kcdb/vocabulary/columns/.")
+    return registered
 
 
 def polars_schema(*names: str) -> "pl.Schema":
@@ -76,3 +99,13 @@ def polars_schema(*names: str) -> "pl.Schema":
         "integers": pl.List(pl.Int32),
     }
     return pl.Schema({name: types[column(name).type] for name in " ".join(names).split()})
+
+
+@cache
+def added_columns() -> Mapping[str, "pl.Schema"]:
+    """Return, by table, the columns that the snapshots of earlier releases lack.
+
+    >>> added_columns()["link_term"].names()
+    ['target_term']
+    """
+    return {table: polars_schema(names) for table, names in _ADDED.items()}

@@ -1,12 +1,72 @@
-"""Budgets, stability, distortion, weighings and other facts of a report."""
+"""What labs measured, where it is printed, and the other facts of a report."""
 
 from typing import Any
 
-from kcdb.vocabulary.columns.kinds import date, flag, integer, number, quantity, text, uncertainty
+from kcdb.vocabulary.columns.kinds import (
+    Column,
+    date,
+    flag,
+    integer,
+    number,
+    quantity,
+    text,
+    uncertainty,
+)
 
 _LAMBDA: dict[str, Any] = {"unit_column": "lambda_unit"}
 
 COLUMNS = [
+    # Results and their sources.
+    quantity("value", "A result, or the row's main number.", by="value_u u expanded_u"),
+    uncertainty("value_u", "The standard uncertainty of value.", "<i>u</i>"),
+    uncertainty("u", "The standard uncertainty of d, or else of value.", "<i>u</i>", has_ppm=True),
+    number("k", "The coverage factor, or what a printed uncertainty was divided by.", "<i>k</i>"),
+    number("dof", "Degrees of freedom.", "<i>ν</i>", digits=4),
+    date("date", "When it was measured.", also="text"),
+    flag("in_reference", "Whether it counts in the reference value.", "In the reference"),
+    flag("included", "The same as in_reference.", "In the reference"),
+    flag("has_doe", "Whether it receives a DoE.", "Has a DoE"),
+    flag("in_pairs", "Whether it stands for its lab in pairs."),
+    text("value_text", "The value as printed.", "Printed value"),
+    text("u_text", "The uncertainty as printed.", "Printed uncertainty"),
+    text("k_text", "The coverage factor as printed.", "Printed <i>k</i>"),
+    text("date_text", "The date as printed.", "Printed date"),
+    text("unit_text", "The unit as printed.", "Printed unit"),
+    quantity("value_step", "What the last printed digit of value is worth."),
+    quantity("u_step", "What the last printed digit of u is worth."),
+    integer("source_id", "A source table, within a comparison."),
+    text("file", "The source file's name."),
+    Column("content", "bytes", "The file itself."),
+    text("sha256", "The file's SHA-256.", "SHA-256"),
+    text("table", "The table's label, or its number in a file.", also="integer"),
+    integer("table_number", "Which table of the file."),
+    text("label", "What the document calls the table."),
+    text("document", "The short name of a second source."),
+    text("citation", "The document that printed it."),
+    integer("source_row", "The row or line in the source, from 1.", "Row"),
+    integer("source_column", "The column in the source, from 1.", "Column"),
+    integer("value_column", "The value's column; 0 for none."),
+    integer("u_column", "The uncertainty's column; 0 for none.", "Uncertainty column"),
+    integer("row", "A row of the table that was read."),
+    integer("row_a", "The first lab's row."),
+    integer("row_b", "The second lab's row."),
+    integer("page", "The page of a file."),
+    integer("line", "The line of a file."),
+    text("caption", "A table's caption."),
+    integer("rows", "The number of rows."),
+    integer("columns", "The number of columns."),
+    text("preview", "A table's first cells."),
+    integer("marks", "The number of guesses in a draft."),
+    text("recipe", "The recipe's file."),
+    # What a results table may print beside a value and its uncertainty.
+    quantity(
+        "own_reference", "The reference value of the lab's own artefact.", by="own_reference_u"
+    ),
+    uncertainty("own_reference_u", "Standard uncertainty of that reference value."),
+    text("own_reference_text", "That reference value as printed."),
+    text("own_reference_u_text", "Its uncertainty as printed."),
+    text("u_pos_text", "An asymmetric interval's upper part as printed."),
+    # Budgets, stability, distortion, weighings and other facts of a report.
     text("component", "A source of uncertainty."),
     integer("component_id", "A component's number."),
     integer("components", "The number of components."),

@@ -1,12 +1,20 @@
-"""Revisions, snapshots and jobs."""
+"""Revisions, withdrawals, snapshots and jobs."""
 
 from typing import Any
 
-from kcdb.vocabulary.columns.kinds import flag, integer, number, quantity, text, uncertainty
+from kcdb.vocabulary.columns.kinds import (
+    flag,
+    integer,
+    number,
+    quantity,
+    text,
+    uncertainty,
+)
 
 _OLD: dict[str, Any] = {"unit_column": "old_unit", "has_ppm": True}
 
 COLUMNS = [
+    # Revisions, snapshots and jobs.
     integer("revision", "1 for the first ingest, then one more for each correction."),
     integer("revision_id", "A revision's number in the record."),
     text("digest", "SHA-256 over its source files."),
@@ -32,4 +40,24 @@ COLUMNS = [
     text("old_unit", "unit in the older snapshot."),
     number("old_en", "en in the older snapshot.", "Old <i>E</i><sub>n</sub>", decimals=2),
     flag("old_equivalent", "equivalent in the older snapshot."),
+    # Changes to the record, withdrawals and kept snapshots.
+    integer("change_id", "A change's number in the record."),
+    text("token", "A random name that no other change has."),
+    text("changed_at", "When it was made, in UTC."),
+    text("changed_by", "The user who made it."),
+    text("host", "The machine that it was made on."),
+    text("ingested_by", "The user who stored it."),
+    integer("restored_from", "The revision that it is a copy of."),
+    text("key_sha256", "SHA-256 of the comparison's key."),
+    text("withdrawn_at", "When it was withdrawn, in UTC."),
+    text("withdrawn_by", "The user who withdrew it."),
+    flag("purged", "Whether its content was deleted too."),
+    text("created_at", "When it was computed, in UTC."),
+    flag("protected", "Whether it is kept from pruning."),
+    uncertainty(
+        "old_expanded_u_neg", "expanded_u_neg in the older snapshot.", unit_column="old_unit"
+    ),
+    uncertainty(
+        "old_expanded_u_pos", "expanded_u_pos in the older snapshot.", unit_column="old_unit"
+    ),
 ]

@@ -1,1 +1,0 @@
-"""The columns, a module for each topic. Each has a list called ``COLUMNS``."""
