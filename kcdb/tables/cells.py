@@ -3,11 +3,9 @@
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
-import polars as pl
 from numpy.typing import NDArray
 
 from kcdb.errors import InputError
@@ -23,11 +21,6 @@ from kcdb.vocabulary.units.parsing import Unit, parse_unit
 T = TypeVar("T")
 Floats = NDArray[np.float64]
 
-_LONG = 4000  # cells, above which Polars repays its cost for each call
-_DIGITS_ALIKE = bytes.maketrans(b"123456789E", b"000000000e")
-# Powers of ten, in such an order that a negative index gives a negative power.
-_STEPS = np.array([float(f"1e{power}") for power in (*range(100), *range(-140, 0))])
-
 
 def placed(why: str | InputError, place: str) -> InputError:
     """Return an error that is led by the cell or the key that it is about."""
@@ -38,17 +31,6 @@ def firsts(texts: Sequence[str]) -> list[int]:
     """Return where each distinct text first stands."""
     at = 0
     return [at := texts.index(text, at) for text in dict.fromkeys(texts)]
-
-
-def _floats(texts: Sequence[str]) -> Floats | None:
-    """Return the doubles nearest to some numbers, or None if one is malformed."""
-    if len(texts) > _LONG:
-        series = pl.Series(texts, dtype=pl.String).cast(pl.Float64, strict=False)
-        return None if series.has_nulls() else series.to_numpy()
-    try:
-        return np.fromiter(map(float, texts), float, len(texts))
-    except ValueError:
-        return None
 
 
 def missing(what: str) -> Message:
@@ -126,41 +108,6 @@ class Cells:
             return parse_column(self.texts, self.table.decimal, hint=self.grid.decimal)
         except CellError as error:
             raise self.error(error.index, error) from None
-
-    @cached_property
-    def shapes(self) -> bytes | None:
-        """The cells as lines such as "-00.0e-0", if all end in a digit and hold nothing else."""
-        lines = ("\n".join(self.texts) + "\n").encode(errors="replace").translate(_DIGITS_ALIKE)
-        whole = lines.count(b"0\n") == lines.count(b"\n") == len(self.texts)
-        return lines if whole and not lines.translate(None, b"-+0.,e\n") else None
-
-    def plain_numbers(self) -> tuple[Floats, Floats] | None:
-        """Return the values and the worth of their last digits, if all are like -1.5 or 2e-6.
-
-        This is what ``numbers`` would give, without an object for each cell.
-        """
-        mark, texts = self.table.decimal or self.grid.decimal, self.texts
-        if self.column is None or not mark or not self.shapes:
-            return None
-        if (b"," if mark == "." else b".") in self.shapes or b"e000" in self.shapes.translate(
-            None, b"+-"
-        ):
-            return None
-        values = _floats(texts if mark == "." else "\n".join(texts).replace(",", ".").split())
-        if values is None:
-            return None
-        letters = np.frombuffer(self.shapes, np.uint8)
-        (last,), (marks,) = (letters == ord("\n")).nonzero(), (letters == ord(mark)).nonzero()
-        powers, with_mark = np.zeros(len(texts), np.intp), last.searchsorted(marks)
-        if b"e" in self.shapes:
-            (starts,) = (letters == ord("e")).nonzero()
-            rows = last.searchsorted(starts)
-            powers[rows] = [int(texts[row].lower().partition("e")[2]) for row in rows.tolist()]
-            last[rows] = starts
-        powers[with_mark] -= last[with_mark] - marks - 1
-        return (
-            (values, _STEPS[powers]) if powers.min() >= -140 and abs(values).max() < 1e200 else None
-        )
 
     def dates(self) -> list[date | None]:
         distinct = list(dict.fromkeys(self.texts))

@@ -20,7 +20,7 @@ from kcdb.messages import Message
 from kcdb.tables.cells import Cells, Floats, Stack, missing
 from kcdb.vocabulary.header_words import read_heading
 from kcdb.vocabulary.headers import split_header, unit_in_header
-from kcdb.vocabulary.numbers import Printed, is_missing
+from kcdb.vocabulary.numbers import Printed, is_missing, parse_plain
 from kcdb.vocabulary.typography import plain, quoted
 from kcdb.vocabulary.units.conversion import check_fraction_of, conversion, is_relative
 from kcdb.vocabulary.units.parsing import Unit, common_unit, parse_unit
@@ -189,19 +189,21 @@ def read_amounts(
 ) -> Amounts:
     """Read a key's numbers. ``likes`` has, for each segment, a unit of the same quantity."""
     values, steps = [], []
-    found: list[Unit | None] = []
+    stated: list[Unit | None] = []
     for cells, like in zip(stack.parts, likes, strict=True):
-        numbers: Sequence[Printed] = ()
-        if spread or not (plain := cells.plain_numbers()):
+        plain_numbers = None
+        if cells.column is not None and not spread:
+            plain_numbers = parse_plain(cells.texts, cells.table.decimal, cells.grid.decimal)
+        if plain_numbers:
+            numbers = []  # these serve only to find a unit in a cell, and no cell has one
+            values.append(np.fromiter(plain_numbers[0], float))
+            steps.append(np.fromiter(plain_numbers[1], float))
+        else:
             numbers = present(cells, what, spread=spread)
-            plain = (
-                np.array([one.value for one in numbers]),
-                np.array([one.step for one in numbers]),
-            )
-        values.append(plain[0])
-        steps.append(plain[1])
-        found += stated_units(cells, numbers, like)
-    return Amounts(stack, np.concatenate(values), np.concatenate(steps), found)
+            values.append(np.array([number.value for number in numbers]))
+            steps.append(np.array([number.step for number in numbers]))
+        stated += stated_units(cells, numbers, like)
+    return Amounts(stack, np.concatenate(values), np.concatenate(steps), stated)
 
 
 @lru_cache(maxsize=4096)

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from statistics import median
 
 from kcdb import notes
@@ -37,9 +37,10 @@ _MISSING = re.compile(
     r"|not (?:appl\.?|applicable|available|measured|reported)",
     re.IGNORECASE,
 )
-_SIMPLE = r"[-+]?+[0-9]{1,40}+(?:%s[0-9]{1,40}+)?+"
-_SIMPLE_CELL = re.compile(_SIMPLE % "[.,]")
-_SIMPLE_COLUMN = {m: re.compile(rf"(?:(?:{_SIMPLE % re.escape(m)})?+\n)*+") for m in ".,"}
+# A plain number, such as -1.5 or 2e-6, with its decimal mark left open.
+_PLAIN = r"[-+]?+[0-9]{1,40}+(?:%s[0-9]{1,40}+)?+(?:[eE][-+]?+[0-9]{1,2}+)?+"
+_PLAIN_CELL = re.compile(_PLAIN % "[.,]")
+_PLAIN_LINES = {mark: re.compile(rf"\n(?:{_PLAIN % re.escape(mark)}\n)++") for mark in ".,"}
 # With this many digits on either side, a mark cannot be a thousands separator.
 _SHOWS = {
     mark: re.compile(
@@ -51,7 +52,8 @@ _SHOWS = {
     )
     for mark, group in (".,", ",.")
 }
-_STEPS = [float(f"1e-{places}") for places in range(42)]
+# Read from text, since 10.0**power is not always the nearest double.
+_STEPS = {power: float(f"1e{power}") for power in range(-140, 100)}
 _GLYPH = re.compile(r"\(cid:[0-9]+\)|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\ue000-\uf8ff\ufffd?□■]")
 _DIGIT = re.compile(r"\d")
 _NAMES = {".": "point", ",": "comma"}
@@ -66,7 +68,7 @@ def is_missing(text: str) -> bool:
 
 def looks_numeric(text: str) -> bool:
     """Whether the cell is a number under either decimal mark, even one with a damaged sign."""
-    if _SIMPLE_CELL.fullmatch(text):
+    if _PLAIN_CELL.fullmatch(text):
         return True
     if len(text) > LONGEST or text[:1].isalpha() or not _DIGIT.search(text):
         return False
@@ -108,22 +110,38 @@ def parse_column(
     ``decimal`` is the user's word on the mark. ``hint`` is what the rest of the table shows: it
     counts only where the column holds nothing but cells such as 1.950, which can be read two ways.
     """
-    joined = "\n" + "\n".join(texts) + "\n"
-    mark: Mark = decimal or ("," if "," in joined else ".")
-    if (
-        _SIMPLE_COLUMN[mark].fullmatch(joined)
-        and joined.count("\n") == len(texts) + 1
-        and (decimal or hint == mark or mark not in joined or _SHOWS[mark].search(joined))
-    ):
-        new, steps = tuple.__new__, _STEPS
-        digits = texts if mark == "." else joined[1:-1].replace(",", ".").split("\n")
-        return [
-            new(Printed, (float(d), steps[len(d.partition(".")[2])], text, None, None))
-            if d
-            else None
-            for d, text in zip(digits, texts, strict=True)
-        ]
+    if plain_numbers := parse_plain(texts, decimal, hint):
+        return list(map(Printed, *plain_numbers, texts))
     return _parse_any(texts, decimal, hint)
+
+
+def parse_plain(
+    texts: Sequence[str], decimal: Mark | None, hint: Mark | None
+) -> tuple[Iterator[float], Iterator[float]] | None:
+    """Return the values and the worth of their last digits, if all cells are like -1.5 or 2e-6.
+
+    Most columns are so, and need not go through the whole grammar. The result is None for any
+    other column, and for one whose decimal mark is open to doubt.
+
+    >>> values, steps = parse_plain(["-1,50", "2e-6"], None, None)
+    >>> list(values), list(steps), parse_plain(["1.950"], None, None)
+    ([-1.5, 2e-06], [0.01, 1e-06], None)
+    """
+    lines = "\n" + "\n".join(texts) + "\n"
+    mark: Mark = decimal or ("," if "," in lines else ".")
+    if not _PLAIN_LINES[mark].fullmatch(lines) or lines.count("\n") != len(texts) + 1:
+        return None
+    if not (decimal or hint == mark or mark not in lines or _SHOWS[mark].search(lines)):
+        return None
+    numbers = lines.replace(",", ".").lower().split()
+    return map(float, numbers), map(_step, numbers)
+
+
+def _step(number: str) -> float:
+    """Return the worth of the last digit of a plain number such as "1.5e-6"."""
+    mantissa, _, exponent = number.partition("e")
+    decimals = len(mantissa.partition(".")[2])
+    return _STEPS[int(exponent or 0) - decimals]
 
 
 def _parse_any(

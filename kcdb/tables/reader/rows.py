@@ -16,6 +16,7 @@ from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.numbers import is_missing, looks_numeric
 
 _PLAIN_CELL = re.compile(r"[-+]?[0-9][-+0-9.,eE]*")
+_PLAIN_LINES = re.compile(r"(?:[-+0-9.,eE]++(?<=[0-9])\n)++")
 _STARTS_AS_NUMBER = re.compile(r"[-+−<>(±=#]? ?[.,]?[0-9]|#[A-Z]|=[A-Z]")
 
 
@@ -111,7 +112,7 @@ class _Rows:
     def results(self) -> Sequence[int]:
         """Return the positions of the rows to read. A spoilt result is kept, to be refused."""
         texts, grid, first = self.values.texts, self.grid, self.values.rows[0]
-        if self.values.shapes:
+        if _are_all_plain(texts):
             return range(len(texts))
         last = next((at for at in reversed(range(len(texts))) if is_number(texts[at])), -1)
         headers = [list(row) for row in grid.rows[max(first - HEADER_ROWS, 0) : first] if any(row)]
@@ -172,6 +173,12 @@ class _Rows:
                 ' "point", or save each as a file of its own. In a recipe, give rows or blocks.',
             )
             raise placed(why, self.grid.place(self.values.rows[restart], 0))
+
+
+def _are_all_plain(texts: Sequence[str]) -> bool:
+    """Whether each cell ends in a digit, and holds only the characters of a number."""
+    lines = "\n".join(texts) + "\n"
+    return bool(_PLAIN_LINES.fullmatch(lines)) and lines.count("\n") == len(texts)
 
 
 def _is_down(cells: Cells) -> bool:
