@@ -82,6 +82,6 @@ def local_name(element: Any) -> str:
     return element.tag.rpartition("}")[2] if isinstance(element.tag, str) else ""
 
 
-def settings(element: Any) -> dict[str, str]:
+def attributes(element: Any) -> dict[str, str]:
     """Return an element's attributes, by their names without a namespace."""
     return {name.rpartition("}")[2]: value for name, value in element.attrib.items()}

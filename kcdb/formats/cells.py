@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 
 from kcdb.formats.columns import is_number
-from kcdb.formats.grid import Found
+from kcdb.formats.grid import RawTable
 from kcdb.vocabulary.header_words import read_heading
 
 CAPTION = re.compile(
@@ -26,8 +26,9 @@ def heads_several(text: str) -> bool:
 
 def spread(rows: list[list[str]], top: int, left: int, bottom: int, right: int) -> None:
     """Repeat a merged cell over the place it covers. The ends are exclusive."""
-    if top >= len(rows) or left >= len(rows[top]) or not (text := rows[top][left]):
+    if top >= len(rows) or left >= len(rows[top]) or not rows[top][left]:
         return
+    text = rows[top][left]
     title = left == 0 and not any(rows[top][right:])
     if title or not heads_several(text):
         right = left + 1
@@ -36,27 +37,27 @@ def spread(rows: list[list[str]], top: int, left: int, bottom: int, right: int) 
         row[left:right] = [text] * (right - left)
 
 
-def with_captions(flow: Sequence[str | Found]) -> list[Found]:
+def with_captions(flow: Sequence[str | RawTable]) -> list[RawTable]:
     """Take a document's paragraphs and tables in order, and give each table its caption."""
-    tables: list[Found] = []
+    tables: list[RawTable] = []
     gaps: list[list[str]] = [[]]
     for item in flow:
-        if isinstance(item, Found):
+        if isinstance(item, RawTable):
             tables.append(item)
             gaps.append([])
         elif text := " ".join(item.split()):
             gaps[-1].append(text)
     above = [_last_caption(gap) for gap in gaps[:-1]]
     below = [bool(gap and CAPTION.match(gap[0])) for gap in gaps[1:]]
-    under = sum(below) > sum(at is not None for at in above)
+    captions_are_below = sum(below) > sum(at is not None for at in above)
     for table, before, after, at, follows in zip(
         tables, gaps, gaps[1:], above, below, strict=False
     ):
         if table.caption:
             at = len(before)
-        elif under and follows:
+        elif captions_are_below and follows:
             table.caption, at = after.pop(0), len(before)
-        elif at is not None and not under:
+        elif at is not None and not captions_are_below:
             table.caption = " ".join(before[at:])
         elif before and len(before[-1]) < 120:
             table.caption, at = before[-1], len(before) - 1

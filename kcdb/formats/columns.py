@@ -72,17 +72,19 @@ def is_data(row: Sequence[str]) -> bool:
     return header_score(row) < 2 or 2 * len(numbers) >= sum(map(bool, row))
 
 
-def _anchor(rows: Sequence[Sequence[str]]) -> int | None:
+def _main_header_row(rows: Sequence[Sequence[str]]) -> int | None:
     """Return the row that names the most roles, among those above the first run of numbers."""
-    best, found = 0, None
+    best_score, best_row = 0, None
     for at, row in enumerate(rows[:200]):
         if is_data(row):
             # Lines such as "Nominal value; 20" may stand above the header.
-            if best >= 2:
+            if best_score >= 2:
                 break
-        elif sum(map(bool, row)) >= 2 and (score := header_score(row)) > best:
-            best, found = score, at
-    return found
+        elif sum(map(bool, row)) >= 2:
+            score = header_score(row)
+            if score > best_score:
+                best_score, best_row = score, at
+    return best_row
 
 
 def _heading(parts: Sequence[str], own: int) -> Heading:
@@ -116,24 +118,22 @@ def _heading(parts: Sequence[str], own: int) -> Heading:
 def find_layout(grid: Grid) -> Layout:
     """Find the header rows and read each column's header."""
     rows = grid.rows[:SAMPLE]
-    anchor = _anchor(rows)
-    start = 0 if anchor is None else anchor + 1
+    main_row = _main_header_row(rows)
+    start = 0 if main_row is None else main_row + 1
     first = next((at for at in range(start, len(rows)) if is_data(rows[at])), len(rows))
-    if anchor is None:
+    if main_row is None:
         above = [at for at in range(first) if sum(map(bool, rows[at])) >= 2]
-        anchor = above[-1] if above else first
-        while anchor - 1 in above and first - anchor < 3:
-            anchor -= 1
-    end = min(anchor + 1, first)
-    lab = (
-        next((at for at, cell in enumerate(rows[anchor]) if _names_labs(cell)), None)
-        if end > anchor
-        else None
-    )
-    while end < first and _continues_header(rows[end], rows[anchor], lab):
+        main_row = above[-1] if above else first
+        while main_row - 1 in above and first - main_row < 3:
+            main_row -= 1
+    end = min(main_row + 1, first)
+    lab = None
+    if end > main_row:
+        lab = next((at for at, cell in enumerate(rows[main_row]) if _names_labs(cell)), None)
+    while end < first and _continues_header(rows[end], rows[main_row], lab):
         end += 1
-    top = anchor
-    while top > max(0, anchor - 3) and _stands_over(rows[top - 1]):
+    top = main_row
+    while top > max(0, main_row - 3) and _stands_over(rows[top - 1]):
         top -= 1
     body = [at for at in range(first, len(rows)) if any(map(looks_numeric, rows[at]))]
     columns = []
@@ -142,30 +142,30 @@ def find_layout(grid: Grid) -> Layout:
         cells = tuple(rows[at][index] for at in body)
         filled = [cell for cell in cells[:100] if not is_missing(cell)]
         numeric = 2 * sum(map(looks_numeric, filled)) >= len(filled) > 0
-        columns.append(Column(index, _heading(parts, anchor - top), parts, cells, numeric))
+        columns.append(Column(index, _heading(parts, main_row - top), parts, cells, numeric))
     return Layout(grid, range(top, end), columns, body)
 
 
 def loose_end(grid: Grid, grids: Sequence[Grid]) -> Grid | None:
     """Return the next table if it could be the rest of this one: as wide, but with no header."""
-    for after in grids[grid.number : grid.number + 1]:
-        alike = after.width == grid.width and after.part.startswith("table")
-        headed = any(header_score(row) > 1 for row in after.rows[:8])
-        if alike and not headed and any(map(is_data, after.rows[:2])):
-            return after
-    return None
+    if grid.number >= len(grids):
+        return None
+    after = grids[grid.number]  # since tables are numbered from 1
+    alike = after.width == grid.width and after.part.startswith("table")
+    headed = any(header_score(row) > 1 for row in after.rows[:8])
+    return after if alike and not headed and any(map(is_data, after.rows[:2])) else None
 
 
 def _names_labs(cell: str) -> bool:
     return read_heading(cell).role == "lab"
 
 
-def _continues_header(row: Sequence[str], anchor: Sequence[str], lab: int | None) -> bool:
+def _continues_header(row: Sequence[str], main_row: Sequence[str], lab: int | None) -> bool:
     """Tell a row of units or sub-headers from a first result that is missing or spoilt."""
-    if lab is not None and row[lab] and words(row[lab]) != words(anchor[lab]):
+    if lab is not None and row[lab] and words(row[lab]) != words(main_row[lab]):
         under = (
             cell
-            for cell, title in zip(row, anchor, strict=True)
+            for cell, title in zip(row, main_row, strict=True)
             if read_heading(title).role != "unit"
         )
         return any(map(unit_in_header, under)) or read_heading(row[lab]).rank == 2

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from kcdb.formats.cells import CAPTION
 from kcdb.formats.columns import is_data, is_number
 from kcdb.formats.geometry import Block
-from kcdb.formats.grid import Found
+from kcdb.formats.grid import RawTable
 from kcdb.messages import Message
 
 _CONTINUED = re.compile(r"(?i)\bcont(?:inued|inuation|'d|d|\.)|\bsuite\b|fortsetzung")
@@ -18,12 +18,12 @@ _MARGIN_LINES = 4
 class Part:
     """As much of a table as one page holds."""
 
-    found: Found
+    table: RawTable
     block: Block | None  # None for a ruled table
 
     @property
     def header(self) -> list[list[str]]:
-        rows = self.found.rows
+        rows = self.table.rows
         return rows[: next((at for at, row in enumerate(rows) if is_data(row)), len(rows))]
 
 
@@ -38,14 +38,17 @@ def _as_line(item: str | Part) -> str | Part:
 
 
 def _is_table(part: Part) -> bool:
-    rows = part.found.rows
+    rows = part.table.rows
     return len(rows) > 1 and (not part.block or len(rows[0]) > 2 or sum(map(is_data, rows)) > 1)
 
 
-def _extend(first: Part, later: Part, said: bool) -> bool:
-    """Add the later part's rows to the first, if it is the same table."""
-    rows, header = later.found.rows, later.header
-    width = len(first.found.rows[0])
+def _extend(first: Part, later: Part, said_to_continue: bool) -> bool:
+    """Add the later part's rows to the first, if it is the same table. Return whether it is.
+
+    ``said_to_continue`` tells that a word such as "continued" stands between the two.
+    """
+    rows, header = later.table.rows, later.header
+    width = len(first.table.rows[0])
     # A column may be empty on one page.
     if first.block and later.block and len(rows[0]) < width and not header:
         columns = first.block.columns
@@ -54,32 +57,37 @@ def _extend(first: Part, later: Part, said: bool) -> bool:
     body = rows[len(header) :]
     repeated = [row for row in header if row in first.header]
     if header and not repeated and any(sum(map(bool, row)) > 1 for row in header):
-        if body or any(map(is_data, first.found.rows)):
+        if body or any(map(is_data, first.table.rows)):
             return False
         body = rows  # a table of words
     if len(rows[0]) != width:
-        if said or not header:
+        if said_to_continue or not header:
             doubt = Message(
                 "table-may-continue",
                 "the table at the top of page {page} may continue the one before it, but has other"
                 " columns. They are read as two tables.",
-                page=later.found.page,
+                page=later.table.page,
             )
-            first.found.doubts.append(doubt)
-            later.found.doubts.append(doubt)
+            first.table.doubts.append(doubt)
+            later.table.doubts.append(doubt)
         return False
-    known = {row[0] for row in first.found.rows[len(first.header) :]}
+    known = {row[0] for row in first.table.rows[len(first.header) :]}
     # Under a header of its own, a second list of the same labs is a second table.
     again = 2 * sum(row[0] in known for row in body) > len(body)
-    if repeated and again and not said and len(known) >= len(first.found.rows) - len(first.header):
+    if (
+        repeated
+        and again
+        and not said_to_continue
+        and len(known) >= len(first.table.rows) - len(first.header)
+    ):
         return False
-    first.found.rows += body if body else [row for row in rows if row not in repeated]
-    first.found.doubts += later.found.doubts
-    first.found.last_page = later.found.page
+    first.table.rows += body if body else [row for row in rows if row not in repeated]
+    first.table.doubts += later.table.doubts
+    first.table.last_page = later.table.page
     return True
 
 
-def join_parts(pages: Sequence[list[str | Part]]) -> list[str | Found]:
+def join_parts(pages: Sequence[list[str | Part]]) -> list[str | RawTable]:
     """Return the document's lines and whole tables, in order."""
     flow: list[str | Part] = []
     open_part: Part | None = None
@@ -91,17 +99,19 @@ def join_parts(pages: Sequence[list[str | Part]]) -> list[str | Found]:
         if parts and open_part and parts[0][0] <= _MARGIN_LINES:
             at, part = parts[0]
             between = [*foot, *map(str, page[:at])]
-            said = any(map(_CONTINUED.search, between))
+            said_to_continue = any(map(_CONTINUED.search, between))
             captioned = any(CAPTION.match(line) and not _CONTINUED.search(line) for line in between)
-            if (not captioned or not part.header) and _extend(open_part, part, said):
-                start, last = at + 1, open_part if last is part else last
+            if (not captioned or not part.header) and _extend(open_part, part, said_to_continue):
+                start = at + 1
+                if last is part:
+                    last = open_part
         flow += page[start:]
         foot = [str(item) for item in page[parts[-1][0] + 1 :]] if parts else []
         open_part = last if len(foot) <= 2 * _MARGIN_LINES else None
     return [_finished(item) if isinstance(item, Part) else item for item in flow]
 
 
-def _finished(part: Part) -> str | Found:
+def _finished(part: Part) -> str | RawTable:
     if _is_table(part):
-        return part.found
-    return " ".join(cell for row in part.found.rows for cell in row)
+        return part.table
+    return " ".join(cell for row in part.table.rows for cell in row)

@@ -1,17 +1,12 @@
 """Doubts about a cell: what its file holds is not, or may not be, what a person sees.
 
 A doubt travels with the cell's text, and is said only if the cell is used: see ``Grid.doubts_in``.
-
-Checks on the cells of any table, whatever kind of file it came from.
 """
 
-import re
-from collections.abc import Iterable, Sequence
-from itertools import pairwise
+from collections.abc import Iterable
 
-from kcdb.formats.fonts import UNREADABLE, as_shown
 from kcdb.messages import Message
-from kcdb.vocabulary.numbers import Stored, looks_numeric
+from kcdb.vocabulary.numbers import Stored
 from kcdb.vocabulary.typography import quoted
 
 
@@ -31,7 +26,8 @@ def doubts_of(*texts: object) -> list[Message]:
 
 def doubted(text: str, doubts: Iterable[Message]) -> str:
     """Return the text with more doubts, or as it is if there are none."""
-    if not (more := list(doubts)):
+    more = list(doubts)
+    if not more:
         return text
     marked = _DoubtedNumber(text) if isinstance(text, Stored) else Doubted(text)
     marked.doubts = tuple(dict.fromkeys([*doubts_of(text), *more]))
@@ -82,65 +78,3 @@ def sign_set_apart(text: str) -> Message:
         "a dash that stands apart from {text} is read as its minus sign. Check the original.",
         text=quoted(text),
     )
-
-
-DASHES = ("-", "−", "–")
-
-_UNKNOWN = re.compile(r"\(cid:[0-9]+\)|[\x00-\x08\x0e-\x1a\ue000-\uf8ff\ufffd]")
-
-
-def mark_unknown_glyphs(rows: Sequence[list[str]]) -> None:
-    """Give each character that the file does not identify one form, and a doubt."""
-    for row in rows:
-        if _UNKNOWN.search("".join(row)):
-            row[:] = [_marked(cell) if _UNKNOWN.search(cell) else cell for cell in row]
-
-
-def _marked(cell: str) -> str:
-    # Text that is copied from a document keeps the Symbol font's private codes.
-    text = _UNKNOWN.sub(UNREADABLE, as_shown(cell, ""))
-    unexplained = UNREADABLE in text and not doubts_of(cell)
-    return doubted(text, [unreadable("a character")] if unexplained else doubts_of(cell))
-
-
-def is_unsigned(text: str) -> bool:
-    return bool(re.match("[.,]?[0-9]", text)) and looks_numeric(text)
-
-
-def _negative(number: str) -> str:
-    text = Stored(f"-{number}") if isinstance(number, Stored) else f"-{number}"
-    return doubted(text, [*doubts_of(number), sign_set_apart(number)])
-
-
-def join_wrapped_signs(rows: Sequence[list[str]]) -> None:
-    """Give numbers their minus signs, where a narrow column has left these on the line above."""
-    for upper, lower in pairwise(rows):
-        filled = [at for at, cell in enumerate(upper) if cell]
-        signs = all(at and upper[at] in DASHES and is_unsigned(lower[at]) for at in filled)
-        # A dash over each number is a row of units, for pure numbers.
-        for at in filled if signs and len(filled) < sum(map(looks_numeric, lower[1:])) else ():
-            upper[at], lower[at] = "", _negative(lower[at])
-
-
-def join_signs(rows: Sequence[list[str]]) -> None:
-    """Give numbers their minus signs, where these stand in a column of their own.
-
-    Such a column holds nothing else, and shares one header with the numbers.
-    """
-    columns = {at for row in rows for at, cell in enumerate(row[:-1]) if cell in DASHES}
-    for at in sorted(columns):
-        first = next(
-            n for n, row in enumerate(rows) if row[at] in DASHES or is_unsigned(row[at + 1])
-        )
-        header = [row for row in rows[:first] if sum(map(bool, row)) > 1]
-        if any(row[at] not in ("", "+", *DASHES) for row in rows[first:] if row[at + 1]):
-            continue
-        if any(row[at] and row[at + 1] and row[at] != row[at + 1] for row in header):
-            continue
-        signed = [row for row in rows[first:] if row[at] in DASHES and is_unsigned(row[at + 1])]
-        for row in signed:
-            row[at + 1] = _negative(row[at + 1])
-        for row in header if signed else ():
-            row[at : at + 2] = "", row[at + 1] or row[at]
-        for row in rows[first:] if signed else ():
-            row[at] = "" if row[at + 1] else row[at]

@@ -7,14 +7,15 @@ from pathlib import Path
 
 from kcdb.errors import InputError
 from kcdb.formats import limits
-from kcdb.formats.grid import Found, Grid, finish
+from kcdb.formats.grid import Grid, RawTable, finish
 from kcdb.formats.limits import unread_kind
+from kcdb.formats.reshaping import unfolded
 from kcdb.formats.text.decoding import decode
 from kcdb.formats.text.delimited import is_delimited, read_delimited
 from kcdb.vocabulary.paths import local_path
 
 _WEB_PAGES = ("html", "htm", "xhtml")
-_UNREAD: list[tuple[tuple[bytes, ...], str, str]] = [
+_UNREAD_KINDS: list[tuple[tuple[bytes, ...], str, str]] = [
     (
         (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*"),
         "a picture or a scan",
@@ -61,14 +62,12 @@ def read_grids(data: bytes, name: str, *, encoding: str | None = None) -> list[G
     the kinds of text apart.
     """
     limits.check(name, len(data), limits.FILE_BYTES, "bytes")
-    tables = _binary(data, name)
+    tables = _read_binary(data, name)
     if tables is None:
-        tables = _textual(data, name, encoding)
+        tables = _read_textual(data, name, encoding)
     grids = finish(tables, name)
     # A sheet or a CSV file keeps the columns that its user sees.
     if any(grid.part.startswith("table") for grid in grids):
-        from kcdb.formats.reshaping import unfolded
-
         grids = list(map(unfolded, grids))
     return grids
 
@@ -83,7 +82,7 @@ def selected(
             "No table was found in {file}. Save or type the table as CSV or XLSX.",
             file=name,
         )
-    found = list(grids)
+    chosen = list(grids)
     if page is not None:
         if not any(grid.page for grid in grids):
             raise InputError(
@@ -91,13 +90,12 @@ def selected(
                 "{file} has no page numbers. Choose with {--table} in place of {--page}.",
                 file=name,
             )
-        found = [grid for grid in found if (grid.page or 0) <= page <= (grid.last_page or 0)]
+        chosen = [grid for grid in chosen if (grid.page or 0) <= page <= (grid.last_page or 0)]
     if table is not None:
         sheet = f"sheet {table}".casefold()
-        found = [grid for grid in found if str(grid.number) == str(table)] or [
-            grid for grid in found if grid.part.casefold() == sheet
-        ]
-    if not found:
+        by_number = [grid for grid in chosen if str(grid.number) == str(table)]
+        chosen = by_number or [grid for grid in chosen if grid.part.casefold() == sheet]
+    if not chosen:
         what = "table" if table is None else f"table {table}"
         raise InputError(
             "table-not-in-file",
@@ -106,10 +104,10 @@ def selected(
             what=what if page is None else f"{what} on page {page}",
             count=len(grids),
         )
-    return found
+    return chosen
 
 
-def _binary(data: bytes, name: str) -> list[Found] | None:
+def _read_binary(data: bytes, name: str) -> list[RawTable] | None:
     if b"%PDF-" in data[:1024]:
         from kcdb.formats.pdf.pages import read_pdf
 
@@ -119,14 +117,14 @@ def _binary(data: bytes, name: str) -> list[Found] | None:
 
         return read_xls(data, name)
     if data.startswith((b"PK\x03\x04", b"PK\x05\x06")):
-        return _office(data, name)
-    for starts, what, fix in _UNREAD:
+        return _read_office(data, name)
+    for starts, what, fix in _UNREAD_KINDS:
         if data.startswith(starts):
             raise unread_kind(name, what, fix)
     return None
 
 
-def _office(data: bytes, name: str) -> list[Found]:
+def _read_office(data: bytes, name: str) -> list[RawTable]:
     from kcdb.formats.archives import xml_parts
 
     parts = xml_parts(data, name)
@@ -147,7 +145,7 @@ def _office(data: bytes, name: str) -> list[Found]:
     raise unread_kind(name, "an archive", "Unpack it, or save it as XLSX, ODS or DOCX.")
 
 
-def _textual(data: bytes, name: str, encoding: str | None) -> list[Found]:
+def _read_textual(data: bytes, name: str, encoding: str | None) -> list[RawTable]:
     suffix = name.rpartition(".")[2].lower()
     delimited = suffix in ("csv", "tsv")
     text = decode(data, name, encoding)

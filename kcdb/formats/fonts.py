@@ -62,8 +62,8 @@ def as_shown(text: str, font: str) -> str:
     codes = own_codes(font)
     if codes is None:
         # Office programs turn to the Symbol font for these, whatever font is named.
-        return _PRIVATE.sub(lambda found: _SYMBOL.get(ord(found[0]) & 0xFF, UNREADABLE), text)
+        return _PRIVATE.sub(lambda match: _SYMBOL.get(ord(match[0]) & 0xFF, UNREADABLE), text)
     # A real µ keeps its meaning: nobody writes "proportional to" in front of a unit.
     return _CODE.sub(
-        lambda found: "µ" if found[0] == "µ" else codes.get(ord(found[0]) & 0xFF, UNREADABLE), text
+        lambda match: "µ" if match[0] == "µ" else codes.get(ord(match[0]) & 0xFF, UNREADABLE), text
     )

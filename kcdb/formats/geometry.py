@@ -1,8 +1,7 @@
-"""Lines of text, and the columns that their words fall into.
+"""Find the tables among lines of text, from where their words stand.
 
-Which lines form a table.
-
-Minus signs that stand apart from their numbers, as an accounting format sets them.
+The lines come from a PDF page or from text that is lined up with spaces. A run of lines with
+numbers is a table's body, and its words give the columns.
 """
 
 from collections import Counter
@@ -14,8 +13,10 @@ from typing import NamedTuple
 from kcdb.formats import doubts
 from kcdb.formats.cells import CAPTION, heads_several
 from kcdb.formats.columns import header_score, is_data, is_number
-from kcdb.formats.doubts import DASHES, doubted, is_unsigned, join
+from kcdb.formats.doubts import doubted, join
+from kcdb.formats.grid import DASHES, is_unsigned, with_minus
 from kcdb.vocabulary.headers import unit_in_header
+from kcdb.vocabulary.numbers import looks_numeric
 
 Extent = tuple[float, float]
 
@@ -45,7 +46,7 @@ class Row:
         return join(" ", self.cells)
 
 
-def is_prose(row: Row) -> bool:
+def _is_prose(row: Row) -> bool:
     text = row.text
     if CAPTION.match(text):
         return True
@@ -59,24 +60,24 @@ def is_prose(row: Row) -> bool:
     )
 
 
-def is_body(row: Row) -> bool:
+def _is_body(row: Row) -> bool:
     cells = row.cells
     # A numbered heading has one number too, but in front.
-    return is_data(cells) and any(map(is_number, cells[1:])) and not is_prose(row)
+    return is_data(cells) and any(map(is_number, cells[1:])) and not _is_prose(row)
 
 
-def overlap(chunk: Chunk, column: Extent) -> float:
+def _overlap(chunk: Chunk, column: Extent) -> float:
     """Return how far the two overlap, or minus the gap between them."""
     return min(chunk.right, column[1]) - max(chunk.left, column[0])
 
 
-def find_columns(rows: Sequence[Row]) -> list[Extent]:
+def _find_columns(rows: Sequence[Row]) -> list[Extent]:
     """Start from the fullest rows, so that a cell that spans two columns cannot join them."""
     usual = Counter(len(row.chunks) for row in rows)
     columns: list[Extent] = []
     for row in sorted(rows, key=lambda row: (-usual[len(row.chunks)], -len(row.chunks))):
         for at, chunk in enumerate(row.chunks):
-            hit = [n for n, column in enumerate(columns) if overlap(chunk, column) > 0]
+            hit = [n for n, column in enumerate(columns) if _overlap(chunk, column) > 0]
             # Decimal alignment can leave "2" and "0.12" of one column side by side.
             if not hit and len(row.chunks) == len(columns) and _in_order(row, columns):
                 hit = [at]
@@ -97,13 +98,13 @@ def _in_order(row: Row, columns: Sequence[Extent]) -> bool:
     )
 
 
-def place(row: Row, columns: Sequence[Extent]) -> list[str]:
+def _place(row: Row, columns: Sequence[Extent]) -> list[str]:
     """Put each chunk into its column. A unit goes into each column that it stands over."""
     if len(row.chunks) == len(columns) and _in_order(row, columns):
         return row.cells
     cells = [""] * len(columns)
     for chunk in row.chunks:
-        overlaps = [overlap(chunk, column) for column in columns]
+        overlaps = [_overlap(chunk, column) for column in columns]
         targets = [overlaps.index(max(overlaps))]
         if not is_number(chunk.text):
             covered = [at for at, size in enumerate(overlaps) if size > 0]
@@ -113,7 +114,9 @@ def place(row: Row, columns: Sequence[Extent]) -> list[str]:
                 targets = covered
             elif len(row.chunks) < len(columns):
                 targets = _centred_between(chunk, columns) or targets
-        for at in targets if heads_several(chunk.text) else targets[:1]:
+        if not heads_several(chunk.text):
+            targets = targets[:1]
+        for at in targets:
             glue = " ; " if is_number(chunk.text) and is_number(cells[at]) else " "
             cells[at] = join(glue if cells[at] and chunk.text else "", [cells[at], chunk.text])
     return cells
@@ -139,19 +142,14 @@ def _loose_dashes(row: Row) -> tuple[list[Chunk], dict[int, Chunk]]:
             continue
         start = chunk.right - 0.5 * row.size if before else chunk.left
         if before:  # the sign stands at the left edge of its cell, next to the cell before
-            chunks.append(
-                Chunk(
-                    chunk.left,
-                    start - 0.2 * row.size,
-                    doubted(before, doubts.doubts_of(chunk.text)),
-                )
-            )
+            text = doubted(before, doubts.doubts_of(chunk.text))
+            chunks.append(Chunk(chunk.left, start - 0.2 * row.size, text))
         dashes[len(chunks)] = Chunk(start, chunk.right, last if before else chunk.text)
     return chunks, dashes
 
 
-def with_signs(body: list[Row], header: Sequence[Row]) -> list[Row]:
-    """Join each minus sign that is set apart to its number.
+def _with_signs(body: list[Row], header: Sequence[Row]) -> list[Row]:
+    """Join each minus sign that is set apart, as an accounting format sets it, to its number.
 
     A dash is a missing value instead if it has a column: one of other rows, one with a header, or,
     where nothing is lined up, one by the count of cells.
@@ -159,11 +157,11 @@ def with_signs(body: list[Row], header: Sequence[Row]) -> list[Row]:
     split = [(row, *_loose_dashes(row)) for row in body]
     if not any(dashes for _, _, dashes in split):
         return body
-    counts = {len(row.chunks) for row in body if is_body(row)}
+    counts = {len(row.chunks) for row in body if _is_body(row)}
     if len(counts) == 1 and any(counts == {len(row.chunks)} for row in header):
         return body
     bare = [Row(row.y, row.size, chunks) for row, chunks, _ in split]
-    columns = find_columns(list(filter(is_body, bare)))
+    columns = _find_columns(list(filter(_is_body, bare)))
     cells = [chunk[:2] for row in bare for chunk in row.chunks]
     widths = {
         len(row.chunks) for row in (*header, *(row for row, _, dashes in split if not dashes))
@@ -171,13 +169,14 @@ def with_signs(body: list[Row], header: Sequence[Row]) -> list[Row]:
     gaps = {round(b.left - a.right, 1) for row in body for a, b in pairwise(row.chunks)}
     lined_up = len(gaps) > 1 and len(columns) <= max(len(row.chunks) for row in (*header, *bare))
     # Only a row that has no dash there shows that a far one is a sign.
-    everywhere = set.intersection(*(set(dashes) for row, _, dashes in split if is_body(row)))
+    everywhere = set.intersection(*(set(dashes) for row, _, dashes in split if _is_body(row)))
     rows = []
     for row, chunks, dashes in split:
         counted = len(chunks) + len(dashes) in widths and len(chunks) not in widths
         signed = []
         for at, chunk in enumerate(chunks):
-            if (dash := dashes.get(at)) is None:
+            dash = dashes.get(at)
+            if dash is None:
                 signed.append(chunk)
             elif (
                 (counted and not lined_up)
@@ -188,7 +187,8 @@ def with_signs(body: list[Row], header: Sequence[Row]) -> list[Row]:
             else:
                 unsure = counted or (at in everywhere and chunk.left - dash.right > 1.5 * row.size)
                 text = join("", [dash.text, chunk.text])
-                text = doubted(text, [doubts.sign_set_apart(chunk.text)] * unsure)
+                if unsure:
+                    text = doubted(text, [doubts.sign_set_apart(chunk.text)])
                 signed.append(chunk._replace(text=text))
         kept = len(signed) == len(chunks) + len(dashes)
         rows.append(row if kept else Row(row.y, row.size, signed))
@@ -198,7 +198,7 @@ def with_signs(body: list[Row], header: Sequence[Row]) -> list[Row]:
 def _has_column(dash: Chunk, room: Extent, cells: Sequence[Extent], size: float) -> bool:
     """Whether another row has a cell where the dash stands, in room that is otherwise empty."""
     return any(
-        room[0] <= left and right <= room[1] and overlap(dash, (left, right)) > -size
+        room[0] <= left and right <= room[1] and _overlap(dash, (left, right)) > -size
         for left, right in cells
     )
 
@@ -212,11 +212,23 @@ def _has_header(
         untitled = row.chunks[0].left > columns[0][1] if columns else False
         if len(row.chunks) + untitled > len(columns):
             own, other = (
-                max(row.chunks, key=lambda title: overlap(title, one[:2])) for one in (dash, number)
+                max(row.chunks, key=lambda title: _overlap(title, chunk[:2]))
+                for chunk in (dash, number)
             )
-            if own is not other and all(overlap(own, column) <= 0 for column in columns):
+            if own is not other and all(_overlap(own, column) <= 0 for column in columns):
                 return True
     return False
+
+
+def join_wrapped_signs(rows: Sequence[list[str]]) -> None:
+    """Give numbers their minus signs, where a narrow column has left these on the line above."""
+    for upper, lower in pairwise(rows):
+        filled = [at for at, cell in enumerate(upper) if cell]
+        are_signs = all(at and upper[at] in DASHES and is_unsigned(lower[at]) for at in filled)
+        # A dash over each number is a row of units, for pure numbers.
+        if are_signs and len(filled) < sum(map(looks_numeric, lower[1:])):
+            for at in filled:
+                upper[at], lower[at] = "", with_minus(lower[at])
 
 
 @dataclass
@@ -230,7 +242,7 @@ class Block:
         if columns is None and self._is_regular():
             width = len(self.rows[0].chunks)
             return [row.cells + [""] * (width - len(row.chunks)) for row in self.rows]
-        rows = [place(row, columns or self.columns) for row in self.rows]
+        rows = [_place(row, columns or self.columns) for row in self.rows]
         for upper, lower in pairwise(rows[:6]):
             _name_groups(upper, lower)
         return rows
@@ -239,7 +251,8 @@ class Block:
         """Whether the header and each row have the same cells, lined up or not."""
         first = self.rows[0]
         return header_score(first.cells) > 1 and all(
-            len(row.chunks) == len(first.chunks) and overlap(row.chunks[0], first.chunks[0][:2]) > 0
+            len(row.chunks) == len(first.chunks)
+            and _overlap(row.chunks[0], first.chunks[0][:2]) > 0
             for row in self.rows
         )
 
@@ -253,12 +266,13 @@ def _name_groups(upper: list[str], lower: list[str]) -> None:
         sizes = (
             n for n in range(2, len(titles) // 2 + 1) if titles == titles[:n] * (len(titles) // n)
         )
-        if (size := next(sizes, 0)) and all(titles):
+        size = next(sizes, 0)
+        if size and all(titles):
             names = [
                 list(filter(None, upper[at : at + size])) for at in range(start, len(upper), size)
             ]
-            if all(len(found) == 1 and not heads_several(found[0]) for found in names):
-                upper[start:] = [cell for found in names for cell in found + [""] * (size - 1)]
+            if all(len(group) == 1 and not heads_several(group[0]) for group in names):
+                upper[start:] = [cell for group in names for cell in group + [""] * (size - 1)]
             return
 
 
@@ -273,16 +287,18 @@ def _body_end(rows: Sequence[Row], start: int) -> int:
     end = start + 1
     for at in range(start + 1, len(rows)):
         row = rows[at]
-        if not _near(rows[at - 1], row) or at - end > 2 or is_prose(row):
+        if not _near(rows[at - 1], row) or at - end > 2 or _is_prose(row):
             break
-        if is_body(row):
+        if _is_body(row):
             end = at + 1
         elif len(row.chunks) > 1 and header_score(row.cells):
             break
     # Labs' names may stand in a last row, and a last result may be missing or spoilt.
-    for last in rows[end : end + 1]:
-        if _near(rows[end - 1], last) and len(last.chunks) > 1 and not is_prose(last):
-            return end + (not header_score(last.cells) and len(last.chunks[0].text) > 1)
+    if end < len(rows):
+        last = rows[end]
+        belongs = _near(rows[end - 1], last) and len(last.chunks) > 1 and not _is_prose(last)
+        if belongs and not header_score(last.cells) and len(last.chunks[0].text) > 1:
+            return end + 1
     return end
 
 
@@ -291,11 +307,11 @@ def _header_start(rows: Sequence[Row], start: int, floor: int, columns: Sequence
     top = start
     for at in range(start - 1, max(floor, start - 7) - 1, -1):
         row = rows[at]
-        if not _near(row, rows[at + 1]) or is_prose(row):
+        if not _near(row, rows[at + 1]) or _is_prose(row):
             break
         if len(row.chunks) > 1:
             # A title or a running head is further off than the header's own lines.
-            if top < start and header_score(rows[top].cells) > 1 and _spacious(rows, at):
+            if top < start and header_score(rows[top].cells) > 1 and _stands_apart(rows, at):
                 break
             top = at
             continue
@@ -314,7 +330,8 @@ def _header_start(rows: Sequence[Row], start: int, floor: int, columns: Sequence
     return top
 
 
-def _spacious(rows: Sequence[Row], at: int) -> bool:
+def _stands_apart(rows: Sequence[Row], at: int) -> bool:
+    """Whether a line has a wide gap under it, and names no column."""
     return rows[at + 1].y - rows[at].y > 1.9 * rows[at].size and not header_score(rows[at].cells)
 
 
@@ -322,16 +339,17 @@ def find_blocks(rows: Sequence[Row]) -> Iterator[Row | Block]:
     """Yield the lines in order, with each table's lines as one block."""
     done = at = 0
     while at < len(rows):
-        if not is_body(rows[at]):
+        if not _is_body(rows[at]):
             at += 1
             continue
         end = _body_end(rows, at)
         body = list(rows[at:end])
-        columns = find_columns(list(filter(is_body, body)))
+        columns = _find_columns(list(filter(_is_body, body)))
         if len(columns) > 1:
             top = _header_start(rows, at, done, columns)
-            if (signed := with_signs(body, rows[top:at])) != body:
-                body, columns = signed, find_columns(list(filter(is_body, signed))) or columns
+            signed = _with_signs(body, rows[top:at])
+            if signed != body:
+                body, columns = signed, _find_columns(list(filter(_is_body, signed))) or columns
             yield from rows[done:top]
             yield Block([*rows[top:at], *body], _with_empty(columns, rows[top:at]))
             done = end
@@ -343,7 +361,7 @@ def _with_empty(columns: list[Extent], header: Sequence[Row]) -> list[Extent]:
     """Add the columns that have a header but nothing under it."""
     for row in header:
         if len(row.chunks) > len(columns):
-            free = [c[:2] for c in row.chunks if all(overlap(c, column) < 0 for column in columns)]
+            free = [c[:2] for c in row.chunks if all(_overlap(c, column) < 0 for column in columns)]
             if len(columns) + len(free) == len(row.chunks):
                 columns = sorted(columns + free)
     return columns

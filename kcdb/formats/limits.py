@@ -1,7 +1,4 @@
-"""How much one file may hold. Each limit is far above any real comparison.
-
-Why a whole file cannot be read.
-"""
+"""Why a whole file is refused: it is too large, damaged, protected, or of an unknown kind."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -9,6 +6,7 @@ from contextlib import contextmanager
 from kcdb.errors import InputError, KcdbError
 from kcdb.progress import Stopped
 
+# Each limit is far above any real comparison.
 FILE_BYTES = 200_000_000
 UNPACKED_BYTES = 500_000_000
 PAGES = 1_000

@@ -34,7 +34,8 @@ def unfolded(grid: Grid) -> Grid:
         keys = [{row[at] for row in grid.rows[first:]} - {""} for at in starts]
         if 2 * len(keys[0] & keys[1]) > len(keys[1]):
             return grid
-        spots = [(row, starts[0]) for row in range(first)] + [
+        spots = [(row, starts[0]) for row in range(first)]
+        spots += [
             (row, at)
             for at in starts
             for row in range(first, len(grid.rows))

@@ -32,16 +32,19 @@ class Look(NamedTuple):
 
 def hex_colour(text: str | None) -> Colour | None:
     """Read a colour such as "#FF8000". Any opacity in front is left out."""
-    if not (found := re.fullmatch("#?(?:[0-9a-f]{2})?([0-9a-f]{6})", text or "", re.IGNORECASE)):
+    match = re.fullmatch("#?(?:[0-9a-f]{2})?([0-9a-f]{6})", text or "", re.IGNORECASE)
+    if not match:
         return None
-    red, green, blue = bytes.fromhex(found[1])
+    red, green, blue = bytes.fromhex(match[1])
     return red, green, blue
 
 
 def points(length: str | None) -> float | None:
     """Read a length such as "9pt" or "12px"."""
-    found = re.fullmatch(r"([0-9]*\.?[0-9]+)(pt|px)", length or "")
-    return float(found[1]) * (0.75 if found[2] == "px" else 1) if found else None
+    match = re.fullmatch(r"([0-9]*\.?[0-9]+)(pt|px)", length or "")
+    if not match:
+        return None
+    return float(match[1]) * (0.75 if match[2] == "px" else 1)
 
 
 def _alike(colour: Colour, other: Colour) -> bool:
@@ -80,10 +83,17 @@ def styled(pieces: Iterable[Piece]) -> str:
 
 
 def _shifted(text: str, level: int) -> str:
-    if not level or not (bare := text.strip()):
+    """Write a run as a superscript or a subscript, as its level says."""
+    bare = text.strip()
+    if not level or not bare:
         return text
-    mark = raised(bare) if level > 0 else f"_{bare}" if len(bare) == 1 else f"_{{{bare}}}"
-    return mark + " " * text.endswith(" ")
+    if level > 0:
+        mark = raised(bare)
+    elif len(bare) == 1:
+        mark = f"_{bare}"
+    else:
+        mark = f"_{{{bare}}}"
+    return f"{mark} " if text.endswith(" ") else mark
 
 
 def one_line(*lines: str) -> str:
@@ -93,8 +103,10 @@ def one_line(*lines: str) -> str:
     if "\xad" in text:  # a place to break a word; in front of a digit it may be a minus
         text = re.sub(r"(?<=[^\W\d])\xad\s*(?=[^\W\d])", "", text)
     text = " ".join(text.split())
-    if UNREADABLE in text and doubts_of(whole) and _is_name(bare := text.strip(UNREADABLE + " ")):
-        text = bare  # a flag or a logo is no part of a lab's name
+    if UNREADABLE in text and doubts_of(whole):
+        bare = text.strip(UNREADABLE + " ")
+        if _is_name(bare):
+            text = bare  # a flag or a logo is no part of a lab's name
     return doubted(text, doubts_of(whole))
 
 

@@ -24,13 +24,17 @@ Floats = NDArray[np.float64]
 
 def placed(why: str | InputError, place: str) -> InputError:
     """Return an error that is led by the cell or the key that it is about."""
-    return InputError((why if isinstance(why, InputError) else InputError(why)).message.at(place))
+    error = why if isinstance(why, InputError) else InputError(why)
+    return InputError(error.message.at(place))
 
 
 def firsts(texts: Sequence[str]) -> list[int]:
     """Return where each distinct text first stands."""
-    at = 0
-    return [at := texts.index(text, at) for text in dict.fromkeys(texts)]
+    positions, at = [], 0
+    for text in dict.fromkeys(texts):
+        at = texts.index(text, at)
+        positions.append(at)
+    return positions
 
 
 def missing(what: str) -> Message:
@@ -115,12 +119,14 @@ class Cells:
             days = dict(zip(distinct, parse_dates(distinct, self.table.date_order), strict=True))
         except CellError as error:
             raise self.error(self.texts.index(distinct[error.index or 0]), error) from None
-        return list(map(days.__getitem__, self.texts))
+        return [days[text] for text in self.texts]
 
     def printed_unit(self, like: Unit | None = None) -> Unit | None:
         """Return the unit that the column's header states."""
         for header in self.headers:
-            if not is_number(header) and (unit := unit_in_header(header, like)):
+            if is_number(header):
+                continue
+            if unit := unit_in_header(header, like):
                 return unit
         return None
 
@@ -143,10 +149,10 @@ class Stack:
 
     def joined(self, read: Callable[[Cells], Iterable[T]]) -> list[T]:
         """Return what ``read`` gives for the rows of each segment, as one list."""
-        found: list[T] = []
+        items: list[T] = []
         for part in self.parts:
-            found += read(part)
-        return found
+            items += read(part)
+        return items
 
     def owners(self) -> list[Cells]:
         """Return each row's segment."""

@@ -1,6 +1,6 @@
 """Where in a table each thing stands. A recipe states this, and inference works it out.
 
-Find the column that a description names by its header or its number.
+A description names a column by its number or its header, which ``find_column`` looks up.
 """
 
 import re
@@ -13,6 +13,9 @@ from kcdb.errors import InputError, suggest
 from kcdb.formats.columns import is_number
 from kcdb.formats.grid import Grid
 from kcdb.vocabulary.typography import plain, quoted
+
+HEADER_ROWS = 12  # how far down a header is looked for
+_SYMBOL_U = re.compile(r"(?<![^\W_])[uU](?![^\W_])")
 
 
 class Section(BaseModel):
@@ -48,23 +51,23 @@ class Where(Section):
         return self
 
 
-def _column(given: Any) -> Any:
-    return {"column": given} if isinstance(given, str | int) else given
+def _column(stated: Any) -> Any:
+    return {"column": stated} if isinstance(stated, str | int) else stated
 
 
-def _text(given: Any) -> Any:
-    return {"text": given} if isinstance(given, str) else given
+def _text(stated: Any) -> Any:
+    return {"text": stated} if isinstance(stated, str) else stated
 
 
-def _number(given: Any) -> Any:
-    if isinstance(given, str) and re.fullmatch(r"[0-9]+([.,][0-9]+)?", given.strip()):
-        return {"text": given.strip().replace(",", ".")}
-    stated = isinstance(given, int | float) and not isinstance(given, bool)
-    return {"text": repr(given)} if stated else _column(given)
+def _number(stated: Any) -> Any:
+    if isinstance(stated, str) and re.fullmatch(r"[0-9]+([.,][0-9]+)?", stated.strip()):
+        return {"text": stated.strip().replace(",", ".")}
+    is_numeric = isinstance(stated, int | float) and not isinstance(stated, bool)
+    return {"text": repr(stated)} if is_numeric else _column(stated)
 
 
-def _listed(given: Any) -> Any:
-    return given if isinstance(given, list) else [given]
+def _listed(stated: Any) -> Any:
+    return stated if isinstance(stated, list) else [stated]
 
 
 # What a bare value means: a column's header or number; the thing itself; a number or a header.
@@ -129,8 +132,10 @@ class ResultTable(Table):
     @property
     def places(self) -> dict[str, Where]:
         """Where each thing stands, by its key. Further columns of points are "point[2]" and on."""
-        points = {"point" + f"[{n}]" * (n > 1): one for n, one in enumerate(self.point, 1)}
-        return {key: one for key, one in self.__dict__.items() if isinstance(one, Where)} | points
+        places = {key: where for key, where in self if isinstance(where, Where)}
+        for number, where in enumerate(self.point, 1):
+            places["point" if number == 1 else f"point[{number}]"] = where
+        return places
 
     @model_validator(mode="after")
     def _one_uncertainty(self) -> Self:
@@ -171,10 +176,6 @@ class Schedule(Table):
     date: Column
 
 
-HEADER_ROWS = 12  # how far down a header is looked for
-_SYMBOL_U = re.compile(r"(?<![^\W_])[uU](?![^\W_])")
-
-
 def _as_printed(header: str) -> str:
     return " ".join(header.split())
 
@@ -201,16 +202,16 @@ def find_column(
     top = [(at, grid.rows[at]) for at in rows[:HEADER_ROWS]]
     for fold in (_as_printed, loosely):
         for at, cells in top:
-            found = [i for i, cell in enumerate(cells) if fold(cell) == fold(wanted)]
-            if len(found) > 1 and not repeats:
+            matching = [i for i, cell in enumerate(cells) if fold(cell) == fold(wanted)]
+            if len(matching) > 1 and not repeats:
                 raise InputError(
                     "header-twice",
                     "{header} stands over columns {columns}. Give the column's number.",
                     header=quoted(wanted),
-                    columns=[i + 1 for i in found],
+                    columns=[i + 1 for i in matching],
                 )
-            if found:
-                return found[0], at
+            if matching:
+                return matching[0], at
     texts = [cell for _, row in top for cell in row if cell and not is_number(cell)]
     raise InputError(
         "no-such-header",

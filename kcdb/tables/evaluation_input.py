@@ -1,6 +1,6 @@
-"""Find the results in a file or a frame, infer their description, and read them by it.
+"""The results in a file or a frame, as the one frame that an evaluation takes.
 
-One table's results as the frame that an evaluation takes.
+The table is found, its description is inferred, and it is then read as a recipe's would be.
 """
 
 from collections.abc import Sequence
@@ -19,71 +19,16 @@ from kcdb.formats.files import read_bytes, selected
 from kcdb.formats.grid import Grid
 from kcdb.formats.text.delimited import RowsOfColumns
 from kcdb.messages import option
+from kcdb.tables.cells import Cells
 from kcdb.tables.inference.blocks import Block, NotResultsError
 from kcdb.tables.inference.tables import Columns, describe
 from kcdb.tables.labs import Roster
 from kcdb.tables.reader import plausibility
 from kcdb.tables.reader.left_out import say_left_out
-from kcdb.tables.reader.plausibility import warn_of_remarks
 from kcdb.tables.reader.switches import LARGEST_K, not_a_factor
 from kcdb.tables.reader.table_reader import Reader, Results, each_note_once
 from kcdb.tables.segments import read_tables
 from kcdb.vocabulary.paths import local_path
-
-
-def _point_names(
-    artefacts: Sequence[str], labels: Sequence[str], results: Results
-) -> list[str | None]:
-    """Join artefacts and points in the order of their columns. A lab's own artefact is none."""
-    if results.measures.reference or not any(artefacts):
-        return [label or None for label in labels]
-    point, artefact = (results.segments[0].get(key) for key in ("point", "artefact"))
-    step = -1 if point and artefact and point.column_number < artefact.column_number else 1
-    return [
-        ", ".join(filter(None, names[::step])) or None
-        for names in zip(artefacts, labels, strict=True)
-    ]
-
-
-def as_frame(reader: Reader, results: Results) -> pl.DataFrame:
-    measures, cells, count = results.measures, results.cells, len(results.places)
-    places, entries = pl.Series(np.array(results.places)), pl.Series(np.array(results.entries))
-    artefacts = [artefact for artefact, _ in reader.places]
-    labels = [reader.points[place].label for place in reader.places]
-    points = _point_names(artefacts, labels, results)
-    units = pl.repeat(None, count, dtype=pl.String, eager=True)
-    if (first := measures.units[0]).text or measures.units.count(first) < count:
-        units = pl.Series([unit.text or None for unit in measures.units], dtype=pl.String)
-    dates = results.date_texts
-    if any(results.dates):
-        dates = [day.isoformat() if day else None for day in results.dates]
-    reference = measures.reference or (np.full(count, np.nan),) * 2
-    below, above = measures.interval or (np.full(count, np.nan),) * 2
-    return pl.DataFrame(
-        {
-            "point": pl.Series(points, dtype=pl.String).gather(places),
-            "lab": pl.Series([reader.roster.spelling(lab) for lab, _ in reader.entries]).gather(
-                entries
-            ),
-            "value": measures.value,
-            "u": measures.u,
-            "unit": units,
-            "include": pl.Series(results.include, dtype=pl.Boolean),
-            "dof": pl.Series(results.dof, dtype=pl.Float64),
-            "date": pl.Series(dates, dtype=pl.String),
-            "row": pl.Series(
-                cells["value"].joined(lambda part: part.row_numbers()), dtype=pl.Int64
-            ),
-            "artefact": pl.Series([name or None for name in artefacts], dtype=pl.String).gather(
-                places
-            ),
-            "own_reference": pl.Series(reference[0], nan_to_null=True),
-            "own_reference_u": pl.Series(reference[1], nan_to_null=True),
-            "u_neg": pl.Series(below / measures.k, nan_to_null=True),
-            "u_pos": pl.Series(above / measures.k, nan_to_null=True),
-        }
-    )
-
 
 ROLES = (
     *("lab", "value", "u", "expanded_u", "k", "point", "unit", "include", "dof", "date"),
@@ -163,13 +108,13 @@ def results_from_frame(
             frame = {str(title): frame[title].tolist() for title in frame.columns}
         if isinstance(frame, pl.LazyFrame):
             frame = frame.collect()
-        given = pl.DataFrame(frame, strict=False, infer_schema_length=None)
-        texts = given.select(pl.all().cast(pl.String).fill_null("").str.strip_chars())
+        table = pl.DataFrame(frame, strict=False, infer_schema_length=None)
+        texts = table.select(pl.all().cast(pl.String).fill_null("").str.strip_chars())
     except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
         raise InputError(
             "not-a-frame",
-            "The results are not a table ({cause}). Give columns lab, value and"
-            " u, all of one length.",
+            "The results are not a table ({cause}). Give columns lab, value and u, all of one"
+            " length.",
             cause=str(error).partition("\n")[0],
         ) from None
     if texts.is_empty():
@@ -196,10 +141,10 @@ def _checked(columns: Columns | None, k: float | None) -> Columns:
     return wanted
 
 
-def _merit(grid: Grid, found: Block | InputError) -> tuple[bool, bool, bool]:
+def _merit(grid: Grid, outcome: Block | InputError) -> tuple[bool, bool, bool]:
     """Prefer results to the DoEs made from them, a row for each lab, and a header for labs."""
     roles = {column.role for column in find_layout(grid).columns}
-    down = isinstance(found, InputError) or isinstance(found.settings["lab"].value, int)
+    down = isinstance(outcome, InputError) or isinstance(outcome.settings["lab"].value, int)
     return "value" in roles or "difference" not in roles, down, "lab" in roles
 
 
@@ -209,17 +154,17 @@ def _find(
     """Describe the one table that holds results."""
     if len(grids) == 1:
         return describe(grids[0], wanted, k=k, decimal=decimal)
-    found: list[tuple[Grid, Block | InputError]] = []
+    candidates: list[tuple[Grid, Block | InputError]] = []
     for grid in grids:
         try:
-            found.append((grid, describe(grid, wanted, k=k, decimal=decimal, alone=False)))
+            candidates.append((grid, describe(grid, wanted, k=k, decimal=decimal, alone=False)))
         except NotResultsError:
             continue
         except InputError as error:
-            found.append((grid, error))
-    merits = [_merit(*one) for one in found]
-    found = [one for one, merit in zip(found, merits, strict=True) if merit == max(merits)]
-    if not found:
+            candidates.append((grid, error))
+    merits = [_merit(grid, outcome) for grid, outcome in candidates]
+    best = [pair for pair, merit in zip(candidates, merits, strict=True) if merit == max(merits)]
+    if not best:
         raise InputError(
             "no-table-of-results",
             "None of the {count} tables in {file} has labs, values and uncertainties. See them with"
@@ -228,25 +173,26 @@ def _find(
             count=len(grids),
             file=name,
         )
-    if len(found) > 1:
-        listed = (
-            f"{grid.number} ({grid.caption[:50] or grid.part}"
-            f"{f', page {grid.page}' if grid.page and grid.caption else ''})"
-            for grid, _ in found[:12]
-        )
+    if len(best) > 1:
+        options = ["table", "page"] if grids[0].page else ["table"]
         raise InputError(
             "which-table",
-            "{file} has {count} tables that could hold the results:"
-            " {tables}. Choose with {options};"
-            " {$tables} shows them.",
+            "{file} has {count} tables that could hold the results: {tables}. Choose with"
+            " {options}; {$tables} shows them.",
             file=name,
-            count=len(found),
-            tables="; ".join(listed),
-            options=" or ".join(map(option, ["table", "page"][: 1 + bool(grids[0].page)])),
+            count=len(best),
+            tables="; ".join(_as_choice(grid) for grid, _ in best[:12]),
+            options=" or ".join(map(option, options)),
         )
-    if isinstance(found[0][1], InputError):
-        raise found[0][1]
-    return found[0][1]
+    ((_, outcome),) = best
+    if isinstance(outcome, InputError):
+        raise outcome
+    return outcome
+
+
+def _as_choice(grid: Grid) -> str:
+    page = f", page {grid.page}" if grid.page and grid.caption else ""
+    return f"{grid.number} ({grid.caption[:50] or grid.part}{page})"
 
 
 def _read(block: Block, has_reference: bool) -> ResultsTable:
@@ -267,17 +213,68 @@ def _read(block: Block, has_reference: bool) -> ResultsTable:
             notes.warn(message)
         results = reader.read([block.grid], table, "measured", "")
         limits.check(block.grid.name, len({lab for lab, _ in reader.entries}), limits.LABS, "labs")
-        given = has_reference or table.reference
-        plausibility.check_zeros(
-            results, [False] * len(results.include) if given else results.include
-        )
+        has_reference = has_reference or table.reference is not None
+        weighted = [False] * len(results.include) if has_reference else results.include
+        plausibility.check_zeros(results, weighted)
         say_left_out(reader.left_out, expect_all=True)
         plausibility.warn_of_slips(reader)
         plausibility.warn_of_repeats(reader, results, results.include)
-        if not given:
-            warn_of_remarks(results, results.include)
+        if not has_reference:
+            plausibility.warn_of_remarks(results, results.include)
         if block.kind == "degrees":
             plausibility.warn_of_lost_signs(results)
-    return ResultsTable(
-        as_frame(reader, results), block.grid.name, float(table.value.subtract or 0)
+    offset = float(table.value.subtract or 0)
+    return ResultsTable(_as_frame(reader, results), block.grid.name, offset)
+
+
+def _as_frame(reader: Reader, results: Results) -> pl.DataFrame:
+    measures, count = results.measures, len(results.places)
+    places, entries = pl.Series(np.array(results.places)), pl.Series(np.array(results.entries))
+    artefacts = [artefact for artefact, _ in reader.places]
+    labels = [reader.points[place].label for place in reader.places]
+    points = _point_names(artefacts, labels, results)
+    labs = [reader.roster.spelling(lab) for lab, _ in reader.entries]
+    rows = results.cells["value"].joined(Cells.row_numbers)
+    dates = results.date_texts
+    if any(results.dates):
+        dates = [day.isoformat() if day else None for day in results.dates]
+    absent = np.full(count, np.nan)
+    reference, reference_u = measures.reference or (absent, absent)
+    below, above = measures.interval or (absent, absent)
+    return pl.DataFrame(
+        {
+            "point": _texts(points).gather(places),
+            "lab": pl.Series(labs).gather(entries),
+            "value": measures.value,
+            "u": measures.u,
+            "unit": _texts([unit.text for unit in measures.units]),
+            "include": pl.Series(results.include, dtype=pl.Boolean),
+            "dof": pl.Series(results.dof, dtype=pl.Float64),
+            "date": pl.Series(dates, dtype=pl.String),
+            "row": pl.Series(rows, dtype=pl.Int64),
+            "artefact": _texts(artefacts).gather(places),
+            "own_reference": pl.Series(reference, nan_to_null=True),
+            "own_reference_u": pl.Series(reference_u, nan_to_null=True),
+            "u_neg": pl.Series(below / measures.k, nan_to_null=True),
+            "u_pos": pl.Series(above / measures.k, nan_to_null=True),
+        }
     )
+
+
+def _texts(texts: Sequence[str]) -> pl.Series:
+    """Return a column in which an empty text is null."""
+    return pl.Series([text or None for text in texts], dtype=pl.String)
+
+
+def _point_names(
+    artefacts: Sequence[str], labels: Sequence[str], results: Results
+) -> Sequence[str]:
+    """Join artefacts and points in the order of their columns. A lab's own artefact is none."""
+    if results.measures.reference or not any(artefacts):
+        return labels
+    point, artefact = (results.segments[0].get(key) for key in ("point", "artefact"))
+    if point and artefact and point.column_number < artefact.column_number:
+        pairs = zip(labels, artefacts, strict=True)
+    else:
+        pairs = zip(artefacts, labels, strict=True)
+    return [", ".join(filter(None, names)) for names in pairs]

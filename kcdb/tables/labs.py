@@ -45,7 +45,9 @@ def lab_name(text: str) -> str:
     ('KRISS', 'SP', 'A*STAR')
     """
     text = " ".join(_INVISIBLE.sub("", text).split())
-    return (len(text) < 200 and without_footnote(_MARKS.sub("", text))) or text
+    if len(text) >= 200:
+        return text
+    return without_footnote(_MARKS.sub("", text)) or text
 
 
 def name_in(labs: Cells, text: str) -> str:
@@ -59,12 +61,12 @@ def split_heading(heading: str) -> tuple[str, str | None]:
     >>> split_heading("ABC 1 July 2005"), split_heading("ABC, Oct.1998"), split_heading("ABC 2")
     (('ABC 1', 'July 2005'), ('ABC', 'Oct.1998'), ('ABC 2', None))
     """
-    if found := _DATED.fullmatch(heading):
+    if match := _DATED.fullmatch(heading):
         try:
-            parse_dates([found[2]])
+            parse_dates([match[2]])
         except DateError:
             return heading, None
-        return found[1], found[2]
+        return match[1], match[2]
     return heading, None
 
 
@@ -135,11 +137,11 @@ class Roster:
         chosen = set()
         for text in texts:
             lab, run = self.mention(text)
-            found = {one for one in among if one.lab == lab and run in (None, one.run)}
-            if not found:
-                names = [self.label(one) for one in among]
+            fitting = {entry for entry in among if entry.lab == lab and run in (None, entry.run)}
+            if not fitting:
+                names = [self.label(entry) for entry in among]
                 raise placed(no_result(text, names), origin)
-            chosen |= found
+            chosen |= fitting
         return chosen
 
     def entries(self, labs: Cells, runs: Cells | None = None) -> dict[tuple[str, str], Entry]:

@@ -58,8 +58,9 @@ def find_tables(
     """Return the chosen tables. If just one is asked for, warn of its doubtful cells."""
     grids = read_grids(read_bytes(file), str(file), encoding=encoding)
     grids = selected(grids, str(file), table, page)
-    for doubt in grids[0].doubts_in() if table is not None else ():
-        notes.warn(doubt)
+    if table is not None:
+        for doubt in grids[0].doubts_in():
+            notes.warn(doubt)
     return grids
 
 
@@ -104,18 +105,21 @@ def described(grid: Grid, *, whole: bool) -> str:
         where.append(f"page {grid.page}" if last == grid.page else f"pages {grid.page} to {last}")
     if line := _first_line(grid):
         where.append(f"line {line}")
-    if sheet := grid.part.startswith("sheet"):
+    is_sheet = grid.part.startswith("sheet")
+    if is_sheet:
         where.append(grid.part)
     where.append(f"{len(grid.rows)} rows × {grid.width} columns")
     lines = [", ".join(where)]
-    if grid.caption and not sheet:
+    if grid.caption and not is_sheet:
         lines.append(f"  {grid.caption if whole else _cut(grid.caption, 110)}")
     width = grid.width if whole else min(grid.width, _PREVIEW_COLUMNS)
     shown = _filled(grid, None if whole else PREVIEW_ROWS)
     rows = [["", *(f"[{number}]" for number in range(1, width + 1))]] if whole else []
     for at in shown:
         texts = [cell if whole else _cut(cell, _WIDEST_TEXT) for cell in grid.rows[at][:width]]
-        rows.append([f"[{at + 1}]" * whole, *texts, *["..."] * (width < grid.width)])
+        if width < grid.width:
+            texts.append("...")
+        rows.append([f"[{at + 1}]" if whole else "", *texts])
     rows = [[printable(" ".join(cell.split())) for cell in row] for row in rows]
     sizes = [max(map(display_width, column)) for column in zip(*rows, strict=True)]
     for row in rows:

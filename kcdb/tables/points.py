@@ -94,7 +94,7 @@ def merge_spellings(
     """Take names such as "P 1" and "p1", or 4 and 4.0, for one point, unless a lab has both."""
     first: dict[object, Point] = {}
     merged = {
-        text: point if point.si is not None else first.setdefault(_spelt(point.label), point)
+        text: point if point.si is not None else first.setdefault(_spelling_key(point.label), point)
         for text, point in points.items()
     }
     if len(first) == sum(point.si is None for point in points.values()):
@@ -112,7 +112,8 @@ def merge_spellings(
     }
 
 
-def _spelt(name: str) -> object:
+def _spelling_key(name: str) -> object:
+    """Return what all spellings of a point's name have in common."""
     if _BARE_NUMBER.fullmatch(name):
         return float(name.replace(",", "."))
     return "".join(normalize("NFC", name).split()).casefold()

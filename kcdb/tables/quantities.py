@@ -1,6 +1,6 @@
 """Columns of printed numbers with their units, and the factors that take them to another unit.
 
-The units that the headers of the values and of their uncertainties state.
+A unit may stand in a number's cell, in its row, in the description or in the header.
 """
 
 import re
@@ -31,6 +31,12 @@ _POWER = re.compile(
 _UNIT_LIKE = re.compile(r"(?!(?i:abs|rel|std|exp|mean|corr|raw|net)\b)[^\s.]{1,5}")
 _ENDING = re.compile(r" [(\[]([^()=]{1,20})[)\]]$| / ([^()=]{1,20})$")
 
+NO_UNIT = parse_unit("")
+
+_RELATIVE = re.compile(r"(?i)(?<![a-z])rel(?:ativ\w*)?(?![a-z])")
+# Something unreadable in the part of a header that holds the unit.
+_SPOILT = re.compile(r"(?:\S.*(?:\ufffd|\(cid:[0-9]+\))[^/(\[]*|\ufffd\w[^/(\[]*)$")
+
 
 def header_units(name: str, values: Column, sizes: Column) -> tuple[Unit | None, Unit | None]:
     """Return the units of both headers, asking pint if they state rare ones that differ."""
@@ -41,12 +47,10 @@ def header_units(name: str, values: Column, sizes: Column) -> tuple[Unit | None,
         return unit, u_unit
     first, second = _ending(values.heading.text), _ending(sizes.heading.text)
     if first and second and first != second:
-        one, other = unit or known_unit(first), u_unit or known_unit(second)
-        if one and other and one.dimension == other.dimension:
-            return one, other
-        if all(
-            known or _UNIT_LIKE.fullmatch(text) for known, text in ((unit, first), (u_unit, second))
-        ):
+        values_unit, sizes_unit = unit or _known_unit(first), u_unit or _known_unit(second)
+        if values_unit and sizes_unit and values_unit.dimension == sizes_unit.dimension:
+            return values_unit, sizes_unit
+        if (unit or _UNIT_LIKE.fullmatch(first)) and (u_unit or _UNIT_LIKE.fullmatch(second)):
             raise InputError(
                 "unknown-units-differ",
                 "{table}: {values} and {sizes} seem to be in different units, which cannot be"
@@ -99,27 +103,22 @@ def _check_scales(
 
 
 def _ending(header: str) -> str:
-    found = _ENDING.search(header)
-    return found[1] or found[2] if found else ""
+    """Return what stands in a header's last brackets, or after its last slash."""
+    match = _ENDING.search(header)
+    return (match[1] or match[2]) if match else ""
 
 
 def rare_unit(header: str) -> Unit | None:
     """Return the unit that a header ends in, asking pint."""
-    return known_unit(text) if (text := _ending(header)) else None
+    text = _ending(header)
+    return _known_unit(text) if text else None
 
 
-def known_unit(text: str) -> Unit | None:
+def _known_unit(text: str) -> Unit | None:
     try:
         return parse_unit(text)
     except InputError:
         return None
-
-
-NO_UNIT = parse_unit("")
-
-_RELATIVE = re.compile(r"(?i)(?<![a-z])rel(?:ativ\w*)?(?![a-z])")
-# Something unreadable in the part of a header that holds the unit.
-_SPOILT = re.compile(r"(?:\S.*(?:\ufffd|\(cid:[0-9]+\))[^/(\[]*|\ufffd\w[^/(\[]*)$")
 
 
 @dataclass
@@ -134,9 +133,7 @@ class Amounts:
 
 def alike(*columns: Sequence[Hashable]) -> Iterator[tuple[Any, Sequence[int]]]:
     """Yield each distinct row of some columns, with the positions where it stands."""
-    if all(
-        column[0] is column[-1] and column.count(column[0]) == len(column) for column in columns
-    ):
+    if all(map(_is_uniform, columns)):
         yield tuple(column[0] for column in columns), range(len(columns[0]))
         return
     groups = defaultdict(list)
@@ -145,7 +142,11 @@ def alike(*columns: Sequence[Hashable]) -> Iterator[tuple[Any, Sequence[int]]]:
     yield from groups.items()
 
 
-def at(rows: Sequence[int]) -> slice | Sequence[int]:
+def _is_uniform(column: Sequence[Hashable]) -> bool:
+    return column[0] is column[-1] and column.count(column[0]) == len(column)
+
+
+def as_index(rows: Sequence[int]) -> slice | Sequence[int]:
     """Return positions in the form that indexes an array fastest."""
     return slice(rows.start, rows.stop) if isinstance(rows, range) else rows
 
@@ -155,8 +156,8 @@ def present(cells: Cells, what: str, *, spread: bool = False) -> list[Printed]:
     numbers = cells.numbers()
     if spread:
         numbers = [number and number.uncertainty for number in numbers]
-    found = [number for number in numbers if number]
-    if len(found) < len(numbers):
+    filled = [number for number in numbers if number]
+    if len(filled) < len(numbers):
         why = Message(
             "number-missing",
             "the {what} is missing. Fill it in, or remove the row. In a recipe, skip"
@@ -164,7 +165,7 @@ def present(cells: Cells, what: str, *, spread: bool = False) -> list[Printed]:
             what=what,
         )
         raise cells.error(numbers.index(None), why)
-    return found
+    return filled
 
 
 def not_positive(what: str, text: str) -> Message:
@@ -211,7 +212,9 @@ def _in_cell(text: str) -> Unit | None:
     """Return the unit that a cell names. One that is not known converts only to itself."""
     if is_missing(text):
         return None
-    return known_unit(text) or Unit(normalize("NFC", text), 1.0, 0.0, f"[{normalize('NFC', text)}]")
+    return _known_unit(text) or Unit(
+        normalize("NFC", text), 1.0, 0.0, f"[{normalize('NFC', text)}]"
+    )
 
 
 def stated_units(cells: Cells, numbers: Sequence[Printed], like: Unit | None) -> list[Unit | None]:
@@ -231,7 +234,8 @@ def stated_units(cells: Cells, numbers: Sequence[Printed], like: Unit | None) ->
     if cells.units:
         beside = list(map(_in_cell, cells.units.texts))
     for index, number in enumerate(numbers):
-        if number.unit and (own := _in_cell(number.unit)):
+        own = _in_cell(number.unit) if number.unit else None
+        if own:
             if cells.units and beside[index] not in (None, own):
                 why = Message(
                     "two-units-in-row",
@@ -287,7 +291,7 @@ def factors(
     A relative one is a fraction of ``base(rows)``. ``of`` has the units of the values that the
     numbers stand beside, if they do.
     """
-    found = np.empty(len(printed))
+    multipliers = np.empty(len(printed))
     groups = alike(stack.owners(), printed, targets, of or targets)
     for (cells, unit, target, beside), rows in groups:
         try:
@@ -295,27 +299,27 @@ def factors(
             factor = unit.factor if relative else converting(unit, target)
         except InputError as error:
             raise stack.error(rows[0], error) from None
-        found[at(rows)] = factor * np.asarray(base(rows)) if relative else factor
-    return found
+        multipliers[as_index(rows)] = factor * np.asarray(base(rows)) if relative else factor
+    return multipliers
 
 
 def _is_relative(cells: Cells, unit: Unit, of: Unit, has_values: bool) -> bool:
-    found = cells.where.relative
-    if found and (unit.dimension or not unit.text):
+    relative = cells.where.relative
+    if relative and (unit.dimension or not unit.text):
         raise InputError(
             "relative-needs-unit", 'a relative column needs a unit such as "ppm" or "1".'
         )
-    if found is None:
-        found = is_relative(unit, of)
+    if relative is None:
+        relative = is_relative(unit, of)
         pure = not (unit.dimension or of.dimension)
         if pure and has_values:
-            found = says_relative(cells) or found
+            relative = says_relative(cells) or relative
         elif pure and (says_relative(cells) or any(map(_RELATIVE.search, cells.headers))):
             # A DoE in ppm may be a fraction of the artefact's size, or be in the comparison's unit.
-            found = found if of.relative else None
-    if found is not False:
+            relative = relative if of.relative else None
+    if relative is not False:
         check_fraction_of(of)
-    if found is None:
+    if relative is None:
         raise InputError(
             "fraction-or-difference",
             "a number in {unit} may be a fraction of its value or a difference. Give it the unit of"
@@ -323,7 +327,7 @@ def _is_relative(cells: Cells, unit: Unit, of: Unit, has_values: bool) -> bool:
             unit=unit.text,
             column=cells.column_number,
         )
-    return found
+    return relative
 
 
 def converting(unit: Unit, target: Unit) -> float:

@@ -1,8 +1,6 @@
 """Cut a table into segments: plain lists of rows, whatever its layout.
 
 A table has one segment for each block of rows and each repeat of its columns.
-
-The grids of a file whose results are to be read.
 """
 
 from bisect import bisect_left
@@ -67,17 +65,19 @@ def filled(segment: Segment, payload: Sequence[str]) -> Segment | None:
 
 def say_doubts(segments: Sequence[Segment]) -> None:
     """Warn where a file may hold other text than a person sees, in the columns that are used."""
-    used = [
-        one for segment in segments for cells in segment.values() for one in (cells, cells.units)
-    ]
-    if segments:
-        grid = next(iter(segments[0].values())).grid
-        columns = {one.column for one in used if one and one.column is not None}
-        for doubt in grid.doubts_in(at for at in columns if at < grid.width):
-            notes.warn(doubt)
+    if not segments:
+        return
+    used = [cells for segment in segments for cells in segment.values()]
+    used += [cells.units for cells in used if cells.units]
+    grid = used[0].grid
+    columns = {cells.column for cells in used if cells.column is not None}
+    for doubt in grid.doubts_in(at for at in columns if at < grid.width):
+        notes.warn(doubt)
 
 
 class _Block:
+    """A run of rows under one header."""
+
     def __init__(self, grid: Grid, rows: Sequence[int], request: Request) -> None:
         self.grid, self.rows, self.request, self.table = grid, rows, request, request.table
         self.fields = {name: where for name, where in request.fields.items() if where}
@@ -104,11 +104,9 @@ class _Block:
 
     def _error(self, name: str, why: Message) -> InputError:
         origin = self.request.origin
-        return (
-            placed(why.at(self.grid.name), f"{origin}.{name}")
-            if origin
-            else placed(why, self.grid.name)
-        )
+        if not origin:
+            return placed(why, self.grid.name)
+        return placed(why.at(self.grid.name), f"{origin}.{name}")
 
     def _settle_texts(self) -> None:
         """Pick this table's text from a list, and take a header such as "Artefact" for one."""
@@ -189,7 +187,8 @@ class _Block:
         rows = rows[bisect_left(rows, self.last_header + 1) :]
         keys = [self.down[name] for name in ("lab", "point") if name in self.down]
         probes = [c + shift for shift in self._shifts(payload, rows[:20]) for c in payload]
-        probes += [self.down["point"]] if "point" in self.down else []
+        if "point" in self.down:
+            probes.append(self.down["point"])
         for count, at in enumerate(rows):
             cells = self.grid.rows[at]
             if not self.request.numeric or any(
@@ -206,18 +205,18 @@ class _Block:
         """Return the column of each repeat's heading."""
         at = self._row(name, where.row or 1)
         cells = enumerate(self.grid.rows[at][: self.table.repeat_to])
-        found = [i for i, cell in cells if cell and i >= where.from_column - 1]
-        if not found or (self.table.repeat and len(found) != count):
+        columns = [i for i, cell in cells if cell and i >= where.from_column - 1]
+        if not columns or (self.table.repeat and len(columns) != count):
             why = Message(
                 "headings-and-groups",
                 "there are {headings} headings in {row} but {groups} groups of columns. Check"
                 " repeat, row and from_column.",
-                headings=len(found),
+                headings=len(columns),
                 row=f"{self.grid.row_word} {self.grid.row_number(at)}",
                 groups=count,
             )
             raise self._error(name, why)
-        return found
+        return columns
 
     def segments(self) -> Iterator[Segment]:
         if not self.data:
@@ -249,9 +248,8 @@ class _Block:
             texts = [grid.rows[rows[0]][column]] * count
         else:
             first = column
-            column, texts = self._down(
-                first, shift, fill=name.startswith(("lab", "point", "artefact"))
-            )
+            is_label = name.startswith(("lab", "point", "artefact"))
+            column, texts = self._down(first, shift, fill=is_label)
             above = [grid.rows[at] for at in range(rows[0] - 1, self.rows[0] - 1, -1)]
             # A header that is printed over the first repeat alone holds for all.
             headers = [row[c] for c in (column, first) if c < grid.width for row in above if row[c]]
@@ -277,6 +275,6 @@ class _Block:
 
 
 def read_tables(data: bytes, name: str, encoding: str | None = None) -> list[Grid]:
-    """Return a file's tables. A large, regular CSV file takes a faster way to the same grid."""
+    """Return a file's tables, to be cut. A large, regular CSV file takes a faster way."""
     large = None if encoding else split_large(data, name)
     return [large] if large else read_grids(data, name, encoding=encoding)

@@ -63,46 +63,55 @@ def lines_of(glyphs: Sequence[Glyph]) -> list[tuple[float, float, list[Glyph]]]:
 def to_rows(glyphs: Sequence[Glyph], rules: Sequence[tuple[float, float, float]] = ()) -> list[Row]:
     """Return lines of chunks. A vertical rule, as (x, top, bottom), also ends a chunk."""
     # TeX writes no space characters. Where a producer does, a gap without one is between cells.
-    spaces = any(glyph.text == " " for glyph in glyphs)
+    has_spaces = any(glyph.text == " " for glyph in glyphs)
     rows = []
     for base, size, line in lines_of(glyphs):
         crossing = [x for x, top, bottom in rules if top < base - 0.3 * size < bottom]
-        if chunks := _chunks(sorted(line), size, crossing, spaces):
+        if chunks := _chunks(sorted(line), size, crossing, has_spaces):
             rows.append(Row(base, size, chunks))
     return rows
 
 
 def _chunks(
-    line: Sequence[Glyph], size: float, rules: Sequence[float], spaces: bool
+    line: Sequence[Glyph], size: float, rules: Sequence[float], has_spaces: bool
 ) -> list[Chunk]:
-    groups: list[list[tuple[Glyph, bool]]] = []
+    groups: list[list[tuple[Glyph, bool]]] = []  # each glyph, and whether a gap precedes it
     last, space = None, 0.0
     for glyph in line:
         if glyph.text.isspace():
             space = max(space, glyph.right - glyph.left)
             continue
-        gap = glyph.left - last.right if last else 0.0
-        # Bold is faked by printing a character twice, a hair apart.
-        if (
-            last
-            and glyph.text == last.text != ""
-            and glyph.left - last.left < 0.3 * (last.right - last.left)
-        ):
+        if last and _is_doubled(last, glyph):
             continue
-        ruled = last is not None and any(last.right - 1 <= x <= glyph.left + 1 for x in rules)
-        ruled = ruled and not (last and is_one_number(last, glyph))
-        joined = (
-            last is not None and "±" in (glyph.text, last.text) and gap < 1.2 * size and not ruled
-        )
-        wide = space + 0.3 * size if space else (0.35 if spaces else 0.62) * size
-        # A sheet's cells can be as little as a fifth of an em apart. A thin space is a sixth.
-        if spaces and not space and last and (last.text + glyph.text).isalnum():
-            wide = 0.18 * size
-        if last is None or ((ruled or gap > wide) and not joined):
-            groups.append([])
-        groups[-1].append((glyph, bool(groups[-1]) and gap > 0.12 * size))
+        if last is None or _starts_chunk(last, glyph, size, rules, space, has_spaces):
+            groups.append([(glyph, False)])
+        else:
+            groups[-1].append((glyph, glyph.left - last.right > 0.12 * size))
         last, space = glyph, 0.0
     return [Chunk(group[0][0].left, group[-1][0].right, _text(group)) for group in groups]
+
+
+def _is_doubled(last: Glyph, glyph: Glyph) -> bool:
+    """Whether a character is printed twice, a hair apart, as is done to fake bold."""
+    return glyph.text == last.text != "" and glyph.left - last.left < 0.3 * (last.right - last.left)
+
+
+def _starts_chunk(
+    last: Glyph, glyph: Glyph, size: float, rules: Sequence[float], space: float, has_spaces: bool
+) -> bool:
+    """Whether a rule or a wide gap lies between two glyphs. ``space`` is the width of any space."""
+    is_ruled = any(last.right - 1 <= x <= glyph.left + 1 for x in rules)
+    if is_ruled and not is_one_number(last, glyph):
+        return True
+    gap = glyph.left - last.right
+    if "±" in (glyph.text, last.text) and gap < 1.2 * size:
+        return False
+    if space:
+        return gap > space + 0.3 * size
+    if not has_spaces:
+        return gap > 0.62 * size
+    # A sheet's cells can be as little as a fifth of an em apart. A thin space is a sixth.
+    return gap > (0.18 if (last.text + glyph.text).isalnum() else 0.35) * size
 
 
 def _text(group: Sequence[tuple[Glyph, bool]]) -> str:
@@ -112,8 +121,12 @@ def _text(group: Sequence[tuple[Glyph, bool]]) -> str:
     for glyph, spaced in group:
         rise = (main.base - glyph.base) / main.size
         small = glyph.size < 0.85 * main.size
-        up = rise > (0.12 if small else 0.25) or (small and glyph.text.isdigit() and rise > -0.05)
-        level = 1 if up else -1 if small and rise < -0.05 else 0
+        if rise > (0.12 if small else 0.25) or (small and glyph.text.isdigit() and rise > -0.05):
+            level = 1
+        elif small and rise < -0.05:
+            level = -1
+        else:
+            level = 0
         if spaced and not (level and pieces[-1][1] == level):
             pieces.append((" ", 0))
         pieces.append((glyph.text, level))
@@ -133,4 +146,8 @@ class Glyphs:
     def inside(self, box: Box) -> list[Glyph]:
         left, top, right, bottom = box
         start, end = (bisect_left(self.glyphs, y, key=self._middle) for y in (top, bottom))
-        return [g for g in self.glyphs[start:end] if left <= (g.left + g.right) / 2 < right]
+        return [
+            glyph
+            for glyph in self.glyphs[start:end]
+            if left <= (glyph.left + glyph.right) / 2 < right
+        ]

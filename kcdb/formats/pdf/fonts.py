@@ -51,23 +51,15 @@ class Font(dict[int, Shape]):
         widths = resolve1(spec.get("Widths")) if not self.is_bitmap else None
         self.widths = dict(enumerate(widths or (), int(resolve1(spec.get("FirstChar")) or 0)))
         encoding = resolve1(spec.get("Encoding"))
-        self.glyph_names: dict[int, str] = {}
+        self.glyph_names = _glyph_names(encoding)
         self.is_embedded = self.is_bitmap or any("FontFile" in key for key in font.descriptor)
         # pdfminer has the true names of an embedded Type 1 font's own encoding, and of a standard
         # encoding for a font that the viewer supplies.
-        self.is_self_named = self.is_simple and (
-            "FontFile" in font.descriptor
-            if encoding is None
-            else not self.is_embedded and own_codes(self.name) is None
-        )
-        code = 0
-        for entry in (
-            resolve1(encoding.get("Differences")) or () if isinstance(encoding, dict) else ()
-        ):
-            if isinstance(entry, int):
-                code = entry
-            else:
-                self.glyph_names[code], code = _name(entry), code + 1
+        if encoding is None:
+            has_true_names = "FontFile" in font.descriptor
+        else:
+            has_true_names = not self.is_embedded and own_codes(self.name) is None
+        self.is_self_named = self.is_simple and has_true_names
 
     def __missing__(self, code: int) -> Shape:
         text = self._text(code)
@@ -75,7 +67,8 @@ class Font(dict[int, Shape]):
         return self[code]
 
     def _width(self, code: int, text: str) -> float:
-        if isinstance(width := resolve1(self.widths.get(code)), int | float):
+        width = resolve1(self.widths.get(code))
+        if isinstance(width, int | float):
             return width / 1000
         # The 14 standard fonts may state no widths. pdfminer knows them by character.
         known = self.font.widths
@@ -89,7 +82,9 @@ class Font(dict[int, Shape]):
         if mapped is None:
             return self._without_map(code) if named is None else self._in_font(named)
         mapped = self._in_font(mapped)
-        if named is None or _folded(named := self._in_font(named)) == _folded(mapped):
+        if named is not None:
+            named = self._in_font(named)
+        if named is None or _folded(named) == _folded(mapped):
             return mapped or UNREADABLE
         # A font of signs often has the names of letters, so only the name of a sign is trusted.
         unusual = not plain(mapped).isascii() and mapped != UNREADABLE
@@ -123,7 +118,8 @@ class Font(dict[int, Shape]):
         numbered = name is None or name.lower().endswith((str(code), f"{code:02x}"))
         if not self.is_simple or not numbered:
             return UNREADABLE
-        if (codes := own_codes(self.name)) is not None:
+        codes = own_codes(self.name)
+        if codes is not None:
             return codes.get(code, UNREADABLE)
         text: str = self.font.cid2unicode.get(code, UNREADABLE)
         return "-" if code == _SECOND_HYPHEN and text in (" ", "\xad") else text
@@ -140,8 +136,23 @@ class Font(dict[int, Shape]):
         return shown if re.fullmatch("[0-9A-Za-z\uf020-\uf0ff]", text) else text
 
 
+def _glyph_names(encoding: Any) -> dict[int, str]:
+    """Return the names that an encoding gives to codes, where it differs from a standard one."""
+    if not isinstance(encoding, dict):
+        return {}
+    names, code = {}, 0
+    for entry in resolve1(encoding.get("Differences")) or ():
+        if isinstance(entry, int):
+            code = entry
+        else:
+            names[code] = _name(entry)
+            code += 1
+    return names
+
+
 def _name(value: Any) -> str:
-    name = getattr(value := resolve1(value), "name", value)
+    value = resolve1(value)
+    name = getattr(value, "name", value)
     return name.decode("latin-1") if isinstance(name, bytes) else str(name or "")
 
 

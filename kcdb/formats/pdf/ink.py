@@ -29,7 +29,8 @@ def with_true_shapes(glyphs: list[Glyph], pixels: Pixels) -> list[Glyph]:
     for shape, used in uses.items():
         if re.fullmatch(r"[\s0-9A-Za-zÀ-ÿ]", shape.text):
             seen = (_seen(glyph, by_order, pixels) for glyph in used[:20])
-            if (first := next(seen)) and all(other == first for other in seen):
+            first = next(seen)
+            if first and all(other == first for other in seen):
                 truths[shape] = first
     return [
         with_doubt(glyph, misnamed(glyph.text, truths[glyph.shape]), truths[glyph.shape])
@@ -49,7 +50,8 @@ def _seen(glyph: Glyph, by_order: Mapping[int, Glyph], pixels: Pixels) -> str | 
         return None
     around = (left - size, glyph.base - size, right + size, glyph.base + 0.3 * size)
     ink = pixels.ink(box, around)
-    if not len(rows := ink.any(axis=1).nonzero()[0]):
+    (rows,) = ink.any(axis=1).nonzero()
+    if not len(rows):
         return None
     high, low = (top + (bottom - top) * at / len(ink) for at in (rows[0], rows[-1] + 1))
     wide = ink.any(axis=0).mean() > 0.5
@@ -57,7 +59,7 @@ def _seen(glyph: Glyph, by_order: Mapping[int, Glyph], pixels: Pixels) -> str | 
         return "−" if glyph.base - low > 0.1 * size and wide else UNREADABLE  # or else a point
     # A sign from a font of signs stands among the letters of another font.
     beside = (by_order.get(glyph.order + step) for step in (-1, 1))
-    if len({id(one.shape.font) for one in (glyph, *beside) if one and one.shape}) == 1:
+    if len({id(other.shape.font) for other in (glyph, *beside) if other and other.shape}) == 1:
         return None
     if glyph.text in ("m", "l"):
         below = (left, glyph.base + 0.08 * size, right, glyph.base + 0.15 * size)
@@ -89,14 +91,13 @@ def with_drawn(glyphs: list[Glyph], marks: Sequence[Mark], pixels: Pixels) -> li
         if bottom - top > 2 * size and any(inside(glyph, box) for glyph in text):
             continue
         thin = bottom - top <= _THIN * size
-        if thin and not (
-            on_line and _is_sign(box, base, size, line) and not _is_dashed(box, marks, size)
-        ):
+        if thin and not (on_line and _is_sign(box, base, size, line)):
+            continue
+        if thin and _is_dashed(box, marks, size):
             continue
         grown = (left - 0.4, top - 0.4, right + 0.4, bottom + 0.4)
-        if mark.kind != "note" and pixels.is_blank(
-            grown if thin or mark.kind == "drawing" else box
-        ):
+        inked_area = grown if thin or mark.kind == "drawing" else box
+        if mark.kind != "note" and pixels.is_blank(inked_area):
             continue
         bar = thin and right - left > _THIN * size
         after = [glyph for glyph in line if glyph.left > left and bar]

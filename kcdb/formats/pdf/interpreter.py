@@ -1,8 +1,7 @@
-"""Run a PDF page through pdfminer, and note what it paints.
+"""Run a PDF page through pdfminer, and note all that it paints, in order.
 
 pdfminer's own devices forget the order of painting and the clipping, which tell what a person sees.
-
-All that a PDF page paints, in order. Lengths are in points from the top left corner.
+Lengths are in points from the top left corner.
 """
 
 import re
@@ -22,6 +21,11 @@ from kcdb.formats.pdf.characters import Box, Glyph
 from kcdb.formats.pdf.fonts import Font
 
 SLANTED = 2  # beside 0 for upright text, 1 for text that runs up and -1 for text that runs down
+
+_HARMLESS_NOTES = ("Link", "Popup", "Text", "Highlight", "Underline", "Squiggly")
+_WHITE = {"DeviceGray": 1, "DeviceRGB": (1, 1, 1), "DeviceCMYK": (0, 0, 0, 0)}
+_UNPAINTED = (3, 7)  # modes of text
+_ESCAPE = re.compile(rb"\\(?:(?P<octal>[0-7]{1,3})|(?P<named>[nrtbf()\\\r\n]))?")
 
 
 class Mark(NamedTuple):
@@ -49,10 +53,13 @@ class Painted:
         left, top, right, bottom = box
         if direction == 1:
             return self.height - bottom, left, self.height - top, right
-        return (top, self.width - right, bottom, self.width - left) if direction == -1 else box
+        if direction == -1:
+            return top, self.width - right, bottom, self.width - left
+        return box
 
 
 def within(box: Box, other: Box) -> Box:
+    """Return the part of a box that lies in another. Its sides are crossed if there is none."""
     return (
         max(box[0], other[0]),
         max(box[1], other[1]),
@@ -61,16 +68,10 @@ def within(box: Box, other: Box) -> Box:
     )
 
 
-def contains(outer: Box, inner: Box, slack: float = 0.0) -> bool:
+def _contains(outer: Box, inner: Box, slack: float = 0.0) -> bool:
     return all(
         outer[at] - slack <= inner[at] <= inner[at + 2] <= outer[at + 2] + slack for at in (0, 1)
     )
-
-
-_HARMLESS_NOTES = ("Link", "Popup", "Text", "Highlight", "Underline", "Squiggly")
-_WHITE = {"DeviceGray": 1, "DeviceRGB": (1, 1, 1), "DeviceCMYK": (0, 0, 0, 0)}
-_UNPAINTED = (3, 7)  # modes of text
-_ESCAPE = re.compile(rb"\\(?:(?P<octal>[0-7]{1,3})|(?P<named>[nrtbf()\\\r\n]))?")
 
 
 def painted_pages(data: bytes) -> Iterator[Painted]:
@@ -92,6 +93,8 @@ class _Fonts(PDFResourceManager):
 
 
 class _Interpreter(PDFPageInterpreter):
+    """Adds the clipping, which pdfminer does not keep."""
+
     device: "_Painter"
 
     def execute(self, streams: Sequence[object]) -> None:
@@ -202,7 +205,8 @@ class _Painter(PDFTextDevice):
             straight = all(step[0] in "mlh" for step in steps)
             corners = [("l", *step[-2:]) for step in steps if step[0] != "h"]
             ends = list(points) if straight else self.points(corners)
-            ends += ends[:1] * (fill or steps[-1][0] == "h")
+            if fill or steps[-1][0] == "h":  # the path is closed
+                ends += ends[:1]
             sides = [(a, b) for a, b in pairwise(ends) if a != b]
             square = [_around(side) for side in sides if _is_square(*side)]
             plain = len(square) == len(sides) and straight
@@ -210,21 +214,20 @@ class _Painter(PDFTextDevice):
             if not (plain and fill and not stroke and self.is_repainted(box, graphicstate.ncolor)):
                 self.page.edges += square
             half = graphicstate.linewidth / 2 if stroke else 0
-            box = (
-                left - half * (top < bottom),
-                top - half,
-                right + half * (top < bottom),
-                bottom + half,
-            )
-            self.add(
-                box, "drawing" if not plain and len(points) > 2 else "area" if fill else "line"
-            )
+            sideways = half if top < bottom else 0
+            if not plain and len(points) > 2:
+                kind = "drawing"
+            elif fill:
+                kind = "area"
+            else:
+                kind = "line"
+            self.add((left - sideways, top - half, right + sideways, bottom + half), kind)
 
     def is_repainted(self, box: Box, colour: Any) -> bool:
         """Whether an area has no outline, as when Word shades a cell and then each line in it."""
         if min(box[2] - box[0], box[3] - box[1]) < 3:
             return False
-        under = (one for outer, one in reversed(self.areas[-12:]) if contains(outer, box, 0.5))
+        under = (shade for outer, shade in reversed(self.areas[-12:]) if _contains(outer, box, 0.5))
         if next(under, None) == colour:
             return True
         if box[3] - box[1] < 150:
@@ -238,20 +241,20 @@ class _Painter(PDFTextDevice):
         x, y = textstate.linematrix
         e, f = e + c * (y + textstate.rise), self.page.height - f - d * (y + textstate.rise)
         run, climb = a * size, b * size
-        direction = 0 if abs(climb) < 0.05 * run else SLANTED
-        if abs(run) < 0.05 * abs(climb):
-            direction = 1 if climb > 0 else -1
+        direction = _direction(run, climb)
         height = abs(size * (d if direction == 0 else (c * c + d * d) ** 0.5))
-        height = (
-            10.0 if height < 2 and font.shapes.is_bitmap else max(height, 0.1)
-        )  # it states none
+        if height < 2 and font.shapes.is_bitmap:
+            height = 10.0  # such a font states no size
+        height = max(height, 0.1)
         shapes, glyphs = font.shapes, self.page.glyphs.setdefault(direction, [])
         left, top, right, bottom = self.page.turn(self.clips[-1], direction)
         first = self.order + 1
         for item in seq:
             if isinstance(item, int | float):
                 x -= item / 1000 * size * scale
-            for code in font.decode(item) if isinstance(item, bytes) else ():
+            if not isinstance(item, bytes):
+                continue
+            for code in font.decode(item):
                 shape = shapes[code]
                 end = x + shape.width * size * scale
                 x0, y0, x1, y1 = e + a * x, f - b * x, e + a * end, f - b * end
@@ -264,7 +267,8 @@ class _Painter(PDFTextDevice):
                 else:
                     self.page.cut_off.append((direction, glyph))
                 is_space = code == 32 and shapes.is_simple
-                x = end + (textstate.charspace + textstate.wordspace * is_space) * scale
+                word_space = textstate.wordspace if is_space else 0
+                x = end + (textstate.charspace + word_space) * scale
         textstate.linematrix = (x, y)
         if textstate.render in _UNPAINTED:
             self.page.unpainted.update(range(first, self.order + 1))
@@ -272,5 +276,13 @@ class _Painter(PDFTextDevice):
             self.page.white.update(range(first, self.order + 1))
 
 
+def _direction(run: float, climb: float) -> int:
+    """Return the direction of text that goes this far to the right and this far up."""
+    if abs(run) < 0.05 * abs(climb):
+        return 1 if climb > 0 else -1
+    return 0 if abs(climb) < 0.05 * run else SLANTED
+
+
 def _is_square(start: tuple[float, float], end: tuple[float, float]) -> bool:
+    """Whether a line is level or upright."""
     return min(abs(start[0] - end[0]), abs(start[1] - end[1])) < 0.01

@@ -1,7 +1,4 @@
-"""One PDF page as lines and tables, checked against what a viewer draws.
-
-The order in which a PDF page's lines are read, where it is set in two columns.
-"""
+"""One PDF page as lines and tables in reading order, checked against what a viewer draws."""
 
 import re
 from collections.abc import Callable, Iterator, Sequence
@@ -11,9 +8,9 @@ from statistics import median
 
 from kcdb.formats import doubts
 from kcdb.formats.continuation import Part
-from kcdb.formats.doubts import doubts_of, join_wrapped_signs
-from kcdb.formats.geometry import Block, Chunk, Row, find_blocks
-from kcdb.formats.grid import Found
+from kcdb.formats.doubts import doubts_of
+from kcdb.formats.geometry import Block, Chunk, Row, find_blocks, join_wrapped_signs
+from kcdb.formats.grid import RawTable
 from kcdb.formats.pdf import ink, unseen
 from kcdb.formats.pdf.characters import Box, Glyph, Glyphs, inside, to_rows
 from kcdb.formats.pdf.interpreter import SLANTED, Mark, Painted, within
@@ -22,8 +19,12 @@ from kcdb.formats.pdf.unseen import Pixels
 from kcdb.messages import Message
 from kcdb.vocabulary.typography import quoted
 
+_STAND_IN = re.compile("\0[0-9]+\0")
+_MOST_RULES = 3000  # a plot can have more strokes, and every pair of them would be tried
+_FEWEST_TURNED = 30  # fewer characters on their side are labels, and no table
 
-def reading_order(
+
+def _reading_order(
     glyphs: Sequence[Glyph], rules: Sequence[tuple[float, float, float]], width: float
 ) -> list[list[Row]]:
     """Return a page's lines as one run, or as several where the page is set in two columns."""
@@ -42,14 +43,15 @@ def reading_order(
     wide = {
         row.y
         for is_prose, group in groupby(rows, has_prose)
-        for block in (() if is_prose else find_blocks(list(group)))
+        if not is_prose
+        for block in find_blocks(list(group))
         if isinstance(block, Block) and _is_wide(block, middle)
         for row in block.rows
     }
 
     def spans(row: Row) -> bool:
         left = sum(chunk.right < middle for chunk in row.chunks)
-        slack = 2 * has_prose(row)
+        slack = 2 if has_prose(row) else 0
         return (
             row.y in wide
             or any(chunk.left + slack < middle < chunk.right - slack for chunk in row.chunks)
@@ -60,24 +62,24 @@ def reading_order(
             )
         )
 
-    runs = []
+    runs: list[list[Row]] = []
+    follows_whole = False
     for whole, group in groupby(rows, spans):
         band = list(group)
         if whole or not any(map(has_prose, band)):
-            runs.append((True, band))
+            if follows_whole:
+                runs[-1] += band
+            else:
+                runs.append(band)
+            follows_whole = True
             continue
         top, bottom = band[0].y - 0.55 * band[0].size, band[-1].y + 0.4 * band[-1].size
-        held = [glyph for glyph in glyphs if top < glyph.base < bottom]
-        for side in (True, False):
-            half = [glyph for glyph in held if (glyph.left + glyph.right < width) == side]
-            runs.append((False, to_rows(half, rules)))
-    return [
-        run
-        for whole, group in groupby(runs, lambda run: run[0])
-        for run in (
-            [[row for _, rows in group for row in rows]] if whole else [rows for _, rows in group]
-        )
-    ]
+        in_band = [glyph for glyph in glyphs if top < glyph.base < bottom]
+        left_half = [glyph for glyph in in_band if glyph.left + glyph.right < width]
+        right_half = [glyph for glyph in in_band if glyph.left + glyph.right >= width]
+        runs += [to_rows(left_half, rules), to_rows(right_half, rules)]
+        follows_whole = False
+    return runs
 
 
 def _is_wide(block: Block, middle: float) -> bool:
@@ -86,13 +88,8 @@ def _is_wide(block: Block, middle: float) -> bool:
     return both > 1 and 3 * both >= 2 * len(block.rows)
 
 
-_STAND_IN = re.compile("\0[0-9]+\0")
-_MOST_RULES = 3000  # a plot can have more strokes, and every pair of them would be tried
-_FEWEST_TURNED = 30  # fewer characters on their side are labels, and no table
-
-
 @dataclass
-class Layout:
+class PageLayout:
     """A page's lines in the order of reading. A stand-in keeps the place of each ruled table."""
 
     number: int
@@ -102,27 +99,28 @@ class Layout:
 
     def items(self) -> Iterator[str | tuple[Box, Part]]:
         """Yield the lines outside tables, and each table with its outline."""
-        left = dict(self.ruled)
+        unplaced = dict(self.ruled)
         for run in self.runs:
             plain: list[Row] = []
             for row in run:
                 if keys := _STAND_IN.findall(row.text):
                     yield from self._unruled(plain)
-                    yield from (self._ruled(*left.pop(key)) for key in keys)
+                    yield from (self._ruled(*unplaced.pop(key)) for key in keys)
                     plain = []
                 else:
                     plain.append(row)
             yield from self._unruled(plain)
-        yield from (self._ruled(*table) for table in left.values())
+        yield from (self._ruled(*table) for table in unplaced.values())
 
     def _ruled(self, outline: Box, rows: list[list[str]]) -> tuple[Box, Part]:
-        return outline, Part(Found(rows, page=self.number), None)
+        return outline, Part(RawTable(rows, page=self.number), None)
 
     def _unruled(self, rows: Sequence[Row]) -> Iterator[str | tuple[Box, Part]]:
         for item in find_blocks(rows):
             if isinstance(item, Block):
-                join_wrapped_signs(cells := item.cells())
-                yield _outline(item), Part(Found(cells, page=self.number), item)
+                cells = item.cells()
+                join_wrapped_signs(cells)
+                yield _outline(item), Part(RawTable(cells, page=self.number), item)
             else:
                 yield item.text
 
@@ -130,10 +128,12 @@ class Layout:
         """Return the lines and tables. A doubt that no cell has kept goes to its table."""
         items = list(self.items())
         tables = [item for item in items if isinstance(item, tuple)]
-        for box, doubt in dict.fromkeys(self.doubts) if tables else ():
+        for box, doubt in dict.fromkeys(self.doubts):
+            if not tables:
+                break
             _, part = max(tables, key=lambda table: _area(within(table[0], box)))
-            if not any(doubt in doubts_of(*row) for row in part.found.rows):
-                part.found.doubts.append(doubt)
+            if not any(doubt in doubts_of(*row) for row in part.table.rows):
+                part.table.doubts.append(doubt)
         return [item[1] if isinstance(item, tuple) else item for item in items]
 
 
@@ -148,9 +148,9 @@ def _outline(block: Block) -> Box:
     return left, first.y - first.size, right, last.y + 0.4 * last.size
 
 
-def lay_out(page: Painted, number: int, pixels: Callable[[int], Pixels] | None) -> Layout:
+def lay_out(page: Painted, number: int, pixels: Callable[[int], Pixels] | None) -> PageLayout:
     """Find a page's tables, and read them again if their text is not what a person sees."""
-    whole = Layout(number)
+    whole = PageLayout(number)
     for direction in (0, 1, -1):
         cut_off = [glyph for way, glyph in page.cut_off if way == direction]
         glyphs = unseen.without_cut_off(_without_watermark(page.glyphs.get(direction, [])), cut_off)
@@ -161,9 +161,8 @@ def lay_out(page: Painted, number: int, pixels: Callable[[int], Pixels] | None) 
         if outlines and pixels:
             drawn, before = pixels(direction), set(glyphs)
             for outline in outlines:
-                own = _as_seen(
-                    page, [g for g in glyphs if inside(g, outline)], outline, direction, drawn
-                )
+                written = [glyph for glyph in glyphs if inside(glyph, outline)]
+                own = _as_seen(page, written, outline, direction, drawn)
                 glyphs = [glyph for glyph in glyphs if not inside(glyph, outline)] + own
                 whole.doubts += [(outline, doubt) for doubt in doubts_of(*(g.text for g in own))]
             if set(glyphs) != before or doubts_of(*(glyph.text for glyph in glyphs)):
@@ -171,7 +170,9 @@ def lay_out(page: Painted, number: int, pixels: Callable[[int], Pixels] | None) 
         whole.runs += layout.runs
         whole.ruled |= layout.ruled
         ruled = [box for box, _ in layout.ruled.values()]
-        for outline in (box for box in outlines if direction == 0 and box not in ruled):
+        for outline in outlines:
+            if direction != 0 or outline in ruled:
+                continue
             if words := " ".join(label.text for label in _labels(page, outline)):
                 whole.doubts.append((outline, doubts.unreadable(f"turned text, {quoted(words)},")))
     return whole
@@ -186,13 +187,14 @@ def _without_watermark(glyphs: list[Glyph]) -> list[Glyph]:
     return small if any(inside(glyph, box) for box in boxes for glyph in small) else glyphs
 
 
-def _arrange(page: Painted, glyphs: list[Glyph], direction: int, number: int) -> Layout:
-    layout = Layout(number)
+def _arrange(page: Painted, glyphs: list[Glyph], direction: int, number: int) -> PageLayout:
+    layout = PageLayout(number)
     if direction:
         layout.runs = [to_rows(glyphs)]
         return layout
     rules = [(left, top, bottom) for left, top, right, bottom in page.edges if bottom - top > 2]
-    for outline, cells in enclosed(page.edges) if 1 < len(rules) < _MOST_RULES else ():
+    frames = enclosed(page.edges) if 1 < len(rules) < _MOST_RULES else ()
+    for outline, cells in frames:
         if rows := ruled_rows(outline, cells, Glyphs(glyphs + _labels(page, outline))):
             if sum(map(bool, rows[0])) == 1 < len(rows) and _is_only_shaded(page, outline):
                 # As in any table without upright rules, a title goes with the caption.
@@ -204,7 +206,7 @@ def _arrange(page: Painted, glyphs: list[Glyph], direction: int, number: int) ->
             layout.ruled[key] = outline, rows
             glyphs = [glyph for glyph in glyphs if not inside(glyph, outline)]
             glyphs.append(Glyph(outline[0], outline[2], outline[1] + 5, 5, key))
-    layout.runs = reading_order(glyphs, rules, page.width)
+    layout.runs = _reading_order(glyphs, rules, page.width)
     return layout
 
 
@@ -226,22 +228,19 @@ def _labels(page: Painted, outline: Box) -> list[Glyph]:
         for row in to_rows(own):
             for start, end, text in row.chunks:
                 along, across = (start + end) / 2, row.y - 0.3 * row.size
-                x, y = (
-                    (across, page.height - along)
-                    if direction == 1
-                    else (page.width - across, along)
-                )
-                labels.append(
-                    Glyph(
-                        x - 0.35 * row.size, x + 0.35 * row.size, y + 0.3 * row.size, row.size, text
-                    )
-                )
+                if direction == 1:
+                    x, y = across, page.height - along
+                else:
+                    x, y = page.width - across, along
+                half = 0.35 * row.size
+                labels.append(Glyph(x - half, x + half, y + 0.3 * row.size, row.size, text))
     return labels
 
 
 def _as_seen(
     page: Painted, glyphs: list[Glyph], outline: Box, direction: int, pixels: Pixels
 ) -> list[Glyph]:
+    """Return a table's glyphs as the drawn page shows them, with doubts where the two differ."""
     if not any(glyph.text.strip() for glyph in glyphs):
         return glyphs
     turned = (Mark(page.turn(box, direction), order, kind) for box, order, kind in page.marks)
@@ -251,8 +250,8 @@ def _as_seen(
     glyphs = unseen.without_blank(glyphs, page.white, pixels)
     glyphs = unseen.without_struck(glyphs, marks, pixels)
     glyphs = ink.with_true_shapes(glyphs, pixels)
-    held = [mark for mark in marks if _area(within(mark.box, outline)) >= 0.9 * _area(mark.box)]
-    return ink.with_drawn(glyphs, held, pixels)
+    in_table = [mark for mark in marks if _area(within(mark.box, outline)) >= 0.9 * _area(mark.box)]
+    return ink.with_drawn(glyphs, in_table, pixels)
 
 
 def _touch(box: Box, other: Box) -> bool:

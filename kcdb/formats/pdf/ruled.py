@@ -19,9 +19,17 @@ _TOLERANCE = 3  # points, within which rules are taken to meet
 def enclosed(edges: Sequence[Box]) -> Iterator[tuple[Box, list[Box]]]:
     """Yield the outline and the cells of each grid that the edges form."""
     described = [
-        {"x0": left, "top": top, "x1": right, "bottom": bottom, "doctop": top}
-        | {"width": right - left, "height": bottom - top, "object_type": "line"}
-        | {"orientation": "v" if bottom - top > right - left else "h"}
+        {
+            "object_type": "line",
+            "orientation": "v" if bottom - top > right - left else "h",
+            "x0": left,
+            "x1": right,
+            "top": top,
+            "doctop": top,
+            "bottom": bottom,
+            "width": right - left,
+            "height": bottom - top,
+        }
         for left, top, right, bottom in edges
         if max(right - left, bottom - top) >= 1
     ]
@@ -49,31 +57,29 @@ def ruled_rows(outline: Box, cells: Sequence[Box], glyphs: Glyphs) -> list[list[
                 return None
     rows = [[""] * len(xs) for _ in ys]
     merged = []
-    holder: dict[Glyph, Box] = {}
+    cell_of: dict[Glyph, Box] = {}
     for box in cells:
-        holder |= dict.fromkeys(own := glyphs.inside(box), box)
+        own = glyphs.inside(box)
+        cell_of |= dict.fromkeys(own, box)
         lines = to_rows(own)
         numbers = [c.text for line in lines for c in line.chunks if is_number(c.text)]
         if len(numbers) > 1 or sum(len(line.chunks) > 1 for line in lines) > 2:
             return None
         row, column = ys.index(box[1]), xs.index(box[0])
         rows[row][column] = one_line(*(line.text for line in lines))
-        merged.append(
-            (row, column, sum(y < box[3] - 1 for y in ys), sum(x < box[2] - 1 for x in xs))
-        )
+        end_row, end_column = sum(y < box[3] - 1 for y in ys), sum(x < box[2] - 1 for x in xs)
+        merged.append((row, column, end_row, end_column))
     painted = sorted(glyphs.inside(outline), key=lambda glyph: glyph.order)
-    if any(holder.get(a) != holder.get(b) and is_one_number(a, b) for a, b in pairwise(painted)):
+    if any(cell_of.get(a) != cell_of.get(b) and is_one_number(a, b) for a, b in pairwise(painted)):
         return None
     # Where a rule is left out, text lies in no cell.
-    loose = to_rows([glyph for glyph in painted if glyph not in holder])
+    loose = to_rows([glyph for glyph in painted if glyph not in cell_of])
     if sum(is_number(cell) for line in loose for cell in line.cells) >= len(xs):
         return None
     for line in loose:
         for start, end, text in line.chunks:
-            row, column = (
-                bisect(ys, line.y - 0.3 * line.size) - 1,
-                bisect(xs, (start + end) / 2) - 1,
-            )
+            row = bisect(ys, line.y - 0.3 * line.size) - 1
+            column = bisect(xs, (start + end) / 2) - 1
             rows[row][column] = one_line(rows[row][column], text)
     for span in merged:
         spread(rows, *span)

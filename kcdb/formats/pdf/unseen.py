@@ -1,6 +1,6 @@
 """Text that a PDF page holds but a person does not read: cut off, covered, white or struck out.
 
-A PDF page as a viewer draws it, to check what its text and its marks claim.
+Where the page's operators do not settle it, the pixels that a viewer draws do.
 """
 
 import re
@@ -22,6 +22,9 @@ from kcdb.messages import Message
 
 _PER_POINT = 3
 _LONGEST_SIDE = 4000
+
+# These leave ink between the baseline and the height of a capital.
+_INKED = re.compile("[0-9A-Za-z.,+<>()%/±µΩ−–-]")
 
 
 class Pixels:
@@ -50,19 +53,16 @@ class Pixels:
     def is_light(self, box: Box) -> bool:
         """Whether white text would be lost in the box, whatever rule or watermark crosses it."""
         crop = self._crop(box)
-        return not crop.size or bool(
-            (crop.min(axis=2) < 190).mean() < 0.25 < (crop.min(axis=2) > 255 - FAINTEST).mean()
-        )
+        if not crop.size:
+            return True
+        darkest = crop.min(axis=2)
+        return bool((darkest < 190).mean() < 0.25 < (darkest > 255 - FAINTEST).mean())
 
     def ink(self, box: Box, around: Box) -> Any:
         """Return which pixels of a box differ from the usual colour of a larger one."""
         colours = self._crop(around).reshape(-1, 3)
         usual = np.median(colours, axis=0) if colours.size else 255
         return (np.abs(self._crop(box) - usual) >= FAINTEST).any(axis=2)
-
-
-# These leave ink between the baseline and the height of a capital.
-_INKED = re.compile("[0-9A-Za-z.,+<>()%/±µΩ−–-]")
 
 
 def with_doubt(glyph: Glyph, doubt: Message, text: str | None = None) -> Glyph:
@@ -73,13 +73,11 @@ def without_cut_off(glyphs: Sequence[Glyph], cut_off: Iterable[Glyph]) -> list[G
     """Put a doubt on each text that goes on beyond the edge of its cell."""
     by_order = {glyph.order: glyph for glyph in glyphs}
     for run in _runs(cut_off):
-        for order in (run[0].order - 1, run[-1].order + 1):
+        if not _text(run).strip():
+            continue
+        for order, end in ((run[0].order - 1, run[0]), (run[-1].order + 1, run[-1])):
             beside = by_order.get(order)
-            if (
-                beside
-                and _text(run).strip()
-                and _follows(*sorted((beside, run[order > run[0].order and -1])))
-            ):
+            if beside and _follows(*sorted((beside, end))):
                 by_order[order] = with_doubt(beside, doubts.invisible(_text(run)))
     return list(by_order.values())
 
@@ -127,11 +125,14 @@ def without_covered(glyphs: list[Glyph], marks: Sequence[Mark]) -> list[Glyph]:
     for box, order, kind in marks:
         if order < first or box[3] - box[1] < 3 or kind in ("overlay", "strike"):
             continue
-        held = written.inside(box)
-        old, new = [g for g in held if g.order < order], [g for g in held if g.order > order]
+        in_box = written.inside(box)
+        old = [glyph for glyph in in_box if glyph.order < order]
+        new = [glyph for glyph in in_box if glyph.order > order]
         if old and kind != "note" and any(_overlap(a, b, 0.3) for a in old[:50] for b in new):
             changed |= dict.fromkeys(glyph.order for glyph in old)
-            for run in _runs(old) if _text(old) != _text(new) else ():
+            if _text(old) == _text(new):
+                continue
+            for run in _runs(old):
                 top = min(
                     new, key=lambda g: abs(g.left - run[0].left) + 9 * abs(g.base - run[0].base)
                 )
@@ -149,17 +150,17 @@ def without_overprint(glyphs: list[Glyph], unpainted: set[int]) -> list[Glyph]:
     changed: dict[int, Glyph | None] = {}
     for _, _, line in lines_of([glyph for glyph in glyphs if glyph.text.isalnum()]):
         for pair in pairwise(sorted(line)):
-            one, other = sorted(pair, key=lambda glyph: glyph.order in unpainted)
-            level = abs(one.base - other.base) < 0.25 * min(one.size, other.size)
-            if one.text == other.text or not level or not _overlap(one, other, 0.6):
+            first, second = sorted(pair, key=lambda glyph: glyph.order in unpainted)
+            level = abs(first.base - second.base) < 0.25 * min(first.size, second.size)
+            if first.text == second.text or not level or not _overlap(first, second, 0.6):
                 continue
-            if other.order in unpainted and one.order not in unpainted:
-                changed[other.order] = None
-                changed[one.order] = with_doubt(one, doubts.invisible(other.text))
-            elif one.text.isdigit() or other.text.isdigit():
+            if second.order in unpainted and first.order not in unpainted:
+                changed[second.order] = None
+                changed[first.order] = with_doubt(first, doubts.invisible(second.text))
+            elif first.text.isdigit() or second.text.isdigit():
                 twice = doubts.unreadable("a text printed over another")
-                changed[one.order] = with_doubt(one, twice, UNREADABLE)
-                changed[other.order] = None
+                changed[first.order] = with_doubt(first, twice, UNREADABLE)
+                changed[second.order] = None
     return [kept for glyph in glyphs if (kept := changed.get(glyph.order, glyph))]
 
 
@@ -203,9 +204,8 @@ def without_struck(glyphs: list[Glyph], marks: Sequence[Mark], pixels: Pixels) -
     for base, size, line in lines_of(glyphs):
         for (left, top, right, bottom), _, kind in marks:
             y = (top + bottom) / 2
-            if not 0.1 * size < base - y < 0.5 * size or (
-                bottom - top > 0.2 * size and kind != "strike"
-            ):
+            is_line = bottom - top <= 0.2 * size or kind == "strike"
+            if not (is_line and 0.1 * size < base - y < 0.5 * size):
                 continue
             for run in _runs(g for g in line if left <= (g.left + g.right) / 2 <= right):
                 start, end = max(left, run[0].left), min(right, run[-1].right)

@@ -65,7 +65,7 @@ def _sections(number_format: str) -> list[_Section]:
 
 def _section_for(value: float, sections: list[_Section]) -> tuple[_Section, bool]:
     """Return the section that applies, and whether it must supply a minus sign itself."""
-    sections = [one for one in sections[:3] if "@" not in one.pattern] or _sections("")
+    sections = [part for part in sections[:3] if "@" not in part.pattern] or _sections("")
     usual = [(">" if len(sections) > 2 else ">=", 0.0), ("<", 0.0)]
     for section, otherwise in zip(sections[:-1], usual, strict=False):
         test, bound = section.condition or otherwise
@@ -82,8 +82,9 @@ def _digits(value: float, section: _Section) -> str:
     # A formula leaves binary noise in the 16th digit, which no spreadsheet shows.
     noisy = isinstance(value, float) and float(short) == float(f"{value:.15g}")
     number = Decimal(short if noisy else repr(value))
-    number = number.scaleb(2 * section.percent - 3 * _thousands(section))
-    places = len(found[1]) if (found := re.search(r"\.(0+)", section.pattern)) else 0
+    number = number.scaleb((2 if section.percent else 0) - 3 * _thousands(section))
+    zeros = re.search(r"\.(0+)", section.pattern)
+    places = len(zeros[1]) if zeros else 0
     scientific = re.search("[eE][-+]", section.pattern) or not -20 < number.adjusted() < 20
     digits, _, exponent = format(number.normalize(), "e" if scientific else "f").partition("e")
     whole, _, fraction = digits.partition(".")
@@ -115,8 +116,8 @@ def shown(value: float, number_format: str) -> str:
     if not any(section.texts) and not unsigned and not _thousands(section):
         return Stored(digits)
     if not section.pattern:  # words in place of the number
-        display, text = before, digits if value == 0 else before
-        return doubted(Stored(text) if value == 0 else text, [_changed(value, display, text)])
+        text = Stored(digits) if value == 0 else before
+        return doubted(text, [_changed(value, before, text)])
     signed = not unsigned
     if unsigned and (before.endswith("(") and ")" in after):  # as accountants write it
         before, after, signed = before[:-1], after.replace(")", "", 1), True

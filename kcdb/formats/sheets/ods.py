@@ -6,8 +6,8 @@ from datetime import datetime
 from typing import Any
 
 from kcdb.formats import limits
-from kcdb.formats.archives import local_name, parse_xml, settings
-from kcdb.formats.grid import Found
+from kcdb.formats.archives import attributes, local_name, parse_xml
+from kcdb.formats.grid import RawTable
 from kcdb.formats.limits import damaged, protected
 from kcdb.formats.runs import WHITE, Look, Piece, as_seen, hex_colour, points
 from kcdb.formats.sheets.sheet import Sheet, cell_text, rich_text
@@ -17,7 +17,7 @@ _ROW_GROUPS = ("table-header-rows", "table-row-group", "table-rows")
 _DRAWN = "{urn:oasis:names:tc:opendocument:xmlns:drawing:1.0}*"
 
 
-def read_ods(name: str, parts: Mapping[str, bytes]) -> list[Found]:
+def read_ods(name: str, parts: Mapping[str, bytes]) -> list[RawTable]:
     """Return the visible sheets of a workbook whose XML ``parts`` have been checked."""
     if b"encryption-data" in parts.get("META-INF/manifest.xml", b""):
         raise protected(name)
@@ -29,7 +29,7 @@ def read_ods(name: str, parts: Mapping[str, bytes]) -> list[Found]:
         return [
             reader.sheet(table).table(name)
             for table in roots[-1].iterfind("{*}body/{*}spreadsheet/{*}table")
-            if reader.style("table", settings(table).get("style-name")).get("display") != "false"
+            if reader.style("table", attributes(table).get("style-name")).get("display") != "false"
         ]
 
 
@@ -41,21 +41,22 @@ class _Reader:
         self.known: dict[tuple[str, str | None], dict[str, str]] = {}
         for root in roots:
             for face in root.iterfind("{*}font-face-decls/*"):
-                self.fonts[settings(face)["name"]] = settings(face).get("font-family", "")
+                self.fonts[attributes(face)["name"]] = attributes(face).get("font-family", "")
             for group in root.iterchildren("{*}styles", "{*}automatic-styles"):
                 for style in group.iterchildren("{*}*"):
-                    given = settings(style)
-                    self.styles[given.get("family", "number"), given.get("name")] = style
+                    named = attributes(style)
+                    self.styles[named.get("family", "number"), named.get("name")] = style
 
     def style(self, family: str, name: str | None) -> dict[str, str]:
         """Return a style's properties, with those that it inherits."""
         if (family, name) not in self.known:
             self.known[family, name] = {}  # in case a style is its own parent
-            if (style := self.styles.get((family, name))) is not None:
-                own = settings(style)
+            style = self.styles.get((family, name))
+            if style is not None:
+                own = attributes(style)
                 merged = {**self.style(family, own.get("parent-style-name")), **own}
                 for properties in style.iterchildren("{*}*"):
-                    merged |= settings(properties)
+                    merged |= attributes(properties)
                 if "data-style-name" in own:
                     merged["format"] = self.number_format(own["data-style-name"])
                 self.known[family, name] = merged
@@ -63,23 +64,23 @@ class _Reader:
 
     def number_format(self, name: str) -> str:
         """Write a number's style as Excel's format, so that one set of rules reads both."""
-        if (style := self.styles.get(("number", name))) is None:
+        style = self.styles.get(("number", name))
+        if style is None:
             return ""
-        maps = list(map(settings, style.iterfind("{*}map")))
-        tests = [one["condition"].replace("value()", "").replace("!=", "<>") for one in maps]
-        others = [self.styles.get(("number", one["apply-style-name"])) for one in maps]
-        sections = [f"[{test}]{_section(one)}" for test, one in zip(tests, others, strict=True)]
+        sections = []
+        for case in map(attributes, style.iterfind("{*}map")):
+            test = case["condition"].replace("value()", "").replace("!=", "<>")
+            applied = self.styles.get(("number", case["apply-style-name"]))
+            sections.append(f"[{test}]{_section(applied)}")
         return ";".join([*sections, _section(style)])
 
     def look(self, style: Mapping[str, str], outer: Look) -> Look:
         font = style.get("font-name") or style.get("font-family") or outer.font
         lines = style.get("text-line-through-type") or style.get("text-line-through-style")
-        position = style.get("text-position", "0")
-        level = 0 if re.match(r"0\b", position) else -1 if position.startswith(("sub", "-")) else 1
         colour = hex_colour(style.get("color")) or outer.colour
         return Look(
             self.fonts.get(font) or font,
-            level if "text-position" in style else outer.level,
+            _level(style["text-position"]) if "text-position" in style else outer.level,
             lines != "none" if lines else outer.struck,
             None if style.get("use-window-font-color") == "true" else colour,
             hex_colour(style.get("background-color")) or outer.background,
@@ -89,77 +90,91 @@ class _Reader:
     def pieces(self, element: Any, look: Look) -> Iterator[Piece]:
         yield as_seen(element.text or "", look)
         for child in element:
-            if (tag := local_name(child)) in _SPACES:
+            tag = local_name(child)
+            if tag in _SPACES:
                 yield _SPACES[tag], 0
             elif tag:
-                style = self.style("text", settings(child).get("style-name"))
+                style = self.style("text", attributes(child).get("style-name"))
                 yield from self.pieces(child, self.look(style, look))
             yield as_seen(child.tail or "", look)
 
-    def cell(self, cell: Any, given: Mapping[str, str], style: Mapping[str, str]) -> str:
+    def cell(self, cell: Any, stated: Mapping[str, str], style: Mapping[str, str]) -> str:
         look = self.look(style, Look(background=WHITE))
-        kind, number_format = given.get("value-type"), style.get("format", "")
-        if kind in ("float", "percentage", "currency") and "value" in given:
+        kind, number_format = stated.get("value-type"), style.get("format", "")
+        if kind in ("float", "percentage", "currency") and "value" in stated:
             number_format = number_format or ("0%" if kind == "percentage" else "")
-            return cell_text(float(given["value"]), number_format, look)
-        if kind == "date" and re.match("[0-9]{4}-", given["date-value"]):
-            return cell_text(datetime.fromisoformat(given["date-value"][:19]), "", look)
+            return cell_text(float(stated["value"]), number_format, look)
+        if kind == "date" and re.match("[0-9]{4}-", stated["date-value"]):
+            return cell_text(datetime.fromisoformat(stated["date-value"][:19]), "", look)
         if kind == "boolean":
-            return cell_text(given["boolean-value"].lower() == "true", "", look)
+            return cell_text(stated["boolean-value"].lower() == "true", "", look)
         pieces = [
             piece
             for paragraph in cell.iterchildren("{*}p")
             for piece in (("\n", 0), *self.pieces(paragraph, look))
         ]
-        if not pieces and not kind and "formula" in given:
-            return "=" + given["formula"].partition("=")[2]  # never calculated
-        return rich_text(pieces[1:] or [(given.get("string-value", ""), 0)], "")
+        if not pieces and not kind and "formula" in stated:
+            return "=" + stated["formula"].partition("=")[2]  # never calculated
+        return rich_text(pieces[1:] or [(stated.get("string-value", ""), 0)], "")
 
     def sheet(self, table: Any) -> Sheet:
-        sheet = Sheet(settings(table).get("name", ""))
+        sheet = Sheet(attributes(table).get("name", ""))
         columns: list[dict[str, str]] = []
-        for given in map(settings, table.iter("{*}table-column")):
+        for described in map(attributes, table.iter("{*}table-column")):
             room = limits.COLUMNS - len(columns)
-            columns += [given] * min(int(given.get("number-columns-repeated", 1)), room)
-        sheet.hidden_columns = {at for at, given in enumerate(columns) if _is_hidden(given)}
+            columns += [described] * min(int(described.get("number-columns-repeated", 1)), room)
+        sheet.hidden_columns = {at for at, described in enumerate(columns) if _is_hidden(described)}
         hidden_rows: set[int] = set()
         top = 0
         for line in _rows(table):
-            given = settings(line)
-            rows = range(top, top := top + int(given.get("number-rows-repeated", 1)))
-            left = 0
+            of_row = attributes(line)
+            rows = range(top, top + int(of_row.get("number-rows-repeated", 1)))
+            top, left = rows.stop, 0
             for cell in line.iterchildren("{*}table-cell", "{*}covered-table-cell"):
-                own = settings(cell)
-                places = range(left, left := left + int(own.get("number-columns-repeated", 1)))
-                if not (len(cell) or own.keys() & {"value-type", "formula", "number-rows-spanned"}):
+                of_cell = attributes(cell)
+                places = range(left, left + int(of_cell.get("number-columns-repeated", 1)))
+                left = places.stop
+                if not (
+                    len(cell) or of_cell.keys() & {"value-type", "formula", "number-rows-spanned"}
+                ):
                     continue
                 self.count += len(rows) * len(places)
                 limits.check(self.name, self.count, limits.DOCUMENT_CELLS, "cells")
-                hidden_rows.update(rows if _is_hidden(given) else ())
+                if _is_hidden(of_row):
+                    hidden_rows.update(rows)
                 for column in places:
-                    usual = {**(columns[column] if column < len(columns) else {}), **given}
-                    name = own.get("style-name") or usual.get("default-cell-style-name", "Default")
-                    text = self.cell(cell, own, self.style("table-cell", name))
+                    usual = {**(columns[column] if column < len(columns) else {}), **of_row}
+                    name = of_cell.get("style-name") or usual.get(
+                        "default-cell-style-name", "Default"
+                    )
+                    text = self.cell(cell, of_cell, self.style("table-cell", name))
                     for row in rows:
                         sheet.cells[row, column] = text
-                        _add_spans(sheet, cell, own, row, column)
+                        _add_spans(sheet, cell, of_cell, row, column)
         sheet.hidden_rows = hidden_rows
         return sheet
 
 
-def _add_spans(sheet: Sheet, cell: Any, given: Mapping[str, str], row: int, column: int) -> None:
-    high, wide = (int(given.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
+def _add_spans(sheet: Sheet, cell: Any, stated: Mapping[str, str], row: int, column: int) -> None:
+    high, wide = (int(stated.get(f"number-{way}-spanned", 1)) for way in ("rows", "columns"))
     limits.check_size(sheet.title, high, wide)
     if high * wide > 1:
         sheet.merged.append((row, column, row + high, column + wide))
     for drawing in cell.iterchildren(_DRAWN):
         # A chart names the cells that it plots.
-        if not any("notify-on-update-of-ranges" in settings(part) for part in drawing):
+        if not any("notify-on-update-of-ranges" in attributes(part) for part in drawing):
             sheet.drawings.append((row, column, row + 1, column + 1))
 
 
-def _is_hidden(given: Mapping[str, str]) -> bool:
-    return given.get("visibility", "visible") != "visible"
+def _level(position: str) -> int:
+    """Return 1 for raised text, -1 for lowered text, and else 0."""
+    if re.match(r"0\b", position):
+        return 0
+    return -1 if position.startswith(("sub", "-")) else 1
+
+
+def _is_hidden(stated: Mapping[str, str]) -> bool:
+    return stated.get("visibility", "visible") != "visible"
 
 
 def _rows(parent: Any) -> Iterator[Any]:
@@ -171,22 +186,26 @@ def _rows(parent: Any) -> Iterator[Any]:
 
 
 def _section(style: Any) -> str:
+    """Write a number's style as one section of Excel's format."""
+    if style is None:
+        return '""'
     code = ""
-    for part in style if style is not None else ():
-        tag, given = local_name(part), settings(part)
+    for part in style:
+        tag, stated = local_name(part), attributes(part)
         if tag in ("text", "currency-symbol"):
             text = "".join(f"\\{sign}" for sign in part.text or "")
             code += text.replace("\\%", "%") if local_name(style) == "percentage-style" else text
         elif tag in ("number", "scientific-number", "fraction"):
-            places = int(given.get("min-decimal-places", given.get("decimal-places", 0)))
+            places = int(stated.get("min-decimal-places", stated.get("decimal-places", 0)))
             code += "0." + "0" * min(places, 30) if places else "0"
-            code += "," * (given.get("display-factor", "").count("0") // 3)
-            code += "E+0" * (tag == "scientific-number")
+            code += "," * (stated.get("display-factor", "").count("0") // 3)
+            if tag == "scientific-number":
+                code += "E+0"
             code += "".join(f'"{inner.text}"0' for inner in part if inner.text)
         elif tag in ("boolean", "year", "day", "hours", "minutes"):
             return "General"
         elif tag == "text-content":
             code += "@"
-        elif tag == "text-properties" and "color" in given:
-            code = ("[White]" if hex_colour(given["color"]) == WHITE else "[Red]") + code
+        elif tag == "text-properties" and "color" in stated:
+            code = ("[White]" if hex_colour(stated["color"]) == WHITE else "[Red]") + code
     return code or '""'

@@ -7,7 +7,7 @@ from datetime import datetime, time
 from kcdb.formats import doubts, limits
 from kcdb.formats.cells import spread
 from kcdb.formats.doubts import Doubted, doubted, doubts_of
-from kcdb.formats.grid import Found
+from kcdb.formats.grid import RawTable
 from kcdb.formats.runs import Look, Piece, as_seen, one_line, styled
 from kcdb.formats.sheets.number_formats import shown, shown_text
 from kcdb.messages import Message
@@ -43,7 +43,7 @@ class Sheet:
     hidden_columns: Container[int] = ()
     drawings: list[Span] = field(default_factory=list)  # pictures, text boxes and objects
 
-    def table(self, file: str) -> Found:
+    def table(self, file: str) -> RawTable:
         filled = {at: text for at, text in self.cells.items() if text or isinstance(text, Doubted)}
         height = max((row for row, _ in filled), default=-1) + 1
         width = max((column for _, column in filled), default=-1) + 1
@@ -53,11 +53,13 @@ class Sheet:
             rows[row][column] = text
         for top, left, bottom, right in self.merged:
             for row in range(top, min(bottom, height)):
-                for column in range(left + (row == top), min(right, width)):
+                first = left + 1 if row == top else left
+                for column in range(first, min(right, width)):
                     rows[row][column] = ""  # merging can leave text beneath
             spread(rows, top, left, bottom, min(right, width))
         for row, column in filled:
-            if rows[row][column] and (unseen := self._hidden(row, column)):
+            unseen = self._hidden(row, column)
+            if unseen and rows[row][column]:
                 rows[row][column] = doubted(rows[row][column], [unseen])
         over = doubts.unreadable("a picture, text box or object over the cell")
         for top, left, bottom, right in self.drawings:
@@ -66,7 +68,7 @@ class Sheet:
                 for column in range(left, min(right, width)):
                     if cells[column] or bottom - top <= 2:
                         cells[column] = doubted(cells[column], [over])
-        return Found(rows, self.title, part=f"sheet {self.title}")
+        return RawTable(rows, self.title, part=f"sheet {self.title}")
 
     def _hidden(self, row: int, column: int) -> Message | None:
         if column not in self.hidden_columns and row not in self.hidden_rows:

@@ -6,7 +6,7 @@ from typing import Any
 import xlrd
 
 from kcdb.formats import limits
-from kcdb.formats.grid import Found
+from kcdb.formats.grid import RawTable
 from kcdb.formats.limits import damaged, protected, unread_kind
 from kcdb.formats.runs import WHITE, Colour, Look, as_seen
 from kcdb.formats.sheets.sheet import Sheet, cell_text, rich_text
@@ -14,7 +14,7 @@ from kcdb.formats.sheets.sheet import Sheet, cell_text, rich_text
 _LEVELS = {1: 1, 2: -1}
 
 
-def read_xls(data: bytes, name: str) -> list[Found]:
+def read_xls(data: bytes, name: str) -> list[RawTable]:
     """Return the visible sheets."""
     if not name.lower().endswith(".xls"):
         if "EncryptedPackage".encode("utf-16-le") in data:
@@ -28,21 +28,24 @@ def read_xls(data: bytes, name: str) -> list[Found]:
         sheets = [sheet for sheet in book.sheets() if not sheet.visibility]
         count = sum(sheet.row_len(row) for sheet in sheets for row in range(sheet.nrows))
         limits.check(name, count, limits.DOCUMENT_CELLS, "cells")
-        return [
-            Sheet(
-                sheet.name,
-                {
-                    (row, column): _text(book, sheet, row, column)
-                    for row in range(sheet.nrows)
-                    for column in range(sheet.row_len(row))
-                },
-                [(top, left, bottom, right) for top, bottom, left, right in sheet.merged_cells],
-                # Heights are in twentieths of a point, and widths in 256ths of a digit.
-                {at for at, row in sheet.rowinfo_map.items() if row.hidden or row.height < 40},
-                {at for at, one in sheet.colinfo_map.items() if one.hidden or one.width < 128},
-            ).table(name)
-            for sheet in sheets
-        ]
+        return [_sheet(book, sheet).table(name) for sheet in sheets]
+
+
+def _sheet(book: Any, sheet: Any) -> Sheet:
+    cells = {
+        (row, column): _text(book, sheet, row, column)
+        for row in range(sheet.nrows)
+        for column in range(sheet.row_len(row))
+    }
+    # Heights are in twentieths of a point, and widths in 256ths of a digit.
+    rows, columns = sheet.rowinfo_map.items(), sheet.colinfo_map.items()
+    return Sheet(
+        sheet.name,
+        cells,
+        merged=[(top, left, bottom, right) for top, bottom, left, right in sheet.merged_cells],
+        hidden_rows={at for at, row in rows if row.hidden or row.height < 40},
+        hidden_columns={at for at, column in columns if column.hidden or column.width < 128},
+    )
 
 
 def _look(book: Any, font_index: int, background: Colour | None) -> Look:
@@ -63,9 +66,9 @@ def _text(book: Any, sheet: Any, row: int, column: int) -> str:
     value, style = cell.value, book.xf_list[cell.xf_index]
     number_format = getattr(book.format_map.get(style.format_key), "format_str", None) or ""
     fill = style.background
-    background = {0: WHITE, 1: book.colour_map.get(fill.pattern_colour_index)}.get(
-        fill.fill_pattern
-    )
+    # Pattern 0 is no fill, and 1 a solid one. Any other has no single colour.
+    backgrounds = {0: WHITE, 1: book.colour_map.get(fill.pattern_colour_index)}
+    background = backgrounds.get(fill.fill_pattern)
     if cell.ctype == xlrd.XL_CELL_DATE:
         value = xlrd.xldate_as_datetime(value, book.datemode)
     elif cell.ctype == xlrd.XL_CELL_BOOLEAN:

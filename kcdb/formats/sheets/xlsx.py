@@ -12,9 +12,9 @@ from openpyxl.utils.cell import range_boundaries
 from openpyxl.utils.escape import unescape
 
 from kcdb.formats import limits
-from kcdb.formats.archives import as_transitional, links, parse_xml, settings
+from kcdb.formats.archives import as_transitional, attributes, links, parse_xml
 from kcdb.formats.doubts import doubted, doubts_of
-from kcdb.formats.grid import Found
+from kcdb.formats.grid import RawTable
 from kcdb.formats.limits import damaged
 from kcdb.formats.runs import WHITE, Colour, Look, as_seen, hex_colour
 from kcdb.formats.sheets.number_formats import shown
@@ -28,7 +28,7 @@ _LEVELS = {"superscript": 1, "subscript": -1}
 _THEME = ["lt1", "dk1", "lt2", "dk2", *(f"accent{n}" for n in range(1, 7)), "hlink", "folHlink"]
 
 
-def read_xlsx(data: bytes, name: str, parts: Mapping[str, bytes]) -> list[Found]:
+def read_xlsx(data: bytes, name: str, parts: Mapping[str, bytes]) -> list[RawTable]:
     """Return the visible sheets of a workbook whose XML ``parts`` have been checked."""
     with damaged(name, "workbook"), warnings.catch_warnings():
         warnings.simplefilter("ignore")  # about extensions, which are not read
@@ -55,7 +55,7 @@ def read_xlsx(data: bytes, name: str, parts: Mapping[str, bytes]) -> list[Found]
 def _sheet_paths(parts: Mapping[str, bytes]) -> dict[str, str]:
     """Return each sheet's path in the archive, by its name."""
     paths = {link.id: link.path for link in links(parts, _WORKBOOK, "worksheet")}
-    sheets = map(settings, parse_xml(parts[_WORKBOOK]).iterfind("{*}sheets/{*}sheet"))
+    sheets = map(attributes, parse_xml(parts[_WORKBOOK]).iterfind("{*}sheets/{*}sheet"))
     return {sheet["name"]: paths[sheet["id"]] for sheet in sheets if sheet.get("id") in paths}
 
 
@@ -69,8 +69,8 @@ def _palette(parts: Mapping[str, bytes]) -> list[Colour | None]:
 def _count_cells(xml: bytes) -> int:
     """Count what openpyxl makes an object of: each cell, those under a merge or a link too."""
     count = xml.count(b"<c ") + xml.count(b":c ") + xml.count(b"<c>")
-    for found in _RANGE.finditer(xml):
-        left, top, right, bottom = range_boundaries(found[1].decode())
+    for match in _RANGE.finditer(xml):
+        left, top, right, bottom = range_boundaries(match[1].decode())
         count += ((right or 16_384) - (left or 1) + 1) * ((bottom or 2**20) - (top or 1) + 1)
     return count
 
@@ -81,23 +81,26 @@ class _Styles:
     def __init__(self, book: Any, parts: Mapping[str, bytes]) -> None:
         self.palette = _palette(parts)
         self.theme: dict[int, Colour | None] = {0: WHITE, 1: (0, 0, 0)}
-        theme = parse_xml(book.loaded_theme) if book.loaded_theme else None
+        theme = parse_xml(book.loaded_theme or b"<none/>")
         for at, role in enumerate(_THEME):
-            if theme is not None and (found := theme.find(f".//{{*}}{role}/*")) is not None:
-                self.theme[at] = hex_colour(found.get("lastClr") or found.get("val"))
+            colour = theme.find(f".//{{*}}{role}/*")
+            if colour is not None:
+                self.theme[at] = hex_colour(colour.get("lastClr") or colour.get("val"))
         self.known: dict[int, tuple[str, Look]] = {}
 
-    def colour(self, given: Any) -> Colour | None:
-        if given is None or given.type == "auto":
+    def colour(self, stated: Any) -> Colour | None:
+        if stated is None or stated.type == "auto":
             return None
-        if given.type == "indexed":
-            base = self.palette[given.value] if 0 <= given.value < len(self.palette) else None
+        if stated.type == "indexed":
+            base = self.palette[stated.value] if 0 <= stated.value < len(self.palette) else None
+        elif stated.type == "theme":
+            base = self.theme.get(stated.value)
         else:
-            base = self.theme.get(given.value) if given.type == "theme" else hex_colour(given.value)
+            base = hex_colour(stated.value)
         if base is None:
             return None
-        end = 255 if given.tint > 0 else 0
-        red, green, blue = (round(part + abs(given.tint) * (end - part)) for part in base)
+        end = 255 if stated.tint > 0 else 0
+        red, green, blue = (round(part + abs(stated.tint) * (end - part)) for part in base)
         return red, green, blue
 
     def look(self, font: Any, background: Colour | None) -> Look:
@@ -115,27 +118,36 @@ class _Styles:
         return bool(change.numFmt and doubts_of(shown(1.5, change.numFmt.formatCode)))
 
     def of_cell(self, cell: Any) -> tuple[str, Look]:
-        if (key := cell.style_id) not in self.known:
-            kind = getattr(cell.fill, "patternType", "gradient")
-            fill = self.colour(cell.fill.fgColor) if kind == "solid" else None if kind else WHITE
-            self.known[key] = cell.number_format or "", self.look(cell.font, fill)
+        """Return a cell's number format and its look."""
+        key = cell.style_id
+        if key not in self.known:
+            look = self.look(cell.font, self.background(cell.fill))
+            self.known[key] = cell.number_format or "", look
         return self.known[key]
 
+    def background(self, fill: Any) -> Colour | None:
+        pattern = getattr(fill, "patternType", "gradient")
+        if not pattern:
+            return WHITE
+        return self.colour(fill.fgColor) if pattern == "solid" else None
 
-def _sheet(sheet: Any, formulas: Any, styles: _Styles) -> Sheet:
-    found = Sheet(unescape(sheet.title))
+
+def _sheet(worksheet: Any, formulas: Any, styles: _Styles) -> Sheet:
+    sheet = Sheet(unescape(worksheet.title))
     # A table's style and a conditional format can fill a cell that has no fill of its own.
-    ranges = [range_boundaries(table.ref) for table in sheet.tables.values()]
-    ranges += [one.bounds for rule in sheet.conditional_formatting for one in rule.sqref.ranges]
+    ranges = [range_boundaries(table.ref) for table in worksheet.tables.values()]
+    ranges += [
+        area.bounds for rule in worksheet.conditional_formatting for area in rule.sqref.ranges
+    ]
     disguised = [
-        one.bounds
-        for group in sheet.conditional_formatting
+        area.bounds
+        for group in worksheet.conditional_formatting
         if any(styles.disguises(rule.dxf) for rule in group.rules if rule.dxf)
-        for one in group.sqref.ranges
+        for area in group.sqref.ranges
     ]
     # openpyxl has no public way to list the cells that exist: iter_rows creates all the others,
     # which are millions if a far cell is only formatted.
-    for (row, column), cell in sheet._cells.items():
+    for (row, column), cell in worksheet._cells.items():
         value = cell.value
         # A formula whose result is the empty string has the type "str", and is rightly empty.
         if value is None and formulas and cell.data_type == "n":
@@ -156,29 +168,30 @@ def _sheet(sheet: Any, formulas: Any, styles: _Styles) -> Sheet:
             ]
             text = rich_text(pieces, number_format)
         else:
-            if value == 0 and value is not False and sheet.sheet_view.showZeros is False:
+            if value == 0 and value is not False and worksheet.sheet_view.showZeros is False:
                 number_format = ";;"
-            text = cell_text(
-                unescape(value) if isinstance(value, str) else value, number_format, look
-            )
+            if isinstance(value, str):
+                value = unescape(value)
+            text = cell_text(value, number_format, look)
         if any(_is_in(row, column, bounds) for bounds in disguised):
             text = doubted(text, [_conditional()])
-        found.cells[row - 1, column - 1] = text
-    found.merged = [
-        (r.min_row - 1, r.min_col - 1, r.max_row, r.max_col) for r in sheet.merged_cells.ranges
+        sheet.cells[row - 1, column - 1] = text
+    sheet.merged = [
+        (span.min_row - 1, span.min_col - 1, span.max_row, span.max_col)
+        for span in worksheet.merged_cells.ranges
     ]
-    found.hidden_rows = {
+    sheet.hidden_rows = {
         number - 1
-        for number, row in sheet.row_dimensions.items()
+        for number, row in worksheet.row_dimensions.items()
         if row.hidden or (row.height is not None and row.height < 2)
     }
-    found.hidden_columns = {
+    sheet.hidden_columns = {
         at
-        for group in sheet.column_dimensions.values()
+        for group in worksheet.column_dimensions.values()
         if group.min and (group.hidden or group.width < 0.5)
         for at in range(group.min - 1, min(group.max or group.min, limits.COLUMNS))
     }
-    return found
+    return sheet
 
 
 def _is_in(row: int, column: int, bounds: tuple[int, int, int, int]) -> bool:
@@ -197,10 +210,14 @@ def _drawings(xml: bytes) -> Iterator[Span]:
     """Yield the cells under each picture, shape and object. A chart adds nothing to a cell."""
     for anchor in parse_xml(xml).iter("{*}twoCellAnchor", "{*}oneCellAnchor"):
         if anchor.find(".//{*}graphicFrame") is None:
-            top, left = (int(anchor.findtext(f"{{*}}from/{{*}}{way}")) for way in ("row", "col"))
-            bottom, right = (
-                int(anchor.findtext(f"{{*}}to/{{*}}{way}", start))
-                + (int(anchor.findtext(f"{{*}}to/{{*}}{way}Off", "1")) > 0)
-                for way, start in (("row", top), ("col", left))
-            )
+            top, bottom = _extent(anchor, "row")
+            left, right = _extent(anchor, "col")
             yield top, left, bottom, right
+
+
+def _extent(anchor: Any, way: str) -> tuple[int, int]:
+    """Return the first "row" or "col" under a drawing, and the one after the last."""
+    start = int(anchor.findtext(f"{{*}}from/{{*}}{way}"))
+    end = int(anchor.findtext(f"{{*}}to/{{*}}{way}", start))
+    reaches_into_end = int(anchor.findtext(f"{{*}}to/{{*}}{way}Off", "1")) > 0
+    return start, end + 1 if reaches_into_end else end

@@ -2,18 +2,19 @@
 
 from kcdb.errors import InputError
 from kcdb.formats import limits
-from kcdb.formats.grid import Found
+from kcdb.formats.grid import RawTable
 
 _KEYS = ("lablabels", "mean", "se", "df", "units")
 
 
-def read_ncb(text: str, name: str) -> Found:
+def read_ncb(text: str, name: str) -> RawTable:
     """Return a row for each lab. One whose label starts with "-" is left out of the reference."""
     lists: dict[str, list[str]] = {}
     for number, line in enumerate(text.splitlines(), 1):
         key, _, content = line.partition("=")
         key = key.strip().casefold()
-        if key in _KEYS and (content := content.strip().rstrip(", ")):
+        content = content.strip().rstrip(", ")
+        if key in _KEYS and content:
             items = [item.strip().strip("\"'") for item in content.split(",")]
             if lists.setdefault(key, items) != items:
                 raise InputError(
@@ -55,4 +56,6 @@ def read_ncb(text: str, name: str) -> Found:
         "include": ["no" if label.startswith(tuple("-−–")) else "yes" for label in labels],
     }
     rows = [list(columns), *map(list, zip(*columns.values(), strict=True))]
-    return Found(rows, row_numbers=range(count + 1), part="", row_word="entry", usual_decimal=".")
+    return RawTable(
+        rows, row_numbers=range(count + 1), part="", row_word="entry", usual_decimal="."
+    )

@@ -13,7 +13,7 @@ from kcdb.messages import option
 _CODE_PAGES = [f"cp{number}" for number in (1252, 1250, 1251, 1253, 1254, 1256, 932, 949, 950)]
 _CODE_PAGES += ["gb18030"]
 _STRAY = re.compile("[\udc80-\udcff]")
-_MARKS = [
+_BYTE_ORDER_MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF8, "utf-8-sig"),
@@ -38,15 +38,17 @@ def encoding_named_by(setting: str | None) -> Iterator[None]:
         _setting.reset(token)
 
 
-def _other_way() -> str:
-    if (setting := _setting.get()) is None:
+def _encoding_advice() -> str:
+    """Return the end of a message, which says where to name the encoding."""
+    setting = _setting.get()
+    if setting is None:
         return ""
     return f", or name its code page, such as cp1250, with {setting or option('encoding')}"
 
 
 def decode(data: bytes, name: str, encoding: str | None = None) -> str:
     """Return a file's text. A byte-order mark wins over ``encoding``, and that over detection."""
-    encoding = next((codec for mark, codec in _MARKS if data.startswith(mark)), encoding)
+    encoding = next((codec for mark, codec in _BYTE_ORDER_MARKS if data.startswith(mark)), encoding)
     if encoding is None and b"\0" in data:
         encoding = _wide_encoding(data, name)
     try:
@@ -64,9 +66,10 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
                 "{file} is not valid {encoding} text. Save it as UTF-8{other}.",
                 file=name,
                 encoding=encoding,
-                other=_other_way(),
+                other=_encoding_advice(),
             ) from None
-    if (text := _mostly_utf8(data)) is not None:
+    text = _mostly_utf8(data)
+    if text is not None:
         notes.warn(
             "encoding-mixed",
             "{file} is UTF-8 except for a few bytes, which are read as cp1252.",
@@ -87,7 +90,7 @@ def decode(data: bytes, name: str, encoding: str | None = None) -> str:
                 file=name,
                 encoding=guess,
                 words=list(words)[:4],
-                other=_other_way(),
+                other=_encoding_advice(),
             )
     return text
 
@@ -98,19 +101,22 @@ def _mostly_utf8(data: bytes) -> str | None:
     stray = len(_STRAY.findall(text[:200_000]))
     if len(re.findall("[\x80-\ud7ff\ue000-\U0010ffff]", text[:200_000])) < 2 * stray:
         return None
-    return _STRAY.sub(lambda found: bytes([ord(found[0]) & 0xFF]).decode("cp1252", "replace"), text)
+    return _STRAY.sub(lambda match: bytes([ord(match[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
 def _declared(data: bytes) -> str | None:
     """Return the encoding that a web page or an XML declaration names."""
-    found = re.search(
+    match = re.search(
         rb"<(?:meta|\?xml)[^>]*(?:charset|encoding) ?= ?[\"']?([-\w]+)", data[:4096], re.I
     )
+    if not match:
+        return None
     try:
-        codec = codecs.lookup(found[1].decode()).name if found else None
+        codec = codecs.lookup(match[1].decode()).name
         # Browsers read Latin-1 as Windows-1252, whose dashes pages rely on.
-        codec = "cp1252" if codec in ("iso8859-1", "ascii") else codec
-        return codec if codec and not codec.startswith("utf") and data.decode(codec) else None
+        if codec in ("iso8859-1", "ascii"):
+            codec = "cp1252"
+        return codec if not codec.startswith("utf") and data.decode(codec) else None
     except (LookupError, UnicodeError):
         return None
 

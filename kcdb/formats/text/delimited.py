@@ -1,6 +1,7 @@
 """CSV and TSV: the whole file is one table.
 
-Let Polars split a large, regular CSV file. The cells are then read as any others are.
+The csv module splits it. A large, regular file is split by Polars instead, and held by column,
+which is much faster. Its cells are then read as any others are.
 """
 
 import csv
@@ -17,15 +18,17 @@ import polars as pl
 from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.formats.columns import SAMPLE
-from kcdb.formats.grid import Found, Grid, finish
+from kcdb.formats.grid import Grid, RawTable, finish
 from kcdb.messages import Message
 from kcdb.vocabulary.numbers import looks_numeric
 
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t]*\r?\n', re.IGNORECASE)
 _POINTED = re.compile(r"(?:^|,) *[-+]?[0-9]+\.[0-9]", re.MULTILINE)
 
+_LARGE_BYTES = 200_000
 
-def find_delimiter(text: str) -> str | None:
+
+def _find_delimiter(text: str) -> str | None:
     """Return the character that separates the cells, judged on the start of the file.
 
     csv.Sniffer takes decimal commas for delimiters and is thrown by title rows. Here a tab,
@@ -60,7 +63,7 @@ def is_delimited(text: str) -> bool:
     """
     if _DECLARED.match(text):
         return True
-    delimiter = find_delimiter(text)
+    delimiter = _find_delimiter(text)
     lines = [line for line in text[:20_000].splitlines() if line.strip()][:60]
     if delimiter == "\t":
         return '"' in text and all("\t" in line for line in lines)
@@ -74,12 +77,12 @@ def is_delimited(text: str) -> bool:
     return 2 * sum(numeric) >= len(lines) - 1 and any(numeric) and not (spaced and all(numeric))
 
 
-def read_delimited(text: str, name: str, delimiter: str | None = None) -> Found:
+def read_delimited(text: str, name: str, delimiter: str | None = None) -> RawTable:
     """Return every row, empty ones too, so that row numbers are those of a spreadsheet."""
     first = 1
     if declared := _DECLARED.match(text):
         delimiter, text, first = declared[1], text[declared.end() :], 2
-    delimiter = delimiter or find_delimiter(text) or ","
+    delimiter = delimiter or _find_delimiter(text) or ","
     limits.check(name, text.count(delimiter) + text.count("\n"), limits.CELLS, "cells")
     # Programs that convert a workbook leave Excel's escape for a line break in the text.
     rows = _split(text.replace("_x000D_", ""), name, delimiter)
@@ -87,7 +90,7 @@ def read_delimited(text: str, name: str, delimiter: str | None = None) -> Found:
         rows.pop()
     # A program that separates cells with commas writes decimal points.
     pointed = delimiter == "," and _POINTED.search(text)
-    return Found(
+    return RawTable(
         rows,
         row_numbers=range(first, first + len(rows)),
         part="",
@@ -96,14 +99,13 @@ def read_delimited(text: str, name: str, delimiter: str | None = None) -> Found:
 
 
 def _split(text: str, name: str, delimiter: str) -> list[list[str]]:
-    strip = str.strip
     reader = csv.reader(
         io.StringIO(text.rstrip("\x1a"), None),
         delimiter=delimiter,
         skipinitialspace=delimiter != " ",
     )
     try:
-        rows = [list(map(strip, row)) for row in reader]
+        rows = [list(map(str.strip, row)) for row in reader]
     except (csv.Error, ValueError):
         raise InputError(
             Message(
@@ -125,9 +127,6 @@ def _split(text: str, name: str, delimiter: str) -> list[list[str]]:
     return rows
 
 
-_WORTHWHILE_BYTES = 200_000
-
-
 class RowsOfColumns(Sequence[Sequence[str]]):
     """A grid's rows, held column by column, since that is how a long table is read."""
 
@@ -144,16 +143,15 @@ class RowsOfColumns(Sequence[Sequence[str]]):
 
 def cells_down(grid: Grid, column: int, rows: Sequence[int]) -> list[str]:
     """Return a column's cells in some rows."""
-    held = grid.rows
-    if not isinstance(held, RowsOfColumns):
-        return [held[at][column] for at in rows]
-    cells = held.columns[column]
+    if not isinstance(grid.rows, RowsOfColumns):
+        return [grid.rows[at][column] for at in rows]
+    cells = grid.rows.columns[column]
     return cells[rows.start : rows.stop] if isinstance(rows, range) else [cells[at] for at in rows]
 
 
 def split_large(data: bytes, name: str) -> Grid | None:
     """Return the file's table, or None if it is small or irregular."""
-    if len(data) < _WORTHWHILE_BYTES or not name.lower().endswith((".csv", ".tsv")):
+    if len(data) < _LARGE_BYTES or not name.lower().endswith((".csv", ".tsv")):
         return None
     data = data.removeprefix(b"\xef\xbb\xbf")
     lines = data[:4_000_000].split(b"\n", SAMPLE + 1)
@@ -161,11 +159,11 @@ def split_large(data: bytes, name: str) -> Grid | None:
         return None
     try:
         text = b"\n".join(lines[:-1]).decode()
-        delimiter = find_delimiter(text) or ","
+        delimiter = _find_delimiter(text) or ","
         grids = finish([read_delimited(text, name, delimiter)], name)
         if not grids or not grids[0].decimal:
             return None
-        count = data.count(b"\n") + (not data.endswith(b"\n"))
+        count = data.count(b"\n") + (0 if data.endswith(b"\n") else 1)
         limits.check_size(name, count, grids[0].width)
         frame = pl.read_csv(
             data,
@@ -177,9 +175,9 @@ def split_large(data: bytes, name: str) -> Grid | None:
         return None
     frame = frame.select(pl.all().fill_null("").str.strip_chars())
     # Polars and the csv module part ways over stray quotation marks and line breaks in cells.
-    if len(frame) != count or (
-        b'"' in data and any(cells.str.contains('"', literal=True).any() for cells in frame)
-    ):
+    if len(frame) != count:
+        return None
+    if b'"' in data and any(cells.str.contains('"', literal=True).any() for cells in frame):
         return None
     rows = RowsOfColumns([cells.to_list() for cells in frame])
     return replace(grids[0], rows=rows, row_numbers=range(1, count + 1))

@@ -1,6 +1,6 @@
 """HTML tables, with their spans, as a browser shows them.
 
-How an element of a web page looks, from the page's own style sheets and attributes.
+How an element looks follows from the page's own style sheets and attributes.
 """
 
 import re
@@ -17,7 +17,7 @@ from kcdb.formats import doubts, limits
 from kcdb.formats.cells import spread
 from kcdb.formats.doubts import doubted, join
 from kcdb.formats.fonts import UNREADABLE
-from kcdb.formats.grid import Found
+from kcdb.formats.grid import RawTable
 from kcdb.formats.limits import damaged
 from kcdb.formats.runs import (
     WHITE,
@@ -32,7 +32,7 @@ from kcdb.formats.runs import (
     unreadable,
 )
 
-Style = dict[str, str]
+_Style = dict[str, str]
 
 _OF_TAG = {
     **{tag: {"text-decoration": "line-through"} for tag in ("del", "s", "strike")},
@@ -44,12 +44,18 @@ _SAME = {"background-color": "background", "text-decoration-line": "text-decorat
 _LEVELS = {"super": 1, "text-top": 1, "sub": -1}
 _ZERO = re.compile(r"0*\.?0+(?:[a-z]+|%)?")
 
+_BLOCKS = {"p", "div", "br", "li", "h1", "h2", "h3", "h4", "h5", "h6", "figcaption", "pre", "tr"}
+_NOT_TEXT = {"script", "style", "head", "template", "annotation", "annotation-xml", "mphantom"}
+_PICTURES = {"img", "svg", "canvas", "object", "embed", "iframe", "select", "imagedata"}
+# The level of each child of these MathML elements.
+_INDICES = {"msup": (0, 1), "msub": (0, -1), "msubsup": (0, -1, 1)}
 
-def _declarations(content: Any) -> Style:
+
+def _declarations(content: Any) -> _Style:
     return {
-        _SAME.get(one.lower_name, one.lower_name): tinycss2.serialize(one.value).strip()
-        for one in tinycss2.parse_blocks_contents(content, skip_comments=True)
-        if one.type == "declaration"
+        _SAME.get(entry.lower_name, entry.lower_name): tinycss2.serialize(entry.value).strip()
+        for entry in tinycss2.parse_blocks_contents(content, skip_comments=True)
+        if entry.type == "declaration"
     }
 
 
@@ -61,11 +67,12 @@ def _rules(rules: Any) -> Iterator[Any]:
         if rule.type == "qualified-rule":
             yield rule
         elif rule.type == "at-rule" and rule.lower_at_keyword == "media":
-            on_screen = tinycss2.serialize(rule.prelude).strip().lower() in ("screen", "all")
-            yield from _rules(tinycss2.parse_rule_list(rule.content or "") if on_screen else ())
+            medium = tinycss2.serialize(rule.prelude).strip().lower()
+            if medium in ("screen", "all"):
+                yield from _rules(tinycss2.parse_rule_list(rule.content or ""))
 
 
-class Styles:
+class _Styles:
     """The declarations that apply to each element. Style sheets in other files are not fetched."""
 
     def __init__(self, root: Any) -> None:
@@ -78,25 +85,23 @@ class Styles:
                         matcher.add_selector(selector, _declarations(rule.content))
                 except cssselect2.SelectorError:
                     continue  # as a browser does
-        self.matched: dict[tuple[Any, str | None], Style] = {}
-        for wrapped in (
-            cssselect2.ElementWrapper.from_html_root(root).iter_subtree() if sheets else ()
-        ):
-            for *_, pseudo, style in matcher.match(wrapped):
-                self.matched.setdefault((wrapped.etree_element, pseudo), {}).update(style)
+        self.matched: dict[tuple[Any, str | None], _Style] = {}
+        if sheets:
+            for wrapped in cssselect2.ElementWrapper.from_html_root(root).iter_subtree():
+                for *_, pseudo, style in matcher.match(wrapped):
+                    self.matched.setdefault((wrapped.etree_element, pseudo), {}).update(style)
         linked = root.xpath("//link[contains(@rel, 'stylesheet')]")
         self.page = Look(background=None if linked else WHITE)
 
-    def of(self, element: Any) -> Style:
+    def of(self, element: Any) -> _Style:
         style = dict(_OF_TAG.get(element.tag, {}))
         style |= {name: element.get(key) for key, name in _OF_ATTRIBUTE.items() if element.get(key)}
         if element.get("hidden") is not None:
             style["display"] = "none"
         matched = self.matched.get((element, None), {})
         # Style sheets hide whole tables in tabs, and whole pages until a script has run.
-        if (is_removed(matched) or is_invisible(matched)) and next(
-            element.iter("table"), None
-        ) is not None:
+        is_hidden = _is_removed(matched) or _is_invisible(matched)
+        if is_hidden and next(element.iter("table"), None) is not None:
             matched = {}
         return style | matched | _inline(element.get("style", ""))
 
@@ -107,12 +112,12 @@ class Styles:
         return "".join(token.value for token in tokens if token.type == "string")
 
 
-def is_removed(style: Style) -> bool:
+def _is_removed(style: _Style) -> bool:
     """Whether an element takes no place on the page."""
     return style.get("display", "").lower() == "none"
 
 
-def is_invisible(style: Style) -> bool:
+def _is_invisible(style: _Style) -> bool:
     """Whether an element keeps its place, but shows nothing."""
     return (
         style.get("visibility", "").lower() in ("hidden", "collapse")
@@ -125,15 +130,17 @@ def is_invisible(style: Style) -> bool:
 def _colours(value: str) -> list[Colour | None]:
     """Return the colours in a value, with None for a transparent one."""
     value = f"#{value}" if re.fullmatch("[0-9a-fA-F]{6}", value) else value
-    found = map(parse_color, tinycss2.parse_component_value_list(value))
+    parsed = map(parse_color, tinycss2.parse_component_value_list(value))
     return [
-        (round(255 * one.red), round(255 * one.green), round(255 * one.blue)) if one.alpha else None
-        for one in found
-        if one is not None and not isinstance(one, str)
+        (round(255 * rgba.red), round(255 * rgba.green), round(255 * rgba.blue))
+        if rgba.alpha
+        else None
+        for rgba in parsed
+        if rgba is not None and not isinstance(rgba, str)
     ]
 
 
-def look_of(style: Style, outer: Look) -> Look:
+def _look_of(style: _Style, outer: Look) -> Look:
     """Apply an element's declarations to the look of what is around it."""
     if not style:
         return outer
@@ -160,30 +167,23 @@ def look_of(style: Style, outer: Look) -> Look:
     )
 
 
-_BLOCKS = {"p", "div", "br", "li", "h1", "h2", "h3", "h4", "h5", "h6", "figcaption", "pre", "tr"}
-_NOT_TEXT = {"script", "style", "head", "template", "annotation", "annotation-xml", "mphantom"}
-_PICTURES = {"img", "svg", "canvas", "object", "embed", "iframe", "select", "imagedata"}
-# The level of each child of these MathML elements.
-_INDICES = {"msup": (0, 1), "msub": (0, -1), "msubsup": (0, -1, 1)}
-
-
-def html_flow(text: str, name: str) -> list[str | Found]:
+def html_flow(text: str, name: str) -> list[str | RawTable]:
     """Return a page's paragraphs and tables."""
     limits.check(name, len(re.findall("(?i)<t[dh]", text)), limits.DOCUMENT_CELLS, "cells")
     with damaged(name, "web page"):
         root = _parse(text)
-        reader = _Reader(name, Styles(root))
-        return list(reader.flow(root, look_of(reader.styles.of(root), reader.styles.page)))
+        reader = _Reader(name, _Styles(root))
+        return list(reader.flow(root, _look_of(reader.styles.of(root), reader.styles.page)))
 
 
 def html_text(text: str) -> str:
     """Return a piece of HTML as the text of one cell."""
     root = _parse(f"<div>{text}</div>")
-    return _Reader("", Styles(root)).text(root, Look())
+    return _Reader("", _Styles(root)).text(root, Look())
 
 
 def _parse(text: str) -> Any:
-    """An HTML parser expands no declared entities."""
+    """Return a page's root. It is safe to parse, as an HTML parser expands no declared entities."""
     parser = lxml.html.HTMLParser(encoding="utf-8", no_network=True)
     root = lxml.html.document_fromstring(text.encode("utf-8", "replace"), parser)
     # The parser gives up without a word at a great depth, and later rows would be lost.
@@ -194,8 +194,8 @@ def _parse(text: str) -> Any:
 
 
 def _span(cell: Any, attribute: str) -> int:
-    found = re.match(r"\s*([0-9]{1,4})", cell.get(attribute, ""))
-    return max(1, int(found[1])) if found else 1
+    match = re.match(r"\s*([0-9]{1,4})", cell.get(attribute, ""))
+    return max(1, int(match[1])) if match else 1
 
 
 def _seen(text: str | None, look: Look) -> Piece:
@@ -203,28 +203,30 @@ def _seen(text: str | None, look: Look) -> Piece:
 
 
 class _Reader:
-    def __init__(self, name: str, styles: Styles) -> None:
+    def __init__(self, name: str, styles: _Styles) -> None:
         self.name, self.styles = name, styles
 
     def children(self, element: Any, look: Look, *tags: str) -> Iterator[tuple[Any, Look]]:
         """Yield the children that take a place on the page, each with its look."""
         for child in element.iterchildren(*tags):
-            if not is_removed(style := self.styles.of(child)):
-                yield child, look_of(style, look)
+            style = self.styles.of(child)
+            if not _is_removed(style):
+                yield child, _look_of(style, look)
 
     def content(self, element: Any, look: Look) -> Iterator[Piece | tuple[Any, Look]]:
         """Yield the text under an element, and the tables in it as elements."""
-        if is_invisible(self.styles.of(element)):
+        if _is_invisible(self.styles.of(element)):
             text = element.text_content()
             yield doubted("", [doubts.invisible(text)] if text.strip() else []), 0
             return
         yield _seen(self.styles.added(element, "before"), look)
         yield _seen(element.text, look)
         for child in element:
-            is_text = isinstance(child.tag, str) and child.tag not in _NOT_TEXT
-            if is_text and not is_removed(style := self.styles.of(child)):
-                edge = [("\n", 0)] * (child.tag in _BLOCKS)
-                yield from [*edge, *self.element(child, look_of(style, look)), *edge]
+            if isinstance(child.tag, str) and child.tag not in _NOT_TEXT:
+                style = self.styles.of(child)
+                if not _is_removed(style):
+                    edge = [("\n", 0)] if child.tag in _BLOCKS else []
+                    yield from [*edge, *self.element(child, _look_of(style, look)), *edge]
             yield _seen(child.tail, look)
         yield _seen(self.styles.added(element, "after"), look)
 
@@ -233,7 +235,8 @@ class _Reader:
         if tag == "table":
             yield element, look
         elif tag in _PICTURES:
-            if not {element.get("width"), element.get("height")} >= {"1"}:  # a spacer
+            is_spacer = "1" in (element.get("width"), element.get("height"))
+            if not is_spacer:
                 yield unreadable("a picture or an object")
         elif tag == "input":
             if element.get("type", "text") in ("text", "number"):
@@ -261,10 +264,17 @@ class _Reader:
     def lines(self, table: Any, look: Look) -> Iterator[tuple[Any, Look]]:
         for tags in (("tr", "thead", "tbody", "form"), ("tfoot",)):
             for child, own in self.children(table, look, *tags):
-                yield from [(child, own)] if child.tag == "tr" else self.children(child, own, "tr")
+                if child.tag == "tr":
+                    yield child, own
+                else:
+                    yield from self.children(child, own, "tr")
 
-    def table(self, table: Any, look: Look) -> Found:
-        lines = [one for one in self.lines(table, look) if not is_invisible(self.styles.of(one[0]))]
+    def table(self, table: Any, look: Look) -> RawTable:
+        lines = [
+            (line, own)
+            for line, own in self.lines(table, look)
+            if not _is_invisible(self.styles.of(line))
+        ]
         rows: list[list[str]] = [[] for _ in lines]
         busy_until: dict[int, int] = {}
         merged = []
@@ -282,9 +292,9 @@ class _Reader:
         for span in merged:
             spread(rows, *span)
         captions = [self.text(*caption) for caption in self.children(table, look, "caption")]
-        return Found(rows, "".join(captions[:1]))
+        return RawTable(rows, "".join(captions[:1]))
 
-    def flow(self, element: Any, look: Look) -> Iterator[str | Found]:
+    def flow(self, element: Any, look: Look) -> Iterator[str | RawTable]:
         pieces: list[Any] = []
         for item in self.content(element, look):
             if isinstance(item[0], str):

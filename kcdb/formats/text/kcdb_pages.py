@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 
 from kcdb.formats.doubts import doubted
-from kcdb.formats.grid import Found
+from kcdb.formats.grid import RawTable
 from kcdb.messages import Message
 from kcdb.vocabulary.numbers import is_missing, looks_numeric
 from kcdb.vocabulary.units.parsing import common_unit
@@ -27,8 +27,10 @@ def _header_width(text: str) -> int | None:
     >>> _header_width("LAB_{i} D_{i} U_{neg,i} U_{pos,i}"), _header_width("Lab i Di Ui")
     (4, 3)
     """
-    found = _HEADER.fullmatch(re.sub(r"[\W_]", "", text).lower())
-    return (4 if found[1] else 3) if found else None
+    match = _HEADER.fullmatch(re.sub(r"[\W_]", "", text).lower())
+    if not match:
+        return None
+    return 4 if match[1] else 3
 
 
 def _unit_line(text: str) -> list[str]:
@@ -39,19 +41,21 @@ def _unit_line(text: str) -> list[str]:
     return units if len(units) <= 3 and all(unit and common_unit(unit) for unit in units) else []
 
 
-def page_tables(lines: list[Line]) -> Iterator[Line | Found]:
+def page_tables(lines: list[Line]) -> Iterator[Line | RawTable]:
     """Yield the lines in order, with each table's lines as one table."""
     at = 0
     while at < len(lines):
-        if lines[at][1].lstrip()[:3].lower() == "lab" and (found := _table(lines, at)):
-            table, at = found
+        may_be_header = lines[at][1].lstrip()[:3].lower() == "lab"
+        table_and_end = _table(lines, at) if may_be_header else None
+        if table_and_end:
+            table, at = table_and_end
             yield table
         else:
             yield lines[at]
             at += 1
 
 
-def gather_units(table: Found) -> None:
+def gather_units(table: RawTable) -> None:
     """Put the units under their columns, where a table with bars has each on a line of its own."""
     if width := _header_width("".join(table.rows[0])):
         lone = [row for row in table.rows[1:width] if row[0] and not any(row[1:])]
@@ -61,7 +65,7 @@ def gather_units(table: Found) -> None:
             table.rows[1:width] = [["", *(f"/ {row[0]}" for row in lone)]] + [[] for _ in lone[1:]]
 
 
-def _table(lines: Sequence[Line], start: int) -> tuple[Found, int] | None:
+def _table(lines: Sequence[Line], start: int) -> tuple[RawTable, int] | None:
     """Read the table whose header starts on this line. Return it, and where it ends."""
     for at in range(start + 1, min(start + _HEADER_LINES, len(lines)) + 1):
         if width := _header_width(" ".join(text for _, text in lines[start:at])):
@@ -76,8 +80,8 @@ def _table(lines: Sequence[Line], start: int) -> tuple[Found, int] | None:
         following = next((line.strip() for _, line in lines[at + 1 : at + 4] if line.strip()), "")
         if not words:
             pass
-        elif not body and len(units) < width - 1 and (found := _unit_line(text)):
-            units += [(number, unit) for unit in found]
+        elif not body and len(units) < width - 1 and _unit_line(text):
+            units += [(number, unit) for unit in _unit_line(text)]
         elif not body and len(words) == 1 and words[0] in (following, *(u for _, u in units)):
             units.append((number, words[0]))  # a rare unit, such as HRC, is repeated like any other
         elif body and all(map(_is_cell, words)):
@@ -97,7 +101,7 @@ def _table(lines: Sequence[Line], start: int) -> tuple[Found, int] | None:
     starts = Counter(text.split()[0] for _, text in body)
     rows += [_cells(text, width, decimals and starts[text.split()[0]] > 1) for _, text in body]
     numbers = [number for number, _ in (lines[start], *units[:1], *body)]
-    return Found(rows, row_numbers=numbers, row_word="line"), at
+    return RawTable(rows, row_numbers=numbers, row_word="line"), at
 
 
 def _is_cell(word: str) -> bool:
@@ -142,7 +146,8 @@ def _cells(text: str, width: int, may_be_run: bool) -> list[str]:
         is_open = len(cells) < width and cells[1][0] not in "-−–"
         is_run = not is_open or (may_be_run and not cells[1].isdigit())
         if is_open and not cells[1].isdigit():
-            cells[is_run] = doubted(cells[is_run], [_run_or_doe(cells[0], is_run)])
+            doe = 1 if is_run else 0
+            cells[doe] = doubted(cells[doe], [_run_or_doe(cells[0], is_run)])
         if is_run:
             first, cells = first + 1, cells[1:]
     # In "-250 1 200" the last two are one number, or an interval that is hard to believe.

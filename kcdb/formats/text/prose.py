@@ -1,10 +1,6 @@
 """Tables in running text: Markdown, and what extraction makes of a PDF or Word report.
 
 Each pass takes the lines that no earlier pass claimed, from the surest layout to the least sure.
-
-The text of a cell in a Markdown table.
-
-A CommonMark parser would take the stars of 5*10^-6 ± 2*10^-7 for emphasis, so fewer marks count.
 """
 
 import html
@@ -16,7 +12,7 @@ from kcdb.formats import limits
 from kcdb.formats.cells import CAPTION, with_captions
 from kcdb.formats.columns import header_score, is_data, is_number
 from kcdb.formats.doubts import doubted, doubts_of
-from kcdb.formats.grid import Found
+from kcdb.formats.grid import RawTable
 from kcdb.formats.runs import one_line
 from kcdb.formats.text.kcdb_pages import gather_units, page_tables
 from kcdb.formats.text.spaced import spaced_tables
@@ -43,19 +39,31 @@ _MARKUP = [
     )
 ]
 
+Line = tuple[int, str]
+_Pass = Callable[[list[Line]], Iterator[Line | RawTable]]
 
-def unescaped(text: str) -> str:
+_RULE = re.compile(r"[-=:+|─━═┼├┤┌┐└┘┬┴╞╪╡ \t]*")
+_BAR = re.compile(r"(?<!\\)[|│]")
+_LONE_CELL = re.compile(r"\t+[^\t]*")
+
+
+def _unescaped(text: str) -> str:
     r"""Return a line without the backslashes that protect its punctuation.
 
-    >>> unescaped(r"\-0\.12 $5\%$ 20\,000")
+    >>> _unescaped(r"\-0\.12 $5\%$ 20\,000")
     '-0.12 $5\\%$ 20\\,000'
     """
-    return _ESCAPED.sub(lambda found: found[1] or found[0], text)
+    return _ESCAPED.sub(lambda match: match[1] or match[0], text)
 
 
-def cell_text(text: str) -> str:
+def _markdown_cell(text: str) -> str:
+    """Return the text of a cell in a Markdown table.
+
+    A CommonMark parser would take the stars of 5*10^-6 ± 2*10^-7 for emphasis, so fewer marks
+    count here.
+    """
     text = _ESCAPED.sub(
-        lambda found: f"&#{ord(found[1])};" if found[1] else found[0].replace("\\|", "|"),
+        lambda match: f"&#{ord(match[1])};" if match[1] else match[0].replace("\\|", "|"),
         text.strip(),
     )
     for pattern, meant in _MARKUP:
@@ -67,23 +75,15 @@ def cell_text(text: str) -> str:
     return html_text(re.sub("<", lambda at: "<" if _TAG.match(text, at.start()) else "&lt;", text))
 
 
-Line = tuple[int, str]
-Pass = Callable[[list[Line]], Iterator[Line | Found]]
-
-_RULE = re.compile(r"[-=:+|─━═┼├┤┌┐└┘┬┴╞╪╡ \t]*")
-_BAR = re.compile(r"(?<!\\)[|│]")
-_LONE_CELL = re.compile(r"\t+[^\t]*")
-
-
-def _found(rows: Sequence[tuple[int, list[str]]]) -> Found:
-    return Found([row for _, row in rows], row_numbers=[n for n, _ in rows], row_word="line")
+def _table_of(rows: Sequence[tuple[int, list[str]]]) -> RawTable:
+    return RawTable([row for _, row in rows], row_numbers=[n for n, _ in rows], row_word="line")
 
 
 def _is_rule(line: str) -> bool:
     return bool(_RULE.fullmatch(line) and re.search("[-=─━═]", line))
 
 
-def _barred(lines: list[Line]) -> Iterator[Line | Found]:
+def _barred(lines: list[Line]) -> Iterator[Line | RawTable]:
     """Markdown's tables, and those drawn with bars and dashes."""
 
     def belongs(line: Line) -> bool:
@@ -100,20 +100,27 @@ def _barred(lines: list[Line]) -> Iterator[Line | Found]:
         ]
         ruled = len(rows) < len(block)
         if len(rows) > 1 and (ruled or len({len(cells) for _, cells in rows}) == 1):
-            yield _found(
-                [(n, [cell_text(c) if len(c) < 2000 else c for c in cells]) for n, cells in rows]
+            yield _table_of(
+                [
+                    (n, [_markdown_cell(c) if len(c) < 2000 else c for c in cells])
+                    for n, cells in rows
+                ]
             )
         else:
             yield from block
 
 
-def _indented_cells(lines: list[Line]) -> Iterator[Line | Found]:
+def _indented_cells(lines: list[Line]) -> Iterator[Line | RawTable]:
     """Word's extraction: each cell on a line behind tabs, and three empty lines after a row."""
     at = 0
     while at < len(lines):
+        if not _LONE_CELL.fullmatch(lines[at][1]):
+            yield lines[at]
+            at += 1
+            continue
         rows: list[tuple[int, list[str]]] = []
         end, blanks = at, 3
-        for position in range(at, len(lines) if _LONE_CELL.fullmatch(lines[at][1]) else at):
+        for position in range(at, len(lines)):
             number, text = lines[position]
             if not text:
                 blanks += 1
@@ -132,9 +139,8 @@ def _indented_cells(lines: list[Line]) -> Iterator[Line | Found]:
         if sum(len(cells) > 1 for _, cells in rows) > 1:
             widths = [len(cells) for _, cells in rows if len(cells) > 1]
             width = max(set(widths), key=lambda width: (widths.count(width), width))
-            yield _found([(number, _with_spans(cells, width)) for number, cells in rows])
+            yield _table_of([(number, _with_spans(cells, width)) for number, cells in rows])
         else:
-            end = max(end, at + 1)
             yield from lines[at:end]
         at = end
 
@@ -148,37 +154,37 @@ def _with_spans(cells: list[str], width: int) -> list[str]:
     return [" ".join(filter(None, cells))]
 
 
-def _tabbed(lines: list[Line]) -> Iterator[Line | Found]:
+def _tabbed(lines: list[Line]) -> Iterator[Line | RawTable]:
     """Rows of cells separated by tabs. An empty line ends a table if a header follows it."""
     rows: list[tuple[int, list[str]]] = []
-    held: list[Line] = []
+    waiting: list[Line] = []
 
-    def close() -> Iterator[Line | Found]:
+    def close() -> Iterator[Line | RawTable]:
         if len(rows) > 1 and any(sum(map(bool, cells)) > 1 for _, cells in rows):
-            yield _found(_without_padding(rows))
+            yield _table_of(_without_padding(rows))
         else:
             yield from ((number, " ".join(cells)) for number, cells in rows)
-        yield from held
+        yield from waiting
         rows.clear()
-        held.clear()
+        waiting.clear()
 
     for number, text in lines:
         if "\t" not in text or not text.strip() or CAPTION.match(text):
-            held.append((number, text))
-            if text.strip() and (len(text) > 30 or len(held) > 3 or CAPTION.match(text)):
+            waiting.append((number, text))
+            if text.strip() and (len(text) > 30 or len(waiting) > 3 or CAPTION.match(text)):
                 yield from close()
             continue
         cells = [cell.strip() for cell in text.split("\t")]
         if (
-            held
+            waiting
             and rows
             and len(cells) == len(rows[-1][1])
             and any(map(is_number, cells[1:]))
             and header_score(cells) < 2
         ):
-            rows += [(n, [line.strip()]) for n, line in held if line.strip()]
-            held.clear()
-        elif held:
+            rows += [(n, [line.strip()]) for n, line in waiting if line.strip()]
+            waiting.clear()
+        elif waiting:
             yield from close()
         rows.append((number, cells))
     yield from close()
@@ -192,50 +198,48 @@ def _without_padding(rows: list[tuple[int, list[str]]]) -> list[tuple[int, list[
     return list(rows)
 
 
-def _cell_a_line(lines: list[Line]) -> Iterator[Line | Found]:
+def _cell_a_line(lines: list[Line]) -> Iterator[Line | RawTable]:
     """One cell on each line with nothing to mark a row: a label and its numbers, over and over."""
     filled = [(at, text.strip()) for at, (_, text) in enumerate(lines) if text.strip()]
-    kinds = "".join(
-        "n"
-        if is_number(text) or is_missing(text)
-        else "t"
-        if len(text) < 60 and not CAPTION.match(text)
-        else "x"
-        for _, text in filled
-    )
+    kinds = "".join(_kind_of_line(text) for _, text in filled)
     done = 0
-    for found in re.finditer(r"(?:tn{1,40}(?!n)){3,}", kinds):
-        rows = [(found.start() + row.start(), len(row[0])) for row in re.finditer("tn+", found[0])]
+    for body in re.finditer(r"(?:tn{1,40}(?!n)){3,}", kinds):
+        rows = [(body.start() + row.start(), len(row[0])) for row in re.finditer("tn+", body[0])]
         widths = [width for _, width in rows]
         width = max(set(widths), key=widths.count)
-        top = found.start() - width
-        if top < 0 or filled[top][0] < done or kinds[top : found.start()] != "t" * width:
+        top = body.start() - width
+        if top < 0 or filled[top][0] < done or kinds[top : body.start()] != "t" * width:
             continue
-        if header_score([text for _, text in filled[top : found.start()]]) < 1 or 2 * widths.count(
-            width
-        ) <= len(widths):
+        header = [text for _, text in filled[top : body.start()]]
+        if header_score(header) < 1 or 2 * widths.count(width) <= len(widths):
             continue
         table = []
         for start, count in [(top, width), *rows]:
             cells = [text for _, text in filled[start : start + count]]
             # With a cell missing or extra, nothing shows which; the row must not read as numbers.
-            table.append(
-                (
-                    lines[filled[start][0]][0],
-                    cells if count == width else [cells[0], " ; ".join([*cells[1:], "?"])],
-                )
-            )
+            if count != width:
+                cells = [cells[0], " ; ".join([*cells[1:], "?"])]
+            number, _ = lines[filled[start][0]]
+            table.append((number, cells))
         yield from lines[done : filled[top][0]]
-        yield _found(table)
-        done = filled[found.end() - 1][0] + 1
+        yield _table_of(table)
+        done = filled[body.end() - 1][0] + 1
     yield from lines[done:]
 
 
-def _run(items: Sequence[Line | Found], step: Pass) -> list[Line | Found]:
-    flow: list[Line | Found] = []
+def _kind_of_line(text: str) -> str:
+    """Return "n" for a number, "t" for a short text that may be a cell, and else "x"."""
+    if is_number(text) or is_missing(text):
+        return "n"
+    return "t" if len(text) < 60 and not CAPTION.match(text) else "x"
+
+
+def _apply(items: Sequence[Line | RawTable], step: _Pass) -> list[Line | RawTable]:
+    """Apply a pass to each stretch of lines between the tables that are known already."""
+    flow: list[Line | RawTable] = []
     lines: list[Line] = []
     for item in items:
-        if isinstance(item, Found):
+        if isinstance(item, RawTable):
             flow += [*step(lines), item]
             lines = []
         else:
@@ -243,13 +247,13 @@ def _run(items: Sequence[Line | Found], step: Pass) -> list[Line | Found]:
     return [*flow, *step(lines)]
 
 
-def tab_flow(flow: Sequence[str | Found]) -> list[str | Found]:
+def tab_flow(flow: Sequence[str | RawTable]) -> list[str | RawTable]:
     """Find the tables that were typed with tabs among a document's paragraphs."""
-    numbered = [item if isinstance(item, Found) else (at, item) for at, item in enumerate(flow)]
-    items = _run(numbered, _tabbed)
-    kept: list[str | Found] = []
+    numbered = [item if isinstance(item, RawTable) else (at, item) for at, item in enumerate(flow)]
+    items = _apply(numbered, _tabbed)
+    kept: list[str | RawTable] = []
     for item in items:
-        if not isinstance(item, Found):
+        if not isinstance(item, RawTable):
             kept.append(item[1])
         elif item.row_word != "line":
             kept.append(item)
@@ -257,11 +261,11 @@ def tab_flow(flow: Sequence[str | Found]) -> list[str | Found]:
             # A paragraph's doubts may be about any of its cells.
             for at, row in zip(item.row_numbers, item.rows, strict=True):
                 row[:] = [doubted(cell, doubts_of(flow[at])) for cell in row]
-            kept.append(Found(item.rows))
+            kept.append(RawTable(item.rows))
     return kept
 
 
-def read_text(text: str, name: str) -> list[Found]:
+def read_text(text: str, name: str) -> list[RawTable]:
     """Return the tables in a text. Their rows are numbered by the lines of the file."""
     limits.check(
         name,
@@ -269,13 +273,13 @@ def read_text(text: str, name: str) -> list[Found]:
         limits.DOCUMENT_CELLS,
         "lines and cells",
     )
-    items: list[Line | Found] = list(enumerate(re.split(r"\r\n|[\r\n]", text), 1))
-    items = _run(items, _barred)
+    items: list[Line | RawTable] = list(enumerate(re.split(r"\r\n|[\r\n]", text), 1))
+    items = _apply(items, _barred)
     if name.lower().endswith((".md", ".markdown")):
-        items = _run(items, lambda lines: ((n, unescaped(text)) for n, text in lines))
+        items = _apply(items, lambda lines: ((n, _unescaped(text)) for n, text in lines))
     for step in (page_tables, _indented_cells, _tabbed, spaced_tables, _cell_a_line):
-        items = _run(items, step)
+        items = _apply(items, step)
     for item in items:
-        if isinstance(item, Found):
+        if isinstance(item, RawTable):
             gather_units(item)
-    return with_captions([item if isinstance(item, Found) else item[1] for item in items])
+    return with_captions([item if isinstance(item, RawTable) else item[1] for item in items])

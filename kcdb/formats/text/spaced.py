@@ -8,13 +8,15 @@ from itertools import pairwise
 from kcdb.formats.cells import CAPTION
 from kcdb.formats.columns import header_score, is_data, is_number
 from kcdb.formats.geometry import Block, Chunk, Row, find_blocks
-from kcdb.formats.grid import Found
+from kcdb.formats.grid import RawTable
 from kcdb.vocabulary.header_words import read_heading
 from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.numbers import is_missing
 from kcdb.vocabulary.units.parsing import common_unit
 
 Line = tuple[int, str]
+# A line's label, its other cells, and whether a wide gap precedes each and ends the line.
+_Split = tuple[str, list[str], list[bool]]
 
 _LONGEST = 2000
 _CHUNK = re.compile(r"[^ ]+(?:(?: | {1,3}(?=±)|(?<=±) {1,3})[^ ]+)*")
@@ -28,7 +30,7 @@ _HARD_SPACE = re.compile(r"(?<![0-9])\xa0|\xa0(?![0-9]{3})")
 _RULE = re.compile(r"[-=_─ ]{5,}")
 
 
-def spaced_tables(lines: list[Line]) -> Iterator[Line | Found]:
+def spaced_tables(lines: list[Line]) -> Iterator[Line | RawTable]:
     """Yield the lines in order, with each table's lines as one table."""
     lines = [(n, _HARD_SPACE.sub(" ", text)) for n, text in lines if not _RULE.fullmatch(text)]
     done = 0
@@ -37,7 +39,7 @@ def spaced_tables(lines: list[Line]) -> Iterator[Line | Found]:
         Row(
             at,
             0.99,
-            [Chunk(*found.span(), found[0]) for found in _CHUNK.finditer(text.expandtabs())],
+            [Chunk(*match.span(), match[0]) for match in _CHUNK.finditer(text.expandtabs())],
         )
         for at, (_, text) in enumerate(lines)
         if text.strip() and len(text) < _LONGEST
@@ -46,7 +48,7 @@ def spaced_tables(lines: list[Line]) -> Iterator[Line | Found]:
         if isinstance(block, Block) and _is_aligned(block):
             yield from _run_together(lines[done : int(block.rows[0].y)])
             numbers = [lines[int(row.y)][0] for row in block.rows]
-            yield Found(_in_order(block) or block.cells(), row_numbers=numbers, row_word="line")
+            yield RawTable(_in_order(block) or block.cells(), row_numbers=numbers, row_word="line")
             done = int(block.rows[-1].y) + 1
     yield from _run_together(lines[done:])
 
@@ -84,7 +86,8 @@ def _is_aligned(block: Block) -> bool:
         for at, cell in enumerate(row.cells):
             numbers = sum(map(is_number, cell.split()))
             several = numbers > 1 and not is_number(cell) and "±" not in cell
-            if several and numbers >= len(cell.split()) - 2 * (at == 0):
+            words_of_name = 2 if at == 0 else 0
+            if several and numbers >= len(cell.split()) - words_of_name:
                 return False
     body = [cells for cells in _in_order(block) or block.cells() if is_data(cells)]
     filled = sum(bool(cell) for cells in body for cell in cells)
@@ -97,11 +100,11 @@ def _is_unit(token: str) -> bool:
     )
 
 
-def _split(text: str) -> tuple[str, list[str], list[bool]] | None:
-    """Return a line's label, its other cells, and whether a wide gap precedes each and ends it."""
+def _split(text: str) -> _Split | None:
+    """Split a line into a label and numbers, or return None if it is no such row."""
     if len(text) > _LONGEST or not re.search("[0-9]", text) or CAPTION.match(text.strip()):
         return None
-    spans = [found.span() for found in _TOKEN.finditer(text)]
+    spans = [match.span() for match in _TOKEN.finditer(text)]
     tokens = [text[start:end] for start, end in spans]
     if sum(token.isalpha() and token.islower() and len(token) > 1 for token in tokens) > 3:
         return None
@@ -128,7 +131,8 @@ def _split(text: str) -> tuple[str, list[str], list[bool]] | None:
     return " ".join(tokens[:first]), cells, [b - a > 1 for a, b in zip(ends, starts, strict=True)]
 
 
-def _run_together(lines: list[Line]) -> Iterator[Line | Found]:
+def _run_together(lines: list[Line]) -> Iterator[Line | RawTable]:
+    """Find the tables whose cells are separated by single spaces."""
     filled = [(number, text) for number, text in lines if text.strip()]
     parts = [_split(text) for _, text in filled]
     done = at = 0
@@ -152,15 +156,13 @@ def _run_together(lines: list[Line]) -> Iterator[Line | Found]:
             top, header = _header(filled[done:at], max(map(len, body)))
             yield from filled[done : done + top]
             numbers = [number for number, _ in header] + [number for number, _ in filled[at:end]]
-            yield Found([row for _, row in header] + body, row_numbers=numbers, row_word="line")
+            yield RawTable([row for _, row in header] + body, row_numbers=numbers, row_word="line")
             done = end
         at = end
     yield from filled[done:]
 
 
-def _body(
-    lines: Sequence[Line], parts: Sequence[tuple[str, list[str], list[bool]] | None]
-) -> list[list[str]]:
+def _body(lines: Sequence[Line], parts: Sequence[_Split | None]) -> list[list[str]]:
     """Give every row the same number of cells, where its spacing shows how."""
     known = [part for part in parts if part]
     # In "Lab 1", "Lab 2" the number is part of the name.
@@ -170,7 +172,11 @@ def _body(
     gapped = {len(cells) + sum(gaps) for _, cells, gaps in known}
     sparse = len(gapped) == 1 and len({tuple(gaps) for _, _, gaps in known}) == len(known) > 2
     counts = Counter(len(cells) for _, cells, _ in known)
-    width = min(gapped) if sparse else max(counts, key=lambda n: (counts[n], -n)) - numbered
+    if sparse:
+        width = min(gapped)
+    else:
+        usual = max(counts, key=lambda count: (counts[count], -count))
+        width = usual - 1 if numbered else usual
     rows = []
     for (_, text), part in zip(lines, parts, strict=True):
         if part is None:
@@ -181,13 +187,18 @@ def _body(
             if numbered or not re.match(r"[0-9]{3}(?![0-9])", cells[1]):
                 label, cells = f"{label} {cells[0]}", cells[1:]
         elif len(cells) < width == len(cells) + sum(gaps):
-            spaced = [
-                cell for text, gap in zip(cells, gaps, strict=False) for cell in [""] * gap + [text]
-            ]
-            cells = spaced + [""] * gaps[-1]
+            cells = _with_empty_cells(cells, gaps)
         # Where nothing shows which cell is missing or extra, the row must not read as numbers.
         rows.append([label, *cells] if len(cells) == width else [label, " ; ".join([*cells, "?"])])
     return rows
+
+
+def _with_empty_cells(cells: Sequence[str], gaps: Sequence[bool]) -> list[str]:
+    """Put an empty cell into each wide gap."""
+    spaced = []
+    for cell, gap in zip(cells, gaps, strict=False):
+        spaced += ["", cell] if gap else [cell]
+    return [*spaced, ""] if gaps[-1] else spaced
 
 
 def _phrases(text: str) -> list[str]:
@@ -235,15 +246,14 @@ def _header(above: Sequence[Line], width: int) -> tuple[int, list[tuple[int, lis
     while top > floor:
         start, text = top - 1, above[top - 1][1]
         cells = _fit(text, width)
-        if cells is None and (wrapped := _wrapped(above[floor:top], width)):
+        wrapped = _wrapped(above[floor:top], width) if cells is None else None
+        if wrapped:
             start, cells = floor + wrapped[0], wrapped[1]
         titles = text.split()
         telling = header_score(titles) or any(map(unit_in_header, titles))
         if rows and len(rows[0][1]) > 1 and not (text.startswith(" ") or (cells and telling)):
             break
-        if cells is None and (
-            len(rows) > 2 or len(titles) > 2 * width or not (telling or not rows)
-        ):
+        if cells is None and (len(rows) > 2 or len(titles) > 2 * width or (rows and not telling)):
             break
         rows.insert(0, (above[start][0], cells or [" ".join(titles)]))
         top = start

@@ -1,6 +1,6 @@
 """An inferred description: the keys of a recipe's block, each with its reason.
 
-Find the column that a user names, and say how to name one.
+Where inference cannot choose a column, the errors here tell the user how to name one.
 """
 
 from collections.abc import Sequence
@@ -57,8 +57,8 @@ class Block:
     def description(self, **more: object) -> ResultTable:
         """Return what a recipe with these settings states, and ``more``. None leaves a key out."""
         keys = {key: setting.value for key, setting in self.settings.items()} | more
-        given = {key: value for key, value in keys.items() if value is not None}
-        return ResultTable.model_validate({"file": self.grid.file, **given})
+        stated = {key: value for key, value in keys.items() if value is not None}
+        return ResultTable.model_validate({"file": self.grid.file, **stated})
 
     def amend(self, key: str, why: str = "", **more: object) -> None:
         """Add to a column's setting. A reason ``why`` makes it a guess."""
@@ -103,20 +103,27 @@ def find_named(layout: Layout, role: str, wanted: str | int) -> Column:
     )
     if text.isdecimal() and len(text) < 6 and 1 <= int(text) <= len(columns):
         return columns[int(text) - 1]
-    for test in tests if isinstance(wanted, str) else ():
-        found = [column for column, names in titles if any(map(test, names))]
-        if len(found) == 1:
-            return found[0]
-        if found:
+    if not isinstance(wanted, str):
+        raise _no_such_column(layout, role, text)
+    for test in tests:
+        matching = [column for column, names in titles if any(map(test, names))]
+        if len(matching) == 1:
+            return matching[0]
+        if matching:
             raise InputError(
                 "named-header-twice",
                 '{table}: "{header}" heads {columns}. Give {option} a number.',
                 table=layout.grid.name,
                 header=text,
-                columns=_listed(found),
+                columns=_listed(matching),
                 option=option_of(role),
             )
-    raise NotResultsError(
+    raise _no_such_column(layout, role, text)
+
+
+def _no_such_column(layout: Layout, role: str, text: str) -> NotResultsError:
+    columns = layout.columns
+    return NotResultsError(
         Message(
             "no-named-column",
             '{table} has no column "{header}" for {option}. It has {columns}.{hint}',
@@ -130,21 +137,23 @@ def find_named(layout: Layout, role: str, wanted: str | int) -> Column:
 
 
 def _listed(columns: Sequence[Column]) -> str:
-    names = [str(column) for column in columns[:12]] + ["more"] * (len(columns) > 12)
+    names = [str(column) for column in columns[:12]]
+    if len(columns) > 12:
+        names.append("more")
     return " and ".join([", ".join(names[:-1]), names[-1]]) if len(names) > 1 else "".join(names)
 
 
-def only_one(layout: Layout, found: Sequence[Column], what: str, role: str) -> Column:
-    if len(found) > 1:
+def only_one(layout: Layout, candidates: Sequence[Column], what: str, role: str) -> Column:
+    if len(candidates) > 1:
         raise InputError(
             "which-column",
             "{table}: the {what} could be in {columns}. Choose with {option}.",
             table=layout.grid.name,
             what=what,
-            columns=_listed(found),
+            columns=_listed(candidates),
             option=option_of(role),
         )
-    return found[0]
+    return candidates[0]
 
 
 def lacks(layout: Layout, what: str, headers: str, roles: Sequence[str]) -> NotResultsError:

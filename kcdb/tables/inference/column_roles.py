@@ -1,7 +1,4 @@
-"""Give each role of a results table its column, or say which option would.
-
-Columns that give each lab's own artefact a reference value, as for gas cylinders.
-"""
+"""Give each role of a results table its column, or say which option would."""
 
 import re
 from collections import Counter
@@ -17,7 +14,7 @@ from kcdb.vocabulary.dates import looks_like_date
 from kcdb.vocabulary.header_words import Heading, read_heading
 from kcdb.vocabulary.headers import split_header
 
-_WORD = re.compile(
+_REFERENCE_WORD = re.compile(
     r"(?:^|[ _,]+|(?<=[({])|(?<=\b[xuUi]))"
     r"(?i:ref(?:erence)?|[kr]crv|assigned|prep(?:ared|aration)?|grav(?:imetric)?)\.?(?![^\W_])"
 )
@@ -25,7 +22,7 @@ _WORD = re.compile(
 
 def _as_if_measured(column: Column) -> Heading | None:
     """Read a header such as "u(x_ref) / g" without its word for a reference, if it has one."""
-    rest, count = _WORD.subn("", column.heading.text)
+    rest, count = _REFERENCE_WORD.subn("", column.heading.text)
     if not (count and column.numeric):
         return None
     rest = re.sub(r"_?\{\}|\(\)| of(?: the)?(?: value)?", "", rest).strip("_ ")
@@ -47,7 +44,10 @@ def lone_reference(layout: Layout, taken: Collection[int]) -> Column | None:
 def reference_columns(
     layout: Layout, free: Sequence[Column], named: Mapping[str, Column]
 ) -> dict[str, Column]:
-    """Return the columns "reference" and "reference_u", or none if the table lacks either."""
+    """Return the columns "reference" and "reference_u", or none if the table lacks either.
+
+    They give each lab's own artefact a reference value, as for gas cylinders.
+    """
     read = [replace(c, heading=heading) for c in free if (heading := _as_if_measured(c))]
     value = named.get("reference") or next((c for c in read if c.role == "value"), None)
     sizes = [column for column in read if column.role == "uncertainty"]
@@ -84,6 +84,7 @@ class Choice:
 
 
 def _best(columns: Sequence[Column], role: str) -> list[Column]:
+    """Return the columns whose headers name a role most plainly."""
     having = [column for column in columns if column.role == role]
     top = max((column.heading.rank for column in having), default=0)
     return [column for column in having if column.heading.rank == top]
@@ -112,12 +113,12 @@ def _crosses(labs: Column, column: Column) -> bool:
     )
 
 
-def _values(layout: Layout, free: list[Column], given: Column | None) -> list[Column]:
+def _values(layout: Layout, free: list[Column], uncertainty: Column | None) -> list[Column]:
     """Return the columns that could hold the values."""
     if named := [c for c in _best(free, "value") if c.numeric or c.heading.rank == 2]:
         return named
     unnamed = [column for column in free if column.numeric and not column.role]
-    uncertainties = [given] if given else _best(free, "uncertainty")
+    uncertainties = [uncertainty] if uncertainty else _best(free, "uncertainty")
     units = [u.heading.unit for u in uncertainties if u.heading.unit]
     dimensions = {unit.dimension for unit in units if not unit.relative}
     alike = [c for c in unnamed if c.heading.unit and c.heading.unit.dimension in dimensions]
@@ -139,7 +140,7 @@ def _with_joined_symbols(columns: list[Column]) -> list[Column]:
     """Read "uw" and "U_T" as u(w) and U(T), if they follow those columns and nothing else fits."""
     if any(column.role == "uncertainty" for column in columns):
         return columns
-    found = columns[:1]
+    reread = columns[:1]
     for before, column in pairwise(columns):
         symbol = split_header(before.heading.text)[0]
         joined = symbol and re.match(
@@ -148,23 +149,23 @@ def _with_joined_symbols(columns: list[Column]) -> list[Column]:
         if joined and column.numeric:
             heading = read_heading(joined[1] + column.heading.text[joined.end() :])
             column = replace(column, heading=replace(heading, text=column.heading.text))
-        found.append(column)
-    return found
+        reread.append(column)
+    return reread
 
 
 def _uncertainty(layout: Layout, free: list[Column], value: Column) -> Column | None:
     """Return the uncertainty that belongs to the values: the best before the next values."""
-    found = [c for c in free if c.role == "uncertainty" and c.heading.side != "pos"]
-    if value.role != "difference" and all(column.index != value.index + 1 for column in found):
-        found = _best(found, "uncertainty")
-    after = [column for column in found if column.index > value.index]
-    if after and len(found) > 1:
+    candidates = [c for c in free if c.role == "uncertainty" and c.heading.side != "pos"]
+    if value.role != "difference" and all(column.index != value.index + 1 for column in candidates):
+        candidates = _best(candidates, "uncertainty")
+    after = [column for column in candidates if column.index > value.index]
+    if after and len(candidates) > 1:
         others = [c for c in free if c.numeric and c.role in ("", "value", "difference")]
         end = min(
             (c.index for c in others if c.index > after[0].index), default=len(layout.columns)
         )
-        found = [column for column in after if column.index < end]
-    filled = [column for column in found if column.numeric] or found
+        candidates = [column for column in after if column.index < end]
+    filled = [column for column in candidates if column.numeric] or candidates
     if not filled or (value.has_uncertainty and not filled[0].numeric):
         return None
 
@@ -202,62 +203,68 @@ def choose(layout: Layout, wanted: Mapping[str, str | int], *, alone: bool) -> C
         free = [other for other in free if other.index != column.index]
         if role not in wanted:
             choice.guessed.add(role)
-
-    def take(role: str, column: Column) -> None:
-        single[role] = column
-        free.remove(column)
-        if column.role != role or column.heading.rank < 2:
-            choice.guessed.add(role)
-
     if "lab" not in single:
         unnamed = [column for column in free if not column.role and _is_text(column)]
-        if not (found := _best(free, "lab") or unnamed[:1]):
+        candidates = _best(free, "lab") or unnamed[:1]
+        if not candidates:
             raise lacks(layout, "labs", '"lab"', ["lab"])
-        if len(found) > 1:
-            found = [column for column in found if not column.numeric] or found
-        take("lab", only_one(layout, found, "labs", "lab"))
+        if len(candidates) > 1:
+            candidates = [column for column in candidates if not column.numeric] or candidates
+        _take(choice, free, "lab", only_one(layout, candidates, "labs", "lab"))
     if not choice.points:
         _choose_points(choice, free)
     if "value" not in single:
-        found = _values(layout, free, single.get("uncertainty"))
-        if not found:
+        candidates = _values(layout, free, single.get("uncertainty"))
+        if not candidates:
             raise lacks(layout, "values", '"value"', ["value"])
         has_u = "uncertainty" in single or _best(free, "uncertainty") or _best(free, "spread")
-        if not has_u and alone and not layout.header and len(found) == 2:
-            take("uncertainty", found.pop())
-        elif not has_u and not any(column.has_uncertainty for column in found):
+        if not has_u and alone and not layout.header and len(candidates) == 2:
+            _take(choice, free, "uncertainty", candidates.pop())
+        elif not has_u and not any(column.has_uncertainty for column in candidates):
             raise _no_uncertainty(layout)
-        take("value", only_one(layout, found, "values", "value"))
+        _take(choice, free, "value", only_one(layout, candidates, "values", "value"))
     value = single["value"]
     if "uncertainty" not in single:
         if column := _uncertainty(layout, free, value):
-            take("uncertainty", column)
+            _take(choice, free, "uncertainty", column)
         elif not value.has_uncertainty:
-            if not (found := _best(free, "spread")):
+            candidates = _best(free, "spread")
+            if not candidates:
                 raise _no_uncertainty(layout)
-            take("uncertainty", only_one(layout, found, "uncertainties", "u"))
-    if (size := single.get("uncertainty")) and size.heading.side == "neg":
+            _take(choice, free, "uncertainty", only_one(layout, candidates, "uncertainties", "u"))
+    size = single.get("uncertainty")
+    if size and size.heading.side == "neg":
         upper = [c for c in free if c.heading.side == "pos" and c.index > size.index - 2]
         if upper:
             single["upper"] = upper[0]
-    for role in ("k", "dof", "unit", "u_unit", "point_unit", "include", "exclude", "date"):
-        found = [c for c in _best(free, role) if c.heading.rank == 2 or _is_switch(c)]
-        if role in ("k", "dof", "unit") and len(found) > 1:
-            lead = value if role == "unit" else single.get("uncertainty", value)
-            after = [column for column in found if column.index > lead.index]
-            if (
-                role == "unit"
-                and len(after) > 1
-                and after[1].index - 1 == single.get("uncertainty", value).index
-            ):
-                single["u_unit"] = after[1]
-            found = after[:1] or found
-        if found and role not in single and not (role == "exclude" and "include" in single):
-            take(
-                role,
-                only_one(layout, found[:1] if role == "date" else found, f"{role} cells", role),
-            )
+    _choose_optional(choice, free)
     return choice
+
+
+def _take(choice: Choice, free: list[Column], role: str, column: Column) -> None:
+    choice.single[role] = column
+    free.remove(column)
+    if column.role != role or column.heading.rank < 2:
+        choice.guessed.add(role)
+
+
+def _choose_optional(choice: Choice, free: list[Column]) -> None:
+    """Assign the columns that qualify a result, such as its k, its unit and its date."""
+    single = choice.single
+    value = single["value"]
+    size = single.get("uncertainty", value)
+    for role in ("k", "dof", "unit", "u_unit", "point_unit", "include", "exclude", "date"):
+        candidates = [c for c in _best(free, role) if c.heading.rank == 2 or _is_switch(c)]
+        if role in ("k", "dof", "unit") and len(candidates) > 1:
+            lead = value if role == "unit" else size
+            after = [column for column in candidates if column.index > lead.index]
+            if role == "unit" and len(after) > 1 and after[1].index == size.index + 1:
+                single["u_unit"] = after[1]
+            candidates = after[:1] or candidates
+        if role == "date":
+            candidates = candidates[:1]
+        if candidates and role not in single and not (role == "exclude" and "include" in single):
+            _take(choice, free, role, only_one(choice.layout, candidates, f"{role} cells", role))
 
 
 def _choose_points(choice: Choice, free: list[Column]) -> None:
@@ -269,9 +276,11 @@ def _choose_points(choice: Choice, free: list[Column]) -> None:
         so_far = replace(labs, cells=tuple("\t".join(key) for key in keys))
         # What stands just before an uncertainty is its value, even if labs agree on it.
         values = {column.index - 1 for column in free if column.role == "uncertainty"}
-        found = [c for c in free if not c.role and c.index not in values and _crosses(so_far, c)]
-        if found:
-            choice.points.append(only_one(choice.layout, found, "points", "point"))
+        candidates = [
+            c for c in free if not c.role and c.index not in values and _crosses(so_far, c)
+        ]
+        if candidates:
+            choice.points.append(only_one(choice.layout, candidates, "points", "point"))
             choice.guessed.add("point")
     for column in choice.points:
         free.remove(column)

@@ -152,7 +152,8 @@ def describe_references(block: Block, choice: Choice, k: float | None) -> None:
     """Set each lab's own reference value, unless the columns only repeat a common one."""
     layout, settings, size = choice.layout, block.settings, choice.single.get("reference_u")
     taken = {column.index for column in (*choice.single.values(), *choice.points)}
-    if not (value := choice.single.get("reference") or lone_reference(layout, taken)):
+    value = choice.single.get("reference") or lone_reference(layout, taken)
+    if not value:
         return
     guess = "reference" in choice.guessed or not size
     is_common = guess and _is_common(value, choice)
@@ -163,7 +164,10 @@ def describe_references(block: Block, choice: Choice, k: float | None) -> None:
             " {--reference-u-column}.",
             column=str(value),
         )
-        (block.notes if is_common else block.warnings).append(why)
+        if is_common:
+            block.notes.append(why)
+        else:
+            block.warnings.append(why)
         return
     comment = f"{quoted_header(value)}, the value of each lab's own artefact"
     settings["reference"] = Setting(position(value, layout), comment, guess)
@@ -196,8 +200,8 @@ def _is_common(values: Column, choice: Choice) -> bool:
         if not names_artefacts(column.heading.text) or len(set(column.cells)) < len(labs)
     ]
     rows = zip(map(_tidy, values.cells), *shared, strict=True)
-    found = {row for row in rows if not is_missing(row[0])}
-    return len(found) == len({row[1:] for row in found})
+    distinct = {row for row in rows if not is_missing(row[0])}
+    return len(distinct) == len({row[1:] for row in distinct})
 
 
 def _tidy(number: str) -> str:

@@ -31,12 +31,12 @@ from kcdb.vocabulary.units.parsing import common_unit
 
 
 def describe_choice(
-    grid: Grid, choice: Choice, k: float | None, given: Mapping[str, Setting]
+    grid: Grid, choice: Choice, k: float | None, known: Mapping[str, Setting]
 ) -> Block:
-    """Describe the chosen columns. ``given`` has the settings that are known already."""
+    """Describe the chosen columns. ``known`` has the settings that are certain already."""
     layout, single = choice.layout, choice.single
     value = single["value"]
-    block = Block(grid, value, dict(given))
+    block = Block(grid, value, dict(known))
     block.title = " ".join(part for part in value.parts if not common_unit(part))
     settings = block.settings
     if layout.grid.turned_from:
@@ -73,8 +73,8 @@ def _note_guesses(block: Block, choice: Choice) -> None:
         roles = [(role, column) for role, column in roles if not role.startswith("reference")]
     if any(role in choice.guessed for role, _ in roles):
         roles.sort(key=lambda pair: pair[1].index)
-        found = [f"{role} from {column}" for role, column in roles]
-        block.notes.insert(0, Message("columns-inferred", "Read {roles}.", roles=found))
+        sources = [f"{role} from {column}" for role, column in roles]
+        block.notes.insert(0, Message("columns-inferred", "Read {roles}.", roles=sources))
 
 
 def _is_clear(choice: Choice) -> bool:
@@ -94,11 +94,11 @@ def _describe_places(block: Block, choice: Choice) -> None:
         where = {"column": position(artefact, layout)}
         settings["artefact"] = Setting(where, quoted_header(artefact))
     if points:
-        wheres: list[dict[str, object]] = [{"column": position(one, layout)} for one in points]
+        wheres: list[dict[str, object]] = [{"column": position(point, layout)} for point in points]
         if units := choice.single.get("point_unit"):
             wheres[0]["unit_column"] = position(units, layout)
         comment = ", ".join(map(quoted_header, points))
-        settings["point"] = Setting(wheres, comment, any(one.role != "point" for one in points))
+        settings["point"] = Setting(wheres, comment, any(point.role != "point" for point in points))
 
 
 def _describe_extras(block: Block, choice: Choice) -> None:
@@ -119,7 +119,8 @@ def _describe_extras(block: Block, choice: Choice) -> None:
             else:
                 del settings["date"]
     for role, key in (("unit", "value"), ("u_unit", block.description().uncertainty)):
-        if (column := single.get(role)) and not all(map(is_missing, column.cells)):
+        column = single.get(role)
+        if column and not all(map(is_missing, column.cells)):
             block.amend(key, unit_column=position(column, layout))
 
 
@@ -140,26 +141,27 @@ def _find_rows(block: Block, layout: Layout) -> list[Segment]:
         names = segment["lab"].texts
         printed = set(names) if segment["lab"].column is not None else ()
         summaries = {name for name in printed if is_summary(lab_name(name))}
-        rows = [at for at, name in enumerate(names) if name not in summaries] if summaries else None
-        if summaries:
-            earlier = block.settings["skip"].value if "skip" in block.settings else []
-            assert isinstance(earlier, list)
-            found = [*earlier, *(lab_name(name) for name in names if name in summaries)]
-            block.settings["skip"] = Setting(list(dict.fromkeys(found)), "not labs")
-        if rows != []:
-            kept.append(only(segment, rows) if rows else segment)
+        if not summaries:
+            kept.append(segment)
+            continue
+        earlier = block.settings["skip"].value if "skip" in block.settings else []
+        assert isinstance(earlier, list)
+        skipped = [*earlier, *(lab_name(name) for name in names if name in summaries)]
+        block.settings["skip"] = Setting(list(dict.fromkeys(skipped)), "not labs")
+        if rows := [at for at, name in enumerate(names) if name not in summaries]:
+            kept.append(only(segment, rows))
     return kept
 
 
 def _describe_points(block: Block, choice: Choice, segment: Segment) -> None:
     """Give each column of points its unit, or take its cells as names."""
-    if not (setting := block.settings.get("point")) or not isinstance(setting.value, list):
+    setting = block.settings.get("point")
+    if not setting or not isinstance(setting.value, list):
         return
     comment, doubt = setting.comment, setting.doubt
     columns = {position(column, choice.layout): column for column in choice.points}
-    for where, key in zip(
-        setting.value, (k for k in segment if k.startswith("point")), strict=True
-    ):
+    keys = [key for key in segment if key.startswith("point")]
+    for where, key in zip(setting.value, keys, strict=True):
         cells, unit = segment[key], columns[where["column"]].heading.unit
         if unit and cells.printed_unit() != unit:
             where["unit"] = unit.text
@@ -226,9 +228,8 @@ def _check_width(block: Block, choice: Choice) -> None:
             if text and re.fullmatch(r"[-+]?[0-9][0-9.eE+-]*", text):
                 why = Message(
                     "beyond-last-header",
-                    "{cell} stands beyond the last header. If a number or a"
-                    " name in this row holds a"
-                    " comma, put it in quotation marks; otherwise give the column a header.",
+                    "{cell} stands beyond the last header. If a number or a name in this row holds"
+                    " a comma, put it in quotation marks; otherwise give the column a header.",
                     cell=quoted(text),
                 ).at(grid.place(row, column.index))
                 block.questions.insert(0, why)

@@ -1,6 +1,6 @@
 """Infer the description of a table: of the one set of results in it, or of every set.
 
-The columns of a table that has a row for each point, and columns for each lab or for one.
+A table has a row for each result, or else a row for each point and columns for each lab.
 """
 
 import re
@@ -19,19 +19,21 @@ from kcdb.tables.inference.settings import describe_choice
 from kcdb.vocabulary.header_words import read_heading
 from kcdb.vocabulary.headers import unit_in_header
 
+Columns = Mapping[str, str | int]
 
-def is_pairs(column: Column) -> bool:
+
+def _is_pairs(column: Column) -> bool:
     return bool(re.search(r"[dD] ?_? ?\{?i,? ?j", column.heading.text))
 
 
-def leads_of(layout: Layout) -> list[Column]:
+def _value_columns(layout: Layout) -> list[Column]:
     """Return the columns of numbers that have their uncertainties in or next to them."""
     return [
         column
         for column, after in zip(layout.columns, [*layout.columns[1:], None], strict=True)
         if column.numeric
         and column.role in ("", "value", "difference")
-        and not is_pairs(column)
+        and not _is_pairs(column)
         and (column.has_uncertainty or (after and after.role == "uncertainty" and after.numeric))
     ]
 
@@ -40,7 +42,8 @@ def _heading_rows(layout: Layout) -> Iterator[tuple[int, list[int]]]:
     """Yield each row that could name labs, numbered as a recipe does, with those of its columns."""
     rows = layout.grid.rows
     last = next(at for at in reversed(range(len(rows))) if any(rows[at]))
-    for at in [last] * (last > layout.body[-1]) + list(range(layout.body[0])):
+    below = [last] if last > layout.body[-1] else []
+    for at in (*below, *range(layout.body[0])):
         names = [
             index
             for index, cell in enumerate(rows[at])
@@ -58,9 +61,8 @@ def _is_header_word(cell: str) -> bool:
 
 def _lab_settings(layout: Layout, leads: list[Column]) -> dict[str, Setting]:
     value = leads[0]
-    numeric = (
-        max(c.index for c in layout.columns if c.numeric or c.role == "unit") + 1 - value.index
-    )
+    last = max(column.index for column in layout.columns if column.numeric or column.role == "unit")
+    numeric = last + 1 - value.index
     steps = {later.index - earlier.index for earlier, later in pairwise(leads)}
     for number, names in _heading_rows(layout):
         # The corner cell may hold a title, or the first lab's name if extraction shifted the row.
@@ -75,10 +77,9 @@ def _lab_settings(layout: Layout, leads: list[Column]) -> dict[str, Setting]:
                 and steps <= {step}
             ):
                 corner = layout.grid.rows[number - 1][0] if number > 0 else ""
-                where = {
-                    "row": number,
-                    **({"from_column": 2} if start or (corner and 0 not in names) else {}),
-                }
+                where = {"row": number}
+                if start or (corner and 0 not in names):
+                    where["from_column"] = 2
                 return {
                     "repeat": Setting(step, "columns for each lab"),
                     "lab": Setting(where, "the row of labs' names"),
@@ -92,20 +93,20 @@ def _lab_settings(layout: Layout, leads: list[Column]) -> dict[str, Setting]:
     return {}
 
 
-def choose_across(layout: Layout) -> tuple[Choice, dict[str, Setting]] | None:
+def _choose_across(layout: Layout) -> tuple[Choice, dict[str, Setting]] | None:
     """Return the first lab's columns, and the settings that find the labs. None if it has none."""
-    point, leads = layout.columns[0], [column for column in leads_of(layout) if column.index]
+    point, leads = layout.columns[0], [column for column in _value_columns(layout) if column.index]
     if not (layout.body and leads and (point.numeric or point.role == "point")):
         return None
     value = leads[0]
     for column in layout.columns:
         before = column.index < value.index
         is_text = before and column.index and any(column.cells) and not column.numeric
-        if (column.role == "lab" and (before or not column.numeric)) or (
-            is_text and not column.role
-        ):
+        names_labs = column.role == "lab" and (before or not column.numeric)
+        if names_labs or (is_text and not column.role):
             return None
-    if not (settings := _lab_settings(layout, leads)):
+    settings = _lab_settings(layout, leads)
+    if not settings:
         return None
     single = {"value": value}
     if not value.has_uncertainty:
@@ -116,9 +117,6 @@ def choose_across(layout: Layout) -> tuple[Choice, dict[str, Setting]] | None:
         if column.role in ("k", "dof", "unit"):
             single.setdefault(column.role, column)
     return Choice(layout, single, [point]), settings
-
-
-Columns = Mapping[str, str | int]
 
 
 def describe(
@@ -141,49 +139,54 @@ def describe(
     Raises:
         NotResultsError: The table lacks labs, values or uncertainties.
     """
-    given = {"decimal": Setting(decimal)} if decimal else {}
+    known = {"decimal": Setting(decimal)} if decimal else {}
     layout = find_layout(unfolded(grid))
-    if not columns and (across := choose_across(layout)) and "repeat" in across[1]:
-        return _across(grid, across[0], k, given | across[1])
+    across = None if columns else _choose_across(layout)
+    if across:
+        choice, lab_settings = across
+        if "repeat" in lab_settings:
+            return _describe_across(grid, choice, k, known | lab_settings)
     try:
         choice = choose(layout, columns, alone=alone)
     except NotResultsError:
         if not has_labs_across(grid):
             raise
         choice = choose(find_layout(transposed(grid)), columns, alone=alone)
-    return describe_choice(grid, choice, k, given)
+    return describe_choice(grid, choice, k, known)
 
 
 def describe_all(grid: Grid) -> list[Block]:
     """Return a block for each set of results or DoEs in a table; none if it holds other things."""
     layout, alone = find_layout(unfolded(grid)), not grid.part
     first = next((column for column in layout.columns[1:] if any(column.parts)), None)
-    if not layout.body or (first and is_pairs(first)):
+    if not layout.body or (first and _is_pairs(first)):
         return []
-    leads, found = _leads(layout), []
+    leads, blocks = _leads(layout), []
     with suppress(InputError):
-        if across := choose_across(layout):
-            found = [_across(grid, across[0], None, across[1])]
+        if across := _choose_across(layout):
+            choice, lab_settings = across
+            blocks = [_describe_across(grid, choice, None, lab_settings)]
         elif len(leads) < 2:
-            found = [describe(grid, {}, alone=alone)]
-    for lead in [] if found else leads:
-        with suppress(InputError):
-            choice = choose(layout, {"value": lead}, alone=alone)
-            found.append(describe_choice(grid, choice, None, {}))
-    for block in found:
-        block.several = len(found) > 1
+            blocks = [describe(grid, {}, alone=alone)]
+    if not blocks:
+        for lead in leads:
+            with suppress(InputError):
+                choice = choose(layout, {"value": lead}, alone=alone)
+                blocks.append(describe_choice(grid, choice, None, {}))
+    for block in blocks:
+        block.several = len(blocks) > 1
         used = (where.column for where in block.description().places.values())
         turned = "transpose" in block.settings or "repeat" in block.settings
         block.doubts += grid.doubts_in(
             None if turned else [n - 1 for n in used if isinstance(n, int)]
         )
-    return [block for block in found if block.count]
+    return [block for block in blocks if block.count]
 
 
 def _leads(layout: Layout) -> list[int]:
     """Return the numbers of the columns that each start a set of results."""
     references = {column.index for column in reference_columns(layout, layout.columns, {}).values()}
-    leads = [column for column in leads_of(layout) if column.index not in references]
+    leads = [column for column in _value_columns(layout) if column.index not in references]
     # U(d) beside a column shows it to hold differences, whatever it is called.
     measured = [
         column
@@ -194,12 +197,17 @@ def _leads(layout: Layout) -> list[int]:
     return [column.index + 1 for column in measured or leads]
 
 
-def _across(grid: Grid, choice: Choice, k: float | None, given: dict[str, Setting]) -> Block:
-    block = describe_choice(grid, choice, k, given)
+def _describe_across(
+    grid: Grid, choice: Choice, k: float | None, known: dict[str, Setting]
+) -> Block:
+    """Describe a table whose labs stand side by side, and question a lab in another quantity."""
+    block = describe_choice(grid, choice, k, known)
     block.title, value = "", choice.single["value"]
-    units = (lead.heading.unit for lead in leads_of(choice.layout)[1:] if lead.role == value.role)
+    units = (
+        lead.heading.unit for lead in _value_columns(choice.layout)[1:] if lead.role == value.role
+    )
     odd = [unit for unit in units if unit and block.unit and unit.dimension != block.unit.dimension]
-    if odd and "repeat" in given:
+    if odd and "repeat" in known:
         block.amend("value", f"one header has {odd[0]}: a misprint?", unit=str(block.unit))
         why = Message(
             "labs-in-other-quantities",

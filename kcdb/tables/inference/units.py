@@ -17,6 +17,13 @@ from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.units.parsing import Unit
 
 _CONFIDENCE = re.compile(r"[0-9] ?%")
+# The further keys that have a unit, with the role of their column.
+_ROLE_OF_KEY = {
+    "reference": "reference",
+    "reference_u": "reference_u",
+    "reference_expanded_u": "reference_u",
+    "expanded_u_pos": "upper",
+}
 
 
 def describe_units(block: Block, choice: Choice, sample: Segment) -> None:
@@ -45,10 +52,10 @@ def describe_units(block: Block, choice: Choice, sample: Segment) -> None:
         _state(block, key, sample[key], u_unit, block.unit)
         sizes = _amounts(block, sample[key], block.unit)
         _settle_relative(block, key, size, u_unit, values, sizes)
-    for role in ("reference", "reference_u", "reference_expanded_u", "expanded_u_pos"):
-        column = choice.single.get("upper" if "pos" in role else role.replace("_expanded", ""))
-        if column and role in sample:
-            _state(block, role, sample[role], column.heading.unit, block.unit)
+    for other_key, role in _ROLE_OF_KEY.items():
+        column = choice.single.get(role)
+        if column and other_key in sample:
+            _state(block, other_key, sample[other_key], column.heading.unit, block.unit)
 
 
 def _in_headers(
@@ -134,11 +141,9 @@ def keep_digits(block: Block, sample: Segment) -> None:
     """Subtract the middle value from all, if a double cannot hold the digits that matter."""
     key = block.description().uncertainty
     values = _amounts(block, sample["value"], None)
-    if (
-        not values
-        or len(set(values.units)) > 1
-        or values.steps.min() > 1e-12 * abs(values.values[0])
-    ):
+    if not values or len(set(values.units)) > 1:
+        return
+    if values.steps.min() > 1e-12 * abs(values.values[0]):
         return
     try:
         spread = sample[key].column == sample["value"].column
@@ -159,7 +164,9 @@ def keep_digits(block: Block, sample: Segment) -> None:
 def warn_of_loose_units(block: Block, layout: Layout) -> None:
     """Warn if extraction ran a header's units together, so that no column has them."""
     grid = layout.grid
-    for at in range(layout.body[0] if layout.body and grid.row_word == "line" else 0):
+    if not layout.body or grid.row_word != "line":
+        return
+    for at in range(layout.body[0]):
         first, *others = grid.rows[at]
         units = {unit_in_header(f"x [{word.strip('()[]')}]") for word in first.split()} - {None}
         if len(units) > 1 and not any(others):

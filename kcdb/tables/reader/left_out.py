@@ -1,6 +1,6 @@
-"""What to say of the rows of a table that are not read.
+"""The rows of a table that are not read, and what to say of them.
 
-Rows that hold a statistic of the labs' results, known by their name or by their numbers.
+A row that holds a statistic of the labs' results is known by its name or by its numbers.
 """
 
 import math
@@ -36,6 +36,10 @@ _SUMMARY = re.compile(
 )
 # How seldom a real result would fit as well as a row does, for that row to draw a warning.
 RARE = 0.015
+
+_MOST_WARNINGS = 10
+
+Why = Literal["no result", "no number", "summary", "skipped", "outside rows", "another table"]
 
 
 @lru_cache(maxsize=8192)
@@ -93,11 +97,6 @@ def chance_of_mean(row: Row, others: Sequence[Row]) -> float:
     return chance
 
 
-_MOST_WARNINGS = 10
-
-Why = Literal["no result", "no number", "summary", "skipped", "outside rows", "another table"]
-
-
 class LeftOut(NamedTuple):
     """A row that might have been a result, but is not read."""
 
@@ -134,18 +133,20 @@ def say_left_out(rows: Sequence[LeftOut], *, expect_all: bool) -> None:
         else:
             counted[row.values.grid.name].setdefault(row.row, row)
     warn_each(warnings)
-    for table, found in counted.items():
+    for table, by_row in counted.items():
         listed = [
             f"{row.values.grid.row_word} {row.values.grid.row_number(at)} ({row.name}: {row.why})"
-            for at, row in sorted(found.items())[:_MOST_WARNINGS]
+            for at, row in sorted(by_row.items())[:_MOST_WARNINGS]
         ]
+        if len(by_row) > len(listed):
+            listed.append("and more")
         notes.note(
             "rows-left-out",
             "{table}: {count} {rows} left out: {listed}.",
             table=table,
-            count=len(found),
-            rows="row is" if len(found) == 1 else "rows are",
-            listed=listed + ["and more"] * (len(found) > len(listed)),
+            count=len(by_row),
+            rows="row is" if len(by_row) == 1 else "rows are",
+            listed=listed,
         )
 
 

@@ -1,6 +1,6 @@
 """The measured columns of a results table: values and standard uncertainties, in one unit.
 
-A column of measured values, brought into one unit at each point.
+That unit is the comparison's, or else the one that most results at a point have.
 """
 
 import re
@@ -17,13 +17,13 @@ import numpy as np
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.messages import Message
-from kcdb.tables.cells import Floats, Stack, missing, placed
+from kcdb.tables.cells import Cells, Floats, Stack, missing, placed
 from kcdb.tables.description import ResultTable
 from kcdb.tables.quantities import (
     NO_UNIT,
     Amounts,
     alike,
-    at,
+    as_index,
     converting,
     factors,
     not_positive,
@@ -39,8 +39,10 @@ from kcdb.vocabulary.units.parsing import Unit, parse_unit
 # A value loses digits that matter if the doubles near it lie further apart than this part of u.
 _FINEST = 0.005
 
+Base = Callable[[Sequence[int]], Any]  # what the relative numbers in some rows are fractions of
 
-def settle_units(
+
+def _settle_units(
     values: Amounts, places: Sequence[int], target: Unit | None
 ) -> tuple[list[Unit], list[Unit]]:
     """Return each value's unit, and the unit that it is wanted in.
@@ -54,15 +56,15 @@ def settle_units(
         return [only] * count, [target or only] * count
     units, targets = [NO_UNIT] * count, [NO_UNIT] * count
     for _, rows in alike(places):
-        found = Counter(unit for row in rows if (unit := stated[row]))
-        usual = found.most_common(1)[0][0] if found else NO_UNIT
+        counts = Counter(unit for row in rows if (unit := stated[row]))
+        usual = counts.most_common(1)[0][0] if counts else NO_UNIT
         for row in rows:
             unit = stated[row]
             if unit is None and target and not in_column:
                 unit = target
-            elif unit is None and (len(found) > 1 or (target and not found)):
+            elif unit is None and (len(counts) > 1 or (target and not counts)):
                 raise _of_units(values).error(row, missing("unit"))
-            elif unit is None and found:
+            elif unit is None and counts:
                 notes.warn(
                     "unit-like-others",
                     "Results that state no unit are taken to be in {unit}, like the others.",
@@ -98,39 +100,46 @@ def _check_among(values: Amounts, row: int, unit: Unit, usual: Unit, target: Uni
         )
 
 
-def convert_levels(
+def _convert_levels(
     values: Amounts, units: Sequence[Unit], targets: Sequence[Unit], places: Sequence[int]
 ) -> tuple[Floats, Floats]:
     """Return the values in their target units, and the factor that a difference would take."""
-    found, factors = values.values.copy(), np.ones(len(units))
-    groups = list(alike(values.cells.owners(), units, targets))
+    converted, multipliers = values.values.copy(), np.ones(len(units))
+    same_zero, other_zero = [], []
+    for (cells, unit, target), rows in alike(values.cells.owners(), units, targets):
+        if unit.offset == target.offset:
+            same_zero.append((cells, unit, target, rows))
+        else:
+            other_zero.append((cells, unit, target, rows))
     # Whether 15 mK is a temperature or a difference shows beside the others at its point.
-    shifted = any(unit.offset != target.offset for (_, unit, target), _ in groups)
     others: dict[int, list[float]] = {}
-    for (cells, unit, target), rows in sorted(
-        groups, key=lambda group: group[0][1].offset != group[0][2].offset
-    ):
-        by_point = shifted and unit.offset != target.offset and others
-        parts = (
-            [[rows[i] for i in some] for _, some in alike([places[row] for row in rows])]
-            if by_point
-            else [rows]
-        )
-        for part in parts if unit != target else ():
-            try:
-                factors[at(part)] = converting(unit, target)
-                found[at(part)] = convert_values(
-                    values.values[at(part)].tolist(),
-                    unit,
-                    target,
-                    header=" ".join(cells.headers[:2]),
-                    others=others.get(places[part[0]], ()),
-                )
-            except InputError as error:
-                raise values.cells.error(part[0], error) from None
-        for row in rows if shifted and unit.offset == target.offset else ():
-            others.setdefault(places[row], []).append(found[row])
-    return found, factors
+
+    def convert(cells: Cells, unit: Unit, target: Unit, rows: Sequence[int]) -> None:
+        try:
+            multipliers[as_index(rows)] = converting(unit, target)
+            converted[as_index(rows)] = convert_values(
+                values.values[as_index(rows)].tolist(),
+                unit,
+                target,
+                header=" ".join(cells.headers[:2]),
+                others=others.get(places[rows[0]], ()),
+            )
+        except InputError as error:
+            raise values.cells.error(rows[0], error) from None
+
+    for cells, unit, target, rows in same_zero:
+        if unit != target:
+            convert(cells, unit, target, rows)
+        if other_zero:
+            for row in rows:
+                others.setdefault(places[row], []).append(converted[row])
+    for cells, unit, target, rows in other_zero:
+        if not others:
+            convert(cells, unit, target, rows)
+            continue
+        for _, at_one_point in alike([places[row] for row in rows]):
+            convert(cells, unit, target, [rows[index] for index in at_one_point])
+    return converted, multipliers
 
 
 def exact(values: Amounts, row: int) -> Decimal:
@@ -139,11 +148,12 @@ def exact(values: Amounts, row: int) -> Decimal:
     printed = re.search(r"[0-9](?:[0-9.,']| (?=[0-9]))*", plain(values.cells.texts[row]))
     digits = re.sub("[^0-9]", "", printed[0]) if printed else "0"
     power = Decimal(repr(float(values.steps[row]))).adjusted()
-    number = Decimal(f"{'-' * (value < 0)}{digits}e{power}")
+    sign = "-" if value < 0 else ""
+    number = Decimal(f"{sign}{digits}e{power}")
     return number if float(number) == value else Decimal(repr(value))
 
 
-def minus(values: Amounts, offset: str) -> Floats:
+def _minus(values: Amounts, offset: str) -> Floats:
     """Return the values minus an offset, formed before any digit is lost."""
     with localcontext(prec=100):
         return np.array(
@@ -154,9 +164,6 @@ def minus(values: Amounts, offset: str) -> Floats:
 def too_fine(values: Floats, sizes: Floats) -> Sequence[int]:
     """Return the rows whose uncertainty is too small for a double to resolve it in the value."""
     return np.flatnonzero((np.spacing(np.abs(values)) > _FINEST * sizes) & (sizes > 0)).tolist()
-
-
-Base = Callable[[Sequence[int]], Any]  # what the relative numbers in some rows are fractions of
 
 
 @dataclass
@@ -187,12 +194,12 @@ def read_measures(
     values = read_amounts(cells["value"], "value", [target] * len(cells["value"].parts))
     if table.units:
         _take_units_of_points(values, table, [labels[place] for place in places])
-    units, targets = settle_units(values, places, target)
+    units, targets = _settle_units(values, places, target)
     if size:
         to_unit = factors(values.cells, units, targets, size)
         value = values.values * to_unit
     else:
-        value, to_unit = convert_levels(values, units, targets, places)
+        value, to_unit = _convert_levels(values, units, targets, places)
     beside = _Beside(values, units, targets, size or _sizes_of(value), is_doe=size is not None)
     sizes, u_units, u_to_unit = beside.spread(cells[table.uncertainty], "uncertainty")
     k = np.full(len(value), table.use_k or 1.0)
@@ -202,28 +209,28 @@ def read_measures(
         sizes.values = np.abs(sizes.values)
     _refuse_negative(sizes)
     to_u = u_to_unit / k
-    found = Measures(
-        value,
-        sizes.values * to_u,
-        k,
-        values.steps * to_unit,
-        sizes.steps * to_u,
-        targets,
-        (values, sizes),
-        (units, u_units),
+    measures = Measures(
+        value=value,
+        u=sizes.values * to_u,
+        k=k,
+        value_step=values.steps * to_unit,
+        u_step=sizes.steps * to_u,
+        units=targets,
+        printed=(values, sizes),
+        taken_in=(units, u_units),
     )
     if table.expanded_u_pos:
-        _add_interval(found, beside, cells["expanded_u_pos"], sizes.values * u_to_unit)
+        _add_interval(measures, beside, cells["expanded_u_pos"], sizes.values * u_to_unit)
     if table.reference:
-        found.reference = _own_references(cells, table, beside, places)
+        measures.reference = _own_references(cells, table, beside, places)
     if table.value.subtract:
-        found.value = minus(values, table.value.subtract) * to_unit
-    _check_range(found, u_to_unit)
-    return found
+        measures.value = _minus(values, table.value.subtract) * to_unit
+    _check_range(measures, u_to_unit)
+    return measures
 
 
 def _sizes_of(values: Floats) -> Base:
-    return lambda rows: np.abs(values[at(rows)])
+    return lambda rows: np.abs(values[as_index(rows)])
 
 
 def _take_units_of_points(values: Amounts, table: ResultTable, labels: Sequence[str]) -> None:
@@ -263,14 +270,14 @@ class _Beside:
         first = stack.parts[0]
         in_one_cell = first.column is not None and first.column == parts[0].column
         in_one_cell &= first.rows[0] == parts[0].rows[0]
-        found = read_amounts(
+        amounts = read_amounts(
             stack, what, [self.units[start] for start in starts], spread=in_one_cell
         )
-        stated = found.units
+        stated = amounts.units
         if in_one_cell and not first.where.unit:
-            return found, self.units
+            return amounts, self.units
         if all(stated):
-            return found, list(filter(None, stated))
+            return amounts, list(filter(None, stated))
         if first.units and any(unit and unit not in self.units for unit in set(stated)):
             beside = Stack([part.units or part for part in stack.parts])
             raise beside.error(stated.index(None), missing("unit"))
@@ -278,23 +285,22 @@ class _Beside:
         if first.where.relative is None and says_relative(first) and not in_ppm:
             raise InputError(
                 "relative-without-unit",
-                "{table}: column {column} ({header}) is relative, and states no"
-                " unit. In the recipe,"
-                ' write {key} = {{ column = {column}, unit = "1" }}, or "%" or "ppm".',
+                "{table}: column {column} ({header}) is relative, and states no unit. In the"
+                ' recipe, write {key} = {{ column = {column}, unit = "1" }}, or "%" or "ppm".',
                 table=first.grid.name,
                 column=first.column_number,
                 header=quoted(first.headers[0]),
                 key=first.origin.rpartition(".")[2],
             )
         if not any(stated):
-            return found, self.units
-        return found, [own or unit for own, unit in zip(stated, self.units, strict=True)]
+            return amounts, self.units
+        return amounts, [own or unit for own, unit in zip(stated, self.units, strict=True)]
 
     def spread(self, stack: Stack, what: str) -> tuple[Amounts, list[Unit], Floats]:
         """Return uncertainties, their units, and the factors that take them to the targets."""
-        found, units = self.read(stack, what)
+        amounts, units = self.read(stack, what)
         of = None if self.is_doe else self.units
-        return found, units, factors(stack, units, self.targets, self.base, of)
+        return amounts, units, factors(stack, units, self.targets, self.base, of)
 
 
 def _refuse_negative(sizes: Amounts) -> None:
@@ -303,28 +309,28 @@ def _refuse_negative(sizes: Amounts) -> None:
         raise sizes.cells.error(row, not_positive("uncertainty", sizes.cells.texts[row]))
 
 
-def _add_interval(found: Measures, beside: _Beside, stack: Stack, down: Floats) -> None:
+def _add_interval(measures: Measures, beside: _Beside, stack: Stack, down: Floats) -> None:
     """Take the mean of both parts for U. An empty upper part means a symmetric interval."""
-    given = np.array([not is_missing(text) for text in stack.texts])
+    has_upper = np.array([not is_missing(text) for text in stack.texts])
     parts = [
         replace(part, texts=["0" if is_missing(text) else text for text in part.texts])
         for part in stack.parts
     ]
-    lower = found.printed[1].cells.parts[0]
+    lower = measures.printed[1].cells.parts[0]
     if not (parts[0].unit() or parts[0].units):
         parts = [replace(part, where=lower.where, headers=lower.headers) for part in parts]
     sizes, _, to_unit = beside.spread(Stack(parts), "uncertainty")
     _refuse_negative(sizes)
     up = sizes.values * to_unit
-    found.u = np.where(given, (down + up) / 2 / found.k, found.u)
-    found.interval = np.where(given, down, np.nan), np.where(given, up, np.nan)
+    measures.u = np.where(has_upper, (down + up) / 2 / measures.k, measures.u)
+    measures.interval = np.where(has_upper, down, np.nan), np.where(has_upper, up, np.nan)
 
 
 def _own_references(
     cells: Mapping[str, Stack], table: ResultTable, beside: _Beside, places: Sequence[int]
 ) -> tuple[Floats, Floats]:
     printed, units = beside.read(cells["reference"], "reference value")
-    value, to_unit = convert_levels(printed, units, beside.targets, places)
+    value, to_unit = _convert_levels(printed, units, beside.targets, places)
     own = _Beside(printed, units, beside.targets, _sizes_of(value))
     key = "reference_u" if table.reference_u else "reference_expanded_u"
     sizes, _, u_to_unit = own.spread(cells[key], "reference value's uncertainty")
@@ -336,12 +342,12 @@ def _own_references(
                 "subtract-needs-one-unit", "with subtract, this must be in the unit of the values."
             )
             raise printed.cells.error(0, why)
-        value = minus(printed, table.value.subtract) * to_unit
+        value = _minus(printed, table.value.subtract) * to_unit
     return value, sizes.values * u_to_unit / k
 
 
-def _check_range(found: Measures, u_to_unit: Floats) -> None:
-    values, sizes = found.printed
+def _check_range(measures: Measures, u_to_unit: Floats) -> None:
+    values, sizes = measures.printed
     if not u_to_unit.all():
         row = int(np.argmin(u_to_unit))
         why = Message(
@@ -351,17 +357,20 @@ def _check_range(found: Measures, u_to_unit: Floats) -> None:
         )
         raise sizes.cells.error(row, why)
     # Squares and their inverses must stay within double precision.
-    extreme = ((found.u < 1e-100) & (sizes.values > 0)) | (found.u + np.abs(found.value) > 1e100)
+    extreme = ((measures.u < 1e-100) & (sizes.values > 0)) | (
+        measures.u + np.abs(measures.value) > 1e100
+    )
     if extreme.any():
         row = int(extreme.argmax())
         why = Message(
             "result-out-of-range",
             "{value:g} ± {u:g} is too large or small to square. Change its unit.",
-            value=found.value[row],
-            u=found.u[row],
+            value=measures.value[row],
+            u=measures.u[row],
         )
         raise sizes.cells.error(row, why)
-    for row in too_fine(found.value, found.u)[:1]:
+    if rows := too_fine(measures.value, measures.u):
+        row = rows[0]
         why = Message(
             "digits-lost",
             "{cell} has more digits than the calculation keeps, which is about 16, so its DoE may"

@@ -1,6 +1,6 @@
 """Warnings about results that can be read, but look like a slip.
 
-Remarks and footnotes that leave a result out of the reference value, which no key reads.
+Among them are remarks and footnotes that call a result excluded, which no key reads.
 """
 
 import re
@@ -11,6 +11,7 @@ import numpy as np
 
 from kcdb import notes
 from kcdb.messages import Message
+from kcdb.tables.cells import Cells
 from kcdb.tables.labs import Entry, name_in
 from kcdb.tables.quantities import not_positive
 from kcdb.tables.reader.left_out import RARE, Row, chance_of_mean, warn_each
@@ -22,6 +23,12 @@ from kcdb.vocabulary.typography import quoted
 # A summary row is looked for at this many points, and must fit at up to this many of its own.
 _POINTS_SEARCHED, _POINTS_TO_FIT = 30, 5
 _FEW_DOES = 3
+
+_EXCLUDES = re.compile(
+    r"(?i)(?<!not )(?<!no )\b(?:excluded|outlier|withdrawn|omitted"
+    r"|not (?:included|used|counted|part of|in (?:the )?(?:[kr]?crv|ref)))"
+)
+_MOST_ROWS, _MOST_NOTES = 2000, 20
 
 
 def warn_of_slips(reader: Reader) -> None:
@@ -52,7 +59,8 @@ class _Measured:
             if row < len(table.places):
                 break
             row -= len(table.places)
-        cells = table.measures.printed[of_u].cells
+        values, sizes = table.measures.printed
+        cells = sizes.cells if of_u else values.cells
         return cells.place(row), cells.texts[row]
 
     def out_of_line(self) -> Iterator[Message]:
@@ -63,14 +71,15 @@ class _Measured:
         # This narrows a large file down to the points that are worth a look in Python.
         wide = most(size, starts) >= 8 * least(size, starts)
         u_wide = most(u, starts) >= 50 * least(u, starts)
-        ends = [*starts[1:], len(order)] if wide.any() or u_wide.any() else []
+        ends = np.append(starts[1:], len(order))
         for point in np.flatnonzero(wide | u_wide).tolist():
             rows = order[starts[point] : ends[point]]
             values, sizes = self.value[rows].tolist(), self.u[rows].tolist()
-            odd = [(at, False) for at in (out_of_line(values, sizes) if wide[point] else ())]
-            odd += [
-                (at, True) for at in (uncertainties_out_of_line(sizes) if u_wide[point] else ())
-            ]
+            odd = []
+            if wide[point]:
+                odd += [(at, False) for at in out_of_line(values, sizes)]
+            if u_wide[point]:
+                odd += [(at, True) for at in uncertainties_out_of_line(sizes)]
             for at, of_u in odd:
                 place, text = self._cell(rows[at], of_u=of_u)
                 yield Message(
@@ -82,13 +91,15 @@ class _Measured:
                     cell=quoted(text),
                 ).at(place)
 
+    def _figures(self, row: int) -> Row:
+        columns = (self.value, self.u, self.value_step, self.u_step)
+        return Row(*(float(column[row]) for column in columns))
+
     def _chance(self, row: int) -> float:
+        """Return how often a real result would fit the others' mean as well as this row does."""
         rows = np.flatnonzero((self.places == self.places[row]) & self.include)
-        figures = (self.value, self.u, self.value_step, self.u_step)
-        found = dict(
-            zip(rows.tolist(), map(Row, *(one[rows].tolist() for one in figures)), strict=True)
-        )
-        chance = chance_of_mean(found.pop(row), list(found.values()))
+        others = [self._figures(other) for other in rows.tolist() if other != row]
+        chance = chance_of_mean(self._figures(row), others)
         # A summary usually comes last. Anywhere else, each row is one more try.
         return chance if row == rows[-1] else chance * len(rows)
 
@@ -107,7 +118,7 @@ class _Measured:
             reach = self.value_step[rows] + 1e-13 * np.abs(self.value[rows])
             for row in set(rows[near <= reach].tolist()[-20:]) & set(first.tolist()):
                 own = counted[self.entries[counted] == self.entries[row]][:_POINTS_TO_FIT]
-                chances = [self._chance(one) for one in own.tolist()]
+                chances = [self._chance(own_row) for own_row in own.tolist()]
                 if max(chances) < np.inf and np.prod(chances) < RARE:
                     yield Message(
                         "row-equals-mean",
@@ -121,10 +132,10 @@ class _Measured:
 def warn_of_lost_signs(results: Results) -> None:
     """Warn of a column of DoEs with no negative value, since copying can lose minus signs."""
     values = results.measures.value
-    if (
-        values.min() >= 0
-        and len({results.entries[row] for row in np.flatnonzero(values).tolist()}) >= _FEW_DOES
-    ):
+    if values.min() < 0:
+        return
+    positive = {results.entries[row] for row in np.flatnonzero(values).tolist()}
+    if len(positive) >= _FEW_DOES:
         why = Message(
             "no-negative-doe",
             "no DoE in this column is negative. Minus signs can get lost in copying: check them"
@@ -143,11 +154,16 @@ def warn_of_repeats(reader: Reader, results: Results, counted: Sequence[bool]) -
     for row, (place, number) in enumerate(zip(results.places, results.entries, strict=True)):
         if counted[row]:
             groups[place, Entry(entries[number].lab, "")].append(row)
-    repeated, numbers = (
-        set(results.repeated),
-        results.cells["value"].joined(lambda c: c.row_numbers()),
-    )
+    repeated = set(results.repeated)
+    numbers = results.cells["value"].joined(Cells.row_numbers)
     grid = results.cells["value"].parts[0].grid
+    if results.kind == "measured":
+        effect = (
+            "counts in the reference value as if independent. To choose one, add a column"
+            ' "include". If they are for different points, name a column of points.'
+        )
+    else:
+        effect = "is kept as a run of its own. To choose one for pairs, give use under [pairs]."
     warn_each(
         Message(
             "lab-counts-twice",
@@ -155,13 +171,10 @@ def warn_of_repeats(reader: Reader, results: Results, counted: Sequence[bool]) -
             table=grid.name,
             lab=reader.roster.label(lab),
             count=len(rows),
-            at=points[place] and f" at {points[place]}",
+            at=f" at {points[place]}" if points[place] else "",
             word=grid.row_word,
             rows=[numbers[row] for row in rows[:6]],
-            effect="counts in the reference value as if independent. To choose one, add a column"
-            ' "include". If they are for different points, name a column of points.'
-            if results.kind == "measured"
-            else "is kept as a run of its own. To choose one for pairs, give use under [pairs].",
+            effect=effect,
         )
         for (place, lab), rows in groups.items()
         if len(rows) > 1 and repeated.intersection(rows)
@@ -170,10 +183,8 @@ def warn_of_repeats(reader: Reader, results: Results, counted: Sequence[bool]) -
 
 def check_zeros(results: Results, weighted: Sequence[bool]) -> None:
     """Refuse an uncertainty of zero where it would be a weight, and warn of it elsewhere."""
-    sizes, rows = (
-        results.measures.printed[1].cells,
-        np.flatnonzero(results.measures.u == 0).tolist(),
-    )
+    sizes = results.measures.printed[1].cells
+    rows = np.flatnonzero(results.measures.u == 0).tolist()
     for row in rows:
         if weighted[row]:
             raise sizes.error(row, not_positive("uncertainty", sizes.texts[row]))
@@ -188,18 +199,12 @@ def check_zeros(results: Results, weighted: Sequence[bool]) -> None:
     )
 
 
-_EXCLUDES = re.compile(
-    r"(?i)(?<!not )(?<!no )\b(?:excluded|outlier|withdrawn|omitted"
-    r"|not (?:included|used|counted|part of|in (?:the )?(?:[kr]?crv|ref)))"
-)
-_MOST_ROWS, _MOST_NOTES = 2000, 20
-
-
 def warn_of_remarks(results: Results, counted: Sequence[bool]) -> None:
     """Warn of each ``counted`` result that its row or its footnote calls excluded."""
-    start = 0
-    for segment in results.segments if len(counted) <= _MOST_ROWS else ():
-        warn_each(_remarked(segment, counted[start : (start := start + len(segment["lab"].texts))]))
+    if len(counted) > _MOST_ROWS:
+        return
+    for segment, rows in results.rows_of_segments():
+        warn_each(_remarked(segment, counted[rows]))
 
 
 def _remarked(segment: Segment, counted: Sequence[bool]) -> Iterator[Message]:
@@ -207,17 +212,21 @@ def _remarked(segment: Segment, counted: Sequence[bool]) -> Iterator[Message]:
     grid, read = values.grid, {cells.column for cells in segment.values()}
     unread = [] if values.table.repeat else [at for at in range(grid.width) if at not in read]
     below = (" ".join(row).strip() for row in grid.rows[values.rows[-1] + 1 :][:_MOST_NOTES])
-    notes = [text for text in below if _EXCLUDES.search(text)]
-    for index, text in enumerate(labs.texts if unread or notes else ()):
+    footnotes = [text for text in below if _EXCLUDES.search(text)]
+    if not (unread or footnotes):
+        return
+    for index, text in enumerate(labs.texts):
         name, row = name_in(labs, text), grid.rows[values.rows[index]]
-        found = [row[at] for at in unread if _EXCLUDES.search(row[at])]
+        remarks = [row[at] for at in unread if _EXCLUDES.search(row[at])]
         if mark := text.replace(name, "").strip():
-            found += [note for note in notes if re.match(rf"{re.escape(mark)}(?![*†‡])", note)]
-        if found and counted[index]:
+            remarks += [
+                note for note in footnotes if re.match(rf"{re.escape(mark)}(?![*†‡])", note)
+            ]
+        if remarks and counted[index]:
             yield Message(
                 "remark-excludes-result",
                 "{lab} has the remark {remark}, but counts in the reference value. To leave it out,"
                 ' add a column "include". In a recipe, give exclude under [reference].',
                 lab=name,
-                remark=quoted(found[0]),
+                remark=quoted(remarks[0]),
             ).at(values.place(index))

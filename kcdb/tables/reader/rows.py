@@ -48,7 +48,7 @@ def without_other_rows(
         if labs.column is None:  # the description itself calls it a lab
             named |= set(map(name_key, names.values()))
         summaries = {
-            t for t, name in names.items() if is_summary(name) and name_key(name) not in named
+            text for text, name in names.items() if is_summary(name) and name_key(name) not in named
         }
         meaning = roster.entries(labs, runs) if table.skip else {}
         seen.update(meaning.values())
@@ -56,26 +56,31 @@ def without_other_rows(
         skipped = {
             key for key, (lab, run) in meaning.items() if {(lab, run), (lab, None)} & unwanted
         }
+        if not (summaries or skipped):
+            kept.append(segment)
+            continue
         rows: list[int] = []
-        for index, text in enumerate(labs.texts if summaries or skipped else ()):
+        for index, text in enumerate(labs.texts):
             if text in summaries or (text, runs.texts[index] if runs else "") in skipped:
                 why: Why = "summary" if text in summaries else "skipped"
                 left_out.append(LeftOut(values, values.rows[index], names[text], why))
             else:
                 rows.append(index)
-        if rows or not (summaries or skipped):
-            kept.append(only(segment, rows) if rows else segment)
+        if rows:
+            kept.append(only(segment, rows))
     roster.select(table.skip, seen, f"{origin}.skip")
     return kept
 
 
 class _Rows:
+    """Sorts one segment's rows into results and rows that are left out."""
+
     def __init__(self, segment: Segment, sizes: Cells, left_out: list[LeftOut]) -> None:
         self.segment, self.left_out = segment, left_out
         self.values, self.grid = segment["value"], segment["value"].grid
-        self.payload = [one for one in (self.values, sizes) if one.column is not None]
-        down = (one for key in ("lab", "point") if (one := segment.get(key)) and _is_down(one))
-        self.names = next(down, segment["lab"])
+        self.payload = [column for column in (self.values, sizes) if column.column is not None]
+        labels = (segment[key] for key in ("lab", "point") if key in segment)
+        self.names = next(filter(_is_down, labels), segment["lab"])
 
     def _leave(self, row: int, name: str, why: Why) -> None:
         labs = self.segment["lab"]
@@ -95,14 +100,12 @@ class _Rows:
         if table.rows:
             for row in (*range(rows[0]), *range(rows[-1] + 1, len(grid.rows))):
                 name = self._cell(row, self.names)
-                if name and all(is_number(self._cell(row, one)) for one in self.payload):
+                if name and all(is_number(self._cell(row, column)) for column in self.payload):
                     self._leave(row, name, "outside rows")
             return
         for row in range(rows[0] - 1, 0, -1):
-            name, texts = (
-                self._cell(row, self.names),
-                [self._cell(row, one) for one in self.payload],
-            )
+            name = self._cell(row, self.names)
+            texts = [self._cell(row, column) for column in self.payload]
             header = header_score(grid.rows[row]) or any(map(unit_in_header, [name, *texts]))
             if header or name == self._cell(row - 1, self.names) or not _could_be_lab(name):
                 break
@@ -119,18 +122,20 @@ class _Rows:
         kept, restart = [], 0
         for index, text in enumerate(texts):
             if _PLAIN_CELL.fullmatch(text) or not _is_down(self.values):
-                kept += [] if is_missing(text) else [index]
+                if not is_missing(text):
+                    kept.append(index)
                 continue
             at = self.values.rows[index]
             row, name = grid.rows[at], self._cell(at, self.names)
-            cells = [one.texts[index] for one in self.payload]
+            cells = [column.texts[index] for column in self.payload]
             numeric = list(map(is_number, cells))
             if row[0].startswith("#") and not any(map(looks_numeric, cells)):
                 continue
             if all(numeric) or (any(numeric) and header_score(row) < 2):
                 kept.append(index)
             elif list(row) in headers:
-                restart = restart or (index if header_score(row) >= 2 else 0)
+                if not restart and header_score(row) >= 2:
+                    restart = index
             elif header_score(row) >= 2:
                 self._leave(at, name, "another table")
                 break
@@ -150,15 +155,15 @@ class _Rows:
         labs, rows = self.segment["lab"], self.values.rows
         if not _is_down(labs) or not (labs.table.fill_down or "" in labs.texts):
             return kept
-        found = []
+        remaining = []
         for index in kept:
             row = () if self._cell(rows[index], labs) else self.grid.rows[rows[index]]
             name = next(filter(is_summary, row[: self.values.column]), None)
             if name:
                 self._leave(rows[index], name, "summary")
             else:
-                found.append(index)
-        return found
+                remaining.append(index)
+        return remaining
 
     def _refuse_second_table(self, kept: Sequence[int], restart: int) -> None:
         keys = [self.segment.get(key) for key in ("point", "artefact", "run")]
@@ -182,6 +187,7 @@ def _are_all_plain(texts: Sequence[str]) -> bool:
 
 
 def _is_down(cells: Cells) -> bool:
+    """Whether the cells run down a column, and are no heading or stated text."""
     return cells.column is not None and cells.where.row is None
 
 

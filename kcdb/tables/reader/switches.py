@@ -11,11 +11,11 @@ from kcdb.tables.quantities import positive
 from kcdb.vocabulary.numbers import CellError, is_missing, parse_column
 from kcdb.vocabulary.typography import quoted
 
-YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "✓", "✔"}
-YES |= {"ja", "j", "oui", "si", "sí", "sim", "wahr", "vrai", "verdadero", "on", "да"}
-NO = {"0", "0.0", "0,0", "false", "f", "no", "n", "✗", "✘"}
-NO |= {"nein", "nee", "non", "não", "falsch", "faux", "falso", "off", "нет"}
-IN, OUT = {"include", "included", "in"}, {"exclude", "excluded", "out"}
+_YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "✓", "✔"}
+_YES |= {"ja", "j", "oui", "si", "sí", "sim", "wahr", "vrai", "verdadero", "on", "да"}
+_NO = {"0", "0.0", "0,0", "false", "f", "no", "n", "✗", "✘"}
+_NO |= {"nein", "nee", "non", "não", "falsch", "faux", "falso", "off", "нет"}
+_IN, _OUT = {"include", "included", "in"}, {"exclude", "excluded", "out"}
 # Student's t at 99 % for one degree of freedom is 63.7. Anything larger is a probability.
 LARGEST_K = 64
 
@@ -25,25 +25,27 @@ _INFINITE = re.compile(r"(?i)\+?(?:inf\w*\.?|∞)|large")
 def counts(text: str, *, excludes: bool) -> bool | None:
     """Whether a cell of an include or exclude column lets its result count. None if unclear."""
     text = text.casefold()
-    if text in YES or text in NO:
-        return (text in YES) != excludes
-    return True if text in IN else False if text in OUT else None
+    if text in _YES or text in _NO:
+        return (text in _YES) != excludes
+    if text in _IN or text in _OUT:
+        return text in _IN
+    return None
 
 
 def read_inclusion(stack: Stack, *, excludes: bool) -> list[bool]:
     """Return whether each result counts. Where only one answer is written, a gap is the other."""
     meaning = {text: counts(text, excludes=excludes) for text in dict.fromkeys(stack.texts)}
-    given = set(meaning.values()) - {None}
+    answers = set(meaning.values()) - {None}
     for text, answer in meaning.items():
-        if answer is None and (len(given) > 1 or not is_missing(text)):
+        if answer is None and (len(answers) > 1 or not is_missing(text)):
             why = Message(
                 "neither-yes-nor-no",
                 "{cell} is neither yes nor no. Write true or false, or 1 or 0.",
                 cell=quoted(text) if text else "an empty cell",
             )
             raise stack.error(stack.texts.index(text), why)
-    gap = True not in given
-    if given and None in meaning.values():
+    gap = True not in answers
+    if answers and None in meaning.values():
         notes.warn(
             "empty-switches",
             "{table}: empty cells in column {column} are read as {answer}.",
@@ -52,7 +54,7 @@ def read_inclusion(stack: Stack, *, excludes: bool) -> list[bool]:
             answer="yes" if gap != excludes else "no",
         )
     settled = {text: gap if answer is None else answer for text, answer in meaning.items()}
-    return list(map(settled.__getitem__, stack.texts))
+    return [settled[text] for text in stack.texts]
 
 
 def not_a_factor(text: str) -> Message:
@@ -91,7 +93,7 @@ def _factors(cells: Cells) -> Floats:
         if not 1 <= factor <= LARGEST_K:
             raise cells.error(cells.texts.index(text), not_a_factor(text))
         meaning[text] = factor
-    return np.fromiter(map(meaning.__getitem__, cells.texts), float)
+    return np.array([meaning[text] for text in cells.texts], float)
 
 
 def read_dof(cells: Cells) -> list[float | None]:

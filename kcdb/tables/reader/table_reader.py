@@ -1,13 +1,11 @@
 """Read the results that a description finds in a table, each with its lab, point and cells."""
 
 from array import array
-from collections.abc import Callable, Iterable, Iterator, MutableSequence, Sequence
+from collections.abc import Callable, Iterator, MutableSequence, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
 from itertools import chain
-from operator import getitem
-from typing import Any
 
 import numpy as np
 
@@ -49,6 +47,14 @@ class Results:
     date_texts: list[str | None]
     repeated: list[int] = field(default_factory=list)  # the rows that the reader gave a run
 
+    def rows_of_segments(self) -> Iterator[tuple[Segment, slice]]:
+        """Yield each segment, with the place of its rows among all."""
+        start = 0
+        for segment in self.segments:
+            end = start + len(segment["value"].texts)
+            yield segment, slice(start, end)
+            start = end
+
 
 @dataclass
 class Reader:
@@ -78,37 +84,35 @@ class Reader:
         """Read a table, which may stand in several grids. ``origin`` names it in a recipe."""
         segments = []
         for grid in grids:
-            found = list(result_segments(grid, table, origin, self.left_out))
-            say_doubts(found)
-            segments += found
+            of_grid = list(result_segments(grid, table, origin, self.left_out))
+            say_doubts(of_grid)
+            segments += of_grid
         segments = without_other_rows(segments, table, self.roster, origin, self.left_out)
         if not segments:
             why = Message(
                 "table-without-results",
-                "there are no results to read. Add a row for each lab. In a"
-                " recipe, check rows and skip.",
+                "there are no results to read. Add a row for each lab. In a recipe, check rows and"
+                " skip.",
             )
             raise placed(why, ": ".join(filter(None, [origin, grids[0].name])))
         cells = {key: Stack([segment[key] for segment in segments]) for key in segments[0]}
         # NumPy takes an array of numbers as it is, where it would convert a list item by item.
         entries = array("q", chain.from_iterable(map(self._entries, segments)))
         places = self._places(cells, entries)
-        labels = [point.label for point in map(self.points.__getitem__, self.places)]
+        labels = [self.points[place].label for place in self.places]
         size = None if kind == "measured" else self._sizes(cells["value"], places)
-        count, switch = len(places), "include" if table.include else "exclude"
+        measures = read_measures(cells, table, places, labels, self.unit, size)
+        switch = "include" if table.include else "exclude"
+        if switch in cells and table.in_reference:
+            include = read_inclusion(cells[switch], excludes=switch == "exclude")
+        else:
+            include = [table.in_reference] * len(places)
+        dof: list[float | None] = [None] * len(places)
+        if table.dof:
+            dof = cells["dof"].joined(read_dof)
+        dates, date_texts = self._dates(cells)
         results = Results(
-            table,
-            kind,
-            segments,
-            cells,
-            places,
-            entries,
-            read_measures(cells, table, places, labels, self.unit, size),
-            read_inclusion(cells[switch], excludes=switch == "exclude")
-            if switch in cells and table.in_reference
-            else [table.in_reference] * count,
-            cells["dof"].joined(read_dof) if table.dof else [None] * count,
-            *self._dates(cells),
+            table, kind, segments, cells, places, entries, measures, include, dof, dates, date_texts
         )
         self.tables.append(results)
         self._number_repeats(results)
@@ -118,17 +122,20 @@ class Reader:
         self.printed_names.setdefault(entry, name)
         return self.entries.setdefault(entry, len(self.entries))
 
-    def _entries(self, segment: Segment) -> Iterator[int]:
+    def _entries(self, segment: Segment) -> list[int]:
+        """Return the number of each row's lab and run."""
         labs, runs = segment["lab"], segment.get("run")
         numbers = {
             printed: self._number(entry, name_in(labs, printed[0]))
             for printed, entry in self.roster.entries(labs, runs).items()
         }
         if runs:
-            return map(numbers.__getitem__, zip(labs.texts, runs.texts, strict=True))
-        return map({text: n for (text, _), n in numbers.items()}.__getitem__, labs.texts)
+            return [numbers[printed] for printed in zip(labs.texts, runs.texts, strict=True)]
+        by_name = {text: number for (text, _), number in numbers.items()}
+        return [by_name[text] for text in labs.texts]
 
     def _places(self, cells: dict[str, Stack], entries: Sequence[int]) -> Sequence[int]:
+        """Return the number of each row's artefact and point."""
         columns: list[Sequence[str]] = []
         meanings: list[dict[str, Point]] = []
         for stack in (stack for key, stack in cells.items() if key.startswith("point")):
@@ -142,40 +149,30 @@ class Reader:
             if named.parts[0].column is not None:
                 names = merge_spellings(named.texts, names, entries)
             columns.append([names[text].label for text in named.texts])
-        keys: Sequence[Any]
-        found: Iterable[tuple[Any, str, Point]]
-        if len(columns) == 1 and meanings:  # as in most tables
-            keys, found = columns[0], ((key, self.artefact, at) for key, at in meanings[0].items())
-        else:
-            keys = list(zip(*columns, strict=True)) or [()] * len(entries)
-            found = (
-                (
-                    row,
-                    row[-1] if named else self.artefact,
-                    joined(list(map(getitem, meanings, row))) or self.point,
-                )
-                for row in dict.fromkeys(keys)
-            )
+        rows = list(zip(*columns, strict=True)) or [()] * len(entries)
         numbers = {}
-        for key, artefact, point in found:
-            self.points.setdefault(place := (artefact, point.key), point)
-            numbers[key] = self.places.setdefault(place, len(self.places))
-        return array("q", map(numbers.__getitem__, keys))
+        for row in dict.fromkeys(rows):
+            parts = [meaning[text] for meaning, text in zip(meanings, row, strict=False)]
+            point = joined(parts) or self.point
+            place = (row[-1] if named else self.artefact, point.key)
+            self.points.setdefault(place, point)
+            numbers[row] = self.places.setdefault(place, len(self.places))
+        return array("q", [numbers[row] for row in rows])
 
     def _sizes(self, values: Stack, places: Sequence[int]) -> Base:
         artefacts = [artefact for artefact, _ in self.places]
         known = {name: self.size(name) for name in {artefacts[place] for place in set(places)}}
 
         def sizes(rows: Sequence[int]) -> list[float | None]:
-            found = [known[artefacts[places[row]]] for row in rows]
-            if None in found:
+            of_rows = [known[artefacts[places[row]]] for row in rows]
+            if None in of_rows:
                 why = Message(
                     "relative-doe-needs-size",
                     "a relative DoE needs the artefact's size. Give nominal under [artefacts.NAME],"
                     ' or make the comparison\'s unit "ppm".',
                 )
-                raise values.error(rows[found.index(None)], why)
-            return found
+                raise values.error(rows[of_rows.index(None)], why)
+            return of_rows
 
         return sizes
 
@@ -230,7 +227,7 @@ def _duplicate(lab: str, point: Point, first: Results, row: int) -> Message:
         "{lab} has a duplicate result{at}; the first is in {first}. Remove one. If the lab measured"
         " twice, give each result its date, or set repeats = true.",
         lab=lab,
-        at=point.label and f" at {point.label}",
+        at=f" at {point.label}" if point.label else "",
         first=first.cells["value"].place(row),
     )
 
