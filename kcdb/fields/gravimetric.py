@@ -1,6 +1,4 @@
-"""The volumes from a series of weighings, and the uncertainty budget of their mean.
-
-The volume of a vessel from the weight of the water that it holds.
+"""A vessel's volume from weighings of the water that it holds, and the budget of their mean.
 
 Masses are in g, volumes in mL, densities in kg/m³, temperatures in °C, pressures in hPa and
 relative humidity in %. The formulas take complex numbers too, which gives their derivatives.
@@ -29,6 +27,17 @@ from kcdb.vocabulary.numbers import out_of_line
 Numbers = Any  # a number or an array, real or complex
 Inputs = Mapping[str, Numbers]
 
+_K = 2.0
+# Every weighing has these, so a budget without one of them is too small.
+_EXPECTED = ("mass", "water_temperature", "water_density", "air_density", "expansion")
+_BUDGET = {
+    "component": pl.String,
+    **dict.fromkeys(("value", "value_u"), pl.Float64),
+    "value_unit": pl.String,
+    **dict.fromkeys(("sensitivity", "u"), pl.Float64),
+    "unit": pl.String,
+}
+
 
 def water_density(t: Numbers) -> Numbers:
     """Return the density of pure, air-free water from 0 °C to 40 °C, at 101 325 Pa.
@@ -52,7 +61,7 @@ def air_density(t: Numbers, pressure: Numbers, humidity: Numbers) -> Numbers:
     return (0.34848 * pressure - 0.009 * humidity * np.exp(0.061 * t)) / (273.15 + t)
 
 
-def densities(inputs: Inputs) -> tuple[Numbers, Numbers]:
+def _densities(inputs: Inputs) -> tuple[Numbers, Numbers]:
     """Return the densities of water and air: as given, or else from their formulas."""
     water = inputs.get("water_density")
     air = inputs.get("air_density")
@@ -63,22 +72,22 @@ def densities(inputs: Inputs) -> tuple[Numbers, Numbers]:
     return water, air
 
 
-def volume(inputs: Inputs, water_error: Numbers = 0, air_error: Numbers = 0) -> Numbers:
+def _volume(inputs: Inputs, water_error: Numbers = 0, air_error: Numbers = 0) -> Numbers:
     """Return the volume at the reference temperature t₀, by the model of ISO 4787.
 
     V = (I_L − I_E) · 1/(ρ_W − ρ_A) · (1 − ρ_A/ρ_B) · [1 − γ(t − t₀)] + δV
 
     The vessel's temperature t is the water's unless it is given.
     """
-    water, air = densities(inputs)
+    water, air = _densities(inputs)
     water, air = water + water_error, air + air_error
     warming = inputs.get("vessel_temperature", inputs["water_temperature"])
     warming = warming - inputs["reference_temperature"]
-    held = 1000 * inputs["mass"] / (water - air) * (1 - air / inputs["weights_density"])
-    return held * (1 - inputs["expansion"] * warming) + inputs["meniscus"]
+    water_volume = 1000 * inputs["mass"] / (water - air) * (1 - air / inputs["weights_density"])
+    return water_volume * (1 - inputs["expansion"] * warming) + inputs["meniscus"]
 
 
-def sensitivity(inputs: Inputs, name: str) -> float:
+def _sensitivity(inputs: Inputs, name: str) -> float:
     """Return ∂V̄/∂x for an error in one input that is common to all weighings.
 
     It is Im V(x + ih)/h, which is exact to the last digit for a small h.
@@ -86,25 +95,13 @@ def sensitivity(inputs: Inputs, name: str) -> float:
     step = 1e-30
     moved: NDArray[np.complex128]
     if name in ("water_density", "air_density"):
-        moved = volume(inputs, **{name.replace("density", "error"): 1j * step})
+        moved = _volume(inputs, **{name.replace("density", "error"): 1j * step})
     else:
-        moved = volume({**inputs, name: inputs[name] + 1j * step})
+        moved = _volume({**inputs, name: inputs[name] + 1j * step})
     return float(np.mean(np.imag(moved)) / step)
 
 
-_K = 2.0
-# Every weighing has these, so a budget without one of them is too small.
-_EXPECTED = ("mass", "water_temperature", "water_density", "air_density", "expansion")
-_BUDGET = {
-    "component": pl.String,
-    **dict.fromkeys(("value", "value_u"), pl.Float64),
-    "value_unit": pl.String,
-    **dict.fromkeys(("sensitivity", "u"), pl.Float64),
-    "unit": pl.String,
-}
-
-
-class Volumes(NamedTuple):
+class _Volumes(NamedTuple):
     volumes: pl.DataFrame  # a row per weighing, then their mean
     budget: pl.DataFrame  # a row per component, then their combination
 
@@ -157,16 +154,18 @@ def gravimetric(
         u = [f"{name}={size}" for name, size in u.items()]
     sizes = read_uncertainties([u] if isinstance(u, str) else u or ())
     weighings = read_weighings(file, table=table, decimal=decimal, encoding=encoding)
-    found = evaluate(weighings, constants, sizes)
-    return found.budget if budget else found.volumes
+    evaluated = _evaluate(weighings, constants, sizes)
+    return evaluated.budget if budget else evaluated.volumes
 
 
 def _components(inputs: Inputs, u: Mapping[str, float]) -> list[tuple[Any, ...]]:
-    water, air = densities(inputs)
+    water, air = _densities(inputs)
     values = {**inputs, "water_density": water, "air_density": air}
     rows = []
-    for name in filter(u.__contains__, UNCERTAIN):
-        slope = sensitivity(inputs, name) if name in values else 0.0
+    for name in UNCERTAIN:
+        if name not in u:
+            continue
+        slope = _sensitivity(inputs, name) if name in values else 0.0
         if name not in values or (
             name in ("air_temperature", "pressure", "humidity") and not slope
         ):
@@ -180,9 +179,9 @@ def _components(inputs: Inputs, u: Mapping[str, float]) -> list[tuple[Any, ...]]
     return rows
 
 
-def evaluate(
+def _evaluate(
     weighings: pl.DataFrame, constants: Mapping[str, float], u: Mapping[str, float]
-) -> Volumes:
+) -> _Volumes:
     """Propagate the inputs' standard uncertainties ``u`` as in the GUM (JCGM 100:2008), 5.1.2.
 
     Each is common to all weighings. The repeatability s/√n is added, and its n − 1 degrees of
@@ -192,7 +191,7 @@ def evaluate(
         **constants,
         **{column.name: column.to_numpy() for column in weighings},
     }
-    each, count = volume(inputs), weighings.height
+    each, count = _volume(inputs), weighings.height
     for at in out_of_line(list(each)):
         notes.warn(
             "weighing-far-off",
@@ -204,8 +203,10 @@ def evaluate(
     scatter = float(each.std(ddof=1)) / sqrt(count) if count > 1 else 0.0
     if count > 1:
         components.append(("repeatability", mean, scatter, "mL", 1.0, scatter, "mL"))
-    given = {*u, *(["air_density"] if "pressure" in u else [])}
-    lacking = [name for name in _EXPECTED if name not in given] + ["repeatability"] * (count < 2)
+    covered = {*u, *(["air_density"] if "pressure" in u else [])}
+    lacking = [name for name in _EXPECTED if name not in covered]
+    if count < 2:
+        lacking.append("repeatability")
     if lacking:
         notes.warn(
             "weighing-budget-short",
@@ -216,7 +217,7 @@ def evaluate(
     components.append(("combined", mean, combined, "mL", None, combined, "mL"))
     budget = pl.DataFrame(components, schema=_BUDGET, orient="row")
 
-    water, air = densities(inputs)
+    water, air = _densities(inputs)
     reported = inputs.get("reported", np.full(count, np.nan))
     series = {"mass": inputs["mass"], "water_density": water, "air_density": air}
     volumes = pl.DataFrame(
@@ -229,7 +230,7 @@ def evaluate(
         }
     ).fill_nan(None)
     dof = (count - 1) * (pl.col("u") / scatter) ** 4 if scatter else pl.lit(None, pl.Float64)
-    return Volumes(
+    return _Volumes(
         volumes.select(
             pl.exclude("reported"),
             expanded_u=_K * pl.col("u"),

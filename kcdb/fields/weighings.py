@@ -1,6 +1,6 @@
-"""Read a table of weighings, and the constants that go with it.
+"""Read the inputs of a gravimetric volume: a table of weighings, and the constants beside it.
 
-The inputs of a gravimetric volume: their units, their sensible ranges and their headers.
+Each input has a unit, a sensible range, and the headers that its column may have.
 """
 
 import re
@@ -57,7 +57,7 @@ UNCERTAIN = tuple(
 )
 
 
-def in_range(name: str, value: float) -> float:
+def _in_range(name: str, value: float) -> float:
     """Return an input's value, or refuse one that no laboratory would have."""
     unit, low, high, _ = INPUTS[name]
     if not low <= value <= high:
@@ -90,14 +90,14 @@ def _quantity(name: str, text: str) -> tuple[float, Unit, Unit]:
 def read_constant(name: str, text: str) -> float:
     """Read the option that gives a constant."""
     try:
-        return in_range(name, convert(*_quantity(name, text)))
+        return _in_range(name, convert(*_quantity(name, text)))
     except InputError as error:
         raise InputError(error.message.at(option(name))) from None
 
 
 def read_uncertainties(texts: Iterable[str]) -> dict[str, float]:
     """Read the options NAME=U."""
-    found = {}
+    sizes = {}
     for text in texts:
         name, _, size = (part.strip() for part in text.partition("="))
         name = re.sub("[- ]", "_", name.casefold())
@@ -109,15 +109,15 @@ def read_uncertainties(texts: Iterable[str]) -> dict[str, float]:
                     hint=suggest(name, UNCERTAIN) or f" The names are {', '.join(UNCERTAIN)}.",
                 )
             value, unit, target = _quantity(name, size)
-            if value < 0 or name in found:
+            if value < 0 or name in sizes:
                 raise InputError(
                     "weighing-uncertainty-invalid",
                     "give each input one uncertainty, which is not negative.",
                 )
-            found[name] = value * conversion(unit, target)
+            sizes[name] = value * conversion(unit, target)
         except InputError as error:
             raise InputError(error.message.at(f"{option('u')} {text!r}")) from None
-    return found
+    return sizes
 
 
 _ROLES = {
@@ -179,7 +179,7 @@ def _header(grid: Grid) -> tuple[int, int, _Columns] | None:
             notes.note(
                 "weighing-columns-unused", "These columns are not used: {columns}.", columns=unused
             )
-        return at, at + has_units, columns
+        return at, at + 1 if has_units else at, columns
     return None
 
 
@@ -228,10 +228,43 @@ def _values(
                     what=what,
                     unit=str(target),
                 )
-            values.append(number and in_range(name, convert(number.value, own or target, target)))
+            values.append(number and _in_range(name, convert(number.value, own or target, target)))
         except InputError as error:
             raise InputError(error.message.at(grid.place(at, column))) from None
     return values
+
+
+def _weighing_rows(grid: Grid, header: int, columns: _Columns) -> list[int]:
+    """Return the rows below the header that are neither empty nor a summary."""
+    rows = []
+    for at in range(header + 1, len(grid.rows)):
+        cells = grid.rows[at]
+        if _SUMMARY.match(cells[0]):
+            why = Message(
+                "weighing-summary-row",
+                "the row {label!r} is not taken as a weighing.",
+                label=cells[0],
+            )
+            notes.note(why.at(grid.place(at, 0)))
+        elif not all(is_missing(cells[column]) for column, _ in columns.values()):
+            rows.append(at)
+    if not rows:
+        raise InputError(
+            "no-weighings", "{table} has no weighings under its header.", table=grid.name
+        )
+    return rows
+
+
+def _refuse_several_series(grid: Grid, header: int, rows: list[int]) -> None:
+    for column, cell in enumerate(grid.rows[header]):
+        if name_key(cell) in _SERIES and len({grid.rows[at][column] for at in rows} - {""}) > 1:
+            why = Message(
+                "weighings-mixed",
+                "the weighings are of more than one {what}, and cannot be averaged."
+                " Give each its own file or sheet.",
+                what=cell,
+            )
+            raise InputError(why.at(grid.place(header, column)))
 
 
 def read_weighings(
@@ -248,56 +281,31 @@ def read_weighings(
             "weighing-decimal-mark", "{--decimal} is {mark!r}. Give '.' or ','.", mark=decimal
         )
     grids = read_grids(read_bytes(path), str(path), encoding=encoding)
-    found = [
+    tables = [
         (grid, *header)
         for grid in selected(grids, str(path), table, None)
         if (header := _header(grid))
     ]
-    if len(found) > 1:
+    if len(tables) > 1:
         raise InputError(
             "several-weighing-tables",
             "{file} has {count} tables of weighings. Choose one with {--table}.",
             file=str(path),
-            count=len(found),
+            count=len(tables),
         )
-    if not found:
+    if not tables:
         raise InputError(
             "no-weighing-table",
             '{file} has no table of weighings. Head its columns "filled / g", "empty / g", '
             '"water temperature / °C" and "air density / (kg/m³)".',
             file=str(path),
         )
-    grid, first, last, columns = found[0]
+    grid, first, last, columns = tables[0]
     _check_complete(grid, columns)
     for doubt in grid.doubts_in(column for column, _ in columns.values()):
         notes.warn(doubt)
-    rows = []
-    for at in range(last + 1, len(grid.rows)):
-        cells = grid.rows[at]
-        if _SUMMARY.match(cells[0]):
-            notes.note(
-                Message(
-                    "weighing-summary-row",
-                    "the row {label!r} is not taken as a weighing.",
-                    label=cells[0],
-                ).at(grid.place(at, 0))
-            )
-        elif not all(is_missing(cells[column]) for column, _ in columns.values()):
-            rows.append(at)
-    if not rows:
-        raise InputError(
-            "no-weighings", "{table} has no weighings under its header.", table=grid.name
-        )
-    for column, cell in enumerate(grid.rows[first]):
-        if name_key(cell) in _SERIES and len({grid.rows[at][column] for at in rows} - {""}) > 1:
-            raise InputError(
-                Message(
-                    "weighings-mixed",
-                    "the weighings are of more than one {what}, and cannot be averaged."
-                    " Give each its own file or sheet.",
-                    what=cell,
-                ).at(grid.place(first, column))
-            )
+    rows = _weighing_rows(grid, last, columns)
+    _refuse_several_series(grid, first, rows)
     frame = pl.DataFrame(
         {name: _values(grid, rows, name, *at, marks[decimal]) for name, at in columns.items()},
         schema=dict.fromkeys(columns, pl.Float64),

@@ -1,6 +1,7 @@
 """Plain lists for a mirror: an index of comparisons, or a directory of labs.
 
-A directory of labs: acronyms with full names, countries, regions, former names and ROR ids.
+Both are read in the same way, from a table with known headings. A ``Kind`` holds what differs.
+A directory gives acronyms with full names, countries, regions, former names and ROR ids.
 """
 
 import re
@@ -22,9 +23,20 @@ from kcdb.record.schema.catalogue import index_entry, listed_lab
 from kcdb.vocabulary.labs import country_code
 from kcdb.vocabulary.names import name_key, parse_identifier
 
+Row = dict[str, Any]
+
+# Each column, with the keys of the headings that it goes by.
+_INDEX_HEADINGS = {
+    "identifier": ("identifier", "comparisonidentifier", "comparison", "comparisoncode", "id"),
+    "title": ("title", "description"),
+    "pilot": ("pilot", "pilotlab", "pilotlaboratory", "pilotinstitute"),
+    "years": ("years", "year", "period", "measurementperiod"),
+    "status": ("status",),
+    "doi": ("doi",),
+}
+# The BIPM's file has "Accronym".
 _ACRONYM = ("acronym", "accronym", "abbreviation", "shortname")
-# Each column, with the keys of the headings that it goes by. The BIPM's file has "Accronym".
-HEADINGS = {
+_DIRECTORY_HEADINGS = {
     "name": (*_ACRONYM, "lab", "laboratory", "nmi", "institute"),
     "full_name": ("fullname", "longname", "name"),
     "country_name": ("country", "economy", "state", "countrycode"),
@@ -52,26 +64,38 @@ _TEX_LETTER = re.compile(rf"\\({'|'.join(_LETTERS)})(?![A-Za-z])(?:{{}})?")
 _TEX_ACCENT = re.compile(r"""\\(["'`^~=.]|[cvuHrk](?={))(?:{(\w)}|(\w))""")
 _ROR = re.compile(r"(?:(?:https?://)?(?:www\.)?ror\.org/)?(0[0-9a-z]{8})/?")
 
+# A table with one of these holds results, whatever else it has.
+_OF_RESULTS = {"value", "result", "u", "uncertainty"}
+_TITLE_ROWS = 10
 
-def fits(found: Collection[str], keys: Collection[str]) -> bool:
+
+def _is_index_header(columns: Collection[str], keys: Collection[str]) -> bool:
+    return "identifier" in columns and not {"lab", "laboratory"} & set(keys)
+
+
+def _index_row(cells: dict[str, str | None], place: str) -> Row:
+    return {**cells, "key": name_key(cells["identifier"] or "")}
+
+
+def _is_directory_header(columns: Collection[str], keys: Collection[str]) -> bool:
     """Whether a header is a directory's. A table of results may have a lab and a country too."""
-    return "name" in found and len(found) > (1 if set(_ACRONYM) & set(keys) else 2)
+    return "name" in columns and len(columns) > (1 if set(_ACRONYM) & set(keys) else 2)
 
 
-def without_tex(text: str) -> str:
+def _without_tex(text: str) -> str:
     r"""Spell out the accents that are written as in TeX.
 
-    >>> without_tex(r'Me\ss{}wesen und Warenpr\"{u}fung, Radia\c{c}\~oes')
+    >>> _without_tex(r'Me\ss{}wesen und Warenpr\"{u}fung, Radia\c{c}\~oes')
     'Meßwesen und Warenprüfung, Radiações'
     """
-    text = _TEX_LETTER.sub(lambda found: _LETTERS[found[1]], text)
-    text = _TEX_ACCENT.sub(lambda found: (found[2] or found[3]) + _ACCENTS[found[1]], text)
+    text = _TEX_LETTER.sub(lambda match: _LETTERS[match[1]], text)
+    text = _TEX_ACCENT.sub(lambda match: (match[2] or match[3]) + _ACCENTS[match[1]], text)
     return unicodedata.normalize("NFC", text)
 
 
-def read_row(cells: dict[str, str | None], place: str) -> dict[str, Any]:
+def _directory_row(cells: dict[str, str | None], place: str) -> Row:
     row = {
-        name: without_tex(text) if text and text.strip("-–—") else None
+        name: _without_tex(text) if text and text.strip("-–—") else None
         for name, text in cells.items()
     }
     former = (name.strip() for name in re.split("[,;]", row["formerly"] or ""))
@@ -91,9 +115,6 @@ def read_row(cells: dict[str, str | None], place: str) -> dict[str, Any]:
     }
 
 
-Row = dict[str, Any]
-
-
 @dataclass(frozen=True)
 class Kind:
     """A kind of list. The first of its columns names each row."""
@@ -102,7 +123,8 @@ class Kind:
     items: str
     table: sa.Table
     headings: Mapping[str, Sequence[str]]  # each column, with the keys of its headings
-    fits: Callable[[Collection[str], Collection[str]], bool]  # of the columns found, and all keys
+    # It takes the columns that a row names, and the keys of all its cells.
+    is_header: Callable[[Collection[str], Collection[str]], bool]
     read_row: Callable[[dict[str, str | None], str], Row]
 
     @property
@@ -110,29 +132,16 @@ class Kind:
         return next(iter(self.headings))
 
 
-_INDEX = Kind(
-    "an index",
-    "comparisons",
-    index_entry,
-    {
-        "identifier": ("identifier", "comparisonidentifier", "comparison", "comparisoncode", "id"),
-        "title": ("title", "description"),
-        "pilot": ("pilot", "pilotlab", "pilotlaboratory", "pilotinstitute"),
-        "years": ("years", "year", "period", "measurementperiod"),
-        "status": ("status",),
-        "doi": ("doi",),
-    },
-    lambda found, keys: "identifier" in found and not {"lab", "laboratory"} & set(keys),
-    lambda cells, _: {**cells, "key": name_key(cells["identifier"] or "")},
+_INDEX = Kind("an index", "comparisons", index_entry, _INDEX_HEADINGS, _is_index_header, _index_row)
+_DIRECTORY = Kind(
+    "a directory", "labs", listed_lab, _DIRECTORY_HEADINGS, _is_directory_header, _directory_row
 )
-_DIRECTORY = Kind("a directory", "labs", listed_lab, HEADINGS, fits, read_row)
-# A table with one of these holds results, whatever else it has.
-_OF_RESULTS = {"value", "result", "u", "uncertainty"}
-_TITLE_ROWS = 10
 
 
 @dataclass(frozen=True)
 class Index:
+    """A list of either kind, as its file gives it."""
+
     path: Path
     content: bytes
     kind: Kind
@@ -185,14 +194,15 @@ def _from_list(content: bytes, name: str) -> list[Row]:
 
 
 def _columns(kind: Kind, grid: Grid, header: int) -> dict[str, int]:
+    """Return where each column stands, or nothing if the row is no header of this kind."""
     keys = [name_key(cell) for cell in grid.rows[header]]
-    found = {}
+    columns = {}
     for name, headings in kind.headings.items():
-        if heading := next((one for one in headings if one in keys), None):
-            found[name] = keys.index(heading)
-    if not kind.fits(found, keys) or _OF_RESULTS.intersection(keys):
+        if heading := next((key for key in headings if key in keys), None):
+            columns[name] = keys.index(heading)
+    if not kind.is_header(columns, keys) or _OF_RESULTS.intersection(keys):
         return {}
-    for name, column in found.items():
+    for name, column in columns.items():
         if keys.count(keys[column]) > 1:
             raise InputError(
                 "list-column-twice",
@@ -200,14 +210,15 @@ def _columns(kind: Kind, grid: Grid, header: int) -> dict[str, int]:
                 place=grid.place(header, column),
                 name=name,
             )
-    if unread := [c for n, c in enumerate(grid.rows[header]) if c and n not in found.values()]:
+    titles = enumerate(grid.rows[header])
+    if unread := [title for at, title in titles if title and at not in columns.values()]:
         notes.note(
             "list-columns-not-read",
             "{file}: these columns are not read: {columns}.",
             file=grid.name,
             columns=unread,
         )
-    return found
+    return columns
 
 
 def _body(kind: Kind, grid: Grid, header: int, columns: dict[str, int]) -> list[Row]:

@@ -43,19 +43,21 @@ _PART_OF_MONTH = {"early": 5, "beginning": 5, "mid": 15, "middle": 15, "late": 2
 
 
 def _month(word: str) -> int | None:
-    found = [
+    months = [
         number
         for number, names in enumerate(_MONTHS, 1)
         if len(word) >= 3 and any(name.startswith(word) for name in names.split())
     ]
-    return found[0] if len(found) == 1 else None
+    return months[0] if len(months) == 1 else None
 
 
 def _day(year: str, month: int | str, day: int | str) -> date | None:
     if len(year) not in (2, 4):
         return None
     # Two-digit years turn at 1969, as POSIX has it.
-    number = int(year) + (0 if len(year) == 4 else 1900 if int(year) >= 69 else 2000)
+    number = int(year)
+    if len(year) == 2:
+        number += 1900 if number >= 69 else 2000
     try:
         return date(number, int(month), int(day)) if 1800 < number < 2200 else None
     except (ValueError, OverflowError):
@@ -84,21 +86,21 @@ def _readings(text: str) -> tuple[date | None, date | None]:
         year, rest, year_first = "".join(numbers[-1:]), numbers[:-1], False
     day = _PART_OF_MONTH[words.pop(0)] if words and words[0] in _PART_OF_MONTH else 15
     months = [_month(word) for word in words]
-    found = None
+    reading = None
     if not words and len(rest) == 2:
         if not year_first:
             return _day(year, rest[1], rest[0]), _day(year, rest[0], rest[1])
-        found = _day(year, *rest)
+        reading = _day(year, *rest)
     elif not words and len(rest) == 1 and len(year) == 4:
         # 2015.5 is more likely a decimal year than May.
-        found = None if year_first and re.search("[.,]", tidy) else _day(year, rest[0], 15)
+        reading = None if year_first and re.search("[.,]", tidy) else _day(year, rest[0], 15)
     elif len(months) == 1 and months[0] and len(rest) <= 1:
         # "May 07" could be a day without its year; "May-07" is how spreadsheets show a month.
         if rest or len(year) == 4 or re.fullmatch(r"[a-z.]+[-/'][0-9]{2}", tidy):
-            found = _day(year, months[0], rest[0] if rest else day)
+            reading = _day(year, months[0], rest[0] if rest else day)
     elif len(months) == 2 and months[0] and months[1] == months[0] + 1 and not rest:
-        found = _day(year, months[0] + 1, 1)
-    return found, found
+        reading = _day(year, months[0] + 1, 1)
+    return reading, reading
 
 
 def parse_dates(texts: Sequence[str], order: Order | None = None) -> list[date | None]:

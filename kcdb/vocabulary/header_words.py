@@ -9,22 +9,6 @@ from kcdb.vocabulary.headers import split_header
 from kcdb.vocabulary.typography import plain
 from kcdb.vocabulary.units.parsing import Unit
 
-
-@dataclass(frozen=True)
-class Heading:
-    """A header, read."""
-
-    text: str  # "U(x) / mL (k = 2)"
-    role: str = ""  # "uncertainty"; "" where the header says nothing that is known
-    rank: int = 0  # 2 for a role's own name, 1 for a header that only contains it
-    kind: str = ""  # "standard", "expanded", or "" for an uncertainty that does not say
-    unit: Unit | None = None
-    k: float | None = None
-    relative: bool = False
-    by_case: bool = False  # whether only the case of "u" or "U" gives the kind
-    side: str = ""  # "neg" or "pos" for one part of an asymmetric interval
-
-
 _LAB = (
     r"labs?|labor|laborator(?:y|ies|io|ium)|laboratoires?|nmis?|institut(?:e|es|o|ion)?"
     r"|participante?s?|teilnehmer|лаборатория|участник|实验室|機関"
@@ -92,6 +76,21 @@ _NAMES = [
 ]
 
 
+@dataclass(frozen=True)
+class Heading:
+    """A header, read."""
+
+    text: str  # "U(x) / mL (k = 2)"
+    role: str = ""  # "uncertainty"; "" where the header says nothing that is known
+    rank: int = 0  # 2 for a role's own name, 1 for a header that only contains it
+    kind: str = ""  # "standard", "expanded", or "" for an uncertainty that does not say
+    unit: Unit | None = None
+    k: float | None = None
+    relative: bool = False
+    by_case: bool = False  # whether only the case of "u" or "U" gives the kind
+    side: str = ""  # "neg" or "pos" for one part of an asymmetric interval
+
+
 def words(text: str) -> str:
     """Return text in lower case, without accents or punctuation, to compare headers by."""
     text = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text).casefold())
@@ -100,14 +99,31 @@ def words(text: str) -> str:
 
 def stated_k(text: str) -> set[float]:
     """Return each coverage factor that the text states, as in "(k = 2)" or "2σ"."""
-    found = re.findall(r"(?<![^\W_])k ?= ?([0-9]{1,2}(?:[.,][0-9]+)?)", plain(text), re.IGNORECASE)
-    found += [*_SIGMAS.findall(text), *_TIMES_U.findall(text)]
-    return {float(number.replace(",", ".")) for number in found}
+    factors = re.findall(
+        r"(?<![^\W_])k ?= ?([0-9]{1,2}(?:[.,][0-9]+)?)", plain(text), re.IGNORECASE
+    )
+    factors += [*_SIGMAS.findall(text), *_TIMES_U.findall(text)]
+    return {float(number.replace(",", ".")) for number in factors}
 
 
 def names_artefacts(header: str, *, alone: bool = False) -> bool:
     """Whether a header starts with a word for an artefact, or is such a word ``alone``."""
     return bool(re.match(rf"(?:{_ARTEFACT}){'$' if alone else ''}", words(header)))
+
+
+def _kind_of_uncertainty(text: str, said: str, letter: str, k: float | None) -> tuple[str, bool]:
+    """Return "standard", "expanded" or "", and whether only a convention such as u or U tells."""
+    if _EXPANDED.search(said):
+        return "expanded", False
+    if _STANDARD.search(said):
+        return "standard", False
+    if re.search(r"(?<![0-9.])9[59](?![0-9])", text):
+        return "expanded", False
+    if letter:
+        return "standard" if letter == "u" else "expanded", True
+    if "combined" in said and k is None:
+        return "standard", True
+    return "", False
 
 
 @lru_cache(maxsize=4096)
@@ -120,16 +136,18 @@ def read_heading(text: str) -> Heading:
     """
     if len(text) > 200:
         return Heading(text)
-    spelt = f"U{text[found.end() :]} (k = {found[1]})" if (found := _TIMES_U.match(text)) else text
+    times_u = _TIMES_U.match(text)
+    spelt = f"U{text[times_u.end() :]} (k = {times_u[1]})" if times_u else text
     spelt = _SIGMAS.sub(r"k = \1", spelt)
     spelt, per_cent = _RELATIVE_PER_CENT.subn("%", spelt)
     name, unit = split_header(spelt)
     factors = stated_k(spelt)
     k = min(factors) if len(factors) == 1 else None
     symbol = unicodedata.normalize("NFKC", re.sub(r" ?_ ?\{([^{}]*)\}", r"_\1", name))
-    symbol = re.sub(r" _| (?=\))", lambda found: found[0].strip(), symbol)
+    symbol = re.sub(r" _| (?=\))", lambda match: match[0].strip(), symbol)
     # An unknown unit, or a remark, does not change what the column is.
-    symbol = re.sub(r" [(\[][^()]*[)\]]$| / (?!x ?i$|x_).{2,}$", "", symbol) if not unit else symbol
+    if not unit:
+        symbol = re.sub(r" [(\[][^()]*[)\]]$| / (?!x ?i$|x_).{2,}$", "", symbol)
     said = words(_CAMEL.sub(" ", symbol))
     if side := _SIDE.fullmatch(plain(symbol)):
         return Heading(
@@ -144,15 +162,8 @@ def read_heading(text: str) -> Heading:
             return Heading(text, "other", unit=unit)
         if re.search(r"\bunits?\b", said):
             return Heading(text, "u_unit", 2)
-        kind = "expanded" if _EXPANDED.search(said) else "standard" * bool(_STANDARD.search(said))
-        if re.search(r"(?<![0-9.])9[59](?![0-9])", text) and not kind:
-            kind = "expanded"
         case = letter or re.search(r"[ (,]([uU])(?:_?c)?(?![^\W_])", name)
-        by_case = bool(case) and not kind
-        if case and not kind:
-            kind = "standard" if case[1] == "u" else "expanded"
-        if not kind and "combined" in said and k is None:
-            kind, by_case = "standard", True
+        kind, by_case = _kind_of_uncertainty(text, said, case[1] if case else "", k)
         relative = bool(per_cent or _RELATIVE.search(said) or (letter and "/" in symbol))
         of_difference = re.search(r"\( ?[dD]|deviation|\bdoe\b", name)
         rank = 1 if of_difference else 2

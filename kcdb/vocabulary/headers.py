@@ -51,8 +51,8 @@ def _from_snake_case(text: str) -> str:
 
 
 def _ends_in_unit_and_slash(text: str) -> bool:
-    found = re.search(r"\S ?[/ ] ?(\([^()]+\)|[^\s/()]+)/$", text)
-    return bool(found and common_unit(found[1]) and ("/" in text[:-1] or len(found[1]) > 1))
+    match = re.search(r"\S ?[/ ] ?(\([^()]+\)|[^\s/()]+)/$", text)
+    return bool(match and common_unit(match[1]) and ("/" in text[:-1] or len(match[1]) > 1))
 
 
 def _candidates(text: str) -> Iterator[tuple[str, str, bool]]:
@@ -61,28 +61,28 @@ def _candidates(text: str) -> Iterator[tuple[str, str, bool]]:
         yield "", text[1:].strip(), True
     elif not _SYMBOL_OVER_UNIT.match(text) and not _NAME_AND_BRACKET.match(text):
         yield "", text, False
-    for found in reversed(list(_BRACKETED.finditer(text))):
-        before, after = text[: found.start()], text[found.end() :]
-        inside = re.sub(r"^in ", "", (found[1] or found[2]).strip())
+    for match in reversed(list(_BRACKETED.finditer(text))):
+        before, after = text[: match.start()], text[match.end() :]
+        inside = re.sub(r"^in ", "", (match[1] or match[2]).strip())
         # The last bracket of pC/(m/s²) is only a part of the unit.
         if _ends_in_unit_and_slash(before):
             continue
         if not after.strip() or after.lstrip()[0] in "([,":
-            argument = found[2] is not None and _UNCERTAINTY.search(before)
+            argument = match[2] is not None and _UNCERTAINTY.search(before)
             yield before.rstrip(" /") + after, inside, not argument
-    for found in _LEAD_IN.finditer(text):
-        before, after = text[: found.start()], text[found.end() :].strip()
+    for match in _LEAD_IN.finditer(text):
+        before, after = text[: match.start()], text[match.end() :].strip()
         # In "Area at 4 MPa" the unit is the nominal point's.
-        nominal = found[0] == " " and re.search(r"(?<![\w^{-])[0-9.,]+$", before)
+        nominal = match[0] == " " and re.search(r"(?<![\w^{-])[0-9.,]+$", before)
         if after.startswith("/") or (nominal and after[:1] not in "×*·"):
             continue
-        if found[0] == "/":
+        if match[0] == "/":
             ratio = _UNCERTAINTY.search(before) or before.endswith(")")
             yield before, after, not ratio
-        elif found[0] == "_":
+        elif match[0] == "_":
             yield before, _from_snake_case(after), bool(_SNAKE.search(text) and "_" not in after)
         else:
-            yield before, after, len(found[0]) > 1
+            yield before, after, len(match[0]) > 1
 
 
 @lru_cache(maxsize=4096)
@@ -99,7 +99,7 @@ def split_header(header: str, like: Unit | None = None) -> tuple[str, Unit | Non
     text = re.sub(r"\(([^()]*?)[,;] ?(k ?= ?[0-9.,]+|[1-3] ?(?:σ|sigma|SD))\)", r"(\1) (\2)", text)
     text = re.sub(r"\((k ?= ?[0-9]+(?:[.,][0-9]+)?)[,;] ?([^()]+)\)", r"(\2) (\1)", text)
     if _RELATIVE_FRACTION.search(text):
-        text = "relative " + _RELATIVE_FRACTION.sub(lambda found: found[1] or found[2], text)
+        text = "relative " + _RELATIVE_FRACTION.sub(lambda match: match[1] or match[2], text)
     text = _MARKS.sub("", " ".join(_COVERAGE.sub(" ", text).split()))
     for name, symbol, sure in _candidates(text):
         # "D × 10⁶" is in millionths to some authors and in millions to others.

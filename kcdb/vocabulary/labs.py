@@ -1,6 +1,7 @@
-"""Which names belong to one lab. The answer depends on no order of the names.
+"""Which names belong to one lab, and in which country it is.
 
-Countries by their ISO 3166 codes, however a source writes them.
+The answer depends on no order of the names. A country is known by its ISO 3166 code, however a
+source writes it.
 """
 
 import re
@@ -11,6 +12,18 @@ from functools import cache
 from typing import NamedTuple
 
 from kcdb.vocabulary.names import name_key
+
+# Names that the KCDB and its users write, and that ISO 3166 does not list.
+_OTHER_COUNTRY_NAMES = {
+    "Chinese Taipei": "TW",
+    "European Union": "EU",
+    "Great Britain": "GB",
+    "Hong Kong, China": "HK",
+    "Korea": "KR",
+    "Russia": "RU",
+    "Turkey": "TR",
+    "UK": "GB",
+}
 
 
 class Lab(NamedTuple):
@@ -40,7 +53,7 @@ def sole_countries(labs: Iterable[Lab]) -> dict[str, str]:
     for lab in labs:
         if lab.country:
             countries[lab.key].add(lab.country)
-    return {key: min(found) for key, found in countries.items() if len(found) == 1}
+    return {key: min(stated) for key, stated in countries.items() if len(stated) == 1}
 
 
 def resolve(
@@ -96,19 +109,6 @@ def resolve(
     return {lab: (shown(end), end.country) for lab, end in final.items()}
 
 
-# Names that the KCDB and its users write, and that ISO 3166 does not list.
-_OTHERS = {
-    "Chinese Taipei": "TW",
-    "European Union": "EU",
-    "Great Britain": "GB",
-    "Hong Kong, China": "HK",
-    "Korea": "KR",
-    "Russia": "RU",
-    "Turkey": "TR",
-    "UK": "GB",
-}
-
-
 def _words(name: str) -> frozenset[str]:
     plain = unicodedata.normalize("NFD", name.casefold()).encode("ascii", "ignore").decode()
     return frozenset(re.findall("[a-z]+", plain)) - {"of", "the"}
@@ -119,12 +119,12 @@ def _codes() -> dict[frozenset[str], str]:
     from pycountry import countries
 
     fields = ("alpha_2", "alpha_3", "name", "official_name", "common_name")
-    found = {
+    listed = {
         _words(name): country.alpha_2
         for country in countries
         for name in filter(None, (getattr(country, field, None) for field in fields))
     }
-    return found | {_words(name): code for name, code in _OTHERS.items()}
+    return listed | {_words(name): code for name, code in _OTHER_COUNTRY_NAMES.items()}
 
 
 def country_code(name: str | None) -> str | None:

@@ -1,6 +1,6 @@
-"""Keys under which two spellings of one lab or one comparison identifier are equal.
+"""Names of labs and comparisons: the keys under which two spellings are equal, and their parts.
 
-The parts of a comparison's identifier. They serve search and filters, and never make a link.
+The parts of a comparison's identifier serve search and filters, and never make a link.
 """
 
 import re
@@ -12,6 +12,31 @@ _FOOTNOTE = re.compile(r"^[*†‡\s]+|([*†‡§¹²³⁴⁵⁶⁷⁸⁹⁰]|\
 _BETWEEN_DIGITS = re.compile(r"(?<=\d)[\W_]+(?=\d)")
 # Normalising makes plain digits of these, which would turn K1² into K12.
 _RAISED_AFTER_DIGIT = re.compile(r"(?<=\d)(?=[¹²³⁰⁴-⁹₀-₉①-⑳¼-¾])")
+
+KINDS = {"K": "key", "S": "supplementary", "P": "pilot"}
+# Each area, with the branches that its identifiers name.
+_AREAS = {
+    "AUV": ("A", "U", "V", "W"),
+    "EM": ("RF", "M", "BIPM"),
+    "L": (),
+    "M": ("D", "F", "FF", "G", "H", "M", "P", "T", "V"),
+    "PR": (),
+    "QM": (),
+    "RI": ("I", "II", "III"),
+    "T": (),
+    "TF": (),
+}
+AREAS = tuple(_AREAS)
+_REGIONS = "AFRIMETS|APMP|COOMET|EURAMET|EUROMET|GULFMET|SADCMET|SIM"
+_AREA = "|".join(sorted(AREAS, key=len, reverse=True))
+_REGULAR = re.compile(
+    rf"(?:(?P<body>BIPM|(?:{_REGIONS})(?:\.(?:{_REGIONS}))?)\.|CC)(?P<area>{_AREA})"
+    r"(?:\.(?P<branch>[A-Z]+)|\((?P<section>I{1,3})\))?"
+    r"-(?P<kind>[KSP])(?P<number>[1-9][0-9]{0,5})(?![0-9])[.-]?(?P<suffix>[A-Z0-9][A-Z0-9.()-]*)?",
+    re.IGNORECASE | re.ASCII,
+)
+_BODY = re.compile(rf"(?:BIPM|{_REGIONS}|CC(?:{_AREA}))\b", re.IGNORECASE | re.ASCII)
+_DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
 
 
 @lru_cache(maxsize=8192)
@@ -41,32 +66,6 @@ def without_footnote(name: str) -> str:
     return unicodedata.normalize("NFC", " ".join(_FOOTNOTE.sub("", name).split()))
 
 
-KINDS = {"K": "key", "S": "supplementary", "P": "pilot"}
-# Each area, with the branches that its identifiers name.
-_AREAS = {
-    "AUV": ("A", "U", "V", "W"),
-    "EM": ("RF", "M", "BIPM"),
-    "L": (),
-    "M": ("D", "F", "FF", "G", "H", "M", "P", "T", "V"),
-    "PR": (),
-    "QM": (),
-    "RI": ("I", "II", "III"),
-    "T": (),
-    "TF": (),
-}
-AREAS = tuple(_AREAS)
-_REGIONS = "AFRIMETS|APMP|COOMET|EURAMET|EUROMET|GULFMET|SADCMET|SIM"
-_AREA = "|".join(sorted(AREAS, key=len, reverse=True))
-_REGULAR = re.compile(
-    rf"(?:(?P<body>BIPM|(?:{_REGIONS})(?:\.(?:{_REGIONS}))?)\.|CC)(?P<area>{_AREA})"
-    r"(?:\.(?P<branch>[A-Z]+)|\((?P<section>I{1,3})\))?"
-    r"-(?P<kind>[KSP])(?P<number>[1-9][0-9]{0,5})(?![0-9])[.-]?(?P<suffix>[A-Z0-9][A-Z0-9.()-]*)?",
-    re.IGNORECASE | re.ASCII,
-)
-_BODY = re.compile(rf"(?:BIPM|{_REGIONS}|CC(?:{_AREA}))\b", re.IGNORECASE | re.ASCII)
-_DASHES = str.maketrans(dict.fromkeys("‐‑‒–—−", "-"))
-
-
 class Identifier(NamedTuple):
     """What an identifier says. An irregular one says at most its body."""
 
@@ -87,17 +86,17 @@ def parse_identifier(text: str) -> Identifier:
     ('SIM', None)
     """
     text = text.strip() if text.isascii() else text.strip().translate(_DASHES)
-    if found := _REGULAR.fullmatch(text):
-        area = found["area"].upper()
-        branch = (found["branch"] or found["section"] or "").upper()
+    if match := _REGULAR.fullmatch(text):
+        area = match["area"].upper()
+        branch = (match["branch"] or match["section"] or "").upper()
         if not branch or branch in _AREAS[area]:
             return Identifier(
-                (found["body"] or f"CC{area}").upper(),
+                (match["body"] or f"CC{area}").upper(),
                 area,
                 branch or None,
-                KINDS[found["kind"].upper()],
-                int(found["number"]),
-                found["suffix"],
+                KINDS[match["kind"].upper()],
+                int(match["number"]),
+                match["suffix"],
             )
     body = _BODY.match(text)
     return Identifier(body[0].upper() if body else None)

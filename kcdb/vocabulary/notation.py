@@ -72,15 +72,15 @@ def _exponent(text: str | None) -> int:
 
 def _scaled(digits: str, exponent: int, mark: Mark) -> tuple[float, int] | None:
     """Return the value, and the power of ten of its last digit."""
-    found = _MANTISSA[mark].fullmatch(digits)
-    if not found or (mark == "," and digits.count(",") > 1):
+    match = _MANTISSA[mark].fullmatch(digits)
+    if not match or (mark == "," and digits.count(",") > 1):
         return None
 
-    whole, fraction = _NOT_DIGIT.sub("", found[2]), _NOT_DIGIT.sub("", found[3] or "")
+    whole, fraction = _NOT_DIGIT.sub("", match[2]), _NOT_DIGIT.sub("", match[3] or "")
     last = exponent - len(fraction)
     if not whole + fraction or abs(last) > 300:
         return None
-    value = float(f"{found[1]}{whole}{fraction}e{last}")
+    value = float(f"{match[1]}{whole}{fraction}e{last}")
     return (value, last) if math.isfinite(value) else None
 
 
@@ -107,9 +107,10 @@ def read(text: str, mark: Mark) -> Printed | None:
         tidy = f"1×{tidy}"
     elif re.match(r"10 ?[⁰¹²³⁴-⁹^]", tidy):
         return None  # a power of ten, or ten with a footnote
-    parts = next((found.groupdict() for form in _FORMS if (found := form.fullmatch(tidy))), None)
-    if parts is None:
+    match = next(filter(None, (form.fullmatch(tidy) for form in _FORMS)), None)
+    if match is None:
         return None
+    parts = match.groupdict()
     rest = parts["rest"]
     if note := _DIGIT_NOTE.match(rest):
         if parts["x"].endswith(".10"):

@@ -13,25 +13,6 @@ from kcdb.vocabulary.typography import plain, quoted
 
 __all__ = ["Mark", "Printed"]
 
-
-class CellError(InputError):
-    """A cell cannot be read. The message has the cause and the fix; the caller adds the place."""
-
-    def __init__(self, message: Message, index: int | None = None) -> None:
-        super().__init__(message)
-        self.index = index
-
-
-class NumberError(CellError):
-    """A cell cannot be read as a number."""
-
-
-class Stored(str):
-    """A number that its file holds as a number, so that its point is certainly a decimal point."""
-
-    __slots__ = ()
-
-
 _MISSING = re.compile(
     r"[-_./…]*|n[./]? ?[ad]\.?|#n/a|nan|null|none|nil|missing|no (?:data|result)"
     r"|not (?:appl\.?|applicable|available|measured|reported)",
@@ -57,6 +38,26 @@ _STEPS = {power: float(f"1e{power}") for power in range(-140, 100)}
 _GLYPH = re.compile(r"\(cid:[0-9]+\)|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\ue000-\uf8ff\ufffd?□■]")
 _DIGIT = re.compile(r"\d")
 _NAMES = {".": "point", ",": "comma"}
+
+_WITHOUT_MARK = re.compile(r"[-+0-9 eE]+")
+
+
+class CellError(InputError):
+    """A cell cannot be read. The message has the cause and the fix; the caller adds the place."""
+
+    def __init__(self, message: Message, index: int | None = None) -> None:
+        super().__init__(message)
+        self.index = index
+
+
+class NumberError(CellError):
+    """A cell cannot be read as a number."""
+
+
+class Stored(str):
+    """A number that its file holds as a number, so that its point is certainly a decimal point."""
+
+    __slots__ = ()
 
 
 def is_missing(text: str) -> bool:
@@ -95,9 +96,9 @@ def parse_number(text: str, decimal: Mark | None = None) -> Printed:
         error.index = None
         raise
     if number is None:
-        found = quoted(text) if text else "none"
+        cell = quoted(text) if text else "none"
         raise NumberError(
-            Message("number-needed", "A number is needed, but there is {cell}.", cell=found)
+            Message("number-needed", "A number is needed, but there is {cell}.", cell=cell)
         )
     return number
 
@@ -200,9 +201,6 @@ def _parse_any(
         for index, readings in open_cells:
             numbers[index] = readings[settled]
     return numbers
-
-
-_WITHOUT_MARK = re.compile(r"[-+0-9 eE]+")
 
 
 def _check_thousands(
@@ -312,18 +310,18 @@ def out_of_line(
     centre = median(known)
     spread = median(abs(value - centre) for value in known)
     size = median(abs(value) for value in known)
-    found = []
+    positions = []
     for index, value in enumerate(values):
         if value is None or not size:
             continue
         ratio = abs(value) / size
         if ratio > 300:
-            found.append(index)
+            positions.append(index)
         elif spread < 0.2 * abs(centre) and not 1 / 8 < ratio < 8:
             u = uncertainties[index] if uncertainties else None
             if u is None or abs(value - centre) > 10 * u:
-                found.append(index)
-    return found
+                positions.append(index)
+    return positions
 
 
 def uncertainties_out_of_line(uncertainties: Sequence[float | None]) -> list[int]:

@@ -1,7 +1,4 @@
-"""Tell a path on this machine from an address such as s3://bucket/name.
-
-Names for the files that kcdb writes or sends.
-"""
+"""File paths: a user's, which must not be an address such as s3://bucket, and those kcdb makes."""
 
 import os
 import re
@@ -19,8 +16,8 @@ def scheme_of(path: str | os.PathLike[str]) -> str | None:
     >>> scheme_of("S3://bucket/name"), scheme_of(Path("s3://bucket")), scheme_of("C:/data")
     ('s3', 's3', None)
     """
-    found = _ADDRESS.match(os.fspath(path))
-    return found[1].lower() if found else None
+    match = _ADDRESS.match(os.fspath(path))
+    return match[1].lower() if match else None
 
 
 def local_path(path: str | os.PathLike[str]) -> Path:

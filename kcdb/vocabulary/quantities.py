@@ -1,6 +1,6 @@
-"""A number with its unit, as a user types it in a recipe or an option.
+"""Quantities as a user types them in a recipe or an option, and the points that they name.
 
-Points: the nominal pressure, volume or other setting at which an artefact is measured.
+A point is the nominal pressure, volume or other setting at which an artefact is measured.
 """
 
 import math
@@ -18,6 +18,8 @@ _QUANTITY = re.compile(
     r"(?:[eE][-+]?[0-9]+| ?[×x*·] ?10(?:\^\{?[-+]?[0-9]+\}?|[⁻⁺]?[⁰¹²³⁴-⁹]+|-[0-9]+))?)(.*)"
 )
 
+_REACH, _TEMPERATURE_REACH, _LEVEL_REACH = 0.25, 0.02, 1.0
+
 
 def parse_quantity(text: str) -> tuple[Printed, Unit | None]:
     """Read a number and its unit. The decimal mark is a point.
@@ -29,24 +31,21 @@ def parse_quantity(text: str) -> tuple[Printed, Unit | None]:
     tidy = plain(text) if len(text) <= _LONGEST else ""
     if power := re.match(r"10(\^\{?[-+]?[0-9]+\}?|[⁻⁺]?[⁰¹²³⁴-⁹]+)", tidy):
         tidy = f"1×10{power[1]}{tidy[power.end() :]}"
-    found = _QUANTITY.fullmatch(re.sub(r" 1 ?/", "/", tidy))
-    if not found:
+    match = _QUANTITY.fullmatch(re.sub(r" 1 ?/", "/", tidy))
+    if not match:
         raise InputError(
             "not-a-quantity",
             '{text} is not a quantity. Write a number and a unit: "4 MPa".',
             text=quoted(text),
         )
-    if "," in found[1]:
+    if "," in match[1]:
         raise InputError(
             "comma-in-quantity",
             "{text} has a comma. Use a decimal point, and no separators.",
             text=quoted(text),
         )
-    rest = found[2].strip()
-    return parse_number(found[1], ".")._replace(text=text), parse_unit(rest) if rest else None
-
-
-_REACH, _TEMPERATURE_REACH, _LEVEL_REACH = 0.25, 0.02, 1.0
+    rest = match[2].strip()
+    return parse_number(match[1], ".")._replace(text=text), parse_unit(rest) if rest else None
 
 
 class Point(NamedTuple):
@@ -75,8 +74,8 @@ class Point(NamedTuple):
 
 def quantity_point(number: Printed, unit: Unit) -> Point:
     decimals = max(0, -round(math.log10(number.step)))
-    plain = decimals < 10 and abs(number.value) < 1e10
-    digits = f"{number.value:.{decimals}f}" if plain else f"{number.value:.12g}"
+    is_short = decimals < 10 and abs(number.value) < 1e10
+    digits = f"{number.value:.{decimals}f}" if is_short else f"{number.value:.12g}"
     # Twelve digits hide what a change of unit does to the last bits.
     si = float(f"{number.value * unit.factor + unit.offset:.12g}") + 0.0
     label = digits if unit.text == "1" else f"{digits} {unit.text}"

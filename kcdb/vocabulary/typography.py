@@ -57,7 +57,7 @@ def plain(text: str) -> str:
     text = text.translate(_PLAIN)
     if "\\" in text or "$" in text:
         text = re.sub(r"\\[,;: ]|~", " ", _STYLED.sub(r"\1", text))
-        text = _COMMAND.sub(lambda found: _COMMANDS.get(found[1], found[0]), text)
+        text = _COMMAND.sub(lambda match: _COMMANDS.get(match[1], match[0]), text)
         for marked, meant in (("\\%", "%"), ("{,}", ","), ("^{°}", "°"), ("^°", "°"), ("$", "")):
             text = text.replace(marked, meant)
     return " ".join(text.split())
@@ -88,4 +88,4 @@ def quoted(text: str) -> str:
 
 def printable(text: str) -> str:
     """Show control characters as escapes, so that a name cannot drive the terminal."""
-    return CONTROL.sub(lambda found: found[0].encode("unicode_escape").decode(), text)
+    return CONTROL.sub(lambda match: match[0].encode("unicode_escape").decode(), text)

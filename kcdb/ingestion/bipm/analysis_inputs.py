@@ -25,7 +25,7 @@ def submissions_in(record: Frames) -> dict[str, Submissions]:
 
 
 def _dated(year: int | None) -> Row:
-    """A year stands for its middle."""
+    """Return the date columns for a year, which stands for its middle."""
     return {"date": year and date(year, 7, 2), "date_text": year and str(year)}
 
 
@@ -73,22 +73,26 @@ class Builder:
             lab = row["lab"]
             seen[lab] += 1
             self._methods[series] = method
-            self._inputs.append(
-                row
-                | _dated(row["year"])
-                | {"kind": "measured", "entry_id": row["submission_id"], "lab": lab or ""}
-                | {"run": str(seen[lab]) * (counts[lab] > 1), "in_pairs": seen[lab] == counts[lab]}
-            )
+            entry = {
+                "kind": "measured",
+                "entry_id": row["submission_id"],
+                "lab": lab or "",
+                "run": str(seen[lab]) if counts[lab] > 1 else "",
+                "in_pairs": seen[lab] == counts[lab],
+            }
+            self._inputs.append(row | _dated(row["year"]) | entry)
 
-    def add_release(self, release: Row, given: Submissions) -> None:
+    def add_release(self, release: Row, submissions: Submissions) -> None:
         """Take a release's DoEs, or compute them if it is the latest and lists none."""
-        degrees, is_latest = self.degrees(release), release == given.release
+        degrees, is_latest = self.degrees(release), release == submissions.release
         if not release["doubt"]:
             self.add_reference(release)
         if is_latest and not degrees and not release["doubt"]:
-            self._add_computed(release, given)
-        years = {member["comparison"]: member["year"] for member in self._members[given.series]}
-        behind = given.behind(degrees) if is_latest else [None] * len(degrees)
+            self._add_computed(release, submissions)
+        years = {
+            member["comparison"]: member["year"] for member in self._members[submissions.series]
+        }
+        behind = submissions.behind(degrees) if is_latest else [None] * len(degrees)
         self._inputs += [
             degree
             | _dated(submission["year"] if submission else years[degree["comparison"]])
@@ -98,16 +102,16 @@ class Builder:
             if not degree["doubt"]
         ]
 
-    def _add_computed(self, release: Row, given: Submissions) -> None:
+    def _add_computed(self, release: Row, submissions: Submissions) -> None:
         def weighted(row: Row) -> Row:
-            found = given.recomputed
-            weight = found.degrees[row["submission_id"]]["weight"] if found else 0.0
+            mean = submissions.recomputed
+            weight = mean.degrees[row["submission_id"]]["weight"] if mean else 0.0
             # A larger weight would correlate the result with the published value by more than 1.
             weight = min(weight, release["u"] / row["u"])
             return row | {"weight": weight, "in_reference": bool(row["in_reference"])}
 
-        rows = (row for row in given.rows if row["lab"] and not given.why_no_doe(row))
-        self.add_submissions(given.series, "external", map(weighted, rows))
+        rows = (row for row in submissions.rows if row["lab"] and not submissions.why_no_doe(row))
+        self.add_submissions(submissions.series, "external", map(weighted, rows))
 
     def record(self) -> Frames:
         record = self._record
@@ -136,7 +140,7 @@ def with_results(record: Frames, chosen: Mapping[str, Row] | None = None) -> Fra
     if record["release_series"].is_empty():
         return record | {"reference_weight": _frame([], _WEIGHT)}
     builder = Builder(record)
-    for series, given in submissions_in(record).items():
-        if release := (chosen or {}).get(series, given.release):
-            builder.add_release(release, given)
+    for series, submissions in submissions_in(record).items():
+        if release := (chosen or {}).get(series, submissions.release):
+            builder.add_release(release, submissions)
     return builder.record()

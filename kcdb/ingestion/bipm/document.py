@@ -1,7 +1,4 @@
-"""What one of the BIPM's XML files says: its releases, DoEs, submissions and labs.
-
-The labs of one XML file, told apart by acronym and ROR id.
-"""
+"""What one of the BIPM's XML files says: its releases, DoEs, submissions and labs."""
 
 import re
 from collections import Counter, defaultdict
@@ -16,8 +13,14 @@ from kcdb.record.writing import Revision
 from kcdb.vocabulary.labs import Lab
 from kcdb.vocabulary.names import name_key
 
+_YEAR = re.compile(r"([12][0-9]{3})(?:Z|[-+][0-9:]{5})?")
+_DATED = re.compile(r"(.+?) ?\(([12][0-9]{3})\)")
+_FLAGS = {"true": True, "1": True, "false": False, "0": False}
+
 
 class Named(NamedTuple):
+    """A lab, with its acronym as one element prints it."""
+
     lab: Lab
     printed: str
 
@@ -26,34 +29,35 @@ def _ror(node: Node) -> str:
     return (text_at(node, "ror") or "").rstrip("/").rpartition("/")[2].lower()
 
 
-def _past(node: Node) -> list[str]:
+def _past_acronyms(node: Node) -> list[str]:
     return [
         name.strip() for name in (text_at(node, "pastAcronyms") or "").split(",") if name.strip()
     ]
 
 
 class Labs:
-    """A past acronym renames no lab of another source.
+    """The labs of one XML file, told apart by acronym and ROR id.
 
-    The files give no countries, and an acronym that one lab gave up may be another's today.
+    A past acronym renames no lab of another source. The files give no countries, and an acronym
+    that one lab gave up may be another's today.
     """
 
     def __init__(self, root: Node) -> None:
-        nodes = [one for one in root.iter() if one.tag == "laboratory" and text_at(one, "acronym")]
+        nodes = [node for node in root.iter("laboratory") if text_at(node, "acronym")]
         self._rors: dict[str, set[str]] = defaultdict(set)
         self._heirs: dict[tuple[str, str], str] = {}
         for node in nodes:
             acronym = text_at(node, "acronym") or ""
             if ror := _ror(node):
                 self._rors[name_key(acronym)].add(ror)
-                self._heirs |= {(name_key(name), ror): acronym for name in _past(node)}
+                self._heirs |= {(name_key(name), ror): acronym for name in _past_acronyms(node)}
         self._spelling: dict[Lab, str] = {}
         self._identities: dict[Lab, set[tuple[str, str]]] = defaultdict(set)
         for node in nodes:
             name = self._name(node)
             lab = Lab(name_key(name))
             self._spelling.setdefault(lab, name)
-            self._identities[lab] |= {("former", past) for past in _past(node)}
+            self._identities[lab] |= {("former", past) for past in _past_acronyms(node)}
             if ror := _ror(node):
                 self._identities[lab].add(("ror", f"https://ror.org/{ror}"))
 
@@ -76,11 +80,6 @@ class Labs:
             revision.add("lab_name", lab_id=lab, name=self._spelling[lab], kind="printed")
             for kind, name in sorted(self._identities[lab]):
                 revision.add("lab_identity", lab_id=lab, kind=kind, name=name)
-
-
-_YEAR = re.compile(r"([12][0-9]{3})(?:Z|[-+][0-9:]{5})?")
-_DATED = re.compile(r"(.+?) ?\(([12][0-9]{3})\)")
-_FLAGS = {"true": True, "1": True, "false": False, "0": False}
 
 
 class Doubt(NamedTuple):
@@ -130,8 +129,8 @@ class Submission:
 
 
 def _year(text: str | None) -> int | None:
-    found = _YEAR.fullmatch(text or "")
-    return int(found[1]) if found else None
+    match = _YEAR.fullmatch(text or "")
+    return int(match[1]) if match else None
 
 
 class Document:
@@ -164,7 +163,8 @@ class Document:
         return code
 
     def _release_year(self, node: Node) -> int:
-        if (year := _year(text_at(node, "year"))) is None:
+        year = _year(text_at(node, "year"))
+        if year is None:
             raise InputError(
                 "xml-no-year",
                 "{file}, line {line}: this release has no year of four digits, so the latest "
@@ -187,17 +187,17 @@ class Document:
             code = self._code(node, "comparisonCode")
             dated = _DATED.fullmatch(code)
             year = _year(text_at(node, "year")) or (int(dated[2]) if dated else None)
-            one = Linked(dated[1] if dated else code, year, text_at(node, "doi"))
-            groups[name_key(one.identifier)].append((node, one))
+            linked = Linked(dated[1] if dated else code, year, text_at(node, "doi"))
+            groups[name_key(linked.identifier)].append((node, linked))
         names = {}
         for key, group in groups.items():
-            plain, years = group[0][1].identifier, sorted({one.year or 0 for _, one in group})
-            reports = {one.doi for _, one in group}
+            plain, years = group[0][1].identifier, sorted({linked.year or 0 for _, linked in group})
+            reports = {linked.doi for _, linked in group}
             apart = len(years) > 1 and (len(reports) > 1 or None in reports)
             apart |= key == name_key(self.identifier)
-            for node, one in group:
-                names[node] = name = f"{plain}({one.year or 'linked'})" if apart else plain
-                self.linked.setdefault(name, one._replace(identifier=name))
+            for node, linked in group:
+                names[node] = name = f"{plain}({linked.year or 'linked'})" if apart else plain
+                self.linked.setdefault(name, linked._replace(identifier=name))
             if len(years) > 1 and not apart:
                 listed = " and ".join(map(str, years))
                 text = f"{plain} is dated {listed}, with one report. It is taken as one comparison."
@@ -225,15 +225,18 @@ class Document:
                 if degree.lab is None:
                     degree.real.doubt = "it names no lab"
                 release.degrees.append(degree)
-        counts = Counter((one.comparison, one.lab.lab) for one in release.degrees if one.lab)
-        for one in release.degrees:
-            if one.lab and counts[one.comparison, one.lab.lab] > 1:
-                counts[one.comparison, one.lab.lab] = 0
-                text = f"{one.lab.printed} has several DoEs. They are kept as numbered runs."
-                self.doubts.append(
-                    Doubt("doe", text, one.real.line, number, one.lab.printed, one.comparison)
-                )
+        self._doubt_repeats(release)
         return release
+
+    def _doubt_repeats(self, release: Release) -> None:
+        """Add one doubt for each lab that has several DoEs in a comparison."""
+        named = [(degree, degree.lab) for degree in release.degrees if degree.lab]
+        counts = Counter((degree.comparison, name.lab) for degree, name in named)
+        for degree, (lab, printed) in named:
+            if counts.pop((degree.comparison, lab), 0) > 1:
+                text = f"{printed} has several DoEs. They are kept as numbered runs."
+                line, number = degree.real.line, release.release_id
+                self.doubts.append(Doubt("doe", text, line, number, printed, degree.comparison))
 
     def _submission(self, node: Node) -> Submission:
         measured = node.findall("bipmMeasurements/bipmMeasurement")
@@ -244,5 +247,8 @@ class Document:
             _FLAGS.get((text_at(node, "inKCRV") or "").lower()),
             _FLAGS.get((text_at(node, "doeValid") or "").lower()),
             text_at(node, "bipmMeasurements/bipmMeasurement/fromLinkedComparison"),
-            [(one, Real.activity(one, "equivalentActivity/sirResult")) for one in measured],
+            [
+                (measurement, Real.activity(measurement, "equivalentActivity/sirResult"))
+                for measurement in measured
+            ],
         )

@@ -30,7 +30,7 @@ _LATE_DECLARATION = re.compile(rb"\A(\s+)(<\?xml[^>]*>)")
 
 def text_at(node: Node, path: str) -> str | None:
     """Return the text at a path, or None if it is absent or blank."""
-    return next((found.text for found in node.iterfind(path) if found.text), None)
+    return next((element.text for element in node.iterfind(path) if element.text), None)
 
 
 def _as_declared(data: bytes) -> bytes:
@@ -79,8 +79,11 @@ def parse_xml(data: bytes, origin: str) -> Node:
                 for event, node in parser.read_events():
                     if not count:
                         _check_root(node, origin)
-                    count += event == "start"
-                    depth += 1 if event == "start" else -1
+                    if event == "start":
+                        count += 1
+                        depth += 1
+                    else:
+                        depth -= 1
                     limits.check(origin, count, limits.DOCUMENT_CELLS, "elements")
                     limits.check(origin, depth, _DEEPEST, "levels of elements")
         root = parser.close()
@@ -153,7 +156,8 @@ class Real:
         ):
             if text is None:
                 return f"it has no {name}"
-            if (number := decimal(text)) is None:
+            number = decimal(text)
+            if number is None:
                 return f"its {name} {text[:40]!r} is not a number"
             if name != "value" and number <= 0:
                 return f"its {name} {text} is not above zero"

@@ -1,9 +1,7 @@
 """One of the BIPM's XML files as revisions: of its own comparison, and of each linked one.
 
-Every release goes into the release tables. ``results`` turns one of them into what the analysis
-reads, so no view can mix two releases or count a superseded one.
-
-A submission's solutions and measurements, kept as text with what is doubtful in them.
+Every release goes into the release tables. ``analysis_inputs`` turns one of them into what the
+analysis reads, so no view can mix two releases or count a superseded one.
 """
 
 import math
@@ -22,56 +20,14 @@ from kcdb.vocabulary.names import name_key, parse_identifier
 from kcdb.vocabulary.units.dsi import decimal
 from kcdb.vocabulary.units.parsing import Unit
 
-DIGITS = "looks like the last digits of the value, as in 9.920(3), not like a number in its unit"
-PERCENT = "looks like a percentage: it equals the relative components added in quadrature"
-UNSURE = "has more decimals than the value, and may be a percentage"
+_LAST_DIGITS = (
+    "looks like the last digits of the value, as in 9.920(3), not like a number in its unit"
+)
+_PERCENT = "looks like a percentage: it equals the relative components added in quadrature"
+_MAYBE_PERCENT = "has more decimals than the value, and may be a percentage"
 
 # These have columns of their own.
-_HELD = ("laboratory", "year", "inKCRV", "doeValid", "sirResult", "fromLinkedComparison")
-
-
-class Detail(NamedTuple):
-    name: str
-    value_text: str
-    u_text: str | None
-    unit_text: str | None
-    doubt: str | None
-    source_row: int
-
-
-def _doubt(real: Real, parent: Node) -> str | None:
-    value, u = decimal(real.value_text), decimal(real.u_text)
-    if value is None or u is None:
-        return None
-    parts = [decimal(text_at(parent, f"relStdUncertType{kind}")) or 0 for kind in "AB"]
-    if any(parts) and math.isclose(math.hypot(*parts), u, rel_tol=0.05):
-        return PERCENT
-    value_place, u_place = (int(number.as_tuple().exponent) for number in (value, u))
-    if value_place < 0 == u_place:
-        return DIGITS
-    return UNSURE if parent.tag == "activity" and u_place < value_place else None
-
-
-def details(parent: Node, path: str = "") -> Iterator[Detail]:
-    """Yield every text and number under a submission."""
-    counts, seen = Counter(node.tag for node in parent), Counter[str]()
-    for node in parent:
-        seen[node.tag] += 1
-        name = path + node.tag + (f"[{seen[node.tag]}]" if counts[node.tag] > 1 else "")
-        if node.tag in _HELD:
-            continue
-        if node.findall("value"):
-            real = Real.read(node)
-            doubt = _doubt(real, parent)
-            yield Detail(
-                name, real.value_text or "", real.u_text, real.unit_text, doubt, node.sourceline
-            )
-        elif len(node):
-            # The submission's own children only wrap lists.
-            yield from details(node, "" if parent.tag == "submission" else f"{name}/")
-        elif node.text:
-            yield Detail(name, node.text, None, None, None, node.sourceline)
-
+_OWN_COLUMNS = ("laboratory", "year", "inKCRV", "doeValid", "sirResult", "fromLinkedComparison")
 
 # The digest holds this name and not the file's own, so that a renamed file is no new revision.
 _FILE = "comparison.xml"
@@ -88,6 +44,51 @@ _METHOD = {
     "leave_one_out": False,
     "overall_correlation": 1.0,
 }
+
+
+class _Detail(NamedTuple):
+    """One fact of a submission's solutions or measurements, kept as text with any doubt."""
+
+    name: str
+    value_text: str
+    u_text: str | None
+    unit_text: str | None
+    doubt: str | None
+    source_row: int
+
+
+def _doubt(real: Real, parent: Node) -> str | None:
+    value, u = decimal(real.value_text), decimal(real.u_text)
+    if value is None or u is None:
+        return None
+    parts = [decimal(text_at(parent, f"relStdUncertType{kind}")) or 0 for kind in "AB"]
+    if any(parts) and math.isclose(math.hypot(*parts), u, rel_tol=0.05):
+        return _PERCENT
+    value_place, u_place = (int(number.as_tuple().exponent) for number in (value, u))
+    if value_place < 0 == u_place:
+        return _LAST_DIGITS
+    return _MAYBE_PERCENT if parent.tag == "activity" and u_place < value_place else None
+
+
+def _details(parent: Node, path: str = "") -> Iterator[_Detail]:
+    """Yield every text and number under a submission."""
+    counts, seen = Counter(node.tag for node in parent), Counter[str]()
+    for node in parent:
+        seen[node.tag] += 1
+        name = path + node.tag + (f"[{seen[node.tag]}]" if counts[node.tag] > 1 else "")
+        if node.tag in _OWN_COLUMNS:
+            continue
+        if node.findall("value"):
+            real = Real.read(node)
+            doubt = _doubt(real, parent)
+            yield _Detail(
+                name, real.value_text or "", real.u_text, real.unit_text, doubt, node.sourceline
+            )
+        elif len(node):
+            # The submission's own children only wrap lists.
+            yield from _details(node, "" if parent.tag == "submission" else f"{name}/")
+        elif node.text:
+            yield _Detail(name, node.text, None, None, None, node.sourceline)
 
 
 def _lab(named: Named | None) -> dict[str, Any]:
@@ -107,12 +108,15 @@ class BipmFile:
         releases = self.document.releases[::-1]
         reals = [release.reference for release in releases]
         reals += [degree.real for release in releases for degree in release.degrees]
-        reals += [real for one in self.document.submissions for _, real in one.results]
+        reals += [
+            real for submission in self.document.submissions for _, real in submission.results
+        ]
         return next((r.unit for r in reals if r and r.unit and not r.doubt), BECQUEREL)
 
     def _number(self, real: Real) -> dict[str, Any]:
         unread: dict[str, float | None] = dict.fromkeys(("value", "u", "value_step", "u_step"))
-        unread["k"] = float(k) if (k := decimal(real.k_text)) and k > 0 else None
+        k = decimal(real.k_text)
+        unread["k"] = float(k) if k and k > 0 else None
         return {
             **(unread if real.doubt else real.numbers(self._unit)),
             "value_text": real.value_text,
@@ -132,11 +136,11 @@ class BipmFile:
         if identifier == document.identifier:
             self._add_releases(revision)
             doubts += self._add_submissions(revision)
-            labs += [one.lab for one in document.submissions]
+            labs += [submission.lab for submission in document.submissions]
         else:
             self._add_link(revision)
         document.labs.add_to(revision, labs)
-        for number, doubt in enumerate(sorted(doubts, key=lambda one: one.source_row), 1):
+        for number, doubt in enumerate(sorted(doubts, key=lambda doubt: doubt.source_row), 1):
             row = doubt._asdict()
             if (row.pop("comparison") or document.identifier) == identifier:
                 revision.add("release_doubt", doubt_id=number, **row)
@@ -221,18 +225,18 @@ class BipmFile:
     def _add_submissions(self, revision: Revision) -> list[Doubt]:
         """Add the submissions, and return one doubt for each kind among their details."""
         doubtful: dict[str, list[int]] = {}
-        for number, one in enumerate(self.document.submissions, 1):
+        for number, submission in enumerate(self.document.submissions, 1):
             revision.add(
                 "submission",
                 submission_id=number,
-                **_lab(one.lab),
-                year=one.year,
-                in_reference=one.in_reference,
-                has_doe=one.has_doe,
-                linked_comparison=one.linked_comparison,
-                source_row=one.node.sourceline,
+                **_lab(submission.lab),
+                year=submission.year,
+                in_reference=submission.in_reference,
+                has_doe=submission.has_doe,
+                linked_comparison=submission.linked_comparison,
+                source_row=submission.node.sourceline,
             )
-            for result_id, (node, real) in enumerate(one.results, 1):
+            for result_id, (node, real) in enumerate(submission.results, 1):
                 solutions, methods = (
                     ", ".join(dict.fromkeys(part.text for part in node.findall(path))) or None
                     for path in ("solutions/solutionID", "methods/method")
@@ -245,7 +249,7 @@ class BipmFile:
                     methods=methods,
                     **self._number(real),
                 )
-            for detail_id, detail in enumerate(details(one.node), 1):
+            for detail_id, detail in enumerate(_details(submission.node), 1):
                 row = {"submission_id": number, "detail_id": detail_id, **detail._asdict()}
                 revision.add("submission_detail", **row)
                 if detail.doubt:

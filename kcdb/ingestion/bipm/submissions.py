@@ -40,9 +40,9 @@ def _combined(submission: Row, results: Sequence[Row]) -> Row:
     ampoules = {result["solutions"] for result in results} - {None}
     return {
         **submission,
-        **{name: fmean(one[name] for one in results) if usable else None for name in _NUMBERS},
+        **{name: fmean(part[name] for part in results) if usable else None for name in _NUMBERS},
         **{
-            name: "; ".join(f"{one[name]} {one['unit_text']}" for one in results)
+            name: "; ".join(f"{part[name]} {part['unit_text']}" for part in results)
             for name in ("value_text", "u_text")
         },
         "k": results[0]["k"] if usable else None,
@@ -91,14 +91,14 @@ class Submissions:
         if self.lacking:
             return None
         x, u, counts = ([[row[n] for row in self.usable]] for n in ("value", "u", "in_reference"))
-        found = consensus("pmm", x, u, counts)
+        mean = consensus("pmm", x, u, counts)
         degrees = {
             row["submission_id"]: {"weight": float(w), "d": float(d), "expanded_u": 2 * float(u_d)}
             for row, w, d, u_d in zip(
-                self.usable, found.weights[0], found.d[0], found.u_d[0], strict=True
+                self.usable, mean.weights[0], mean.d[0], mean.u_d[0], strict=True
             )
         }
-        return Recomputed(float(found.value[0]), float(found.u[0]), degrees)
+        return Recomputed(float(mean.value[0]), float(mean.u[0]), degrees)
 
     def why_no_doe(self, row: Row) -> str | None:
         """Say why no DoE can be computed from a submission without a guess."""
@@ -117,15 +117,17 @@ class Submissions:
         counts = Counter(degree["lab"] for degree in degrees)
 
         def match(lab: str | None, comparison: str) -> Row | None:
-            found = [row for row in self.rows if row["has_doe"] and lab and row["lab"] == lab]
-            if len(found) > 1 or counts[lab] > 1:
+            fitting = [row for row in self.rows if row["has_doe"] and lab and row["lab"] == lab]
+            if len(fitting) > 1 or counts[lab] > 1:
                 key = name_key(comparison)
-                found = [r for r in found if name_key(r["linked_comparison"] or self.series) == key]
-            return found[0] if len(found) == 1 else None
+                fitting = [
+                    r for r in fitting if name_key(r["linked_comparison"] or self.series) == key
+                ]
+            return fitting[0] if len(fitting) == 1 else None
 
-        found = [match(degree["lab"], degree["comparison"]) for degree in degrees]
-        uses = Counter(map(id, found))
-        return [row if uses[id(row)] == 1 else None for row in found]
+        fitting = [match(degree["lab"], degree["comparison"]) for degree in degrees]
+        uses = Counter(map(id, fitting))
+        return [row if uses[id(row)] == 1 else None for row in fitting]
 
 
 def by_series(
@@ -136,8 +138,8 @@ def by_series(
     parts = defaultdict(list)
     for result in sorted(results, key=lambda row: row["result_id"]):
         parts[result["comparison"], result["submission_id"]].append(result)
-    found = {name: Submissions(name, [], latest.get(name)) for name in sorted(set(series))}
+    submissions = {name: Submissions(name, [], latest.get(name)) for name in sorted(set(series))}
     for row in sorted(submitted, key=lambda row: row["submission_id"]):
         name = row["comparison"]
-        found[name].rows.append(_combined(row, parts[name, row["submission_id"]]))
-    return found
+        submissions[name].rows.append(_combined(row, parts[name, row["submission_id"]]))
+    return submissions

@@ -1,6 +1,6 @@
-"""The artefact, the point and the lab that a table names outside its rows.
+"""What a report says outside a table's rows: the comparison, the artefact, the point and the lab.
 
-The identifiers, serial numbers and nominal values that a report's text mentions.
+They are looked for in headers, captions and the text around the table.
 """
 
 import re
@@ -30,37 +30,46 @@ _SERIAL = re.compile(
 )
 _QUANTITY = re.compile(r"(?<![\w.,-])([0-9]+(?:\.[0-9]+)?) ?([^\W\d]{1,4})\b")
 
+_LAB_WORD = r"(?i:laboratory|laboratoire|laboratorio|labor|lab\.?|participant|institute|(?-i:NMI))"
+_NAMED_LAB = re.compile(rf"\b{_LAB_WORD}(?: code| no\.?)?:? ([A-Z0-9][\w*/&-]*(?:\.\w+)*)")
+# Tables that differ by these words hold the same results twice.
+_VERSION = re.compile(
+    r"(?i)correct|normali[sz]|revis|final|original|initial|report|adjust|stability|summary|draft"
+)
+_WORD = re.compile(r"\w[\w*/&-]*(?:\.\w+)*|[^\w\s]")
+
 
 def _without_labels(text: str) -> str:
     return _IDENTIFIER.sub("", CAPTION.sub("", plain(text)))
 
 
-def artefact_in(text: str) -> str:
+def _artefact_in(text: str) -> str:
     """Return the one serial number in a header or caption, or nothing.
 
-    >>> artefact_in("Table 4: 20 L 710-04"), artefact_in("From 50 MPa to 500 MPa")
+    >>> _artefact_in("Table 4: 20 L 710-04"), _artefact_in("From 50 MPa to 500 MPa")
     ('710-04', '')
     """
-    found = set(_SERIAL.findall(_without_labels(text)))
-    return found.pop() if len(found) == 1 else ""
+    serials = set(_SERIAL.findall(_without_labels(text)))
+    return serials.pop() if len(serials) == 1 else ""
 
 
-def point_in(text: str) -> str:
+def _point_in(text: str) -> str:
     """Return the one nominal value in a header or caption, or nothing."""
-    found = {
-        f"{number} {unit}"
-        for number, symbol in _QUANTITY.findall(_without_labels(text))
+    points = set()
+    for number, symbol in _QUANTITY.findall(_without_labels(text)):
+        unit = common_unit(symbol)
         # "at 20 C" is a reference temperature that has lost its degree sign.
-        if symbol not in ("a", "d", "y", "s", "C") and (unit := common_unit(symbol))
-    }
-    return found.pop() if len(found) == 1 else ""
+        if unit and symbol not in ("a", "d", "y", "s", "C"):
+            points.add(f"{number} {unit}")
+    return points.pop() if len(points) == 1 else ""
 
 
 def heading_of(grid: Grid) -> str:
     """Return the comparison that the last heading before a table names, if one does."""
     for line in reversed([*grid.context.split("\n"), grid.caption]):
-        if len(line.split()) <= 6 and (found := _HEADING.match(line.strip("#* "))):
-            return found[1]
+        match = _HEADING.match(line.strip("#* "))
+        if match and len(line.split()) <= 6:
+            return match[1]
     return ""
 
 
@@ -71,14 +80,16 @@ def identifiers_in_heading(line: str) -> list[str]:
     ['CCL-K99', 'SIM.L-K99.1', 'APMP.L-K99']
     """
     words = [word.strip(".:;") for word in re.split(r"[,\s]+", line)]
-    found = [word for word in words if parse_identifier(word).kind or _IDENTIFIER.fullmatch(word)]
-    return found if len(words) <= len(found) + 4 else []
+    identifiers = [
+        word for word in words if parse_identifier(word).kind or _IDENTIFIER.fullmatch(word)
+    ]
+    return identifiers if len(words) <= len(identifiers) + 4 else []
 
 
 def identifier_of(grids: Sequence[Grid], stem: str) -> Setting:
     """Guess which comparison a document is about. Its file name is the last resort."""
-    if found := _mentioned(grids, stem):
-        return Setting(found, "the comparison's identifier", True)
+    if mentioned := _mentioned(grids, stem):
+        return Setting(mentioned, "the comparison's identifier", True)
     in_name = _IDENTIFIER.match(stem.upper())
     return Setting(in_name[0] if in_name else stem, "from the name of the file", True)
 
@@ -87,13 +98,12 @@ def _mentioned(grids: Sequence[Grid], stem: str) -> str:
     text = "\n".join(f"{grid.context}\n{grid.caption}" for grid in grids)
     titles = " ".join(cell for grid in grids for row in grid.rows[:3] for cell in row[:1])
     counts = Counter(_IDENTIFIER.findall(f"{text}\n{titles}"))
-    projects = ["-".join(found) for found in _PROJECT.findall(text)]
+    projects = ["-".join(project) for project in _PROJECT.findall(text)]
     for name in (*counts, *projects):
         if name_key(name) in name_key(stem):
             return name
-    on_cover = _IDENTIFIER.findall(text[:400]) or [
-        "-".join(p) for p in _PROJECT.findall(text[:400])
-    ]
+    cover = text[:400]
+    on_cover = _IDENTIFIER.findall(cover) or list(map("-".join, _PROJECT.findall(cover)))
     # What only the prose names, once or twice, is cited. A regional report names the comparison
     # that it links to more often than itself.
     heads = " ".join([titles, *(f"{grid.caption} {heading_of(grid)}" for grid in grids)])
@@ -102,35 +112,26 @@ def _mentioned(grids: Sequence[Grid], stem: str) -> str:
     return next(iter([*on_cover, *regional, *often]), "")
 
 
-_LAB_WORD = r"(?i:laboratory|laboratoire|laboratorio|labor|lab\.?|participant|institute|(?-i:NMI))"
-_NAMED_LAB = re.compile(rf"\b{_LAB_WORD}(?: code| no\.?)?:? ([A-Z0-9][\w*/&-]*(?:\.\w+)*)")
-# Tables that differ by these words hold the same results twice.
-_VERSION = re.compile(
-    r"(?i)correct|normali[sz]|revis|final|original|initial|report|adjust|stability|summary|draft"
-)
-_WORD = re.compile(r"\w[\w*/&-]*(?:\.\w+)*|[^\w\s]")
-
-
 def name_places(blocks: Sequence[Block]) -> None:
     """Give the blocks of one table their artefacts and points, from headers or the caption."""
     for block, title in zip(blocks, _titles(blocks), strict=True):
         settings, caption = block.settings, block.grid.caption
-        point = point_in(title)
+        point = _point_in(title)
         if "artefact" not in settings:
             # A title that is only a nominal value is the point.
-            only_point = "point" not in settings and "".join(title.split()) == point.replace(
-                " ", ""
-            )
+            is_nominal = "".join(title.split()) == point.replace(" ", "")
+            only_point = is_nominal and "point" not in settings
             own = title if len(blocks) > 1 and not only_point else ""
-            block.artefact = artefact_in(title) or own or artefact_in(caption)
+            block.artefact = _artefact_in(title) or own or _artefact_in(caption)
             if block.artefact:
                 source = "the header" if block.artefact in title else "the caption"
                 settings["artefact"] = Setting(block.artefact, f"from {source}", True)
         if re.search(r"(?i)\bsecondary\b", caption) and not re.search(r"(?i)\bprimary\b", caption):
             settings["in_reference"] = Setting(False, "the caption says secondary labs", True)
-        if "point" not in settings and (found := point or point_in(caption)):
-            block.points = [found]
-            settings["point"] = Setting({"text": found}, "the nominal value", not point)
+        nominal = point or _point_in(caption)
+        if nominal and "point" not in settings:
+            block.points = [nominal]
+            settings["point"] = Setting({"text": nominal}, "the nominal value", not point)
 
 
 def _titles(blocks: Sequence[Block]) -> list[str]:
@@ -143,12 +144,9 @@ def _titles(blocks: Sequence[Block]) -> list[str]:
         return own
     rows = _rows_above_numbers(blocks[0].grid)
     first = min(block.value.index for block in blocks)
-    spanning = [
-        titles
-        for row in rows
-        if len(titles := list(dict.fromkeys(filter(_is_title, row[first:])))) == len(blocks)
-    ]
-    if spanning and (len(set(own)) < len(own) or not all(map(artefact_in, own))):
+    of_rows = (list(dict.fromkeys(filter(_is_title, row[first:]))) for row in rows)
+    spanning = [titles for titles in of_rows if len(titles) == len(blocks)]
+    if spanning and (len(set(own)) < len(own) or not all(map(_artefact_in, own))):
         return spanning[0]
     if len(set(own)) < len(own) or not all(own):
         return [f"column {block.value.index + 1}" for block in blocks]
@@ -159,7 +157,7 @@ def _is_title(cell: str) -> bool:
     heading = read_heading(cell)
     return bool(cell) and not (
         heading.role in ("value", "uncertainty", "difference", "k")
-        or (unit_in_header(cell) and not point_in(cell))
+        or (unit_in_header(cell) and not _point_in(cell))
     )
 
 
@@ -172,9 +170,8 @@ def _rows_above_numbers(grid: Grid) -> Sequence[Sequence[str]]:
 
 def _heading(grid: Grid) -> str:
     """Return all that stands over a table: its caption or its sheet's name, and any title row."""
-    titles = [
-        cells[0] for row in _rows_above_numbers(grid) if len(cells := [*filter(None, row)]) == 1
-    ]
+    filled = (list(filter(None, row)) for row in _rows_above_numbers(grid))
+    titles = [cells[0] for cells in filled if len(cells) == 1]
     return " ; ".join(filter(None, [CAPTION.sub("", grid.caption, 1), *titles]))
 
 
@@ -192,12 +189,12 @@ def labs_in_captions(grids: Sequence[Grid]) -> list[tuple[str, str]]:
 
     The lab is among the words in which the captions differ. Where none is found, it is "".
     """
-    found = _differences([_heading(grid) for grid in grids])
-    if not all(lab for lab, _ in found):
+    labs = _differences([_heading(grid) for grid in grids])
+    if not all(lab for lab, _ in labs):
         # A heading may name the lab, above a caption that is the same for all.
         above = _differences([grid.context.rpartition("\n")[2][:80] for grid in grids])
-        found = above if all(lab for lab, _ in above) else found
-    return found
+        labs = above if all(lab for lab, _ in above) else labs
+    return labs
 
 
 def tell_apart(blocks: Sequence[Block]) -> None:
@@ -231,7 +228,8 @@ def _own_words(texts: Sequence[str]) -> list[list[str]]:
 
 
 def _differences(texts: Sequence[str]) -> list[tuple[str, str]]:
-    found = []
+    """Return the lab's name in each text, and the other words that are its own."""
+    differences = []
     for text, runs in zip(texts, _own_words(texts), strict=True):
         runs = [re.sub(r"^(?i:laboratory|lab|participant) (?=\D)", "", run) for run in runs]
         named = _NAMED_LAB.search(text)
@@ -241,8 +239,8 @@ def _differences(texts: Sequence[str]) -> list[tuple[str, str]]:
         if lab.isdecimal() and named:
             lab = f"Lab {lab}"
         others = [run for run in dict.fromkeys(runs) if run not in lab]
-        found.append((lab, " ".join(others)))
-    return found
+        differences.append((lab, " ".join(others)))
+    return differences
 
 
 def _merit(run: str, text: str) -> tuple[bool, bool, bool]:

@@ -1,24 +1,33 @@
 """Reports that print a table for each lab, as those of proficiency tests do.
 
-The labs' names are in the captions. The reference values, and often the units, are in one more
-table that has the same points.
+The rows of such a table are points, and the lab's name is in its caption. The reference values,
+and often the units, are in one more table that has the same points.
 """
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 
+from kcdb.formats.columns import Layout, find_layout
 from kcdb.formats.grid import Grid
-from kcdb.ingestion.draft.captions import labs_in_captions, names_a_lab
-from kcdb.ingestion.draft.one_lab import describe_one_lab, is_of_one_lab
+from kcdb.ingestion.draft.captions import is_acronym, labs_in_captions, names_a_lab
 from kcdb.ingestion.draft.outline import Outline
 from kcdb.tables.inference.blocks import Block, Setting
-from kcdb.vocabulary.header_words import read_heading
+from kcdb.tables.inference.tables import describe_all
+from kcdb.vocabulary.header_words import read_heading, words
 from kcdb.vocabulary.units.conversion import convertible
 from kcdb.vocabulary.units.parsing import Unit, common_unit
 
-REFERENCE_LAB = "Reference"
+_POINTS = re.compile(
+    r"(?:test )?(?:run|gas|component|compound|element|parameter|level|item|setting|step|range"
+    r"|analyte|measurand|nuclide|standard|gauge|weight)(?:e?s)?(?: no| id| name)?"
+)
+_BUDGET = re.compile(
+    r"(?i)budget|sensitivity coeff|uncertainty contribution|probability distribution"
+)
+_EN = re.compile(r"e ?n(?: (?:score|number|value))?s?")
+_REFERENCE_LAB = "Reference"
 _REFERENCE = re.compile(
     r"(?i)(?<![^\W_])(?:ref(?:erence)?|assigned|certified|target)(?![^\W_])\.?"
     r"|(?<=[xXuU])(?:_\{?)?(?:pt|ref)\b\}?"
@@ -28,22 +37,122 @@ _FROM_RESULTS = re.compile(r"(?i)\b[kr]crv\b|consensus|weighted mean|median|robu
 _HEADER_ROWS = 6
 
 
+def is_of_one_lab(block: Block) -> bool:
+    return block.settings["lab"].placeholder
+
+
+def describe_tables(grids: Sequence[Grid]) -> dict[int, list[Block]]:
+    """Return the blocks of each table, by its number."""
+    blocks = {grid.number: [] if _is_budget(grid) else describe_all(grid) for grid in grids}
+    alike: dict[tuple[str, ...], list[Layout]] = defaultdict(list)
+    for grid in grids:
+        open_to_doubt = _may_have_no_labs(blocks[grid.number]) and not _is_budget(grid)
+        if not open_to_doubt:
+            continue
+        layout = find_layout(grid)
+        if _lacks_labs(layout):
+            alike[tuple(words(column.heading.text) for column in layout.columns[:2])].append(layout)
+    for layouts in alike.values():
+        if _rows_are_points(layouts, any(blocks[similar.grid.number] for similar in layouts)):
+            for layout in layouts:
+                # A printed En was formed from U, and u may have lost digits to rounding.
+                scored = any(_EN.fullmatch(words(c.heading.text)) for c in layout.columns)
+                blocks[layout.grid.number] = _describe_one_lab(layout.grid, expanded=scored)
+    return blocks
+
+
+def _may_have_no_labs(blocks: Sequence[Block]) -> bool:
+    return all(
+        is_of_one_lab(block) or (block.settings["lab"].value == 1 and block.settings["lab"].doubt)
+        for block in blocks
+    )
+
+
+def _is_budget(grid: Grid) -> bool:
+    """Whether a table lists the components of an uncertainty, which look much like results."""
+    headers = [cell for row in grid.rows[:3] for cell in row]
+    return bool(_BUDGET.search(" ".join([grid.caption, *headers]))) and not any(
+        read_heading(cell).role == "lab" for cell in headers
+    )
+
+
+def _lacks_labs(layout: Layout) -> bool:
+    named = any(column.role == "lab" for column in layout.columns)
+    return bool(layout.body and layout.header) and not named
+
+
+def _rows_are_points(layouts: Sequence[Layout], has_results: bool) -> bool:
+    """Judge some tables that start with the same headers."""
+    first, grids = layouts[0].columns[0], [layout.grid for layout in layouts]
+    explicit = any(map(names_a_lab, grids))
+    if len(grids) == 1 and not (has_results or explicit):
+        return False
+    if first.role == "point" or first.numeric or _POINTS.fullmatch(words(first.heading.text)):
+        return True
+    labs = [lab for lab, _ in labs_in_captions(grids)]
+    if len(grids) == 1 or not all(labs):
+        return explicit and is_acronym(labs[0])
+    rows_are_labs = 2 * sum(map(is_acronym, first.cells)) > len(first.cells)
+    return explicit or (all(map(is_acronym, labs)) and not rows_are_labs)
+
+
+def _describe_one_lab(
+    grid: Grid, *, expanded: bool, change: Callable[[str], str] = lambda header: header
+) -> list[Block]:
+    """Describe a table as if it had one more column, of labs, and ``change`` were its headers.
+
+    With ``expanded``, U is read where u is printed too.
+    """
+    layout = find_layout(grid)
+    rows = [[*row, ""] for row in grid.rows]
+    for at, row in enumerate(rows):
+        if at in layout.header:
+            row[-1] = "lab"
+        elif at >= layout.header.stop and any(row):
+            row[-1] = "X"
+    named = [column for column in layout.columns if column.role == "point"]
+    point = named[0] if named else layout.columns[0]
+    headers = [change(column.heading.text) for column in layout.columns]
+    kinds = [read_heading(header).kind for header in headers]
+    for at in layout.header:
+        for column, header, kind in zip(layout.columns, headers, kinds, strict=True):
+            unit = f" / {column.heading.unit}" if column.heading.unit else ""
+            if column is point and len(named) < 2:
+                rows[at][column.index] = f"point{unit}"
+            elif expanded and kind == "standard" and "expanded" in kinds:
+                rows[at][column.index] = "note"
+            elif header != column.heading.text:
+                rows[at][column.index] = header
+    blocks = describe_all(replace(grid, rows=rows))
+    for block in blocks:
+        block.grid, block.labs = grid, [f"lab of table {grid.number}"]
+        name = {"text": block.labs[0]}
+        block.settings["lab"] = Setting(name, "give the lab's name", True, placeholder=True)
+        setting = block.settings.get("point")
+        if setting and not setting.doubt:
+            why = f'the rows of "{point.heading.text}" are points, not labs'
+            block.settings["point"] = Setting(setting.value, why, not named)
+    return blocks
+
+
 def name_labs(blocks: Sequence[Block]) -> None:
     """Take the lab of each one-lab table from its caption."""
     waiting = [block for block in blocks if is_of_one_lab(block)]
     grids = list({block.grid.number: block.grid for block in waiting}.values())
-    found = dict(zip((grid.number for grid in grids), labs_in_captions(grids), strict=True))
+    captions = dict(zip((grid.number for grid in grids), labs_in_captions(grids), strict=True))
     seen = Counter(
-        (found[block.grid.number][0], block.artefact, point)
+        (captions[block.grid.number][0], block.artefact, point)
         for block in waiting
         for point in block.points
     )
     twice = any(count > 1 for (lab, _, _), count in seen.items() if lab)
     for block in waiting:
-        lab, rest = found[block.grid.number]
+        lab, rest = captions[block.grid.number]
         if lab:
             block.labs = [lab]
-            block.settings["lab"] = Setting({"text": lab}, "from the caption", True, True)
+            block.settings["lab"] = Setting(
+                {"text": lab}, "from the caption", True, placeholder=True
+            )
         if twice and rest and not block.artefact:
             block.artefact = rest
             block.settings["artefact"] = Setting(rest, "from the caption", True)
@@ -75,9 +184,12 @@ def add_shared_tables(outline: Outline, grids: Sequence[Grid], wanted: set[int])
             why = f"the reference values are those of table {reference.grid.number}"
             block.settings["in_reference"] = Setting(False, why, True)
     unstated = [block for block in labs if not block.unit and "units" not in block.settings]
-    if unstated and points and (found := _units(grids, points)):
-        for block in [*unstated, *([reference] if reference and not reference.unit else [])]:
-            _set_units(block, *found)
+    table_of_units = _units(grids, points) if unstated and points else None
+    if table_of_units:
+        if reference and not reference.unit:
+            unstated.append(reference)
+        for block in unstated:
+            _set_units(block, *table_of_units)
     if reference and not reference.unit and labs[0].unit:
         reference.doubts.append("this table states no unit. Are its values in that of the labs?")
     _join(outline, labs)
@@ -95,7 +207,7 @@ def _reference(grids: Sequence[Grid], labs: Sequence[Block], points: set[str]) -
     """Return a block for the table of reference values, as the results of one more lab."""
     expanded = "expanded_u" in labs[0].settings
     for grid in filter(_may_hold_references, grids):
-        blocks = describe_one_lab(grid, expanded=expanded, change=_as_results)
+        blocks = _describe_one_lab(grid, expanded=expanded, change=_as_results)
         if len(blocks) != 1 or 2 * len(points & set(blocks[0].points)) <= len(points):
             continue
         (block,) = blocks
@@ -106,12 +218,12 @@ def _reference(grids: Sequence[Grid], labs: Sequence[Block], points: set[str]) -
                 f"table {grid.number} has reference values, but not one for each result"
             )
             continue
-        block.labs, block.artefact = [REFERENCE_LAB], labs[0].artefact
+        block.labs, block.artefact = [_REFERENCE_LAB], labs[0].artefact
         for key in ("value", "u", "expanded_u"):
             if key in block.settings:
                 block.settings[key] = replace(block.settings[key], comment="of the reference")
         block.settings["lab"] = Setting(
-            {"text": REFERENCE_LAB}, "the reference values. Name the lab that gave them", True
+            {"text": _REFERENCE_LAB}, "the reference values. Name the lab that gave them", True
         )
         block.settings["doe"] = Setting(False, "the reference has no DoE")
         if block.artefact:
@@ -129,12 +241,11 @@ def _units(grids: Sequence[Grid], points: Sequence[str]) -> tuple[int, dict[str,
     for grid in grids:
         headers = [(at, cell) for row in grid.rows[:_HEADER_ROWS] for at, cell in enumerate(row)]
         for at in (at for at, cell in headers if read_heading(cell).role == "unit"):
-            units = {
-                cell: unit
-                for row in grid.rows
-                for cell in wanted.intersection(row)
-                if row[at] and (unit := common_unit(row[at]))
-            }
+            units = {}
+            for row in grid.rows:
+                unit = common_unit(row[at]) if row[at] else None
+                if unit:
+                    units |= dict.fromkeys(wanted.intersection(row), unit)
             if len(units) == len(wanted):
                 return grid.number, units
     return None
@@ -158,7 +269,7 @@ def _join(outline: Outline, labs: Sequence[Block]) -> None:
     """Make one block of the tables that differ only in their lab."""
     groups: dict[str, list[Block]] = defaultdict(list)
     for block in labs:
-        others = {key: one.value for key, one in block.settings.items() if key != "lab"}
+        others = {key: setting.value for key, setting in block.settings.items() if key != "lab"}
         groups[repr((others, block.doubts))].append(block)
     for first, *rest in groups.values():
         if rest:
@@ -168,4 +279,5 @@ def _join(outline: Outline, labs: Sequence[Block]) -> None:
             first.count = sum(block.count for block in group)
             first.settings["table"] = Setting([block.grid.number for block in group])
             first.settings["lab"] = Setting({"text": first.labs}, "one for each table", True)
-            outline.blocks = [one for one in outline.blocks if all(one is not b for b in rest)]
+            joined = set(map(id, rest))
+            outline.blocks = [block for block in outline.blocks if id(block) not in joined]

@@ -1,7 +1,4 @@
-"""What a draft says about one comparison, before it is written as TOML.
-
-A drafted recipe as commented TOML.
-"""
+"""What a draft says about one comparison, and its text as a recipe in commented TOML."""
 
 import json
 import re
@@ -14,24 +11,6 @@ from kcdb.stats.estimators import DEFAULT
 from kcdb.stats.methods import REFERENCE_METHODS
 from kcdb.tables.inference.blocks import Block, Setting
 from kcdb.vocabulary.typography import printable
-
-
-@dataclass
-class Outline:
-    identifier: Setting
-    blocks: list[Block]
-    head: dict[str, Setting] = field(default_factory=dict)  # other keys at the top, such as title
-
-    @property
-    def active(self) -> list[Block]:
-        return [block for block in self.blocks if not block.left_out]
-
-
-def table_numbers(block: Block) -> list[int]:
-    """Return the tables that a block reads."""
-    several = block.settings.get("table")
-    return several.value if several and isinstance(several.value, list) else [block.grid.number]
-
 
 MARK = "CONFIRM"
 
@@ -54,12 +33,31 @@ _ORDER = (
 )
 
 
-def toml(value: object) -> str:
+@dataclass
+class Outline:
+    identifier: Setting
+    blocks: list[Block]
+    head: dict[str, Setting] = field(default_factory=dict)  # other keys at the top, such as title
+
+    @property
+    def active(self) -> list[Block]:
+        return [block for block in self.blocks if not block.left_out]
+
+
+def table_numbers(block: Block) -> list[int]:
+    """Return the tables that a block reads."""
+    several = block.settings.get("table")
+    return several.value if several and isinstance(several.value, list) else [block.grid.number]
+
+
+def _toml(value: object) -> str:
     """Write a value in TOML, which shares JSON's strings."""
     if isinstance(value, dict):
-        return "{ " + ", ".join(f"{_key(key)} = {toml(item)}" for key, item in value.items()) + " }"
+        return (
+            "{ " + ", ".join(f"{_key(key)} = {_toml(item)}" for key, item in value.items()) + " }"
+        )
     if isinstance(value, list):
-        return "[" + ", ".join(map(toml, value)) + "]"
+        return "[" + ", ".join(map(_toml, value)) + "]"
     if isinstance(value, float):
         return f"{value:.12g}"
     text = json.dumps(value, ensure_ascii=False).replace("\x7f", "\\u007f")
@@ -67,7 +65,7 @@ def toml(value: object) -> str:
 
 
 def _key(key: str) -> str:
-    return key if re.fullmatch(r"[a-z_]+", key) else toml(key)
+    return key if re.fullmatch(r"[a-z_]+", key) else _toml(key)
 
 
 def _inert(text: str) -> str:
@@ -82,11 +80,11 @@ def _comment(text: str) -> list[str]:
 
 
 def _line(key: str, setting: Setting, marked: bool = True) -> str:
-    line = f"{key} = {toml(setting.value)}"
-    mark = f"{MARK if marked else 'check'}: " * setting.doubt
-    return (
-        f"{line}  # {mark}{_inert(setting.comment)}".rstrip() if mark or setting.comment else line
-    )
+    line = f"{key} = {_toml(setting.value)}"
+    comment = _inert(setting.comment)
+    if setting.doubt:
+        comment = f"{MARK if marked else 'check'}: {comment}"
+    return f"{line}  # {comment}".rstrip() if setting.doubt or setting.comment else line
 
 
 def _block(block: Block, file: str, encoding: str | None) -> Iterator[str]:
@@ -94,9 +92,8 @@ def _block(block: Block, file: str, encoding: str | None) -> Iterator[str]:
     page = f" (page {grid.page})" if grid.page else ""
     if grid.caption:
         yield from _comment(grid.caption + page)
-    yield from _comment(
-        f"{len(block.labs)} lab{'s' * (len(block.labs) != 1)}: {', '.join(block.labs)}"
-    )
+    noun = "lab" if len(block.labs) == 1 else "labs"
+    yield from _comment(f"{len(block.labs)} {noun}: {', '.join(block.labs)}")
     if len(block.points) > 1:
         yield from _comment(f"{len(block.points)} points: {', '.join(block.points)}")
     if not active:
@@ -121,25 +118,24 @@ def _runs(labs: Sequence[str]) -> Iterator[str]:
     """Offer "ABC 1" and "ABC 2" as runs of one lab, unless all the labs are numbered like that."""
     runs: dict[str, dict[str, str]] = defaultdict(dict)
     for name in labs:
-        if found := re.fullmatch(r"(.*[^\W\d])[ -]?\(?([0-9]+)\)?", name):
-            runs[found[1]][name] = found[2]
+        if match := re.fullmatch(r"(.*[^\W\d])[ -]?\(?([0-9]+)\)?", name):
+            runs[match[1]][name] = match[2]
     for lab, names in runs.items():
         if 1 < len(names) < len(labs) / 2:
-            listed = ", ".join(f"{toml(name)} = {toml(run)}" for name, run in names.items())
-            yield f"{toml(lab)}.runs = {{ {listed} }}  # {MARK}: one lab that measured again"
+            listed = ", ".join(f"{_toml(name)} = {_toml(run)}" for name, run in names.items())
+            yield f"{_toml(lab)}.runs = {{ {listed} }}  # {MARK}: one lab that measured again"
 
 
 def recipe_text(outline: Outline, file: str, encoding: str | None) -> str:
     """Return the recipe for one comparison."""
     blocks, active = outline.blocks, outline.active
     unit = next((block.unit for block in active if block.unit), None)
-    head = {
-        "identifier": outline.identifier,
-        "unit": Setting(str(unit), "of the values")
-        if unit
-        else Setting("1", 'the table states no unit. Give it, or keep "1" for a pure number', True),
-        **outline.head,
-    }
+    if unit:
+        stated = Setting(str(unit), "of the values")
+    else:
+        why = 'the table states no unit. Give it, or keep "1" for a pure number'
+        stated = Setting("1", why, True)
+    head = {"identifier": outline.identifier, "unit": stated, **outline.head}
     unset = [f'# {key} = ""' for key in ("title", "citation") if key not in head]
     parts = [_INTRODUCTION, "\n".join([*map(_line, head, head.values()), *unset])]
     if runs := list(_runs(list(dict.fromkeys(lab for block in active for lab in block.labs)))):

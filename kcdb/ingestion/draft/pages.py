@@ -44,13 +44,13 @@ def page_outlines(
     grids: Sequence[Grid], blocks: Mapping[int, Sequence[Block]], stem: str
 ) -> list[Outline]:
     """Return the comparisons of a page. A document of another kind has none."""
-    found = [block for some in blocks.values() for block in some]
-    if any(block.kind != "degrees" or "point" in block.settings for block in found):
+    every_block = [block for of_table in blocks.values() for block in of_table]
+    if any(block.kind != "degrees" or "point" in block.settings for block in every_block):
         return []
-    if any(len(some) > 1 for some in blocks.values()):
+    if any(len(of_table) > 1 for of_table in blocks.values()):
         return []
     sections = list(_sections(grids, blocks))
-    by_header = any(re.search(r"U_?\{?neg", "".join(block.grid.rows[0])) for block in found)
+    by_header = any(re.search(r"U_?\{?neg", "".join(block.grid.rows[0])) for block in every_block)
     if not by_header and not any(_MEASURAND in section.facts for section in sections):
         return []
     groups: dict[str, list[_Section]] = {}
@@ -81,7 +81,8 @@ def _sections(grids: Sequence[Grid], blocks: Mapping[int, Sequence[Block]]) -> I
             lines.append(" ".join(dict.fromkeys(filter(None, row))))
         if not blocks[grid.number]:
             continue
-        lines = [text for line in lines if (text := plain(re.sub(r"^#+|\*\*", "", line)))]
+        tidied = [plain(re.sub(r"^#+|\*\*", "", line)) for line in lines]
+        lines = list(filter(None, tidied))
         named = _identifiers(lines)
         if named and _root(named) != _root(identifiers):
             facts, sentence = {}, ""
@@ -95,29 +96,31 @@ def _sections(grids: Sequence[Grid], blocks: Mapping[int, Sequence[Block]]) -> I
 
 def _identifiers(lines: Sequence[str]) -> tuple[str, ...]:
     """Return the comparisons of the last heading, which may take several lines."""
-    found: tuple[str, ...] = ()
+    identifiers: tuple[str, ...] = ()
     before = ""
     for is_heading, group in groupby(lines, lambda line: bool(identifiers_in_heading(line))):
         run = list(group)
         if is_heading and not re.search(r"(?i)\blinked\b", f"{before[:40]} {run[0]}"):
-            found = tuple(name for line in run for name in identifiers_in_heading(line))
+            identifiers = tuple(name for line in run for name in identifiers_in_heading(line))
         before = run[-1]
-    return found
+    return identifiers
 
 
 def _facts(lines: Sequence[str]) -> Iterator[tuple[str, str]]:
     """Yield what lines such as "NOMINAL VALUE 10 pF" state."""
     parameters = 0
     for line, following in zip(lines, [*lines[1:], ""], strict=True):
-        if found := _KNOWN_FACT.fullmatch(line):
-            name = found["name"].lower()
+        if match := _KNOWN_FACT.fullmatch(line):
+            name = match["name"].lower()
             if name == _PARAMETER:
                 name, parameters = name + "+" * parameters, parameters + 1
-            if found["of"]:
-                yield "substance", found["of"]
-            yield name, (found["value"] or following).lstrip("~≈ ").rstrip(".")
-        elif not _SENTENCE.search(line) and (found := _OTHER_FACT.fullmatch(line)):
-            yield found["name"].lower(), found["value"].lstrip("~≈ ").rstrip(".")
+            if match["of"]:
+                yield "substance", match["of"]
+            yield name, (match["value"] or following).lstrip("~≈ ").rstrip(".")
+        elif _SENTENCE.search(line):
+            continue
+        elif match := _OTHER_FACT.fullmatch(line):
+            yield match["name"].lower(), match["value"].lstrip("~≈ ").rstrip(".")
 
 
 def _outline(identifier: Setting, sections: Sequence[_Section]) -> Outline:
@@ -148,8 +151,8 @@ def _outline(identifier: Setting, sections: Sequence[_Section]) -> Outline:
 
 def _without_names(texts: list[str]) -> list[str]:
     """Make "900 nm" of "Wavelength 900 nm", if all the texts start with those words."""
-    found = [re.fullmatch(r"(\D+?)[ :=~]+(-?[0-9].*)", text) for text in texts]
-    parts = [one.groups() for one in found if one and parse_point(one[2]).si is not None]
+    matches = [re.fullmatch(r"(\D+?)[ :=~]+(-?[0-9].*)", text) for text in texts]
+    parts = [match.groups() for match in matches if match and parse_point(match[2]).si is not None]
     same = len(parts) == len(texts) and len({name for name, _ in parts}) == 1
     return [value for _, value in parts] if same else texts
 
@@ -184,7 +187,8 @@ def _name_places(sections: Sequence[_Section]) -> None:
         block.artefact = ", ".join(
             facts[name] for name in telling if name != point and name in facts
         )
-        if repeated := (block.artefact, *block.points) in seen:
+        repeated = (block.artefact, *block.points) in seen
+        if repeated:
             block.artefact = f"{block.artefact} table {block.grid.number}".strip()
         seen.add((block.artefact, *block.points))
         if block.artefact:
@@ -194,10 +198,10 @@ def _name_places(sections: Sequence[_Section]) -> None:
 
 def _unit_in(sentence: str) -> Unit | None:
     """Return the unit in "... both expressed in 10-8." or "... expressed in parts in 106"."""
-    found = re.search(r"(?i)(?:expressed|given|both|,)\s+in\s+(?:units of )?(.+)", sentence)
-    if not found:
+    match = re.search(r"(?i)(?:expressed|given|both|,)\s+in\s+(?:units of )?(.+)", sentence)
+    if not match:
         return None
-    text = re.sub(r"^parts in 10\^?\{?([0-9]{1,2}|[⁰¹²³⁴-⁹]+)\}?", r"1/10^\1", found[1].strip())
+    text = re.sub(r"^parts in 10\^?\{?([0-9]{1,2}|[⁰¹²³⁴-⁹]+)\}?", r"1/10^\1", match[1].strip())
     if parts := re.match(r"1/10\^(\S+?)[.,]?(?: |$)", text):
         return common_unit(f"10{'^-' if parts[1].isdecimal() else '⁻'}{parts[1]}")
     words = text.split()
@@ -215,30 +219,27 @@ def _set_measures(section: _Section) -> None:
     if unit and not block.unit:
         block.unit = unit
         for key in settings.keys() & _MEASURES:
-            given = settings[key].value
-            where = given if isinstance(given, dict) else {"column": given}
+            column = settings[key].value
+            where = column if isinstance(column, dict) else {"column": column}
             in_unit = {"unit": unit.text} | ({"relative": False} if unit.relative else {})
             settings[key] = Setting({**where, **in_unit}, "in the unit stated above it")
-            if key != "value" and (other := next(iter(later), None)):
+            other = next(iter(later), None)
+            if other and key != "value":
                 why = f"the text above it names {unit} and {other}"
                 settings[key] = Setting({**where, "unit": other.text}, why, True)
-    elif (
-        unit
-        and block.unit
-        and (unit.factor, unit.dimension)
-        != (
-            block.unit.factor,
-            block.unit.dimension,
-        )
-    ):
-        block.doubts.append(f"the header says {block.unit}, but the text above it says {unit}")
-    if not block.unit and (rare := rare_unit(block.value.heading.text)):
+    elif unit and block.unit:
+        is_same = unit.factor == block.unit.factor and unit.dimension == block.unit.dimension
+        if not is_same:
+            block.doubts.append(f"the header says {block.unit}, but the text above it says {unit}")
+    rare = None if block.unit else rare_unit(block.value.heading.text)
+    if rare:
         block.unit = rare
         block.doubts.append(f"{rare} is a rare unit. Check the recipe's unit")
     if "decimal" in settings and not any("," in cell for cell in block.value.cells):
         settings["decimal"] = Setting(".", "as the KCDB prints it")
     if "k" in settings and settings["k"].doubt:
-        if len(stated := stated_k(section.sentence)) == 1:
+        stated = stated_k(section.sentence)
+        if len(stated) == 1:
             settings["k"] = Setting(min(stated), "from the text above the table")
         elif re.search(r"95 ?%", section.sentence):
             settings["k"] = Setting(2, "the page states 95 %, and no k", True)

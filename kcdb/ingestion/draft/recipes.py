@@ -1,7 +1,4 @@
-"""Draft recipes from a report: one for each comparison whose results it prints.
-
-Read a drafted block as an ingest would, and mark what would go wrong.
-"""
+"""Draft recipes from a report: one for each comparison whose results it prints."""
 
 import re
 from collections.abc import Mapping, Sequence
@@ -17,7 +14,6 @@ from kcdb.formats.files import read_bytes, selected
 from kcdb.formats.grid import Grid
 from kcdb.ingestion.draft import lab_tables
 from kcdb.ingestion.draft.captions import heading_of, identifier_of, name_places, tell_apart
-from kcdb.ingestion.draft.one_lab import describe_tables
 from kcdb.ingestion.draft.outline import MARK, Outline, recipe_text, table_numbers
 from kcdb.ingestion.draft.pages import page_outlines
 from kcdb.ingestion.draft.selection import leave_out_extras, point_out_unread
@@ -29,29 +25,6 @@ from kcdb.tables.reader.table_reader import Reader
 from kcdb.tables.segments import read_tables
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.paths import local_path
-
-
-def try_reading(block: Block) -> None:
-    heard: list[notes.Note] = []
-    reader = Reader(Roster({}, ""), block.unit, size=lambda _: 1.0)
-    try:
-        # The ingest will say the reader's own notes.
-        with notes.listening(lambda _: None):
-            results = reader.read(
-                [block.grid],
-                block.description(),
-                "doe" if block.kind == "degrees" else "measured",
-                "",
-            )
-    except InputError as error:
-        block.doubts.append(str(error).removeprefix(f"{block.grid.file}, "))
-        return
-    if block.kind == "degrees":
-        with notes.listening(heard.append):
-            warn_of_lost_signs(results)
-    for note in heard:
-        notes.repeat(note)
-        block.doubts.append(note.plain.removeprefix(f"{block.grid.file}, "))
 
 
 def draft(
@@ -88,7 +61,11 @@ def draft(
     data, name = read_bytes(file), str(file)
     grids = read_tables(data, name, encoding)
     asked: Sequence[int | str | None] = [table] if isinstance(table, int | str) else table or [None]
-    wanted = {grid.number for one in asked for grid in selected(grids, name, one, page)}
+    wanted = {
+        grid.number
+        for name_or_number in asked
+        for grid in selected(grids, name, name_or_number, page)
+    }
     outlines = _outlines(grids, wanted, file.stem, asked=bool(table))
     if not outlines:
         raise InputError(
@@ -115,7 +92,8 @@ def draft(
                 "recipe": str(folder / RECIPE_FILE),
             }
         )
-    for number in sorted(wanted) if table else ():
+    not_drafted = sorted(wanted) if table else []
+    for number in not_drafted:
         notes.warn(
             "table-not-drafted",
             "Table {table} was not recognised as results, and is not in the draft.",
@@ -126,7 +104,7 @@ def draft(
 
 
 def _outlines(grids: Sequence[Grid], wanted: set[int], stem: str, *, asked: bool) -> list[Outline]:
-    blocks = describe_tables(grids)
+    blocks = lab_tables.describe_tables(grids)
     outlines = page_outlines(grids, blocks, stem) or _report_outlines(grids, blocks, stem)
     for outline in outlines:
         outline.blocks = [block for block in outline.blocks if block.grid.number in wanted]
@@ -135,8 +113,9 @@ def _outlines(grids: Sequence[Grid], wanted: set[int], stem: str, *, asked: bool
     for outline in outlines:
         leave_out_extras(outline.blocks, asked=asked)
         for block in outline.active:
-            try_reading(block)
-            if (rest := loose_end(block.grid, grids)) and not blocks[rest.number]:
+            _try_reading(block)
+            rest = loose_end(block.grid, grids)
+            if rest and not blocks[rest.number]:
                 block.doubts.append(
                     f"table {rest.number} has no header, and may hold more of these results"
                 )
@@ -145,28 +124,49 @@ def _outlines(grids: Sequence[Grid], wanted: set[int], stem: str, *, asked: bool
     return outlines
 
 
+def _try_reading(block: Block) -> None:
+    """Read a drafted block as an ingest would, and mark what would go wrong."""
+    reader = Reader(Roster({}, ""), block.unit, size=lambda _: 1.0)
+    kind = "doe" if block.kind == "degrees" else "measured"
+    try:
+        # The ingest will say the reader's own notes.
+        with notes.listening(lambda _: None):
+            results = reader.read([block.grid], block.description(), kind, "")
+    except InputError as error:
+        block.doubts.append(str(error).removeprefix(f"{block.grid.file}, "))
+        return
+    heard: list[notes.Note] = []
+    if kind == "doe":
+        with notes.listening(heard.append):
+            warn_of_lost_signs(results)
+    for note in heard:
+        notes.repeat(note)
+        block.doubts.append(note.plain.removeprefix(f"{block.grid.file}, "))
+
+
 def _report_outlines(
     grids: Sequence[Grid], blocks: Mapping[int, list[Block]], stem: str
 ) -> list[Outline]:
     """Group the blocks by comparison. A summary has several, each under a heading of its own."""
-    headed = {
-        name_key(heading)
+    headings = [
+        heading_of(grid)
         for grid in grids
         if any(block.kind == "results" for block in blocks[grid.number])
-        and (heading := heading_of(grid))
-    }
+    ]
+    is_summary = len({name_key(heading) for heading in headings if heading}) > 1
     current = identifier_of(grids, stem)
-    found: dict[str, Outline] = {}
+    outlines: dict[str, Outline] = {}
     for grid in grids:
-        if len(headed) > 1 and (heading := heading_of(grid)):
+        heading = heading_of(grid)
+        if is_summary and heading:
             current = Setting(heading, "from a heading", True)
         name_places(blocks[grid.number])
-        outline = found.setdefault(name_key(str(current.value)), Outline(current, []))
+        outline = outlines.setdefault(name_key(str(current.value)), Outline(current, []))
         outline.blocks += filterfalse(lab_tables.holds_references, blocks[grid.number])
-    for outline in found.values():
+    for outline in outlines.values():
         lab_tables.name_labs(outline.blocks)
         tell_apart(outline.blocks)
-    return list(found.values())
+    return list(outlines.values())
 
 
 def _write(files: dict[Path, bytes], force: bool) -> None:

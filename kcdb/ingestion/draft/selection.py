@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 
 from kcdb.formats.grid import Grid
-from kcdb.ingestion.draft.one_lab import is_of_one_lab
+from kcdb.ingestion.draft.lab_tables import is_of_one_lab
 from kcdb.ingestion.draft.outline import Outline, table_numbers
 from kcdb.tables.inference.blocks import Block
 from kcdb.vocabulary.header_words import read_heading
@@ -24,7 +24,8 @@ def leave_out_extras(blocks: list[Block], *, asked: bool) -> None:
         blocks[:] = [block for block in blocks if block.kind == "results"]
     weights: Counter[tuple[str | None, bool]] = Counter()
     for block in blocks:
-        weights[_quantity(block)] += block.count * (1 + ("result" in block.grid.caption.lower()))
+        weight = 2 if "result" in block.grid.caption.lower() else 1
+        weights[_quantity(block)] += weight * block.count
     ((main, _),) = weights.most_common(1)
     claimed: dict[tuple[str, str, str], int] = {}
     for block in sorted(blocks, key=lambda block: -block.count):
@@ -91,7 +92,8 @@ def point_out_unread(
 
 def _tables(numbers: Sequence[int]) -> str:
     distinct = sorted(set(numbers))
-    return f"table{'s' * (len(distinct) > 1)} {', '.join(map(str, distinct))}"
+    noun = "tables" if len(distinct) > 1 else "table"
+    return f"{noun} {', '.join(map(str, distinct))}"
 
 
 def _seems_results(grid: Grid) -> bool:

@@ -1,8 +1,6 @@
 """Read a whole recipe into a revision of the record.
 
-Turn a recipe's choice of methods and its link into rows of the record.
-
-Read what a report prints beside its results.
+Its choice of methods and its link become rows here. The other sections have modules of their own.
 """
 
 from collections.abc import Collection
@@ -25,7 +23,7 @@ from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.quantities import parse_point
 
 
-def add_method(context: Context, entries: Collection[Entry]) -> None:
+def _add_method(context: Context, entries: Collection[Entry]) -> None:
     recipe, revision = context.recipe, context.revision
     reference, doe, drift = recipe.reference, recipe.doe, recipe.drift
     revision.add(
@@ -64,14 +62,14 @@ def add_method(context: Context, entries: Collection[Entry]) -> None:
             )
             raise context.error("reference.correlations", why)
         stated |= pairs
-        for one, other in sorted(pairs):
-            revision.add("correlation", lab_id=one, other_lab_id=other, r=correlation.r)
+        for first, second in sorted(pairs):
+            revision.add("correlation", lab_id=first, other_lab_id=second, r=correlation.r)
     for name, shared in reference.shared.items():
         for lab in labs(shared.labs, f"shared.{name}"):
             revision.add("shared_component", name=f"shared {name}", lab_id=lab)
 
 
-def add_link(context: Context, link: Link, entries: Collection[Entry]) -> None:
+def _add_link(context: Context, link: Link, entries: Collection[Entry]) -> None:
     revision = context.revision
     revision.add(
         "link",
@@ -122,7 +120,8 @@ def add_link(context: Context, link: Link, entries: Collection[Entry]) -> None:
         )
 
 
-def add_report(context: Context) -> None:
+def _add_report(context: Context) -> None:
+    """Add what a report prints beside its results."""
     reader = Reader(context)
     values.add_values(reader)
     contents.add_budgets(reader)
@@ -136,11 +135,11 @@ def read_revision(sources: Sources) -> Revision:
     with spelt_as_keys(), each_note_once():
         context = Context(sources)
         entries = add_results(context)
-        add_method(context, entries)
+        _add_method(context, entries)
         add_figures(context)
         if link := context.recipe.link:
-            add_link(context, link, entries)
-        add_report(context)
+            _add_link(context, link, entries)
+        _add_report(context)
     labs, names = zip(*context.roster.names, strict=True)
     kinds = context.roster.names.values()
     context.revision.extend("lab_name", {"lab_id": labs, "name": names, "kind": kinds})

@@ -2,11 +2,6 @@
 
 Where the table gives a unit or a scale that the recipe leaves unread, the ingest is refused. Where
 the recipe states one thing and the table another, the recipe counts, with a warning.
-
-Notice when a column number no longer means the column that it was drafted for.
-
-A document's columns are found by extraction, so a better reader may number them differently. A
-draft quotes each column's header in a comment, which shows what was meant.
 """
 
 import re
@@ -37,6 +32,12 @@ _USUAL_K = 3
 
 Unread = list[tuple[Heading, Cells]]
 
+# A bare number is a column for these keys alone.
+_QUOTING = re.compile(
+    r"(?m)^(\w+(?= *= *\{)|lab|point|value|u|expanded_u\w*|date|include) *= *(?:\{ *column *= *)?"
+    r'([0-9]+)\b[^#\n]*#[^"\n]{0,12}"([^"\n]+)"'
+)
+
 
 class _Read(NamedTuple):
     """A column, with the unit that is stated for each number and the one that it is taken in."""
@@ -56,21 +57,17 @@ class _Read(NamedTuple):
 
 
 def check_against_table(recipe: Recipe, results: Results, origin: str) -> None:
-    table, measures, start = results.table, results.measures, 0
-    for segment in results.segments:
-        rows = slice(start, start := start + len(segment["value"].texts))
-        values, sizes = (
-            _Read(segment[key], printed.units[rows], units[rows])
-            for key, printed, units in zip(
-                ("value", table.uncertainty), measures.printed, measures.taken_in, strict=True
-            )
-        )
+    table, measures = results.table, results.measures
+    (printed, printed_u), (units, u_units) = measures.printed, measures.taken_in
+    for segment, rows in results.rows_of_segments():
+        values = _Read(segment["value"], printed.units[rows], units[rows])
+        sizes = _Read(segment[table.uncertainty], printed_u.units[rows], u_units[rows])
         unread = list(_unread(segment, table))
         _refuse_unit_columns(segment, unread, values, sizes)
         _refuse_scales(values, sizes)
         own_column = values.cells.column != sizes.cells.column
         column = values.column()
-        nearest = (role for text in column.parts[:2] if (role := read_heading(text).role))
+        nearest = filter(None, (read_heading(text).role for text in column.parts[:2]))
         if own_column and next(nearest, "") == "uncertainty":
             why = Message(
                 "value-headed-as-uncertainty",
@@ -84,23 +81,26 @@ def check_against_table(recipe: Recipe, results: Results, origin: str) -> None:
             notes.warn(doubt.at(origin))
 
 
-def _unread(cells: Segment, table: ResultTable) -> Iterator[tuple[Heading, Cells]]:
+def _unread(segment: Segment, table: ResultTable) -> Iterator[tuple[Heading, Cells]]:
     """Yield each column that the recipe does not name, though its header has a meaning."""
-    lead, step = cells["value"], table.repeat
+    lead, step = segment["value"], table.repeat
     grid = lead.grid
-    down = [one for one in cells.values() if one.where.row is None]
-    named = {one.column for one in (*down, *(one.units for one in down)) if one}
+    down = [cells for cells in segment.values() if cells.where.row is None]
+    named = {cells.column for cells in (*down, *(cells.units for cells in down)) if cells}
     if step:
         moving = [at for at in named if at is not None and at >= (lead.column or 0)]
         named |= {other for at in moving for other in range(at % step, grid.width, step)}
     for row in grid.rows[: min(lead.rows[0], HEADER_ROWS)]:
         for at, text in enumerate(row):
-            if text and at not in named and (heading := read_heading(text)).rank == 2:
+            if not text or at in named:
+                continue
+            heading = read_heading(text)
+            if heading.rank == 2:
                 yield heading, lead.beside(at, cells_down(grid, at, lead.rows))
 
 
-def _refuse_unit_columns(cells: Segment, unread: Unread, values: _Read, sizes: _Read) -> None:
-    point = cells["point"].column_number if "point" in cells else None
+def _refuse_unit_columns(segment: Segment, unread: Unread, values: _Read, sizes: _Read) -> None:
+    point = segment["point"].column_number if "point" in segment else None
     for heading, column in unread:
         owners = {"unit": (values, sizes), "u_unit": (sizes,)}.get(heading.role, ())
         if not owners or point == column.column_number - 1:
@@ -143,7 +143,8 @@ def _refuse_scales(values: _Read, sizes: _Read) -> None:
         ),
     )
     for read, column in zip(reads, columns, strict=True):
-        if not all(read.stated) and (rare := rare_unit(column.heading.text)):
+        rare = None if all(read.stated) else rare_unit(column.heading.text)
+        if rare:
             taken = read.units[read.stated.index(None)]
             if rare.dimension == taken.dimension and not _same(rare, taken):
                 raise InputError(
@@ -164,15 +165,15 @@ def _on_coverage(table: ResultTable, column: Column, unread: Unread) -> Iterator
         if heading.k not in (None, 1) or (heading.kind == "expanded" and heading.k is None):
             yield Message(
                 "headed-as-expanded",
-                "{column} is read as a standard uncertainty, but is headed as an"
-                " expanded one. Write"
-                " expanded_u with its k, which is 1 if the header is wrong.",
+                "{column} is read as a standard uncertainty, but is headed as an expanded one."
+                " Write expanded_u with its k, which is 1 if the header is wrong.",
                 column=str(column),
             )
         return
     if table.use_k or not table.k or not isinstance(table.k.text, str):
         return
-    if not (k := _number(table.k.text)) or k == 1:
+    k = _number(table.k.text)
+    if not k or k == 1:
         return
     if heading.k not in (None, k) or (heading.kind == "standard" and heading.k is None):
         yield Message(
@@ -223,8 +224,12 @@ def _on_inclusion(recipe: Recipe, results: Results, unread: Unread) -> Iterator[
                 )
 
 
-def _same(one: Unit, other: Unit) -> bool:
-    return (one.factor, one.offset, one.dimension) == (other.factor, other.offset, other.dimension)
+def _same(unit: Unit, other: Unit) -> bool:
+    return (unit.factor, unit.offset, unit.dimension) == (
+        other.factor,
+        other.offset,
+        other.dimension,
+    )
 
 
 def _number(text: str) -> float | None:
@@ -234,15 +239,12 @@ def _number(text: str) -> float | None:
         return None
 
 
-# A bare number is a column for these keys alone.
-_QUOTING = re.compile(
-    r"(?m)^(\w+(?= *= *\{)|lab|point|value|u|expanded_u\w*|date|include) *= *(?:\{ *column *= *)?"
-    r'([0-9]+)\b[^#\n]*#[^"\n]{0,12}"([^"\n]+)"'
-)
-
-
 def check_quoted_headers(recipe: bytes, key: str, number: int, grid: Grid, origin: str) -> None:
-    """Hold a block's comments against its table. ``number`` counts the blocks ``key`` from 1.
+    """Notice when a column number no longer means the column that it was drafted for.
+
+    A document's columns are found by extraction, so a better reader may number them differently.
+    A draft quotes each column's header in a comment, which shows what was meant. ``number`` counts
+    the blocks ``key`` from 1.
 
     Several columns that have moved alike are refused. One alone may be an edit: it is warned of.
     """
@@ -250,22 +252,24 @@ def check_quoted_headers(recipe: bytes, key: str, number: int, grid: Grid, origi
         return
     sections = re.split(r"(?m)^[ \t]*(?=\[)", recipe.decode(errors="replace"))
     blocks = [text for text in sections if text.startswith(f"[[{key}]]")]
-    if not (quoting := _QUOTING.findall("".join(blocks[number - 1 : number]))):
+    block = blocks[number - 1] if number <= len(blocks) else ""
+    quoting = _QUOTING.findall(block)
+    if not quoting or "transpose" in block:
         return
     columns, moved = find_layout(grid).columns, []
-    for name, stated, header in quoting if "transpose" not in blocks[number - 1] else ():
-        found = [
+    for name, stated, header in quoting:
+        headed = [
             column.index + 1
             for column in columns
             if loosely(header) in map(loosely, (column.heading.text, *column.parts))
         ]
-        if found and int(stated) not in found:
-            now = min(found, key=lambda at: abs(at - int(stated)))
+        if headed and int(stated) not in headed:
+            now = min(headed, key=lambda at: abs(at - int(stated)))
             why = Message(
                 "header-in-other-column",
                 'this reads column {stated}, but its comment quotes "{header}", which heads column'
-                " {now} of {table}. Correct the number, or delete the comment if"
-                " it is out of date.",
+                " {now} of {table}. Correct the number, or delete the comment if it is out of"
+                " date.",
                 stated=int(stated),
                 header=header,
                 now=now,

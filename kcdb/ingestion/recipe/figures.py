@@ -1,6 +1,7 @@
 """The numbers that a recipe itself states, such as a drift rate or an artefact's stability."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 from kcdb.errors import InputError, suggest
 from kcdb.ingestion.recipe.sources import Context
@@ -14,7 +15,13 @@ _LEVELS = ("nominal", "reference_value")
 _SIGNED = (*_LEVELS, "drift_rate")
 
 
-def _read(name: str, text: str, target: Unit) -> tuple[float, float, bool]:
+class _Figure(NamedTuple):
+    value: float
+    step: float  # the worth of its last digit
+    is_relative: bool
+
+
+def _read(name: str, text: str, target: Unit) -> _Figure:
     number, unit = parse_quantity(text)
     if unit is None and target.text != "1":
         raise InputError(
@@ -28,7 +35,8 @@ def _read(name: str, text: str, target: Unit) -> tuple[float, float, bool]:
     if relative is None:
         check_fraction_of(target)
         # Of a pure number, ppm may be a fraction or a unit. Of anything else it is a fraction.
-        if not (relative := bool(target.dimension)):
+        relative = bool(target.dimension)
+        if not relative:
             raise InputError(
                 "stated-relative-unclear",
                 "{unit} could be relative or not here. Give the number in the comparison's unit.",
@@ -44,11 +52,11 @@ def _read(name: str, text: str, target: Unit) -> tuple[float, float, bool]:
         raise InputError(
             "nominal-zero", "relative DoEs cannot be formed from zero. Remove this key."
         )
-    return value, number.step * factor, relative
+    return _Figure(value, number.step * factor, relative)
 
 
-def _parse(context: Context, name: str, text: str, key: str) -> tuple[float, float, bool]:
-    """Return a stated number's value, the worth of its last digit, and whether it is relative."""
+def _parse(context: Context, name: str, text: str, key: str) -> _Figure:
+    """Read a stated number. An error names its key."""
     try:
         return _read(name, text, context.unit)
     except InputError as error:
@@ -59,9 +67,12 @@ def nominal(context: Context, artefact: str) -> float | None:
     """Return an artefact's nominal value, or a single printed reference value in its stead."""
     stated = context.recipe.artefacts.get(artefact)
     if stated and stated.nominal:
-        return abs(_parse(context, "nominal", stated.nominal, f"artefacts.{artefact}.nominal")[0])
-    if isinstance(value := context.recipe.reference.value, str):
-        return abs(_parse(context, "reference_value", value, "reference.value")[0])
+        return abs(
+            _parse(context, "nominal", stated.nominal, f"artefacts.{artefact}.nominal").value
+        )
+    value = context.recipe.reference.value
+    if isinstance(value, str):
+        return abs(_parse(context, "reference_value", value, "reference.value").value)
     return None
 
 
@@ -71,11 +82,13 @@ def _stated(context: Context) -> Iterator[tuple[str, str | None, str, str | None
     for artefact, stated in recipe.artefacts.items():
         context.check_artefact(artefact, f"artefacts.{artefact}")
         for name in ("nominal", "stability", "constraint_u"):
-            if (text := getattr(stated, name)) != "repeats" or name != "stability":
+            text = getattr(stated, name)
+            if (name, text) != ("stability", "repeats"):
                 yield name, text, f"artefacts.{artefact}.{name}", artefact, None
     for name in ("value", "u"):
-        given, key = getattr(recipe.reference, name), f"reference.{name}"
-        for at, text in given.items() if isinstance(given, dict) else [(None, given)]:
+        written, key = getattr(recipe.reference, name), f"reference.{name}"
+        by_point = written.items() if isinstance(written, dict) else [(None, written)]
+        for at, text in by_point:
             point = None if at is None else context.point_key(at, key)
             if text and point is None and name == "value" and len(context.point_ids) > 1:
                 why = Message(
@@ -101,26 +114,26 @@ def add_figures(context: Context) -> None:
     recipe, revision = context.recipe, context.revision
     inputs = {"k": "k", "date": "date"}
 
-    def add(name: str, text: str, parsed: tuple[float, float, bool], *at: str | None) -> None:
+    def add(name: str, text: str, figure: _Figure, artefact: str | None, point: str | None) -> None:
         revision.add(
             "figure",
             figure_id=revision.count("figure") + 1,
             name=name,
-            artefact=at[0],
-            point_key=at[1],
-            value=parsed[0],
-            value_step=parsed[1],
-            is_relative=parsed[2],
+            artefact=artefact,
+            point_key=point,
+            value=figure.value,
+            value_step=figure.step,
+            is_relative=figure.is_relative,
             value_text=text,
         )
 
-    for name, text, key, *at in _stated(context):
+    for name, text, key, artefact, point in _stated(context):
         if text is not None:
-            add(name, text, _parse(context, name, text, key), *at)
+            add(name, text, _parse(context, name, text, key), artefact, point)
             inputs[key.rpartition(".")[2]] = name
     if recipe.degrees and context.unit.relative and not {"nominal", "value"} & inputs.keys():
         # DoEs printed in ppm alone are fractions of an artefact whose size is not known.
-        add("nominal", "1", (1 / context.unit.factor, 0.0, False), None, None)
+        add("nominal", "1", _Figure(1 / context.unit.factor, 0.0, False), None, None)
     for key, reason in recipe.inferred.items():
         if key not in inputs:
             hint = suggest(key, inputs) or f" Its inputs are {', '.join(inputs)}."

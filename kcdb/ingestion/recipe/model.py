@@ -18,18 +18,19 @@ _LINK_KEYS = {"to", "method", "labs", "artefact", "points", "terms"}
 
 
 def _check(*rules: tuple[object, str]) -> None:
+    """Refuse the first broken rule. Each is given as whether it is broken, and its advice."""
     for is_broken, rule in rules:
         if is_broken:
             raise InputError("recipe-keys-conflict", "{rule}", rule=rule)
 
 
-def _is(method: str, quality: str) -> bool:
+def _has_quality(method: str, quality: str) -> bool:
     """Tell whether a method is an estimator that declares a quality."""
     return method in NAMES and bool(getattr(estimator(method), quality))
 
 
-def _those(quality: str) -> str:
-    return " or ".join(f'"{name}"' for name in NAMES if _is(name, quality))
+def _methods_with(quality: str) -> str:
+    return " or ".join(f'"{name}"' for name in NAMES if _has_quality(name, quality))
 
 
 def _identifier(text: str) -> str:
@@ -95,15 +96,15 @@ class Reference(Section):
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:
-        method, given = self.method, self.model_fields_set
-        if {"seed", "replicates"} & given and not _is(method, "is_random"):
-            _check((True, f"seed and replicates need method = {_those('is_random')}"))
+        method, keys = self.method, self.model_fields_set
+        if {"seed", "replicates"} & keys and not _has_quality(method, "is_random"):
+            _check((True, f"seed and replicates need method = {_methods_with('is_random')}"))
         _check(
             (
-                self.scatter and not _is(method, "is_inverse_variance"),
+                self.scatter and not _has_quality(method, "is_inverse_variance"),
                 'scatter needs method = "weighted-mean"',
             ),
-            ("weights" in given and method != "network", 'weights needs method = "network"'),
+            ("weights" in keys and method != "network", 'weights needs method = "network"'),
         )
         return self
 
@@ -220,31 +221,31 @@ class Recipe(ReportSections):
     @model_validator(mode="after")
     def _check_reference(self) -> Self:
         method, reference, drift = self.reference_method, self.reference, self.drift
-        given, doe = reference.model_fields_set, self.doe.model_fields_set
+        keys, doe = reference.model_fields_set, self.doe.model_fields_set
         is_fitted = bool(drift and drift.fit)
-        is_mean = _is(method, "is_inverse_variance")
+        is_mean = _has_quality(method, "is_inverse_variance")
         _check(
             (
                 bool(self.results) == bool(self.degrees),
                 "give [[results]], or [[degrees]] if only DoEs were printed, but not both",
             ),
             (
-                self.degrees and (given - {"value", "u", "stability_in"} or drift),
+                self.degrees and (keys - {"value", "u", "stability_in"} or drift),
                 "printed DoEs are taken as they are: remove [drift] and [reference]'s method",
             ),
             (
-                given & {"value", "u"} and method not in (GIVEN, "published"),
+                keys & {"value", "u"} and method not in (GIVEN, "published"),
                 'a given reference value needs method = "external" under [reference]',
             ),
             (
-                method == GIVEN and not self.has_own_references and not {"value", "u"} <= given,
+                method == GIVEN and not self.has_own_references and not {"value", "u"} <= keys,
                 'method = "external" needs value and u, or a column of reference values',
             ),
             (
                 self.has_own_references
                 and (
                     method != GIVEN
-                    or given & {"value", "u"}
+                    or keys & {"value", "u"}
                     or not all(table.reference for table in self.results)
                 ),
                 "a column of reference values must be in every table of [[results]], and takes "
@@ -298,7 +299,7 @@ class Recipe(ReportSections):
         is_fit = link and link.fits_results
         _check(
             (
-                not is_fit and any(one.constraint_u for one in self.artefacts.values()),
+                not is_fit and any(artefact.constraint_u for artefact in self.artefacts.values()),
                 'constraint_u needs a link with method = "gls"',
             )
         )

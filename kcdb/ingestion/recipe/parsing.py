@@ -25,11 +25,8 @@ def spelt_as_keys() -> AbstractContextManager[None]:
         word = name.removesuffix("-column").replace("-", "_")
         if value is None:
             return f"the recipe's key `{word}`"
-        return (
-            f"`{word} = {value}`"
-            if value.replace(".", "", 1).isdecimal()
-            else f'`{word} = "{value}"`'
-        )
+        is_number = value.replace(".", "", 1).isdecimal()
+        return f"`{word} = {value}`" if is_number else f'`{word} = "{value}"`'
 
     return spelling(Spelling(key, current_spelling().command))
 
@@ -38,9 +35,8 @@ def parse_recipe(content: bytes, name: str) -> Recipe:
     with encoding_named_by(None):
         text = decode(content, name, None).replace("\r\n", "\n").replace("\r", "\n")
     lines = text.split("\n")
-    if "CONFIRM" in text and (
-        marked := [n for n, line in enumerate(lines, 1) if _MARK.search(line)]
-    ):
+    marked = [number for number, line in enumerate(lines, 1) if _MARK.search(line)]
+    if marked:
         raise InputError(
             "mark-left",
             "{recipe}, {word} {lines}: a CONFIRM mark is left. Check each against the report, then"
@@ -106,7 +102,7 @@ def _key(path: _Location) -> str:
 
 def _line(lines: list[str], path: _Location) -> str:
     """Find the line of a key by walking down to its section. TOML parsers keep no positions."""
-    found = None
+    line = None
     for at, step in enumerate(path):
         if isinstance(step, int):
             continue
@@ -114,14 +110,14 @@ def _line(lines: list[str], path: _Location) -> str:
         header = re.compile(rf"\s*\[+([^=\]]*\.)?{word}[.\]]")
         key = re.compile(rf"(^|[^#]*[{{,])\s*{word}\s*=")
         hits, within = [], True
-        for number in range(found or 0, len(lines)):
-            within &= number == found or not lines[number].lstrip().startswith("[")
+        for number in range(line or 0, len(lines)):
+            within &= number == line or not lines[number].lstrip().startswith("[")
             if header.match(lines[number]) or (within and key.match(lines[number])):
                 hits.append(number)
         following = path[at + 1] if at + 1 < len(path) else 0
         if hits:
-            found = hits[min(following if isinstance(following, int) else 0, len(hits) - 1)]
-    return "" if found is None else f", line {found + 1}"
+            line = hits[min(following if isinstance(following, int) else 0, len(hits) - 1)]
+    return "" if line is None else f", line {line + 1}"
 
 
 def _why(problem: Any, known: list[str]) -> Message:
@@ -139,7 +135,7 @@ def _why(problem: Any, known: list[str]) -> Message:
     wanted = re.sub(r"^(Input|List|String) ", "it ", problem["msg"])
     wanted = re.sub(r"a valid dictionary.*", "a section or { key = value }", wanted)
     wanted = wanted.replace("a valid string", "text in quotes").replace("a valid ", "a ")
-    given = f"{problem['input']!r:.60}"
+    written = f"{problem['input']!r:.60}"
     return Message(
-        "wrong-kind-of-value", "{given} does not fit: {wanted}.", given=given, wanted=wanted
+        "wrong-kind-of-value", "{given} does not fit: {wanted}.", given=written, wanted=wanted
     )

@@ -1,7 +1,4 @@
-"""A recipe's results, printed DoEs and quoted DoEs, as rows of the record.
-
-The artefacts and points of a recipe, as rows of the record.
-"""
+"""A recipe's results, printed DoEs and quoted DoEs as rows of the record, with their points."""
 
 import math
 from collections.abc import Collection, Sequence
@@ -21,7 +18,6 @@ from kcdb.tables.description import ResultTable
 from kcdb.tables.labs import Entry
 from kcdb.tables.reader import plausibility
 from kcdb.tables.reader.left_out import LeftOut, say_left_out
-from kcdb.tables.reader.plausibility import warn_of_remarks
 from kcdb.tables.reader.table_reader import Place, Reader, Results
 from kcdb.tables.segments import Request
 from kcdb.vocabulary.quantities import parse_point
@@ -57,7 +53,7 @@ def _overall(
     return overall.name, overall.artefacts, keys
 
 
-def add_points(context: Context, measured: Collection[Place]) -> None:
+def _add_points(context: Context, measured: Collection[Place]) -> None:
     """Add the places that have results, and those of the overall DoE, and give each its id."""
     recipe, points, places = context.recipe, context.points, set(measured)
     artefacts = list(dict.fromkeys(artefact for artefact, _ in measured))
@@ -118,7 +114,7 @@ def add_results(context: Context) -> Collection[Entry]:
     read("results", "measured", recipe.results)
     read("degrees", "doe", recipe.degrees)
     plausibility.warn_of_slips(reader)
-    add_points(context, reader.places)
+    _add_points(context, reader.places)
     entries, has_doe = list(reader.entries), dict[Entry, bool]()
     for results in reader.tables:
         for number in dict.fromkeys(results.entries):
@@ -146,9 +142,9 @@ def _read_nowhere(reader: Reader) -> list[LeftOut]:
     parts = (part for results in reader.tables for part in results.cells["value"].parts)
     read = {(part.grid.name, part.column, row) for part in parts for row in part.rows}
     return [
-        one
-        for one in reader.left_out
-        if (one.values.grid.name, one.values.column, one.row) not in read
+        unread
+        for unread in reader.left_out
+        if (unread.values.grid.name, unread.values.column, unread.row) not in read
     ]
 
 
@@ -171,7 +167,10 @@ def _add_entries(context: Context, reader: Reader, own: dict[Entry, bool]) -> No
         has_doe.append(wanted and not (one_per_lab and entry.lab in served))
         if has_doe[-1]:
             served.add(entry.lab)
-    stands = (entry in preferred or entry.lab not in chosen for entry in context.entry_ids)
+    in_pairs = [
+        with_doe and (entry in preferred or entry.lab not in chosen)
+        for entry, with_doe in zip(context.entry_ids, has_doe, strict=True)
+    ]
     context.revision.extend(
         "entry",
         {
@@ -180,7 +179,7 @@ def _add_entries(context: Context, reader: Reader, own: dict[Entry, bool]) -> No
             "run": [entry.run for entry in context.entry_ids],
             "lab_as_printed": [reader.printed_names[entry] for entry in context.entry_ids],
             "has_doe": has_doe,
-            "in_pairs": [one and other for one, other in zip(has_doe, stands, strict=True)],
+            "in_pairs": in_pairs,
         },
     )
 
@@ -222,7 +221,7 @@ def _add_rows(context: Context, reader: Reader, own: Collection[Entry]) -> None:
     entry_ids = [context.entry_ids.get(entry) for entry in entries]
     dated = _read_schedule(context, own)
     for results in reader.tables:
-        for row, number in enumerate(results.entries if dated else ()):
+        for row, number in enumerate(results.entries):
             if entries[number] in dated:
                 results.dates[row], results.date_texts[row] = dated[entries[number]]
         flags = [
@@ -234,8 +233,8 @@ def _add_rows(context: Context, reader: Reader, own: Collection[Entry]) -> None:
             {
                 **_columns(context, results),
                 "in_reference": flags,
-                "point_id": map(point_ids.__getitem__, results.places),
-                "entry_id": map(entry_ids.__getitem__, results.entries),
+                "point_id": [point_ids[place] for place in results.places],
+                "entry_id": [entry_ids[number] for number in results.entries],
             },
         )
 
@@ -252,7 +251,7 @@ def _check_use(context: Context, reader: Reader, results: Results, counted: list
             reader, results, counted if is_estimate else [True] * len(counted)
         )
     if results.kind == "measured" and method != GIVEN and not recipe.reference.labs:
-        warn_of_remarks(results, counted)
+        plausibility.warn_of_remarks(results, counted)
     if not results.measures.u.all():
         links = (
             {context.roster.mention(name)[0] for name in recipe.link.labs} if recipe.link else ()
@@ -267,12 +266,8 @@ def _check_use(context: Context, reader: Reader, results: Results, counted: list
 
 def _columns(context: Context, results: Results) -> dict[str, Any]:
     """Return a table's numbers with their printed texts and their cells."""
-    table, cells, measures, count = (
-        results.table,
-        results.cells,
-        results.measures,
-        len(results.places),
-    )
+    table, cells, measures = results.table, results.cells, results.measures
+    count = len(results.places)
     values, sizes, nothing = cells["value"], cells[table.uncertainty], [None] * count
 
     def texts(*keys: str) -> Sequence[str | None]:
@@ -286,10 +281,11 @@ def _columns(context: Context, results: Results) -> dict[str, Any]:
 
     return {
         "kind": [results.kind] * count,
-        **{
-            name: getattr(measures, name).tolist()
-            for name in ("value", "u", "k", "value_step", "u_step")
-        },
+        "value": measures.value.tolist(),
+        "u": measures.u.tolist(),
+        "k": measures.k.tolist(),
+        "value_step": measures.value_step.tolist(),
+        "u_step": measures.u_step.tolist(),
         "dof": results.dof,
         "date": results.dates,
         "expanded_u_neg": pair(measures.interval, 0),

@@ -1,7 +1,4 @@
-"""The files that a recipe reads, and the tables in them.
-
-What the sections of one recipe share while it is read: its labs, points and sources.
-"""
+"""A recipe while it is read: its files, the tables in them, and what its sections share."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -133,6 +130,8 @@ class Sources:
 
 
 class Context:
+    """What the sections of one recipe share: its labs, points, sources and revision."""
+
     def __init__(self, sources: Sources) -> None:
         self.sources, self.recipe = sources, sources.recipe
         recipe, self.origin = self.recipe, str(sources.path)
@@ -171,8 +170,8 @@ class Context:
 
     def point_key(self, text: str, key: str) -> str:
         """Return the key of a point that an option names."""
-        found = parse_point(text).key
-        if all(found != known for _, known in self.point_ids):
+        wanted = parse_point(text).key
+        if all(wanted != known for _, known in self.point_ids):
             why = Message(
                 "point-has-no-result",
                 "no result is at {point!r}. The points are {points}.",
@@ -180,4 +179,4 @@ class Context:
                 points=list(dict.fromkeys(self.points[place].label for place in self.point_ids)),
             )
             raise self.error(key, why)
-        return found
+        return wanted

@@ -41,13 +41,13 @@ def _uncertainties(
             raise cells.error(index, why)
 
     def size(index: int) -> float:
-        found = reader.results[owners[index]] or nominal(reader.context, places[index][0])
-        if not found and not unit.relative:
+        base = reader.results[owners[index]] or nominal(reader.context, places[index][0])
+        if not base and not unit.relative:
             why = Message(
                 "relative-needs-nominal", "a relative number needs nominal under [artefacts.NAME]."
             )
             raise cells.error(index, why)
-        return abs(found or 1 / unit.factor)
+        return abs(base or 1 / unit.factor)
 
     printed = quantities.units(cells, numbers, [unit] * part.count)
     factors = quantities.factors(
@@ -163,7 +163,7 @@ def add_distortion(reader: Reader) -> None:
                 numbers = quantities.positive(spreads, "uncertainty")
                 expanded = _converted(spreads, numbers, cells.unit() or usual, unit)
                 factors = quantities.positive(part.cells["k"], "coverage factor")
-                u = [one / k.value for one, k in zip(expanded, factors, strict=True)]
+                u = [size / k.value for size, k in zip(expanded, factors, strict=True)]
             for index, (artefact, _) in enumerate(reader.places(part, cells.origin)):
                 entry = reader.entry_in(part, index)
                 if (artefact, entry, table.name) in seen:

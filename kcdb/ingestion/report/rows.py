@@ -33,7 +33,8 @@ class Part:
         return self.cells[name].texts[index] if name in self.cells else None
 
     def lab(self, index: int, name: str = "lab") -> str | None:
-        if (text := self.text(name, index)) is None:
+        text = self.text(name, index)
+        if text is None:
             return None
         return name_in(self.cells[name], text)
 
@@ -44,6 +45,8 @@ def _meant(cells: Cells, means: Mapping[str, str]) -> Cells:
 
 
 class Reader:
+    """Finds the entries, artefacts and points that a report's further tables name."""
+
     def __init__(self, context: Context) -> None:
         self.context, self.recipe, self.revision = context, context.recipe, context.revision
 
@@ -58,13 +61,14 @@ class Reader:
     ) -> Iterator[Part]:
         named = {name: getattr(table, name) for name in _KEYS} | dict(fields)
         request = Request(table, named, payload, f"{self.context.origin}: {key}", numeric)
-        found = False
+        has_values = False
         for source_id, cells in self.context.sources.read(request):
-            for name in {*_KEYS, "other_lab"} & cells.keys() if table.means else ():
-                cells[name] = _meant(cells[name], table.means)
-            found = True
+            if table.means:
+                for name in {*_KEYS, "other_lab"} & cells.keys():
+                    cells[name] = _meant(cells[name], table.means)
+            has_values = True
             yield Part(source_id, cells, len(cells[payload[0]].texts))
-        if not found:
+        if not has_values:
             why = Message(
                 "table-without-values",
                 "{file} gives no value. Check columns and rows.",
@@ -77,18 +81,20 @@ class Reader:
         roster, entries = self.context.roster, self.context.entry_ids
         if "#" in printed and roster.known(printed.rpartition("#")[0]):
             printed, _, run = printed.rpartition("#")
-        if not (entry := roster.known(printed, run)):
+        entry = roster.known(printed, run)
+        if not entry:
             return None
         if entry in entries or entry.run:
             return entries.get(entry)
-        runs = [entry_id for one, entry_id in entries.items() if one.lab == entry.lab]
+        runs = [entry_id for other, entry_id in entries.items() if other.lab == entry.lab]
         in_pairs = self.revision.tables["entry"]["in_pairs"]
         standing = [entry_id for entry_id in runs if in_pairs[entry_id - 1]] or runs
         return standing[0] if standing else None
 
     def entry(self, printed: str, place: str, run: str = "") -> int:
-        if (found := self.find_entry(printed, run)) is not None:
-            return found
+        entry_id = self.find_entry(printed, run)
+        if entry_id is not None:
+            return entry_id
         names = [self.context.roster.label(entry) for entry in self.context.entry_ids]
         name = f"{printed}#{run}" if run else printed
         advice = ' For another spelling, add means = { "as printed" = "LAB" } to the table.'
@@ -136,7 +142,7 @@ class Reader:
         known = self.points_of(artefact)
         if key is None and len(known) == 1:
             return self.context.point_ids[known[0]]
-        labels = [self.context.points[one].label for one in known]
+        labels = [self.context.points[other].label for other in known]
         fault = "name the point" if key is None else "no result is at this row's point"
         raise InputError(
             "report-point-unclear",

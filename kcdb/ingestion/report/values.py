@@ -1,6 +1,6 @@
 """Read the derived values that a report prints, in its tables and in its text.
 
-A printed derived number, with its unit and what takes it to the comparison's.
+Each keeps its printed number and unit, with the factor that takes it to the comparison's unit.
 """
 
 import re
@@ -26,7 +26,7 @@ _RANGE = re.compile(r"\s*(?:\.\.\.|…|\bto\b)\s*")
 _PURE = parse_unit("")
 
 
-def describe_number(
+def _describe_number(
     reader: Reader,
     quantity: str,
     number: Printed,
@@ -81,12 +81,13 @@ def describe_number(
     }
 
 
-def read_column(
+def _read_column(
     reader: Reader, name: str, cells: Cells
 ) -> Iterator[tuple[int, Printed, Unit | None]]:
     """Yield the row, the number and the unit of each cell that holds a value."""
     quantity = name.removesuffix(PPM)
-    if (extreme := QUANTITIES[quantity].extreme) and QUANTITIES[quantity].of == "range":
+    extreme = QUANTITIES[quantity].extreme
+    if extreme and QUANTITIES[quantity].of == "range":
         end = -1 if extreme[1] > 0 else 0
         cells = replace(cells, texts=[_RANGE.split(text)[end] for text in cells.texts])
     numbers = cells.numbers()
@@ -198,15 +199,18 @@ def _check_owner(reader: Reader, quantity: str, lab: bool, other: bool, key: str
 
 def _labs(reader: Reader, table: PublishedTable, part: Part, index: int) -> dict[str, Any]:
     sides = [("lab", table.lab_of), ("other_lab", table.other_lab_of)]
-    found: dict[str, Any] = {}
-    for prefix, (name, of) in zip(
-        ("", "other_"), sides if table.sign.startswith("lab") else sides[::-1], strict=True
-    ):
+    if table.sign == "other_lab - lab":
+        sides.reverse()
+    columns: dict[str, Any] = {}
+    for prefix, (name, of) in zip(("", "other_"), sides, strict=True):
         if name in part.cells:
-            found[f"{prefix}lab_as_printed"], found[f"{prefix}lab_of"] = part.lab(index, name), of
+            columns[f"{prefix}lab_as_printed"], columns[f"{prefix}lab_of"] = (
+                part.lab(index, name),
+                of,
+            )
             if not (of or table.example):
-                found[f"{prefix}entry_id"] = reader.entry_in(part, index, name)
-    return found
+                columns[f"{prefix}entry_id"] = reader.entry_in(part, index, name)
+    return columns
 
 
 def _implied_artefacts(
@@ -221,7 +225,8 @@ def _implied_artefacts(
         return []
     if not section.lab:
         # The fit has one χ².
-        return reader.artefacts[:1] * len(entries) * all(one.over_labs for one in declared)
+        is_of_fit = all(quantity.over_labs for quantity in declared)
+        return [reader.artefacts[0]] * len(entries) if is_of_fit else []
     overall = reader.artefacts[-1]
     if reader.recipe.reference_method == "network" or declared[0].of == "pair":
         return [overall] * len(entries)
@@ -253,10 +258,10 @@ def _from_table(reader: Reader, table: PublishedTable, key: str) -> Iterator[Pub
         for field, name in names.items():
             cells, quantity = part.cells[field], name.removesuffix(PPM)
             relative = True if name != quantity else cells.where.relative
-            for index, number, unit in read_column(reader, name, cells):
+            for index, number, unit in _read_column(reader, name, cells):
                 artefact, point = places[index]
                 try:
-                    printed = describe_number(reader, quantity, number, unit, artefact, relative)
+                    printed = _describe_number(reader, quantity, number, unit, artefact, relative)
                 except InputError as error:
                     raise cells.error(index, error) from None
                 where: dict[str, Any]
@@ -305,7 +310,7 @@ def _from_text(reader: Reader, passage: PublishedText, key: str) -> Iterator[Pub
                     "{text!r} has no unit. Add it, or ppm if it is relative.",
                     text=text,
                 )
-            printed = describe_number(reader, quantity, number, unit, artefact, relative)
+            printed = _describe_number(reader, quantity, number, unit, artefact, relative)
         except InputError as error:
             raise reader.context.error(f"{key}.values.{name}", error) from None
         yield Published(
@@ -322,14 +327,16 @@ def _from_text(reader: Reader, passage: PublishedText, key: str) -> Iterator[Pub
 
 def _check_side_points(reader: Reader, values: list[Published]) -> None:
     """See that each lab at a side point has a result there, with an uncertainty above zero."""
-    held: dict[tuple[str | None, str, str | None], set[str]] = {}
+    by_lab: dict[tuple[str | None, str, str | None], set[str]] = {}
     for value in values:
         if value.side_point and value.entry_id:
-            found = held.setdefault((value.artefact, value.side_point, value.lab_as_printed), set())
+            printed = by_lab.setdefault(
+                (value.artefact, value.side_point, value.lab_as_printed), set()
+            )
             if value.quantity == "result" or value.value > 0:
-                found.add(value.quantity)
-    for (_, point, lab), found in held.items():
-        if "result" not in found or not found & {"result_u", "result_expanded_u"}:
+                printed.add(value.quantity)
+    for (_, point, lab), printed in by_lab.items():
+        if "result" not in printed or not printed & {"result_u", "result_expanded_u"}:
             raise reader.context.error(
                 "published",
                 Message(

@@ -1,6 +1,4 @@
-"""What a printed unit means.
-
-The grammar of a unit: from its text to symbols and their powers.
+"""What a printed unit means: its text is read as symbols with powers, which give its size.
 
     unit    = [power of ten] product
     product = factor, {[join], factor}
@@ -24,14 +22,6 @@ from kcdb.vocabulary.typography import SUPERSCRIPTS, lowered, plain, quoted, rai
 from kcdb.vocabulary.units import symbols
 from kcdb.vocabulary.units.symbols import Symbol
 
-
-class Term(NamedTuple):
-    """A symbol or a bracket, raised to a power."""
-
-    base: "Symbol | Sequence[Term]"
-    power: Fraction
-
-
 _RAISED = re.compile(f" ?([{SUPERSCRIPTS}]+)")
 _BRACED = re.compile(
     r" ?(?:\^|\*\*) ?(?:[{(] ?([-+]? ?[0-9]+(?:/2|\.5)?) ?[})]|([-+]?[0-9]+(?:/2|\.5)?))"
@@ -45,46 +35,59 @@ _SYMBOL = re.compile(r"[%‰]|[mµu]?°[CFK](?![^\W\d_])|[^\W\d_]+|[°″′\"]|
 _POWER = re.compile(r"(?:\^([-+]?[0-9](?:/2|\.5)?)| ?(-[1-9]|[23]))(?![0-9])")
 _CLOSING = {"(": ")", "[": "]"}
 
+# Amount, mass and volume fractions.
+_COMPOSITIONS = ("mol", "kg", "m^3")
+_LONGEST = 80
+_PURE_NUMBER = re.compile(r"(?i)\(?(?:dimension (?:1|one)|dimensionless|unitless)\)?")
+_LEVEL = re.compile(r"dB,? ?(?:\( ?re[fl]?[.:]? (.+)\)|re[fl]?[.:]? (.+)|\(([AC])\))")
 
-def tidy(text: str) -> str:
+
+class _Term(NamedTuple):
+    """A symbol or a bracket, raised to a power."""
+
+    base: "Symbol | Sequence[_Term]"
+    power: Fraction
+
+
+def _tidy(text: str) -> str:
     """Write powers, degree signs and spaces in one way, whether from HTML, LaTeX or Unicode."""
     if "<" in text or "&" in text:
         text = re.sub(r"(?i)<sup>(.*?)</sup>", r"^{\1} ", text)
         text = html.unescape(re.sub(r"(?i)<sub>.*?</sub>|</?[a-z]+\b[^<>]*>", "", text))
-    text = _RAISED.sub(lambda found: f"^{lowered(found[1])}", plain(text))
-    text = _BRACED.sub(lambda found: f"^{(found[1] or found[2]).replace(' ', '')}", text)
+    text = _RAISED.sub(lambda match: f"^{lowered(match[1])}", plain(text))
+    text = _BRACED.sub(lambda match: f"^{(match[1] or match[2]).replace(' ', '')}", text)
     text = re.sub(r"(?:°|(?:\b|(?<=\bm))deg(?:rees?)?\.?|\^\{?o\}?|\bo) ?(?=[CFK]\b)", "°", text)
     text = re.sub(r" (?=[)\]])", "", text.replace("µ ", "µ").replace("′′", "″").replace("”", "″"))
     return text[1:-1].strip() if re.fullmatch(r"\[[^\[\]]*\]|\([^()]*\)", text) else text
 
 
-def split_scale(text: str) -> tuple[int, str]:
+def _split_scale(text: str) -> tuple[int, str]:
     """Return the power of ten that leads a unit, and the rest."""
     scale = _SCALE.match(text)
     return (int(scale[1]), text[scale.end() :].lstrip(" ·*×")) if scale else (0, text)
 
 
-def read_terms(text: str, look_up: Callable[[str], Symbol | None]) -> list[Term] | None:
+def _read_terms(text: str, look_up: Callable[[str], Symbol | None]) -> list[_Term] | None:
     """Return the terms of a tidy text, or None if it is no unit."""
-    found = _product(text, 0, "", look_up)
-    return found[0] if found else None
+    product = _product(text, 0, "", look_up)
+    return product[0] if product else None
 
 
 def _product(
     text: str, at: int, closing: str, look_up: Callable[[str], Symbol | None], below: bool = False
-) -> tuple[list[Term], int] | None:
+) -> tuple[list[_Term], int] | None:
     """Read up to a closing bracket or the end. Return the terms and the position after them."""
-    terms: list[Term] = []
+    terms: list[_Term] = []
     sign = 1
-    if one := re.match(r"1 ?(?=/)", text[at:]):
-        at += one.end()
+    if numerator := re.match(r"1 ?(?=/)", text[at:]):
+        at += numerator.end()
     while text[at : at + 1] != closing:
         join = _JOIN.match(text, at)
         assert join is not None
         if join["multiplies"] and not terms:
             return None
         sign, at = -1 if join["divides"] else sign, join.end()
-        base: Symbol | list[Term] | None
+        base: Symbol | list[_Term] | None
         if bracket := _CLOSING.get(text[at : at + 1]):
             base, at = _product(text, at + 1, bracket, look_up, sign < 0) or (None, at)
         elif name := _SYMBOL.match(text, at):
@@ -98,24 +101,24 @@ def _product(
             power, at = power * Fraction(stated[1] or stated[2]), stated.end()
         if not base or text[at : at + 1].isdigit():
             return None
-        terms.append(Term(base, power))
+        terms.append(_Term(base, power))
     return terms, at + len(closing)
 
 
-def flatten(terms: Sequence[Term]) -> list[tuple[Symbol, Fraction]]:
+def _flatten(terms: Sequence[_Term]) -> list[tuple[Symbol, Fraction]]:
     """Multiply out the brackets."""
     flat = []
     for base, power in terms:
-        inner = [(base, Fraction(1))] if isinstance(base, Symbol) else flatten(base)
+        inner = [(base, Fraction(1))] if isinstance(base, Symbol) else _flatten(base)
         flat += [(symbol, own * power) for symbol, own in inner]
     return flat
 
 
-def spell(terms: Sequence[tuple["Symbol | Sequence[Term]", Fraction]]) -> str:
+def _spell(terms: Sequence[tuple["Symbol | Sequence[_Term]", Fraction]]) -> str:
     """Write terms with one slash."""
 
-    def factor(base: "Symbol | Sequence[Term]", power: Fraction) -> str:
-        text = base.text if isinstance(base, Symbol) else f"({spell(base)})"
+    def factor(base: "Symbol | Sequence[_Term]", power: Fraction) -> str:
+        text = base.text if isinstance(base, Symbol) else f"({_spell(base)})"
         if power.denominator > 1:
             return f"{text}^({power})"
         return text if power == 1 else text + raised(str(power))
@@ -125,13 +128,6 @@ def spell(terms: Sequence[tuple["Symbol | Sequence[Term]", Fraction]]) -> str:
     if not below:
         return above
     return f"{above or 1}/" + (below[0] if len(below) == 1 else f"({'·'.join(below)})")
-
-
-# Amount, mass and volume fractions.
-_COMPOSITIONS = ("mol", "kg", "m^3")
-_LONGEST = 80
-_PURE_NUMBER = re.compile(r"(?i)\(?(?:dimension (?:1|one)|dimensionless|unitless)\)?")
-_LEVEL = re.compile(r"dB,? ?(?:\( ?re[fl]?[.:]? (.+)\)|re[fl]?[.:]? (.+)|\(([AC])\))")
 
 
 @dataclass(frozen=True)
@@ -183,29 +179,35 @@ def _dimension(terms: Sequence[tuple[symbols.Symbol, Fraction]]) -> str:
 
 def _level(text: str) -> Unit | None:
     """Read a level with its reference, such as dBm or dB re 20 µPa."""
-    if known := symbols.LEVELS.get(name := text.replace("u", "µ")):
-        return Unit(name, 1.0, known[1], "dB", known[0])
-    if not (found := _LEVEL.fullmatch(text)):
+    name = text.replace("u", "µ")
+    if name in symbols.LEVELS:
+        refers_to, zero = symbols.LEVELS[name]
+        return Unit(name, 1.0, zero, "dB", refers_to)
+    match = _LEVEL.fullmatch(text)
+    if not match:
         return None
-    reference = found[1] or found[2]
+    reference = match[1] or match[2]
     return Unit(
-        f"dB re {reference}" if reference else text, 1.0, 0.0, "dB", found[3] or f"re {reference}"
+        f"dB re {reference}" if reference else text, 1.0, 0.0, "dB", match[3] or f"re {reference}"
     )
 
 
 @lru_cache(maxsize=4096)
 def _read(text: str, rare: bool) -> Unit | None:
-    if len(text) > 3 * _LONGEST or len(text := tidy(text)) > _LONGEST:
+    if len(text) > 3 * _LONGEST:
+        return None
+    text = _tidy(text)
+    if len(text) > _LONGEST:
         return None
     if text in ("", "1") or _PURE_NUMBER.fullmatch(text):
         return Unit(text and "1", 1.0, 0.0, "")
     if level := _level(text):
         return level
-    exponent, text = split_scale(text)
-    terms = read_terms(text, symbols.any_symbol if rare else symbols.common)
+    exponent, text = _split_scale(text)
+    terms = _read_terms(text, symbols.any_symbol if rare else symbols.common)
     if terms is None:
         return None
-    flat = flatten(terms)
+    flat = _flatten(terms)
     if any(abs(power) > 9 or power.denominator > 2 for _, power in flat):
         return None
     try:
@@ -216,9 +218,9 @@ def _read(text: str, rare: bool) -> Unit | None:
     if not 1e-150 < factor < 1e150:
         return None
     dimension = _dimension(flat)
-    of = "" if dimension else _dimension(flatten([t for t in terms if t.power > 0]))
+    of = "" if dimension else _dimension(_flatten([t for t in terms if t.power > 0]))
     # The brackets of (cd/V)/(cd/V) show what it is a ratio of.
-    spelt = spell(terms if of else flat)
+    spelt = _spell(terms if of else flat)
     if exponent:
         spelt = f"10{raised(str(exponent))} {spelt}".replace(" 1/", "/").strip()
     # In a product, such as 1/°C, a temperature is a difference.

@@ -144,15 +144,17 @@ def from_pint(text: str) -> Symbol | None:
 
     registry = _registry()
     try:
-        zero, one, two = (registry.Quantity(n, text).to_base_units() for n in (0.0, 1.0, 2.0))
+        at_zero, at_one, at_two = (
+            registry.Quantity(n, text).to_base_units() for n in (0.0, 1.0, 2.0)
+        )
     except (pint.PintError, ValueError, TypeError, AttributeError, AssertionError):
         return None
-    factor = one.magnitude - zero.magnitude
-    if not math.isclose(two.magnitude - one.magnitude, factor) or not factor > 0:
+    factor = at_one.magnitude - at_zero.magnitude
+    if not math.isclose(at_two.magnitude - at_one.magnitude, factor) or not factor > 0:
         return None  # logarithmic
-    if any(power != int(power) for power in one.dimensionality.values()):
+    if any(power != int(power) for power in at_one.dimensionality.values()):
         return None
-    powers = {_PINT_BASES.get(base, base): int(n) for base, n in one.dimensionality.items()}
-    if one.units == registry.radian:
+    powers = {_PINT_BASES.get(base, base): int(n) for base, n in at_one.dimensionality.items()}
+    if at_one.units == registry.radian:
         powers = {"rad": 1}
-    return Symbol(text, factor, powers, zero.magnitude)
+    return Symbol(text, factor, powers, at_zero.magnitude)
