@@ -56,6 +56,18 @@ UNCERTAIN = tuple(
     name for name in INPUTS if name not in ("filled", "empty", "reported", "reference_temperature")
 )
 
+_ROLES = {
+    name_key(header): name
+    for name, described in INPUTS.items()
+    if described.headers
+    for header in (name, *described.headers.split(","))
+}
+_SUMMARY = re.compile(r"mean|average|total|sum\b|st(d|andard)|s\.?d\.?$", re.IGNORECASE)
+_SERIES = ("lab", "laboratory", "nmi", "institute", "artefact", "artifact", "vessel", "serial")
+_AIR = ("air_temperature", "pressure", "humidity")
+_UNREAD = Unit("?", 1.0, 0.0, "?")
+_Columns = dict[str, tuple[int, Unit | None]]
+
 
 def _in_range(name: str, value: float) -> float:
     """Return an input's value, or refuse one that no laboratory would have."""
@@ -118,19 +130,6 @@ def read_uncertainties(texts: Iterable[str]) -> dict[str, float]:
         except InputError as error:
             raise InputError(error.message.at(f"{option('u')} {text!r}")) from None
     return sizes
-
-
-_ROLES = {
-    name_key(header): name
-    for name, described in INPUTS.items()
-    if described.headers
-    for header in (name, *described.headers.split(","))
-}
-_SUMMARY = re.compile(r"mean|average|total|sum\b|st(d|andard)|s\.?d\.?$", re.IGNORECASE)
-_SERIES = ("lab", "laboratory", "nmi", "institute", "artefact", "artifact", "vessel", "serial")
-_AIR = ("air_temperature", "pressure", "humidity")
-_UNREAD = Unit("?", 1.0, 0.0, "?")
-_Columns = dict[str, tuple[int, Unit | None]]
 
 
 def _role(header: str) -> tuple[str, Unit | None] | None:

@@ -79,9 +79,8 @@ def _overlay(under: _Properties, holder: Any) -> _Properties:
 
 
 def _shades(shading: dict[str, str]) -> bool:
-    return shading.get("val", "clear") not in ("clear", "nil") or bool(
-        hex_colour(shading.get("fill"))
-    )
+    has_pattern = shading.get("val", "clear") not in ("clear", "nil")
+    return has_pattern or bool(hex_colour(shading.get("fill")))
 
 
 def _background(properties: _Properties) -> Colour | None:
@@ -89,8 +88,10 @@ def _background(properties: _Properties) -> Colour | None:
     if highlight != "none":
         return _HIGHLIGHTS.get(highlight, (128, 128, 0))
     shading = properties.get("shd", {"fill": "FFFFFF"})
-    kind = shading.get("val", "clear")
-    return hex_colour(shading.get({"clear": "fill", "nil": "fill", "solid": "color"}.get(kind, "")))
+    pattern = shading.get("val", "clear")
+    if pattern in ("clear", "nil"):
+        return hex_colour(shading.get("fill"))
+    return hex_colour(shading.get("color")) if pattern == "solid" else None
 
 
 def _look_of(properties: _Properties) -> Look:

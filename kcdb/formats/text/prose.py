@@ -45,6 +45,7 @@ _Pass = Callable[[list[Line]], Iterator[Line | RawTable]]
 _RULE = re.compile(r"[-=:+|─━═┼├┤┌┐└┘┬┴╞╪╡ \t]*")
 _BAR = re.compile(r"(?<!\\)[|│]")
 _LONE_CELL = re.compile(r"\t+[^\t]*")
+_LONGEST_CELL = 2000  # the marks in a longer one are not read
 
 
 def _unescaped(text: str) -> str:
@@ -62,6 +63,8 @@ def _markdown_cell(text: str) -> str:
     A CommonMark parser would take the stars of 5*10^-6 ± 2*10^-7 for emphasis, so fewer marks
     count here.
     """
+    if len(text) >= _LONGEST_CELL:
+        return text
     text = _ESCAPED.sub(
         lambda match: f"&#{ord(match[1])};" if match[1] else match[0].replace("\\|", "|"),
         text.strip(),
@@ -100,12 +103,7 @@ def _barred(lines: list[Line]) -> Iterator[Line | RawTable]:
         ]
         ruled = len(rows) < len(block)
         if len(rows) > 1 and (ruled or len({len(cells) for _, cells in rows}) == 1):
-            yield _table_of(
-                [
-                    (n, [_markdown_cell(c) if len(c) < 2000 else c for c in cells])
-                    for n, cells in rows
-                ]
-            )
+            yield _table_of([(number, list(map(_markdown_cell, cells))) for number, cells in rows])
         else:
             yield from block
 

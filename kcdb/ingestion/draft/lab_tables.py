@@ -44,15 +44,17 @@ def is_of_one_lab(block: Block) -> bool:
 def describe_tables(grids: Sequence[Grid]) -> dict[int, list[Block]]:
     """Return the blocks of each table, by its number."""
     blocks = {grid.number: [] if _is_budget(grid) else describe_all(grid) for grid in grids}
-    alike: dict[tuple[str, ...], list[Layout]] = defaultdict(list)
+    by_headers: dict[tuple[str, ...], list[Layout]] = defaultdict(list)
     for grid in grids:
         open_to_doubt = _may_have_no_labs(blocks[grid.number]) and not _is_budget(grid)
         if not open_to_doubt:
             continue
         layout = find_layout(grid)
         if _lacks_labs(layout):
-            alike[tuple(words(column.heading.text) for column in layout.columns[:2])].append(layout)
-    for layouts in alike.values():
+            by_headers[tuple(words(column.heading.text) for column in layout.columns[:2])].append(
+                layout
+            )
+    for layouts in by_headers.values():
         if _rows_are_points(layouts, any(blocks[similar.grid.number] for similar in layouts)):
             for layout in layouts:
                 # A printed En was formed from U, and u may have lost digits to rounding.
@@ -241,7 +243,7 @@ def _units(grids: Sequence[Grid], points: Sequence[str]) -> tuple[int, dict[str,
     for grid in grids:
         headers = [(at, cell) for row in grid.rows[:_HEADER_ROWS] for at, cell in enumerate(row)]
         for at in (at for at, cell in headers if read_heading(cell).role == "unit"):
-            units = {}
+            units: dict[str, Unit] = {}
             for row in grid.rows:
                 unit = common_unit(row[at]) if row[at] else None
                 if unit:

@@ -44,14 +44,13 @@ class _Measured:
 
     def __init__(self, reader: Reader, tables: Sequence[Results]) -> None:
         self.tables, self.labs = tables, list(map(reader.roster.label, reader.entries))
-        self.places, self.entries, self.include = (
-            np.concatenate([getattr(table, name) for table in tables])
-            for name in ("places", "entries", "include")
-        )
-        self.value, self.u, self.value_step, self.u_step = (
-            np.concatenate([getattr(table.measures, name) for table in tables])
-            for name in Row._fields
-        )
+        self.places = np.concatenate([table.places for table in tables])
+        self.entries = np.concatenate([table.entries for table in tables])
+        self.include = np.concatenate([table.include for table in tables])
+        self.value = np.concatenate([table.measures.value for table in tables])
+        self.u = np.concatenate([table.measures.u for table in tables])
+        self.value_step = np.concatenate([table.measures.value_step for table in tables])
+        self.u_step = np.concatenate([table.measures.u_step for table in tables])
 
     def _cell(self, row: int, *, of_u: bool = False) -> tuple[str, str]:
         """Return the place and the text of a value or its uncertainty."""
