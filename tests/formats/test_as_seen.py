@@ -1,15 +1,18 @@
 """Files that hold something other than what they show. The right cell is what a person sees."""
 
 import io
+import re
 import zipfile
 from functools import cache
 from pathlib import Path
 
 import docx
+import openpyxl
 import pytest
 import xlsxwriter
 from docx.oxml import parse_xml
 from docx.oxml.ns import nsdecls
+from openpyxl.styles import Color, Font
 from PIL import Image
 
 from kcdb.formats.doubts import doubts_of
@@ -311,3 +314,22 @@ def test_cells_separated_by_spaces_that_line_nothing_up(between, body):
     (grid,) = read_grids("\n".join(map(between.join, rows)).encode(), "r.txt")
     assert grid.rows == rows
     assert grid.doubts_in() == []
+
+
+@pytest.mark.parametrize(
+    ("palette", "right"),
+    [("", ("1.5",)), ('<rgbColor rgb="00FFFFFF"/>' * 64, ("", UNSEEN))],
+    ids=["usual", "own"],
+)
+def test_a_numbered_colour_is_that_of_the_workbooks_palette(palette, right):
+    book, saved, changed = openpyxl.Workbook(), io.BytesIO(), io.BytesIO()
+    book.active.append(["A", 1.5, 0.2])
+    book.active["B1"].font = Font(color=Color(indexed=10))  # red, in Excel's own palette
+    book.save(saved)
+    colours = f"<colors><indexedColors>{palette}</indexedColors></colors>" if palette else ""
+    with zipfile.ZipFile(saved) as old, zipfile.ZipFile(changed, "w") as new:
+        for path in old.namelist():
+            xml = re.sub("<colors>.*</colors>", "", old.read(path).decode())
+            new.writestr(path, xml.replace("</styleSheet>", f"{colours}</styleSheet>"))
+    (grid,) = read_grids(changed.getvalue(), "r.xlsx")
+    assert seen(grid.rows[0][1]) == right
