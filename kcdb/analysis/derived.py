@@ -6,6 +6,7 @@ import polars as pl
 
 from kcdb.analysis.frames import Schema, attach, conform, ordered, stability, stack
 from kcdb.analysis.propagation import Propagation
+from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import with_link
 from kcdb.equivalence.intervals import SIDES, on_side
 from kcdb.vocabulary.columns import polars_schema
@@ -104,13 +105,11 @@ def _described(points: pl.DataFrame, anchors: pl.DataFrame) -> pl.DataFrame:
 
 def _propagated(rows: pl.DataFrame, errors: Propagation) -> pl.DataFrame:
     rows = rows.with_columns(own_term=pl.coalesce("own_term", "shared_term"))
-    own = pl.Series(errors.u(rows, "own_term"))
     # A root's linked DoE is its own one, which leave-one-out takes against other labs.
-    is_moved = (rows["depth"] > 0) & rows["offset"].is_not_null()
-    linked = own.clone().scatter(
-        is_moved.arg_true(),
-        errors.u(rows["lab_term", "linked_term"].filter(is_moved), "linked_term"),
-    )
+    is_moved = pl.col("depth") > 0
+    terms = rows.select("lab_term", "own_term", moved_term=pl.when(is_moved).then("linked_term"))
+    own, moved = map(pl.Series, errors.propagated_u(terms, "own_term", "moved_term"))
+    linked = pl.when(is_moved).then(moved).otherwise(own)
     return errors.stored(rows, "lab_term", "own_term", "linked_term").with_columns(
         own_propagated_u=pl.when("has_own").then(own),
         linked_propagated_u=pl.when(pl.col("offset").is_not_null()).then(linked),
@@ -141,7 +140,7 @@ def degrees(
         rows = rows.drop("lab_term", "own_term", "linked_term")
         rows = rows.with_columns(linked_propagated_u=pl.lit(None, pl.Float64))
     own_columns = {"own_d": "d", "own_u": "u_d", "own_u_neg": "u_d_neg", "own_u_pos": "u_d_pos"}
-    rows = (
+    rows = collected(
         with_link(rows.lazy())
         .with_columns(
             *(pl.when("has_own").then(column).alias(name) for name, column in own_columns.items()),
@@ -150,7 +149,6 @@ def degrees(
             lab_size=pl.col("own_reference").abs().replace(0, None) / pl.col("of_reference"),
             in_cross_pairs=pl.col("in_pairs") & is_linked & ~is_merged.fill_null(False),
         )
-        .collect()
     )
     rows = rows[[name for name in rows.columns if name == "p" or name in schema("degree")]]
     rows = ordered(rows, "lab", "p", "entry_id") if by_lab else ordered(rows, "p", "entry_id")

@@ -7,16 +7,13 @@ from kcdb.analysis.frames import stability
 from kcdb.analysis.terms import Kind, Terms, ids
 from kcdb.stats.propagation import NONE, Floats, Ids, Sums, spans
 
-# Few enough that their expanded sums stay in the processor's cache.
-_ROWS_AT_A_TIME = 16_384
-
 
 def _settle_instabilities(terms: Terms, points: pl.DataFrame) -> None:
     """A pair's instability is a fraction of the reference value, which is known only now."""
     half = pl.when(pl.col("stability_in") == "pairs").then(stability() * 0.5**0.5)
-    found = np.flatnonzero(terms["kind"] == Kind.INSTABILITY)
-    u = points.select(half).to_series().to_numpy()[terms["p"][found]]
-    terms["u"][found] = np.where(np.isnan(u), terms["u"][found], u)
+    unstable = np.flatnonzero(terms["kind"] == Kind.INSTABILITY)
+    u = points.select(half).to_series().to_numpy()[terms["p"][unstable]]
+    terms["u"][unstable] = np.where(np.isnan(u), terms["u"][unstable], u)
 
 
 def _correlate_artefacts(terms: Terms, parts: pl.DataFrame) -> None:
@@ -62,17 +59,11 @@ class Propagation:
             _or_null(name, self._local[self.terms(frame, name)]) for name in names
         )
 
-    def u(self, rows: pl.DataFrame, shared: str) -> Floats:
-        """Return the standard uncertainty of each row's ``lab_term`` plus another of its terms."""
-        labs, others = self.terms(rows, "lab_term"), self.terms(rows, shared)
-        variances = np.empty(rows.height)
-        for first in range(0, rows.height, _ROWS_AT_A_TIME):
-            some = slice(first, first + _ROWS_AT_A_TIME)
-            # The rows of a point mostly share the other term, so a run of rows needs it once.
-            is_new = np.diff(others[some], prepend=NONE - 1) != 0
-            own, common = Sums.of((labs[some], 1)), Sums.of((others[some][is_new], 1))
-            variances[some] = self.graph.moments(own, len(is_new), common, is_new.cumsum() - 1)[0]
-        return np.sqrt(variances)
+    def propagated_u(self, rows: pl.DataFrame, *shared: str) -> list[Floats]:
+        """Return the u of each row's ``lab_term`` plus another of its terms, for each of those."""
+        labs = self.graph.expand(Sums.of((self.terms(rows, "lab_term"), 1)))
+        moments = (self.graph.moments_with(labs, self.terms(rows, name)) for name in shared)
+        return [np.sqrt(variance) for variance, _ in moments]
 
     def link_tests(self, labs: pl.DataFrame) -> pl.DataFrame:
         """Return χ² of the link labs' offsets about their GLS mean, whichever weights a link has.
@@ -80,7 +71,7 @@ class Propagation:
         An offset is a lab's DoE in the target minus its DoE here. Only differences of offsets
         count, and their covariances follow from the variances of all such differences.
         """
-        found = [pl.DataFrame(schema={"p": pl.Int64, "chi2": pl.Float64, "dof": pl.Int32})]
+        tests = [pl.DataFrame(schema={"p": pl.Int64, "chi2": pl.Float64, "dof": pl.Int32})]
         for (n,), rows in labs.with_columns(n=pl.len().over("p")).sort("p", "lab").group_by("n"):
             there, here = (self.terms(rows, t).reshape(-1, n) for t in ("target_term", "lab_term"))
             a, b = np.triu_indices(n, 1)
@@ -93,9 +84,9 @@ class Propagation:
             offset = (rows["target_d"] - rows["own_d"]).to_numpy().reshape(-1, n)
             y = offset[:, 1:] - offset[:, :1]
             chi2 = (y[:, None] @ np.linalg.pinv(covariance, hermitian=True) @ y[:, :, None]).ravel()
-            tests = pl.DataFrame({"p": ids(rows, "p")[::n], "chi2": chi2})
-            found.append(tests.with_columns(dof=pl.lit(n - 1, pl.Int32)))
-        return pl.concat(found)
+            tested = pl.DataFrame({"p": ids(rows, "p")[::n], "chi2": chi2})
+            tests.append(tested.with_columns(dof=pl.lit(n - 1, pl.Int32)))
+        return pl.concat(tests)
 
     def table(self) -> pl.DataFrame:
         """Return a row for each term, sorted by family and number."""

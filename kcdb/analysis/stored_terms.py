@@ -47,12 +47,18 @@ class StoredTerms:
         items = {"sources": self._term_id[term], "loadings": sensitivity * self.graph.u[term]}
         return as_lists(pl.DataFrame(items), owner, count)
 
-    def of_degrees(self, rows: pl.DataFrame, shared: str) -> Sums:
-        """Return the errors of DoEs: ``lab_term`` plus ``own_term`` or ``linked_term``."""
-        return Sums.of((self.numbers(rows, "lab_term"), 1), (self.numbers(rows, shared), 1))
+    def of_degree(self, row: pl.DataFrame, shared: str) -> pl.DataFrame:
+        """Return each ``source`` of one DoE's error, with its ``loading``.
+
+        The error is the row's ``lab_term`` plus its ``own_term`` or its ``linked_term``.
+        """
+        error = Sums.of((self.numbers(row, "lab_term"), 1), (self.numbers(row, shared), 1))
+        lists = self.flat(error, 1).select(source="sources", loading="loadings")
+        return lists.explode("source", "loading", keep_nulls=False)
 
     def effective_dofs(self, rows: pl.DataFrame, shared: str) -> Floats:
-        return effective_dof(*self.graph.moments(self.of_degrees(rows, shared), rows.height))
+        labs = self.graph.expand(Sums.of((self.numbers(rows, "lab_term"), 1)))
+        return effective_dof(*self.graph.moments_with(labs, self.numbers(rows, shared)))
 
 
 def _point_errors(degree: pl.DataFrame, terms: StoredTerms) -> pl.DataFrame:

@@ -27,7 +27,7 @@ def of_comparison(
     if basis == "published":
         rows = _printed(snapshot, "comparison", [name])
     else:
-        rows = snapshot.degrees_of(family).filter(comparison=name)
+        rows = snapshot.degrees_of(family, name)
     return rows.sort("point_id", "entry_id")
 
 

@@ -8,6 +8,7 @@ from kcdb import notes
 from kcdb.answers import cautions, degree_rows, joint
 from kcdb.answers.lookup import check_options, find_comparison, find_lab, points_of, rows_named
 from kcdb.answers.served_points import choose_points, is_pooled, method_of
+from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import COLUMNS, degrees, has_doe
 from kcdb.equivalence.intervals import DEFAULT_K
 from kcdb.errors import NotFoundError
@@ -83,7 +84,7 @@ def doe(
     built = degrees(rows.lazy(), basis, DEFAULT_K if coverage is None else pl.col("k"))
     if basis == "published":
         built = built.with_columns(**_as_printed())
-    answer = built.select(*COLUMNS, *_MORE_COLUMNS.get(basis, ())).collect()
+    answer = collected(built.select(*COLUMNS, *_MORE_COLUMNS.get(basis, ())))
     if basis == "joint":
         joint.warn_of_ignored_dof(snapshot, set(rows["family"]), coverage)
     elif basis != "published":
@@ -118,7 +119,7 @@ def _caution(
     # A link that fits the results gives the own DoEs too.
     if basis == "linked" or rows["slot"].count():
         places = set(rows["root_point_id", "root_point"].iter_rows())
-        cautions.check_links(snapshot, ((rests_on, *place) for place in places))
+        cautions.check_links(snapshot, ((rests_on, number, label) for number, label in places))
     cautions.note_propagation(snapshot, answer, rests_on)
     is_conventional = answer["u"].ne_missing(rows[f"{basis}_propagated_u"])
     is_left_out = (rows["pair_common_u"] > 0) & is_conventional

@@ -10,7 +10,7 @@ from kcdb.analysis.stored_terms import StoredTerms
 from kcdb.answers import degrees, pairs
 from kcdb.answers.lookup import find_comparison, points_of, rows_named
 from kcdb.answers.story import Step, Story, in_both_units
-from kcdb.equivalence import loadings
+from kcdb.equivalence import collected, loadings
 from kcdb.equivalence.pairs import pair_terms
 from kcdb.errors import InputError, NotFoundError
 from kcdb.lake.snapshot import Snapshot
@@ -46,9 +46,7 @@ class Budget:
             return
         is_linked = row["linked_d"] is not None
         shared = "linked_term" if is_linked and row["chain"] != row["family"] else "own_term"
-        terms = StoredTerms(self._terms)
-        error = terms.flat(terms.of_degrees(degree, shared), 1)
-        error = error.select(source="sources", loading="loadings").explode(pl.all()).drop_nulls()
+        error = StoredTerms(self._terms).of_degree(degree, shared)
         yield from self._steps(error, row["unit"], row["linked_scale" if is_linked else "scale"])
 
     def of_pair(self, met: pairs.Met, unit: str, size: float | None) -> Iterator[Step]:
@@ -78,7 +76,8 @@ class Budget:
             lab = "".join(f" of {lab} (run {run})" if run else f" of {lab}" for lab, run in labs)
             detail = f"{_KINDS[kind].format(lab=lab)} in {name}"
             yield Step("contribution", None, variance**0.5, unit, detail, variance / whole)
-        if (rest := inputs["variance"][_LISTED:]).len():
+        rest = inputs["variance"][_LISTED:]
+        if rest.len():
             variance, detail = float(rest.sum()), f"{rest.len()} smaller ones together"
             yield Step("contribution", None, variance**0.5, unit, detail, variance / whole)
 
@@ -100,7 +99,8 @@ def explain(
 
 
 def _need_one_point(labels: Iterable[str], at: str | None) -> None:
-    if at is None and len(points := list(dict.fromkeys(labels))) > 1:
+    points = list(dict.fromkeys(labels))
+    if at is None and len(points) > 1:
         raise InputError("explain-needs-point", "Give {--at}, as one of {points}.", points=points)
 
 
@@ -114,7 +114,7 @@ def _of_degrees(
     except NotFoundError:
         # A point that is not linked has its own DoEs, unless the link itself gives them.
         methods = map(link_method, rows_named(snapshot, "link", name)["link_method"])
-        if not any(one.is_computed and not one.fits_results for one in methods):
+        if not any(method.is_computed and not method.fits_results for method in methods):
             raise
         chosen = degrees.chosen_rows(snapshot, member, artefact, at, lab, "own")
     _need_one_point(chosen["point"], at)
@@ -151,7 +151,7 @@ def _of_pairs(
     _need_one_point(rows["point_a"], at)
     budget = Budget(snapshot, member["family"])
     answer = pairs.build(snapshot, pairs.Met(rows, point_errors), "linked", None)
-    terms = pair_terms(rows.lazy()).collect()
+    terms = collected(pair_terms(rows.lazy()))
     for number, (pair, ends) in enumerate(zip(answer.to_dicts(), terms.to_dicts(), strict=True)):
         is_within = pair["comparison_a"] == pair["comparison_b"]
         size = ends["scale_a"] if is_within else ends["size"]

@@ -6,6 +6,7 @@ from kcdb import notes
 from kcdb.answers import degree_rows, joint, pairs
 from kcdb.answers.lookup import check_options, find_comparison, points_of, rows_named, warn_if_stale
 from kcdb.answers.served_points import choose_points
+from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import stored_side
 from kcdb.equivalence.pairs import as_end, meetings
 from kcdb.errors import InputError
@@ -28,12 +29,9 @@ class Matrix:
         numbered = rows.lazy().with_row_index("row")
         in_matrix = pl.col("in_matrix_a") & pl.col("in_matrix_b")
         is_chosen = pl.col("is_chosen_a") & pl.col("is_chosen_b")
-        self._ends = (
-            meetings(numbered, numbered)
-            .filter(in_matrix | is_chosen)
-            .select("row_a", "row_b")
-            .collect()
-        )
+        met = meetings(numbered, numbered).filter(in_matrix | is_chosen)
+        # There can be many millions, and the streaming engine keeps only these two numbers.
+        self._ends = met.select("row_a", "row_b").collect(engine="streaming")
         self.height = self._ends.height
 
     def slice(self, offset: int, length: int | None = None) -> pl.DataFrame:
@@ -50,7 +48,7 @@ class Matrix:
 
     def _built(self, ends: pl.DataFrame) -> pl.DataFrame:
         both = (as_end(self._rows[ends[f"row_{end}"]].lazy(), end) for end in "ab")
-        met = pairs.Met(pl.concat(both, how="horizontal").collect(), self._point_errors)
+        met = pairs.Met(collected(pl.concat(both, how="horizontal")), self._point_errors)
         return pairs.build(self._snapshot, met, self._basis, self._coverage)
 
 
@@ -77,7 +75,7 @@ def matrix_in_parts(
     has_d = pl.col(f"{stored_side(basis)}_d").is_not_null()
     served = rows.lazy().filter(is_ours, has_d, pl.col("has_doe") | pl.col("in_pairs"))
     served = served.select("point_id", "artefact", "point").sort("point_id")
-    points = choose_points(snapshot, member, served.collect(), basis, artefact, at)
+    points = choose_points(snapshot, member, collected(served), basis, artefact, at)
     if basis == "joint":
         rows = joint.at_points(snapshot, name, points)
     # An artefact that counts in an overall DoE is compared within its comparison alone.
@@ -90,7 +88,7 @@ def matrix_in_parts(
     root_point = pl.col("root_point_id")
     shares_root_point = root_point.is_not_null() & is_chosen.any().over(root_point)
     in_matrix = pl.col("in_cross_pairs") & shares_root_point & is_across
-    rows = (
+    rows = collected(
         rows.lazy()
         .with_columns(is_chosen=is_chosen, in_matrix=in_matrix)
         .filter(pl.col("is_chosen") | pl.col("in_matrix"))
@@ -102,7 +100,6 @@ def matrix_in_parts(
             "entry_id",
             nulls_last=True,
         )
-        .collect()
     )
     warn_if_stale(snapshot, set(rows["comparison"]) - {name})
     return Matrix(snapshot, rows, basis, coverage)

@@ -16,7 +16,7 @@ from kcdb.answers.lookup import (
     note_points,
     warn_if_stale,
 )
-from kcdb.equivalence import loadings
+from kcdb.equivalence import collected, loadings
 from kcdb.equivalence.intervals import DEFAULT_K
 from kcdb.equivalence.pairs import COLUMNS, IS_WITHIN, POINT, meetings, pairs, place
 from kcdb.errors import InputError
@@ -65,12 +65,12 @@ def build(snapshot: Snapshot, met: Met, basis: str, coverage: float | None) -> p
     routes = {ends: Route.between(*ends) for ends in set(chains)}
     paths = pl.Series("path", [routes[ends].path for ends in chains], pl.String)
     built = pairs(rows.with_columns(paths).lazy(), pl.col("k"), pl.col("variance").sqrt())
-    answer = built.with_columns(basis=pl.lit(basis)).select(COLUMNS).collect()
+    answer = collected(built.with_columns(basis=pl.lit(basis)).select(COLUMNS))
     if basis == "joint":
         joint.warn_of_ignored_dof(snapshot, set(answer["family"]), coverage)
     elif basis != "published":
         places = set(zip(chains, rows["root_point_id_a"], rows["root_point_a"], strict=True))
-        cautions.check_links(snapshot, ((routes[ends].linked, *at) for ends, *at in places))
+        cautions.check_links(snapshot, ((routes[ends].linked, number, label) for ends, number, label in places))
         involved = chain.from_iterable((*route.linked, route.top) for route in routes.values())
         cautions.note_propagation(snapshot, answer, involved)
         cautions.warn_if_verdicts_differ(answer, "lab_a", "lab_b")
@@ -86,7 +86,7 @@ def _near(rows: pl.DataFrame, wanted: Wanted | None) -> pl.DataFrame:
         return rows.with_columns(distance=0.0)
     distance = pl.min_horizontal(wanted.distance(), wanted.distance("root_point", "root_si"))
     is_near = pl.col("distance").is_not_null().any().over("family", place())
-    return rows.with_columns(distance=distance).filter(is_near)
+    return collected(rows.lazy().with_columns(distance=distance).filter(is_near))
 
 
 def _chosen(rows: pl.DataFrame, labs: list[str], basis: str) -> pl.DataFrame:
@@ -102,7 +102,7 @@ def _chosen(rows: pl.DataFrame, labs: list[str], basis: str) -> pl.DataFrame:
     unlinked = pl.when(pl.col("root_point_id_a").is_null()).then("comparison_a")
     least = pl.col("distance").min()
     met = met.filter(least.over("family_a", "place_a", unlinked) == least.over("family_a"))
-    return met.sort(
+    met = met.sort(
         "family_a",
         pl.coalesce("root_si_a", "point_si_a"),
         "place_a",
@@ -115,7 +115,8 @@ def _chosen(rows: pl.DataFrame, labs: list[str], basis: str) -> pl.DataFrame:
         "entry_id_b",
         "point_id_b",
         nulls_last=True,
-    ).collect()
+    )
+    return collected(met)
 
 
 def _labels(met: pl.DataFrame) -> list[str]:

@@ -8,6 +8,7 @@ share cancels before it is squared.
 
 import polars as pl
 
+from kcdb.equivalence import collected
 from kcdb.equivalence.pairs import IS_WITHIN, to_pair_unit
 
 # A sum this much smaller than its parts is what rounding leaves of zero.
@@ -83,7 +84,7 @@ def moments(
     and each pair adds what its two labs' own lists change in that sum.
     """
     met = _numbered(met)
-    shared = _between_points(met, point_errors).collect().lazy()
+    shared = collected(_between_points(met, point_errors)).lazy()
     own = _difference(met.lazy(), "pair", "route").join(shared, on=["route", "source"], how="left")
     if dofs is not None:
         families = met.lazy().select(route="pair", family="family_a")
@@ -102,12 +103,11 @@ def moments(
         cleaned = pl.when(total > _CANCELLED * of_route).then(total).otherwise(0.0)
         return pl.when(pl.col("lab_term_a").is_not_null()).then(cleaned).alias(name)
 
-    return (
+    return collected(
         met.lazy()
         .join(_totals(shared, "route", **before), on="route", how="left", maintain_order="left")
         .join(_totals(own, "pair", **changes), on="pair", how="left", maintain_order="left")
         .select(whole(name) for name in before)
-        .collect()
     )
 
 
@@ -116,4 +116,4 @@ def of_pair(meeting: pl.DataFrame, point_errors: pl.DataFrame) -> pl.DataFrame:
     meeting = _numbered(meeting)
     shared = _between_points(meeting, point_errors).select("source", loading="shared")
     own = _difference(meeting.lazy()).select("source", "loading")
-    return pl.concat([shared, own]).group_by("source").sum().sort("source").collect()
+    return collected(pl.concat([shared, own]).group_by("source").sum().sort("source"))

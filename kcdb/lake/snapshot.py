@@ -179,30 +179,33 @@ class Snapshot:
         """Return the rows of a stored table, or of some of its files, that meet the conditions."""
         try:
             rows = self.scan(table, files).filter(*conditions or [True])
-            return rows.select(list(columns) if columns else pl.all()).collect()
+            return rows.select(list(columns) if columns else pl.all()).collect(engine="in-memory")
         except UNREADABLE as error:
             self._blame_files(error)
             raise
 
-    def degrees_of(self, family: str) -> pl.DataFrame:
-        """Return a family's rows of ``degree``.
+    def degrees_of(self, family: str, comparison: str | None = None) -> pl.DataFrame:
+        """Return the rows of ``degree`` of a family, or of one comparison in it.
 
         They are spread all over one file, which is sorted by lab. So the file is read whole, and
         the last few files are kept.
         """
+        column, name = ("comparison", comparison) if comparison else ("family", family)
         file = f"degree.{part_of(family, self.manifest.parts)}.parquet"
         if file not in self.files_of("degree"):
-            return self.read("degree", pl.col("family") == family)
+            return self.read("degree", pl.col(column) == name)
         with self._degree_files_lock:
             if file not in self._degree_files:
                 self._degree_files[file] = self.read("degree", files=[file]).rechunk()
             rows = self._degree_files[file]
-        return rows[(rows["family"] == family).arg_true()]
+        return rows[(rows[column] == name).arg_true()]
 
     def flat_errors(self, degree: pl.DataFrame) -> dict[str, pl.DataFrame]:
         """Return some rows of ``degree`` with their loadings, and a ``point_error`` for them."""
         if self.has_flat_errors:
-            return {"degree": degree, "point_error": self.whole("point_error")}
+            is_wanted = pl.col("comparison").is_in(degree["comparison"].implode())
+            is_wanted &= pl.col("point_id").is_in(degree["point_id"].implode())
+            return {"degree": degree, "point_error": self.whole("point_error").filter(is_wanted)}
         from kcdb.analysis.stored_terms import flat_errors
 
         return flat_errors(degree, self.terms_of(degree["family"]))

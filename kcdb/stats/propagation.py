@@ -6,7 +6,6 @@ the graph grows only as the results do. A sum of terms is expanded until every c
 known; what cancels does so there, before anything is squared.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -44,11 +43,6 @@ class Sums(NamedTuple):
         is_there = terms != NONE
         return cls(is_there.nonzero()[0], terms[is_there], sizes[is_there])
 
-    @classmethod
-    def joined(cls, some: "list[Sums]") -> "Sums":
-        """Return the sums that hold all of these, number by number."""
-        return cls(*map(np.concatenate, zip(*some, strict=True)))
-
     def only(self, rows: slice | NDArray[Any]) -> "Sums":
         return Sums(self.owner[rows], self.term[rows], self.coefficient[rows])
 
@@ -63,8 +57,8 @@ def spans(start: NDArray[Any], count: NDArray[Any]) -> Ids:
     >>> spans(np.array([5, 0]), np.array([2, 3])).tolist()
     [5, 6, 0, 1, 2]
     """
-    found: Ids = (start - count.cumsum(dtype=np.int64) + count).repeat(count)
-    return found + np.arange(len(found))
+    shifts: Ids = (start - count.cumsum(dtype=np.int64) + count).repeat(count)
+    return shifts + np.arange(len(shifts))
 
 
 def _keys(sums: Sums) -> Ids:
@@ -111,19 +105,18 @@ class Graph:
     def expand(self, sums: Sums) -> Sums:
         """Return the sums in the terms' own errors. Each coefficient is a sensitivity."""
         keys, sizes = _keys(sums), sums.coefficient
-        found = [(keys[:0], sizes[:0])]
+        reached = [(keys[:0], sizes[:0])]
         while len(keys):
             keys, sizes = _merged(keys, sizes)
             term = keys & _TERM
-            own = np.flatnonzero(self.u.take(term) > 0)
-            found.append((keys.take(own), sizes.take(own)))
+            with_error = np.flatnonzero(self.u.take(term) > 0)
+            reached.append((keys.take(with_error), sizes.take(with_error)))
             first = self.start.take(term)
             count = self.start[1:].take(term) - first
-            row = np.arange(len(keys)).repeat(count)
-            edges = (first + count - count.cumsum()).take(row) + np.arange(len(row))
-            keys = (keys - term).take(row) + self.parts.take(edges)
-            sizes = sizes.take(row) * self.coefficients.take(edges)
-        keys, sizes = _merged(*map(np.concatenate, zip(*found, strict=True)))
+            edges = spans(first, count)
+            keys = (keys - term).repeat(count) + self.parts.take(edges)
+            sizes = sizes.repeat(count) * self.coefficients.take(edges)
+        keys, sizes = _merged(*map(np.concatenate, zip(*reached, strict=True)))
         return Sums(keys >> _TERM_BITS, keys & _TERM, sizes)
 
     def _powers(self, term: Ids, coefficient: Floats) -> Floats:
@@ -131,43 +124,39 @@ class Graph:
         square = np.square(coefficient * self.u[term])
         return np.array([square] if self.dof is None else [square, square**2 / self.dof[term]])
 
-    def moments(
-        self,
-        own: Sums,
-        count: int,
-        shared: Sums | None = None,
-        which: Ids | None = None,
-        expand_shared: Callable[[Sums], Sums] | None = None,
-    ) -> tuple[Floats, Floats]:
-        """Return Σ(cu)², the variance, and Σ(cu)⁴/ν of ``count`` sums.
+    def moments(self, sums: Sums, count: int) -> tuple[Floats, Floats]:
+        """Return Σ(cu)², which is the variance, and Σ(cu)⁴/ν of ``count`` sums."""
+        return self.moments_with(self.expand(sums), np.full(count, NONE))
 
-        Sum i is its ``own`` terms plus the ``shared`` sum number ``which[i]``. A shared sum is
-        expanded once, however many use it, so all DoEs of a comparison take linear time.
+    def moments_with(self, own: Sums, shared: Ids) -> tuple[Floats, Floats]:
+        """Return the moments of expanded sums, to each of which one ``shared`` term is added.
+
+        A run of sums that share a term expands it once, so a comparison's DoEs take linear time.
         """
-        found = np.zeros((2, count))
-        own = self.expand(own)
+        is_first = np.diff(shared, prepend=NONE - 1) != 0
+        run, of_runs = is_first.cumsum() - 1, Sums.of((shared[is_first], 1))
+        common = np.zeros((2, is_first.sum()))
+        # The coefficient that the shared term gives to each of the own errors.
         through = np.zeros(len(own.term))
-        if shared is not None and which is not None and count:
-            common = np.zeros((2, int(which.max()) + 1))
-            wanted = _keys(own._replace(owner=which[own.owner]))
-            block = which[own.owner] // _AT_A_TIME
-            for first in range(0, common.shape[1], _AT_A_TIME):
-                some = (expand_shared or self.expand)(shared.between(first, first + _AT_A_TIME))
-                if not len(keys := _keys(some)):
-                    continue
-                powers = self._powers(some.term, some.coefficient)
-                for row, power in zip(common, powers, strict=False):
-                    row += np.bincount(some.owner, power, len(row))
-                asked = np.flatnonzero(block == first // _AT_A_TIME)
-                at = keys.searchsorted(wanted[asked]).clip(max=len(keys) - 1)
-                through[asked] = np.where(keys[at] == wanted[asked], some.coefficient[at], 0)
-            found += common[:, which]
-        size = found.copy()
+        run_of_own = run[own.owner]
+        wanted = _keys(own._replace(owner=run_of_own))
+        for first in range(0, common.shape[1], _AT_A_TIME):
+            block = self.expand(of_runs.between(first, first + _AT_A_TIME))
+            keys = _keys(block)
+            if not len(keys):
+                continue
+            powers = self._powers(block.term, block.coefficient)
+            for moment, power in zip(common, powers, strict=False):
+                moment += np.bincount(block.owner, power, len(moment))
+            asked = slice(*run_of_own.searchsorted((first, first + _AT_A_TIME)))
+            at = keys.searchsorted(wanted[asked]).clip(max=len(keys) - 1)
+            through[asked] = np.where(keys[at] == wanted[asked], block.coefficient[at], 0)
+        moments = common[:, run]
         change = self._powers(own.term, own.coefficient + through) - self._powers(own.term, through)
-        for row, power in zip(found, change, strict=False):
-            row += np.bincount(own.owner, power, count)
-        found[found < _CANCELLED * size] = 0
-        return found[0], found[1]
+        for moment, power in zip(moments, change, strict=False):
+            moment += np.bincount(own.owner, power, len(shared))
+        moments[moments < _CANCELLED * common[:, run]] = 0
+        return moments[0], moments[1]
 
 
 def factor(covariance: Floats) -> Floats:
@@ -181,7 +170,8 @@ def factor(covariance: Floats) -> Floats:
         pivot = rest[:, column, column]
         is_new = pivot > 1e-12 * covariance[:, column, column]
         own = np.sqrt(np.where(is_new, pivot, np.inf))[:, None]
-        lower[:, column:, column] = found = rest[:, column:, column] / own
-        if found[:, 1:].any():
-            rest[:, column:, column:] -= found[:, :, None] * found[:, None, :]
+        loadings = rest[:, column:, column] / own
+        lower[:, column:, column] = loadings
+        if loadings[:, 1:].any():
+            rest[:, column:, column:] -= loadings[:, :, None] * loadings[:, None, :]
     return lower

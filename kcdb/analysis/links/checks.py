@@ -9,6 +9,7 @@ from kcdb.analysis.pipeline import analyse
 from kcdb.analysis.preparation import stability_in
 from kcdb.analysis.stored_terms import StoredTerms
 from kcdb.analysis.terms import ids
+from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import degrees
 from kcdb.stats.propagation import Sums
 
@@ -105,7 +106,7 @@ class _Link:
             verdicts_changed=pl.col("lab").filter(changed).unique().sort().str.join(", "),
         )
         spread = self._fitted_shift_u(without) if self.fits_results else self._shift_u(without)
-        return shifts.collect().with_columns(lab=pl.lit(lab)).join(spread, on="point_id")
+        return collected(shifts).with_columns(lab=pl.lit(lab)).join(spread, on="point_id")
 
     def _fitted_shift_u(self, without: Frames) -> pl.DataFrame:
         """A best estimate is uncorrelated with its distance from any other, so u² subtract."""
