@@ -141,8 +141,7 @@ def degrees(
         rows = rows.with_columns(linked_propagated_u=pl.lit(None, pl.Float64))
     own_columns = {"own_d": "d", "own_u": "u_d", "own_u_neg": "u_d_neg", "own_u_pos": "u_d_pos"}
     rows = collected(
-        with_link(rows.lazy())
-        .with_columns(
+        with_link(rows.lazy()).with_columns(
             *(pl.when("has_own").then(column).alias(name) for name, column in own_columns.items()),
             *(on_side(pl.col("pair_u"), side).alias(f"pair_u_{side}") for side in SIDES),
             corrected="x",

@@ -70,7 +70,9 @@ def build(snapshot: Snapshot, met: Met, basis: str, coverage: float | None) -> p
         joint.warn_of_ignored_dof(snapshot, set(answer["family"]), coverage)
     elif basis != "published":
         places = set(zip(chains, rows["root_point_id_a"], rows["root_point_a"], strict=True))
-        cautions.check_links(snapshot, ((routes[ends].linked, number, label) for ends, number, label in places))
+        cautions.check_links(
+            snapshot, ((routes[ends].linked, number, label) for ends, number, label in places)
+        )
         involved = chain.from_iterable((*route.linked, route.top) for route in routes.values())
         cautions.note_propagation(snapshot, answer, involved)
         cautions.warn_if_verdicts_differ(answer, "lab_a", "lab_b")

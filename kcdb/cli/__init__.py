@@ -1,5 +1,6 @@
 """The ``kcdb`` command. Command modules import their work lazily, to keep start-up short."""
 
+import gc
 import io
 import os
 import sys
@@ -86,3 +87,6 @@ def main() -> None:
         else:
             say(f"Error: a fault in kcdb: {error!r}\nSet KCDB_TRACEBACK=1 to see where.")
         sys.exit(2 if isinstance(error, InputError) else 1)
+    finally:
+        # Python would otherwise search all imported modules for cycles before it ends.
+        gc.freeze()

@@ -72,7 +72,7 @@ class Folder:
     def write(self, name: str, frame: pl.DataFrame) -> None:
         """Write a Parquet file, whose bytes depend on nothing but the rows."""
         content = io.BytesIO()
-        frame.rechunk().write_parquet(content, row_group_size=_ROW_GROUP, compression_level=1)
+        frame.rechunk().write_parquet(content, row_group_size=_ROW_GROUP, compression="snappy")
         self.put(name, [content.getbuffer()])
 
 

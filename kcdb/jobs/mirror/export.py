@@ -27,7 +27,7 @@ from kcdb.jobs.verifying import is_behind
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Stamp
 from kcdb.lake.publishing import Folder, chunks_of, flush
 from kcdb.lake.snapshot import Snapshot, remedy
-from kcdb.lake.statements import definitions, names_used, quoted
+from kcdb.lake.statements import names_used, quoted
 from kcdb.record.database import SCHEMA_VERSION
 from kcdb.record.schema import metadata
 from kcdb.vocabulary import columns
@@ -81,7 +81,8 @@ _BOOKKEEPING = {
 
 def _readme(snapshot: Snapshot, address: str | None) -> str:
     """``address`` is given for a bundle on object storage."""
-    names = [f"`{name}`" for name, text in sorted(definitions().items()) if "CREATE VIEW" in text]
+    definitions = snapshot.definitions()
+    names = [f"`{name}`" for name, text in sorted(definitions.items()) if "CREATE VIEW" in text]
     remote = "\nOn object storage only `views.sql` must be copied. Give DuckDB the bucket's keys."
     return _README.format(
         version=__version__,
@@ -95,19 +96,19 @@ def _readme(snapshot: Snapshot, address: str | None) -> str:
 
 def _views(snapshot: Snapshot, address: str | None) -> str:
     root = f"{address}/{SNAPSHOT}" if address else SNAPSHOT
-    statements: dict[str, str] = {}
+    definitions, statements = snapshot.definitions(), {}
     for table, files in snapshot.manifest.tables().items():
         paths = ", ".join(quoted(f"{root}/{name}") for name in files)
         statements[table] = f'CREATE VIEW "{table}" AS FROM read_parquet([{paths}]);\n'
 
     def add(name: str) -> None:
-        if name in definitions() and name not in statements:
-            for used in names_used(definitions()[name]):
+        if name in definitions and name not in statements:
+            for used in names_used(definitions[name]):
                 if used != name:
                     add(used)
-            statements[name] = f"\n{definitions()[name].rstrip().removesuffix(';')};\n"
+            statements[name] = f"\n{definitions[name].rstrip().removesuffix(';')};\n"
 
-    for name in sorted(definitions()):
+    for name in sorted(definitions):
         add(name)
     return (
         f"-- Run this in DuckDB{'' if address else ', from the folder of the bundle'}.\n"
