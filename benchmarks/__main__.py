@@ -7,32 +7,31 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import audit, chain, estimators, mirror, queries, reports
+from benchmarks import chain, estimators, mirror, queries, reports, views
 from benchmarks.generate import FAMILIES
 from benchmarks.measuring import HEADER, Figure
+from benchmarks.release import both
 
 WORK = Path(__file__).with_name("work")
 
 
 def figures(small_only: bool) -> Iterator[Figure]:
-    metafor = estimators.metafor_seconds()
-    yield from estimators.measure(metafor)
-    small = mirror.build(WORK / "mirror", FAMILIES, repeats=3)
-    # The mirror mixes methods, so it is held to the fastest of metafor's.
-    yield from mirror.at_size(small, min(metafor.values()) * estimators.POINTS)
+    small, large = WORK / "mirror", WORK / "tenfold"
+    now, released = mirror.fill(small, FAMILIES, both(), repeats=3)
+    yield from mirror.full(now, released)
+    yield from views.measure(small)
     yield from mirror.incremental(small)
-    yield queries.cold(small.store)
-    yield from queries.over_http(small.store, "the mirror")
-    yield from queries.against_release(small.recipes, small.store)
-    yield chain.measure(WORK)
-    yield from audit.measure(WORK)
-    yield reports.bundled(WORK / "report")
+    yield queries.cold(small)
+    yield from queries.over_http(small, "the mirror")
+    yield from queries.against_release(small)
+    yield chain.measure(WORK / "chain")
+    yield from reports.bundled(WORK / "bundled")
+    yield from estimators.measure(estimators.metafor_seconds())
     yield from reports.large(WORK / "large-report")
     if not small_only:
-        large = mirror.build(WORK / "tenfold", 10 * FAMILIES, repeats=1)
-        yield from mirror.tenfold(small, large)
-        yield from queries.tenfold(small.store, large.store)
-        yield from queries.over_http(large.store, "ten times the mirror", gibibytes=2)
+        yield from mirror.tenfold(large, now)
+        yield from queries.tenfold(small, large)
+        yield from queries.over_http(large, "ten times the mirror", gibibytes=2)
 
 
 def main() -> None:

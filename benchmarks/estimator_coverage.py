@@ -22,7 +22,8 @@ class Case(NamedTuple):
     dof: float = np.inf
 
     def __str__(self) -> str:
-        return f"{self.labs} labs, τ = {self.tau:g}" + f", ν = {self.dof:g}" * (self.dof < np.inf)
+        dof = f", ν = {self.dof:g}" if self.dof < np.inf else ""
+        return f"{self.labs} labs, τ = {self.tau:g}{dof}"
 
 
 CASES = (Case(6, 0), Case(6, 0, 5), Case(6, 2), Case(15, 0), Case(15, 2))

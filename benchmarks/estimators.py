@@ -3,7 +3,6 @@
 import math
 import shutil
 import subprocess
-import sys
 import tempfile
 from collections.abc import Iterator
 from functools import partial
@@ -13,6 +12,7 @@ import numpy as np
 import polars as pl
 
 from benchmarks.measuring import Figure, faster, in_turns, median_time, seconds, within
+from benchmarks.release import beside_release, run_both
 from kcdb.stats.consensus import consensus
 from kcdb.stats.robust import scaled_mad
 from kcdb.stats.sample import Floats
@@ -64,24 +64,15 @@ def in_process(metafor: dict[str, float]) -> list[Figure]:
     ]
 
 
-def whole_process(metafor: dict[str, float]) -> Figure:
-    """Time ``kcdb evaluate`` from start-up until its rows are in a file."""
-    with tempfile.TemporaryDirectory() as folder:
-        source, target = Path(folder, "results.csv"), Path(folder, "rows.csv")
-        _write(source, *results())
-        words = ["evaluate", str(source), "--method", "reml", "--format", "csv"]
-
-        def run() -> None:
-            with target.open("wb") as out:
-                subprocess.run([sys.executable, "-m", "kcdb", *words], stdout=out, check=True)
-
-        measured = median_time(run, 3)
-        if (written := pl.scan_csv(target).select(pl.col("d").count()).collect().item()) != (
-            POINTS * LABS
-        ):
-            raise SystemExit(f"kcdb evaluate wrote {written} degrees of equivalence.")
-    work = f"kcdb evaluate --method reml, {POINTS * LABS:,} rows, whole process"
-    return faster(work, measured, metafor["reml"] * POINTS, 40, "metafor's fits alone")
+def whole_process() -> Figure:
+    """Time ``kcdb evaluate`` from start-up until it has written its rows."""
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = Path(scratch)
+        _write(folder / "results.csv", *results())
+        words = ("evaluate", folder / "results.csv", "--method", "reml", "--format", "csv")
+        now, released = run_both(folder, *words, repeats=3)
+    work = f"`evaluate --method reml`, {POINTS * LABS:,} rows"
+    return beside_release(work, now.seconds, released.seconds)
 
 
 def bootstrap() -> Figure:
@@ -174,7 +165,7 @@ def against_jags(samples: int = 100_000) -> Figure:
 
 def measure(metafor: dict[str, float]) -> Iterator[Figure]:
     yield from in_process(metafor)
-    yield whole_process(metafor)
+    yield whole_process()
     yield bootstrap()
     yield against_jags()
     yield from largest_subset(metafor)

@@ -58,7 +58,7 @@ def _method(kind: str, labs: list[str], area: float) -> str:
     if kind.startswith("gls"):
         pair = f'{{ labs = ["{labs[-1]}", "{labs[-2]}"], r = 0.4 }}'
         return f'[reference]\nmethod = "gls"\nsame_lab_correlation = 0.5\ncorrelations = [{pair}]\n'
-    draws = "replicates = 10000\n" * (kind == "median")
+    draws = "replicates = 10000\n" if kind == "median" else ""
     return f'[reference]\nmethod = "{kind}"\nexclude = ["{labs[-1]}"]\n{draws}'
 
 
@@ -69,9 +69,10 @@ def _table(kind: str, labs: list[str], area: float, random: np.random.Generator)
         header, values = "D / ppm", [[f"{x:.1f}" for x in row] for row in d]
     else:
         header, values = "A / mm²", [[f"{x:.7f}" for x in row] for row in area * (1 + d * 1e-6)]
-    lines = [f"NMI\tp / MPa\t{header}\tU / ppm" + "\tdate" * (kind == "drift")]
+    date = "\tdate" if kind == "drift" else ""
+    lines = [f"NMI\tp / MPa\t{header}\tU / ppm{date}"]
     for row, lab in enumerate(labs):
-        day = f"\t2020-{row % 12 + 1:02d}-15" * (kind == "drift")
+        day = f"\t2020-{row % 12 + 1:02d}-15" if kind == "drift" else ""
         lines += [
             f"{lab}\t{5 * (n + 1)}\t{values[row][n]}\t{2 * u[row, n]:.1f}{day}"
             for n in range(POINTS)
@@ -86,7 +87,7 @@ def _recipe(name: str, kind: str, labs: list[str], area: float, link: str) -> st
         f'[artefacts.PC-1]\nnominal = "{area:.7f} mm²"\nstability = "1.5 ppm"\n'
         f'[[{"degrees" if kind == "published" else "results"}]]\nfile = "results.tsv"\n'
         'lab = "NMI"\npoint = 2\nvalue = 3\nexpanded_u = 4\nk = 2\n'
-        + "date = 5\n" * (kind == "drift")
+        + ("date = 5\n" if kind == "drift" else "")
         + _method(kind, labs, area)
         + link
     )

@@ -3,9 +3,10 @@
 import subprocess
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import median
+from typing import NamedTuple
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,8 @@ def faster(work: str, measured: float, baseline: float, least: float, than: str)
 
 
 def within(work: str, measured: float, baseline: float, most: float, of: str) -> Figure:
-    ratio, target = measured / baseline, f"within {most:.3g} times {of}"
+    ratio = measured / baseline
+    target = f"no slower than {of}" if most == 1 else f"within {most:.3g} times {of}"
     return Figure(work, _time(measured), _time(baseline), _digits(ratio), target, ratio <= most)
 
 
@@ -78,13 +80,20 @@ sys.exit(bool(status))
 """
 
 
-def process(*words: object, python: object = sys.executable) -> tuple[float, float]:
-    """Run Python with these arguments, and return its seconds and its peak memory in MiB."""
-    # Another Python must run its own kcdb, and not the one in the current folder.
-    command = [str(python), *["-P"] * (python != sys.executable), *map(str, words)]
+class Usage(NamedTuple):
+    """What a process took: its elapsed time and its peak memory."""
+
+    seconds: float
+    mebibytes: float
+
+    @classmethod
+    def median(cls, usages: Sequence["Usage"]) -> "Usage":
+        return cls(*map(median, zip(*usages, strict=True)))
+
+
+def process(command: list[str]) -> Usage:
     launch = [sys.executable, "-S", "-c", _LAUNCHER, *command]
     done = subprocess.run(launch, capture_output=True, text=True, check=False)
     if done.returncode:
         raise SystemExit(f"{' '.join(command)} failed:\n{done.stderr}")
-    elapsed, mebibytes = map(float, done.stdout.split())
-    return elapsed, mebibytes
+    return Usage(*map(float, done.stdout.split()))
