@@ -28,7 +28,8 @@ def membership(revisions: pl.DataFrame, links: pl.DataFrame) -> pl.DataFrame:
         chain = [name]
         while chain[-1] in parents and parents[chain[-1]] not in chain:
             chain.append(parents[chain[-1]])
-        top, depth, waits_for, in_cycle = chain[-1], len(chain) - 1, None, False
+        top, depth = chain[-1], len(chain) - 1
+        waits_for, in_cycle = None, False
         if top in parents:
             in_cycle = parents[top] == name
             loop = chain[chain.index(parents[top]) :]

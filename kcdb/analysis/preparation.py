@@ -65,6 +65,7 @@ def figures_at(points: pl.DataFrame, figures: pl.DataFrame) -> pl.DataFrame:
 def prepare(
     record: Frames, members: pl.DataFrame, terms: Terms
 ) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return the points and the results of a batch, and add the results' errors to ``terms``."""
     points = _points(record, members)
     entries = record["entry"]
     refuse(
@@ -92,6 +93,7 @@ def prepare(
 
 
 def _points(record: Frames, members: pl.DataFrame) -> pl.DataFrame:
+    """Return each point with its comparison's options, and a column for each stated figure."""
     points = record["point"].sort("comparison", "point_id").with_row_index("p")
     points = points.with_columns(pl.col("p").cast(pl.Int64))
     units = record["revision"].select("comparison", "unit", "unit_factor", "unit_dimension")
@@ -126,7 +128,8 @@ def _correct_for_drift(points: pl.DataFrame, results: pl.DataFrame) -> pl.DataFr
     drifts = points.select(pl.col("^drift_.*$"))
     results = results.hstack(drifts[results["p"]])
     applies = pl.col("drift_to").is_not_null() & (pl.col("kind") == "measured")
-    if (undated := results.filter(applies & pl.col("date").is_null())).height:
+    undated = results.filter(applies & pl.col("date").is_null())
+    if undated.height:
         refuse(
             undated.join(points, on="p"),
             lambda row: Message(
@@ -168,7 +171,7 @@ def _with_terms(points: pl.DataFrame, results: pl.DataFrame, terms: Terms) -> pl
         first_p=pl.col("p").min().over("comparison"),
     )
     results = results.hstack(artefacts[results["p"]])
-    kind = results["kind"].replace_strict({name: int(one) for name, one in _KINDS.items()})
+    kind = results["kind"].replace_strict({name: int(code) for name, code in _KINDS.items()})
     is_input = (kind != int(Kind.SUM)).to_numpy()
     own = terms.add(
         ids(results, "p"),
@@ -237,6 +240,7 @@ def _with_sizes(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
 
 
 def _with_repeats(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
+    """Where a recipe asks, take the instability from the largest change in a lab's repeats."""
     if not points["stability_from_repeats"].any():
         return points
     x = pl.col("x")

@@ -22,6 +22,37 @@ class Summary(NamedTuple):
     tables: pl.DataFrame  # a row for each table, with its count of each status
 
 
+def audit(snapshot: Snapshot, comparison: str | None, everything: bool) -> pl.DataFrame:
+    """Return the values that differ, or with ``everything`` all published values."""
+    return _audited(snapshot, comparison, pl.DataFrame.clone if everything else _differing)[0]
+
+
+def summary(snapshot: Snapshot, comparison: str | None) -> Summary:
+    return Summary(*_audited(snapshot, comparison, _findings, _tables))
+
+
+def _audited(snapshot: Snapshot, comparison: str | None, *cuts: _Cut) -> list[pl.DataFrame]:
+    """Return what each cut keeps of the audit's rows."""
+    name = None if comparison is None else find_comparison(snapshot, comparison)["comparison"]
+    sizes = _sizes(snapshot, name)
+    batches, order = _batches(sizes), sizes.select("comparison")
+    if batches:
+        _remark_on(snapshot, tuple(order["comparison"]))
+    parts = []
+    for batch in progress.counted(batches, "Auditing families"):
+        # A page or a report asks for one comparison's values and for their summary.
+        rows = snapshot.remember(_rows, *batch) if name else _rows(snapshot, *batch)
+        parts.append([cut(rows) for cut in cuts])
+    of_releases = _of_releases(snapshot, name, is_all=not batches)
+    parts.append([cut(of_releases) for cut in cuts])
+    kept = []
+    for *recipes, releases in zip(*parts, strict=True):
+        rows = pl.concat(recipes or [releases.clear()])
+        rows = order.join(rows, on="comparison", maintain_order="left_right")
+        kept.append(pl.concat([rows, releases]))
+    return kept
+
+
 def _sizes(snapshot: Snapshot, comparison: str | None) -> pl.DataFrame:
     """Return the comparisons to audit, in order, each with its ``size``."""
 
@@ -61,7 +92,7 @@ def _rows(snapshot: Snapshot, names: _Names, needed: _Names) -> pl.DataFrame:
 
 
 def _of_releases(snapshot: Snapshot, name: str | None, is_all: bool) -> pl.DataFrame:
-    """``is_all`` says that there is nothing else to audit."""
+    """Audit the BIPM's releases. ``is_all`` says that there is nothing else to audit."""
     from kcdb.answers.releases.audit import audit_rows
 
     rows = audit_rows(snapshot, name)
@@ -73,28 +104,6 @@ def _of_releases(snapshot: Snapshot, name: str | None, is_all: bool) -> pl.DataF
             owner=name or "The store",
         )
     return rows
-
-
-def _audited(snapshot: Snapshot, comparison: str | None, *cuts: _Cut) -> list[pl.DataFrame]:
-    """Return what each cut keeps of the audit's rows."""
-    name = None if comparison is None else find_comparison(snapshot, comparison)["comparison"]
-    sizes = _sizes(snapshot, name)
-    batches, order = _batches(sizes), sizes.select("comparison")
-    if batches:
-        _remark_on(snapshot, tuple(order["comparison"]))
-    parts = []
-    for batch in progress.counted(batches, "Auditing families"):
-        # A page or a report asks for one comparison's values and for their summary.
-        rows = snapshot.remember(_rows, *batch) if name else _rows(snapshot, *batch)
-        parts.append([cut(rows) for cut in cuts])
-    of_releases = _of_releases(snapshot, name, is_all=not batches)
-    parts.append([cut(of_releases) for cut in cuts])
-    kept = []
-    for *recipes, releases in zip(*parts, strict=True):
-        rows = pl.concat(recipes or [releases.clear()])
-        rows = order.join(rows, on="comparison", maintain_order="left_right")
-        kept.append(pl.concat([rows, releases]))
-    return kept
 
 
 def _remark_on(snapshot: Snapshot, names: _Names) -> None:
@@ -114,14 +123,6 @@ def _remark_on(snapshot: Snapshot, names: _Names) -> None:
             "but {main_text!r} in the main source.",
             **row,
         )
-
-
-def audit(snapshot: Snapshot, comparison: str | None, everything: bool) -> pl.DataFrame:
-    return _audited(snapshot, comparison, pl.DataFrame.clone if everything else _differing)[0]
-
-
-def summary(snapshot: Snapshot, comparison: str | None) -> Summary:
-    return Summary(*_audited(snapshot, comparison, _findings, _tables))
 
 
 def _differing(rows: pl.DataFrame) -> pl.DataFrame:

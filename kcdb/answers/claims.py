@@ -1,7 +1,4 @@
-"""Fetched CMC claims, and whether a comparison supports those that lie in its range.
-
-The fetched CMC claims, as a user reads them.
-"""
+"""Fetched CMC claims, and whether a comparison supports those that lie in its range."""
 
 from collections.abc import Iterator
 
@@ -19,58 +16,43 @@ from kcdb.vocabulary.names import name_key, parse_identifier
 from kcdb.vocabulary.units.conversion import convertible
 from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
-
-def read_unit(text: str | None) -> Unit | None:
-    try:
-        return parse_unit(text) if text else None
-    except InputError:
-        return None
+_VERDICT = polars_schema("comparison artefact point run smallest_expanded_u unit verdict note")
+_DESCRIPTION = ("code", "branch", "quantity", "subject", "nuclide", "conditions", "comments")
+# An artefact of nominal size 20 L may hold 20.002 L, and still lies in a range that ends at 20 L.
+_NOMINAL = 0.01
 
 
-def shown_unit(text: str) -> str:
-    """Write a unit that holds HTML in plain text."""
-    unit = read_unit(text) if "<" in text or "&" in text else None
-    return unit.text if unit else text
+def claims(
+    snapshot: Snapshot, comparison: str | None, lab: str | None, search: str | None
+) -> pl.DataFrame:
+    """Return the fetched claims; with a comparison, each with its verdict."""
+    rows = snapshot.remember(_described)
+    if rows.is_empty():
+        notes.note(
+            "no-fetched-claims",
+            "The store holds no fetched CMC claims. Fetch them with {$mirror cmcs}.",
+        )
+    if lab is not None:
+        names = rows.select("lab", "lab_as_printed").unique().drop_nulls().rows()
+        meant = {
+            shown for shown, printed in names if name_key(lab) in map(name_key, (shown, printed))
+        }
+        rows = rows.filter(pl.col("lab").is_in(list(meant or [find_lab(snapshot, lab)])))
+    text = pl.concat_str(_DESCRIPTION, separator=" ", ignore_nulls=True).str.to_lowercase()
+    for word in (search or "").encode("utf-8", "replace").decode().lower().split():
+        rows = rows.filter(text.str.contains(word, literal=True))
+    if comparison is None:
+        return rows
+    name = find_comparison(snapshot, comparison)["comparison"]
+    judged = _judged(snapshot, name, rows)
+    if name in snapshot.whole("release_series")["comparison"]:
+        release = snapshot.remember(tables.latest)[tables.series_of(snapshot, name)]
+        remarks.say_doubts(snapshot, release)
+        remarks.say_if_computed(snapshot, release, name_missing=True)
+    return judged
 
 
-def _span(rows: pl.DataFrame, name: str) -> pl.Expr:
-    low, high = (
-        pl.col(f"{name}_{end}").cast(pl.String).str.strip_suffix(".0") for end in ("from", "to")
-    )
-    ends = pl.when(low != high).then(pl.format("{} to {}", low, high))
-    units = {text: f" {shown_unit(text)}" for text in rows[f"{name}_unit"].drop_nulls().unique()}
-    return pl.coalesce(ends, low, high) + pl.col(f"{name}_unit").replace(units).fill_null("")
-
-
-def _labs(snapshot: Snapshot, named: pl.DataFrame) -> pl.Series:
-    """Return the store's name for each acronym, ROR id and country, where that is certain."""
-    directory = snapshot.whole("lab_directory")
-    from_xml = snapshot.whole("lab_identity").filter(kind="ror")["lab", "name"]
-    rors: dict[str, set[str]] = {}
-    for lab, ror in {*from_xml.rows(), *directory["lab", "ror"].drop_nulls().rows()}:
-        rors.setdefault(lab, set()).add(ror.rpartition("/")[2])
-    homes = {lab: country_code(text) for lab, text in directory["lab", "country"].unique().rows()}
-    several = pl.col("country").drop_nulls().n_unique().over("lab_as_printed") > 1
-    shared = set(named.filter(several)["lab_as_printed"])
-
-    def meant(printed: str | None, ror: str | None, country: str | None) -> str | None:
-        ror, code = ror and ror.rpartition("/")[2], country_code(country)
-        called = labs_called(snapshot, printed or "")
-        if not called and (parent := parent_name(printed or "")):
-            called = labs_called(snapshot, parent)
-        if sure := [one for one in called if ror in rors.get(one, ())]:
-            return sure[0]
-        if len(at_home := [one for one in called if code and homes[one] == code]) == 1:
-            return at_home[0]
-        elsewhere = any((ror and one in rors) or (code and homes[one]) for one in called)
-        if printed in shared or len(called) > 1 or elsewhere:
-            return f"{printed} ({country})"
-        return called[0] if called else printed
-
-    return pl.Series([meant(*row) for row in named.rows()], dtype=pl.String)
-
-
-def described(snapshot: Snapshot) -> pl.DataFrame:
+def _described(snapshot: Snapshot) -> pl.DataFrame:
     """Return the claims, each with its lab, and with its range and its uncertainty as texts."""
     rows = snapshot.whole("fetched_cmc")
     named = rows.select("lab_as_printed", "ror", "country").unique()
@@ -90,87 +72,57 @@ def described(snapshot: Snapshot) -> pl.DataFrame:
     )
 
 
-_VERDICT = polars_schema("comparison artefact point run smallest_expanded_u unit verdict note")
-_DESCRIPTION = ("code", "branch", "quantity", "subject", "nuclide", "conditions", "comments")
-# An artefact of nominal size 20 L may hold 20.002 L, and still lies in a range that ends at 20 L.
-_NOMINAL = 0.01
+def _labs(snapshot: Snapshot, named: pl.DataFrame) -> pl.Series:
+    """Return the store's name for each acronym, ROR id and country, where that is certain."""
+    directory = snapshot.whole("lab_directory")
+    from_xml = snapshot.whole("lab_identity").filter(kind="ror")["lab", "name"]
+    rors: dict[str, set[str]] = {}
+    for lab, ror in {*from_xml.rows(), *directory["lab", "ror"].drop_nulls().rows()}:
+        rors.setdefault(lab, set()).add(ror.rpartition("/")[2])
+    homes = {lab: country_code(text) for lab, text in directory["lab", "country"].unique().rows()}
+    several = pl.col("country").drop_nulls().n_unique().over("lab_as_printed") > 1
+    shared = set(named.filter(several)["lab_as_printed"])
+
+    def meant(printed: str | None, ror: str | None, country: str | None) -> str | None:
+        ror, code = ror and ror.rpartition("/")[2], country_code(country)
+        called = labs_called(snapshot, printed or "")
+        if not called:
+            parent = parent_name(printed or "")
+            called = labs_called(snapshot, parent) if parent else called
+        with_this_ror = [lab for lab in called if ror in rors.get(lab, ())]
+        if with_this_ror:
+            return with_this_ror[0]
+        at_home = [lab for lab in called if code and homes[lab] == code]
+        if len(at_home) == 1:
+            return at_home[0]
+        elsewhere = any((ror and lab in rors) or (code and homes[lab]) for lab in called)
+        if printed in shared or len(called) > 1 or elsewhere:
+            return f"{printed} ({country})"
+        return called[0] if called else printed
+
+    return pl.Series([meant(*row) for row in named.rows()], dtype=pl.String)
 
 
-def _unjudged(why: str) -> Row:
-    return {"verdict": NOT_JUDGED, "note": why}
-
-
-def _unreadable(claim: Row, part: str) -> str:
-    text = claim[f"{part}_unit"]
-    return (
-        f"the unit of the {part}, {text!r}, cannot be read" if text else f"the {part} has no unit"
+def _span(rows: pl.DataFrame, name: str) -> pl.Expr:
+    low, high = (
+        pl.col(f"{name}_{end}").cast(pl.String).str.strip_suffix(".0") for end in ("from", "to")
     )
+    ends = pl.when(low != high).then(pl.format("{} to {}", low, high))
+    units = {text: f" {_shown_unit(text)}" for text in rows[f"{name}_unit"].drop_nulls().unique()}
+    return pl.coalesce(ends, low, high) + pl.col(f"{name}_unit").replace(units).fill_null("")
 
 
-def _covers(claim: Row, unit: Unit, si: float) -> bool:
-    low, high = sorted(claim[end] * unit.factor + unit.offset for end in ("range_from", "range_to"))
-    # On a scale such as kelvins, a hundredth of the value is no small step.
-    slack = 1e-9 if unit.dimension == "K" else _NOMINAL
-    return bool(low - slack * abs(low) <= si <= high + slack * abs(high))
+def _read_unit(text: str | None) -> Unit | None:
+    try:
+        return parse_unit(text) if text else None
+    except InputError:
+        return None
 
 
-def _verdict(claim: Row, degree: Row, unit: Unit, same_quantity: bool) -> Row:
-    """Return the verdict on a claim at one point, with the smallest claim that it supports."""
-    if claim["doubt"]:
-        return _unjudged(claim["doubt"])
-    if claim["formula"] or claim["uncertainty_table"]:
-        return _unjudged(f"the claim is a {'formula' if claim['formula'] else 'table'}")
-    ends, theirs = (claim["claim_from"], claim["claim_to"]), read_unit(claim["claim_unit"])
-    if None in ends or min(ends) <= 0 or not claim["k"] or claim["k"] < 0:
-        return _unjudged("the claim lacks its uncertainty or its coverage factor")
-    if theirs is None:
-        return _unjudged(_unreadable(claim, "claim"))
-    if claim["is_relative"] is None:
-        return _unjudged("the claim does not say whether it is relative")
-    if claim["is_relative"] and not theirs.dimension and degree["size"]:
-        factor = 1 / degree["size"] / theirs.factor * claim["k"]
-    elif not claim["is_relative"] and same_quantity and convertible(theirs, unit):
-        factor = unit.factor / theirs.factor * claim["k"]
-    else:
-        return _unjudged("the DoE cannot be put in the claim's unit")
-    verdict, smallest, note = judge(degree, [end / factor for end in ends])
-    if smallest is None:
-        return {"verdict": verdict, "note": note}
-    carried = None if same_quantity else "the relative DoE is carried over to the claim's quantity"
-    return {
-        "verdict": verdict,
-        "note": "; ".join(filter(None, [note, carried])) or None,
-        "smallest_expanded_u": smallest * factor,
-        "unit": shown_unit(claim["claim_unit"]),
-    }
-
-
-def _verdicts(claim: Row, degrees: list[Row], unit: Unit, nuclide: str) -> Iterator[Row]:
-    """Yield a verdict for each DoE that a claim bears on, or one row if that is not known."""
-    if claim["nuclide"]:
-        # An equivalent activity says nothing of the activity that a lab measured.
-        for degree in degrees if name_key(claim["nuclide"]) == name_key(nuclide) else ():
-            yield degree | _verdict(claim, degree, unit, False)
-        return
-    theirs = read_unit(claim["range_unit"])
-    if claim["range_from"] is None or claim["range_to"] is None:
-        yield _unjudged(claim["doubt"] or "the claim has no range")
-        return
-    if theirs is None:
-        yield _unjudged(_unreadable(claim, "range"))
-        return
-    for degree in degrees:
-        like_point, level = degree["point_dimension"] == unit.dimension, degree["level"]
-        if degree["point_si"] is not None and theirs.dimension == degree["point_dimension"]:
-            # At a point of its own dimension, the measurand may be a mere deviation from it.
-            if _covers(claim, theirs, degree["point_si"]):
-                yield degree | _verdict(claim, degree, unit, like_point)
-        elif convertible(theirs, unit) and level is None:
-            yield degree | _unjudged("the comparison's value is not known, only its DoEs")
-        elif convertible(theirs, unit) and _covers(
-            claim, theirs, level * unit.factor + unit.offset
-        ):
-            yield degree | _verdict(claim, degree, unit, True)
+def _shown_unit(text: str) -> str:
+    """Write a unit that holds HTML in plain text."""
+    unit = _read_unit(text) if "<" in text or "&" in text else None
+    return unit.text if unit else text
 
 
 def _judged(snapshot: Snapshot, name: str, rows: pl.DataFrame) -> pl.DataFrame:
@@ -182,7 +134,7 @@ def _judged(snapshot: Snapshot, name: str, rows: pl.DataFrame) -> pl.DataFrame:
     rows = rows.filter(area=parts.area) if parts.area else rows
     rows = rows.join(degrees, on="lab", how="semi", maintain_order="left")
     by_lab, unit = degrees.rows_by_key("lab", named=True), parse_unit(degrees["unit"][0])
-    found = pl.DataFrame(
+    judged = pl.DataFrame(
         [
             {"comparison": name} | claim | verdict
             for claim in rows.to_dicts()
@@ -195,35 +147,84 @@ def _judged(snapshot: Snapshot, name: str, rows: pl.DataFrame) -> pl.DataFrame:
         "Claims are matched by lab, area and range alone; {outside} of these labs' claims are for "
         "another range or quantity. A reviewer must judge whether the comparison covers the "
         "service. {--search} narrows the list.",
-        outside=rows.height - found.n_unique(["area", "cmc_id"]),
+        outside=rows.height - judged.n_unique(["area", "cmc_id"]),
     )
-    return found
-
-
-def claims(
-    snapshot: Snapshot, comparison: str | None, lab: str | None, search: str | None
-) -> pl.DataFrame:
-    rows = snapshot.remember(described)
-    if rows.is_empty():
-        notes.note(
-            "no-fetched-claims",
-            "The store holds no fetched CMC claims. Fetch them with {$mirror cmcs}.",
-        )
-    if lab is not None:
-        names = rows.select("lab", "lab_as_printed").unique().drop_nulls().rows()
-        found = {
-            shown for shown, printed in names if name_key(lab) in map(name_key, (shown, printed))
-        }
-        rows = rows.filter(pl.col("lab").is_in(list(found or [find_lab(snapshot, lab)])))
-    text = pl.concat_str(_DESCRIPTION, separator=" ", ignore_nulls=True).str.to_lowercase()
-    for word in (search or "").encode("utf-8", "replace").decode().lower().split():
-        rows = rows.filter(text.str.contains(word, literal=True))
-    if comparison is None:
-        return rows
-    name = find_comparison(snapshot, comparison)["comparison"]
-    judged = _judged(snapshot, name, rows)
-    if name in snapshot.whole("release_series")["comparison"]:
-        release = snapshot.remember(tables.latest)[tables.series_of(snapshot, name)]
-        remarks.say_doubts(snapshot, release)
-        remarks.say_if_computed(snapshot, release, name_missing=True)
     return judged
+
+
+def _verdicts(claim: Row, degrees: list[Row], unit: Unit, nuclide: str) -> Iterator[Row]:
+    """Yield a verdict for each DoE that a claim bears on, or one row if that is not known."""
+    if claim["nuclide"]:
+        # An equivalent activity says nothing of the activity that a lab measured.
+        if name_key(claim["nuclide"]) == name_key(nuclide):
+            for degree in degrees:
+                yield degree | _verdict(claim, degree, unit, same_quantity=False)
+        return
+    range_unit = _read_unit(claim["range_unit"])
+    if claim["range_from"] is None or claim["range_to"] is None:
+        yield _unjudged(claim["doubt"] or "the claim has no range")
+        return
+    if range_unit is None:
+        yield _unjudged(_unreadable(claim, "range"))
+        return
+    for degree in degrees:
+        like_point, level = degree["point_dimension"] == unit.dimension, degree["level"]
+        if degree["point_si"] is not None and range_unit.dimension == degree["point_dimension"]:
+            # At a point of its own dimension, the measurand may be a mere deviation from it.
+            if _covers(claim, range_unit, degree["point_si"]):
+                yield degree | _verdict(claim, degree, unit, like_point)
+        elif convertible(range_unit, unit):
+            if level is None:
+                yield degree | _unjudged("the comparison's value is not known, only its DoEs")
+            elif _covers(claim, range_unit, level * unit.factor + unit.offset):
+                yield degree | _verdict(claim, degree, unit, same_quantity=True)
+
+
+def _covers(claim: Row, unit: Unit, si: float) -> bool:
+    """Tell whether a claim's range, which is in ``unit``, holds a value in SI units."""
+    low, high = sorted(claim[end] * unit.factor + unit.offset for end in ("range_from", "range_to"))
+    # On a scale such as kelvins, a hundredth of the value is no small step.
+    slack = 1e-9 if unit.dimension == "K" else _NOMINAL
+    return bool(low - slack * abs(low) <= si <= high + slack * abs(high))
+
+
+def _verdict(claim: Row, degree: Row, unit: Unit, same_quantity: bool) -> Row:
+    """Return the verdict on a claim at one point, with the smallest claim that it supports."""
+    if claim["doubt"]:
+        return _unjudged(claim["doubt"])
+    if claim["formula"] or claim["uncertainty_table"]:
+        return _unjudged(f"the claim is a {'formula' if claim['formula'] else 'table'}")
+    ends, claim_unit = (claim["claim_from"], claim["claim_to"]), _read_unit(claim["claim_unit"])
+    if None in ends or min(ends) <= 0 or not claim["k"] or claim["k"] < 0:
+        return _unjudged("the claim lacks its uncertainty or its coverage factor")
+    if claim_unit is None:
+        return _unjudged(_unreadable(claim, "claim"))
+    if claim["is_relative"] is None:
+        return _unjudged("the claim does not say whether it is relative")
+    if claim["is_relative"] and not claim_unit.dimension and degree["size"]:
+        factor = 1 / degree["size"] / claim_unit.factor * claim["k"]
+    elif not claim["is_relative"] and same_quantity and convertible(claim_unit, unit):
+        factor = unit.factor / claim_unit.factor * claim["k"]
+    else:
+        return _unjudged("the DoE cannot be put in the claim's unit")
+    verdict, smallest, note = judge(degree, [end / factor for end in ends])
+    if smallest is None:
+        return {"verdict": verdict, "note": note}
+    carried = None if same_quantity else "the relative DoE is carried over to the claim's quantity"
+    return {
+        "verdict": verdict,
+        "note": "; ".join(filter(None, [note, carried])) or None,
+        "smallest_expanded_u": smallest * factor,
+        "unit": _shown_unit(claim["claim_unit"]),
+    }
+
+
+def _unjudged(why: str) -> Row:
+    return {"verdict": NOT_JUDGED, "note": why}
+
+
+def _unreadable(claim: Row, part: str) -> str:
+    text = claim[f"{part}_unit"]
+    return (
+        f"the unit of the {part}, {text!r}, cannot be read" if text else f"the {part} has no unit"
+    )

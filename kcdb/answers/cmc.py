@@ -1,8 +1,6 @@
-"""Whether a comparison supports its labs' CMC claims, and the smallest that it would.
+"""The smallest calibration and measurement capability (CMC) that a comparison supports.
 
-The one judge of a CMC claim, be it quoted in a report, typed or fetched.
-
-The smallest calibration and measurement capability (CMC) that a comparison supports.
+``judge`` is the one judge of a claim, be it quoted in a report, typed or fetched.
 """
 
 import re
@@ -24,6 +22,172 @@ from kcdb.stats.estimators import NAMES, estimator
 from kcdb.vocabulary.quantities import parse_quantity
 from kcdb.vocabulary.units.conversion import check_fraction_of, conversion
 from kcdb.vocabulary.units.parsing import Unit, parse_unit
+
+Row = dict[str, Any]
+
+_K = 2.0
+NOT_JUDGED = "not judged"
+_SUPPORTED = {"supported": True, "not supported": False}
+_STATED = re.compile(r"(.*?)(?:[ ,(]+(rel|abs)(?:ative|olute|\.)?\)?)?", re.IGNORECASE | re.DOTALL)
+
+
+def cmc(
+    snapshot: Snapshot,
+    comparison: str,
+    artefact: str | None,
+    at: str | None,
+    lab: str | None,
+    basis: str | None,
+    claim: str | None,
+) -> pl.DataFrame:
+    """Return the smallest claim that each DoE supports, and the verdict on a claim, if any."""
+    if basis not in (None, "linked", "own"):
+        raise InputError(
+            "claim-basis",
+            "A claim is judged on the basis linked or own, not {basis!r}.",
+            basis=basis,
+        )
+    member = find_comparison(snapshot, comparison)
+    rows = evidence(snapshot, member["comparison"], basis)
+    points = choose_points(snapshot, member, rows, basis or "linked", artefact, at)
+    rows = of_lab(
+        snapshot, rows.join(points, on="point_id", how="semi", maintain_order="left"), lab
+    )
+    if claim is not None:
+        rows = rows.with_columns(claim_u=_typed_claim(claim, rows))
+    elif rows["claim_u"].null_count() == rows.height:
+        notes.note(
+            "no-quoted-claim",
+            'The report quotes no claim here. Try one, such as "50 ppm", with {--claim}.',
+        )
+    judged = pl.DataFrame(
+        [judge(row, [row["claim_u"]] if row["claim_u"] else []) for row in rows.to_dicts()],
+        schema={"verdict": pl.String, "smallest_u": pl.Float64, "note": pl.String},
+        orient="row",
+    )
+    expanded = {
+        f"{name}_expanded_u": _K * pl.col(f"{name}_u") for name in ("result", "smallest", "claim")
+    }
+    return rows.hstack(judged).select(
+        *("comparison", "artefact", "point", "lab", "run", "basis", "d"),
+        expanded_u=_K * pl.col("d_u"),
+        en="en",
+        **expanded,
+        unit="unit",
+        **{f"{name}_ppm": value / pl.col("size") * 1e6 for name, value in expanded.items()},
+        supported=pl.col("verdict").replace_strict(
+            _SUPPORTED, default=None, return_dtype=pl.Boolean
+        ),
+        verdict="verdict",
+        note="note",
+    )
+
+
+def _typed_claim(typed: str, rows: pl.DataFrame) -> pl.Expr:
+    """Return the standard uncertainty that a typed claim, at k = 2, stands for in each row."""
+    parts = _STATED.fullmatch(typed.strip())
+    assert parts
+    quantity, word = parts.groups()
+    number, unit = parse_quantity(quantity)
+    target = parse_unit(rows["unit"][0])
+    # None if the user has not said which it is.
+    is_relative = word.lower() == "rel" if word else None
+    if unit is None and is_relative:
+        unit = parse_unit("1")
+    elif unit is None and not target.dimension:
+        unit = target
+    if number.value <= 0 or unit is None or (is_relative and unit.dimension):
+        raise InputError(
+            "claim-unclear",
+            'Give the claim above zero and with a unit, as "1 {unit}" or "50 ppm".',
+            unit=target.text,
+        )
+    has_relative = not rows["size"].null_count()
+    if is_relative is None:
+        is_relative = _is_relative(quantity, unit, target, has_relative)
+    if not is_relative:
+        return pl.lit(number.value * conversion(unit, target) / _K)
+    check_fraction_of(target)
+    if not has_relative:
+        raise InputError(
+            "claim-not-relative",
+            "This comparison has no relative DoEs. Give the claim in {unit}.",
+            unit=target.text or "the unit of its results",
+        )
+    return pl.col("size") * (number.value * unit.factor / _K)
+
+
+def _is_relative(text: str, unit: Unit, target: Unit, has_relative: bool) -> bool:
+    """Tell from its unit whether a claim is relative, or refuse it as unclear.
+
+    A per cent of a pure number may be a fraction of it, or a number of its own.
+    """
+    if target.dimension:
+        return not unit.dimension
+    if not unit.relative or (unit.factor == target.factor and not has_relative):
+        return False
+    raise InputError(
+        "claim-relative-or-absolute",
+        "The results are pure numbers, so {claim} could be a fraction of a result or an absolute "
+        'uncertainty. Give {--claim} as "{claim} relative" or "{claim} absolute".',
+        claim=text,
+    )
+
+
+def evidence(snapshot: Snapshot, comparison: str, basis: str | None = None) -> pl.DataFrame:
+    """Return each DoE of a comparison, with all that ``judge`` needs to know of it."""
+    family = rows_named(snapshot, "member", comparison)["family"].item()
+    does = as_view(degree_rows.of_comparison(snapshot, comparison, family).lazy()).collect()
+    return snapshot.query("cmc_inputs", source=does, name=comparison, basis=basis)
+
+
+class Judgement(NamedTuple):
+    verdict: str | None  # None without a claim
+    smallest_u: float | None
+    note: str | None
+
+
+def judge(degree: Row, claims: Sequence[float]) -> Judgement:
+    """Judge a claim by a row of ``evidence``.
+
+    ``claims`` holds its standard uncertainty in the comparison's unit, or both ends of its range.
+    """
+    if degree["result_u"] is None:
+        printed = "only the DoE is known, and not the uncertainty of the lab's result"
+        overall = "an overall DoE has no result of its own; see its artefacts"
+        return Judgement(NOT_JUDGED, None, printed if degree["origin"] == "published" else overall)
+    # En tells the side of the interval that points to zero.
+    u_d = abs(degree["d"] / degree["en"]) / _K if degree["en"] else degree["d_u"]
+    smallest, note = smallest_supported(degree["d"], u_d, degree["result_u"], _K), None
+    alone = _without_between_lab(degree)
+    if alone is not None:
+        strict = smallest_supported(degree["d"], alone, degree["result_u"], _K)
+        if not supports(smallest, strict):
+            smallest, note = strict, "the between-lab variance is left out of U(d)"
+    met = {supports(claim, smallest) for claim in claims}
+    if len(met) > 1:
+        note = "the claim is a range, of which only a part is supported"
+        return Judgement(NOT_JUDGED, smallest, note)
+    if not met:
+        return Judgement(None, smallest, note)
+    return Judgement("supported" if met.pop() else "not supported", smallest, note)
+
+
+def _without_between_lab(degree: Row) -> float | None:
+    """Return u(d) without the between-lab variance, for a method that has one.
+
+    That variance is what the labs' budgets leave out, so it cannot speak for a budget. It stays
+    in the reference value's uncertainty: u²(d) = (1 − 2w)u²(x) + u²(ref), and that of any link.
+    """
+    method = degree["reference_method"]
+    if not (degree["tau"] or (method in NAMES and estimator(method).between_lab)):
+        return None
+    result, drift, reference, stability, own, whole = (
+        (degree[f"{name}_u"] or 0.0) ** 2
+        for name in ("result", "drift", "reference", "stability", "own", "d")
+    )
+    variance = (1 - 2 * (degree["weight"] or 0.0)) * (result + drift) + reference + stability
+    return sqrt(max(variance, 0.0) + max(whole - own, 0.0))
 
 
 def smallest_supported(d: float, u_d: float, u_result: float, k: float = 2.0) -> float:
@@ -51,157 +215,3 @@ def supports(claim_u: float, smallest: float) -> bool:
     """
     # A claim that equals the result's uncertainty must not fail by a change of unit.
     return claim_u >= smallest * (1 - 1e-9)
-
-
-Row = dict[str, Any]
-
-K = 2.0
-NOT_JUDGED = "not judged"
-SUPPORTED = {"supported": True, "not supported": False}
-
-
-class Judgement(NamedTuple):
-    verdict: str | None  # None without a claim
-    smallest_u: float | None
-    note: str | None
-
-
-def evidence(snapshot: Snapshot, comparison: str, basis: str | None = None) -> pl.DataFrame:
-    family = rows_named(snapshot, "member", comparison)["family"].item()
-    does = as_view(degree_rows.of_comparison(snapshot, comparison, family).lazy()).collect()
-    return snapshot.query("cmc_inputs", source=does, name=comparison, basis=basis)
-
-
-def _without_between_lab(degree: Row) -> float | None:
-    """Return u(d) without the between-lab variance, for a method that has one.
-
-    That variance is what the labs' budgets leave out, so it cannot speak for a budget. It stays
-    in the reference value's uncertainty: u²(d) = (1 − 2w)u²(x) + u²(ref), and that of any link.
-    """
-    method = degree["reference_method"]
-    if not (degree["tau"] or (method in NAMES and estimator(method).between_lab)):
-        return None
-    result, drift, reference, stability, own, whole = (
-        (degree[f"{name}_u"] or 0.0) ** 2
-        for name in ("result", "drift", "reference", "stability", "own", "d")
-    )
-    variance = (1 - 2 * (degree["weight"] or 0.0)) * (result + drift) + reference + stability
-    return sqrt(max(variance, 0.0) + max(whole - own, 0.0))
-
-
-def judge(degree: Row, claims: Sequence[float]) -> Judgement:
-    """Judge a claim by a row of ``evidence``.
-
-    ``claims`` holds its standard uncertainty in the comparison's unit, or both ends of its range.
-    """
-    if degree["result_u"] is None:
-        printed = "only the DoE is known, and not the uncertainty of the lab's result"
-        overall = "an overall DoE has no result of its own; see its artefacts"
-        return Judgement(NOT_JUDGED, None, printed if degree["origin"] == "published" else overall)
-    # En tells the side of the interval that points to zero.
-    u_d = abs(degree["d"] / degree["en"]) / K if degree["en"] else degree["d_u"]
-    smallest, note = smallest_supported(degree["d"], u_d, degree["result_u"], K), None
-    if (alone := _without_between_lab(degree)) is not None:
-        strict = smallest_supported(degree["d"], alone, degree["result_u"], K)
-        if not supports(smallest, strict):
-            smallest, note = strict, "the between-lab variance is left out of U(d)"
-    met = {supports(claim, smallest) for claim in claims}
-    if len(met) > 1:
-        note = "the claim is a range, of which only a part is supported"
-        return Judgement(NOT_JUDGED, smallest, note)
-    verdicts = {is_met: verdict for verdict, is_met in SUPPORTED.items()}
-    return Judgement(verdicts[met.pop()] if met else None, smallest, note)
-
-
-_STATED = re.compile(r"(.*?)(?:[ ,(]+(rel|abs)(?:ative|olute|\.)?\)?)?", re.IGNORECASE | re.DOTALL)
-
-
-def _is_relative(text: str, unit: Unit, target: Unit, has_relative: bool) -> bool:
-    """A per cent of a pure number may be a fraction of it, or a number of its own."""
-    if target.dimension:
-        return not unit.dimension
-    if not unit.relative or (unit.factor == target.factor and not has_relative):
-        return False
-    raise InputError(
-        "claim-relative-or-absolute",
-        "The results are pure numbers, so {claim} could be a fraction of a result or an absolute "
-        'uncertainty. Give {--claim} as "{claim} relative" or "{claim} absolute".',
-        claim=text,
-    )
-
-
-def _claim(typed: str, rows: pl.DataFrame) -> pl.Expr:
-    """Return the standard uncertainty that a typed claim, at k = 2, stands for in each row."""
-    found = _STATED.fullmatch(typed.strip())
-    assert found
-    (number, unit), target = parse_quantity(found[1]), parse_unit(rows["unit"][0])
-    stated = found[2] and found[2].lower() == "rel"
-    unit = unit or (parse_unit("1") if stated else None if target.dimension else target)
-    if number.value <= 0 or unit is None or (stated and unit.dimension):
-        raise InputError(
-            "claim-unclear",
-            'Give the claim above zero and with a unit, as "1 {unit}" or "50 ppm".',
-            unit=target.text,
-        )
-    has_relative = not rows["size"].null_count()
-    if not (_is_relative(found[1], unit, target, has_relative) if stated is None else stated):
-        return pl.lit(number.value * conversion(unit, target) / K)
-    check_fraction_of(target)
-    if not has_relative:
-        raise InputError(
-            "claim-not-relative",
-            "This comparison has no relative DoEs. Give the claim in {unit}.",
-            unit=target.text or "the unit of its results",
-        )
-    return pl.col("size") * (number.value * unit.factor / K)
-
-
-def cmc(
-    snapshot: Snapshot,
-    comparison: str,
-    artefact: str | None,
-    at: str | None,
-    lab: str | None,
-    basis: str | None,
-    claim: str | None,
-) -> pl.DataFrame:
-    if basis not in (None, "linked", "own"):
-        raise InputError(
-            "claim-basis",
-            "A claim is judged on the basis linked or own, not {basis!r}.",
-            basis=basis,
-        )
-    member = find_comparison(snapshot, comparison)
-    rows = evidence(snapshot, member["comparison"], basis)
-    points = choose_points(snapshot, member, rows, basis or "linked", artefact, at)
-    rows = of_lab(
-        snapshot, rows.join(points, on="point_id", how="semi", maintain_order="left"), lab
-    )
-    if claim is not None:
-        rows = rows.with_columns(claim_u=_claim(claim, rows))
-    elif rows["claim_u"].null_count() == rows.height:
-        notes.note(
-            "no-quoted-claim",
-            'The report quotes no claim here. Try one, such as "50 ppm", with {--claim}.',
-        )
-    judged = pl.DataFrame(
-        [judge(row, [row["claim_u"]] if row["claim_u"] else []) for row in rows.to_dicts()],
-        schema={"verdict": pl.String, "smallest_u": pl.Float64, "note": pl.String},
-        orient="row",
-    )
-    expanded = {
-        f"{name}_expanded_u": K * pl.col(f"{name}_u") for name in ("result", "smallest", "claim")
-    }
-    return rows.hstack(judged).select(
-        *("comparison", "artefact", "point", "lab", "run", "basis", "d"),
-        expanded_u=K * pl.col("d_u"),
-        en="en",
-        **expanded,
-        unit="unit",
-        **{f"{name}_ppm": value / pl.col("size") * 1e6 for name, value in expanded.items()},
-        supported=pl.col("verdict").replace_strict(
-            SUPPORTED, default=None, return_dtype=pl.Boolean
-        ),
-        verdict="verdict",
-        note="note",
-    )

@@ -69,8 +69,8 @@ def attributes(
     rows = listed(snapshot, "attributes", comparison)
     if topic is not None and rows.height:
         known = rows["topic"].unique(maintain_order=True).to_list()
-        found = [name for name in known if name_key(name) == name_key(topic)]
-        if not found:
+        meant = [name for name in known if name_key(name) == name_key(topic)]
+        if not meant:
             hint = suggest(topic, known) or f" The topics are {', '.join(known)}."
             raise NotFoundError(
                 "no-such-topic",
@@ -79,5 +79,5 @@ def attributes(
                 topic=topic,
                 hint=hint,
             )
-        rows = rows.filter(pl.col("topic").is_in(found))
+        rows = rows.filter(pl.col("topic").is_in(meant))
     return of_lab(snapshot, rows, lab)

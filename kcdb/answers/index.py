@@ -26,7 +26,9 @@ def _of_body(rows: pl.DataFrame, text: str) -> pl.Series:
     bodies = rows["body"].str.split(".")
     # A committee is often written with its section, as in CCRI(II).
     if "(" in text:
-        return pl.Series([name_key(n.split("-")[0]) == name_key(text) for n in rows["comparison"]])
+        return pl.Series(
+            [name_key(name.split("-")[0]) == name_key(text) for name in rows["comparison"]]
+        )
     wanted = text.strip().upper()
     return bodies.list.contains(wanted) | (rows["body"] == wanted)
 
@@ -36,12 +38,14 @@ def _of_area(rows: pl.DataFrame, text: str) -> pl.Series:
     return (rows["area"] == wanted) | (rows["area"] + rows["branch"] == wanted)
 
 
-def _holding(rows: pl.DataFrame, words: str) -> pl.Series:
+def _with_words(rows: pl.DataFrame, words: str) -> pl.Series:
     def holds(name: str, title: str | None, word: str) -> bool:
         return name_key(word) in name_key(name) or word.casefold() in (title or "").casefold()
 
     texts = rows["comparison", "title"].rows()
-    return pl.Series([all(holds(n, title, w) for w in words.split()) for n, title in texts])
+    return pl.Series(
+        [all(holds(name, title, word) for word in words.split()) for name, title in texts]
+    )
 
 
 def filtered(
@@ -52,7 +56,7 @@ def filtered(
     rows = everything = rows.hstack(pl.DataFrame(parts, schema=_PARTS, orient="row"))
     if kind:
         rows = rows.filter(kind=_kind(kind))
-    for text, fits in ((body, _of_body), (area, _of_area), (search, _holding)):
+    for text, fits in ((body, _of_body), (area, _of_area), (search, _with_words)):
         if text and rows.height:
             rows = rows.filter(fits(rows, text.encode("utf-8", "replace").decode()))
     if rows.is_empty() and everything.height:
@@ -62,7 +66,8 @@ def filtered(
             if asked and everything[name].count()
         ]
         notes.note("no-comparison-fits", "No comparison fits.{known}", known="".join(known))
-    if (area or kind) and (irregular := everything["kind"].null_count()):
+    irregular = everything["kind"].null_count()
+    if (area or kind) and irregular:
         notes.note(
             "irregular-identifiers",
             "Irregular identifiers, which have no area or kind, are left out: {count}.",

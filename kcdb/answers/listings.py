@@ -1,4 +1,4 @@
-"""What a snapshot holds: its comparisons, labs, results and reference values."""
+"""What a snapshot holds: its comparisons, labs, results, reference values and labs' histories."""
 
 from typing import Any
 
@@ -127,6 +127,17 @@ def reference(
     return rows
 
 
+def expand_reference(rows: pl.DataFrame, coverage: float | None) -> pl.DataFrame:
+    """Replace k = 2 by Student's t on each reference value's degrees of freedom."""
+    if coverage is None:
+        return rows
+    check_options("own", coverage)
+    from kcdb.stats.coverage import coverage_factor
+
+    k = pl.Series("k", coverage_factor(coverage, rows["reference_dof"].to_numpy()))
+    return rows.with_columns(k, expanded_u=k * rows["u"])
+
+
 def _is_fitted_by_link(snapshot: Snapshot, name: str) -> bool:
     from kcdb.analysis.links.methods import link_method
 
@@ -138,8 +149,10 @@ def _say_if_none(snapshot: Snapshot, member: dict[str, Any], is_empty: bool) -> 
     name, root = member["comparison"], member["family"]
     method = snapshot.whole("method").filter(comparison=name)["reference_method"][0]
     if _is_fitted_by_link(snapshot, name):
-        why = f"these are its artefacts' fitted values on the scale of {root}"
-        why = f"its fit waits for {member['waits_for']}" if member["waits_for"] else why
+        if member["waits_for"]:
+            why = f"its fit waits for {member['waits_for']}"
+        else:
+            why = f"these are its artefacts' fitted values on the scale of {root}"
     elif not is_empty:
         return
     elif name in snapshot.whole("release_series")["comparison"]:
@@ -165,14 +178,3 @@ def history(snapshot: Snapshot, lab: str, family: str | None) -> pl.DataFrame:
     warn_if_stale(snapshot, rows["comparison"])
     shown = [day and show_date(day, text) for day, text in rows["date", "date_text"].rows()]
     return rows.with_columns(date_shown=pl.Series(shown, dtype=pl.String))
-
-
-def expand_reference(rows: pl.DataFrame, coverage: float | None) -> pl.DataFrame:
-    """Replace k = 2 by Student's t on each reference value's degrees of freedom."""
-    if coverage is None:
-        return rows
-    check_options("own", coverage)
-    from kcdb.stats.coverage import coverage_factor
-
-    k = pl.Series("k", coverage_factor(coverage, rows["reference_dof"].to_numpy()))
-    return rows.with_columns(k, expanded_u=k * rows["u"])

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from kcdb.stats.between_lab import excess_slope
-from kcdb.stats.draws import check_size, expand
+from kcdb.stats.intervals import check_draws, expand_draws
 from kcdb.stats.sample import Fit, Floats, Options, Sample, chi_squared, others, total
 from kcdb.stats.weighted_sums import Weighting
 
@@ -21,32 +21,34 @@ def resample(
     ``left_out`` asks for the paper's leave-one-out scheme, which holds for the labs outside.
     """
     (labs, points), dof = sample.x.shape, sample.dof
-    check_size(labs, options.replicates)
+    check_draws(labs, options.replicates)
     variance, expanded, error = np.empty((3, labs + 1, points))
     pairs = np.zeros((3, labs, labs, points)) if options.pairs else None
     pair_variance = sample.variance.copy()
     for point in range(points):
         # Every point starts from the seed, so its answer does not depend on the batch.
         random = np.random.default_rng(options.seed)
-        one = Sample(sample.x[:, point, None], sample.variance[:, point, None], sample.count)
+        at_point = Sample(sample.x[:, point, None], sample.variance[:, point, None], sample.count)
         tau2 = np.zeros(1)
         if fit.tau2 is not None:
-            tau2 = _draw_tau2(one, fit.tau2[point], options, random.spawn(1)[0])
+            tau2 = _draw_tau2(at_point, fit.tau2[point], options, random.spawn(1)[0])
         if options.between_lab:
             pair_variance[:, point] += tau2.mean()
 
         predicted = left_out and fit.tau2 is not None
         if predicted:
-            centre_variance = fit.variance[point] * _knapp_hartung(method, one)
-            errors = _predict(one, dof[:, point], tau2, centre_variance, options, random)
+            centre_variance = fit.variance[point] * _knapp_hartung(method, at_point)
+            errors = _predict(at_point, dof[:, point], tau2, centre_variance, options, random)
         else:
-            errors = _refit(method, one, dof[:, point], tau2, options, random)
+            errors = _refit(method, at_point, dof[:, point], tau2, options, random)
         if pairs is not None:
             for lab in range(labs - 1):
-                found = expand(errors[lab + 1 : labs] - errors[lab], options.coverage)
-                pairs[:, lab, lab + 1 :, point] = pairs[:, lab + 1 :, lab, point] = found
+                of_pairs = expand_draws(errors[lab + 1 : labs] - errors[lab], options.coverage)
+                pairs[:, lab, lab + 1 :, point] = pairs[:, lab + 1 :, lab, point] = of_pairs
         errors[:labs] -= errors[labs]
-        variance[:, point], expanded[:, point], error[:, point] = expand(errors, options.coverage)
+        variance[:, point], expanded[:, point], error[:, point] = expand_draws(
+            errors, options.coverage
+        )
         if predicted:
             # The variance of draws from a t with few degrees of freedom never settles.
             variance[:labs, point] = pair_variance[:, point] + centre_variance

@@ -1,7 +1,4 @@
-"""Reference values and degrees of equivalence by any estimator, for many points at once.
-
-Degrees of equivalence against a reference value that is given from outside.
-"""
+"""Reference values and degrees of equivalence by any estimator, for many points at once."""
 
 from dataclasses import replace
 
@@ -14,84 +11,9 @@ from kcdb.stats.bootstrap import resample
 from kcdb.stats.conventions import Convention
 from kcdb.stats.coverage import coverage_factor, effective_dof
 from kcdb.stats.declaration import Selection
-from kcdb.stats.outcome import OF_DEGREES, Consensus, Pairs, blank, store
+from kcdb.stats.outcome import OF_DEGREES, Consensus, blank, store
 from kcdb.stats.sample import Fit, Flags, Floats, chi_squared, total
 from kcdb.stats.weighted_sums import INVERSE_VARIANCE
-
-
-def against_given(
-    convention: Convention,
-    x: Floats,
-    u: Floats,
-    include: Flags,
-    dof: Floats,
-    given: tuple[ArrayLike, ArrayLike],
-    pairs: bool,
-) -> Consensus:
-    """u²(dᵢ) = uᵢ² + u²(ref), the value being independent of every result (JCGM 100:2008, 5.1).
-
-    ``given`` holds values and standard uncertainties: one for each point, or as (B, n) one for
-    each lab's own artefact. The error of a shared value cancels in a pair; that of an own one
-    does not.
-    """
-    is_own = np.ndim(given[0]) == 2
-    value, spread = (
-        np.broadcast_to(np.asarray(part, float), x.shape if is_own else len(x)).reshape(len(x), -1)
-        for part in given
-    )
-    if not (np.isfinite(value) & np.isfinite(spread) & (spread >= 0)).all():
-        raise InputError(
-            "bad-reference-value",
-            "A reference value must be finite, and its uncertainty zero or more.",
-        )
-    d, u_d = x - value, np.hypot(u, spread)
-    found = blank(str(convention), np.zeros(x.shape, dtype=bool), pairs)
-    include = include & ((u_d if is_own else u) > 0)
-    if is_own:
-        found.chi2[:] = total(np.square(_ratio(d, u_d) * include).T)
-    else:
-        found.value[:], found.u[:] = value[:, 0], spread[:, 0]
-        _test_against_shared(found, x, u, include)
-    counts = include.sum(axis=1)
-    found.chi2[counts == 0], found.dof[counts > 0] = np.nan, counts[counts > 0]
-
-    coverage, pair_u = convention.coverage, u_d if is_own else u.copy()
-    if found.pairs is not None:
-        found.pairs.u[:] = np.hypot(pair_u[:, :, None], pair_u[:, None])
-        noise = _ratio(u[:, :, None], found.pairs.u) ** 4 / dof[:, :, None]
-        pair_dof = effective_dof(1, noise + noise.swapaxes(1, 2))
-        found.pairs.expanded_u[:] = coverage_factor(coverage, pair_dof) * found.pairs.u
-    dof_d = effective_dof(1, _ratio(u, u_d) ** 4 / dof)
-    return replace(
-        found,
-        expanded_u=coverage_factor(coverage) * found.u,
-        dof_u=np.full(len(x), np.inf),
-        weights=np.zeros(x.shape),
-        sensitivities=np.zeros(x.shape),
-        d=d,
-        u_d=u_d,
-        expanded_d=coverage_factor(coverage, dof_d) * u_d,
-        dof_d=dof_d,
-        pair_u=pair_u,
-    )
-
-
-def _ratio(part: Floats, u: Floats) -> Floats:
-    return np.asarray(np.divide(part, u, out=np.zeros(u.shape), where=u > 0))
-
-
-def _test_against_shared(found: Consensus, x: Floats, u: Floats, include: Flags) -> None:
-    """χ² = χ²(about the weighted mean x̄) + (x̄ − ref)²/(u²(x̄) + u²(ref)), on n degrees."""
-    for batch in batches(x, u, include):
-        values, variance = batch.sample.inside
-        rows, weight = batch.rows, 1 / variance
-        offset = total(weight * values) / total(weight) * batch.scale
-        offset += batch.centre - found.value[rows]
-        offset /= np.hypot(batch.scale / np.sqrt(total(weight)), found.u[rows])
-        found.chi2[rows] = chi_squared(values, weight) + offset * offset
-
-
-__all__ = ["Consensus", "Pairs", "consensus"]
 
 
 def consensus(
@@ -117,8 +39,8 @@ def consensus(
     means infinite. Without ``coverage``, U = 2u. ``external`` holds given reference values and
     their standard uncertainties, each (B,) or (B, n).
 
-    >>> found = consensus("weighted-mean", [[10.0, 15.0]], [[3.0, 4.0]], [[True, True]])
-    >>> print(found.value.round(9), found.u.round(9), found.u_d.round(9))
+    >>> mean = consensus("weighted-mean", [[10.0, 15.0]], [[3.0, 4.0]], [[True, True]])
+    >>> print(mean.value.round(9), mean.u.round(9), mean.u_d.round(9))
     [11.8] [2.4] [[1.8 3.2]]
     """
     convention = Convention(
@@ -132,8 +54,9 @@ def consensus(
             "The method external needs a reference value, and no other takes one.",
         )
     if external is not None:
-        return against_given(convention, x, u, include, dof, external, pairs)
-    if (empty := np.flatnonzero(~include.any(axis=1))).size:
+        return _against_given(convention, x, u, include, dof, external, pairs)
+    empty = np.flatnonzero(~include.any(axis=1))
+    if empty.size:
         raise InputError(
             "empty-point",
             "Point {number} includes no result. Include at least one.",
@@ -141,7 +64,7 @@ def consensus(
         )
 
     used = _select(declared.selection, x, u, include) if declared.selection else include.copy()
-    found = _evaluate(convention, x, u, used, dof, pairs=pairs)
+    answers = _evaluate(convention, x, u, used, dof, pairs=pairs)
     if leave_one_out:
         for lab in range(x.shape[1]):
             rows = np.flatnonzero(used[:, lab])
@@ -149,8 +72,8 @@ def consensus(
             rest[:, lab] = False
             without = _evaluate(convention, x[rows], u[rows], rest, dof[rows], left_out=True)
             for name in OF_DEGREES:
-                getattr(found, name)[rows, lab] = getattr(without, name)[:, lab]
-    return found
+                getattr(answers, name)[rows, lab] = getattr(without, name)[:, lab]
+    return answers
 
 
 def _checked(
@@ -203,7 +126,7 @@ def _evaluate(
     left_out: bool = False,
 ) -> Consensus:
     """Fit every point that uses a result. The others keep their NaN."""
-    found = blank(str(convention), used, pairs)
+    answers = blank(str(convention), used, pairs)
     declared, options = convention.estimator, replace(convention.options, pairs=pairs)
     assert declared.fit is not None
     # A quadrature holds some dozens of nodes for each result.
@@ -218,8 +141,8 @@ def _evaluate(
         if convention.inside == "independent" and not fit.is_independent:
             fit = _as_independent(fit)
         has_dof = convention.bootstrap or (declared.reads_dof and not is_lone)
-        store(found, batch, fit, options.coverage, has_dof)
-    return found
+        store(answers, batch, fit, options.coverage, has_dof)
+    return answers
 
 
 def _as_independent(fit: Fit) -> Fit:
@@ -232,3 +155,79 @@ def _as_independent(fit: Fit) -> Fit:
         sides_d=None,
         mc_error_d=None,
     )
+
+
+def _against_given(
+    convention: Convention,
+    x: Floats,
+    u: Floats,
+    include: Flags,
+    dof: Floats,
+    external: tuple[ArrayLike, ArrayLike],
+    pairs: bool,
+) -> Consensus:
+    """Return the DoEs against a reference value that is given from outside.
+
+    u²(dᵢ) = uᵢ² + u²(ref), the value being independent of every result (JCGM 100:2008, 5.1).
+
+    ``external`` holds values and standard uncertainties: one for each point, or as (B, n) one for
+    each lab's own artefact. The error of a shared value cancels in a pair; that of an own one
+    does not.
+    """
+    is_own = np.ndim(external[0]) == 2
+    value, spread = (
+        np.broadcast_to(np.asarray(part, float), x.shape if is_own else len(x)).reshape(len(x), -1)
+        for part in external
+    )
+    if not (np.isfinite(value) & np.isfinite(spread) & (spread >= 0)).all():
+        raise InputError(
+            "bad-reference-value",
+            "A reference value must be finite, and its uncertainty zero or more.",
+        )
+    d, u_d = x - value, np.hypot(u, spread)
+    answers = blank(str(convention), np.zeros(x.shape, dtype=bool), pairs)
+    include = include & ((u_d if is_own else u) > 0)
+    if is_own:
+        answers.chi2[:] = total(np.square(_ratio(d, u_d) * include).T)
+    else:
+        answers.value[:], answers.u[:] = value[:, 0], spread[:, 0]
+        _test_against_shared(answers, x, u, include)
+    counts = include.sum(axis=1)
+    answers.chi2[counts == 0] = np.nan
+    answers.dof[counts > 0] = counts[counts > 0]
+
+    coverage = convention.coverage
+    pair_u = u_d if is_own else u.copy()
+    if answers.pairs is not None:
+        answers.pairs.u[:] = np.hypot(pair_u[:, :, None], pair_u[:, None])
+        noise = _ratio(u[:, :, None], answers.pairs.u) ** 4 / dof[:, :, None]
+        pair_dof = effective_dof(1, noise + noise.swapaxes(1, 2))
+        answers.pairs.expanded_u[:] = coverage_factor(coverage, pair_dof) * answers.pairs.u
+    dof_d = effective_dof(1, _ratio(u, u_d) ** 4 / dof)
+    return replace(
+        answers,
+        expanded_u=coverage_factor(coverage) * answers.u,
+        dof_u=np.full(len(x), np.inf),
+        weights=np.zeros(x.shape),
+        sensitivities=np.zeros(x.shape),
+        d=d,
+        u_d=u_d,
+        expanded_d=coverage_factor(coverage, dof_d) * u_d,
+        dof_d=dof_d,
+        pair_u=pair_u,
+    )
+
+
+def _ratio(part: Floats, u: Floats) -> Floats:
+    return np.asarray(np.divide(part, u, out=np.zeros(u.shape), where=u > 0))
+
+
+def _test_against_shared(answers: Consensus, x: Floats, u: Floats, include: Flags) -> None:
+    """χ² = χ²(about the weighted mean x̄) + (x̄ − ref)²/(u²(x̄) + u²(ref)), on n degrees."""
+    for batch in batches(x, u, include):
+        values, variance = batch.sample.inside
+        rows, weight = batch.rows, 1 / variance
+        offset = total(weight * values) / total(weight) * batch.scale
+        offset += batch.centre - answers.value[rows]
+        offset /= np.hypot(batch.scale / np.sqrt(total(weight)), answers.u[rows])
+        answers.chi2[rows] = chi_squared(values, weight) + offset * offset

@@ -47,7 +47,7 @@ class Convention:
                 "The method {method} has no bootstrap. Leave out {--bootstrap}, or use one of "
                 "{methods}.",
                 method=self.method,
-                methods=[one.name for one in estimators() if one.bootstrap],
+                methods=[other.name for other in estimators() if other.bootstrap],
             )
         if self.inside not in ("correlated", "independent"):
             raise InputError(

@@ -34,7 +34,8 @@ def coverage_factor(coverage: float | None, dof: ArrayLike = np.inf) -> Floats:
     if coverage is None:
         return np.full(dof.shape, 2.0)
     k = np.full(dof.shape, -NormalDist().inv_cdf((1 - coverage) / 2))
-    if (finite := np.isfinite(dof)).any():
+    finite = np.isfinite(dof)
+    if finite.any():
         from scipy.special import stdtrit
 
         k[finite] = -stdtrit(dof[finite], (1 - coverage) / 2)

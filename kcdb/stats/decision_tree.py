@@ -8,6 +8,7 @@ import numpy as np
 from kcdb.stats.sample import Flags, Floats, chi_squared
 
 FEWEST_RESULTS = 3
+# The significance level of each test.
 HOMOGENEITY, SHAPE, SYMMETRY = 0.10, 0.05, 0.01
 
 
@@ -17,13 +18,11 @@ class Leaf(NamedTuple):
     """kcdb's estimator for the model, if it has one."""
 
 
-LEAVES = (
-    Leaf("adaptive weighted average", "dl"),
-    Leaf("weighted median", None),
-    Leaf("hierarchical Gauss-Gauss", "bayes-gauss"),
-    Leaf("hierarchical Laplace-Gauss", "bayes-laplace"),
-    Leaf("hierarchical skew-Student", None),
-)
+_AVERAGE = Leaf("adaptive weighted average", "dl")
+_MEDIAN = Leaf("weighted median", None)
+_GAUSS = Leaf("hierarchical Gauss-Gauss", "bayes-gauss")
+_LAPLACE = Leaf("hierarchical Laplace-Gauss", "bayes-laplace")
+_SKEW_STUDENT = Leaf("hierarchical skew-Student", None)
 
 
 class Decision(NamedTuple):
@@ -47,7 +46,8 @@ def decide(x: Floats, u: Floats, include: Flags) -> Decision | None:
     from scipy.stats import shapiro
 
     x, u = x[include], u[include]
-    if (count := len(x)) < FEWEST_RESULTS:
+    count = len(x)
+    if count < FEWEST_RESULTS:
         return None
     x, u = (x - np.median(x)) / u.min(), u / u.min()
     homogeneity = float(chdtrc(count - 1, chi_squared(x, u**-2)))
@@ -58,8 +58,10 @@ def decide(x: Floats, u: Floats, include: Flags) -> Decision | None:
             shape = float(shapiro(x / u / np.abs(x / u).max()).pvalue)
         spread = np.abs(x).mean() * (np.pi / 2 * (np.pi / 2 - 1) / count) ** 0.5
         symmetry = float(2 * ndtr(-abs(x.mean()) / spread))
-    not_gaussian = int(shape <= SHAPE)
     if homogeneity > HOMOGENEITY:
-        return Decision(homogeneity, shape, symmetry, LEAVES[not_gaussian])
-    leaf = LEAVES[4 if symmetry <= SYMMETRY else 2 + not_gaussian]
+        leaf = _MEDIAN if shape <= SHAPE else _AVERAGE
+    elif symmetry <= SYMMETRY:
+        leaf = _SKEW_STUDENT
+    else:
+        leaf = _LAPLACE if shape <= SHAPE else _GAUSS
     return Decision(homogeneity, shape, symmetry, leaf)

@@ -13,7 +13,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from kcdb.stats.mixture import half_width, sides
+from kcdb.stats.intervals import half_width_of_mixture, sides_of_mixture
 from kcdb.stats.robust import above_zero, scaled_mad
 from kcdb.stats.sample import Fit, Floats, Options, Sample
 
@@ -48,7 +48,7 @@ class _Posterior:
         self.lacks_scatter = bool(lacking.any())
         typical = float(np.median(u))
         self.sigmas = [
-            _sigma_nodes(one, nu, typical, self.span, count) for one, nu in zip(u, dof, strict=True)
+            _sigma_nodes(u_i, nu, typical, self.span, count) for u_i, nu in zip(u, dof, strict=True)
         ]
 
         # With τ = c sinh t the integrand is even and smooth in t, which suits the midpoint rule.
@@ -84,13 +84,14 @@ class _Posterior:
         return self.density(self.x[lab] - mu, tau, sigma[:, None]) + log_weight[:, None]
 
     def _log_density(self, mu: Floats, tau: Floats) -> Floats:
-        found: Floats = -2 * np.log1p(np.square((mu - self.x.mean()) / self.mu_scale))
+        log_density: Floats = -2 * np.log1p(np.square((mu - self.x.mean()) / self.mu_scale))
         for lab in range(len(self.x)):
             terms = self._log_terms(lab, mu, tau)
-            found += (largest := terms.max(axis=0))
+            largest = terms.max(axis=0)
+            log_density += largest
             if len(terms) > 1:
-                found += np.log(_exp(terms - largest).sum(axis=0))
-        return found
+                log_density += np.log(_exp(terms - largest).sum(axis=0))
+        return log_density
 
     def _lay_out(
         self, tau: Floats, centre: Floats, width: Floats, step: float
@@ -116,13 +117,16 @@ class _Posterior:
         log_total, rows = np.empty(len(tau)), np.arange(len(tau))
         for _ in range(_MOST_ZOOMS):
             mu, log_mass = self._lay_out(tau[rows], centre[rows], width[rows], _COARSE_STEP)
-            mass = np.exp(log_mass - (largest := log_mass.max(axis=1))[:, None])
-            log_total[rows] = largest + np.log(whole := mass.sum(axis=1))
+            largest = log_mass.max(axis=1)
+            mass = np.exp(log_mass - largest[:, None])
+            whole = mass.sum(axis=1)
+            log_total[rows] = largest + np.log(whole)
             mean = (mass * mu).sum(axis=1) / whole
             sd = np.sqrt((mass * np.square(mu - mean[:, None])).sum(axis=1) / whole)
             spacing = _COARSE_STEP * np.hypot(width[rows], mean - centre[rows])
             centre[rows], width[rows] = mean, np.maximum(sd, spacing / 4)
-            if not (rows := rows[sd < 0.6 * spacing]).size:
+            rows = rows[sd < 0.6 * spacing]
+            if not rows.size:
                 break
         return centre, width, log_total
 
@@ -154,7 +158,7 @@ class _Posterior:
 
 
 def _exp(power: Floats) -> Floats:
-    """Numbers below a double's normal range are slow, and add nothing here."""
+    """Return exp(power) in place, with a floor: subnormal numbers are slow, and add nothing."""
     return np.exp(np.maximum(power, -300, out=power), out=power)
 
 
@@ -202,20 +206,26 @@ def fit_hierarchy(density: Density, step: float, sample: Sample, options: Option
     weights, lacking = np.empty((count, points)), np.empty(points, dtype=bool)
     for point in range(points):
         inputs = (part[:count, point].copy() for part in (sample.x, sample.variance, sample.dof))
-        found = _Posterior(density, step, *inputs)
-        value[point], variance[point], tau[point] = found.value, found.variance, found.median_tau
-        weights[:, point], lacking[point] = found.weights, found.lacks_scatter
-        dark = found.tau * found.tau * options.between_lab
+        posterior = _Posterior(density, step, *inputs)
+        value[point], variance[point], tau[point] = (
+            posterior.value,
+            posterior.variance,
+            posterior.median_tau,
+        )
+        weights[:, point], lacking[point] = posterior.weights, posterior.lacks_scatter
+        dark = posterior.tau * posterior.tau * options.between_lab
         for lab in range(labs):
-            outside = sample.variance[lab, point], found.mass
-            stated, mass = found.own_variances(lab) if lab < count else outside
-            own[lab, point] = (mass * stated).sum() + found.mean_tau2 * options.between_lab
-            errors = found.errors(mass, stated + dark)
-            below[lab, point], above[lab, point] = sides(*errors, coverage)
+            outside = sample.variance[lab, point], posterior.mass
+            stated, mass = posterior.own_variances(lab) if lab < count else outside
+            own[lab, point] = (mass * stated).sum() + posterior.mean_tau2 * options.between_lab
+            errors = posterior.errors(mass, stated + dark)
+            below[lab, point], above[lab, point] = sides_of_mixture(*errors, coverage)
             if coverage is not None:
-                expanded_d[lab, point] = half_width(*errors, coverage)
+                expanded_d[lab, point] = half_width_of_mixture(*errors, coverage)
         if coverage is not None:
-            expanded[point] = half_width(*found.errors(found.mass, np.zeros(1)), coverage)
+            expanded[point] = half_width_of_mixture(
+                *posterior.errors(posterior.mass, np.zeros(1)), coverage
+            )
     return Fit(
         value,
         variance,

@@ -1,6 +1,7 @@
-"""The one linear model, x = Xβ + e with a covariance and a constraint, many fits at a time.
+"""Least squares, many fits at a time.
 
-Unweighted straight lines, many at a time.
+``fit_gls`` solves the one linear model, x = Xβ + e with a covariance and a constraint.
+``fit_lines`` fits unweighted straight lines, each of which may have its own number of values.
 """
 
 from collections.abc import Hashable, Sequence
@@ -9,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-Floats = NDArray[np.float64]
+from kcdb.stats.sample import Flags, Floats
 
 # Below this, the smallest eigenvalue of a correlation matrix is rounding noise.
 _SINGULAR = 1e-12
@@ -28,7 +29,7 @@ class Fits:
     dof: int
 
 
-def positive_definite(covariance: Floats) -> NDArray[np.bool_]:
+def positive_definite(covariance: Floats) -> Flags:
     """Tell which of the (B, n, n) matrices can be a covariance, whatever their unit."""
     u = np.sqrt(np.einsum("bii->bi", covariance))
     correlation = covariance / (u[:, :, None] * u[:, None, :])
@@ -45,7 +46,7 @@ def indicators(levels: Sequence[Hashable]) -> Floats:
     return np.eye(len(column))[[column[level] for level in levels]]
 
 
-def free_unknowns(design: Floats) -> NDArray[np.bool_]:
+def free_unknowns(design: Floats) -> Flags:
     """Tell which unknowns of a design (n, m) no observations can determine.
 
     >>> free_unknowns(np.array([[1.0, 1, 0], [0, 0, 2]])).tolist()

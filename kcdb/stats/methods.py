@@ -62,4 +62,7 @@ def describe(name: str) -> "Method | Estimator":
     >>> describe("loops").title, describe("pm").title
     ('Loops fitted together', 'Mandel-Paule')
     """
-    return next((one for one in (*_FITS, _PRINTED) if one.name == name), None) or estimator(name)
+    for method in (*_FITS, _PRINTED):
+        if method.name == name:
+            return method
+    return estimator(name)

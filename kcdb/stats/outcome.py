@@ -9,6 +9,8 @@ from kcdb.stats.batches import Batch
 from kcdb.stats.coverage import coverage_factor, effective_dof
 from kcdb.stats.sample import Fit, Flags, Floats, Indices, chi_squared, others, total
 
+OF_DEGREES = ("d", "u_d", "expanded_d", "expanded_d_neg", "expanded_d_pos", "mc_error_d", "dof_d")
+
 
 @dataclass(frozen=True)
 class Pairs:
@@ -81,9 +83,6 @@ class Consensus:
         return np.asarray(chdtrc(np.where(self.dof > 0, self.dof, np.nan), self.chi2))
 
 
-OF_DEGREES = ("d", "u_d", "expanded_d", "expanded_d_neg", "expanded_d_pos", "mc_error_d", "dof_d")
-
-
 def blank(convention: str, used: Flags, pairs: bool) -> Consensus:
     """Return answers that are NaN throughout, to be filled in."""
     points, labs = used.shape
@@ -96,18 +95,20 @@ def blank(convention: str, used: Flags, pairs: bool) -> Consensus:
     return Consensus(**arrays, variant=variant, used=used, convention=convention, pairs=table)
 
 
-def store(found: Consensus, batch: Batch, fit: Fit, coverage: float | None, has_dof: bool) -> None:
+def store(
+    answers: Consensus, batch: Batch, fit: Fit, coverage: float | None, has_dof: bool
+) -> None:
     """Fill in one batch's answers. ``has_dof`` says that the fit has allowed for the dof itself."""
     sample, rows, order, scale = batch.sample, batch.rows, batch.order, batch.scale
     x, variance = sample.inside
-    found.value[rows] = batch.centre + fit.value * scale
-    found.chi2[rows] = chi_squared(x, 1 / variance)
-    found.dof[rows] = sample.count - 1
-    found.variant[rows] = 0 if fit.variant is None else fit.variant
+    answers.value[rows] = batch.centre + fit.value * scale
+    answers.chi2[rows] = chi_squared(x, 1 / variance)
+    answers.dof[rows] = sample.count - 1
+    answers.variant[rows] = 0 if fit.variant is None else fit.variant
     cells = rows * len(order) + order
     shares = fit.sensitivities if fit.weights is None else fit.weights
     assert shares is not None
-    for target, part in ((found.weights, fit.weights), (found.sensitivities, shares)):
+    for target, part in ((answers.weights, fit.weights), (answers.sensitivities, shares)):
         if part is not None:
             target[rows] = 0
             target.put(cells[: sample.count], part)
@@ -115,34 +116,34 @@ def store(found: Consensus, batch: Batch, fit: Fit, coverage: float | None, has_
     is_unsure = not has_dof and np.isfinite(sample.dof).any()
     noise = np.square(sample.variance) / sample.dof if is_unsure else None
     dof_u, dof_d = _effective_dofs(fit, shares, noise)
-    found.dof_u[rows], found.dof_d[rows, order] = dof_u, dof_d
+    answers.dof_u[rows], answers.dof_d[rows, order] = dof_u, dof_d
     k = coverage_factor(coverage)
     # Whatever interval the fit gives, few degrees of freedom widen it as they do a Gaussian's.
     wider_u, wider_d = (coverage_factor(coverage, dof) / k for dof in (dof_u, dof_d))
     u, u_d = np.sqrt(fit.variance), np.sqrt(fit.d_variance)
     below, above = fit.sides_d or (None, None)
     for target, where, figure, factor in (
-        (found.u, rows, u, 1),
-        (found.expanded_u, rows, k * u if fit.expanded is None else fit.expanded, wider_u),
-        (found.tau, rows, None if fit.tau2 is None else np.sqrt(fit.tau2), 1),
-        (found.mc_error, rows, fit.mc_error, 1),
-        (found.robust_sd, rows, fit.robust_sd, 1),
-        (found.d, cells, sample.x - fit.value, 1),
-        (found.u_d, cells, u_d, 1),
-        (found.expanded_d, cells, k * u_d if fit.expanded_d is None else fit.expanded_d, wider_d),
-        (found.expanded_d_neg, cells, below, wider_d),
-        (found.expanded_d_pos, cells, above, wider_d),
-        (found.mc_error_d, cells, fit.mc_error_d, wider_d),
-        (found.pair_u, cells, np.sqrt(fit.pair_variance), 1),
+        (answers.u, rows, u, 1),
+        (answers.expanded_u, rows, k * u if fit.expanded is None else fit.expanded, wider_u),
+        (answers.tau, rows, None if fit.tau2 is None else np.sqrt(fit.tau2), 1),
+        (answers.mc_error, rows, fit.mc_error, 1),
+        (answers.robust_sd, rows, fit.robust_sd, 1),
+        (answers.d, cells, sample.x - fit.value, 1),
+        (answers.u_d, cells, u_d, 1),
+        (answers.expanded_d, cells, k * u_d if fit.expanded_d is None else fit.expanded_d, wider_d),
+        (answers.expanded_d_neg, cells, below, wider_d),
+        (answers.expanded_d_pos, cells, above, wider_d),
+        (answers.mc_error_d, cells, fit.mc_error_d, wider_d),
+        (answers.pair_u, cells, np.sqrt(fit.pair_variance), 1),
     ):
         if figure is not None:
             target.put(where, figure * (scale * factor))
 
     if batch.twins is not None:
         for name in OF_DEGREES:
-            getattr(found, name).put(cells, getattr(found, name)[rows, batch.twins])
+            getattr(answers, name).put(cells, getattr(answers, name)[rows, batch.twins])
 
-    if found.pairs is not None:
+    if answers.pairs is not None:
         at = rows, order[:, None], order
         u_pairs, wider = fit.u_pairs, np.ones(())
         if u_pairs is None:
@@ -151,9 +152,12 @@ def store(found: Consensus, batch: Batch, fit: Fit, coverage: float | None, has_
                 dof = effective_dof(u_pairs * u_pairs, noise[:, None] + noise)
                 wider = coverage_factor(coverage, dof) / k
         expanded = k * u_pairs if fit.expanded_pairs is None else fit.expanded_pairs
-        found.pairs.u[at], found.pairs.expanded_u[at] = u_pairs * scale, expanded * scale * wider
+        answers.pairs.u[at], answers.pairs.expanded_u[at] = (
+            u_pairs * scale,
+            expanded * scale * wider,
+        )
         if fit.mc_error_pairs is not None:
-            found.pairs.mc_error[at] = fit.mc_error_pairs * scale
+            answers.pairs.mc_error[at] = fit.mc_error_pairs * scale
 
 
 def _effective_dofs(fit: Fit, shares: Floats, noise: Floats | None) -> tuple[Floats, Floats]:

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Literal, NamedTuple
 
-from kcdb.analysis.audit.outcomes import Floats
-from kcdb.analysis.audit.terms import Terms
+from kcdb.analysis.audit.outcomes import Places
+from kcdb.stats.sample import Floats
 
 
 class Case(NamedTuple):
@@ -38,6 +38,8 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Quantity:
+    """A kind of printed number: its formula, and how it relates to other printed numbers."""
+
     name: str
     meaning: str
     # level: on the measurand's scale. difference: in its unit, or relative. number: has no unit.
@@ -45,7 +47,7 @@ class Quantity:
     kind: Literal["level", "difference", "number", "slope"]
     # What it belongs to. A "range" is over all of a lab's points; "any" needs no point.
     of: Literal["pair", "result", "point", "range", "any"]
-    formula: Callable[[Terms], Floats] | None = None  # gives an uncertainty as a standard one
+    formula: Callable[[Places], Floats] | None = None  # gives an uncertainty as a standard one
     _: KW_ONLY
     uncertainty: Literal["standard", "expanded"] | None = None
     rules: tuple[Rule, ...] = ()
@@ -67,13 +69,3 @@ class Quantity:
     @property
     def is_expanded(self) -> bool:
         return self.uncertainty == "expanded"
-
-
-def printed_en(case: Case, d: float, u: float) -> float | None:
-    """Return what a reader gets who divides a printed d by its printed U."""
-    return d / (case.k * u) if u > 0 else None
-
-
-def uncertainties(prefix: str) -> list[tuple[str, Literal["standard", "expanded"]]]:
-    """Return the name and the kind of a quantity's two uncertainties."""
-    return [(f"{prefix}u", "standard"), (f"{prefix}expanded_u", "expanded")]

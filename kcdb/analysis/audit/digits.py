@@ -53,13 +53,13 @@ def _restored(cells: pl.DataFrame) -> pl.Series:
 def _of_results(results: pl.DataFrame) -> pl.DataFrame:
     def cells(name: str, step: pl.Expr, other_step: pl.Expr, u: pl.Expr) -> pl.Series:
         column = pl.struct("comparison", "kind", "source_id", f"{name}_column")
-        given = results.select(
+        printed = results.select(
             number=name, text=f"{name}_text", step=f"{name}_step", column=column, u=u
         )
         other = results.select(other_step * pl.col(f"{name}_step") / step).to_series()
-        restored = _restored(given.with_columns(other_step=other))
+        restored = _restored(printed.with_columns(other_step=other))
         # XML and recipes keep their digits.
-        return restored.zip_with(results[f"{name}_column"] > 0, given["step"])
+        return restored.zip_with(results[f"{name}_column"] > 0, printed["step"])
 
     value, u = pl.col("value_step"), pl.col("u_step") * pl.col("k")
     return results.with_columns(
@@ -70,10 +70,15 @@ def _of_results(results: pl.DataFrame) -> pl.DataFrame:
 
 def _of_published(published: pl.DataFrame) -> pl.DataFrame:
     quantity = pl.col("quantity")
-    is_u = quantity.is_in([one.name for one in DECLARED if one.uncertainty])
-    has_u = quantity.is_in([one.name for one in DECLARED if one.kind != "number"]) & ~is_u
+    is_u = quantity.is_in([declared.name for declared in DECLARED if declared.uncertainty])
+    has_u = (
+        quantity.is_in([declared.name for declared in DECLARED if declared.kind != "number"])
+        & ~is_u
+    )
     owner = "comparison source_id source_row point_id entry_id other_entry_id other_lab_as_printed"
-    of = quantity.replace_strict({one.name: one.of for one in DECLARED}, default=None)
+    of = quantity.replace_strict(
+        {declared.name: declared.of for declared in DECLARED}, default=None
+    )
     row = [*owner.split(), "unit", "basis", of]
 
     def beside(column: str, chosen: pl.Expr) -> pl.Expr:
@@ -96,6 +101,7 @@ def _of_published(published: pl.DataFrame) -> pl.DataFrame:
 
 
 def with_lost_zeros(record: Frames) -> Frames:
+    """Return the record with each step as it was before any zeros were dropped."""
     total = (pl.col("u") ** 2).sum().over("comparison", "point_id", "entry_id").sqrt()
     # A budget's "0" is no coarser than the first digit of its total.
     step = pl.min_horizontal("u_step", _leading_place(total))

@@ -1,7 +1,4 @@
-"""Recompute each printed value, and find how far the rounding of the inputs can move it.
-
-Work out many printed numbers at once, each in the unit in which it was printed.
-"""
+"""Recompute each printed value, and find how far the rounding of the inputs can move it."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -12,51 +9,55 @@ import polars as pl
 
 from kcdb import progress
 from kcdb.analysis.audit.declaration import Quantity
-from kcdb.analysis.audit.outcomes import POINT, ROW, Floats, Outcomes
+from kcdb.analysis.audit.outcomes import POINT, ROW, Outcomes, Place, Places
 from kcdb.analysis.audit.rounding import Copies, Round
-from kcdb.analysis.audit.terms import Place, Terms
 from kcdb.analysis.audit.values import Directory, Value
 from kcdb.analysis.frames import Frames, attach
 from kcdb.analysis.pipeline import analyse_sound
+from kcdb.stats.sample import Floats
 
 Probe = tuple[Quantity, Place]
 
 
-class Probes:
+class _Probes:
+    """Works out many printed numbers at once, each in the unit in which it was printed."""
+
     def __init__(self, probes: Sequence[Probe]) -> None:
         self.count = len(probes)
         groups: dict[Quantity, list[int]] = defaultdict(list)
         for number, (quantity, _) in enumerate(probes):
             groups[quantity].append(number)
         self._groups = [
-            (quantity, quantity.formula, np.array(at), Terms([probes[n][1] for n in at]))
+            (quantity, quantity.formula, np.array(at), Places([probes[n][1] for n in at]))
             for quantity, at in groups.items()
             if quantity.formula
         ]
 
     def evaluate(self, outcomes: Outcomes) -> Floats:
         """Return, by copy, each probe's value and what took it to its printed unit."""
-        found = np.full((outcomes.copies, 2, self.count), np.nan)
+        values = np.full((outcomes.copies, 2, self.count), np.nan)
         with np.errstate(all="ignore"):
-            for quantity, formula, at, terms in self._groups:
-                terms.outcomes = outcomes
-                unit = (terms.k if quantity.is_expanded else 1.0) / terms.factor
-                if terms.relative.any():
-                    of_result = quantity.repeats == "result"
-                    size = (
-                        np.abs(terms.result("value"))
-                        if of_result
-                        else terms.scale(of_lab=quantity.of == "result")
-                    )
-                    unit = unit / np.where(terms.relative, size, 1.0)
-                found[:, 0, at], found[:, 1, at] = formula(terms) * unit, unit
-        found[np.isinf(found)] = np.nan
-        return found
+            for quantity, formula, at, places in self._groups:
+                places.outcomes = outcomes
+                unit = (places.k if quantity.is_expanded else 1.0) / places.factor
+                if places.relative.any():
+                    if quantity.repeats == "result":
+                        size = np.abs(places.result("value"))
+                    else:
+                        size = places.scale(of_lab=quantity.of == "result")
+                    unit = unit / np.where(places.relative, size, 1.0)
+                values[:, 0, at], values[:, 1, at] = formula(places) * unit, unit
+        values[np.isinf(values)] = np.nan
+        return values
 
 
-def nested(one: float, other: float) -> bool:
+def nested(step: float, other_step: float) -> bool:
     """Whether two last digits are of one scale, so that one rounding holds the other."""
-    return one > 0 and other > 0 and abs(log10(one / other) - round(log10(one / other))) < 1e-4
+    return (
+        step > 0
+        and other_step > 0
+        and abs(log10(step / other_step) - round(log10(step / other_step))) < 1e-4
+    )
 
 
 def _probes_of(value: Value, directory: Directory) -> list[Probe]:
@@ -90,34 +91,37 @@ class _Family:
         self.values = values
         wanted = [_probes_of(value, directory) for value in values]
         self.counts = list(map(len, wanted))
-        self.probes = Probes([probe for some in wanted for probe in some])
+        self.probes = _Probes([probe for probes in wanted for probe in probes])
         self.exact: Floats = self.probes.evaluate(base)[0]
         self._sums: dict[tuple[str | None, str, float], dict[int | None, Floats]] = {}
 
     def add(self, rounds: list[Round], outcomes: Outcomes) -> None:
         """Add, for each round, the larger of the changes in its copies."""
-        sizes = [len(one.signs) for one in rounds]
+        sizes = [len(round_.signs) for round_ in rounds]
         changes = np.abs(self.probes.evaluate(outcomes.first(sum(sizes))) - self.exact)
         np.fmax(changes, 0.0, out=changes)
-        for one, end, size in zip(rounds, np.cumsum(sizes), sizes, strict=True):
-            sums = self._sums.setdefault((one.inferred, one.pool, one.share), {})
-            effect = one.share * changes[end - size : end].max(axis=0)
-            sums[one.partition] = effect + sums.get(one.partition, 0.0)
+        for round_, end, size in zip(rounds, np.cumsum(sizes), sizes, strict=True):
+            sums = self._sums.setdefault((round_.inferred, round_.pool, round_.share), {})
+            effect = round_.share * changes[end - size : end].max(axis=0)
+            sums[round_.partition] = effect + sums.get(round_.partition, 0.0)
 
     def effects(self) -> dict[str | None, Floats]:
         """Return the effects on the values and on their units, with inferred inputs apart.
 
         Inputs in one group may cancel, so the partition with the largest sum counts.
         """
-        found: dict[str | None, Floats] = defaultdict(lambda: np.zeros_like(self.exact))
+        effects: dict[str | None, Floats] = defaultdict(lambda: np.zeros_like(self.exact))
         for (inferred, *_), sums in self._sums.items():
-            found[inferred] += np.max(list(sums.values()), axis=0)
-        return found
+            effects[inferred] += np.max(list(sums.values()), axis=0)
+        return effects
 
 
 class Recomputer:
+    """Analyses a record, and copies of it whose inputs are moved within their rounding."""
+
     def __init__(self, record: Frames, derived: Frames, family: dict[str, str]) -> None:
-        self._record, self._family, self._copies = record, family, Copies(record, derived, family)
+        self._record, self._family = record, family
+        self._copies = Copies(record, derived, family)
         self._rows, self._points = _rows(record, derived), record["point"]
         self.directory = Directory(record, self._rows, self._points)
         names = pl.DataFrame({"comparison": list(family)}, {"comparison": pl.String})
@@ -126,15 +130,19 @@ class Recomputer:
 
     def evaluate(self, probes: list[Probe]) -> list[float]:
         """Return what the inputs give, as they were printed."""
-        return list(Probes(probes).evaluate(self._base)[0, 0].tolist())
+        return list(_Probes(probes).evaluate(self._base)[0, 0].tolist())
 
     def fill(self, values: list[Value]) -> None:
         """Give each value its ``computed``, ``tolerance``, ``per`` and ``inferred``."""
         of_family = defaultdict(list)
         for value in values:
             of_family[self._family[value.comparison]].append(value)
-        families = {n: _Family(some, self.directory, self._base) for n, some in of_family.items()}
-        batches = list(self._copies.batches({n: one.probes.count for n, one in families.items()}))
+        families = {
+            name: _Family(its_values, self.directory, self._base)
+            for name, its_values in of_family.items()
+        }
+        counts = {name: family.probes.count for name, family in families.items()}
+        batches = list(self._copies.batches(counts))
         for batch in progress.counted(batches, "Auditing"):
             record, names = self._copies.record(batch)
             # A copy that the method refuses, as with u² − u_ref² below zero, is left out.
@@ -149,7 +157,9 @@ class Recomputer:
     def _fill(self, family: _Family) -> None:
         effects = family.effects()
         total, on_units = sum(effects.values(), np.zeros_like(family.exact))
-        base, units, totals = (one.tolist() for one in (family.exact[0], family.exact[1], total))
+        base, units, totals = (
+            array.tolist() for array in (family.exact[0], family.exact[1], total)
+        )
         with np.errstate(all="ignore"):
             unit_open = np.nan_to_num(on_units / units).tolist()
         inferred = [(name, effect[0].tolist()) for name, effect in effects.items() if name]
@@ -164,7 +174,9 @@ class Recomputer:
             if value.obstacle is None and isfinite(base[at]):
                 value.computed, value.tolerance = base[at], value.half + effect
                 if not value.is_copy:
-                    value.inferred = [n for n, part in inferred if part[at] > 1e-6 * value.half]
+                    value.inferred = [
+                        mark for mark, part in inferred if part[at] > 1e-6 * value.half
+                    ]
                 elif nested(effect, value.half):
                     value.tolerance = max(value.half, effect)
                 # A limit of 1 is exact, where 1.00 stands for what rounds to it.
@@ -174,16 +186,17 @@ class Recomputer:
     def _extreme(self, value: Value, base: Floats, total: Floats) -> tuple[int, float]:
         """Return which member is the largest or smallest, and how far rounding can move that."""
         assert value.declared.extreme
-        found = base * value.declared.extreme[1]
-        best = int(np.nanargmax(found))
-        above = np.nanmax(found + total) - found[best]
-        below = found[best] - np.nanmax(found - total)
+        signed = base * value.declared.extreme[1]
+        best = int(np.nanargmax(signed))
+        above = np.nanmax(signed + total) - signed[best]
+        below = signed[best] - np.nanmax(signed - total)
         if value.declared.is_limit:
             value.lab = self.directory.rows[value.members[best]]
             value.point, above = value.lab["point"], 0
         return best, float(max(above, below))
 
     def _per(self, value: Value, unit: float) -> float:
+        """Return what takes a standard quantity in the family's unit to the printed value."""
         place, declared = value.place, value.declared
         here = self.directory.rows[place.here] if place.here >= 0 else {}
         if not isfinite(unit):

@@ -1,7 +1,4 @@
-"""Audit whole families of a record, and lay the outcome out as rows.
-
-Make points of those whose results stand among the published values alone.
-"""
+"""Audit whole families of a record, and lay the outcome out as rows."""
 
 from collections.abc import Hashable
 from math import isfinite
@@ -20,10 +17,59 @@ from kcdb.vocabulary.columns import polars_schema
 
 _SIDE = ["comparison", "artefact", "side_point"]
 _OWNER = ["comparison", "point_id", "entry_id"]
+COLUMNS = polars_schema(
+    "comparison table artefact point lab run other_lab other_run quantity basis printed computed",
+    "tolerance unit status note finding is_consequence cause inferred printed_text printed_step",
+    "document source_row source_column published_id",
+)
+# What the audit reads of a record.
+TABLES = (
+    *TABLES_READ,
+    "reference_weight",
+    "published",
+    "source",
+    "lab_name",
+    "inference",
+    "budget_component",
+)
+_DRAWN = "The method draws random numbers, and the report's draws are not printed."
 
 
-def with_side_points(record: Frames) -> Frames:
-    """Move each side point's results to ``result``, and give its other values a ``point_id``."""
+def audit(record: Frames) -> pl.DataFrame:
+    """Return a row for each published value. ``record`` holds each comparison's link targets."""
+    known = record["point"].select("comparison", "point_id", is_side=False)
+    record = _with_side_points(with_lost_zeros(record))
+    points = record["point"].join(
+        known, on=["comparison", "point_id"], how="left", maintain_order="left"
+    )
+    record = record | {"point": points.with_columns(pl.col("is_side").fill_null(True))}
+    derived, problems = analyse_sound(record, propagate=False)
+    members = membership(record["revision"], record["link"])
+    recomputer = Recomputer(record, derived, dict(members["comparison", "family"].rows()))
+    methods = record["method"]["comparison", "reference_method"].rows()
+    drawn = {name for name, method in methods if method in NAMES and estimator(method).is_random}
+    values = [recomputer.directory.value(row) for row in published_rows(record)]
+    for value in values:
+        if value.comparison in drawn and not value.is_copy:
+            value.row["unprinted"] = value.row["unprinted"] or _DRAWN
+    if values:
+        recomputer.fill(values)
+        waiting = members.drop_nulls("waits_for")["comparison", "waits_for"].rows()
+        obstacles = {name: f"Its link waits for {target}." for name, target in waiting} | problems
+        for value in values:
+            if not isfinite(value.computed) and not value.declared.is_counted_only:
+                value.obstacle = obstacles.get(value.comparison, value.obstacle)
+        judge(values, recomputer)
+    findings = _findings(values)
+    rows = [_row(value, findings.get(value)) for value in values]
+    return pl.DataFrame(rows, schema=dict(COLUMNS), orient="row")
+
+
+def _with_side_points(record: Frames) -> Frames:
+    """Make a point of each side point, whose results stand among the published values alone.
+
+    Its results move to ``result``, and its other values get a ``point_id``.
+    """
     published = record["published"]
     sides = published.filter(pl.col("side_point").is_not_null())
     if sides.is_empty():
@@ -73,58 +119,10 @@ def with_side_points(record: Frames) -> Frames:
     }
 
 
-COLUMNS = polars_schema(
-    "comparison table artefact point lab run other_lab other_run quantity basis printed computed",
-    "tolerance unit status note finding is_consequence cause inferred printed_text printed_step",
-    "document source_row source_column published_id",
-)
-# What the audit reads of a record.
-TABLES = (
-    *TABLES_READ,
-    "reference_weight",
-    "published",
-    "source",
-    "lab_name",
-    "inference",
-    "budget_component",
-)
-_DRAWN = "The method draws random numbers, and the report's draws are not printed."
-
-
-def audit(record: Frames) -> pl.DataFrame:
-    """Return a row for each published value. ``record`` holds each comparison's link targets."""
-    known = record["point"].select("comparison", "point_id", is_side=False)
-    record = with_side_points(with_lost_zeros(record))
-    points = record["point"].join(
-        known, on=["comparison", "point_id"], how="left", maintain_order="left"
-    )
-    record = record | {"point": points.with_columns(pl.col("is_side").fill_null(True))}
-    derived, problems = analyse_sound(record, propagate=False)
-    members = membership(record["revision"], record["link"])
-    recomputer = Recomputer(record, derived, dict(members["comparison", "family"].rows()))
-    methods = record["method"]["comparison", "reference_method"].rows()
-    drawn = {name for name, method in methods if method in NAMES and estimator(method).is_random}
-    values = [recomputer.directory.value(row) for row in published_rows(record)]
-    for value in values:
-        if value.comparison in drawn and not value.is_copy:
-            value.row["unprinted"] = value.row["unprinted"] or _DRAWN
-    if values:
-        recomputer.fill(values)
-        waiting = members.drop_nulls("waits_for")["comparison", "waits_for"].rows()
-        why = {name: f"Its link waits for {target}." for name, target in waiting} | problems
-        for value in values:
-            if not isfinite(value.computed) and not value.declared.is_counted_only:
-                value.obstacle = why.get(value.comparison, value.obstacle)
-        judge(values, recomputer)
-    findings = _findings(values)
-    rows = [_row(value, findings.get(value)) for value in values]
-    return pl.DataFrame(rows, schema=dict(COLUMNS), orient="row")
-
-
 def _findings(values: list[Value]) -> dict[Value, int]:
     """Number the findings of each comparison. Values that differ for one cause share a number."""
     numbers: dict[str, dict[Hashable, int]] = {}
-    found = {}
+    findings = {}
     for value in values:
         if value.status == "differs":
             chain = [value]
@@ -133,15 +131,15 @@ def _findings(values: list[Value]) -> dict[Value, int]:
             first = chain[-1]
             known = numbers.setdefault(value.comparison, {})
             key = first.cause if first.cause in SYSTEMATIC else first
-            found[value] = known.setdefault(key, len(known) + 1)
-    return found
+            findings[value] = known.setdefault(key, len(known) + 1)
+    return findings
 
 
 def _row(value: Value, finding: int | None) -> tuple[object, ...]:
     row, note = value.row, value.note
     inferred = ", ".join(
         name if of == value.comparison else f"{name} of {of}"
-        for of, name in (one.rsplit("\t", 1) for one in sorted(value.inferred))
+        for of, name in (mark.rsplit("\t", 1) for mark in sorted(value.inferred))
     )
     if inferred:
         note = f"{note} It depends on inferred inputs: {inferred}.".strip()

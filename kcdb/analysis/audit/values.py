@@ -9,9 +9,8 @@ from typing import Any
 import polars as pl
 
 from kcdb.analysis.audit.declaration import Quantity
-from kcdb.analysis.audit.outcomes import ROW
+from kcdb.analysis.audit.outcomes import ROW, Place
 from kcdb.analysis.audit.quantities import QUANTITIES
-from kcdb.analysis.audit.terms import Place
 from kcdb.analysis.frames import Frames, attach
 from kcdb.vocabulary.names import name_key
 
@@ -94,8 +93,9 @@ class Directory:
                 self._across[row["comparison"], row["root_point_id"], row["lab"]] = n
         self._of_artefact: dict[tuple[str, str | None], list[int]] = defaultdict(list)
         for n, point in enumerate(self.points):
-            for artefact in (None, point["artefact"]) if not point["is_side"] else ():
-                self._of_artefact[point["comparison"], artefact].append(n)
+            if not point["is_side"]:
+                for artefact in (None, point["artefact"]):
+                    self._of_artefact[point["comparison"], artefact].append(n)
         self._input_tables = set(record["result"]["comparison", "source_id"].unique().rows())
         # In these, a DoE is the same on either basis.
         self.one_basis = {row["comparison"] for row in self.rows} - {
@@ -108,20 +108,21 @@ class Directory:
         unknown = {"lab": printed, "run": None}
         if row[f"{side}entry_id"] is not None:
             entry = self._entries[row["comparison"], row[f"{side}entry_id"]]
-            found = self._at[point].get(entry["entry_id"], -1)
-            return found, entry, f"{entry['lab']} has no result here." if found < 0 else None
+            at = self._at[point].get(entry["entry_id"], -1)
+            return at, entry, f"{entry['lab']} has no result here." if at < 0 else None
         if of is None:
             return -1, unknown, printed and "It is an example, of no lab."
         name = self._by_key.get(name_key(of), "")
         root = self.rows[here]["root_point_id"] if here >= 0 else None
         for namer in (name, row["comparison"]):
             lab = self._names.get((namer, name_key(printed)), "")
-            found = self._across.get((name, root or 0, lab), -1)
-            if found >= 0 and self.rows[found]["family"] == self.rows[here]["family"]:
-                return found, self.rows[found], None
+            at = self._across.get((name, root or 0, lab), -1)
+            if at >= 0 and self.rows[at]["family"] == self.rows[here]["family"]:
+                return at, self.rows[at], None
         return -1, unknown, f"The store has no DoE of {printed} in {of} that is linked to this."
 
     def value(self, row: Row) -> Value:
+        """Return a row of ``published`` as a value, with its place."""
         declared, name = QUANTITIES[row["quantity"]], row["comparison"]
         if row["point_id"] is not None:
             points = [self._point[name, row["point_id"]]]
@@ -141,13 +142,14 @@ class Directory:
         elif declared.extreme:
             members = [
                 n
-                for one in points
-                for entry, n in self._at[one].items()
+                for number in points
+                for entry, n in self._at[number].items()
                 if self.rows[n]["has_doe"] and row["entry_id"] in (None, entry)
             ]
             why = None if members else why
         elif of == "point":
-            a, why = a if declared.beside_lab else -1, None
+            a = a if declared.beside_lab else -1
+            why = None
         elif declared.is_mean_of_points and len(points) > 1:
             why = row["unprinted"] or "The method gives no value that holds at all points."
         linked = foreign or (row["basis"] == "linked" and of != "pair")

@@ -1,8 +1,7 @@
 """Give each recomputed value its status, and say why.
 
-Hold a value against its other printings, and a pair against its mirror image.
-
-Recognise the usual reasons for a printed value to differ.
+A value is compared with what the inputs give, then with its other printings and, for a pair, its
+mirror image. One that differs is tried against the usual causes.
 """
 
 from collections import defaultdict
@@ -32,6 +31,87 @@ CAUSES = {
 SYSTEMATIC = frozenset(
     ("mirrored", "u_for_expanded", "result_uncertainty", "other_basis", "does_in_quadrature")
 )
+# Two pairs often share a lab by chance.
+_SEVERAL = 3
+_ORDER = {name: number for number, name in enumerate(QUANTITIES)}
+_SOUND = ("agrees", "rounding")
+
+
+def judge(values: list[Value], recomputer: Recomputer) -> None:
+    """Judge the values in the order of a report's working, so that operands come first."""
+    printed = Printed(values, recomputer.directory)
+    missed = [value for value in values if not value.within(value.computed, value.tolerance)]
+    causes = _recognise(missed, recomputer)
+
+    def stage(value: Value) -> tuple[int, bool]:
+        return _ORDER[value.quantity], value.place.linked
+
+    for _, group in groupby(sorted(values, key=stage), key=stage):
+        same_stage = sorted(group, key=lambda value: (value.point is None, value.place.relative))
+        for value in same_stage:
+            _judge_by_inputs(value, printed.relations(value, kinds=("rule",)))
+            if value.status == "differs":
+                relations = printed.relations(value)
+                suspect = printed.relations(value, suspect=True)
+                _explain(value, relations, suspect, causes.get(value))
+        for value in same_stage:
+            _check_twins(value, printed.twins(value))
+        _group_by_lab([value for value in same_stage if value.status == "differs"])
+
+
+def _judge_by_inputs(value: Value, rules: list[Relation]) -> None:
+    """Set the status by the recomputed value, or without one by other printed values."""
+    if not isfinite(value.computed):
+        if rules and not value.is_copy and isfinite(rules[0].spread()):
+            value.computed, value.tolerance = rules[0].expected, value.half + rules[0].spread()
+            value.note = f"Checked against {_listed(rules[0])}."
+            _settle(value)
+        else:
+            reason = value.obstacle or value.row["unprinted"] or "The method gives no such value."
+            value.status, value.note = "not_checkable", reason
+        return
+    # A report may go on with a number as it printed it, which is one more rounded input.
+    for rule in rules:
+        reach = value.half + abs(rule.expected - value.computed)
+        if reach > value.tolerance and all(operand.status in _SOUND for operand in rule.operands):
+            needed = not value.within(value.computed, value.tolerance)
+            if needed and value.within(value.computed, reach):
+                value.note = f"Within the rounding of {_listed(rule)}."
+            value.tolerance = reach
+    _settle(value)
+
+
+def _settle(value: Value) -> None:
+    kept = value.declared.is_limit and value.computed < value.printed
+    if kept or value.within(value.computed, min(value.half, value.tolerance)):
+        value.status = "agrees"
+    else:
+        value.status = "rounding" if value.within(value.computed, value.tolerance) else "differs"
+
+
+def _listed(relation: Relation) -> str:
+    if len(relation.operands) > 2:
+        return f"the mean of the {len(relation.operands)} printed values"
+    return " and ".join(operand.cited() for operand in relation.operands)
+
+
+def _recognise(values: list[Value], recomputer: Recomputer) -> dict[Value, str]:
+    """Return a cause for each value that would agree but for it."""
+    values = [value for value in values if isfinite(value.computed)]
+    rules = [(value, *rule) for value in values for rule in _other_rules(value)]
+    causes: dict[Value, str] = {}
+    by_other_rules = recomputer.evaluate([probe for *_, probe in rules])
+    for (value, cause, _), expected in zip(rules, by_other_rules, strict=True):
+        if value.within(expected, value.tolerance):
+            causes.setdefault(value, cause)
+    for value in values:
+        for cause, factor in _factors(value):
+            tolerance = value.half + abs(factor) * (value.tolerance - value.half)
+            # Near zero, any factor would seem to fit.
+            telling = cause == "sign" or abs(value.printed) > 5 * tolerance
+            if factor != 1 and telling and value.within(factor * value.computed, tolerance):
+                causes.setdefault(value, cause)
+    return causes
 
 
 def _other_rules(value: Value) -> Iterator[tuple[str, Probe]]:
@@ -53,140 +133,6 @@ def _factors(value: Value) -> Iterator[tuple[str, float]]:
         yield "power_of_ten", 10.0 ** round(log10(value.printed / value.computed))
 
 
-def recognise(values: list[Value], recomputer: Recomputer) -> dict[Value, str]:
-    """Return a cause for each value that would agree but for it."""
-    values = [value for value in values if isfinite(value.computed)]
-    rules = [(value, *rule) for value in values for rule in _other_rules(value)]
-    found: dict[Value, str] = {}
-    given = recomputer.evaluate([probe for *_, probe in rules])
-    for (value, cause, _), expected in zip(rules, given, strict=True):
-        if value.within(expected, value.tolerance):
-            found.setdefault(value, cause)
-    for value in values:
-        for cause, factor in _factors(value):
-            tolerance = value.half + abs(factor) * (value.tolerance - value.half)
-            # Near zero, any factor would seem to fit.
-            telling = cause == "sign" or abs(value.printed) > 5 * tolerance
-            if factor != 1 and telling and value.within(factor * value.computed, tolerance):
-                found.setdefault(value, cause)
-    return found
-
-
-def _says(twin: Value, value: Value) -> tuple[float, float]:
-    """Return what a twin says that the value is, and how far the two may lie apart."""
-    ratio = value.per / twin.per
-    expected, half = twin.printed * ratio * (-1 if twin.is_turned(value) else 1), twin.half * ratio
-    if twin.place.relative != value.place.relative:
-        return expected, half + value.half + abs(expected) * max(twin.per_open, value.per_open)
-    return expected, max(half, value.half) if nested(half, value.half) else half + value.half
-
-
-def _rank(value: Value) -> tuple[bool, bool, float, int]:
-    """Order the printings of one value, the most trusted first."""
-    miss = abs(value.printed - value.computed) - value.half
-    miss = max(miss, 0.0) / value.per if isfinite(miss) else 0.0
-    second, missed = value.row["document"] is not None, value.status not in ("agrees", "rounding")
-    return missed, second, float(f"{miss:.6e}"), value.row["published_id"]
-
-
-def check_twins(value: Value, twins: list[Value]) -> None:
-    """Of two printings that conflict, the one further from the recomputed value differs."""
-    if len(twins) < 2:
-        return
-    twins = [one for one in twins if one.status and isfinite(one.per)]
-    if len(twins) < 2 or value not in twins:
-        return
-    twins.sort(key=_rank)
-    best = twins[0]
-    expected, tolerance = _says(best, value)
-    if not value.within(expected, tolerance):
-        if best.is_turned(value) and value.within(-expected, tolerance):
-            _refute(value, expected, tolerance, CAUSES["mirrored"])
-            value.cause, value.follows = "mirrored", None
-        elif value.status != "differs" or not value.note:
-            second = value.row["document"] != best.row["document"]
-            lead = "The sources disagree" if second else "Printed twice"
-            _refute(value, expected, tolerance, f"{lead}: it conflicts with {best.cited()}.")
-    if value.status == "differs" and not value.follows and value.cause != "mirrored":
-        alike = (o for o in twins[: twins.index(value)] if o.status == "differs")
-        value.follows = next((one for one in alike if value.within(*_says(one, value))), None)
-
-
-def _refute(value: Value, expected: float, tolerance: float, note: str) -> None:
-    """Let a value differ. Where the inputs alone would pass it, the twin's number is shown."""
-    if not isfinite(value.computed) or value.within(value.computed, value.tolerance):
-        value.computed, value.tolerance = expected, tolerance
-    value.status, value.note = "differs", note
-
-
-# Two pairs often share a lab by chance.
-_SEVERAL = 3
-_ORDER = {name: number for number, name in enumerate(QUANTITIES)}
-_SOUND = ("agrees", "rounding")
-
-
-def judge(values: list[Value], recomputer: Recomputer) -> None:
-    """Judge the values in the order of a report's working, so that operands come first."""
-    printed = Printed(values, recomputer.directory)
-    missed = [value for value in values if not value.within(value.computed, value.tolerance)]
-    causes = recognise(missed, recomputer)
-
-    def stage(value: Value) -> tuple[int, bool]:
-        return _ORDER[value.quantity], value.place.linked
-
-    for _, group in groupby(sorted(values, key=stage), key=stage):
-        same_stage = sorted(group, key=lambda value: (value.point is None, value.place.relative))
-        for value in same_stage:
-            _by_inputs(value, printed.relations(value, kinds=("rule",)))
-            if value.status == "differs":
-                relations = printed.relations(value)
-                _explain(
-                    value, relations, printed.relations(value, suspect=True), causes.get(value)
-                )
-        for value in same_stage:
-            check_twins(value, printed.twins(value))
-        _by_lab([value for value in same_stage if value.status == "differs"])
-
-
-def _listed(relation: Relation) -> str:
-    if len(relation.operands) > 2:
-        return f"the mean of the {len(relation.operands)} printed values"
-    return " and ".join(one.cited() for one in relation.operands)
-
-
-def _settle(value: Value) -> None:
-    kept = value.declared.is_limit and value.computed < value.printed
-    if kept or value.within(value.computed, min(value.half, value.tolerance)):
-        value.status = "agrees"
-    else:
-        value.status = "rounding" if value.within(value.computed, value.tolerance) else "differs"
-
-
-def _by_inputs(value: Value, rules: list[Relation]) -> None:
-    if not isfinite(value.computed):
-        if rules and not value.is_copy and isfinite(rules[0].spread()):
-            value.computed, value.tolerance = rules[0].expected, value.half + rules[0].spread()
-            value.note = f"Checked against {_listed(rules[0])}."
-            _settle(value)
-        else:
-            reason = value.obstacle or value.row["unprinted"] or "The method gives no such value."
-            value.status, value.note = "not_checkable", reason
-        return
-    # A report may go on with a number as it printed it, which is one more rounded input.
-    for rule in rules:
-        reach = value.half + abs(rule.expected - value.computed)
-        if reach > value.tolerance and all(one.status in _SOUND for one in rule.operands):
-            needed = not value.within(value.computed, value.tolerance)
-            if needed and value.within(value.computed, reach):
-                value.note = f"Within the rounding of {_listed(rule)}."
-            value.tolerance = reach
-    _settle(value)
-
-
-def _fits(value: Value, relation: Relation) -> bool:
-    return value.within(relation.expected, value.half + relation.spread())
-
-
 def _explain(
     value: Value, relations: list[Relation], suspect: list[Relation], cause: str | None
 ) -> None:
@@ -194,14 +140,15 @@ def _explain(
     for relation in (*relations, *suspect):
         if relation.rule.kind == "bound" or not _fits(value, relation):
             continue
-        faulty = [one for one in relation.operands if one.status == "differs"]
+        faulty = [operand for operand in relation.operands if operand.status == "differs"]
         if relation.rule.cause:
-            faulty = [one for one in faulty if one.cause not in SYSTEMATIC]
+            faulty = [operand for operand in faulty if operand.cause not in SYSTEMATIC]
             cause = cause or relation.rule.cause
         if faulty:
             value.follows, value.cause = faulty[0], faulty[0].cause
             value.note = f"It follows from {faulty[0].cited()}, which differs."
-            value.note += " Sign flipped there." if value.cause in ("sign", "mirrored") else ""
+            if value.cause in ("sign", "mirrored"):
+                value.note += " Sign flipped there."
             return
     if value.declared.is_limit:
         value.note = "The text has every |En| within this limit."
@@ -214,7 +161,7 @@ def _explain(
             relation
             for relation in relations
             if relation.rule.kind != "habit" and not _fits(value, relation)
-            if all(one.status != "differs" for one in relation.operands)
+            if all(operand.status != "differs" for operand in relation.operands)
         ]
         if not broken:
             value.status, value.note = "not_checkable", value.row["unprinted"]
@@ -225,7 +172,61 @@ def _explain(
         value.cause, value.note = cause, f"{CAUSES[cause]} {value.note}".strip()
 
 
-def _by_lab(differing: list[Value]) -> None:
+def _fits(value: Value, relation: Relation) -> bool:
+    return value.within(relation.expected, value.half + relation.spread())
+
+
+def _check_twins(value: Value, twins: list[Value]) -> None:
+    """Of two printings that conflict, the one further from the recomputed value differs."""
+    if len(twins) < 2:
+        return
+    twins = [twin for twin in twins if twin.status and isfinite(twin.per)]
+    if len(twins) < 2 or value not in twins:
+        return
+    twins.sort(key=_rank)
+    best = twins[0]
+    expected, tolerance = _expected_from(best, value)
+    if not value.within(expected, tolerance):
+        if best.is_turned(value) and value.within(-expected, tolerance):
+            _refute(value, expected, tolerance, CAUSES["mirrored"])
+            value.cause, value.follows = "mirrored", None
+        elif value.status != "differs" or not value.note:
+            second = value.row["document"] != best.row["document"]
+            lead = "The sources disagree" if second else "Printed twice"
+            _refute(value, expected, tolerance, f"{lead}: it conflicts with {best.cited()}.")
+    if value.status == "differs" and not value.follows and value.cause != "mirrored":
+        alike = (twin for twin in twins[: twins.index(value)] if twin.status == "differs")
+        value.follows = next(
+            (twin for twin in alike if value.within(*_expected_from(twin, value))), None
+        )
+
+
+def _rank(value: Value) -> tuple[bool, bool, float, int]:
+    """Order the printings of one value, the most trusted first."""
+    miss = abs(value.printed - value.computed) - value.half
+    miss = max(miss, 0.0) / value.per if isfinite(miss) else 0.0
+    is_missed, is_second_source = value.status not in _SOUND, value.document is not None
+    return is_missed, is_second_source, float(f"{miss:.6e}"), value.row["published_id"]
+
+
+def _expected_from(twin: Value, value: Value) -> tuple[float, float]:
+    """Return what a twin says that the value is, and how far the two may lie apart."""
+    ratio = value.per / twin.per
+    expected = twin.printed * ratio * (-1 if twin.is_turned(value) else 1)
+    half = twin.half * ratio
+    if twin.place.relative != value.place.relative:
+        return expected, half + value.half + abs(expected) * max(twin.per_open, value.per_open)
+    return expected, max(half, value.half) if nested(half, value.half) else half + value.half
+
+
+def _refute(value: Value, expected: float, tolerance: float, note: str) -> None:
+    """Let a value differ. Where the inputs alone would pass it, the twin's number is shown."""
+    if not isfinite(value.computed) or value.within(value.computed, value.tolerance):
+        value.computed, value.tolerance = expected, tolerance
+    value.status, value.note = "differs", note
+
+
+def _group_by_lab(differing: list[Value]) -> None:
     """Make one finding of unexplained pairs that have a lab in common."""
     of_lab: dict[int, list[Value]] = defaultdict(list)
     for value in differing:
@@ -233,7 +234,7 @@ def _by_lab(differing: list[Value]) -> None:
             of_lab[value.place.a].append(value)
             of_lab[value.place.b].append(value)
     for row, values in of_lab.items():
-        if len({frozenset((one.place.a, one.place.b)) for one in values}) >= _SEVERAL:
+        if len({frozenset((pair.place.a, pair.place.b)) for pair in values}) >= _SEVERAL:
             first = values[0]
             lab = (first.lab if first.place.a == row else first.other)["lab"]
             for value in values:

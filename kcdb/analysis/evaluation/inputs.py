@@ -1,6 +1,7 @@
 """A frame of results as the arrays that the estimators take, grouped by point.
 
-A reference value that is given: two numbers, one lab's results, or a column of the table.
+A reference value that is given is attached here. It is two numbers, one lab's results, or a column
+of the table.
 """
 
 from collections.abc import Iterable
@@ -14,6 +15,7 @@ from kcdb.errors import InputError, suggest
 from kcdb.stats.sample import Flags, Floats, Indices
 
 MOST_NAMED = 8
+Reference = tuple[float, float] | str
 
 
 @dataclass(frozen=True)
@@ -37,10 +39,10 @@ class Points:
         names = self.frame["point"].gather(np.sort(rows))
         if names.null_count() == len(names):
             return ""
-        return at(some(names.fill_null("the unnamed point"), len(names)))
+        return at(first_few(names.fill_null("the unnamed point"), len(names)))
 
 
-def some(names: Iterable[str], count: int) -> str:
+def first_few(names: Iterable[str], count: int) -> str:
     """List the first few of ``count`` names."""
     text = ", ".join(islice(names, MOST_NAMED))
     return text if count <= MOST_NAMED else f"{text} and {count - MOST_NAMED} more"
@@ -62,9 +64,6 @@ def group_by_point(results: pl.DataFrame) -> Points:
     ]
     x, u, include, dof = (results[name].to_numpy() for name in ("value", "u", "include", "dof"))
     return Points(results, x, u, include, dof, groups)
-
-
-Reference = tuple[float, float] | str
 
 
 def has_own_references(results: pl.DataFrame) -> bool:
@@ -95,7 +94,8 @@ def attach_reference(results: pl.DataFrame, reference: Reference | None) -> pl.D
             "Give (value, standard uncertainty).",
             given=reference,
         ) from None
-    if (count := results["point"].n_unique()) > 1:
+    count = results["point"].n_unique()
+    if count > 1:
         raise InputError(
             "reference-of-one-point",
             "There are {count} points, and {--reference} gives the value of one. Add a row with "

@@ -1,6 +1,8 @@
 """One table of results, evaluated by one method or by all: the rows of ``kcdb evaluate``."""
 
+from collections import defaultdict
 from dataclasses import asdict, replace
+from itertools import chain
 
 import numpy as np
 import polars as pl
@@ -14,12 +16,12 @@ from kcdb.analysis.evaluation.inputs import (
     group_by_point,
     has_own_references,
 )
-from kcdb.analysis.evaluation.rows import Evaluated, identity, lab_rows, pair_rows
-from kcdb.analysis.evaluation.tables import add_decisions
+from kcdb.analysis.evaluation.rows import DECISION_COLUMNS, Evaluated, identity, lab_rows, pair_rows
 from kcdb.errors import InputError
-from kcdb.notes import warn
+from kcdb.notes import note, warn
 from kcdb.stats.consensus import consensus
 from kcdb.stats.conventions import Convention
+from kcdb.stats.decision_tree import Leaf, decide
 from kcdb.stats.estimators import DEFAULT, GIVEN, NAMES, check_method, estimator, estimators
 from kcdb.stats.sample import Indices
 
@@ -44,9 +46,13 @@ def check_choice(method: str | None, has_reference: bool) -> None:
 def _choose(method: str | None, shared: Convention, has_reference: bool) -> list[Convention]:
     if method == ALL:
         return [
-            replace(shared, method=one.name, bootstrap=shared.bootstrap and bool(one.bootstrap))
-            for one in estimators()
-            if has_reference or not one.is_given
+            replace(
+                shared,
+                method=declared.name,
+                bootstrap=shared.bootstrap and bool(declared.bootstrap),
+            )
+            for declared in estimators()
+            if has_reference or not declared.is_given
         ]
     chosen = replace(shared, method=method or (GIVEN if has_reference else DEFAULT))
     if chosen.estimator.is_given and not has_reference:
@@ -104,7 +110,7 @@ def evaluate_results(
         verdict = pl.col("equivalent")
         frame = frame.with_columns(key=identity(frame))
         varies = (verdict.any() & ~verdict.all()).over("key")
-        frame = add_decisions(frame.with_columns(verdict_varies=varies).drop("key"), points)
+        frame = _add_decisions(frame.with_columns(verdict_varies=varies).drop("key"), points)
     remarks.on_verdicts(frame)
     return frame
 
@@ -129,14 +135,15 @@ def _evaluate(points: Points, rows: Indices, convention: Convention, pairs: bool
         places = rows if points.frame["is_own"][0] else rows[:, 0]
         value, spread = (points.frame[name].to_numpy()[places] for name in ("given", "given_u"))
         external = value, spread
-    elif (empty := rows[~include.any(axis=1), 0]).size:
+    elif not include.any(axis=1).all():
+        empty = rows[~include.any(axis=1), 0]
         raise InputError(
             "nothing-included",
             "No result is included{where}. Mark at least one in the include column, or give a "
             "reference value.",
             where=points.name(empty[0]),
         )
-    found = consensus(
+    answers = consensus(
         x=x,
         u=u,
         include=include,
@@ -146,9 +153,46 @@ def _evaluate(points: Points, rows: Indices, convention: Convention, pairs: bool
         **asdict(convention),
     )
     rivals = np.full(len(rows), np.nan)
-    if declared.selection and (count := declared.selection.count_rivals):
+    count = declared.selection.count_rivals if declared.selection else None
+    if count:
         rivals[:] = 0
-        for point in np.flatnonzero((found.used != include).any(axis=1)):
+        for point in np.flatnonzero((answers.used != include).any(axis=1)):
             among = include[point]
-            rivals[point] = count(x[point, among], u[point, among], found.used[point, among])
-    return Evaluated(rows, found, rivals)
+            rivals[point] = count(x[point, among], u[point, among], answers.used[point, among])
+    return Evaluated(rows, answers, rivals)
+
+
+def _add_decisions(frame: pl.DataFrame, points: Points) -> pl.DataFrame:
+    """Add the NIST Decision Tree's three p-values and its model, and name the models."""
+    decided = []
+    places: dict[Leaf, list[int]] = defaultdict(list)
+    for rows in chain.from_iterable(points.groups):
+        decision = decide(points.x[rows], points.u[rows], points.include[rows])
+        if decision:
+            point = points.frame["point"][int(rows[0])]
+            p_values = decision.homogeneity, decision.shape, decision.symmetry
+            decided.append((point, *p_values, *decision.leaf))
+            places[decision.leaf].append(rows[0])
+    for leaf, first in places.items():
+        where = points.names(np.array(first))
+        if leaf.method:
+            note(
+                "tree-model",
+                "The NIST Decision Tree's tests point to the {model} model{where}, which is the "
+                "method {method}.",
+                model=leaf.model,
+                where=where,
+                method=leaf.method,
+            )
+        else:
+            note(
+                "tree-model-lacking",
+                "The NIST Decision Tree's tests point to the {model} model{where}, which kcdb "
+                "does not have.",
+                model=leaf.model,
+                where=where,
+            )
+    tests = pl.DataFrame(decided, schema={"point": pl.String, **DECISION_COLUMNS}, orient="row")
+    return frame.join(
+        tests.fill_nan(None), on="point", how="left", nulls_equal=True, maintain_order="left"
+    )

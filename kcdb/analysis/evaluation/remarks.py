@@ -3,7 +3,7 @@
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.evaluation.inputs import MOST_NAMED, Points, at, some
+from kcdb.analysis.evaluation.inputs import MOST_NAMED, Points, at, first_few
 from kcdb.analysis.evaluation.rows import Evaluated
 from kcdb.messages import Message
 from kcdb.notes import note, warn
@@ -25,7 +25,7 @@ def on_input(points: Points, conventions: list[Convention], pairs: bool) -> None
                 "methods. If it should not, say so in an include column.",
                 lab=lab,
             )
-    is_read = any(one.models_dof or one.coverage for one in conventions)
+    is_read = any(convention.models_dof or convention.coverage for convention in conventions)
     if not is_read and np.isfinite(points.dof).any():
         note("dof-unused", "The degrees of freedom are not used at k = 2. {--coverage} uses them.")
     if pairs and conventions[0].leave_one_out:
@@ -33,7 +33,9 @@ def on_input(points: Points, conventions: list[Convention], pairs: bool) -> None
             "pairs-leave-none-out",
             "{--leave-one-out} does not change pairs, which hold no reference value.",
         )
-    draws = len(points.x) * sum(one.options.replicates for one in conventions if one.random)
+    draws = len(points.x) * sum(
+        convention.options.replicates for convention in conventions if convention.random
+    )
     if draws > _SLOW_DRAWS:
         note(
             "many-draws",
@@ -96,7 +98,7 @@ def on_verdicts(frame: pl.DataFrame) -> None:
 
     def named(condition: pl.Expr) -> str:
         rows = frame.filter(condition).select("point", name).unique(maintain_order=True)
-        return some((lab + at(point) for point, lab in rows.iter_rows()), rows.height)
+        return first_few((lab + at(point) for point, lab in rows.iter_rows()), rows.height)
 
     if "verdict_varies" in frame.columns:
         if labs := named(pl.col("verdict_varies")):
@@ -115,11 +117,14 @@ def on_verdicts(frame: pl.DataFrame) -> None:
 
 
 def _joined(parts: list[Evaluated], field: str) -> Floats:
-    return np.concatenate([getattr(part.found, field) for part in parts])
+    return np.concatenate([getattr(part.consensus, field) for part in parts])
 
 
 def _say(remark: Remark) -> None:
-    (warn if remark.is_warning else note)(remark.message)
+    if remark.is_warning:
+        warn(remark.message)
+    else:
+        note(remark.message)
 
 
 def _on_consistency(points: Points, parts: list[Evaluated], first: Indices, is_alone: bool) -> None:
@@ -138,7 +143,7 @@ def _on_consistency(points: Points, parts: list[Evaluated], first: Indices, is_a
         "The results are inconsistent{where} ({which}chi2 = {chi2:.2f}, dof = {dof}, "
         "p = {p_value:.2g}), so the weighted mean's uncertainty is likely too small.{advice}",
         where=points.names(first[failing]),
-        which="at worst " * (failing.size > 1),
+        which="at worst " if failing.size > 1 else "",
         chi2=float(chi2[worst]),
         dof=int(dof[worst]),
         p_value=float(p_value[worst]),
@@ -148,9 +153,9 @@ def _on_consistency(points: Points, parts: list[Evaluated], first: Indices, is_a
 
 def _on_selection(points: Points, parts: list[Evaluated], selection: Selection) -> None:
     reduced = [
-        (part.rows[point], part.found.used[point])
+        (part.rows[point], part.consensus.used[point])
         for part in parts
-        for point in np.flatnonzero((part.found.used != points.include[part.rows]).any(axis=1))
+        for point in np.flatnonzero((part.consensus.used != points.include[part.rows]).any(axis=1))
     ]
     reduced.sort(key=lambda place: int(place[0][0]))
     for rows, used in reduced[:MOST_NAMED]:

@@ -13,7 +13,10 @@ from kcdb.stats.coverage import coverage_factor
 from kcdb.stats.estimators import DEFAULT
 from kcdb.stats.outcome import Consensus
 from kcdb.stats.sample import Floats, Indices
+from kcdb.vocabulary.columns import polars_schema
 
+# What the NIST Decision Tree's tests say of each point, beside the answers of all methods.
+DECISION_COLUMNS = polars_schema("homogeneity_p shape_p symmetry_p tree_model tree_method")
 # Column, and the field of a Consensus that fills it.
 _FIELDS = {
     "weight": "weights",
@@ -49,7 +52,7 @@ class Evaluated:
     """The answers for the points that have one number of results."""
 
     rows: Indices
-    found: Consensus
+    consensus: Consensus
     rivals: Floats
     """For each point, how many other choices of results are as large as the estimator's."""
 
@@ -64,19 +67,18 @@ def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> 
     numbers = {name: np.empty(size) for name in (*_FIELDS, "other_subsets")}
     used, variant = np.empty(size, dtype=bool), np.empty(size, dtype=np.intp)
     for part in parts:
-        used[part.rows], variant[part.rows] = part.found.used, part.found.variant[:, None]
+        used[part.rows], variant[part.rows] = part.consensus.used, part.consensus.variant[:, None]
         for name, field in _FIELDS.items():
-            numbers[name][part.rows] = getattr(part.found, field).reshape(len(part.rows), -1)
+            numbers[name][part.rows] = getattr(part.consensus, field).reshape(len(part.rows), -1)
         numbers["other_subsets"][part.rows] = part.rivals[:, None]
 
     places = _PLACES
     if _has_own_references(points, convention):
         places = (_OWN, _OWN)
-        numbers["reference"], numbers["reference_u"], numbers["reference_expanded_u"] = (
-            points.frame["given"].to_numpy(),
-            spread := points.frame["given_u"].to_numpy(),
-            spread * coverage_factor(convention.coverage),
-        )
+        numbers["reference"] = points.frame["given"].to_numpy()
+        numbers["reference_u"] = points.frame["given_u"].to_numpy()
+        k_of_reference = coverage_factor(convention.coverage)
+        numbers["reference_expanded_u"] = numbers["reference_u"] * k_of_reference
     words = [
         "; ".join(filter(None, (place, str(convention), "" if convention.bootstrap else more)))
         for more in convention.estimator.variants
@@ -107,7 +109,7 @@ def _estimators_pairs(parts: list[Evaluated]) -> pl.DataFrame:
     """Return the two results of each ordered pair, and what the estimator says of its interval."""
     frames = []
     for part in parts:
-        of_pairs = part.found.pairs
+        of_pairs = part.consensus.pairs
         assert of_pairs is not None
         a, b = np.nonzero(~np.eye(part.rows.shape[1], dtype=bool))
         numbers = {
@@ -124,8 +126,8 @@ def _pair_terms(points: Points, parts: list[Evaluated], convention: Convention) 
     """Return what each result brings to its pairs."""
     numbers = {"d": np.empty(len(points.x)), "pair_u": np.empty(len(points.x))}
     for part in parts:
-        numbers["d"][part.rows] = part.found.d
-        numbers["pair_u"][part.rows] = part.found.pair_u
+        numbers["d"][part.rows] = part.consensus.d
+        numbers["pair_u"][part.rows] = part.consensus.pair_u
     return points.frame.with_columns(_nullable(numbers)).select(
         "point",
         "unit",

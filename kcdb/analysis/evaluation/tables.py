@@ -1,56 +1,8 @@
-"""An evaluation's rows, cut into the short tables that a person reads.
+"""An evaluation's rows, cut into the short tables that a person reads."""
 
-What the NIST Decision Tree's tests say of each point, beside the answers of all methods.
-"""
-
-from collections import defaultdict
-
-import numpy as np
 import polars as pl
 
-from kcdb.analysis.evaluation.inputs import Points
-from kcdb.analysis.evaluation.rows import identity
-from kcdb.notes import note
-from kcdb.stats.decision_tree import Leaf, decide
-
-COLUMNS = {
-    **dict.fromkeys(("homogeneity_p", "shape_p", "symmetry_p"), pl.Float64),
-    **dict.fromkeys(("tree_model", "tree_method"), pl.String),
-}
-
-
-def add_decisions(frame: pl.DataFrame, points: Points) -> pl.DataFrame:
-    """Add the three p-values and the model of each row's point, and name the models."""
-    decided = []
-    places: dict[Leaf, list[int]] = defaultdict(list)
-    for rows in (rows for group in points.groups for rows in group):
-        if found := decide(points.x[rows], points.u[rows], points.include[rows]):
-            decided.append((points.frame["point"][int(rows[0])], *found[:3], *found.leaf))
-            places[found.leaf].append(rows[0])
-    for leaf, first in places.items():
-        where = points.names(np.array(first))
-        if leaf.method:
-            note(
-                "tree-model",
-                "The NIST Decision Tree's tests point to the {model} model{where}, which is the "
-                "method {method}.",
-                model=leaf.model,
-                where=where,
-                method=leaf.method,
-            )
-        else:
-            note(
-                "tree-model-lacking",
-                "The NIST Decision Tree's tests point to the {model} model{where}, which kcdb "
-                "does not have.",
-                model=leaf.model,
-                where=where,
-            )
-    tests = pl.DataFrame(decided, schema={"point": pl.String, **COLUMNS}, orient="row")
-    return frame.join(
-        tests.fill_nan(None), on="point", how="left", nulls_equal=True, maintain_order="left"
-    )
-
+from kcdb.analysis.evaluation.rows import DECISION_COLUMNS, identity
 
 _REFERENCE = ("reference", "reference_u", "reference_expanded_u", "reference_mc_error")
 _TEST = ("unit", "tau", "robust_sd", "chi2", "dof", "p_value")
@@ -84,10 +36,12 @@ def reading_tables(rows: pl.DataFrame) -> list[pl.DataFrame]:
             "method", index=[*labels, "key", "verdict_varies"], values="en"
         )
         tables.append(wide.select(pl.exclude("key", "verdict_varies"), "verdict_varies"))
-        tests = rows.select("point", *COLUMNS).unique(maintain_order=True)
-        tables += [tests] if tests["tree_model"].count() else []
+        tests = rows.select("point", *DECISION_COLUMNS).unique(maintain_order=True)
+        if tests["tree_model"].count():
+            tables.append(tests)
     else:
-        tables.append(rows.select(*labels, *stated, *(n for n in _VERDICT if n in rows.columns)))
+        verdict = [name for name in _VERDICT if name in rows.columns]
+        tables.append(rows.select(*labels, *stated, *verdict))
 
     # Inside or outside is in the column in_reference, so the rest is said once.
     words = pl.col("convention").str.replace("^(in|out)side the reference value; ", "")

@@ -40,8 +40,8 @@ def link_entries(record: Frames, points: pl.DataFrame) -> pl.DataFrame:
 def rows_of(entries: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
     """Return the DoEs that have the ``p`` and ``entry_id`` of one of these entries."""
     step = 1 + max(ids(rows, "entry_id").max(initial=0) for rows in (own, entries))
-    held, wanted = (ids(rows, "p") * step + ids(rows, "entry_id") for rows in (own, entries))
-    return own.filter(np.isin(held, wanted)).rechunk()
+    present, wanted = (ids(rows, "p") * step + ids(rows, "entry_id") for rows in (own, entries))
+    return own.filter(np.isin(present, wanted)).rechunk()
 
 
 def _entries(labs: pl.DataFrame, own: pl.DataFrame, unfitted: pl.DataFrame) -> pl.DataFrame:
@@ -137,10 +137,10 @@ def _errors(labs: pl.DataFrame, terms: Terms) -> Ids:
     is_new = labs["is_new"].to_numpy()
     kind = np.where(is_new, Kind.QUOTED_DOE, Kind.SUM)
     u = np.where(is_new, labs["target_u"].to_numpy(), 0)
-    found = terms.add(ids(labs, "p"), kind, u, ids(labs, "entry_id"))
+    errors = terms.add(ids(labs, "p"), kind, u, ids(labs, "entry_id"))
     for name in ("lab_term", "target_linked_term"):
-        terms.connect(found, ids(labs, name), ~is_new / labs["factor"].to_numpy())
-    return found
+        terms.connect(errors, ids(labs, name), ~is_new / labs["factor"].to_numpy())
+    return errors
 
 
 def _common_part(labs: pl.DataFrame) -> pl.DataFrame:

@@ -21,13 +21,13 @@ def match_points(record: Frames, points: pl.DataFrame) -> pl.DataFrame:
         target_p="p",
         parent="comparison",
         target_point_key="point_key",
-        found="artefact",
+        their_artefact="artefact",
         is_part=pl.col("part_of").is_not_null(),
     )
     named = pl.col("target_artefact")
     matches = (
         wanted.join(targets, on=["parent", "target_point_key"])
-        .filter(named.is_null() | (named == pl.col("found")))
+        .filter(named.is_null() | (named == pl.col("their_artefact")))
         .filter(~pl.col("is_part") | pl.col("is_part").all().over("p"))
     )
     refuse(

@@ -13,8 +13,9 @@ from kcdb.analysis.reference.values import Outcome, given_u
 from kcdb.analysis.terms import Kind, Terms, ids
 from kcdb.errors import InputError
 from kcdb.messages import Message
-from kcdb.stats.consensus import Consensus, consensus
+from kcdb.stats.consensus import consensus
 from kcdb.stats.estimators import GIVEN, NAMES, estimator
+from kcdb.stats.outcome import Consensus
 from kcdb.stats.propagation import Floats, Ids
 from kcdb.stats.sample import total
 
@@ -105,56 +106,61 @@ def by_consensus(
     """
     for batch, rows, options in _batches(points, measured):
         try:
-            found = _estimate(batch, rows, options)
+            estimate = _estimate(batch, rows, options)
         except InputError:
             raise _blamed(batch, rows, options) from None
         is_shared = options["reference_method"] == GIVEN and not options["has_own_references"]
         if "reference_weight" in record and is_shared:
-            found = _with_known_weights(found, batch, rows, record["reference_weight"])
-        yield _outcome(batch, rows, options, found, terms)
+            estimate = _with_known_weights(estimate, batch, rows, record["reference_weight"])
+        yield _outcome(batch, rows, options, estimate, terms)
 
 
 def _blamed(points: pl.DataFrame, rows: pl.DataFrame, options: Options) -> AnalysisError:
     """Find the comparisons for which an estimator refused its batch."""
     problems = {}
-    for (name,), some in points.group_by("comparison"):
+    for (name,), its_points in points.group_by("comparison"):
         try:
-            _estimate(some, rows.filter(pl.col("p").is_in(some["p"].to_list())), options)
+            _estimate(
+                its_points, rows.filter(pl.col("p").is_in(its_points["p"].to_list())), options
+            )
         except InputError as error:
             problems[name] = error.message.at("reference")
     return AnalysisError(problems)
 
 
 def _with_known_weights(
-    found: Consensus, points: pl.DataFrame, rows: pl.DataFrame, weights: pl.DataFrame
+    estimate: Consensus, points: pl.DataFrame, rows: pl.DataFrame, weights: pl.DataFrame
 ) -> Consensus:
     weights = weights.join(points, on=["comparison", "point_id"]).select("p", "entry_id", "weight")
     known = attach(rows, weights, ["p", "entry_id"])["weight"].fill_null(0.0)
-    w = known.to_numpy().reshape(found.d.shape)
-    u_d = np.sqrt(((1 - 2 * w) * found.pair_u**2 + found.u[:, None] ** 2).clip(0))
-    return replace(found, weights=w, sensitivities=w, used=w > 0, u_d=u_d)
+    w = known.to_numpy().reshape(estimate.d.shape)
+    u_d = np.sqrt(((1 - 2 * w) * estimate.pair_u**2 + estimate.u[:, None] ** 2).clip(0))
+    return replace(estimate, weights=w, sensitivities=w, used=w > 0, u_d=u_d)
 
 
-def _variance(rows: pl.DataFrame, options: Options, found: Consensus) -> tuple[Floats, ...]:
+def _variance(rows: pl.DataFrame, options: Options, estimate: Consensus) -> tuple[Floats, ...]:
     """Return u²(d) by the convention, each lab's part of a pair's, and what scatter adds."""
-    scatter = np.zeros(found.u.shape)
+    scatter = np.zeros(estimate.u.shape)
     if options["scatter"]:
         # The weighted variance Σw(x − x̄)²/Σw is χ²·u², here times n/(n − 1).
-        scatter = found.chi2 * found.u**2 * (found.dof + 1) / found.dof
-    shifted = (rows["drift_u"].to_numpy() ** 2 * rows["shifted"].to_numpy()).reshape(found.d.shape)
-    lab, mean = found.pair_u**2 - shifted, np.nan_to_num(found.u[:, None]) ** 2
-    inside = found.u_d**2 - 2 * shifted * (options["doe_inside"] == "correlated")
-    outside = {"correlated": lab - mean - shifted, "independent": found.u_d**2, "own": lab}
-    variance = np.where(found.used, inside, outside[options["doe_outside"]])
-    variance += np.where(found.used | (options["doe_outside"] != "own"), scatter[:, None], 0)
+        scatter = estimate.chi2 * estimate.u**2 * (estimate.dof + 1) / estimate.dof
+    shifted = (rows["drift_u"].to_numpy() ** 2 * rows["shifted"].to_numpy()).reshape(
+        estimate.d.shape
+    )
+    lab, mean = estimate.pair_u**2 - shifted, np.nan_to_num(estimate.u[:, None]) ** 2
+    inside = estimate.u_d**2 - 2 * shifted * (options["doe_inside"] == "correlated")
+    outside = {"correlated": lab - mean - shifted, "independent": estimate.u_d**2, "own": lab}
+    variance = np.where(estimate.used, inside, outside[options["doe_outside"]])
+    variance += np.where(estimate.used | (options["doe_outside"] != "own"), scatter[:, None], 0)
     return variance, lab, scatter
 
 
 def _outcome(
-    points: pl.DataFrame, rows: pl.DataFrame, options: Options, found: Consensus, terms: Terms
+    points: pl.DataFrame, rows: pl.DataFrame, options: Options, estimate: Consensus, terms: Terms
 ) -> Outcome:
-    variance, lab, scatter = _variance(rows, options, found)
-    if (negative := (variance.ravel() < 0) & rows["has_doe"].to_numpy()).any():
+    variance, lab, scatter = _variance(rows, options, estimate)
+    negative = (variance.ravel() < 0) & rows["has_doe"].to_numpy()
+    if negative.any():
         refuse(
             rows.filter(negative).join(points, on="p"),
             lambda row: Message(
@@ -164,38 +170,42 @@ def _outcome(
                 where=at(row),
             ),
         )
-    u = np.sqrt(found.u**2 + scatter) if options["scatter"] else found.u
-    x = rows["x"].to_numpy().reshape(found.d.shape)
-    is_estimators = variance == found.u_d**2
+    u = np.sqrt(estimate.u**2 + scatter) if options["scatter"] else estimate.u
+    x = rows["x"].to_numpy().reshape(estimate.d.shape)
+    is_estimators = variance == estimate.u_d**2
     columns = {
-        "in_reference": found.used,
-        "weight": found.weights,
-        "d": found.d,
+        "in_reference": estimate.used,
+        "weight": estimate.weights,
+        "d": estimate.d,
         "u_d": np.sqrt(np.where(variance < 0, np.nan, variance)),
-        "u_d_neg": np.where(is_estimators, found.expanded_d_neg / 2, np.nan),
-        "u_d_pos": np.where(is_estimators, found.expanded_d_pos / 2, np.nan),
-        "pair_d": found.d if options["has_own_references"] else x - found.value[:, None],
+        "u_d_neg": np.where(is_estimators, estimate.expanded_d_neg / 2, np.nan),
+        "u_d_pos": np.where(is_estimators, estimate.expanded_d_pos / 2, np.nan),
+        "pair_d": estimate.d if options["has_own_references"] else x - estimate.value[:, None],
         "pair_u": np.sqrt(lab),
-        **_terms(points, rows, options, replace(found, u=u), terms),
+        **_terms(points, rows, options, replace(estimate, u=u), terms),
     }
-    rules = [found.convention.removesuffix("; k = 2"), *_OUTSIDE[options["doe_outside"]]]
-    rules += ["scatter added to u_ref"] * options["scatter"]
-    rules += ["each lab has its own reference value"] * options["has_own_references"]
+    rules = [estimate.convention.removesuffix("; k = 2"), *_OUTSIDE[options["doe_outside"]]]
+    if options["scatter"]:
+        rules.append("scatter added to u_ref")
+    if options["has_own_references"]:
+        rules.append("each lab has its own reference value")
     reference = pl.DataFrame(
         {
             "p": points["p"],
             "u": u,
-            "dof": np.nan_to_num(found.dof),
-            "reference_dof": np.where(np.isinf(found.dof_u), np.nan, found.dof_u),
-            **{n: getattr(found, n) for n in ("value", "tau", "chi2", "robust_sd")},
+            "dof": np.nan_to_num(estimate.dof),
+            "reference_dof": np.where(np.isinf(estimate.dof_u), np.nan, estimate.dof_u),
+            **{name: getattr(estimate, name) for name in ("value", "tau", "chi2", "robust_sd")},
         }
     )
     if options["has_own_references"] and options["n"] == 1:
         reference = reference.with_columns(value=rows["own_reference"], u=rows["own_reference_u"])
     variants = estimator(options["reference_method"]).variants
     words = pl.Series(["; ".join(filter(None, [*rules, variant])) for variant in variants])
-    reference = reference.with_columns(convention=words.gather(found.variant))
-    return reference, rows.with_columns(pl.Series(n, array.ravel()) for n, array in columns.items())
+    reference = reference.with_columns(convention=words.gather(estimate.variant))
+    return reference, rows.with_columns(
+        pl.Series(name, array.ravel()) for name, array in columns.items()
+    )
 
 
 def _rest(whole: Floats, part: Floats) -> Floats:
@@ -203,24 +213,31 @@ def _rest(whole: Floats, part: Floats) -> Floats:
     return np.sqrt(np.where(whole - part > _ROUNDING * whole, whole - part, 0))
 
 
-def _sensitivities(found: Consensus, options: Options) -> Floats:
+def _sensitivities(estimate: Consensus, options: Options) -> Floats:
     """Where a value is no weighted sum, take the a that give its covariances with the results."""
-    if options["leave_one_out"] or not np.isnan(found.weights).any():
-        return found.sensitivities
-    full, whole = found.pair_u**2, found.u**2
-    a = np.divide(full + whole[:, None] - found.u_d**2, 2 * full, out=0 * full, where=found.used)
+    if options["leave_one_out"] or not np.isnan(estimate.weights).any():
+        return estimate.sensitivities
+    full, whole = estimate.pair_u**2, estimate.u**2
+    a = np.divide(
+        full + whole[:, None] - estimate.u_d**2, 2 * full, out=0 * full, where=estimate.used
+    )
     # An estimator that takes each result as independent of its value tells no covariance.
     is_told = (total(a.T) > 0.5) & (total((a * a * full).T) <= whole)
-    return np.where((is_told & np.isnan(found.weights[:, 0]))[:, None], a, found.sensitivities)
+    return np.where(
+        (is_told & np.isnan(estimate.weights[:, 0]))[:, None], a, estimate.sensitivities
+    )
 
 
 def _terms(
-    points: pl.DataFrame, rows: pl.DataFrame, options: Options, found: Consensus, terms: Terms
+    points: pl.DataFrame, rows: pl.DataFrame, options: Options, estimate: Consensus, terms: Terms
 ) -> dict[str, Ids]:
-    """The reference value is Σax plus an independent rest, and x has the estimator's variance."""
-    stated = rows["u_fit"].to_numpy().reshape(found.d.shape) ** 2
-    base, full = ids(rows, "term").reshape(stated.shape), found.pair_u**2
-    a = _sensitivities(found, options)
+    """Add the terms of the DoEs' errors, and return their columns.
+
+    The reference value is Σax plus an independent rest, and x has the estimator's variance.
+    """
+    stated = rows["u_fit"].to_numpy().reshape(estimate.d.shape) ** 2
+    base, full = ids(rows, "term").reshape(stated.shape), estimate.pair_u**2
+    a = _sensitivities(estimate, options)
     if estimator(options["reference_method"]).reads_dof:
         # The model has estimated each lab's σ, which may be below its stated u.
         terms["dof"][ids(rows, "result_term")] = np.inf
@@ -228,15 +245,15 @@ def _terms(
     kind = Kind.REFERENCE if options["has_own_references"] else Kind.BETWEEN_LAB
     labs = terms.plus(base, kind, _rest(full, stated))
     p = ids(points, "p")[:, None]
-    shared = terms.add(p, Kind.REFERENCE, _rest(found.u**2, total((a * a * full).T))[:, None])
+    shared = terms.add(p, Kind.REFERENCE, _rest(estimate.u**2, total((a * a * full).T))[:, None])
     terms.connect(shared, labs, -a)
     columns = {"lab_term": labs, "shared_term": np.broadcast_to(shared, labs.shape)}
-    if options["leave_one_out"] and found.used.any():
+    if options["leave_one_out"] and estimate.used.any():
         # The other labs keep their weights, and a rest makes up the estimator's own u(d).
         mean = terms.combine(base, a[:, None, :])
         gain = np.divide(1, 1 - a, out=np.zeros(a.shape), where=1 - a > _ROUNDING)
         others = total((a * a * stated).T)[:, None] - a * a * stated
-        own = terms.add(p, Kind.REFERENCE, _rest(found.u_d**2, stated + gain**2 * others))
+        own = terms.add(p, Kind.REFERENCE, _rest(estimate.u_d**2, stated + gain**2 * others))
         for part, coefficient in ((labs, -1.0), (base, 1 + a * gain), (mean, -gain)):
             terms.connect(own, part, coefficient)
         columns["own_term"] = own
@@ -247,11 +264,15 @@ def intervals(points: pl.DataFrame, measured: pl.DataFrame, coverage: float) -> 
     """Return the estimators' own intervals at a coverage probability, as multiples of u(d)."""
     frames = []
     for batch, rows, options in _batches(points, measured):
-        found = _estimate(batch, rows, options, coverage=coverage)
-        is_estimators = (_variance(rows, options, found)[0] == found.u_d**2) & (found.u_d > 0)
-        u = np.where(is_estimators, found.u_d, np.nan)
+        estimate = _estimate(batch, rows, options, coverage=coverage)
+        is_estimators = (_variance(rows, options, estimate)[0] == estimate.u_d**2) & (
+            estimate.u_d > 0
+        )
+        u = np.where(is_estimators, estimate.u_d, np.nan)
         factors = (
-            pl.Series(f"k{side}", (getattr(found, f"expanded_d{side}") / u).ravel()).fill_nan(None)
+            pl.Series(f"k{side}", (getattr(estimate, f"expanded_d{side}") / u).ravel()).fill_nan(
+                None
+            )
             for side in ("", "_neg", "_pos")
         )
         frames.append(rows.select("p", "entry_id", *factors))

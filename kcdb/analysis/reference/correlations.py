@@ -29,8 +29,8 @@ def covariance(labs: Sequence[str], measured: int, u: Floats, stated: Correlatio
     same = names[:, None] == names
     own = np.arange(len(labs)) < measured
     r = np.zeros(same.shape)
-    for one, other, coefficient in stated.pairs:
-        r[np.ix_(own & (names == one), own & (names == other))] = coefficient
+    for lab, other_lab, coefficient in stated.pairs:
+        r[np.ix_(own & (names == lab), own & (names == other_lab))] = coefficient
     product = u[:, :, None] * u[:, None, :]
     common = np.zeros_like(product)
     for holders, sizes in stated.shared:
@@ -38,9 +38,9 @@ def covariance(labs: Sequence[str], measured: int, u: Floats, stated: Correlatio
         common += load[:, :, None] * load[:, None, :]
     # A lab's correlation with itself covers the components that it shares with others.
     within = stated.same_lab * product if stated.same_lab else common
-    found = np.where(same, within, (r + r.T) * product + common)
-    np.einsum("bii->bi", found)[:] = u**2
-    return found
+    matrices = np.where(same, within, (r + r.T) * product + common)
+    np.einsum("bii->bi", matrices)[:] = u**2
+    return matrices
 
 
 def correlate(
@@ -64,8 +64,8 @@ class StatedCorrelations:
         self._pairs: dict[str, list[tuple[str, str, float]]] = defaultdict(list)
         self._holders: dict[str, dict[str, set[str]]] = defaultdict(lambda: defaultdict(set))
         stated = record["correlation"]["comparison", "lab", "other_lab", "r"]
-        for name, one, other, r in stated.rows():
-            self._pairs[name].append((one, other, r))
+        for name, lab_a, lab_b, r in stated.rows():
+            self._pairs[name].append((lab_a, lab_b, r))
         for name, part, lab in record["shared_component"]["comparison", "name", "lab"].rows():
             self._holders[name][part].add(lab)
         described = points["p", "comparison", "same_lab_correlation"].rows()

@@ -74,13 +74,13 @@ def by_gls(
     of_point = {name: points[name].to_numpy() for name in _OF_POINT}
     fits, rows = [], []
     for alike in _group_alike(points, stated):
-        given = {name: array[alike.rows] for name, array in of_row.items()}
-        given |= {name: array[alike.places] for name, array in of_point.items()}
-        fits.append(_fit(alike, given, _checked_covariance(alike, given, points), terms))
+        arrays = {name: array[alike.rows] for name, array in of_row.items()}
+        arrays |= {name: array[alike.places] for name, array in of_point.items()}
+        fits.append(_fit(alike, arrays, _checked_covariance(alike, arrays, points), terms))
         rows.append(alike.rows[:, : alike.measured].ravel())
     reference, degrees, covariances = zip(*fits, strict=True)
     kind = "GLS mean" if link_labs is None else "GLS; the artefact's value on the target's scale"
-    lists = pl.concat(pl.Series("covariances", one).arr.to_list() for one in covariances)
+    lists = pl.concat(pl.Series("covariances", matrix).arr.to_list() for matrix in covariances)
     yield (
         _joined(reference).with_columns(convention=pl.lit(kind)),
         observed[np.concatenate(rows)].hstack([*_joined(degrees), lists]),
@@ -110,26 +110,33 @@ def _group_alike(points: pl.DataFrame, stated: StatedCorrelations) -> Iterator[_
         codes = {lab: str(labs.index(lab)) for lab in labs}
         own = stated(numbers)
         pairs = sorted((codes[a], codes[b], r) for a, b, r in own.pairs if {a, b} <= codes.keys())
-        shared = [({codes[lab] for lab in some if lab in codes}, u) for some, u in own.shared]
+        shared = [({codes[lab] for lab in sharers if lab in codes}, u) for sharers, u in own.shared]
         pattern = [codes[lab] for lab in labs]
-        key = (n, *pattern, *used, own.same_lab, *pairs, *(frozenset(some) for some, _ in shared))
+        key = (
+            n,
+            *pattern,
+            *used,
+            own.same_lab,
+            *pairs,
+            *(frozenset(sharers) for sharers, _ in shared),
+        )
         groups[key].append((places, pattern, Correlations(own.same_lab, pairs, shared)))
     first_row, measured = ids(points, "row"), ids(points, "n")
     for members in groups.values():
         chosen = np.concatenate([places for places, _, _ in members])
         _, pattern, first = members[0]
         shared = [
-            (holders, np.concatenate([one.shared[index][1] for _, _, one in members]))
+            (holders, np.concatenate([member.shared[index][1] for _, _, member in members]))
             for index, (holders, _) in enumerate(first.shared)
         ]
         rows = first_row[chosen, None] + np.arange(len(pattern))
         yield _Alike(chosen, pattern, int(measured[chosen[0]]), replace(first, shared=shared), rows)
 
 
-def _checked_covariance(alike: _Alike, given: _Arrays, points: pl.DataFrame) -> Floats:
-    v = covariance(alike.labs, alike.measured, given["u_x"], alike.stated)
-    np.einsum("bii->bi", v)[:] = given["u_fit"] ** 2
-    sound = positive_definite(v) if given["u_fit"].all() else given["u_fit"].all(axis=1)
+def _checked_covariance(alike: _Alike, arrays: _Arrays, points: pl.DataFrame) -> Floats:
+    v = covariance(alike.labs, alike.measured, arrays["u_x"], alike.stated)
+    np.einsum("bii->bi", v)[:] = arrays["u_fit"] ** 2
+    sound = positive_definite(v) if arrays["u_fit"].all() else arrays["u_fit"].all(axis=1)
     if not np.all(sound):
         refuse(
             points[alike.places[~sound]],
@@ -141,7 +148,7 @@ def _checked_covariance(alike: _Alike, given: _Arrays, points: pl.DataFrame) -> 
                 where=at(row),
             ),
         )
-    if alike.measured < len(alike.labs) and not given["in_reference"].all():
+    if alike.measured < len(alike.labs) and not arrays["in_reference"].all():
         refuse(
             points[alike.places],
             lambda _: Message(
@@ -152,15 +159,18 @@ def _checked_covariance(alike: _Alike, given: _Arrays, points: pl.DataFrame) -> 
     return v
 
 
-def _correlate_results(alike: _Alike, given: _Arrays, terms: Terms) -> None:
-    """A link lab's error here is r times its error in the target, plus a new one."""
+def _correlate_results(alike: _Alike, arrays: _Arrays, terms: Terms) -> None:
+    """Give the results' terms their covariances.
+
+    A link lab's error here is r times its error in the target, plus a new one.
+    """
     n, labs, stated = alike.measured, alike.labs, alike.stated
     if not (stated.same_lab or stated.pairs or stated.shared):
         return
-    u, results = given["u"][:, :n], given["result_term"][:, :n]
+    u, results = arrays["u"][:, :n], arrays["result_term"][:, :n]
     errors = covariance(labs[:n], n, u, stated)
     for place in range(n, len(labs)):
-        there, size_there = given["result_term"][:, place, None], given["u"][:, place, None]
+        there, size_there = arrays["result_term"][:, place, None], arrays["u"][:, place, None]
         is_known = (there != NONE) & (size_there > 0)
         carried = stated.same_lab * u * (np.array(labs[:n]) == labs[place]) * is_known
         errors -= carried[:, :, None] * carried[:, None, :]
@@ -168,19 +178,21 @@ def _correlate_results(alike: _Alike, given: _Arrays, terms: Terms) -> None:
     correlate(terms, results, labs[:n], errors, stated)
 
 
-def _fit(alike: _Alike, given: _Arrays, v: Floats, terms: Terms) -> tuple[_Arrays, _Arrays, Floats]:
+def _fit(
+    alike: _Alike, arrays: _Arrays, v: Floats, terms: Terms
+) -> tuple[_Arrays, _Arrays, Floats]:
     """Return the columns for the points, those for their results, and each result's covariances."""
-    count, n, used = len(alike.places), alike.measured, given["in_reference"][0]
+    count, n, used = len(alike.places), alike.measured, arrays["in_reference"][0]
     own = np.arange(len(alike.labs)) < n
-    y = given["x"] - given["level"][:, None] * own
-    v += given["common_u"][:, None, None] ** 2 * np.outer(~own, ~own)
-    _correlate_results(alike, given, terms)
+    y = arrays["x"] - arrays["level"][:, None] * own
+    v += arrays["common_u"][:, None, None] ** 2 * np.outer(~own, ~own)
+    _correlate_results(alike, arrays, terms)
 
     weight = np.full((count, n), np.nan)
     if own.all():
         fits = fit_gls(np.ones((used.sum(), 1)), y[:, used], v[:, used][:, :, used])
         weight[:], weight[:, used] = 0, fits.gain[:, 0]
-        d, between, value_gain, lab_terms = y - fits.estimate, v, weight, given["term"]
+        d, between, value_gain, lab_terms = y - fits.estimate, v, weight, arrays["term"]
         residual = np.eye(n) - weight[:, None, :]
         variance = ((residual @ v) * residual).sum(axis=2).clip(0)
     else:
@@ -189,12 +201,12 @@ def _fit(alike: _Alike, given: _Arrays, v: Floats, terms: Terms) -> tuple[_Array
         d, between = fits.estimate[:, column[:n]], fits.covariance[:, column[:n]][:, :, column[:n]]
         variance, value_gain = np.einsum("bii->bi", between), fits.gain[:, -1]
         # A bias plus the artefact's value is the lab's result, unless something checks that.
-        lab_terms = terms.combine(given["term"], fits.gain[:, column[:n]] + value_gain[:, None])
-    shared = terms.add(given["p"], Kind.LINK, given["constraint_u"])[:, None]
-    terms.connect(shared, given["term"], np.where(np.abs(value_gain) > 1e-13, -value_gain, 0))
+        lab_terms = terms.combine(arrays["term"], fits.gain[:, column[:n]] + value_gain[:, None])
+    shared = terms.add(arrays["p"], Kind.LINK, arrays["constraint_u"])[:, None]
+    terms.connect(shared, arrays["term"], np.where(np.abs(value_gain) > 1e-13, -value_gain, 0))
     reference = {
-        "p": given["p"],
-        "value": given["level"] + fits.estimate[:, -1],
+        "p": arrays["p"],
+        "value": arrays["level"] + fits.estimate[:, -1],
         "u": np.sqrt(fits.covariance[:, -1, -1]),
         "chi2": fits.chi2,
         "dof": np.full(count, fits.dof),

@@ -88,11 +88,13 @@ def _line_terms(points: pl.DataFrame, used: pl.DataFrame, centre: Floats, terms:
     h = level[point] + lever[point] * t
     v = (used["u"] ** 2 + used["instability"] ** 2).to_numpy()
     variance = level**2 * whole(v) + 2 * level * lever * whole(t * v) + lever**2 * whole(t * t * v)
-    found = terms.add(ids(points, "p"), Kind.REFERENCE, (variance - here(h * h * v)).clip(0) ** 0.5)
-    terms.connect(found[point], ids(used, "term"), -h)
+    line_terms = terms.add(
+        ids(points, "p"), Kind.REFERENCE, (variance - here(h * h * v)).clip(0) ** 0.5
+    )
+    terms.connect(line_terms[point], ids(used, "term"), -h)
 
     drift, rate = used["signed_drift_u"].to_numpy(), np.full(len(centre), NONE)
     np.maximum.at(rate, of_line, ids(used, "rate_term"))
     elsewhere = level * whole(drift) + lever * whole(t * drift) - here(h * drift)
-    terms.connect(found, rate[line], -elsewhere)
-    return found
+    terms.connect(line_terms, rate[line], -elsewhere)
+    return line_terms

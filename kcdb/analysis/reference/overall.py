@@ -38,9 +38,9 @@ def _mean_term(rows: pl.DataFrame, by: list[str], name: str, terms: Terms) -> pl
     group = ids(rows.select(group=pl.struct(by).rle_id()), "group")
     first = rows.filter(pl.struct(by).is_first_distinct())
     entry = ids(first, "entry_id") if "entry_id" in by else -1
-    found = terms.add(ids(first, "p"), entry_id=entry)[group]
-    terms.connect(found, ids(rows, name), rows["share"].to_numpy())
-    return pl.Series(name, found)
+    means = terms.add(ids(first, "p"), entry_id=entry)[group]
+    terms.connect(means, ids(rows, name), rows["share"].to_numpy())
+    return pl.Series(name, means)
 
 
 def _mean_u(rows: pl.DataFrame, **columns: pl.Expr) -> pl.DataFrame:
@@ -59,12 +59,12 @@ def overall_degrees(parts: pl.DataFrame, own: pl.DataFrame, terms: Terms) -> pl.
     Where each lab had artefacts of its own, every lab gets a row, which serves pairs and links.
     """
     rows = parts.join(own.rename({"p": "part"}), on="part").sort(*_ENTRY, "part")
-    rows = with_totals(rows, _ENTRY, found=pl.lit(1)).with_columns(
-        share=pl.when("is_pooled").then(1 / pl.col("found")).otherwise("share"),
+    rows = with_totals(rows, _ENTRY, parts_measured=pl.lit(1)).with_columns(
+        share=pl.when("is_pooled").then(1 / pl.col("parts_measured")).otherwise("share"),
         own_term=pl.coalesce("own_term", "shared_term"),
         has_sides=pl.col("u_d_neg").is_not_null().any().over(_ENTRY),
     )
-    rows = rows.filter(pl.col("is_pooled") | (pl.col("found") == pl.col("parts")))
+    rows = rows.filter(pl.col("is_pooled") | (pl.col("parts_measured") == pl.col("parts")))
     shared = rows.unique(["p", "part"], maintain_order=True).sort("p", "part")
     shared = shared.with_columns(_mean_term(shared, ["p"], "shared_term", terms)).unique("p")
     names = ["lab_term", "result_term"]

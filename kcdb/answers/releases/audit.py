@@ -20,46 +20,51 @@ def _step(text: str) -> float:
     return float(f"1e{Decimal(text).as_tuple().exponent}")
 
 
-def _printed(given: Submissions, release: Row, degrees: list[Row]) -> Iterator[Row]:
+def _printed(submitted: Submissions, release: Row, degrees: list[Row]) -> Iterator[Row]:
     """Yield a row for each published number of a release, with what hinders its check."""
-    degrees = sorted(degrees, key=lambda degree: degree["comparison"] != given.series)
-    for number, submission in zip((release, *degrees), (None, *given.behind(degrees)), strict=True):
+    degrees = sorted(degrees, key=lambda degree: degree["comparison"] != submitted.series)
+    for number, submission in zip(
+        (release, *degrees), (None, *submitted.behind(degrees)), strict=True
+    ):
         names = ("d", "expanded_u") if "lab" in number else ("reference", "reference_u")
         for quantity, field in zip(names, ("value", "u"), strict=True):
-            if decimal(text := number[f"{field}_text"]) is not None:
+            text = number[f"{field}_text"]
+            if decimal(text) is not None:
                 row = number | {"quantity": quantity, "field": field, "submission": submission}
-                obstacle = _obstacle(row, release, given) if release == given.release else _EARLIER
+                obstacle = (
+                    _obstacle(row, release, submitted) if release == submitted.release else _EARLIER
+                )
                 yield row | {"text": text, "obstacle": obstacle, "year": release["year"]}
 
 
-def _obstacle(row: Row, release: Row, given: Submissions) -> str | None:
+def _obstacle(row: Row, release: Row, submitted: Submissions) -> str | None:
     unit, submission = activity_unit(row["unit_text"]), row["submission"]
     if row["doubt"] and ("lab" in row or not (unit and row["k"])):
         return f"It is doubtful: {row['doubt']}."
     if "lab" in row and not (submission and submission["value"] is not None):
         return "The file has no single usable submission for this DoE."
-    if not given.lacking:
+    if not submitted.lacking:
         return None
     # A DoE can still be checked against the published reference value, if it needs no weight.
     unweighted = submission and (row["field"] == "value" or submission["in_reference"] is False)
     if unweighted and not release["doubt"]:
         return None
-    return f"The reference value cannot be recomputed: {given.lacking}."
+    return f"The reference value cannot be recomputed: {submitted.lacking}."
 
 
-def _published(row: Row, unit_factor: float, given: Submissions) -> Row:
+def _published(row: Row, unit_factor: float, submitted: Submissions) -> Row:
     """Return a number as a recipe would give it under [[published]]."""
     unit, text, field = activity_unit(row["unit_text"]), row["text"], row["field"]
     assert unit
     factor, submission = unit.factor / unit_factor, row["submission"]
     scale = row["k"] if field == "u" else 1.0
     step = row[f"{field}_step"] * scale / factor if not row["doubt"] else None
-    assumed = None if given.lacking or row["doubt"] else given.assumed
+    assumed = None if submitted.lacking or row["doubt"] else submitted.assumed
     if submission and submission["is_assumed"]:
         assumed = assumed or "which result or mean of this lab counted"
     expanded = row["quantity"] == "reference_u" and row["k"] != 1
     return {
-        "comparison": given.series,
+        "comparison": submitted.series,
         "published_id": row["published_id"],
         "quantity": "reference_expanded_u" if expanded else row["quantity"],
         "basis": "own",
@@ -80,11 +85,20 @@ def _published(row: Row, unit_factor: float, given: Submissions) -> Row:
 
 
 def _unchecked(row: Row) -> Row:
+    """Return the audit's row for a number that an obstacle keeps from being checked."""
     return {
-        **{name: row[name] for name in ("quantity", "source_row", "published_id")},
-        **{"artefact": "", "point": "", "status": "not_checkable", "note": row["obstacle"]},
-        **{"printed": float(row["text"]), "printed_text": row["text"], "unit": row["unit_text"]},
-        **{"printed_step": _step(row["text"]), "is_consequence": False},
+        "quantity": row["quantity"],
+        "source_row": row["source_row"],
+        "published_id": row["published_id"],
+        "artefact": "",
+        "point": "",
+        "status": "not_checkable",
+        "note": row["obstacle"],
+        "printed": float(row["text"]),
+        "printed_text": row["text"],
+        "unit": row["unit_text"],
+        "printed_step": _step(row["text"]),
+        "is_consequence": False,
     }
 
 
@@ -95,27 +109,41 @@ def _of_series(snapshot: Snapshot, members: pl.DataFrame) -> Iterator[Row]:
     builder, factors = Builder(record), dict(record["revision"]["comparison", "unit_factor"].rows())
     printed: dict[tuple[str, int], Row] = {}
     published: list[Row] = []
-    for series, given in submissions_in(record).items():
+    for series, submitted in submissions_in(record).items():
         releases = record["release"].filter(comparison=series).sort("release_id").to_dicts()
-        rows = [row for one in releases for row in _printed(given, one, builder.degrees(one))]
+        rows = [
+            row
+            for release in releases
+            for row in _printed(submitted, release, builder.degrees(release))
+        ]
         rows = [row | {"published_id": number} for number, row in enumerate(rows, 1)]
         printed |= {(series, row["published_id"]): row for row in rows}
-        if checked := [_published(r, factors[series], given) for r in rows if not r["obstacle"]]:
+        checked = [
+            _published(row, factors[series], submitted) for row in rows if not row["obstacle"]
+        ]
+        if checked:
             published += checked
             shown = {row["submission"]["submission_id"] for row in rows if row["submission"]}
-            results = [r for r in given.usable if r["in_reference"] or r["submission_id"] in shown]
-            results = results or given.usable
-            if given.lacking:
+            results = [
+                row
+                for row in submitted.usable
+                if row["in_reference"] or row["submission_id"] in shown
+            ]
+            results = results or submitted.usable
+            if submitted.lacking:
                 builder.add_reference(releases[-1])
                 results = [row | {"in_reference": False} for row in results]
-            builder.add_submissions(series, "external" if given.lacking else "pmm", results)
+            builder.add_submissions(series, "external" if submitted.lacking else "pmm", results)
     verdicts = {}
     if published:
         names = pl.col("comparison").is_in([row["comparison"] for row in published])
         record = {table: frame.filter(names) for table, frame in builder.record().items()}
         record["method"] = record["method"].with_columns(between_lab=True)
         record["published"] = pl.DataFrame(published, schema=record["published"].schema)
-        verdicts = {(r["comparison"], r["published_id"]): r for r in audit(record).to_dicts()}
+        verdicts = {
+            (verdict["comparison"], verdict["published_id"]): verdict
+            for verdict in audit(record).to_dicts()
+        }
     for key, row in printed.items():
         owner = {name: row.get(name) for name in ("comparison", "lab", "run")}
         yield (verdicts.get(key) or _unchecked(row)) | owner | {"table": f"release {row['year']}"}
@@ -130,11 +158,12 @@ def audit_rows(snapshot: Snapshot, comparison: str | None) -> pl.DataFrame:
     if members.is_empty():
         return pl.DataFrame(schema=COLUMNS)
     doubts = snapshot.whole("release_doubt").join(asked, on="comparison")
-    if count := doubts.filter(pl.col("about") != "missing")["release_id"].count():
+    count = doubts.filter(pl.col("about") != "missing")["release_id"].count()
+    if count:
         notes.warn(
             "doubts-about-releases",
             "Doubts about the published numbers: {count}. {$doubts} lists them.",
             count=count,
         )
-    found = pl.DataFrame(list(_of_series(snapshot, members)), schema=COLUMNS)
-    return found.filter(comparison=comparison) if comparison else found
+    rows = pl.DataFrame(list(_of_series(snapshot, members)), schema=COLUMNS)
+    return rows.filter(comparison=comparison) if comparison else rows

@@ -34,11 +34,10 @@ class Shown:
 
     def _with_release(self, rows: pl.DataFrame, years: list[int | None]) -> pl.DataFrame:
         rows = rows.hstack([pl.Series("release", years, pl.Int32)])
-        if "rule" not in rows.columns or not (computed := self.snapshot.remember(_computed)):
+        computed = self.snapshot.remember(_computed) if "rule" in rows.columns else []
+        if not computed:
             return rows
-        is_computed = pl.col("comparison_a").is_in(computed) | pl.col("comparison_b").is_in(
-            computed
-        )
+        is_computed = pl.any_horizontal(pl.col("comparison_a", "comparison_b").is_in(computed))
         marked = pl.col("rule") + "; computed from submissions, not published"
         return rows.with_columns(rule=pl.when(is_computed).then(marked).otherwise("rule"))
 
@@ -122,9 +121,9 @@ def of_comparison(
         remarks.say_if_computed(snapshot, release, name_missing=True)
         if release["release_id"] not in own["release_id"]:
             raise remarks.no_degrees(snapshot, name, release, tables.distinct(own["year"]))
-    return (
-        Shown(snapshot, release["year"]) if release == releases[series] else _at(snapshot, chosen)
-    )
+    if release == releases[series]:
+        return Shown(snapshot, release["year"])
+    return _at(snapshot, chosen)
 
 
 def _say_which(name: str, release: Row, newest: Row, years: pl.Series, *, was_asked: bool) -> None:

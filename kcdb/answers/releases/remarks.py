@@ -32,23 +32,23 @@ def _doubts(snapshot: Snapshot) -> dict[tuple[str, int], list[str]]:
     }
 
 
-def labs_without_doe(given: Submissions) -> dict[str, str]:
+def labs_without_doe(submitted: Submissions) -> dict[str, str]:
     """Return why no DoE is computed, for each lab that has submissions and gets none."""
-    served = {row["lab"] for row in given.rows if not given.why_no_doe(row)} | {None}
-    rows = sorted(given.rows, key=lambda row: bool(row["has_doe"]))
-    return {row["lab"]: given.why_no_doe(row) or "" for row in rows if row["lab"] not in served}
+    served = {row["lab"] for row in submitted.rows if not submitted.why_no_doe(row)} | {None}
+    rows = sorted(submitted.rows, key=lambda row: bool(row["has_doe"]))
+    return {row["lab"]: submitted.why_no_doe(row) or "" for row in rows if row["lab"] not in served}
 
 
-def _say_who_has_none(given: Submissions, labs: Collection[str] | None) -> None:
+def _say_who_has_none(submitted: Submissions, labs: Collection[str] | None) -> None:
     by_reason = defaultdict(list)
-    for lab, reason in sorted(labs_without_doe(given).items()):
+    for lab, reason in sorted(labs_without_doe(submitted).items()):
         if labs is None or lab in labs:
             by_reason[reason].append(lab)
     for reason, names in by_reason.items():
         notes.note(
             "no-computed-doe",
             "{series} has no DoE of {labs}: {reason}. {$submissions} shows the results.",
-            series=given.series,
+            series=submitted.series,
             labs=names,
             reason=reason,
         )
@@ -70,8 +70,8 @@ def say_if_computed(snapshot: Snapshot, release: Row, *, name_missing: bool) -> 
     series = release["comparison"]
     if series not in snapshot.remember(_computed_series):
         return
-    given = snapshot.remember(tables.all_submissions)[series]
-    if release != given.release:
+    submitted = snapshot.remember(tables.all_submissions)[series]
+    if release != submitted.release:
         return
     if series in snapshot.whole("entry")["comparison"]:
         notes.warn(
@@ -81,15 +81,15 @@ def say_if_computed(snapshot: Snapshot, release: Row, *, name_missing: bool) -> 
             series=series,
             year=release["year"],
         )
-        if given.lacking:
+        if submitted.lacking:
             notes.warn(
                 "weights-unknown",
                 "The weights in that reference value are not known: {reason}. So U is too large "
                 "for the DoE of a lab that counts in it. Pairs are not affected.",
-                reason=given.lacking,
+                reason=submitted.lacking,
             )
     if name_missing:
-        _say_who_has_none(given, None)
+        _say_who_has_none(submitted, None)
 
 
 def say_where_else(
@@ -100,9 +100,9 @@ def say_where_else(
         names = [find_lab(snapshot, lab) for lab in labs]
         root = family and find_comparison(snapshot, family)["family"]
     for series in sorted(snapshot.remember(_computed_series) - shown):
-        given = snapshot.remember(tables.all_submissions)[series]
-        if root in (None, series) and {row["lab"] for row in given.rows} >= set(names):
-            _say_who_has_none(given, names)
+        submitted = snapshot.remember(tables.all_submissions)[series]
+        if root in (None, series) and {row["lab"] for row in submitted.rows} >= set(names):
+            _say_who_has_none(submitted, names)
     if shown:
         return
     newest = tables.last_of_each(snapshot.whole("release")).with_columns(series="comparison")
@@ -122,7 +122,7 @@ def say_where_else(
 
 def no_degrees(snapshot: Snapshot, name: str, release: Row, years: list[int]) -> NotFoundError:
     series = release["comparison"]
-    given = snapshot.remember(tables.all_submissions)[series]
+    submitted = snapshot.remember(tables.all_submissions)[series]
     if release["release_id"] != snapshot.remember(tables.latest)[series]["release_id"]:
         reason = "the file marks only the submissions that count in the latest release"
     elif release["doubt"]:
@@ -130,7 +130,7 @@ def no_degrees(snapshot: Snapshot, name: str, release: Row, years: list[int]) ->
     elif (
         series in snapshot.remember(_computed_series)
         and name == series
-        and any(row["lab"] and not given.why_no_doe(row) for row in given.rows)
+        and any(row["lab"] and not submitted.why_no_doe(row) for row in submitted.rows)
     ):
         reason = "an earlier kcdb made this snapshot, and the next one will have them"
     else:

@@ -17,10 +17,12 @@ _SUBMISSIONS = polars_schema(
 _RECOMPUTED = polars_schema("computed computed_u computed_unit note")
 
 
-def _remark(given: Submissions) -> str | None:
-    if given.lacking:
-        return f"not recomputed: {given.lacking}"
-    return given.assumed and f"the file does not say {given.assumed}; the plain mean is taken"
+def _remark(submitted: Submissions) -> str | None:
+    if submitted.lacking:
+        return f"not recomputed: {submitted.lacking}"
+    return (
+        submitted.assumed and f"the file does not say {submitted.assumed}; the plain mean is taken"
+    )
 
 
 def _note(row: Row) -> str | None:
@@ -33,14 +35,16 @@ def _note(row: Row) -> str | None:
     return f"mean of {row['results']}" if row["results"] > 1 else None
 
 
-def _published(snapshot: Snapshot, given: Submissions) -> dict[int, Row]:
-    if not given.release:
+def _published(snapshot: Snapshot, submitted: Submissions) -> dict[int, Row]:
+    if not submitted.release:
         return {}
     listed = snapshot.remember(tables.published_degrees)
-    degrees = listed.filter(series=given.series, release_id=given.release["release_id"]).to_dicts()
+    degrees = listed.filter(
+        series=submitted.series, release_id=submitted.release["release_id"]
+    ).to_dicts()
     return {
         row["submission_id"]: {"published_d": doe["value"], "published_expanded_u": 2 * doe["u"]}
-        for doe, row in zip(degrees, given.behind(degrees), strict=True)
+        for doe, row in zip(degrees, submitted.behind(degrees), strict=True)
         if row and not doe["doubt"]
     }
 
@@ -48,24 +52,24 @@ def _published(snapshot: Snapshot, given: Submissions) -> dict[int, Row]:
 def submissions(snapshot: Snapshot, comparison: str, lab: str | None) -> pl.DataFrame:
     name = find_comparison(snapshot, comparison)["comparison"]
     series = tables.series_of(snapshot, comparison)
-    given = snapshot.remember(tables.all_submissions)[series]
+    submitted = snapshot.remember(tables.all_submissions)[series]
     unit = snapshot.whole("revision").filter(comparison=series)["unit"][0]
-    if given.recomputed:
+    if submitted.recomputed:
         notes.note(
             "submissions-recomputed",
             "d and expanded_u are recomputed by the power-moderated mean, and are not official.",
         )
-    if remark := _remark(given):
+    if remark := _remark(submitted):
         notes.warn("submissions-incomplete", "{series}: {remark}.", series=series, remark=remark)
-    computed = given.recomputed.degrees if given.recomputed else {}
-    published = _published(snapshot, given)
+    computed = submitted.recomputed.degrees if submitted.recomputed else {}
+    published = _published(snapshot, submitted)
     rows = pl.DataFrame(
         [
             row
             | computed.get(row["submission_id"], {})
             | published.get(row["submission_id"], {})
             | {"unit": unit, "note": _note(row)}
-            for row in given.rows
+            for row in submitted.rows
             if name == series or name_key(row["linked_comparison"] or "") == name_key(name)
         ],
         schema=_SUBMISSIONS,
@@ -82,10 +86,10 @@ def releases(snapshot: Snapshot, comparison: str | None) -> pl.DataFrame:
 
     def completed(row: Row) -> Row:
         if row["is_latest"]:
-            given = snapshot.remember(tables.all_submissions)[row["comparison"]]
-            row["note"] = _remark(given)
-            if given.recomputed:
-                row["computed"], row["computed_u"], _ = given.recomputed
+            submitted = snapshot.remember(tables.all_submissions)[row["comparison"]]
+            row["note"] = _remark(submitted)
+            if submitted.recomputed:
+                row["computed"], row["computed_u"], _ = submitted.recomputed
                 row["computed_unit"] = row["unit"]
         return row | tables.as_printed(row) if row["doubt"] else row
 

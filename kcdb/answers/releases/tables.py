@@ -47,15 +47,15 @@ def usable_degrees(snapshot: Snapshot) -> pl.DataFrame:
 def series_of(snapshot: Snapshot, comparison: str) -> str:
     """Return the series that publishes a comparison, which must be one of the BIPM's XML."""
     name = find_comparison(snapshot, comparison)["comparison"]
-    found = snapshot.whole("release_series").filter(comparison=name)
-    if found.is_empty():
+    membership = snapshot.whole("release_series").filter(comparison=name)
+    if membership.is_empty():
         raise InputError(
             "no-releases",
             "{name} has no releases or submissions. Only comparisons from the BIPM's XML have.",
             name=name,
         )
     # The series itself may have been withdrawn.
-    return str(find_comparison(snapshot, found["series"][0])["comparison"])
+    return str(find_comparison(snapshot, membership["series"][0])["comparison"])
 
 
 def distinct(years: Iterable[int]) -> list[int]:

@@ -16,7 +16,7 @@ from kcdb.errors import InputError, suggest
 if TYPE_CHECKING:
     from kcdb.stats.declaration import Estimator
 
-NAMES = tuple(sorted(found.name.replace("_", "-") for found in iter_modules(__path__)))
+NAMES = tuple(sorted(module.name.replace("_", "-") for module in iter_modules(__path__)))
 DEFAULT = "weighted-mean"
 GIVEN = "external"
 """The default where a reference value is given."""
@@ -46,7 +46,7 @@ def estimator(name: str) -> Estimator:
 
 def estimators() -> list[Estimator]:
     """Return every declaration, in the order in which they are shown."""
-    return sorted(map(_load, NAMES), key=lambda one: (one.rank, one.name))
+    return sorted(map(_load, NAMES), key=lambda declared: (declared.rank, declared.name))
 
 
 @cache

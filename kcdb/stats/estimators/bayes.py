@@ -7,7 +7,7 @@ import numpy as np
 from kcdb.stats.between_lab import deviance
 from kcdb.stats.declaration import MOSTLY_PRIOR, Estimator
 from kcdb.stats.hierarchy import PROPAGATION
-from kcdb.stats.mixture import half_width, sides
+from kcdb.stats.intervals import half_width_of_mixture, sides_of_mixture
 from kcdb.stats.robust import scaled_mad
 from kcdb.stats.sample import Fit, Floats, Options, Sample, others, total
 
@@ -45,18 +45,25 @@ def hierarchical(sample: Sample, options: Options) -> Fit:
         pair_variance=sample.variance + mean_tau2 if options.between_lab else sample.variance,
         tau2=mean_tau2,
         sensitivities=total((mass * weight / whole).swapaxes(0, 1)),
-        sides_d=sides(mass[:, None], -centre[:, None], spread.swapaxes(0, 1), options.coverage),
+        sides_d=sides_of_mixture(
+            mass[:, None], -centre[:, None], spread.swapaxes(0, 1), options.coverage
+        ),
     )
-    if (coverage := options.coverage) is None:
+    coverage = options.coverage
+    if coverage is None:
         return fit
 
     def widths(offset: Floats, variances: Floats) -> Floats:
-        return half_width(mass[:, None], offset[:, None], variances.swapaxes(0, 1), coverage)
+        return half_width_of_mixture(
+            mass[:, None], offset[:, None], variances.swapaxes(0, 1), coverage
+        )
 
-    pairs = [widths(np.zeros(mass.shape), own + one) for one in own] if options.pairs else None
+    pairs = (
+        [widths(np.zeros(mass.shape), own + of_lab) for of_lab in own] if options.pairs else None
+    )
     return replace(
         fit,
-        expanded=half_width(mass, centre, 1 / whole, coverage),
+        expanded=half_width_of_mixture(mass, centre, 1 / whole, coverage),
         expanded_d=widths(centre, spread),
         expanded_pairs=None if pairs is None else np.array(pairs),
     )

@@ -25,7 +25,8 @@ def _steps(x: Floats, variance: Floats) -> Iterator[tuple[Indices, Indices, Floa
         d = x - total(weight * x) / whole
         ratio = np.sqrt(total(weight * d * d) / (count - 1))
         limit = (1 + (8 / (count - 1)) ** 0.5) ** 0.5
-        if not (failing := ratio >= limit).any():
+        failing = ratio >= limit
+        if not failing.any():
             return
         points, x, weight = points[failing], x[:, failing], weight[:, failing]
         # En is the same against the mean of the others, which keeps the digits of a heavy lab.

@@ -52,19 +52,20 @@ def rival_subsets(x: Floats, u: Floats, chosen: Flags, most: int) -> list[Flags]
     x, u = (x - x[chosen][0]) / u.min(), u / u.min()
     size = int(chosen.sum())
     limit, weight = _limits(len(x))[size - 1], 1 / (u * u)
-    found = {chosen.tobytes(): chosen}
+    seen = {chosen.tobytes(): chosen}
 
     def keep(members: Indices) -> None:
         subset = np.zeros(len(x), dtype=bool)
         subset[members] = True
-        if len(found) <= most and found.setdefault(subset.tobytes(), subset) is subset:
+        if len(seen) <= most and subset.tobytes() not in seen:
+            seen[subset.tobytes()] = subset
             queue.append(subset)
 
     queue = [chosen]
     for order, chi2, _, _ in _rankings(x[None], (u * u)[None]):
         for members in order[0, chi2[0, :, size - 1] <= limit, :size]:
             keep(members)
-    while queue and len(found) <= most:
+    while queue and len(seen) <= most:
         subset = queue.pop(0)
         inside, outside = np.flatnonzero(subset), np.flatnonzero(~subset)
         trials = np.tile(inside, (size, outside.size, 1))
@@ -72,7 +73,7 @@ def rival_subsets(x: Floats, u: Floats, chosen: Flags, most: int) -> list[Flags]
         trials = trials.reshape(-1, size)
         for members in trials[chi_squared(x[trials.T], weight[trials.T]) <= limit]:
             keep(members)
-    rivals = list(found.values())[1:]
+    rivals = list(seen.values())[1:]
     return sorted(rivals, key=lambda subset: float(chi_squared(x[subset], weight[subset])))
 
 
@@ -86,24 +87,26 @@ def _narrate(
     def outside(subset: Flags) -> str:
         return " and ".join(labs[lab] for lab in np.flatnonzero(~subset).tolist())
 
-    found = Message(
+    message = Message(
         "subset-chosen",
         "The largest consistent subset{where} leaves out {labs}.",
         where=where,
         labs=outside(chosen),
     )
     if rivals := rival_subsets(x, u, chosen, _MOST_RIVALS):
-        found = Message(
+        named = [outside(subset) for subset in rivals[:_MOST_NAMED]]
+        if len(rivals) > _MOST_NAMED:
+            named.append("…")
+        message = Message(
             "subset-not-unique",
             "{found} It has the least chi2, but is not the only one of its size. "
             "The others ({count}{more}) leave out {labs}.",
-            found=found,
+            found=message,
             count=len(rivals),
-            more=" or more" * (len(rivals) == _MOST_RIVALS),
-            labs="; ".join(map(outside, rivals[:_MOST_NAMED]))
-            + "; …" * (len(rivals) > _MOST_NAMED),
+            more=" or more" if len(rivals) == _MOST_RIVALS else "",
+            labs="; ".join(named),
         )
-    yield Remark(found, is_warning=bool(rivals))
+    yield Remark(message, is_warning=bool(rivals))
 
 
 def _limits(labs: int) -> Floats:

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from kcdb.stats.declaration import Estimator
-from kcdb.stats.mixture import half_width
+from kcdb.stats.intervals import half_width_of_mixture
 from kcdb.stats.sample import Fit, Options, Sample, scatter, total
 from kcdb.stats.weighted_sums import with_variance
 
@@ -27,8 +27,8 @@ def fit(sample: Sample, options: Options) -> Fit:
         if lab < sample.count:
             # Against its own draw the lab's difference is exactly 0, which lies dᵢ from dᵢ.
             centre[lab], spread[lab] = value - fit.value, 0
-        expanded_d[lab] = half_width(share, centre, spread, options.coverage)
-    expanded = half_width(share, offset, variance, options.coverage)
+        expanded_d[lab] = half_width_of_mixture(share, centre, spread, options.coverage)
+    expanded = half_width_of_mixture(share, offset, variance, options.coverage)
     return replace(fit, expanded=expanded, expanded_d=expanded_d)
 
 

@@ -18,11 +18,11 @@ def fit(sample: Sample, options: Options) -> Fit:
     s has n − 1 degrees of freedom, so a coverage probability then brings in Student's t, as in
     CCQM-K30, Metrologia 45 (2008) 08001.
     """
-    found = _EQUAL.fit(sample, options)
-    assert found.tau2 is not None
-    from_scatter = found.tau2 > 0
+    mean = _EQUAL.fit(sample, options)
+    assert mean.tau2 is not None
+    from_scatter = mean.tau2 > 0
     dof = np.where(from_scatter, sample.count - 1, np.nan)
-    return replace(found, dof=dof, variant=from_scatter)
+    return replace(mean, dof=dof, variant=from_scatter)
 
 
 ESTIMATOR = Estimator(

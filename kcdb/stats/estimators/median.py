@@ -4,7 +4,7 @@ import numpy as np
 
 from kcdb.stats.batches import CELLS
 from kcdb.stats.declaration import Estimator
-from kcdb.stats.draws import check_size, expand, sides
+from kcdb.stats.intervals import check_draws, expand_draws, sides_of_draws
 from kcdb.stats.sample import Fit, Floats, Options, Sample
 
 _ROUNDING = 1e-7
@@ -22,11 +22,12 @@ def median(sample: Sample, options: Options) -> Fit:
     """
     labs, points = sample.x.shape
     count, half = sample.count, (options.replicates + 1) // 2
-    check_size(labs, options.replicates)
+    check_draws(labs, options.replicates)
     normal = _normal(options.seed, labs, half)
     by_draw = np.ascontiguousarray(normal[:count].T)
     value, mc_error = np.empty(points), np.empty(points)
-    variance, expanded, error = found = np.empty((3, labs + 1, points))
+    summaries = np.empty((3, labs + 1, points))
+    variance, expanded, error = summaries
     chance, below, above = np.empty((3, labs, points))
     stride = max(1, _DRAWS_AT_A_TIME // (2 * half))
     for point in range(points):
@@ -37,18 +38,20 @@ def median(sample: Sample, options: Options) -> Fit:
         mc_error[point] = (middle[:half] + middle[half:]).std() / (2 * half**0.5)
         middle -= value[point]
         for first in range(0, labs, stride):
-            some = slice(first, min(first + stride, labs))
-            errors = normal[some] * u[some, None]
-            is_central = central == (errors + sample.x[some, point, None])[:, None]
-            chance[some, point] = [np.count_nonzero(draws) for draws in is_central]
+            block = slice(first, min(first + stride, labs))
+            errors = normal[block] * u[block, None]
+            is_central = central == (errors + sample.x[block, point, None])[:, None]
+            chance[block, point] = [np.count_nonzero(draws) for draws in is_central]
             errors -= middle
-            below[some, point], above[some, point] = sides(errors, options.coverage)
-            found[:, some, point] = np.transpose([expand(one, options.coverage) for one in errors])
-        found[:, labs, point] = expand(middle, options.coverage)
+            below[block, point], above[block, point] = sides_of_draws(errors, options.coverage)
+            summaries[:, block, point] = np.transpose(
+                [expand_draws(of_lab, options.coverage) for of_lab in errors]
+            )
+        summaries[:, labs, point] = expand_draws(middle, options.coverage)
         # A lab that was the median in every draw has a d and u(d) of zero, not noise.
         for lab in np.flatnonzero(variance[:count, point] < (_ROUNDING * u[:count]) ** 2):
             value[point] = sample.x[lab, point]
-            found[:, lab, point] = below[lab, point] = above[lab, point] = 0
+            summaries[:, lab, point] = below[lab, point] = above[lab, point] = 0
     chance = chance[:count]
     return Fit(
         value,
