@@ -29,8 +29,8 @@ def test_each_lab_has_the_reference_value_of_its_own_cylinder(store, tmp_path, a
     link = '[link]\nto = "GAS"\nlabs = ["AA"]\nterms = "absolute"'
     write_comparison(tmp_path / "in", "RMO", [("AA", 50, 1), ("DD", 53, 1)], link)
     store.ingest(tmp_path / "in")
-    found = store.doe("GAS")
-    assert found["d", "u", "d_ppm"].rows()[:2] == [
+    does = store.doe("GAS")
+    assert does["d", "u", "d_ppm"].rows()[:2] == [
         approx((1, 5, 1e4)),
         approx((-2, 13, -2e6 / 106)),
     ]
@@ -41,7 +41,7 @@ def test_each_lab_has_the_reference_value_of_its_own_cylinder(store, tmp_path, a
         ):
             assert pair["d_ppm"].item() == approx(3 / 103 * 1e6)
     else:
-        assert store.doe("GAS", artefact="overall").equals(found)
+        assert store.doe("GAS", artefact="overall").equals(does)
         assert store.reference("GAS", artefact="C2")["value", "u"].rows() == [(106, 12)]
     pair = store.equivalence("AA", "BB", family="GAS").filter(comparison_a="GAS")
     u = (5**2 + 13**2) ** 0.5
@@ -81,15 +81,15 @@ def test_a_store_gives_the_intervals_of_evaluate(store, tmp_path, method):
     names = ["d", "expanded_u", *SIDES, "en"]
     for coverage in (None, 0.9):
         direct = kcdb.evaluate(folder / "results.tsv", method=method, coverage=coverage)
-        found = store.doe("K", coverage=coverage)
-        assert found[names].rows() == [approx(row) for row in direct[names].rows()]
+        does = store.doe("K", coverage=coverage)
+        assert does[names].rows() == [approx(row) for row in direct[names].rows()]
     pairs = kcdb.evaluate(folder / "results.tsv", method=method, coverage=0.99, pairs=True)
-    found = store.matrix("K", coverage=0.99)
-    assert found["expanded_u"].to_list() == approx(pairs["expanded_u"].to_list())
+    does = store.matrix("K", coverage=0.99)
+    assert does["expanded_u"].to_list() == approx(pairs["expanded_u"].to_list())
     if method == "bayes-gauss":
         return  # Its U leaves out the covariance of a result with the reference value.
-    found = store.doe("K")
-    assert found["propagated_expanded_u"].to_list() == approx(found["expanded_u"].to_list(), 0.03)
+    does = store.doe("K")
+    assert does["propagated_expanded_u"].to_list() == approx(does["expanded_u"].to_list(), 0.03)
 
 
 def test_amount_fractions_and_decibels_have_no_relative_does(store, tmp_path):
@@ -117,8 +117,8 @@ def test_a_temperature_picks_one_point_however_it_is_spelt(store):
 
 def test_an_uncertainty_printed_as_zero_leaves_that_of_the_reference_value(store):
     store.ingest(CASES / "recipes" / "zero-u")
-    found = store.doe("SMALL-6", lab="B")
-    assert found["d", "expanded_u", "propagated_expanded_u"].rows() == [approx((0.02,) * 3)]
+    does = store.doe("SMALL-6", lab="B")
+    assert does["d", "expanded_u", "propagated_expanded_u"].rows() == [approx((0.02,) * 3)]
     with pytest.raises(kcdb.InputError, match="the uncertainty of B in SMALL-6 is zero"):
         store.doe("SMALL-6", basis="joint")
 

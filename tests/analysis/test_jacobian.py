@@ -56,14 +56,17 @@ class Family:
         text = f'identifier = "{name}"\nunit = "g"\nrelative_to = "nominal"\n'
         for artefact in artefacts:
             text += f'[artefacts.{artefact}]\nnominal = "{size} g"\n'
-            text += f'stability = "{stability} g"\n' * bool(stability)
+            if stability:
+                text += f'stability = "{stability} g"\n'
         text += f'[[{"degrees" if kind == "printed" else "results"}]]\nfile = "r.csv"\nlab = 1\n'
         text += "point = 2\nartefact = { column = 3 }\nvalue = 4\nu = 5\ndate = 6\n[reference]\n"
-        text += f'stability_in = "{where}"\n' * bool(stability)
-        text += f"same_lab_correlation = {r}\n" * bool(r)
+        if stability:
+            text += f'stability_in = "{where}"\n'
+        if r:
+            text += f"same_lab_correlation = {r}\n"
+        leave_one_out = "" if parent else "[doe]\nleave_one_out = true\n"
         text += {
-            "weighted": f'exclude = ["{labs[1]}"]\n'
-            + "[doe]\nleave_one_out = true\n" * (not parent),
+            "weighted": f'exclude = ["{labs[1]}"]\n{leave_one_out}',
             "gls": f'method = "gls"\ncorrelations = [{{ labs = {labs[:2]}, r = -0.4 }}]\n'
             f'shared.S = {{ u = "0.5 g", labs = {labs[2:]} }}\n',
             "gls-link": 'method = "gls"\n',
@@ -179,13 +182,13 @@ def test_the_propagated_uncertainty_is_that_of_the_jacobian(made, seed):
     degree = analyse(tables, propagate=False)["degree"]
     stored = snapshot.read("degree", pl.col("family") == family.names[0])
     for basis in ("own", "linked"):
-        found = numerical_u(degree, ROW, f"{basis}_d", loadings).join(stored, on=ROW)
-        assert found.height == stored.height
-        np.testing.assert_allclose(found[f"{basis}_propagated_u"], found["numerical"], 1e-4, 1e-5)
+        joined = numerical_u(degree, ROW, f"{basis}_d", loadings).join(stored, on=ROW)
+        assert joined.height == stored.height
+        np.testing.assert_allclose(joined[f"{basis}_propagated_u"], joined["numerical"], 1e-4, 1e-5)
 
     sql = f"SELECT {', '.join(PAIR)}, d FROM pairs_of($source, 2) WHERE point_a = '3 K'"
     moved = snapshot.select(sql, {"source": degree})
     numerical = numerical_u(moved, PAIR, "d", loadings)
-    found = numerical.join(matrix_in_parts(snapshot, family.names[0], "3 K").slice(0), on=PAIR)
-    assert found.filter(pl.col("comparison_a") != pl.col("comparison_b")).height > 40
-    np.testing.assert_allclose(found["propagated_expanded_u"] / 2, found["numerical"], 1e-4, 1e-5)
+    joined = numerical.join(matrix_in_parts(snapshot, family.names[0], "3 K").slice(0), on=PAIR)
+    assert joined.filter(pl.col("comparison_a") != pl.col("comparison_b")).height > 40
+    np.testing.assert_allclose(joined["propagated_expanded_u"] / 2, joined["numerical"], 1e-4, 1e-5)

@@ -11,9 +11,9 @@ BY_NAME = {case.name: case for case in CASES}
 
 @pytest.mark.parametrize("name", TESTED)
 def test_propagated_95_percent_intervals_cover_94_to_96(name):
-    found = coverage(BY_NAME[name], RESULTS)
-    assert set(found) == set(KINDS)
-    for kind, (_, percent, _) in found.items():
+    shares = coverage(BY_NAME[name], RESULTS)
+    assert set(shares) == set(KINDS)
+    for kind, (_, percent, _) in shares.items():
         assert 94 <= percent <= 96, kind
 
 

@@ -73,8 +73,8 @@ def test_deviations_link_across_units_and_equal_points(store, tmp_path):
 
 def test_what_the_link_labs_share_in_the_target_does_not_average_out(store, tmp_path):
     results = [(lab, 1000, 1) for lab in "ABCD"]
-    given = '[reference]\nmethod = "external"\nvalue = "1000 g"\nu = "10 g"'
-    write_comparison(tmp_path, "R-K0", results, given)
+    external = '[reference]\nmethod = "external"\nvalue = "1000 g"\nu = "10 g"'
+    write_comparison(tmp_path, "R-K0", results, external)
     link = f'[link]\nto = "R-K0"\nweights = "doe"\nlabs = {list("ABCD")}'
     write_comparison(tmp_path, "R-K1", results, link)
     store.ingest(tmp_path)

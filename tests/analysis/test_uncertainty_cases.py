@@ -23,8 +23,8 @@ def cases(tmp_path_factory):
 def heard(call):
     said = []
     with notes.listening(said.append):
-        found = call()
-    return found, {note.code: note for note in said}
+        answer = call()
+    return answer, {note.code: note for note in said}
 
 
 @pytest.mark.parametrize(
@@ -40,8 +40,8 @@ def heard(call):
     ],
 )
 def test_a_pair_has_only_the_errors_on_its_path(cases, family, a, b, conventional, propagated):
-    found, said = heard(lambda: cases.equivalence(a, b, family=family))
-    pair = found.row(0, named=True)
+    pairs, said = heard(lambda: cases.equivalence(a, b, family=family))
+    pair = pairs.row(0, named=True)
     assert pair["expanded_u"] == approx(conventional, rel=0.04)
     assert pair["propagated_expanded_u"] == approx(propagated)
     assert pair["equivalent"] != pair["propagated_equivalent"]
@@ -57,9 +57,9 @@ def test_the_command_and_sql_give_the_propagated_uncertainty(cases):
 
 
 def test_fully_correlated_artefacts_do_not_average(cases):
-    found = cases.equivalence("AA", "BB", family="OVER")
-    assert found["expanded_u"].to_list() == approx([8**0.5, 8**0.5, 2])
-    assert found["propagated_expanded_u"].to_list() == approx([8**0.5] * 3)
+    pairs = cases.equivalence("AA", "BB", family="OVER")
+    assert pairs["expanded_u"].to_list() == approx([8**0.5, 8**0.5, 2])
+    assert pairs["propagated_expanded_u"].to_list() == approx([8**0.5] * 3)
 
 
 def test_the_between_lab_variance_can_stay_out_of_a_labs_own_part(cases):
@@ -83,13 +83,13 @@ def test_a_pair_with_a_leave_one_out_root_is_the_difference_of_the_results(cases
 
 
 def test_few_degrees_of_freedom_widen_an_interval_as_in_evaluate(cases):
-    found = cases.doe("DOF", coverage=0.95)
+    does = cases.doe("DOF", coverage=0.95)
     # CC has 1/201 of the weight, and its 2 degrees of freedom rule nearly all of u(d).
     u = (200 / 201) ** 0.5
     dof = u**4 / ((200 / 201) ** 4 / 2 + 2 * (10 / 201) ** 4 / 60)
-    assert found["expanded_u"][2] == approx(scipy.stats.t.ppf(0.975, dof) * u)
+    assert does["expanded_u"][2] == approx(scipy.stats.t.ppf(0.975, dof) * u)
     table = FOLDER / "few-dof" / "a" / "r.csv"
-    assert found["expanded_u"].to_list() == approx(
+    assert does["expanded_u"].to_list() == approx(
         kcdb.evaluate(table, coverage=0.95)["expanded_u"].to_list()
     )
     pairs = kcdb.evaluate(table, coverage=0.95, pairs=True)
@@ -120,13 +120,13 @@ def test_link_labs_that_disagree_are_named_where_an_answer_rests_on_them(cases):
 
 
 def test_stored_recipes_keep_their_stability_with_a_warning(cases):
-    found, said = heard(lambda: cases.doe("STABWM"))
-    assert found["expanded_u"][0] == approx(0.0016, abs=5e-5)
+    does, said = heard(lambda: cases.doe("STABWM"))
+    assert does["expanded_u"][0] == approx(0.0016, abs=5e-5)
     assert "stability-left-out" in said
     joint = cases.doe("STABWM", basis="joint")["expanded_u"]
-    assert found["propagated_expanded_u"].to_list() == approx(joint.to_list())
-    found, said = heard(lambda: cases.doe("STABGLS"))
-    assert found["expanded_u"][0] == approx(0.0083, abs=5e-5)
+    assert does["propagated_expanded_u"].to_list() == approx(joint.to_list())
+    does, said = heard(lambda: cases.doe("STABGLS"))
+    assert does["expanded_u"][0] == approx(0.0083, abs=5e-5)
     assert not said
 
 
@@ -138,11 +138,11 @@ def test_a_stated_stability_means_one_thing_for_every_method(store, tmp_path, wh
         write_comparison(tmp_path / "in", method, results, more + f'stability_in = "{where}"')
     store.ingest(tmp_path / "in")
     for method in ("weighted-mean", "gls"):
-        found, said = heard(lambda name=method: store.doe(name))
+        does, said = heard(lambda name=method: store.doe(name))
         assert "stability-left-out" not in said
-        assert found["u"][0] ** 2 == approx(own * 2 / 3)
+        assert does["u"][0] ** 2 == approx(own * 2 / 3)
         for expanded in (
-            found["propagated_expanded_u"],
+            does["propagated_expanded_u"],
             store.doe(method, basis="joint")["expanded_u"],
         ):
             assert (expanded[0] / 2) ** 2 == approx(carried * 2 / 3)
@@ -176,6 +176,6 @@ def test_printed_does_enter_as_independent_inputs_and_say_so(store, tmp_path):
     link = '[link]\nto = "ROOT"\nlabs = ["AA"]'
     write_comparison(tmp_path / "in", "LEAF", [("AA", 9, 1), ("CC", 8, 1)], link, top=PLAIN)
     store.ingest(tmp_path / "in")
-    found, said = heard(lambda: store.equivalence("CC", "BB"))
-    assert found["propagated_expanded_u"].item() == approx(2 * (1 + 1 + 9 + 16) ** 0.5)
+    pairs, said = heard(lambda: store.equivalence("CC", "BB"))
+    assert pairs["propagated_expanded_u"].item() == approx(2 * (1 + 1 + 9 + 16) ** 0.5)
     assert said["printed-does-independent"].fields["comparisons"] == "ROOT"

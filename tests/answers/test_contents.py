@@ -18,20 +18,20 @@ def by_lab(frame, column):
 
 
 def test_budgets_recombine_to_their_printed_totals(demo):
-    found = demo.budget(EURAMET)
+    budget = demo.budget(EURAMET)
     printed = [0.25, 0.38, 0.61, 0.29, 0.35, 0.20, 0.18, 0.20, 0.20, 0.34, 0.20, 0.16, 0.24, 0.87]
-    assert found["combined_u"].to_list() == pytest.approx(printed, abs=0.005)
-    assert found["stated_u"].to_list() == printed
-    assert set(found["status"]) == {"agrees"}
+    assert budget["combined_u"].to_list() == pytest.approx(printed, abs=0.005)
+    assert budget["stated_u"].to_list() == printed
+    assert set(budget["status"]) == {"agrees"}
     named = {"JV": "Water density", "METAS": "Repeatability", "VSL": "Water density"}  # Table 10
-    assert named.items() <= by_lab(found, "dominant").items()
-    assert named.items() <= by_lab(found, "stated_dominant").items()
+    assert named.items() <= by_lab(budget, "dominant").items()
+    assert named.items() <= by_lab(budget, "stated_dominant").items()
 
 
 def test_components_keep_their_group_and_lose_their_sign(demo):
-    found = demo.budget(EURAMET, lab="szmdm", detail=True)
-    assert dict(found["component", "u"].rows())["Artifact: temperature"] == 0.191
-    assert found["share"].sum() == pytest.approx(1)
+    budget = demo.budget(EURAMET, lab="szmdm", detail=True)
+    assert dict(budget["component", "u"].rows())["Artifact: temperature"] == 0.191
+    assert budget["share"].sum() == pytest.approx(1)
 
 
 def test_a_budget_that_misses_its_total_differs(store, catalog):
@@ -60,10 +60,10 @@ def test_a_component_that_lost_its_zeros_hides_no_miss(store, tmp_path):
 
 
 def test_the_quoted_claims_are_supported(demo):
-    found = demo.cmc(EURAMET, basis="own")
-    assert by_lab(found, "claim_expanded_u_ppm")["MKEH"] == pytest.approx(200, abs=0.01)
-    assert [lab for lab, yes in by_lab(found, "supported").items() if not yes] == ["SZMDM", "EIM"]
-    smallest = by_lab(found, "smallest_expanded_u")
+    judged = demo.cmc(EURAMET, basis="own")
+    assert by_lab(judged, "claim_expanded_u_ppm")["MKEH"] == pytest.approx(200, abs=0.01)
+    assert [lab for lab, yes in by_lab(judged, "supported").items() if not yes] == ["SZMDM", "EIM"]
+    smallest = by_lab(judged, "smallest_expanded_u")
     assert smallest["SP"] == pytest.approx(0.49)
     # SMU lies outside, at −19.9 ± 19.0 ppm.
     assert smallest["SMU"] == pytest.approx(sqrt(0.40**2 + 0.398**2 - 0.379**2), abs=0.001)
@@ -92,10 +92,10 @@ def test_the_smallest_claim_would_just_make_the_result_consistent(store, tmp_pat
 
 def test_stability_from_two_results(demo):
     assert by_lab(demo.stability(EURAMET), "change") == pytest.approx({"SP": -0.15, "CENAM": -0.03})
-    found = demo.stability(APMP)
-    assert found["stability_u"].to_list() == pytest.approx([0.0058, 0.0002, 0], abs=0.00005)
-    assert found["drift_per_year"][0] == pytest.approx(-0.02 * 12 / 13, rel=0.01)
-    assert found["drift_per_year_u"].null_count() == 3
+    stability = demo.stability(APMP)
+    assert stability["stability_u"].to_list() == pytest.approx([0.0058, 0.0002, 0], abs=0.00005)
+    assert stability["drift_per_year"][0] == pytest.approx(-0.02 * 12 / 13, rel=0.01)
+    assert stability["drift_per_year_u"].null_count() == 3
 
 
 def test_a_drift_rate_from_dated_results(demo):
@@ -112,13 +112,13 @@ def test_a_drift_rate_from_dated_results(demo):
 
 
 def test_s0_and_lambda_are_those_that_the_labs_report(demo):
-    found = demo.distortion(HIGH)
+    fits = demo.distortion(HIGH)
     printed = np.array([7.4, 6.3, 8.9, 7.4, 7.0, 7.1, 7.0, 7.9, 7.5]) * 1e-7
-    assert found["reported_lambda"].to_list() == pytest.approx(printed)
-    assert found["lambda"].to_list() == pytest.approx(printed, abs=1e-8)
-    assert by_lab(found, "s0")["CMI"] == pytest.approx(1.961655, abs=5e-7)
-    assert by_lab(found, "up_to_mpa")["METAS"] == 400
-    assert found["en_s0"].abs().max() < 0.1
+    assert fits["reported_lambda"].to_list() == pytest.approx(printed)
+    assert fits["lambda"].to_list() == pytest.approx(printed, abs=1e-8)
+    assert by_lab(fits, "s0")["CMI"] == pytest.approx(1.961655, abs=5e-7)
+    assert by_lab(fits, "up_to_mpa")["METAS"] == 400
+    assert fits["en_s0"].abs().max() < 0.1
 
 
 def test_areas_that_lie_exactly_on_a_line_keep_the_uncertainty_of_their_rounding(demo):

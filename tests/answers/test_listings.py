@@ -1,6 +1,9 @@
-"""A lab's record has the dates that the store holds."""
+"""The listings: a lab's dates, and a stored reference value at a coverage probability."""
 
 import pytest
+from scipy import stats
+
+from helpers import write_comparison
 
 
 @pytest.mark.parametrize(
@@ -14,3 +17,13 @@ import pytest
 )
 def test_a_date_is_shown_as_precisely_as_it_is_known(demo, lab, comparison, shown):
     assert set(demo.history(lab).filter(comparison=comparison)["date_shown"]) == shown
+
+
+def test_a_stored_mean_has_its_t_factor(store, tmp_path):
+    """Lead in wine, CCQM-K30, Metrologia 45 (2008) 08001: 2.99 ± 0.06 mg/kg."""
+    x = [2.893, 2.936, 2.94, 2.96, 2.98, 3.0, 3.001, 3.07, 3.13]
+    results = [(f"LAB{chr(65 + number)}", value, 0.03) for number, value in enumerate(x)]
+    store.ingest(write_comparison(tmp_path, "WINE", results, '[reference]\nmethod = "mean"\n'))
+    reference = store.reference("WINE", coverage=0.95)["value", "expanded_u"].row(0)
+    assert reference == pytest.approx((2.99, stats.t.ppf(0.975, 8) * stats.sem(x)))
+    assert store.reference("WINE")["expanded_u"][0] == pytest.approx(2 * stats.sem(x))

@@ -27,18 +27,18 @@ def fit(method, x=X, u=U, **options):
 
 
 def test_cutoff_against_metafor_with_the_same_weights():
-    found = fit("cutoff")
+    estimate = fit("cutoff")
     expected = [33.54817365756744, 0.43361697166536095, 0.7804833972657403]
-    assert_allclose([found.value[0], found.u[0], found.tau[0] ** 2], expected, rtol=1e-9)
+    assert_allclose([estimate.value[0], estimate.u[0], estimate.tau[0] ** 2], expected, rtol=1e-9)
     expanded = [2.029869067, 1.4425188, 1.671944446, 0.973513881, 1.064718571, 1.045223342]
-    assert_allclose(found.expanded_d[0], expanded, rtol=1e-8)
+    assert_allclose(estimate.expanded_d[0], expanded, rtol=1e-8)
 
 
 def test_cutoff_adds_nothing_to_consistent_results():
     """The median u is 3, so the cut-off is 2: the weights are as 1/4, 1/4, 1/9, 1/16 and 1/25."""
-    found = fit("cutoff", [0, 1, 0, 1, 0], [1, 2, 3, 4, 5])
-    assert found.tau == 0
-    assert_allclose(found.weights[0], np.array([900, 900, 400, 225, 144]) / 2569)
+    estimate = fit("cutoff", [0, 1, 0, 1, 0], [1, 2, 3, 4, 5])
+    assert estimate.tau == 0
+    assert_allclose(estimate.weights[0], np.array([900, 900, 400, 225, 144]) / 2569)
 
 
 def exclude_by_en(x, u):
@@ -58,10 +58,10 @@ def test_en_exclusion_and_its_steps_against_a_plain_loop(labs):
     random = np.random.default_rng(labs)
     u = np.exp(random.normal(0, 0.7, (40, labs)))
     x = 100 + random.standard_t(2, u.shape) * u
-    found = consensus("en-exclusion", x, u, np.ones(x.shape, bool))
+    estimate = consensus("en-exclusion", x, u, np.ones(x.shape, bool))
     narrate, names = estimator("en-exclusion").selection.narrate, list(map(str, range(labs)))
-    assert not found.used.all()
-    for point, used in enumerate(found.used):
+    assert not estimate.used.all()
+    for point, used in enumerate(estimate.used):
         kept, steps = exclude_by_en(x[point], u[point])
         assert np.flatnonzero(used).tolist() == kept
         said = [remark.message.fields for remark in narrate(names, x[point], u[point], used, "")]
@@ -70,72 +70,74 @@ def test_en_exclusion_and_its_steps_against_a_plain_loop(labs):
 
 
 def test_mad_median_against_scipy():
-    found = fit("mad-median", ATRAZINE, 0.01)
+    estimate = fit("mad-median", ATRAZINE, 0.01)
     sd = stats.median_abs_deviation(ATRAZINE, scale="normal")
     expected = [0.262, sd, sd * np.sqrt(np.pi / 2 / 34)]
-    assert_allclose([found.value[0], found.robust_sd[0], found.u[0]], expected)
-    assert_allclose(found.u_d[0], np.hypot(0.01, expected[2]))
+    assert_allclose([estimate.value[0], estimate.robust_sd[0], estimate.u[0]], expected)
+    assert_allclose(estimate.u_d[0], np.hypot(0.01, expected[2]))
 
 
 def test_algorithm_a_against_metrology():
     """metRology's algA has the exact factor, 1.1334, where the standard has 1.134."""
-    found = fit("algorithm-a", ATRAZINE, 0.01)
-    assert_allclose(found.value, 0.257010, atol=5e-6)
-    assert_allclose(found.robust_sd, 0.039478, rtol=1.1e-3)
-    assert_allclose(found.u, 1.25 * found.robust_sd / 34**0.5)
-    clipped = np.clip(ATRAZINE, *(found.value + 1.5 * found.robust_sd * [-1, 1]))
+    estimate = fit("algorithm-a", ATRAZINE, 0.01)
+    assert_allclose(estimate.value, 0.257010, atol=5e-6)
+    assert_allclose(estimate.robust_sd, 0.039478, rtol=1.1e-3)
+    assert_allclose(estimate.u, 1.25 * estimate.robust_sd / 34**0.5)
+    clipped = np.clip(ATRAZINE, *(estimate.value + 1.5 * estimate.robust_sd * [-1, 1]))
     settled = [clipped.mean(), 1.134 * clipped.std(ddof=1)]
-    assert_allclose([found.value[0], found.robust_sd[0]], settled, rtol=1e-10)
+    assert_allclose([estimate.value[0], estimate.robust_sd[0]], settled, rtol=1e-10)
 
 
 @pytest.mark.parametrize("method", ["mad-median", "algorithm-a"])
 def test_mostly_equal_values_do_not_give_an_uncertainty_of_zero(method):
-    found = fit(method, [5.0] * 8 + [5.3], 0.1)
-    assert_allclose([found.value[0], found.robust_sd[0]], [5, 0.1])
-    assert "no scatter" in estimator(method).variants[found.variant[0]]
+    estimate = fit(method, [5.0] * 8 + [5.3], 0.1)
+    assert_allclose([estimate.value[0], estimate.robust_sd[0]], [5, 0.1])
+    assert "no scatter" in estimator(method).variants[estimate.variant[0]]
 
 
 def test_the_mean_has_a_t_factor():
     """Lead in wine, CCQM-K30, Metrologia 45 (2008) 08001: 2.99 ± 0.06 mg/kg."""
     x = [2.893, 2.936, 2.94, 2.96, 2.98, 3.0, 3.001, 3.07, 3.13]
-    found = fit("mean", x, 0.03, coverage=0.95)
-    assert (found.value.round(2), found.expanded_u.round(2)) == (2.99, 0.06)
-    assert_allclose(found.expanded_u, stats.t.ppf(0.975, 8) * stats.sem(x))
+    estimate = fit("mean", x, 0.03, coverage=0.95)
+    assert (estimate.value.round(2), estimate.expanded_u.round(2)) == (2.99, 0.06)
+    assert_allclose(estimate.expanded_u, stats.t.ppf(0.975, 8) * stats.sem(x))
     assert_allclose(fit("mean", x, 0.03).expanded_u, 2 * stats.sem(x))
 
 
 @pytest.mark.parametrize("method", ["weighted-mean", "dl"])
 def test_welch_satterthwaite_by_the_gums_formula(method):
     include = [[True] * 5 + [False]]
-    found = consensus(method, [X], [U], include, dof=[DOF], coverage=0.95, pairs=True)
-    variance = U**2 + np.nan_to_num(found.tau) ** 2
+    estimate = consensus(method, [X], [U], include, dof=[DOF], coverage=0.95, pairs=True)
+    variance = U**2 + np.nan_to_num(estimate.tau) ** 2
 
     def expanded(c):
         u2 = c**2 @ variance
         return stats.t.ppf(0.975, u2**2 / ((c * U) ** 4 / DOF).sum()) * u2**0.5
 
     each = np.eye(6)
-    assert_allclose(found.expanded_d[0], [expanded(c) for c in each - found.weights])
-    assert_allclose(found.expanded_u, expanded(found.weights[0]))
-    assert_allclose(found.pairs.expanded_u[0, 3, 1], expanded(each[3] - each[1]))
+    assert_allclose(estimate.expanded_d[0], [expanded(c) for c in each - estimate.weights])
+    assert_allclose(estimate.expanded_u, expanded(estimate.weights[0]))
+    assert_allclose(estimate.pairs.expanded_u[0, 3, 1], expanded(each[3] - each[1]))
 
 
 def test_each_lab_against_the_value_of_its_own_artefact():
     own = [[10.0, 50.0]], [[4.0, 12.0]]
-    found = consensus("external", [[13, 45]], [[3, 5]], [[True] * 2], external=own, pairs=True)
-    assert (found.d.tolist(), found.u_d.tolist()) == ([[3, -5]], [[5, 13]])
-    assert_allclose([found.d[0, 0] - found.d[0, 1], found.pairs.u[0, 0, 1]], [8, np.hypot(5, 13)])
-    assert_allclose([found.chi2[0], found.dof[0]], [9 / 25 + 25 / 169, 2])
+    estimate = consensus("external", [[13, 45]], [[3, 5]], [[True] * 2], external=own, pairs=True)
+    assert (estimate.d.tolist(), estimate.u_d.tolist()) == ([[3, -5]], [[5, 13]])
+    assert_allclose(
+        [estimate.d[0, 0] - estimate.d[0, 1], estimate.pairs.u[0, 0, 1]], [8, np.hypot(5, 13)]
+    )
+    assert_allclose([estimate.chi2[0], estimate.dof[0]], [9 / 25 + 25 / 169, 2])
 
 
 def test_the_median_has_an_interval_with_two_sides():
     drawn = np.random.default_rng(0).normal(X, U, (400_000, 6))
     d = drawn - np.median(drawn, axis=1, keepdims=True)
-    found = fit("median", coverage=0.9)
-    ends = [found.d[0] - found.expanded_d_neg[0], found.d[0] + found.expanded_d_pos[0]]
+    estimate = fit("median", coverage=0.9)
+    ends = [estimate.d[0] - estimate.expanded_d_neg[0], estimate.d[0] + estimate.expanded_d_pos[0]]
     assert_allclose(ends, np.quantile(d, [0.05, 0.95], axis=0), atol=0.02)
     covariance = np.cov(drawn.T, np.median(drawn, axis=1))[-1, :-1]
-    assert_allclose(found.sensitivities[0], covariance / U**2, atol=0.01)
+    assert_allclose(estimate.sensitivities[0], covariance / U**2, atol=0.01)
 
 
 @pytest.mark.parametrize("method", ["lcs", "bayes-gauss", "bayes-laplace"])

@@ -44,7 +44,7 @@ def test_each_method_has_its_words(name):
 
 def test_no_two_estimators_share_a_title_or_a_sentence():
     for field in ("title", "sentence"):
-        assert len({getattr(one, field) for one in estimators()}) == len(NAMES)
+        assert len({getattr(candidate, field) for candidate in estimators()}) == len(NAMES)
 
 
 @every_estimator
@@ -65,20 +65,20 @@ def test_each_capability_is_declared_as_it_is(name):
 
 @every_estimator
 def test_each_gives_what_propagation_needs(name):
-    found = fit(name, dof=DOF)
-    assert_allclose(found.sensitivities.sum(), 0 if estimator(name).is_given else 1)
-    assert (found.sensitivities >= 0).all()
-    assert not found.sensitivities[~found.used].any()
-    assert_allclose(found.d, X - found.value)
-    assert (found.pair_u > 0).all()
+    estimate = fit(name, dof=DOF)
+    assert_allclose(estimate.sensitivities.sum(), 0 if estimator(name).is_given else 1)
+    assert (estimate.sensitivities >= 0).all()
+    assert not estimate.sensitivities[~estimate.used].any()
+    assert_allclose(estimate.d, X - estimate.value)
+    assert (estimate.pair_u > 0).all()
     # A lab outside is independent of the reference value under every method.
-    assert_allclose(found.u_d[0, 6] ** 2, found.pair_u[0, 6] ** 2 + found.u**2, rtol=0.03)
+    assert_allclose(estimate.u_d[0, 6] ** 2, estimate.pair_u[0, 6] ** 2 + estimate.u**2, rtol=0.03)
 
 
 @every_estimator
 def test_each_offers_the_independent_convention(name):
-    found = fit(name, inside="independent", between_lab=False)
-    assert_allclose(found.u_d**2, U**2 + found.u**2)
+    estimate = fit(name, inside="independent", between_lab=False)
+    assert_allclose(estimate.u_d**2, U**2 + estimate.u**2)
 
 
 @every_estimator
@@ -89,6 +89,6 @@ def test_few_degrees_of_freedom_widen_an_interval(name):
 
 @every_estimator
 def test_an_uncertainty_of_zero_is_usable_outside_the_reference_value(name):
-    found = fit(name, U * INCLUDE, between_lab=False, coverage=0.95, dof=DOF, pairs=True)
-    assert_allclose(found.u_d[0, 6], found.u)
-    assert np.isfinite(found.pairs.expanded_u).all()
+    estimate = fit(name, U * INCLUDE, between_lab=False, coverage=0.95, dof=DOF, pairs=True)
+    assert_allclose(estimate.u_d[0, 6], estimate.u)
+    assert np.isfinite(estimate.pairs.expanded_u).all()

@@ -20,16 +20,18 @@ def fit(method, x=X, u=U, include=None, **options):
 @pytest.mark.parametrize("method", ["weighted-mean", "mean", "birge", "dl", "pm", "reml", "ml"])
 @pytest.mark.parametrize("between_lab", [True, False])
 def test_closed_forms_follow_the_law_of_propagation(method, between_lab):
-    found = fit(method, include=FIRST_FIVE, between_lab=between_lab)
-    excess = U**2 * (found.chi2 / 4 - 1) if method == "birge" else np.nan_to_num(found.tau) ** 2
+    estimate = fit(method, include=FIRST_FIVE, between_lab=between_lab)
+    excess = (
+        U**2 * (estimate.chi2 / 4 - 1) if method == "birge" else np.nan_to_num(estimate.tau) ** 2
+    )
     excess = np.broadcast_to(excess, 6)
-    to_d = np.eye(6) - found.weights
-    from_excess = to_d if between_lab else -np.tile(found.weights, (6, 1))
+    to_d = np.eye(6) - estimate.weights
+    from_excess = to_d if between_lab else -np.tile(estimate.weights, (6, 1))
     covariance = to_d * U**2 @ to_d.T + from_excess * excess @ from_excess.T
-    assert_allclose(found.d[0], to_d @ X)
-    assert_allclose(found.u_d[0] ** 2, covariance.diagonal())
+    assert_allclose(estimate.d[0], to_d @ X)
+    assert_allclose(estimate.u_d[0] ** 2, covariance.diagonal())
     assert_allclose(
-        found.pair_u[0, 0] ** 2 + found.pair_u[0, 1:] ** 2,
+        estimate.pair_u[0, 0] ** 2 + estimate.pair_u[0, 1:] ** 2,
         covariance[0, 0] + covariance.diagonal()[1:] - 2 * covariance[0, 1:],
     )
 
@@ -41,10 +43,10 @@ def test_the_means_uncertainty_is_the_larger_of_scatter_and_stated():
 
 @pytest.mark.parametrize("between_lab", [True, False])
 def test_the_power_moderated_mean_keeps_the_bipms_convention(between_lab):
-    found = fit("pmm", include=FIRST_FIVE, between_lab=between_lab)
-    assert_allclose(found.u_d**2, (1 - 2 * found.weights) * U**2 + found.u**2)
-    assert found.weights[0, 5] == 0
-    assert found.convention.startswith("without between-lab variance")
+    estimate = fit("pmm", include=FIRST_FIVE, between_lab=between_lab)
+    assert_allclose(estimate.u_d**2, (1 - 2 * estimate.weights) * U**2 + estimate.u**2)
+    assert estimate.weights[0, 5] == 0
+    assert estimate.convention.startswith("without between-lab variance")
 
 
 @pytest.mark.parametrize("method", ["median", "linear-pool"])
@@ -59,10 +61,10 @@ def test_against_plain_sampling(method, coverage):
     errors = np.column_stack([drawn - centre[:, None], centre])
     errors -= errors.mean(axis=0)
     expanded = 2 * errors.std(axis=0) if coverage is None else np.quantile(abs(errors), 0.9, axis=0)
-    found = fit(method, include=FIRST_FIVE, coverage=coverage)
-    assert_allclose(found.value, centre.mean(), atol=0.01)
-    assert_allclose([*found.u_d[0], *found.u], errors.std(axis=0), rtol=0.015)
-    assert_allclose([*found.expanded_d[0], *found.expanded_u], expanded, rtol=0.015)
+    estimate = fit(method, include=FIRST_FIVE, coverage=coverage)
+    assert_allclose(estimate.value, centre.mean(), atol=0.01)
+    assert_allclose([*estimate.u_d[0], *estimate.u], errors.std(axis=0), rtol=0.015)
+    assert_allclose([*estimate.expanded_d[0], *estimate.expanded_u], expanded, rtol=0.015)
 
 
 def test_the_median_of_three_equal_gaussians():
@@ -136,8 +138,12 @@ def posterior_mean(x, u, quantity):
     ],
 )
 def test_bayes_against_adaptive_integration(x, u):
-    found = fit("bayes", x, u, coverage=0.95, pairs=True)
-    value, width, pair = found.value[0], found.expanded_u[0], found.pairs.expanded_u[0, 0, 1]
+    estimate = fit("bayes", x, u, coverage=0.95, pairs=True)
+    value, width, pair = (
+        estimate.value[0],
+        estimate.expanded_u[0],
+        estimate.pairs.expanded_u[0, 0, 1],
+    )
 
     def held(centre, variance, half):
         return np.diff(stats.norm.cdf([-half, half], centre, variance**0.5))[0]
@@ -147,9 +153,17 @@ def test_bayes_against_adaptive_integration(x, u):
         return (
             *(mean, variance + (mean - value) ** 2, tau**2, of_d + (mean - value) ** 2),
             held(mean - value, variance, width),
-            held(mean - value, of_d, found.expanded_d[0, 0]),
+            held(mean - value, of_d, estimate.expanded_d[0, 0]),
             held(0, u[0] ** 2 + u[1] ** 2 + 2 * tau**2, pair),
         )
 
-    expected = [value, found.u[0] ** 2, found.tau[0] ** 2, found.u_d[0, 0] ** 2, 0.95, 0.95, 0.95]
+    expected = [
+        value,
+        estimate.u[0] ** 2,
+        estimate.tau[0] ** 2,
+        estimate.u_d[0, 0] ** 2,
+        0.95,
+        0.95,
+        0.95,
+    ]
     assert_allclose(posterior_mean(x, u, quantity), expected, rtol=1e-6, atol=1e-7)

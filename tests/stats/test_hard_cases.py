@@ -3,18 +3,20 @@
 from fractions import Fraction
 
 import numpy as np
+import polars as pl
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.optimize import brentq
 
+import kcdb
 from kcdb import InputError
 from kcdb.stats.consensus import consensus
 from kcdb.stats.estimators import estimators
 
-ESTIMATORS = [one.name for one in estimators() if not one.is_given]
-BOOTSTRAP_METHODS = [one.name for one in estimators() if one.bootstrap]
+ESTIMATORS = [declared.name for declared in estimators() if not declared.is_given]
+BOOTSTRAP_METHODS = [declared.name for declared in estimators() if declared.bootstrap]
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -50,9 +52,9 @@ def test_mandel_paule_does_not_overshoot_to_zero():
 @pytest.mark.parametrize("labs", [2, 3, 6, 30])
 def test_mandel_paule_solves_its_equation(labs):
     x, u = wild(500, labs)
-    found = consensus("pm", x, u, np.ones(x.shape, bool))
-    q = (found.d**2 / (u**2 + found.tau[:, None] ** 2)).sum(axis=1)
-    assert_allclose(q, np.minimum(found.chi2, labs - 1), rtol=1e-9)
+    estimate = consensus("pm", x, u, np.ones(x.shape, bool))
+    q = (estimate.d**2 / (u**2 + estimate.tau[:, None] ** 2)).sum(axis=1)
+    assert_allclose(q, np.minimum(estimate.chi2, labs - 1), rtol=1e-9)
 
 
 @pytest.mark.parametrize("labs", [3, 5, 12])
@@ -69,8 +71,8 @@ def test_the_likelihoods_highest_peak_is_found(method, labs):
     grid = np.array([log_likelihood(tau) for tau in np.geomspace(1e-4, 1e5, 1200)])
     rising = np.diff(grid, axis=0) > 0
     assert (rising[1:] & ~rising[:-1]).any(axis=0).sum() > 10, "few cases have a second peak"
-    found = consensus(method, x, u, np.ones(x.shape, bool))
-    assert (log_likelihood(found.tau[:, None]) >= grid.max(axis=0) - 1e-9).all()
+    estimate = consensus(method, x, u, np.ones(x.shape, bool))
+    assert (log_likelihood(estimate.tau[:, None]) >= grid.max(axis=0) - 1e-9).all()
 
 
 def test_chi_squared_keeps_its_digits_at_a_kilogram():
@@ -79,25 +81,27 @@ def test_chi_squared_keeps_its_digits_at_a_kilogram():
     u = [30.5e-6, 54.5e-6, 48e-6, 46.5e-6, 30.5e-6, 48.5e-6]
     exact = [(Fraction(value), Fraction(s) ** -2) for value, s in zip(x, u, strict=True)]
     mean = sum(value * w for value, w in exact) / sum(w for _, w in exact)
-    found = fit("weighted-mean", x, u)
+    estimate = fit("weighted-mean", x, u)
     chi2 = sum(w * (value - mean) ** 2 for value, w in exact)
-    assert_allclose(found.chi2, float(chi2), rtol=1e-14)
-    assert_allclose(found.d[0], [float(value - mean) for value, _ in exact], rtol=1e-13)
+    assert_allclose(estimate.chi2, float(chi2), rtol=1e-14)
+    assert_allclose(estimate.d[0], [float(value - mean) for value, _ in exact], rtol=1e-13)
 
 
 @pytest.mark.parametrize("method", ESTIMATORS)
 def test_the_pair_matrix_changes_sign(method):
     pairs = fit(method, [1.0, 4.0, 2.5], [1, 2, 0.5], pairs=True, coverage=0.95).pairs
-    assert_array_equal(pairs.d[0], [[0, -3, -1.5], [3, 0, 1.5], [1.5, -1.5, 0]])
+    results = pl.DataFrame({"lab": list("ABC"), "value": [1.0, 4.0, 2.5], "u": [1.0, 2.0, 0.5]})
+    rows = kcdb.evaluate(results, method, pairs=True, coverage=0.95).sort("lab_a", "lab_b")
+    assert_array_equal(rows["d"], [-3, -1.5, 3, 1.5, 1.5, -1.5])
     assert_array_equal(pairs.expanded_u[0], pairs.expanded_u[0].T)
 
 
 @pytest.mark.parametrize("method", ESTIMATORS)
 def test_one_lab_is_its_own_reference(method):
-    found = consensus(method, [[7.0, 9.0]], [[3.0, 4.0]], [[True, False]])
-    assert (found.value, found.u, found.dof) == (7, 3, 0)
-    assert (found.d.tolist(), found.u_d.tolist()) == ([[0, 2]], [[0, 5]])
-    assert np.isnan([found.p_value, found.tau]).all()
+    estimate = consensus(method, [[7.0, 9.0]], [[3.0, 4.0]], [[True, False]])
+    assert (estimate.value, estimate.u, estimate.dof) == (7, 3, 0)
+    assert (estimate.d.tolist(), estimate.u_d.tolist()) == ([[0, 2]], [[0, 5]])
+    assert np.isnan([estimate.p_value, estimate.tau]).all()
     assert np.isnan(fit(method, [7.0], [3.0], leave_one_out=True).d).all()
 
 
@@ -108,27 +112,27 @@ def test_two_labs_have_a_closed_form(method):
 
 @pytest.mark.parametrize("method", ESTIMATORS)
 def test_identical_values(method):
-    found = fit(method, [0.1] * 4, [1e-3, 2e-3, 2e-3, 5e-3])
-    assert (found.value, found.chi2, found.p_value) == (0.1, 0, 1)
-    assert_allclose(found.d, 0, atol=1e-18)
-    assert (found.u_d > 0).all()
+    estimate = fit(method, [0.1] * 4, [1e-3, 2e-3, 2e-3, 5e-3])
+    assert (estimate.value, estimate.chi2, estimate.p_value) == (0.1, 0, 1)
+    assert_allclose(estimate.d, 0, atol=1e-18)
+    assert (estimate.u_d > 0).all()
 
 
 @pytest.mark.parametrize("method", BOOTSTRAP_METHODS)
 @pytest.mark.parametrize("x", [[0.1, 0.1, 0.1], [0.1, 5.0], [0.1, 0.2, 1e6]])
 def test_the_bootstrap_survives_thin_data(method, x):
     options = {"bootstrap": True, "leave_one_out": True, "replicates": 1000}
-    found = fit(method, x, [1e-9, 1, 1][: len(x)], dof=[[1] * len(x)], **options)
-    assert np.isfinite(found.expanded_d).all()
-    assert (found.expanded_d > 0).all()
+    estimate = fit(method, x, [1e-9, 1, 1][: len(x)], dof=[[1] * len(x)], **options)
+    assert np.isfinite(estimate.expanded_d).all()
+    assert (estimate.expanded_d > 0).all()
 
 
 @pytest.mark.parametrize("method", ["weighted-mean", "birge", "lcs", "dl", "pm", "reml", "ml"])
 def test_one_lab_with_nearly_all_the_weight(method):
     """u² − u²(ref) is zero in doubles. Its En must still be that against the other two."""
-    found = fit(method, [1000.0, 1000.5, 1000.75], [1e-10, 1, 1])
-    assert_allclose(found.u_d[0, 0], 1e-20 * 2**0.5, rtol=1e-12)
-    assert_allclose(found.d[0, 0] / found.u_d[0, 0], -0.625 * 2**0.5, rtol=1e-12)
+    estimate = fit(method, [1000.0, 1000.5, 1000.75], [1e-10, 1, 1])
+    assert_allclose(estimate.u_d[0, 0], 1e-20 * 2**0.5, rtol=1e-12)
+    assert_allclose(estimate.d[0, 0] / estimate.u_d[0, 0], -0.625 * 2**0.5, rtol=1e-12)
 
 
 def test_dersimonian_laird_with_one_dominant_lab():
@@ -137,8 +141,8 @@ def test_dersimonian_laird_with_one_dominant_lab():
 
 
 def test_a_lab_that_is_always_the_median_has_no_noise_for_a_verdict():
-    found = fit("median", [0.1, 100.3, 200.7], [0.3, 1.1, 1])
-    assert (found.value, found.d[0, 1], found.expanded_d[0, 1]) == (100.3, 0, 0)
+    estimate = fit("median", [0.1, 100.3, 200.7], [0.3, 1.1, 1])
+    assert (estimate.value, estimate.d[0, 1], estimate.expanded_d[0, 1]) == (100.3, 0, 0)
 
 
 results = st.tuples(st.floats(-1e9, 1e9), st.floats(1e-9, 1e9))
@@ -148,11 +152,11 @@ results = st.tuples(st.floats(-1e9, 1e9), st.floats(1e-9, 1e9))
 @given(st.lists(results, min_size=1, max_size=7))
 def test_any_valid_input_gives_a_finite_value_among_the_results(method, labs):
     x, u = zip(*labs, strict=True)
-    found = fit(method, x, u, replicates=1000)
+    estimate = fit(method, x, u, replicates=1000)
     slack = 1e-14 * max(map(abs, x)) + 1e-12 * max(u)
-    assert min(x) - slack <= found.value[0] <= max(x) + slack
-    assert 0 < found.u[0] < np.inf
-    assert np.isfinite(found.u_d).all()
+    assert min(x) - slack <= estimate.value[0] <= max(x) + slack
+    assert 0 < estimate.u[0] < np.inf
+    assert np.isfinite(estimate.u_d).all()
 
 
 @pytest.mark.parametrize(

@@ -19,10 +19,14 @@ def fit(method, x=X, u=U, dof=DOF, **options):
 
 def test_exhibit_7_of_the_decision_trees_manual():
     """The User's Manual of 2024-03-15. Its numbers come from MCMC, with about 1 % of noise."""
-    found = fit("bayes-gauss", coverage=0.95)
-    assert np.round([found.value[0], found.u[0], found.tau[0]], 2).tolist() == [33.62, 0.55, 1.48]
-    assert_allclose(found.u_d[0], [2.078, 1.984, 1.991, 1.883, 1.847, 1.838], rtol=0.003)
-    assert_allclose(found.expanded_d[0], [4.086, 4.003, 3.933, 3.77, 3.69, 3.679], rtol=0.015)
+    estimate = fit("bayes-gauss", coverage=0.95)
+    assert np.round([estimate.value[0], estimate.u[0], estimate.tau[0]], 2).tolist() == [
+        33.62,
+        0.55,
+        1.48,
+    ]
+    assert_allclose(estimate.u_d[0], [2.078, 1.984, 1.991, 1.883, 1.847, 1.838], rtol=0.003)
+    assert_allclose(estimate.expanded_d[0], [4.086, 4.003, 3.933, 3.77, 3.69, 3.679], rtol=0.015)
 
 
 @pytest.mark.parametrize(
@@ -34,9 +38,11 @@ def test_exhibit_7_of_the_decision_trees_manual():
 )
 def test_against_a_separate_quadrature(method, value, u, tau, u_d):
     """Plain product grids, good to 1e-4. The Gaussian median of τ is from 2401 nodes in ln τ."""
-    found = fit(method)
-    assert_allclose(found.value, value, atol=1e-4 * u)
-    assert_allclose([found.u[0], found.tau[0], *found.u_d[0, [0, 1, 3]]], [u, tau, *u_d], rtol=1e-4)
+    estimate = fit(method)
+    assert_allclose(estimate.value, value, atol=1e-4 * u)
+    assert_allclose(
+        [estimate.u[0], estimate.tau[0], *estimate.u_d[0, [0, 1, 3]]], [u, tau, *u_d], rtol=1e-4
+    )
 
 
 def importance_sample(is_laplace, x, u, dof, random, count=400_000):
@@ -69,21 +75,21 @@ def test_intervals_against_importance_sampling(method, x, u, between_lab):
     )
     weight, mu, tau, sigma = importance_sample(method == "bayes-laplace", x, u, dof, random)
     d = x - mu + np.sqrt(sigma**2 + tau**2 * between_lab) * random.standard_normal(sigma.shape)
-    found = fit(method, x, u, dof, coverage=0.9, between_lab=between_lab)
+    estimate = fit(method, x, u, dof, coverage=0.9, between_lab=between_lab)
     noise = 4 * np.sqrt(weight @ weight)
     assert noise < 0.05
-    assert weight @ mu == pytest.approx(found.value, abs=noise * found.u[0])
+    assert weight @ mu == pytest.approx(estimate.value, abs=noise * estimate.u[0])
     for event, chance in (
-        (tau < found.tau, 0.5),
-        (abs(mu - found.value) < found.expanded_u, 0.9),
-        (abs(d - found.d) < found.expanded_d, 0.9),
-        (d < found.d - found.expanded_d_neg, 0.05),
-        (d > found.d + found.expanded_d_pos, 0.05),
+        (tau < estimate.tau, 0.5),
+        (abs(mu - estimate.value) < estimate.expanded_u, 0.9),
+        (abs(d - estimate.d) < estimate.expanded_d, 0.9),
+        (d < estimate.d - estimate.expanded_d_neg, 0.05),
+        (d > estimate.d + estimate.expanded_d_pos, 0.05),
     ):
         assert_allclose(weight @ event, chance, atol=noise * (chance * (1 - chance)) ** 0.5)
 
 
 def test_a_pair_does_not_count_the_degrees_of_freedom_twice():
-    found = fit("bayes-gauss", coverage=0.95, between_lab=False, pairs=True)
-    assert found.pair_u[0, 3] > U[3]
-    assert_allclose(found.pairs.expanded_u, stats.norm.ppf(0.975) * found.pairs.u)
+    estimate = fit("bayes-gauss", coverage=0.95, between_lab=False, pairs=True)
+    assert estimate.pair_u[0, 3] > U[3]
+    assert_allclose(estimate.pairs.expanded_u, stats.norm.ppf(0.975) * estimate.pairs.u)

@@ -14,9 +14,9 @@ PER_LAB = ("d", "u_d", "expanded_d", "expanded_d_neg", "expanded_d_pos", "mc_err
 UNITLESS = ("chi2", "dof", "p_value", "used", "weights", "sensitivities", "dof_d")
 VARIED = {"between_lab": False, "leave_one_out": True, "coverage": 0.9}
 CASES = [(method, options) for method in NAMES for options in ({}, VARIED)] + [
-    (one.name, {**options, "bootstrap": True})
-    for one in estimators()
-    if one.bootstrap
+    (declared.name, {**options, "bootstrap": True})
+    for declared in estimators()
+    if declared.bootstrap
     for options in ({}, VARIED)
 ]
 every_case = pytest.mark.parametrize(("method", "options"), CASES)
@@ -82,7 +82,9 @@ def test_unit_origin_and_order_change_nothing(method, options):
         assert_array_equal(moved.used, plain.used[:, order])
 
 
-@pytest.mark.parametrize("method", [one.name for one in estimators() if not one.is_given])
+@pytest.mark.parametrize(
+    "method", [declared.name for declared in estimators() if not declared.is_given]
+)
 def test_a_lab_outside_does_not_move_the_reference_value(method):
     x, u = [1.0, 2.5, 4.0, 3.1], [0.5, 0.4, 0.9, 0.3]
     alone = consensus(method, [x], [u], [[True] * 4])
@@ -93,8 +95,8 @@ def test_a_lab_outside_does_not_move_the_reference_value(method):
 
 @pytest.mark.parametrize(("method", "options"), [("median", {}), ("dl", {"bootstrap": True})])
 def test_equal_results_get_equal_random_answers(method, options):
-    found = consensus(method, [[1, 3, 1, 2]], [[1, 2, 1, 1]], [[True] * 4], **options)
-    assert found.expanded_d[0, 0] == found.expanded_d[0, 2] != found.expanded_d[0, 3]
+    estimate = consensus(method, [[1, 3, 1, 2]], [[1, 2, 1, 1]], [[True] * 4], **options)
+    assert estimate.expanded_d[0, 0] == estimate.expanded_d[0, 2] != estimate.expanded_d[0, 3]
 
 
 @pytest.mark.parametrize("method", ["reml", "bayes", "lcs"])
@@ -102,10 +104,10 @@ def test_working_memory_does_not_grow_with_the_batch(method):
     def working(points):
         x, u, include, _ = data(method, {}, points)
         tracemalloc.start()
-        found = consensus(method, x, u, include)
+        estimate = consensus(method, x, u, include)
         kept, peak = tracemalloc.get_traced_memory()
         tracemalloc.stop()
-        assert found.value.size == points
+        assert estimate.value.size == points
         return peak - kept
 
     working(10)

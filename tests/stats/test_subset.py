@@ -29,12 +29,12 @@ def test_the_subset_and_all_its_ties_are_exact(labs, rounded):
     x = random.standard_t(2, u.shape) * 3
     if rounded:
         x, u = x.round(), np.ceil(u)
-    found = consensus("lcs", x, u, np.ones(x.shape, bool))
-    for point, chosen in enumerate(found.used):
+    estimate = consensus("lcs", x, u, np.ones(x.shape, bool))
+    for point, chosen in enumerate(estimate.used):
         subsets, least = every_largest(x[point], u[point])
         rivals = [] if chosen.all() else rival_subsets(x[point], u[point], chosen, 1000)
         assert {tuple(np.flatnonzero(subset)) for subset in (chosen, *rivals)} == subsets
-        assert found.chi2[point] == pytest.approx(least, abs=1e-9)
+        assert estimate.chi2[point] == pytest.approx(least, abs=1e-9)
 
 
 @pytest.mark.parametrize("scale", [1, 0.1, 1e-9, 7e9])
@@ -49,8 +49,8 @@ def test_planted_outliers_among_200_labs():
     u = random.uniform(0.5, 2, 200)
     x = u * random.normal(0, 0.9, 200)
     x[:56] += random.choice([-1, 1], 56) * 10 ** random.uniform(2, 12, 56)
-    found = consensus("lcs", [x], [u], [[True] * 200])
-    assert np.flatnonzero(~found.used).tolist() == list(range(56))
+    estimate = consensus("lcs", [x], [u], [[True] * 200])
+    assert np.flatnonzero(~estimate.used).tolist() == list(range(56))
 
 
 def test_the_search_for_ties_stops_at_its_limit():

@@ -16,7 +16,7 @@ def table(folder, section, name, more="", **columns):
     folder.mkdir(parents=True, exist_ok=True)
     pl.DataFrame(columns).write_csv(folder / name, float_precision=3)
     owners = ("lab", "other_lab", "run", "date")
-    prefix = "values." * (section == "published")
+    prefix = "values." if section == "published" else ""
     keys = "".join(
         f'{key} = {{ column = "{key}" }}\n'
         if key in (*owners, "artefact")
@@ -99,22 +99,26 @@ def network(folder, rng):
 
 def own_references(folder, rng):
     labs, cylinders = np.array(list("ABCD")), np.array(list("PQRS"))
-    given, given_u, u = rng.uniform(90, 110, 4), rng.uniform(0.1, 0.2, 4), rng.uniform(0.1, 0.3, 4)
-    x, keys = rng.normal(given, u), {"lab": labs, "artefact": cylinders}
+    own_value, own_u, u = (
+        rng.uniform(90, 110, 4),
+        rng.uniform(0.1, 0.2, 4),
+        rng.uniform(0.1, 0.3, 4),
+    )
+    x, keys = rng.normal(own_value, u), {"lab": labs, "artefact": cylinders}
     return [
         table(
-            folder, "results", "x.csv", **keys, value=x, u=u, reference=given, reference_u=given_u
+            folder, "results", "x.csv", **keys, value=x, u=u, reference=own_value, reference_u=own_u
         ),
         table(
             folder,
             "published",
             "d.csv",
             lab=labs,
-            d=x - given,
-            d_ppm=(x / given - 1) * 1e6,
-            expanded_u=2 * np.hypot(u, given_u),
+            d=x - own_value,
+            d_ppm=(x / own_value - 1) * 1e6,
+            expanded_u=2 * np.hypot(u, own_u),
         ),
-        pairs(folder, labs, np.eye(4), x - given, np.diag(u**2 + given_u**2)),
+        pairs(folder, labs, np.eye(4), x - own_value, np.diag(u**2 + own_u**2)),
     ]
 
 

@@ -36,14 +36,14 @@ def audited(tmp_path_factory):
 
 
 def test_an_input_that_lost_its_zeros_lets_no_wrong_sign_pass(audited):
-    found = audited.filter(comparison="SMALL-5")
-    assert found["status"].to_list() == ["differs", "differs"]
+    audit_rows = audited.filter(comparison="SMALL-5")
+    assert audit_rows["status"].to_list() == ["differs", "differs"]
     # Half a printed digit, and half a digit of 0.001 for 3/4 of B and 1/4 of each other result.
-    assert found["tolerance"][0] == pytest.approx(0.005 + 0.0005 * 1.5)
+    assert audit_rows["tolerance"][0] == pytest.approx(0.005 + 0.0005 * 1.5)
 
 
 @pytest.mark.parametrize("name", TABLES)
 def test_a_gross_error_differs(audited, name):
     lines, expected = TABLES[name]
-    found = audited.filter(comparison=name, status="differs")["lab", "quantity"].rows()
-    assert found == [(f"L{len(lines) - 1}", quantity) for quantity in expected]
+    audit_rows = audited.filter(comparison=name, status="differs")["lab", "quantity"].rows()
+    assert audit_rows == [(f"L{len(lines) - 1}", quantity) for quantity in expected]

@@ -76,7 +76,7 @@ class Report:
             places = self.rng.integers(0, 3) if ppm_or_ratio else self.places
             texts[name] = [f"{value:.{places}f}" for value in np.ravel(values)]
         pl.DataFrame(texts).write_csv(self.folder / file, separator="\t")
-        prefix = "values." * (section == "published")
+        prefix = "values." if section == "published" else ""
         self.recipe += f'[[{section}]]\nfile = "{file}"\ndecimal = "."\n{more}\n'
         self.recipe += "".join(f'{name} = "{name}"\n' for name in keys)
         self.recipe += "".join(f'{prefix}{name} = "{name}"\n' for name in columns)
@@ -132,7 +132,7 @@ def along_a_line(folder, name, rng, labs=None):
     report = Report(folder, name, rng, labs)
     count = len(report.labs)
     p = np.repeat([1.0, 2, 5, 8], count)
-    keys = {"lab": report.labs * 4, "point": [f"{one} MPa" for one in p]}
+    keys = {"lab": report.labs * 4, "point": [f"{pressure} MPa" for pressure in p]}
     x, u = report.measure(2e4 + 0.3 * p, **keys)
     line = np.polyval(np.polyfit(p, x, 1), p)
     u_line, stability = np.sqrt(np.sum((x - line) ** 2) / (len(x) - 2)), rng.uniform(0.05, 0.2)
@@ -193,10 +193,10 @@ def test_no_report_is_flagged_for_rounding_alone(tmp_path):
             simulate(tmp_path / "reports", f"{simulate.__name__}-{number}", rng)
     store = kcdb.Store(tmp_path / "store")
     store.ingest(tmp_path / "reports")
-    found = store.audit(all=True)
-    assert found["comparison"].n_unique() == 100
-    assert found.filter(~pl.col("status").is_in(["agrees", "rounding"])).to_dicts() == []
+    audit_rows = store.audit(all=True)
+    assert audit_rows["comparison"].n_unique() == 100
+    assert audit_rows.filter(~pl.col("status").is_in(["agrees", "rounding"])).to_dicts() == []
     # The tolerance is needed, and some values use most of it.
-    assert (found["status"] == "rounding").mean() > 0.1
+    assert (audit_rows["status"] == "rounding").mean() > 0.1
     used = ((pl.col("printed") - pl.col("computed")).abs() / pl.col("tolerance")).max()
-    assert found.filter(status="rounding").select(used).item() > 0.9
+    assert audit_rows.filter(status="rounding").select(used).item() > 0.9

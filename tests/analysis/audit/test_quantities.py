@@ -123,7 +123,7 @@ def audited(tmp_path_factory):
             listed = ", ".join(printed(*item) for item in values.items())
             more += f'[[stated]]\nsection = "Text"\n{owner}\nvalues = {{ {listed} }}\n'
         if name == "MEAN":
-            columns = ", ".join(f"{one} = {n}" for n, one in enumerate(PAIR, 3))
+            columns = ", ".join(f"{name} = {n}" for n, name in enumerate(PAIR, 3))
             more += '[[published]]\nfile = "pair.tsv"\nlab = 1\nother_lab = 2\n'
             more += f"values = {{ {columns} }}\n"
         folder = write_comparison(parent / "in", name, results or [], more, at=name == "LINE")
@@ -150,7 +150,7 @@ def test_a_declaration_is_whole(quantity):
     assert quantity.name in EXPECTED or quantity.is_counted_only, "Add it to CASES."
     assert bool(quantity.uncertainty) == bool(re.search(r"(^|_)u(_neg|_pos)?$", quantity.name))
     assert quantity.is_expanded == ("expanded" in quantity.name)
-    earlier = {one.name for one in DECLARED[: DECLARED.index(quantity)]}
+    earlier = {other.name for other in DECLARED[: DECLARED.index(quantity)]}
     # A linked value may follow from the own one.
     earlier |= {quantity.name} if quantity.has_basis else set()
     for rule in quantity.rules:

@@ -46,11 +46,11 @@ def audited(demo):
 )
 def test_a_slip_in_a_report_is_found(audited, comparison, table, labs, printed, right, note):
     named = dict(zip(("lab", "other_lab"), labs, strict=False))
-    found = audited.filter(
+    audit_rows = audited.filter(
         comparison=comparison, table=table, printed=printed, status="differs", **named
     ).row(0, named=True)
-    assert found["computed"] == pytest.approx(right, abs=found["tolerance"])
-    assert note in found["note"]
+    assert audit_rows["computed"] == pytest.approx(right, abs=audit_rows["tolerance"])
+    assert note in audit_rows["note"]
 
 
 def test_what_follows_from_the_inputs_is_not_flagged(audited):
@@ -130,9 +130,11 @@ def test_the_command(demo):
     assert "'Repeatability' in Paper, Table 4, but 'Water density'" in done.stderr
     assert run(*words, "ccm.ff-k4", "--strict", "--all").returncode == 0
     assert run(*words, "CCM.FF-K9").returncode == 2
-    found = rows(*words, EURAMET)
-    assert {row["status"] for row in found} == {"differs"}
-    assert all(isinstance(row[name], float) for row in found for name in ("printed", "computed"))
+    audit_rows = rows(*words, EURAMET)
+    assert {row["status"] for row in audit_rows} == {"differs"}
+    assert all(
+        isinstance(row[name], float) for row in audit_rows for name in ("printed", "computed")
+    )
 
 
 def test_each_cell_of_the_catalogue_stands_in_a_report(reference_data):

@@ -48,8 +48,8 @@ def test_the_tolerance_is_half_a_digit_plus_the_inputs_rounding(store, tmp_path)
 )
 def test_units_and_causes(store, tmp_path, value, status, cause):
     more = stated(value, 'lab = "B"')
-    found = audited(store, tmp_path, more, top='relative_to = "reference"')
-    assert found["status", "cause"].rows() == [(status, cause)]
+    audit_rows = audited(store, tmp_path, more, top='relative_to = "reference"')
+    assert audit_rows["status", "cause"].rows() == [(status, cause)]
 
 
 def test_a_printed_chi2_covers_the_labs_that_the_recipe_names(store, tmp_path):
@@ -58,18 +58,18 @@ def test_a_printed_chi2_covers_the_labs_that_the_recipe_names(store, tmp_path):
     values = 'chi2 = "20.75", dof = "3", chi2_critical = "7.81"'
     more = '[reference]\nexclude = ["D"]\n' + stated(values, 'labs = ["A", "B", "C", "d"]')
     more += stated('chi2 = "2.00"') + stated('chi2 = "2.00"', 'labs = ["A", "B"]')
-    found = audited(store, tmp_path, more, results)
-    assert found["computed"].to_list() == pytest.approx([20.75, 3, 7.815, 2, 0.5], abs=0.001)
-    assert found["status"].to_list() == ["agrees"] * 4 + ["differs"]
+    audit_rows = audited(store, tmp_path, more, results)
+    assert audit_rows["computed"].to_list() == pytest.approx([20.75, 3, 7.815, 2, 0.5], abs=0.001)
+    assert audit_rows["status"].to_list() == ["agrees"] * 4 + ["differs"]
 
 
 def test_a_report_may_go_on_with_a_rounded_figure(store, tmp_path):
     more = stated('d = "3 g", expanded_u = "6 g", en = "0.500"', 'lab = "B"')
     more += stated('d = "-2 g", expanded_u = "4 g", en = "-0.500"', 'lab = "A"')
     results = [("A", "10.000", "3.000"), ("B", "15.300", "4.000")]
-    found = audited(store, tmp_path, more, results).filter(quantity="en")
-    assert found["computed"].to_list() == pytest.approx([0.53, -0.53])
-    assert found["status"].to_list() == ["rounding"] * 2
+    audit_rows = audited(store, tmp_path, more, results).filter(quantity="en")
+    assert audit_rows["computed"].to_list() == pytest.approx([0.53, -0.53])
+    assert audit_rows["status"].to_list() == ["rounding"] * 2
 
 
 @pytest.mark.parametrize(
@@ -91,15 +91,15 @@ def test_a_matrix_in_either_sign_convention(store, tmp_path, sign, cells, status
 
 def test_a_cell_with_its_uncertainty(store, tmp_path):
     more = '[[published]]\nfile = "printed.tsv"\nlab = 1\nvalues = { d = 2, expanded_u = 2 }\n'
-    found = audited(store, tmp_path, more, table="lab\tDoE\nA\t(-1.8 ± 3.6) g\nB\t3.2(64)\n")
-    assert found["printed"].to_list() == [-1.8, 3.2, 3.6, 6.4]
-    assert set(found["status"]) == {"agrees"}
+    audit_rows = audited(store, tmp_path, more, table="lab\tDoE\nA\t(-1.8 ± 3.6) g\nB\t3.2(64)\n")
+    assert audit_rows["printed"].to_list() == [-1.8, 3.2, 3.6, 6.4]
+    assert set(audit_rows["status"]) == {"agrees"}
 
 
 def test_a_link_that_waits_gives_the_reason_and_no_false_finding(store):
     store.ingest(CATALOG / "apmp-m-ff-k4")
-    found = store.audit(all=True).filter(table="Table 8")
-    assert found["status", "note"].unique().rows() == [
+    audit_rows = store.audit(all=True).filter(table="Table 8")
+    assert audit_rows["status", "note"].unique().rows() == [
         ("not_checkable", "Its link waits for CCM.FF-K4.")
     ]
     assert store.audit().is_empty()
@@ -114,8 +114,8 @@ def test_a_store_without_published_values_says_so(store, tmp_path, caplog):
 def test_a_cell_altered_in_its_file_is_found_there(store, catalog):
     edit(catalog / "euromet-881" / "table2b.tsv", "0,000054\t27,7", "0,000045\t27,7")
     store.ingest(catalog / "euromet-881")
-    found = store.audit().filter(table="Table 2b")
-    assert found["lab", "point", "printed", "source_row", "source_column"].rows() == [
+    audit_rows = store.audit().filter(table="Table 2b")
+    assert audit_rows["lab", "point", "printed", "source_row", "source_column"].rows() == [
         ("CMI", "100 MPa", 0.000045, 6, 8)
     ]
 

@@ -54,13 +54,14 @@ def test_every_choice_reaches_the_rows(results):
         "inside the reference value; leave-one-out; without between-lab variance; "
         "bootstrap of 2000 with seed 7; 90 % coverage"
     )
-    given = rows("evaluate", results, "--reference", "-2", "--reference-u", "4")[0]
-    assert (given["d"], given["expanded_u"]) == (12, 10)
+    against_value = rows("evaluate", results, "--reference", "-2", "--reference-u", "4")[0]
+    assert (against_value["d"], against_value["expanded_u"]) == (12, 10)
 
 
 @pytest.mark.parametrize("flags", ["--method all", "--method all --pairs"])
 def test_a_single_result_prints(tmp_path, flags):
-    (path := tmp_path / "one.csv").write_text("lab,value,u\nA,10,3\n")
+    path = tmp_path / "one.csv"
+    path.write_text("lab,value,u\nA,10,3\n")
     done = run("evaluate", path, *flags.split())
     assert done.returncode == 0, done.stderr
     assert "Only one result" in done.stderr
@@ -76,7 +77,8 @@ def test_a_single_result_prints(tmp_path, flags):
     ],
 )
 def test_bad_input_exits_with_2_and_prints_no_rows(tmp_path, text, flags, words):
-    (path := tmp_path / "bad.csv").write_text(text)
+    path = tmp_path / "bad.csv"
+    path.write_text(text)
     done = run("evaluate", path, *flags.split())
     assert (done.returncode, done.stdout) == (2, "")
     assert words in done.stderr

@@ -54,7 +54,8 @@ def test_labs_inside_and_outside_the_reference_value():
 
 
 def test_a_path_its_bytes_and_a_frame_agree(tmp_path):
-    THREE.write_csv(path := tmp_path / "results.csv")
+    path = tmp_path / "results.csv"
+    THREE.write_csv(path)
     expected = kcdb.evaluate(THREE, "dl").drop("row")
     for source in (path, str(path), path.read_bytes()):
         assert_frame_equal(kcdb.evaluate(source, "dl", name="results.csv").drop("row"), expected)
@@ -95,7 +96,7 @@ def test_coverage_reaches_every_method(pairs, bootstrap):
     options = {"pairs": pairs, "bootstrap": bootstrap, "reference": (0, 1), "replicates": 10_000}
     narrow, wide = (kcdb.evaluate(results, "all", coverage=p, **options) for p in (0.68, 0.99))
     assert wide["method"].unique(maintain_order=True).to_list() == [
-        one.name for one in estimators()
+        declared.name for declared in estimators()
     ]
     assert wide["convention"].str.contains("99 % coverage").all()
     for name in ["expanded_u"] if pairs else ["expanded_u", "reference_expanded_u"]:
@@ -279,7 +280,7 @@ def test_all_methods_come_with_the_decision_trees_choice_at_each_point():
 def test_all_leaves_out_a_method_that_would_take_too_long():
     results = frame(list(range(600)), labs=[f"L{number}" for number in range(600)])
     rows, said = heard(results, "all", replicates=1000)
-    left_out = {one.name for one in estimators()} - set(rows["method"])
+    left_out = {declared.name for declared in estimators()} - set(rows["method"])
     assert left_out == {"lcs", "bayes-gauss", "bayes-laplace", "external"}
     assert "method-left-out" in said
 

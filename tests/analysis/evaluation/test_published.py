@@ -20,8 +20,8 @@ import kcdb
 )
 def test_reference_values(reference_data, file, method, value, u, last_digit):
     rows = kcdb.evaluate(reference_data / "awkward" / file, method)
-    found = rows.select("reference", "reference_u").unique().rows()
-    assert found == [pytest.approx((value, u), abs=last_digit / 2)]
+    reference = rows.select("reference", "reference_u").unique().rows()
+    assert reference == [pytest.approx((value, u), abs=last_digit / 2)]
 
 
 def test_the_bipms_degrees_of_equivalence_for_ge_68(reference_data):

@@ -47,13 +47,13 @@ def apmp(tmp_path_factory):
 
 
 def test_alone_with_its_root_apmp_gets_its_printed_does(apmp):
-    found = apmp.doe(APMP, at="20 L", basis="joint")
+    does = apmp.doe(APMP, at="20 L", basis="joint")
     # Table 8 of the APMP.M.FF-K4 report, in mL.
     d = [-0.08, -0.11, -0.47, -0.10, 0.01, -1.40, -2.94, 0.13, -0.64, 0.42]
     expanded = [0.34, 0.46, 0.58, 0.53, 0.71, 2.32, 0.99, 2.22, 0.72, 0.78]
-    assert found["d"].to_list() == pytest.approx(d, abs=0.005)
-    assert found["expanded_u"].to_list() == pytest.approx(expanded, abs=0.005)
-    assert found["chi2"][0] == pytest.approx(0.06, abs=0.005)
+    assert does["d"].to_list() == pytest.approx(d, abs=0.005)
+    assert does["expanded_u"].to_list() == pytest.approx(expanded, abs=0.005)
+    assert does["chi2"][0] == pytest.approx(0.06, abs=0.005)
 
 
 def test_alone_with_its_root_apmp_reduces_to_its_own_link_for_every_artefact(apmp):
@@ -93,14 +93,14 @@ def test_a_loop_agrees_with_a_constrained_fit_of_the_raw_results(store, folder):
     estimate = inverse @ (design.T / u**2 @ x)
 
     for name, size in (("R", 1), ("S", 1), ("T", 1000)):
-        found = store.doe(name, basis="joint")
-        assert figures(found) == {
+        does = store.doe(name, basis="joint")
+        assert figures(does) == {
             lab: (estimate[at] * size, math.sqrt(inverse[at, at]) * size)
             for at, lab in enumerate(labs)
-            if lab in found["lab"]
+            if lab in does["lab"]
         }
-        assert found["chi2"][0] == pytest.approx((((x - design @ estimate) / u) ** 2).sum())
-        assert found["dof"][0] == 2
+        assert does["chi2"][0] == pytest.approx((((x - design @ estimate) / u) ** 2).sum())
+        assert does["dof"][0] == 2
     pairs = store.matrix("R", basis="joint")
     assert set(pairs["lab_a", "lab_b"].rows()) == set(permutations(labs, 2))
     for a, b, d, u, unit in pairs["lab_a", "lab_b", "d", "u", "unit"].rows():
@@ -108,8 +108,8 @@ def test_a_loop_agrees_with_a_constrained_fit_of_the_raw_results(store, folder):
         assert (d, u) == pytest.approx(
             (contrast @ estimate, (contrast @ inverse @ contrast) ** 0.5)
         )
-    one = store.equivalence("E", "G", basis="joint")
-    assert one["u"].item() == pytest.approx(pairs.filter(lab_a="E", lab_b="G")["u"].item())
+    single = store.equivalence("E", "G", basis="joint")
+    assert single["u"].item() == pytest.approx(pairs.filter(lab_a="E", lab_b="G")["u"].item())
 
 
 @pytest.mark.parametrize(
@@ -167,8 +167,8 @@ def test_two_artefacts_at_one_root_point(store, folder, overall, r):
     recipe = write(folder, "S", results, more, at=True) / "comparison.toml"
     edit(recipe, 'point = "point"', "artefact = { column = 1 }")
     store.ingest(folder)
-    found = store.doe("S", lab="E", basis="joint").tail(1)
-    assert figures(found) == {"E": (1.7, math.sqrt(0.3**2 + 2 * 0.4**2 * (1 + r) / 2))}
+    does = store.doe("S", lab="E", basis="joint").tail(1)
+    assert figures(does) == {"E": (1.7, math.sqrt(0.3**2 + 2 * 0.4**2 * (1 + r) / 2))}
 
 
 def test_an_inconsistent_fit_warns_with_its_chi_squared(store, folder):
@@ -221,9 +221,9 @@ def test_every_answer_says_that_it_is_an_analysis(demo):
         )
     assert sum("not an official" in text for text in said) == 2
     assert pairs["rule"].str.contains("not an official").all()
-    found = rows("--store", demo.path, "doe", "CCM.FF-K4", "--basis", "joint", "--coverage", "0.99")
-    assert {(row["basis"], row["origin"]) for row in found} == {("joint", "analysis")}
-    assert found[0]["expanded_u"] / found[0]["u"] == pytest.approx(2.5758, abs=1e-4)
+    does = rows("--store", demo.path, "doe", "CCM.FF-K4", "--basis", "joint", "--coverage", "0.99")
+    assert {(row["basis"], row["origin"]) for row in does} == {("joint", "analysis")}
+    assert does[0]["expanded_u"] / does[0]["u"] == pytest.approx(2.5758, abs=1e-4)
 
 
 def test_a_link_to_the_overall_doe_of_a_root(store, folder):

@@ -23,16 +23,16 @@ def test_an_offset_link_on_paper(tmp_path, store):
     family(tmp_path, store, [("A", 48, 1), ("B", 52, 1), ("E", 52.5, 1), ("F", 47.5, 1)])
     said = []
     with notes.listening(said.append):
-        found = store.links("S")
-    assert found["offset"].to_list() == pytest.approx([3, -3])
-    assert found["offset_u"].to_list() == pytest.approx([math.sqrt(2 * 0.75)] * 2)
+        links = store.links("S")
+    assert links["offset"].to_list() == pytest.approx([3, -3])
+    assert links["offset_u"].to_list() == pytest.approx([math.sqrt(2 * 0.75)] * 2)
     # The offsets differ by 6, and that difference holds four results of u = 1.
-    assert found["chi2", "dof"].row(0) == pytest.approx((9, 1))
-    assert found["p_value"][0] == pytest.approx(0.0027, abs=1e-5)
-    assert found["shift"].to_list() == pytest.approx([-3, 3])
-    assert found["shift_u"].to_list() == pytest.approx([1, 1])
+    assert links["chi2", "dof"].row(0) == pytest.approx((9, 1))
+    assert links["p_value"][0] == pytest.approx(0.0027, abs=1e-5)
+    assert links["shift"].to_list() == pytest.approx([-3, 3])
+    assert links["shift_u"].to_list() == pytest.approx([1, 1])
     # With both labs, A and B have |d| = 2 and U = 2√0.75, and E and F have 2.5 and 2√1.75.
-    assert found["verdicts_changed"].to_list() == ["B, F", "A, E"]
+    assert links["verdicts_changed"].to_list() == ["B, F", "A, E"]
     assert any(text.startswith("Warning: the link labs disagree: χ² = 9.00") for text in said)
 
 
@@ -40,12 +40,12 @@ def test_a_gls_link_on_paper(tmp_path, store):
     gls = '[reference]\nmethod = "gls"\nsame_lab_correlation = 0.5\n' + LINK + 'method = "gls"\n'
     root = '[reference]\nmethod = "external"\nvalue = "100 g"\nu = "0 g"\n'
     family(tmp_path, store, [("A", 50, 1), ("B", 50, 1), ("E", 53, 1)], gls, root)
-    found = store.links("S")
-    assert found["offset"].to_list() == pytest.approx([1, -1])
-    assert found["offset_u"].to_list() == pytest.approx([1, 1])
-    assert found["chi2"][0] == pytest.approx(2)
-    assert found["shift"].to_list() == pytest.approx([-1, 1])
-    assert found["shift_u"].to_list() == pytest.approx([math.sqrt(0.5)] * 2)
+    links = store.links("S")
+    assert links["offset"].to_list() == pytest.approx([1, -1])
+    assert links["offset_u"].to_list() == pytest.approx([1, 1])
+    assert links["chi2"][0] == pytest.approx(2)
+    assert links["shift"].to_list() == pytest.approx([-1, 1])
+    assert links["shift_u"].to_list() == pytest.approx([math.sqrt(0.5)] * 2)
 
 
 @pytest.mark.parametrize(
@@ -71,17 +71,17 @@ def test_a_shift_is_what_a_recipe_without_the_lab_gives(
 ):
     edit(catalog / folder / "comparison.toml", text, "")
     store.ingest(catalog / folder, catalog / "ccm-ff-k4", catalog / "ccm-p-k1c")
-    found = demo.links(name).filter(lab=lab)
+    links = demo.links(name).filter(lab=lab)
     moved = store.doe(name, lab=other)["d"] - demo.doe(name, lab=other)["d"]
-    assert found["shift"].to_list() == pytest.approx(moved.head(found.height).to_list())
+    assert links["shift"].to_list() == pytest.approx(moved.head(links.height).to_list())
 
 
 def test_the_command_gives_the_euramet_reports_link(demo):
-    found = rows("--store", demo.path, "links", "euramet.m.ff-k4b", "--at", "20 L")
-    assert [row["lab"] for row in found] == ["SP", "PTB", "CENAM"]
+    links = rows("--store", demo.path, "links", "euramet.m.ff-k4b", "--at", "20 L")
+    assert [row["lab"] for row in links] == ["SP", "PTB", "CENAM"]
     # The report prints mean DoEs of 5.38 and −1.99 ppm, and u(link) = 9.91 ppm.
-    assert found[0]["link_offset_ppm"] == pytest.approx(-1.99 - 5.38, abs=0.03)
-    assert found[0]["link_offset_u_ppm"] == pytest.approx(9.91, abs=0.01)
+    assert links[0]["link_offset_ppm"] == pytest.approx(-1.99 - 5.38, abs=0.03)
+    assert links[0]["link_offset_u_ppm"] == pytest.approx(9.91, abs=0.01)
 
 
 def test_a_lab_that_is_alone_at_a_point_has_no_shift_there(tmp_path, store):
@@ -91,9 +91,9 @@ def test_a_lab_that_is_alone_at_a_point_has_no_shift_there(tmp_path, store):
     write_comparison(tmp_path / "in", "R", root, top=PLAIN, at=True)
     write_comparison(tmp_path / "in", "S", results, stated, top=PLAIN, at=True)
     store.ingest(tmp_path / "in")
-    found = store.links("S")
-    assert found["shift"].to_list() == [pytest.approx(-1), pytest.approx(1), None]
-    assert found["p_value"][2] is None
+    links = store.links("S")
+    assert links["shift"].to_list() == [pytest.approx(-1), pytest.approx(1), None]
+    assert links["p_value"][2] is None
     assert (
         "A alone carries the link" in run("--store", store.path, "links", "S", "--at", "2 V").stderr
     )

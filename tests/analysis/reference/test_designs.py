@@ -43,7 +43,8 @@ STAR = [
 
 def write(parent, name, rows, more="", columns=("lab", "artefact", "value", "u", "date")):
     columns = columns[: len(rows[0])]
-    (folder := parent / name).mkdir()
+    folder = parent / name
+    folder.mkdir()
     lines = (",".join(map(str, row)) + "\n" for row in (columns, *rows))
     (folder / "results.csv").write_text("".join(lines))
     keys = "".join(f'{key} = {{ column = "{key}" }}\n' for key in columns)
@@ -131,9 +132,9 @@ def pair(store, name, a, b):
     ],
 )
 def test_loops_as_metafors_rma_mv_fits_them(stored, name, values, u, reduced_chi2, u_d):
-    found = references(stored, name)
-    assert_allclose(found["value", "u"].to_numpy().T, [values, u], rtol=1e-9)
-    assert_allclose(found["chi2"] / found["dof"], reduced_chi2)
+    reference = references(stored, name)
+    assert_allclose(reference["value", "u"].to_numpy().T, [values, u], rtol=1e-9)
+    assert_allclose(reference["chi2"] / reference["dof"], reduced_chi2)
     degrees = {(row["lab"], row["artefact"]): row for row in stored.doe(name).to_dicts()}
     assert len(degrees) == len(LOOPS)
     for lab, loop, x, _ in LOOPS:
@@ -155,9 +156,9 @@ def test_labs_in_different_loops_have_a_pair(stored):
     loops = np.array([[row[1] == loop for loop in "AB"] for row in LOOPS], float)
     to_d = np.eye(18) - loops @ solve(loops.T @ solve(v, loops), solve(v, loops).T)
     c = to_d[0] - to_d[17]
-    found = pair(stored, "LOOPS", "METAS", "CEM").filter(comparison_b="LOOPS")
+    pairs = pair(stored, "LOOPS", "METAS", "CEM").filter(comparison_b="LOOPS")
     expected = (c @ x, 2 * np.sqrt(c @ v @ c), 2 * np.sqrt(c @ v @ c))
-    assert found["d", "expanded_u", "propagated_expanded_u"].rows() == [pytest.approx(expected)]
+    assert pairs["d", "expanded_u", "propagated_expanded_u"].rows() == [pytest.approx(expected)]
 
 
 @pytest.mark.parametrize(
@@ -191,18 +192,18 @@ def test_labs_in_different_loops_have_a_pair(stored):
     ],
 )
 def test_networks_as_metafors_rma_mv_fits_them(stored, name, degrees, values, chi2):
-    rows, found = stored.doe(name), references(stored, name)
+    rows, does = stored.doe(name), references(stored, name)
     assert sorted(rows["lab"]) == sorted(degrees)
     expected = [degrees[lab] for lab in rows["lab"]]
     assert_allclose(rows["d", "u"].to_numpy(), expected, atol=1e-6)
     assert_allclose(rows["propagated_expanded_u"], rows["expanded_u"])
-    assert_allclose(found["value", "u"].to_numpy(), values, atol=1e-6)
-    assert found["chi2", "dof"].row(0) == pytest.approx(chi2, abs=1e-5)
+    assert_allclose(does["value", "u"].to_numpy(), values, atol=1e-6)
+    assert does["chi2", "dof"].row(0) == pytest.approx(chi2, abs=1e-5)
 
 
 def test_the_fitted_slope(stored):
-    found = references(stored, "DRIFT")["drift_rate", "drift_rate_u"]
-    assert found.rows() == [pytest.approx((88.233535, 14.255245), abs=1e-6)]
+    reference = references(stored, "DRIFT")["drift_rate", "drift_rate_u"]
+    assert reference.rows() == [pytest.approx((88.233535, 14.255245), abs=1e-6)]
 
 
 def years(rows):
@@ -217,10 +218,10 @@ def test_a_weighted_mean_takes_its_slope_from_the_repeats_alone(stored):
     slope = np.polyfit(t[pilot], each[pilot], 1, w=1 / u[pilot])[0]
     corrected = each - np.outer(t, slope)
     to_d = corrected - np.average(corrected[counted], weights=u[counted] ** -2, axis=0)
-    found = stored.doe("MEAN").sort("entry_id")
-    assert_allclose(found["d"], to_d @ x)
-    assert_allclose(found["u"], np.linalg.norm(to_d * u, axis=1))
-    assert_allclose(found["propagated_expanded_u"], found["expanded_u"])
+    does = stored.doe("MEAN").sort("entry_id")
+    assert_allclose(does["d"], to_d @ x)
+    assert_allclose(does["u"], np.linalg.norm(to_d * u, axis=1))
+    assert_allclose(does["propagated_expanded_u"], does["expanded_u"])
 
 
 @pytest.mark.parametrize("weights", ["result", "equal", "cutoff"])
@@ -234,7 +235,7 @@ def test_petals_against_normal_equations_with_a_multiplier(stored, weights, poin
     petals = (artefact[:, None] == np.unique(artefact)) * 1.0
     x_matrix = np.hstack([lab[:, None] == np.array(labs), petals, petals * years(rows)[:, None]])
     rms = {name: np.sqrt(np.mean(u[lab == name] ** 2)) for name in labs if name != "LABF"}
-    cut = np.mean([one for one in rms.values() if one <= np.median(list(rms.values()))])
+    cut = np.mean([size for size in rms.values() if size <= np.median(list(rms.values()))])
     rule = {"result": lambda s: s**-2, "equal": lambda s: 1, "cutoff": lambda s: max(s, cut) ** -2}
     c = np.array([[rule[weights](rms[name]) if name in rms else 0 for name in labs] + [0] * 6])
     bordered = np.block([[x_matrix.T @ solve(v, x_matrix), c.T], [c, np.zeros((1, 1))]])
@@ -242,9 +243,9 @@ def test_petals_against_normal_equations_with_a_multiplier(stored, weights, poin
     beta = c_beta @ x_matrix.T @ solve(v, x - petals @ [1e6, 2e6, 3e6])
 
     name, count = f"PETALS-{weights}", len(labs)
-    found = stored.doe(name, at=point).sort("lab")
-    assert_allclose(found["d"], beta[:count], atol=1e-8)
-    assert_allclose(found["u"] ** 2, c_beta.diagonal()[:count])
+    does = stored.doe(name, at=point).sort("lab")
+    assert_allclose(does["d"], beta[:count], atol=1e-8)
+    assert_allclose(does["u"] ** 2, c_beta.diagonal()[:count])
     fitted = references(stored, name).filter(point=point)
     assert_allclose(fitted["value"] - np.array([1e6, 2e6, 3e6]), beta[-6:-3], atol=1e-8)
     assert_allclose(fitted["drift_rate"], beta[-3:], atol=1e-8)
@@ -263,14 +264,14 @@ def test_petals_against_normal_equations_with_a_multiplier(stored, weights, poin
     ],
 )
 def test_pairs_by_hand(stored, a, b, d, variance):
-    found = stored.equivalence(a, b).filter(pl.col("comparison_a") == pl.col("comparison_b"))
-    assert found["d", "propagated_expanded_u"].rows() == [pytest.approx((d, 2 * variance**0.5))]
+    pairs = stored.equivalence(a, b).filter(pl.col("comparison_a") == pl.col("comparison_b"))
+    assert pairs["d", "propagated_expanded_u"].rows() == [pytest.approx((d, 2 * variance**0.5))]
 
 
 def test_a_star_links_to_a_root_through_its_hub(stored):
     """FF minus HUB is −4 on lamp 2, and HUB minus ZZ is −4 in the root."""
-    found = stored.equivalence("FF", "ZZ")["d", "propagated_expanded_u"]
-    assert found.rows() == [pytest.approx((-8, 2 * (9 + 1 + 1 + 1) ** 0.5))]
+    pairs = stored.equivalence("FF", "ZZ")["d", "propagated_expanded_u"]
+    assert pairs.rows() == [pytest.approx((-8, 2 * (9 + 1 + 1 + 1) ** 0.5))]
 
 
 @pytest.mark.parametrize(
@@ -280,8 +281,8 @@ def test_a_link_to_a_design_reaches_labs_on_other_artefacts(stored, name, new, b
     d, expanded_u = (
         pair(stored, name, bridge, far).filter(comparison_a=name)["d", "expanded_u"].row(0)
     )
-    found = stored.equivalence(new, far)["d", "propagated_expanded_u"]
-    assert found.rows() == [pytest.approx((d + 4, np.hypot(expanded_u, 2 * 5**0.5)))]
+    pairs = stored.equivalence(new, far)["d", "propagated_expanded_u"]
+    assert pairs.rows() == [pytest.approx((d + 4, np.hypot(expanded_u, 2 * 5**0.5)))]
 
 
 def test_one_link_lab_links_both_loops(stored):
@@ -320,8 +321,8 @@ def test_a_result_that_is_not_included_moves_nothing(either_store, tmp_path):
     rows = [(*row, "yes") for row in NETWORK] + [("BB", "R", 150, 1, "no")]
     columns = ("lab", "artefact", "value", "u", "include")
     either_store.ingest(write(tmp_path, "NET", rows, design("network", 0.75), columns))
-    found = either_store.doe("NET").sort("lab")
-    assert_allclose(found["d"], [0.099306, 2.303688, -3.234337, -1.721433], atol=1e-6)
+    does = either_store.doe("NET").sort("lab")
+    assert_allclose(does["d"], [0.099306, 2.303688, -3.234337, -1.721433], atol=1e-6)
 
 
 def test_the_audit_recomputes_a_design(store, tmp_path):
@@ -351,8 +352,8 @@ def test_instability_and_a_shared_component_enter_a_star(store, tmp_path):
     more += "".join(f'[artefacts.L{number}]\nstability = "0.5 nm"\n' for number in (1, 2, 3))
     store.ingest(write(tmp_path, "STAR", STAR, design("network") + more))
     expanded_u = 2 * (4 + 1 + 1 + 9 + 4 * 0.5**2 - 2 * 1.5**2) ** 0.5
-    found = store.equivalence("EE", "FF")["d", "expanded_u", "propagated_expanded_u"]
-    assert found.rows() == [pytest.approx((7, expanded_u, expanded_u))]
+    pairs = store.equivalence("EE", "FF")["d", "expanded_u", "propagated_expanded_u"]
+    assert pairs.rows() == [pytest.approx((7, expanded_u, expanded_u))]
 
 
 def test_artefacts_with_fitted_drifts_have_an_overall_doe(store, tmp_path):
@@ -367,10 +368,10 @@ def test_artefacts_with_fitted_drifts_have_an_overall_doe(store, tmp_path):
     more = '[reference]\nlabs = ["PILOT"]\n[overall]\nartefacts = ["M", "N"]\ncorrelation = 0\n'
     store.ingest(write(tmp_path, "TWO", rows, more + FIT))
     assert references(store, "TWO")["drift_rate"].to_list() == pytest.approx([2, -1])
-    found = store.doe("TWO", artefact="overall", lab="AA")[
+    does = store.doe("TWO", artefact="overall", lab="AA")[
         "d", "expanded_u", "propagated_expanded_u"
     ]
-    assert found.rows() == [pytest.approx((6, 3**0.5, 3**0.5))]
+    assert does.rows() == [pytest.approx((6, 3**0.5, 3**0.5))]
 
 
 def test_a_store_and_evaluate_agree_on_each_labs_own_reference_value(store, tmp_path):

@@ -51,10 +51,10 @@ class Handler(BaseHTTPRequestHandler):
             fault = 404
         if fault == "hang up":
             return
-        found = [one for one in server.claims if one["metrologyAreaLabel"] == area]
-        data = found[page * size : (page + 1) * size]
+        of_area = [claim for claim in server.claims if claim["metrologyAreaLabel"] == area]
+        data = of_area[page * size : (page + 1) * size]
         reply = {"pageNumber": page, "pageSize": size, "numberOfElements": len(data), "data": data}
-        reply |= {"totalElements": len(found), "totalPages": -(-len(found) // size)}
+        reply |= {"totalElements": len(of_area), "totalPages": -(-len(of_area) // size)}
         body = b"<html>Closed</html>" if fault == "html" else json.dumps(reply).encode()
         self.send_response(fault if isinstance(fault, int) else 200)
         self.send_header("Content-Length", str(len(body)))
@@ -195,11 +195,11 @@ def test_verdicts(store, service, tmp_path):
     ]
     service.claims = [case[0] for case in cases] + elsewhere
     store.fetch_cmcs()
-    found = store.claims("CCM.M-K91").sort("cmc_id")
-    assert found["verdict"].to_list() == [case[1] for case in cases]
+    judged = store.claims("CCM.M-K91").sort("cmc_id")
+    assert judged["verdict"].to_list() == [case[1] for case in cases]
     smallest = [case[2] and pytest.approx(case[2], rel=1e-4) for case in cases]
-    assert found["smallest_expanded_u"].to_list() == smallest
-    assert found.filter(pl.col("cmc_id").is_in([7, 8]))["claim"].to_list() == [
+    assert judged["smallest_expanded_u"].to_list() == smallest
+    assert judged.filter(pl.col("cmc_id").is_in([7, 8]))["claim"].to_list() == [
         "Q[1, 2m]",
         "a table",
     ]
@@ -232,8 +232,8 @@ def test_a_radionuclide_claim_meets_the_series_of_its_nuclide(store, service, tm
     store.fetch_cmcs(areas=["RI"])
     (row,) = store.claims(SERIES).to_dicts()
     assert (row["cmc_id"], row["verdict"]) == (1, "not judged")
-    given = [submission(name, (5002, 30, name)) for name in ("AAA", "BBB")]
-    store.ingest(write(tmp_path / "a.xml", release(2020, (5002, 21, "kBq")), submissions=given))
+    submitted = [submission(name, (5002, 30, name)) for name in ("AAA", "BBB")]
+    store.ingest(write(tmp_path / "a.xml", release(2020, (5002, 21, "kBq")), submissions=submitted))
     (row,) = store.claims(SERIES).to_dicts()
     assert (row["cmc_id"], row["verdict"]) == (1, "not supported")
     assert row["smallest_expanded_u"] == pytest.approx(60 / 5002 * 100)
@@ -260,10 +260,10 @@ def test_units_hold_html_and_no_claim_is_dropped_for_its_unit(store, service, tm
         fetch(store)
     odd = {note.code: note.fields["count"] for note in said if note.is_warning}
     assert odd == {"cmc-claims-odd": 3, "cmc-claims-nameless": 2}
-    found = store.claims("CCM.D-K91").sort("cmc_id")
-    assert found["verdict"].to_list() == ["supported"] + ["not judged"] * 7
-    assert found["range", "unit"].row(0) == ("900 to 1100 kg/m³", "kg/m³")
-    for why, note in zip(list(cases)[1:], found["note"][1:], strict=True):
+    judged = store.claims("CCM.D-K91").sort("cmc_id")
+    assert judged["verdict"].to_list() == ["supported"] + ["not judged"] * 7
+    assert judged["range", "unit"].row(0) == ("900 to 1100 kg/m³", "kg/m³")
+    for why, note in zip(list(cases)[1:], judged["note"][1:], strict=True):
         assert why in note
 
 

@@ -14,11 +14,11 @@ def cases(tmp_path_factory):
 
 
 def test_a_between_lab_variance_excuses_no_lab(cases):
-    found = cases.cmc("PCB", claim="0.8 ng/g")
-    assert found.filter("supported")["lab"].to_list() == ["NIST"]
+    judged = cases.cmc("PCB", claim="0.8 ng/g")
+    assert judged.filter("supported")["lab"].to_list() == ["NIST"]
     # The DerSimonian-Laird mean is 33.600 with u = 0.745, and NRC has the weight 0.1825 in it.
     u_d = ((1 - 2 * 0.1825) * 0.38**2 + 0.745**2) ** 0.5
-    row = found.filter(lab="NRC").row(0, named=True)
+    row = judged.filter(lab="NRC").row(0, named=True)
     smallest = 2 * (0.38**2 + 1.1**2 - u_d**2) ** 0.5
     assert row["smallest_expanded_u"] == pytest.approx(smallest, abs=0.002)
     assert (row["verdict"], "between-lab" in row["note"]) == ("not supported", True)
@@ -38,11 +38,11 @@ def test_a_per_cent_of_a_pure_number_is_not_guessed(cases):
 def test_a_per_cent_of_a_mass_fraction_is_not_guessed(cases):
     with pytest.raises(kcdb.InputError, match="relative"):
         cases.cmc("PCB", claim="3 %")
-    found = cases.cmc("PCB", claim="3 % relative")["claim_expanded_u"][0]
-    assert found == pytest.approx(0.03 * 33.6, rel=1e-4)
+    judged = cases.cmc("PCB", claim="3 % relative")["claim_expanded_u"][0]
+    assert judged == pytest.approx(0.03 * 33.6, rel=1e-4)
 
 
 def test_printed_does_alone_are_not_judged(cases):
     assert cases.cmc("MEAS", claim="1 g", lab="AA")["verdict"][0] == "not supported"
-    found = cases.cmc("PRINTED", claim="1 g")["verdict", "supported", "smallest_expanded_u"]
-    assert found.unique().rows() == [("not judged", None, None)]
+    judged = cases.cmc("PRINTED", claim="1 g")["verdict", "supported", "smallest_expanded_u"]
+    assert judged.unique().rows() == [("not judged", None, None)]
