@@ -87,12 +87,12 @@ class _Batch:
         return pl.col("link_method").is_in(names).fill_null(False)
 
     def add(self, outcomes: Iterable[Outcome]) -> None:
-        found = list(outcomes)
-        if not found:
+        listed = list(outcomes)
+        if not listed:
             return
-        reference = stack((outcome[0] for outcome in found), REFERENCE)
+        reference = stack((outcome[0] for outcome in listed), REFERENCE)
         self.reference = pl.concat([self.reference, reference])
-        own = with_sides(stack((outcome[1] for outcome in found), OWN))
+        own = with_sides(stack((outcome[1] for outcome in listed), OWN))
         self.own = pl.concat([self.own, own.rechunk()])
         value = pl.col("value")
         self.points = (
@@ -128,7 +128,8 @@ class _Batch:
             return
         parts = overall.parts_of(self.points.filter(chosen))
         self.points = self.points.update(parts.select("p", "scale").unique("p"), on="p").sort("p")
-        if (parts := parts.filter(~pl.all_horizontal("is_design", "is_pooled"))).height:
+        parts = parts.filter(~pl.all_horizontal("is_design", "is_pooled"))
+        if parts.height:
             degrees = overall.overall_degrees(parts, self.own, self.terms)
             self.own = pl.concat([self.own, stack([degrees], OWN)])
             self.parts.append(parts)
@@ -143,10 +144,12 @@ class _Batch:
     def link(self, matches: pl.DataFrame) -> None:
         """Link these points, whose targets are linked already."""
         targets = self.anchors.select("root_p", pl.exclude("root_p").name.prefix("target_"))
-        found = matches.join(targets, on="target_p").sort("p")
-        steps = with_factors(found, self.points)
-        own = rows_of(at_points(self.link_entries, found["p"], found["target_p"]), self.own)
-        measured = at_points(self.measured, found["p"].filter(~np.isin(found["p"], self.own["p"])))
+        matched = matches.join(targets, on="target_p").sort("p")
+        steps = with_factors(matched, self.points)
+        own = rows_of(at_points(self.link_entries, matched["p"], matched["target_p"]), self.own)
+        measured = at_points(
+            self.measured, matched["p"].filter(~np.isin(matched["p"], self.own["p"]))
+        )
         labs = link_labs(
             self.record, steps.filter("has_own"), own, measured, self.quoted, self.terms
         )
@@ -159,7 +162,8 @@ class _Batch:
             self._refuse_unlinked(matches.join(steps, on="p", how="anti"), steps)
 
         for name, method in self.methods.items():
-            if (chosen := steps.filter(pl.col("link_method") == name)).is_empty():
+            chosen = steps.filter(pl.col("link_method") == name)
+            if chosen.is_empty():
                 continue
             its_labs = at_points(labs, chosen["p"])
             linked = method.link(Linking(chosen, its_labs, own, measured, self.record, self.terms))
@@ -231,9 +235,9 @@ def analyse(record: Frames, *, propagate: bool = True, by_lab: bool = False) -> 
     """Return the derived tables, or raise ``AnalysisError`` for comparisons with bad inputs.
 
     A family's rows are the same to the last bit whatever other families are in ``record``.
-    Without ``propagate``, only what the conventional uncertainties need is worked out, and no
-    p-value: importing SciPy for those takes longer than a small analysis. The DoEs are in the order
-    of their points, or with ``by_lab`` in that of a snapshot.
+    Without ``propagate``, only what the conventional uncertainties need is worked out. There are
+    then no loadings, and no p-values, for which importing SciPy takes longer than a small analysis.
+    The DoEs are in the order of their points, or with ``by_lab`` in that of a snapshot.
     """
     batch = _work_out(record)
     points, labs, steps = batch.points, batch.link_labs, batch.steps

@@ -63,15 +63,15 @@ class Terms:
         dof: ArrayLike = np.inf,
     ) -> Ids:
         """Add terms that have no parts yet."""
-        given = np.broadcast_arrays(p, entry_id, kind, u, dof)
-        first, end = self.count, self.count + given[0].size
-        for (name, column), values in zip(list(self._columns.items()), given, strict=True):
+        columns = np.broadcast_arrays(p, entry_id, kind, u, dof)
+        first, end = self.count, self.count + columns[0].size
+        for (name, column), values in zip(list(self._columns.items()), columns, strict=True):
             if end > len(column):
                 self._columns[name] = np.empty(2 * end, column.dtype)
                 self._columns[name][:first] = column[:first]
             self._columns[name][first:end] = values.ravel()
         self.count = end
-        return np.arange(first, end).reshape(given[0].shape)
+        return np.arange(first, end).reshape(columns[0].shape)
 
     def connect(self, terms: ArrayLike, parts: ArrayLike, coefficients: ArrayLike = 1.0) -> None:
         """Add a coefficient times a part to each term."""
@@ -82,18 +82,18 @@ class Terms:
     def plus(self, terms: Ids, kind: Kind, u: ArrayLike, where: ArrayLike | None = None) -> Ids:
         """Return the terms with an independent error added, by default where its u is not zero."""
         u = np.broadcast_to(np.asarray(u, float), terms.shape)
-        chosen, found = u > 0 if where is None else np.asarray(where), terms.copy()
+        chosen, widened = u > 0 if where is None else np.asarray(where), terms.copy()
         inner = terms[chosen]
-        found[chosen] = self.add(self["p"][inner], kind, u[chosen], self["entry_id"][inner])
-        self.connect(found[chosen], inner)
-        return found
+        widened[chosen] = self.add(self["p"][inner], kind, u[chosen], self["entry_id"][inner])
+        self.connect(widened[chosen], inner)
+        return widened
 
     def combine(self, parts: Ids, coefficients: Floats) -> Ids:
         """Return (B, m) sums of (B, n) terms, with (B, m, n) coefficients that have no unit."""
-        found = self.add(np.broadcast_to(self["p"][parts[:, :1]], coefficients.shape[:2]))
+        sums = self.add(np.broadcast_to(self["p"][parts[:, :1]], coefficients.shape[:2]))
         sizes = np.where(np.abs(coefficients) > _NEGLIGIBLE, coefficients, 0)
-        self.connect(found[:, :, None], parts[:, None, :], sizes)
-        return found
+        self.connect(sums[:, :, None], parts[:, None, :], sizes)
+        return sums
 
     def correlate(self, terms: Ids, covariance: Floats) -> None:
         """Give the own errors of (B, n) terms these (B, n, n) covariances, through a factor."""

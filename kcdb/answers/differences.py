@@ -35,10 +35,10 @@ def _all_pairs(rows: pl.LazyFrame) -> pl.LazyFrame:
 def _sources(snapshot: Snapshot) -> dict[str, tuple[int, set[tuple[str, str]]]]:
     """Return each comparison's revision number, and its files with their checksums."""
     numbers = snapshot.whole("revision")["comparison", "number"].rows()
-    found: dict[str, tuple[int, set[tuple[str, str]]]] = {name: (n, set()) for name, n in numbers}
+    sources: dict[str, tuple[int, set[tuple[str, str]]]] = {name: (n, set()) for name, n in numbers}
     for name, file, sha256 in snapshot.whole("source")["comparison", "file", "sha256"].rows():
-        found[name][1].add((file, sha256))
-    return found
+        sources[name][1].add((file, sha256))
+    return sources
 
 
 class _Change:
@@ -47,13 +47,13 @@ class _Change:
     def __init__(self, old: Snapshot, new: Snapshot) -> None:
         self.old, self.new = old, new
         for snapshot in (old, new):
-            if found := snapshot.damaged_files():
+            if damaged := snapshot.damaged_files():
                 raise DamagedError(
                     "diff-snapshot-damaged",
                     "Snapshot {snapshot} is damaged ({files}), so it cannot be compared. "
                     "Name another; {$snapshots} lists them.",
                     snapshot=snapshot.name,
-                    files=list(found),
+                    files=list(damaged),
                 )
         both = old.whole("revision").join(new.whole("revision"), on="key", suffix="_now")
         self.names = dict(both.select("comparison", "comparison_now").rows())
@@ -86,7 +86,7 @@ class _Change:
 
     def _own_causes(self) -> dict[str, str]:
         """Say for each comparison which of its files differ."""
-        old = {self.names.get(name, name): held for name, held in _sources(self.old).items()}
+        old = {self.names.get(name, name): sources for name, sources in _sources(self.old).items()}
         new = _sources(self.new)
         causes = {name: f"{name} is new" for name in new.keys() - old.keys()}
         causes |= {name: f"{name} is withdrawn or gone" for name in old.keys() - new.keys()}
@@ -101,19 +101,19 @@ class _Change:
     def causes(self) -> dict[str, list[str]]:
         """Return what changed in each comparison, and in those that it is or was linked through."""
         own = self._own_causes()
-        found: dict[str, dict[str, None]] = {}
+        by_comparison: dict[str, dict[str, None]] = {}
         for snapshot in (self.new, self.old):
             for chain in snapshot.whole("member")["chain"]:
                 names = [
                     self.names.get(name, name) if snapshot is self.old else name
                     for name in chain.split(" -> ")
                 ]
-                found.setdefault(names[0], {}).update(
+                by_comparison.setdefault(names[0], {}).update(
                     dict.fromkeys(own[n] for n in names if n in own)
                 )
         was, now = self.old.manifest.method_version, self.new.manifest.method_version
         method = [f"method version {was} -> {now}"] if was != now else []
-        return {name: [*causes, *method] for name, causes in found.items()}
+        return {name: [*causes, *method] for name, causes in by_comparison.items()}
 
     def with_cause(self, rows: pl.DataFrame, *columns: str) -> pl.DataFrame:
         causes = self.causes()

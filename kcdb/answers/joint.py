@@ -31,10 +31,10 @@ def fit(
     degree = snapshot.read("degree", *chosen).join(places, on=_ROOT_POINT, how="semi")
     members = pl.col("comparison").is_in(degree["comparison"].unique().to_list())
     tables = {name: snapshot.read(name, members) for name in TABLES if name != "degree"}
-    found = joint(tables | {"degree": degree}, labs)
-    if found.problems and found.degree.is_empty():
-        raise InputError("no-joint-fit", "{problems}", problems="\n".join(found.problems))
-    for problem in found.problems:
+    fitted = joint(tables | {"degree": degree}, labs)
+    if fitted.problems and fitted.degree.is_empty():
+        raise InputError("no-joint-fit", "{problems}", problems="\n".join(fitted.problems))
+    for problem in fitted.problems:
         notes.warn(problem)
     notes.note(
         "joint-not-official", "The joint fit is an analysis, not an official degree of equivalence."
@@ -44,8 +44,8 @@ def fit(
             "joint-symmetric",
             "the joint fit takes asymmetric intervals as symmetric, which can change a verdict.",
         )
-    _report_tests(found.degree)
-    return found.degree
+    _report_tests(fitted.degree)
+    return fitted.degree
 
 
 def _report_tests(degree: pl.DataFrame) -> None:

@@ -55,11 +55,11 @@ def rows_named(snapshot: Snapshot, table: str, name: str, key: str = "comparison
 
 def find_comparison(snapshot: Snapshot, text: str) -> dict[str, Any]:
     """Return a comparison's row of the ``member`` table."""
-    found = rows_named(snapshot, "revision", name_key(_clean(text)), "key")["comparison"]
-    if found.is_empty():
+    names = rows_named(snapshot, "revision", name_key(_clean(text)), "key")["comparison"]
+    if names.is_empty():
         raise NotFoundError(_why_absent(snapshot, text))
-    warn_if_stale(snapshot, found)
-    return rows_named(snapshot, "member", found[0]).row(0, named=True)
+    warn_if_stale(snapshot, names)
+    return rows_named(snapshot, "member", names[0]).row(0, named=True)
 
 
 def _why_absent(snapshot: Snapshot, text: str) -> Message:
@@ -80,7 +80,8 @@ def _why_absent(snapshot: Snapshot, text: str) -> Message:
             comparison=withdrawn["identifier"][-1] or text,
             date=withdrawn["withdrawn_at"][-1][:10],
         )
-    if (listed := snapshot.read("index_entry", pl.col("key") == key)).height:
+    listed = snapshot.read("index_entry", pl.col("key") == key)
+    if listed.height:
         return Message(
             "comparison-only-listed",
             "{comparison} is in the index, but the store has no results of it. Ingest them with a "
@@ -116,24 +117,24 @@ def _clean(text: str) -> str:
 
 
 def _labs_by_past_acronym(snapshot: Snapshot) -> dict[str, list[str]]:
-    found: dict[str, list[str]] = {}
+    by_key: dict[str, list[str]] = {}
     past = snapshot.whole("lab_identity").filter(kind="former")
     for key, lab in sorted({(name_key(name), lab) for name, lab in past["name", "lab"].rows()}):
-        found.setdefault(key, []).append(lab)
-    return found
+        by_key.setdefault(key, []).append(lab)
+    return by_key
 
 
 def _labs_by_key(snapshot: Snapshot) -> dict[str, list[str]]:
     names = snapshot.whole("lab_directory")
     misprint = pl.col("kind") == "misprint"
-    found = dict(snapshot.remember(_labs_by_past_acronym))
+    by_key = dict(snapshot.remember(_labs_by_past_acronym))
     # Later entries win: a lab's own name outranks another lab's former name or misprint.
     for rows in (names.filter(misprint), names.filter(~misprint)):
-        found |= rows.group_by("key").agg(pl.col("lab").unique().sort()).rows()
+        by_key |= rows.group_by("key").agg(pl.col("lab").unique().sort()).rows()
     for lab in names["lab"].unique():
-        if len(found.get(name_key(lab), ())) != 1 or lab not in found[name_key(lab)]:
-            found[name_key(lab)] = [lab]
-    return found
+        if len(by_key.get(name_key(lab), ())) != 1 or lab not in by_key[name_key(lab)]:
+            by_key[name_key(lab)] = [lab]
+    return by_key
 
 
 def labs_called(snapshot: Snapshot, text: str) -> list[str]:
@@ -146,18 +147,20 @@ def find_lab(snapshot: Snapshot, text: str) -> str:
     """Return the current name of the lab that has, or had, this name."""
     key = name_key(_clean(text))
     known = snapshot.remember(_labs_by_key)
-    found = known.get(key, [])
-    if not found and len(parents := known.get(name_key(parent_name(_clean(text)) or ""), [])) == 1:
-        found = parents
-        notes.note("lab-by-parent", "{name} is taken for {lab}.", name=text, lab=found[0])
-    if len(found) > 1:
+    labs = known.get(key, [])
+    if not labs:
+        parents = known.get(name_key(parent_name(_clean(text)) or ""), [])
+        if len(parents) == 1:
+            labs = parents
+            notes.note("lab-by-parent", "{name} is taken for {lab}.", name=text, lab=labs[0])
+    if len(labs) > 1:
         raise NotFoundError(
             "lab-name-shared",
             "Several labs are called {name!r}. Name one: {labs}.",
             name=text,
-            labs=found,
+            labs=labs,
         )
-    if not found:
+    if not labs:
         hint = suggest(text, snapshot.whole("lab_directory")["name"])
         raise NotFoundError(
             "no-such-lab",
@@ -166,15 +169,15 @@ def find_lab(snapshot: Snapshot, text: str) -> str:
             hint=hint or Message("list-labs", " {$labs} lists them."),
         )
     for heir in snapshot.remember(_labs_by_past_acronym).get(key, []):
-        if heir != found[0]:
+        if heir != labs[0]:
             notes.note(
                 "past-acronym-of-another",
                 "{lab} is also a past acronym of {heir}. Their results stay apart unless a recipe "
                 'says formerly = ["{lab}"] of {heir}.',
-                lab=found[0],
+                lab=labs[0],
                 heir=heir,
             )
-    return found[0]
+    return labs[0]
 
 
 @dataclass(frozen=True)
@@ -225,10 +228,10 @@ def points_of(snapshot: Snapshot, comparison: str, artefact: str | None = None) 
     if artefact is None:
         return points
     known = points["artefact"].unique(maintain_order=True).to_list()
-    found = [name for name in known if name == artefact] or [
+    matching = [name for name in known if name == artefact] or [
         name for name in known if name_key(name) == name_key(artefact)
     ]
-    if not found:
+    if not matching:
         raise NotFoundError(
             "no-such-artefact",
             "{comparison} has no artefact {artefact!r}. {known}",
@@ -236,7 +239,7 @@ def points_of(snapshot: Snapshot, comparison: str, artefact: str | None = None) 
             artefact=artefact,
             known=f"Its artefacts are {', '.join(known)}." if any(known) else "It names none.",
         )
-    return points.filter(pl.col("artefact").is_in(found))
+    return points.filter(pl.col("artefact").is_in(matching))
 
 
 def first_few(names: list[str], most: int) -> list[str]:
@@ -255,8 +258,8 @@ def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
     if at is None:
         return points
     wanted = Wanted.at(at)
-    found = points.filter(wanted.distance() == wanted.distance().min())
-    if found.is_empty():
+    closest = points.filter(wanted.distance() == wanted.distance().min())
+    if closest.is_empty():
         raise wanted.missed(f"{owner} has", points["point"])
-    note_points(list(dict.fromkeys(found["point"])), owner)
-    return found
+    note_points(list(dict.fromkeys(closest["point"])), owner)
+    return closest

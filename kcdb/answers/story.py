@@ -58,7 +58,7 @@ class Story:
     def __init__(self, snapshot: Snapshot, name: str) -> None:
         self.snapshot, self.name = snapshot, name
         ours = pl.col("comparison") == name
-        self.degrees, self.given = snapshot.read("degree", ours), snapshot.read("result", ours)
+        self.degrees, self.inputs = snapshot.read("degree", ours), snapshot.read("result", ours)
         self.results = snapshot.select("FROM results WHERE comparison = $name", {"name": name})
         method = rows_named(snapshot, "method", name)
         self.method = method.with_columns(stability_in(), is_design=is_design()).row(0, named=True)
@@ -162,16 +162,16 @@ class Story:
 
     def _reference(self, degree: Row, point: Row, *, is_named: bool) -> Iterator[Step]:
         unit, here = degree["unit"], pl.col("point_id") == point["point_id"]
-        given = self.given.filter(here, kind="measured").sort("entry_id")
-        own = given.filter(pl.col("own_reference").is_not_null(), entry_id=degree["entry_id"])
+        measured = self.inputs.filter(here, kind="measured").sort("entry_id")
+        own = measured.filter(pl.col("own_reference").is_not_null(), entry_id=degree["entry_id"])
         if own.height:
             value, u = own["own_reference", "own_reference_u"].row(0)
             yield Step("reference value", value, u, unit, "that of the lab's own artefact")
             return
         rows, name = self.degrees.filter(here).sort("entry_id"), self.method["reference_method"]
-        yield from self._selection(rows, given)
+        yield from self._selection(rows, measured)
         reference = self._rows("reference_value", point_id=point["point_id"])[0]
-        counted = (given if self.method["is_design"] else rows)["in_reference"].sum()
+        counted = (measured if self.method["is_design"] else rows)["in_reference"].sum()
         title = describe(name).title
         detail = f"{point['artefact']}: {title}" if is_named else title
         is_release = bool(self._rows("release_series"))
@@ -187,12 +187,12 @@ class Story:
             rate, rate_u = reference["drift_rate"], reference["drift_rate_u"]
             yield Step("fitted drift", rate, rate_u, f"{unit}/year", "from the repeats")
 
-    def _selection(self, rows: pl.DataFrame, given: pl.DataFrame) -> Iterator[Step]:
+    def _selection(self, rows: pl.DataFrame, measured: pl.DataFrame) -> Iterator[Step]:
         """Tell how an estimator came to leave results out."""
         name = self.method["reference_method"]
         selection = estimator(name).selection if name in NAMES else None
         if selection:
-            rows = rows.filter(given["in_reference"])
+            rows = rows.filter(measured["in_reference"])
             x, u, used = (rows[key].to_numpy() for key in ("corrected", "pair_u", "in_reference"))
             for said in selection.narrate(rows["lab"].to_list(), x, u, used, ""):
                 yield remark("selection", said.message)

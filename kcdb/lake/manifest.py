@@ -41,7 +41,8 @@ class Stamp:
         try:
             if not path.is_file():
                 return "is missing"
-            if (size := path.stat().st_size) != self.size:
+            size = path.stat().st_size
+            if size != self.size:
                 return f"has {size} bytes instead of {self.size}"
             return None if Stamp.of(path) == self else "differs from its checksum"
         except OSError as error:
@@ -51,8 +52,8 @@ class Stamp:
 def faults(folder: Path, files: Mapping[str, Stamp]) -> dict[str, str]:
     """Return what is wrong with each file that is not as stamped."""
     with ThreadPoolExecutor(4) as pool:
-        found = pool.map(lambda name: files[name].fault_in(folder / name), files)
-        return {name: fault for name, fault in zip(files, found, strict=True) if fault}
+        each = pool.map(lambda name: files[name].fault_in(folder / name), files)
+        return {name: fault for name, fault in zip(files, each, strict=True) if fault}
 
 
 def text_like(pattern: str, value: object) -> str:
@@ -71,8 +72,10 @@ def _count(value: object, most: int) -> int:
 def stamps_in(listed: Any, names: str) -> dict[str, Stamp]:
     """Return the files that a manifest lists, whose names must fit the pattern ``names``."""
     return {
-        text_like(names, name): Stamp(_count(one["size"], 2**53), text_like(SHA256, one["sha256"]))
-        for name, one in dict(listed).items()
+        text_like(names, name): Stamp(
+            _count(file["size"], 2**53), text_like(SHA256, file["sha256"])
+        )
+        for name, file in dict(listed).items()
     }
 
 
@@ -81,8 +84,9 @@ def part_of(family: str, parts: int) -> int:
     return int.from_bytes(hashlib.sha256(family.encode()).digest()[:4]) % parts
 
 
-def refuse_newer_format(found: object, known: int, address: object) -> None:
-    if (version := _count(found, 2**31)) > known:
+def refuse_newer_format(stated: object, known: int, address: object) -> None:
+    version = _count(stated, 2**31)
+    if version > known:
         raise InputError(
             "newer-format",
             "{address} was written by a newer kcdb (format {version}; this one reads up to "
@@ -138,7 +142,7 @@ class Manifest:
 
     def tables(self) -> dict[str, list[str]]:
         """Return each table's files."""
-        found: dict[str, list[str]] = {}
+        tables: dict[str, list[str]] = {}
         for name in sorted(self.files):
-            found.setdefault(name.partition(".")[0], []).append(name)
-        return found
+            tables.setdefault(name.partition(".")[0], []).append(name)
+        return tables

@@ -26,17 +26,19 @@ UNREADABLE = (OSError, pl.exceptions.PolarsError, pl.exceptions.PanicException)
 _NEEDED = {"degree", "entry", "family", "lab_directory", "member", "revision"}
 # Hashing this much takes a few milliseconds. More would slow every command.
 _CHECKED_BYTES = 4_000_000
-# Each takes about 100 MB in memory.
+# The files of ``degree`` that stay in memory. Each takes about 100 MB.
 _KEPT_FILES = 4
+# The columns of a snapshot that hold a lab's current name. A test holds this to the schema.
+LAB_COLUMNS = ("lab", "other_lab")
 
 
 def snapshot_folders(store: Path) -> list[Path]:
     """Return a store's snapshots, oldest first. One gets its number only when it is whole."""
     try:
-        found = [path for path in (store / SNAPSHOTS).iterdir() if path.name.isdecimal()]
+        folders = [path for path in (store / SNAPSHOTS).iterdir() if path.name.isdecimal()]
     except (FileNotFoundError, NotADirectoryError):
         return []
-    return sorted(found, key=lambda path: int(path.name))
+    return sorted(folders, key=lambda path: int(path.name))
 
 
 def origin_of(folder: Path) -> str | None:
@@ -78,8 +80,8 @@ class Snapshot:
         self._checked: set[str] = set()
         self._start({})
 
-    def _start(self, given: Mapping[str, pl.DataFrame]) -> None:
-        self._given = given
+    def _start(self, frames: Mapping[str, pl.DataFrame]) -> None:
+        self._frames = frames
         self._derived: dict[Hashable, object] = {}
         self._locks: dict[Hashable, threading.Lock] = {}
         self._degree_files: LRUCache[str, pl.DataFrame] = LRUCache(_KEPT_FILES)
@@ -88,7 +90,7 @@ class Snapshot:
     def with_tables(self, tables: Mapping[str, pl.DataFrame]) -> "Snapshot":
         """Return a snapshot that reads these frames in place of the tables of their names."""
         other = copy.copy(self)
-        other._start({**self._given, **tables})
+        other._start({**self._frames, **tables})
         return other
 
     @property
@@ -98,7 +100,7 @@ class Snapshot:
     @property
     def has_flat_errors(self) -> bool:
         """Whether it has the table ``point_error``. Those of releases 0.1 and 0.2 do not."""
-        return "point_error" in self._tables or "point_error" in self._given
+        return "point_error" in self._tables or "point_error" in self._frames
 
     def definitions(self) -> dict[str, str]:
         """Return the statements that create its views and macros."""
@@ -144,25 +146,27 @@ class Snapshot:
 
     def files_of(self, table: str) -> list[str]:
         """Return the files that a table is read from: none if it is absent or given as a frame."""
-        return [] if table in self._given else self._tables.get(table, [])
+        return [] if table in self._frames else self._tables.get(table, [])
 
     def _in_memory(self, table: str) -> pl.DataFrame | None:
-        if table not in self._tables and table not in self._given and _added(table):
+        if table not in self._tables and table not in self._frames and _added(table):
             return pl.DataFrame(schema=_added(table))
-        return self._given.get(table)
+        return self._frames.get(table)
 
     def _stored(self, table: str, files: list[str] | None = None) -> pl.LazyFrame:
-        if (frame := self._in_memory(table)) is not None:
+        frame = self._in_memory(table)
+        if frame is not None:
             return frame.lazy()
         self._check(table)
         paths = [self.folder / name for name in files or self._tables[table]]
         return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
 
     def _lacking(self, table: str) -> pl.Schema:
-        present = (
-            self._stored(table, self.files_of(table)[:1]).collect_schema() if _added(table) else {}
-        )
-        return pl.Schema(one for one in _added(table).items() if one[0] not in present)
+        added = _added(table)
+        if not added:
+            return added
+        present = self._stored(table, self.files_of(table)[:1]).collect_schema()
+        return pl.Schema({name: kind for name, kind in added.items() if name not in present})
 
     def scan(self, table: str, files: list[str] | None = None) -> pl.LazyFrame:
         rows = self._stored(table, files)
@@ -236,13 +240,14 @@ class Snapshot:
         return [name for name in self._names() if "comparison" in self.read(name, pl.lit(False))]
 
     def _names(self) -> list[str]:
-        return list(dict.fromkeys([*self._tables, *self._given, *added_columns()]))
+        return list(dict.fromkeys([*self._tables, *self._frames, *added_columns()]))
 
     def _blame_files(self, error: BaseException) -> None:
         """Raise if a query of kcdb's own can have failed through the snapshot's fault."""
         if self.damaged_files():
             raise self._unreadable(error) from error
-        if (version := self.manifest.kcdb_version) != __version__:
+        version = self.manifest.kcdb_version
+        if version != __version__:
             raise self._unreadable(f"kcdb {version} wrote it: {error}") from error
 
     def _unreadable(self, why: object) -> DamagedError:
@@ -255,7 +260,8 @@ class Snapshot:
         )
 
     def _source(self, table: str) -> Source | None:
-        if (frame := self._in_memory(table)) is None and table not in self._tables:
+        frame = self._in_memory(table)
+        if frame is None and table not in self._tables:
             return None
         lacking = self.remember(Snapshot._lacking, table)
         if frame is not None:
@@ -293,10 +299,6 @@ class Snapshot:
                     "The query failed: {why}\nThe query SHOW TABLES lists the views.",
                     why=str(error).partition("\n\n")[0],
                 ) from None
-
-
-# The columns of a snapshot that hold a lab's current name. A test holds this to the schema.
-LAB_COLUMNS = ("lab", "other_lab")
 
 
 def renamed_labs(old: pl.DataFrame, new: pl.DataFrame) -> dict[str, str]:

@@ -49,7 +49,7 @@ def definitions(has_flat_errors: bool = True) -> dict[str, str]:
 
 @cache
 def names_used(sql: str) -> list[str]:
-    return [name for found in _USED.findall(_COMMENT.sub("", sql)) for name in found if name]
+    return [name for match in _USED.findall(_COMMENT.sub("", sql)) for name in match if name]
 
 
 def quoted(text: str) -> str:
@@ -162,8 +162,9 @@ class Views:
                         self._define(used, sources)
                 cursor = self._database.cursor()
             with self._turns, cursor:
-                if isinstance(frame := parameters.get("source"), pl.DataFrame):
-                    cursor.register("given", _Arrow(frame))
+                source = parameters.get("source")
+                if isinstance(source, pl.DataFrame):
+                    cursor.register("given", _Arrow(source))
                     parameters["source"] = "given"
                 return pl.DataFrame(cursor.sql(sql, params=parameters or None))
 

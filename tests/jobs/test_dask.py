@@ -11,7 +11,7 @@ import pytest
 import kcdb
 from helpers import run_in_new_process
 from jobs.tools import numbers, started, until
-from kcdb.jobs.recompute import cluster, plan
+from kcdb.jobs.recompute import plan, workers
 
 pytest.importorskip("distributed", reason="Dask is not installed")
 
@@ -92,7 +92,7 @@ def test_a_cluster_that_cannot_do_the_work_publishes_nothing(dask, filled, tmp_p
             filled.recompute(full=True, scheduler=dask.address)
 
     with monkeypatch.context() as patch:
-        patch.setattr(cluster, "IDLE_SECONDS", 0.1)
+        patch.setattr(workers, "IDLE_SECONDS", 0.1)
         fails("no worker")
 
     other = tmp_path / "other_version.py"
@@ -104,13 +104,13 @@ def test_a_cluster_that_cannot_do_the_work_publishes_nothing(dask, filled, tmp_p
         dask.scheduler.kill()
         return real(*arguments)
 
-    monkeypatch.setattr(cluster, "_wait_for", lose_scheduler)
+    monkeypatch.setattr(workers, "_wait_for", lose_scheduler)
     fails("Dask cluster")
     assert numbers(filled) == [1]
 
 
 def test_no_scheduler_at_the_address(filled, monkeypatch):
-    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.2)
+    monkeypatch.setattr(workers, "CONNECT_SECONDS", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(kcdb.KcdbError, match="No Dask scheduler answers"):

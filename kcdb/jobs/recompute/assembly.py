@@ -1,8 +1,7 @@
 """Put a snapshot's tables together from new rows and from those of the last snapshot.
 
 The files come out the same, byte for byte, whichever rows were kept and whichever computed.
-
-What becomes of the families that fail: they keep their last good results.
+A family that fails keeps its last good rows, which are then marked as stale.
 """
 
 from collections import defaultdict
@@ -28,10 +27,10 @@ _LARGE = {
 
 
 def _by_part(members: pl.DataFrame, parts: int) -> defaultdict[int, set[str]]:
-    found = defaultdict(set)
+    by_part = defaultdict(set)
     for family, names in members.group_by("family").agg("comparison").rows():
-        found[part_of(family, parts)].update(names)
-    return found
+        by_part[part_of(family, parts)].update(names)
+    return by_part
 
 
 def _among(comparisons: Iterable[str]) -> pl.Expr:
@@ -64,7 +63,9 @@ class Assembly:
             else:
                 self._small[table].append(frame)
         _side_by_side(large)
-        self._written[part] = {name for one in batches for name in one["revision"]["comparison"]}
+        self._written[part] = {
+            name for batch in batches for name in batch["revision"]["comparison"]
+        }
 
     def finish(self, renewed: pl.DataFrame, kept: "Kept") -> None:
         """Write what is left: new rows for the ``renewed`` members, and old ones for the kept."""
@@ -164,22 +165,22 @@ def hold_back(moves: pl.DataFrame, failures: dict[str, Message]) -> dict[str, Me
     ``moves`` has each comparison's ``family`` and ``old_family``. A stale comparison's DoEs are
     against its old root as that was then, so pairs would be wrong if the root moved on without it.
     """
-    held = dict(failures)
+    stopped = dict(failures)
     while True:
-        is_held = pl.col("family").is_in(list(held))
-        stuck = moves.filter(is_held).select("old_family", stuck="comparison", failed="family")
-        drawn_in = moves.filter(~is_held).join(stuck, on="old_family").sort("family", "stuck")
+        is_stopped = pl.col("family").is_in(list(stopped))
+        stuck = moves.filter(is_stopped).select("old_family", stuck="comparison", failed="family")
+        drawn_in = moves.filter(~is_stopped).join(stuck, on="old_family").sort("family", "stuck")
         if drawn_in.is_empty():
-            return held
+            return stopped
         for family, stuck_one, failed in drawn_in.select("family", "stuck", "failed").rows():
             why = Message(
-                "family-held-back",
+                "family-stopped-back",
                 "It was in one family with {comparison}, whose new family {failed} failed. "
                 "Both keep their last good results.",
                 comparison=stuck_one,
                 failed=failed,
             )
-            held.setdefault(family, why.at(family))
+            stopped.setdefault(family, why.at(family))
 
 
 def stale_members(previous: Snapshot, moves: pl.DataFrame, failed: list[str]) -> pl.DataFrame:

@@ -65,11 +65,12 @@ def _analyse(record: Frames, families: list[Family]) -> Outcome:
             _analyse(only(record, comparisons_in(half)), half) for half in halves
         )
         return {name: pl.concat([left[name], right[name]]) for name in left}, first | second
-    return derived, {
-        family.name: as_message(problems[min(bad)]).at(min(bad))
-        for family in families
-        if (bad := problems.keys() & family.members)
-    }
+    failures = {}
+    for family in families:
+        faulty = problems.keys() & family.members
+        if faulty:
+            failures[family.name] = as_message(problems[min(faulty)]).at(min(faulty))
+    return derived, failures
 
 
 def computed(

@@ -78,7 +78,7 @@ def members_of(current: Current) -> pl.DataFrame:
 
 def families_of(members: pl.DataFrame, sizes: dict[str, int]) -> list[Family]:
     grouped = members.group_by("family").agg("comparison").sort("family").rows()
-    return [Family(name, names, sum(sizes[one] for one in names)) for name, names in grouped]
+    return [Family(name, names, sum(sizes[member] for member in names)) for name, names in grouped]
 
 
 def grouped(families: Iterable[Family], results: int) -> Iterator[list[Family]]:

@@ -1,7 +1,4 @@
-"""Bring the snapshot up to date with the record, redoing only the families that changed.
-
-Make the files of one snapshot.
-"""
+"""Bring the snapshot up to date with the record, redoing only the families that changed."""
 
 from collections import defaultdict
 from concurrent.futures import Executor
@@ -165,10 +162,8 @@ def publish(
         now = datetime.now(UTC).isoformat(timespec="seconds")
         method = pipeline.METHOD_VERSION
         manifest = Manifest(now, __version__, method, inputs, new.parts, staged.files)
-        if not standing or (standing.manifest.inputs, standing.manifest.files) != (
-            inputs,
-            staged.files,
-        ):
+        known = standing and standing.manifest
+        if not (known and known.inputs == inputs and known.files == staged.files):
             run.published(staged.publish(manifest))
     return _statuses(families, new.due["family"].to_list(), new.failures, run)
 
@@ -177,7 +172,8 @@ def _last_sound_snapshot(store: Path) -> Snapshot | None:
     for folder in reversed(snapshot_folders(store)):
         try:
             snapshot = Snapshot(folder)
-            if not (damaged := list(snapshot.damaged_files())):
+            damaged = list(snapshot.damaged_files())
+            if not damaged:
                 return snapshot
         except DamagedError:
             damaged = [MANIFEST_FILE]

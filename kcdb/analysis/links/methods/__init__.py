@@ -9,7 +9,7 @@ from kcdb.errors import InputError, suggest
 if TYPE_CHECKING:
     from kcdb.analysis.links.declaration import LinkMethod
 
-NAMES = tuple(sorted(found.name.replace("_", "-") for found in iter_modules(__path__)))
+NAMES = tuple(sorted(module.name.replace("_", "-") for module in iter_modules(__path__)))
 DEFAULT = "offset"
 
 

@@ -7,12 +7,14 @@ from kcdb.analysis.links.declaration import Linked, Linking, LinkMethod
 from kcdb.analysis.reference.gls import by_gls
 
 
-def _link(given: Linking) -> Linked:
-    outcomes = list(by_gls(given.record, given.steps, given.measured, given.terms, given.labs))
+def _link(linking: Linking) -> Linked:
+    outcomes = list(
+        by_gls(linking.record, linking.steps, linking.measured, linking.terms, linking.labs)
+    )
     tests = pl.concat(reference.select("p", "chi2", "dof") for reference, _ in outcomes)
     shared = pl.concat(own.select("p", linked_term="shared_term") for _, own in outcomes)
-    steps = attach(attach(given.steps, tests, "p"), shared.unique("p"), "p")
-    return Linked(steps.with_columns(move=0.0), given.labs, outcomes)
+    steps = attach(attach(linking.steps, tests, "p"), shared.unique("p"), "p")
+    return Linked(steps.with_columns(move=0.0), linking.labs, outcomes)
 
 
 METHOD = LinkMethod(

@@ -31,9 +31,9 @@ def _weight(side: str) -> pl.Expr:
     return 1 / (u * u)
 
 
-def _weighted(given: Linking) -> pl.DataFrame:
-    described = given.steps.select("p", "comparison", "artefact", "point", "weights")
-    labs = attach(given.labs_with_own_does(), described, "p")
+def _weighted(linking: Linking) -> pl.DataFrame:
+    described = linking.steps.select("p", "comparison", "artefact", "point", "weights")
+    labs = attach(linking.labs_with_own_does(), described, "p")
     labs = labs.with_columns(**{f"{side}_weight": _weight(side) for side in _SIDES})
     usable = pl.all_horizontal(
         (pl.col(f"{side}_weight") + pl.col(f"{side}_u")).is_finite() for side in _SIDES
@@ -53,14 +53,14 @@ def _weighted(given: Linking) -> pl.DataFrame:
     return labs.with_columns(pl.col(f"{side}_weight") / pl.col(side) for side in _SIDES)
 
 
-def _link(given: Linking) -> Linked:
+def _link(linking: Linking) -> Linked:
     """The offset is the link labs' mean DoE Σwd in the target minus that here.
 
     By convention each mean has the variance Σw²u²(d), and the offset the sum of theirs and of any
     stated extra. An uncertainty c that the target's DoEs share adds c²(1 − Σw²) to its mean's.
     The default weights are kcdb's own and follow no report, so their DoEs get the propagated u.
     """
-    labs, sums = _weighted(given), {}
+    labs, sums = _weighted(linking), {}
     for side in _SIDES:
         weight = pl.col(f"{side}_weight")
         part = weight * pl.col(f"{side}_u")
@@ -72,7 +72,7 @@ def _link(given: Linking) -> Linked:
 
     extra, offset = figure("link_u", size()), pl.col("target_mean") - pl.col("own_mean")
     offset_u = quadrature(pl.col("own_mean_u"), pl.col("target_mean_u"), extra)
-    steps = attach(given.steps.sort("p"), means, "p").with_columns(
+    steps = attach(linking.steps.sort("p"), means, "p").with_columns(
         extra,
         offset=offset,
         move=offset,
@@ -83,10 +83,10 @@ def _link(given: Linking) -> Linked:
         is_propagated=pl.col("adds_uncertainty") & (pl.col("weights") == "difference"),
     )
     # The weights add up to 1, so this comparison's reference value cancels.
-    linked = given.terms.add(ids(steps, "p"), Kind.LINK, steps["link_u"].to_numpy())
+    linked = linking.terms.add(ids(steps, "p"), Kind.LINK, steps["link_u"].to_numpy())
     of_lab = linked[ids(steps, "p").searchsorted(ids(labs, "p"))]
-    given.terms.connect(of_lab, ids(labs, "lab_term"), -labs["own_weight"].to_numpy())
-    given.terms.connect(of_lab, ids(labs, "target_term"), labs["target_weight"].to_numpy())
+    linking.terms.connect(of_lab, ids(labs, "lab_term"), -labs["own_weight"].to_numpy())
+    linking.terms.connect(of_lab, ids(labs, "target_term"), labs["target_weight"].to_numpy())
     return Linked(steps.with_columns(linked_term=linked), labs)
 
 

@@ -5,10 +5,10 @@ import polars as pl
 from kcdb.analysis.links.declaration import Linked, Linking, LinkMethod
 
 
-def _link(given: Linking) -> Linked:
+def _link(linking: Linking) -> Linked:
     """Nothing tells how much of a printed U is the link's, so the DoEs share no term."""
-    steps = given.steps.with_columns(move=0.0, linked_term=pl.lit(None, pl.Int64))
-    return Linked(steps, given.labs)
+    steps = linking.steps.with_columns(move=0.0, linked_term=pl.lit(None, pl.Int64))
+    return Linked(steps, linking.labs)
 
 
 METHOD = LinkMethod(
