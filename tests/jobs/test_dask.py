@@ -74,8 +74,8 @@ def test_a_worker_is_killed_mid_run_and_the_snapshot_equals_the_local_one(
 
     assert set(store.recompute(full=True, scheduler=dask.address)["status"]) == {"computed"}
     assert (store.status().snapshot, store.status().digest) == ("000003", local)
-    assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
-    alive = [process for process in (dask.scheduler, *workers) if process.poll() is None]
+    assert {worker.poll() for worker in dying} == {None, -signal.SIGKILL}
+    alive = [process for process in (dask.scheduler, *dying) if process.poll() is None]
     sockets = [one for process in alive for one in psutil.Process(process.pid).net_connections()]
     assert {one.laddr.ip for one in sockets} == {"127.0.0.1"}
 
@@ -100,7 +100,7 @@ def test_a_cluster_that_cannot_do_the_work_publishes_nothing(dask, filled, tmp_p
     dask.worker(other)
     fails("other methods")
 
-    def lose_scheduler(*arguments, real=cluster._wait_for):
+    def lose_scheduler(*arguments, real=workers._wait_for):
         dask.scheduler.kill()
         return real(*arguments)
 
