@@ -66,7 +66,7 @@ def test_a_worker_is_killed_mid_run_and_the_snapshot_equals_the_local_one(
 ):
     psutil = pytest.importorskip("psutil")
     (tmp_path / "dying_worker.py").write_text(DYING.format(marker=str(tmp_path / "died")))
-    workers = [dask.worker(tmp_path / "dying_worker.py") for _ in range(2)]
+    dying = [dask.worker(tmp_path / "dying_worker.py") for _ in range(2)]
     store = kcdb.Store(shutil.copytree(demo.path, tmp_path / "store"))
     monkeypatch.setattr(plan, "BATCH_RESULTS", 100)
     store.recompute(full=True)
