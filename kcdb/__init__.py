@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from kcdb.store import Store, plot, report
     from kcdb.tables.listing import tables
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = [
     "IngestError",
     "InputError",

@@ -15,6 +15,7 @@ from kcdb.answers import degree_rows
 from kcdb.answers.contents import of_lab
 from kcdb.answers.lookup import find_comparison, rows_named
 from kcdb.answers.served_points import choose_points
+from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import as_view
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
@@ -137,7 +138,7 @@ def _is_relative(text: str, unit: Unit, target: Unit, has_relative: bool) -> boo
 def evidence(snapshot: Snapshot, comparison: str, basis: str | None = None) -> pl.DataFrame:
     """Return each DoE of a comparison, with all that ``judge`` needs to know of it."""
     family = rows_named(snapshot, "member", comparison)["family"].item()
-    does = as_view(degree_rows.of_comparison(snapshot, comparison, family).lazy()).collect()
+    does = collected(as_view(degree_rows.of_comparison(snapshot, comparison, family).lazy()))
     return snapshot.query("cmc_inputs", source=does, name=comparison, basis=basis)
 
 

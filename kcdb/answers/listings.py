@@ -16,6 +16,7 @@ from kcdb.answers.lookup import (
     warn_if_stale,
 )
 from kcdb.answers.releases.tables import as_printed, degrees_in, latest, releases_in
+from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import as_view
 from kcdb.lake.snapshot import Snapshot
 from kcdb.vocabulary.dates import show_date
@@ -170,7 +171,7 @@ def history(snapshot: Snapshot, lab: str, family: str | None) -> pl.DataFrame:
     rows = snapshot.select(
         "FROM history_of($source) ORDER BY "
         "min(date) OVER (PARTITION BY comparison) NULLS LAST, comparison, point_id, run",
-        {"source": as_view(stored.filter(family=root) if root else stored).collect()},
+        {"source": collected(as_view(stored.filter(family=root) if root else stored))},
     )
     if rows.is_empty():
         where = f"the family of {root}" if root else "the store"

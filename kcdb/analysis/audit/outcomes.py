@@ -12,6 +12,7 @@ import polars as pl
 from numpy.typing import NDArray
 
 from kcdb.analysis.frames import Frames
+from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import degrees
 from kcdb.equivalence.pairs import as_end, pairs
 from kcdb.stats.sample import Floats, Indices
@@ -124,7 +125,7 @@ class Places:
         return np.where(np.isnan(ratio), 1.0, ratio)
 
     def _as_array(self, rows: pl.LazyFrame, column: pl.Expr) -> Floats:
-        values = rows.select(column).collect().to_series().to_numpy()
+        values = collected(rows.select(column)).to_series().to_numpy()
         return values.reshape(self.outcomes.copies, -1)
 
     def _k(self) -> pl.Expr:

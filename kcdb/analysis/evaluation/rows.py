@@ -6,7 +6,7 @@ import numpy as np
 import polars as pl
 
 from kcdb.analysis.evaluation.inputs import Points
-from kcdb.equivalence import degrees, intervals, pairs
+from kcdb.equivalence import collected, degrees, intervals, pairs
 from kcdb.equivalence.intervals import SIDES
 from kcdb.stats.conventions import Convention
 from kcdb.stats.coverage import coverage_factor
@@ -102,7 +102,7 @@ def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> 
         in_reference="included",
         method=pl.lit(convention.method),
     )
-    return degrees.with_scores(intervals.with_verdict(rows)).select(_LAB_COLUMNS.split()).collect()
+    return collected(degrees.with_scores(intervals.with_verdict(rows)).select(_LAB_COLUMNS.split()))
 
 
 def _estimators_pairs(parts: list[Evaluated]) -> pl.DataFrame:
@@ -164,7 +164,7 @@ def pair_rows(points: Points, parts: list[Evaluated], convention: Convention) ->
         method=pl.lit(convention.method),
         convention=pl.lit(str(rule)),
     )
-    return rows.select(_PAIR_COLUMNS.split()).collect()
+    return collected(rows.select(_PAIR_COLUMNS.split()))
 
 
 def identity(rows: pl.DataFrame) -> pl.Expr:
