@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator, MutableSequence, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -149,15 +150,16 @@ class Reader:
             if named.parts[0].column is not None:
                 names = merge_spellings(named.texts, names, entries)
             columns.append([names[text].label for text in named.texts])
-        rows = list(zip(*columns, strict=True)) or [()] * len(entries)
-        numbers = {}
-        for row in dict.fromkeys(rows):
+
+        @cache
+        def number(*row: str) -> int:
             parts = [meaning[text] for meaning, text in zip(meanings, row, strict=False)]
             point = joined(parts) or self.point
             place = (row[-1] if named else self.artefact, point.key)
             self.points.setdefault(place, point)
-            numbers[row] = self.places.setdefault(place, len(self.places))
-        return array("q", [numbers[row] for row in rows])
+            return self.places.setdefault(place, len(self.places))
+
+        return array("q", map(number, *columns) if columns else [number()] * len(entries))
 
     def _sizes(self, values: Stack, places: Sequence[int]) -> Base:
         artefacts = [artefact for artefact, _ in self.places]
