@@ -1,4 +1,4 @@
-"""The audit and the report: of the bundled comparisons, and of one very large comparison."""
+"""Reading, auditing and writing reports: real ones, and one of a very large comparison."""
 
 import os
 import shutil
@@ -31,7 +31,7 @@ values = { d = "d", expanded_u = "expanded_u" }
 
 
 def bundled(folder: Path) -> Iterator[Figure]:
-    """``KCDB_REFERENCE_DATA`` names the folder that holds the BIPM's files."""
+    """``KCDB_REFERENCE_DATA`` names the folder that holds the BIPM's files, and a long PDF."""
     shutil.rmtree(folder, ignore_errors=True)
     for version in both():
         version.run(folder, "demo")
@@ -45,6 +45,10 @@ def bundled(folder: Path) -> Iterator[Figure]:
     now, released = run_both(folder, "audit", repeats=5)
     work = f"`audit` of the bundled reports and {len(files)} XML files"
     yield beside_release(work, now.seconds, released.seconds)
+
+    for report in Path(reference_data).glob("reports/*.pdf") if reference_data else ():
+        now, released = run_both(folder, "tables", report, repeats=1)
+        yield beside_release(f"`tables {report.name}`", now.seconds, released.seconds)
 
 
 def write_report(folder: Path, labs: int, points: int) -> Path:

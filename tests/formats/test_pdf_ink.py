@@ -113,6 +113,10 @@ PAINTED = {
     "gap": (text(186, 720, "\\226") + VALUE, ("–2.25",)),
     "missing": (text(205, 720, "-"), ("-",)),
     "needless backslashes": (text(197, 720, r"\-2\.25"), ("-2.25",)),
+    "a tag with a key but no value": (
+        f"/Span <</Lang (en) /MCID>> BDC {text(197, 720, '-2.25')} EMC ",
+        ("-2.25",),
+    ),
     "octal overflow": (text(197, 720, r"\4552\56\0625"), ("-2.25",)),
 }
 

@@ -26,6 +26,8 @@ _HARMLESS_NOTES = ("Link", "Popup", "Text", "Highlight", "Underline", "Squiggly"
 _WHITE = {"DeviceGray": 1, "DeviceRGB": (1, 1, 1), "DeviceCMYK": (0, 0, 0, 0)}
 _UNPAINTED = (3, 7)  # modes of text
 _ESCAPE = re.compile(rb"\\(?:(?P<octal>[0-7]{1,3})|(?P<named>[nrtbf()\\\r\n]))?")
+# The dictionary of a marked-content operator: words, texts in brackets, and hexadecimal texts.
+_PROPERTIES = re.compile(rb"<<(?:[^<>()]|\([^()]*\)|<[\w\s]*>)*+>>(?=\s*(?:BDC|DP)\b)")
 
 
 class Mark(NamedTuple):
@@ -98,7 +100,7 @@ class _Interpreter(PDFPageInterpreter):
     device: "_Painter"
 
     def execute(self, streams: Sequence[object]) -> None:
-        super().execute([_with_usual_escapes(stream_value(stream)) for stream in streams])
+        super().execute([_respelt_for_pdfminer(stream_value(stream)) for stream in streams])
 
     def do_q(self) -> None:
         super().do_q()
@@ -116,11 +118,14 @@ class _Interpreter(PDFPageInterpreter):
     do_W_a = do_W
 
 
-def _with_usual_escapes(stream: PDFStream) -> PDFStream:
+def _respelt_for_pdfminer(stream: PDFStream) -> PDFStream:
     r"""Respell two kinds of escape that ISO 32000, 7.3.4.2 allows and pdfminer misreads.
 
     It drops the character after a needless backslash, so that (2\.25) would become 225. It also
     refuses an octal code above \377, whose overflow is to be ignored.
+
+    The properties of marked content are emptied. They paint nothing, and pdfminer refuses a whole
+    page if one of their keys has no value.
     """
 
     def respell(escape: re.Match[bytes]) -> bytes:
@@ -128,7 +133,8 @@ def _with_usual_escapes(stream: PDFStream) -> PDFStream:
             return b"\\%03o" % (int(escape["octal"], 8) % 256)
         return escape[0] if escape["named"] else b""
 
-    respelt = PDFStream({}, _ESCAPE.sub(respell, stream.get_data()))
+    content = _PROPERTIES.sub(b"<<>>", _ESCAPE.sub(respell, stream.get_data()))
+    respelt = PDFStream({}, content)
     respelt.objid = stream.objid  # by which pdfminer notices a form that paints itself
     return respelt
 
