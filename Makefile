@@ -3,14 +3,20 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 # As pip does for an ordinary install; start-up is slower where Python may not cache bytecode.
 COMPILE := $(BIN)/python -m compileall -q kcdb
+# Each worker gets a long run of neighbouring tests, so that few fixtures are built twice.
+PARALLEL := -n auto --dist worksteal
 
-.PHONY: demo test lint package docs bench pins
+.PHONY: demo test test-oldest lint package docs bench pins
 
 demo: .venv/installed
 	$(BIN)/kcdb demo
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n auto --dist worksteal
+	$(BIN)/pytest $(PARALLEL)
+
+# The same tests in a new environment, with each dependency at its lower bound.
+test-oldest: .venv/installed-dev
+	bash .ci/test-oldest $(PARALLEL)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check

@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from pathlib import Path
@@ -80,6 +81,11 @@ def _quick_new_record(request, monkeypatch, _empty_record_sql):
         real_upgrade(engine, version)
 
     monkeypatch.setattr(migrate, "upgrade", upgrade)
+
+
+def pytest_collection_finish():
+    """The modules and the tests stay to the end, so the garbage collector need not search them."""
+    gc.freeze()
 
 
 @pytest.hookimpl(wrapper=True)

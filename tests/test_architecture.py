@@ -1,12 +1,23 @@
-"""Imports run one way, in the order of the architecture page, and never in a circle."""
+"""Imports run one way, as the architecture page says, and each library they need is declared."""
 
 import ast
+import os
 import re
+import sys
 import tomllib
 from graphlib import TopologicalSorter
+from importlib import metadata
 from pathlib import Path
 
+from packaging.requirements import Requirement
+from packaging.utils import canonicalize_name
+from packaging.version import Version
+
 ROOT = Path(__file__).parents[1]
+# The packages that are installed under another name.
+DISTRIBUTIONS = {"docx": "python-docx", "msl": "msl-kcdb", "pdfminer": "pdfminer.six"}
+# SQLAlchemy needs the first for PostgreSQL, and Starlette the second for uploads.
+IMPORTED_BY_LIBRARIES = {"psycopg", "python-multipart"}
 
 
 def imported(path):
@@ -53,14 +64,31 @@ def test_no_modules_import_one_another_in_a_circle():
     assert len(list(TopologicalSorter(needs).static_order())) == len(known)
 
 
-def test_each_lower_bound_is_the_version_that_the_tests_run_on():
-    def key(name):
-        return re.sub(r"[-_.]", "", name.lower())
-
+def requirements():
+    """Return what kcdb and its extras need to run, by the name of each distribution."""
     project = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["project"]
-    extras = project["optional-dependencies"]
-    needed = project["dependencies"] + [one for x in extras if x != "dev" for one in extras[x]]
+    lines = project["dependencies"]
+    for extra, needed in project["optional-dependencies"].items():
+        if extra not in ("test", "dev"):
+            lines += needed
+    return {canonicalize_name(needed.name): needed for needed in map(Requirement, lines)}
+
+
+def test_the_dependencies_are_what_the_source_imports():
+    paths = [*(ROOT / "kcdb").rglob("*.py"), *(ROOT / "migrations").rglob("*.py")]
+    packages = {name.partition(".")[0] for path in paths for name in imported(path)}
+    outside = packages - sys.stdlib_module_names - {"kcdb"}
+    distributions = {canonicalize_name(DISTRIBUTIONS.get(name, name)) for name in outside}
+    assert distributions | IMPORTED_BY_LIBRARIES == requirements().keys()
+
+
+def test_each_dependency_has_a_lower_bound_and_a_pin_that_meets_it():
     lines = (ROOT / "constraints.txt").read_text("utf-8").split()
-    pins = {key(name): version for name, _, version in (line.partition("==") for line in lines)}
-    bounds = [re.fullmatch(r"([\w.-]+)(?:\[.*\])?(?:>=(.+))?", one).groups() for one in needed]
-    assert bounds == [(name, pins[key(name)]) for name, _ in bounds]
+    pins = {canonicalize_name(name): pin for name, pin in (line.split("==") for line in lines)}
+    for name, requirement in requirements().items():
+        (bound,) = requirement.specifier
+        assert bound.operator == ">=", name
+        assert pins[name] in bound, name
+        # If another package needed a later version, `make test-oldest` would not test this bound.
+        if os.environ.get("KCDB_TEST_OLDEST"):
+            assert Version(metadata.version(name)) == Version(bound.version), name
