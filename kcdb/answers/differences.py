@@ -67,7 +67,9 @@ class _Change:
         """A family's DoEs lie in one file, so files that both snapshots have can be passed over."""
         files, shared = this.manifest.files, set(other.manifest.files.values())
         own = [name for name in this.manifest.tables()["degree"] if files[name] not in shared]
-        return this.read("degree", files=own) if own else this.read("degree", pl.lit(False))
+        # No propagated U is compared, and earlier snapshots have no loadings.
+        columns = [pl.exclude("sources", "loadings")]
+        return this.read("degree", pl.lit(bool(own)), files=own, columns=columns)
 
     def degrees(self) -> tuple[pl.DataFrame, pl.DataFrame]:
         """Return the old and the new rows of the families in which any differs."""
