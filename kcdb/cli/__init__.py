@@ -73,6 +73,8 @@ def _in_order(words: list[str]) -> list[str]:
 
 def main() -> None:
     """Run the command line: exit with 0 on success, 2 on bad input or usage, 1 otherwise."""
+    # Imports and table rows make many objects but few cycles, so the search for cycles can wait.
+    gc.set_threshold(200_000)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

@@ -37,6 +37,8 @@ def given_u() -> pl.Expr:
 
 def with_sides(own: pl.DataFrame) -> pl.DataFrame:
     """Pass an input's asymmetric interval on to its DoE, unless the estimator gave one."""
+    if not own["u_neg"].count():
+        return own
     return own.with_columns(
         pl.coalesce(f"u_d_{side}", doe_on_side(pl.col("u_d"), side)) for side in SIDES
     )

@@ -1,4 +1,4 @@
-"""Where the analysis runs: on a thread of this process, on any executor, or on a Dask cluster."""
+"""Where the analysis runs: on threads of this process, on any executor, or on a Dask cluster."""
 
 import time
 from collections import deque
@@ -42,9 +42,8 @@ def workers_for(scheduler: str | Executor | None) -> Iterator[Workers]:
             at_once = min(2 * max(threads, 2), _MOST_AT_ONCE)
             yield Workers(executor, at_once=at_once, wait_for=wait_for)
     else:
-        # One thread analyses a batch while this one writes the last and reads the next, which
-        # takes about as long. More threads mostly wait for Python's lock, and take more memory.
-        pool = ThreadPoolExecutor(1, "kcdb-analysis")
+        # Two threads analyse batches while this one writes the last and reads the next.
+        pool = ThreadPoolExecutor(2, "kcdb-analysis")
         try:
             yield Workers(pool, plan.BATCH_RESULTS, at_once=2)
         finally:
