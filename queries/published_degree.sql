@@ -38,8 +38,13 @@ chosen AS (
     QUALIFY printed_basis = min(printed_basis) OVER lab
 ),
 paired AS (
-    -- Within a comparison the link cancels, so its own DoEs serve if all of them are printed.
-    SELECT *, bool_and(printed_own_d IS NOT NULL) OVER (PARTITION BY comparison, point_id) AS by_own
+    SELECT
+        -- The columns that degree has gained since 0.2.0 go last. An earlier snapshot lacks them,
+        -- and a pattern must match some column, so is_linked goes with them.
+        * NOT SIMILAR TO 'is_linked|sources|loadings',
+        * SIMILAR TO 'is_linked|sources|loadings',
+        -- Within a comparison the link cancels, so its own DoEs serve if all of them are printed.
+        bool_and(printed_own_d IS NOT NULL) OVER (PARTITION BY comparison, point_id) AS by_own
     FROM chosen
 )
 SELECT * EXCLUDE (

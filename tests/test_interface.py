@@ -9,52 +9,54 @@ from pathlib import Path
 from typing import get_args
 
 import pytest
-import typer
 from matplotlib.figure import Figure
 
 import kcdb
-from kcdb import cli
-from kcdb.cli.commands import leaves
+import released
+from helpers import run
 from kcdb.cli.publishing import Kind
 from kcdb.render.plots.kinds import KINDS
 from kcdb.store import QUERIES
 from kcdb.store.description import Description
-from kcdb.web.app import create_app
-from kcdb.web.settings import Settings
 
-RELEASED = tomllib.loads(
-    (Path(__file__).parent / "fixtures/interface/0.1.0.toml").read_text("utf-8")
-)
-VOLUME = "EURAMET.M.FF-K4.b"
-CALLS = {name: getattr(kcdb, name) for name in kcdb.__all__ if name.islower()} | {
-    f"Store.{name}": method
-    for name, method in inspect.getmembers(kcdb.Store, inspect.isfunction)
-    if not name.startswith("_")
+FIXTURES = Path(__file__).parent / "fixtures" / "interface"
+RELEASES = {
+    path.stem: tomllib.loads(path.read_text("utf-8")) for path in sorted(FIXTURES.glob("[0-9]*"))
 }
+DEPARTURES = tomllib.loads((FIXTURES / "departures.toml").read_text("utf-8"))
+CALLS = released.calls()
+
+each_release = pytest.mark.parametrize("release", RELEASES.values(), ids=list(RELEASES))
 
 
 @pytest.fixture(scope="module")
 def commands():
-    tasks = typer.main.get_command(cli.application()).by_task().values()
-    return dict(leaf for task in tasks for name, one in task.items() for leaf in leaves(name, one))
+    return released.commands()
 
 
-def test_released_commands_and_flags_stay(commands):
-    for name, words in RELEASED["commands"].items():
-        parameters = commands[name].params
-        flags = {flag for one in parameters for flag in (*one.opts, *one.secondary_opts)}
-        assert {word for word in words.split() if word.startswith("--")} <= flags, name
-        needed = [one.required for one in parameters if one.param_type_name == "argument"]
-        before = [word == "NEEDED" for word in words.split() if word.isupper()]
-        assert len(needed) >= len(before), name
-        assert sum(needed) <= sum(before), name
+@pytest.fixture(scope="module")
+def columns(demo, tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.delenv("KCDB_DATABASE_URL", raising=False)
+        answers = released.answers(demo, tmp_path_factory.mktemp("answers"))
+    return {"views": released.views(demo), "answers": answers}
 
 
-def test_released_calls_stay():
-    assert set(RELEASED["exports"]) <= set(kcdb.__all__)
-    for name, text in RELEASED["calls"].items():
+@each_release
+def test_released_commands_and_flags_stay(release, commands):
+    for name, text in release["commands"].items():
+        before, now = text.split(), released.words_of(commands[name])
+        assert {word for word in before if word.startswith("-")} <= set(now), name
+        assert sum(map(str.isupper, now)) >= sum(map(str.isupper, before)), name
+        assert now.count("NEEDED") <= before.count("NEEDED"), name
+
+
+@each_release
+def test_released_calls_stay(release):
+    assert set(release["exports"]) <= set(kcdb.__all__)
+    for name, text in release["calls"].items():
         before = list(inspect.signature(eval(f"lambda {text}: 0")).parameters.values())
-        now = inspect.signature(CALLS.get(name) or kcdb.Store).parameters
+        now = inspect.signature(CALLS[name]).parameters
         order = [one for one in now if one != "self"]
         for place, one in enumerate(before):
             assert one.default in (one.empty, now[one.name].default), (name, one.name)
@@ -64,31 +66,40 @@ def test_released_calls_stay():
         assert not [one for one in added if now[one].default is inspect.Parameter.empty], name
 
 
-def test_released_routes_stay(store):
-    paths = create_app(store, None, Settings()).openapi()["paths"]
-    for path, names in RELEASED["routes"].items():
-        now = {one["name"]: one["required"] for one in paths[path]["get"].get("parameters", [])}
+@each_release
+def test_released_routes_stay(release, store):
+    routes = released.routes(store)
+    for path, names in release["routes"].items():
+        now = routes[path]
         assert {name for name in now if now[name]} <= set(names.split()) <= set(now), path
 
 
-def test_released_columns_stay(demo):
-    with demo._reading() as snapshot:
-        for view, names in RELEASED["views"].items():
-            assert set(names.split()) <= set(snapshot.select(f"FROM {view} LIMIT 0").columns), view
-    given = {"comparison": VOLUME, "a": "KRISS", "b": "IPQ", "lab": "JV"}
-    special = {"audit": {"comparison": VOLUME}, "diff": {"old": 1, "new": 1}}
-    for name, names in RELEASED["answers"].items():
-        method = getattr(demo, name)
-        needed = (
-            n for n, p in inspect.signature(method).parameters.items() if p.default is p.empty
-        )
-        rows = method(**special.get(name) or {one: given[one] for one in needed})
-        assert set(names.split()) <= set(rows.columns), name
+@pytest.mark.parametrize("kind", ["views", "answers"])
+@pytest.mark.parametrize("version", RELEASES)
+def test_released_columns_keep_their_places_and_types(version, kind, columns):
+    """A new column goes after all released ones, also after ``release``."""
+    departures = {how: of[kind] if version == "0.1.0" else {} for how, of in DEPARTURES.items()}
+    for name, text in RELEASES[version][kind].items():
+        before, now = (_typed(words) for words in (text.split(), columns[kind][name]))
+        before |= _typed(departures["retyped"].get(name, "").split())
+        assert {column: now.get(column) for column in before} == before, name
+        moved = [old for old, new in zip(before, now, strict=False) if old != new]
+        assert moved == departures["moved"].get(name, "").split(), f"{name}: new columns go last"
 
 
-@pytest.mark.parametrize("name", [*CALLS, "Store"])
+def _typed(words):
+    return dict(word.split(":") for word in words)
+
+
+@pytest.mark.parametrize("name", ["doe", "matrix", "reference", "results"])
+def test_csv_has_the_columns_of_the_answer(name, demo, columns):
+    done = run("--store", demo.path, name, "EURAMET.M.FF-K4.b", "--format", "csv")
+    assert done.stdout.partition("\n")[0].split(",") == list(_typed(columns["answers"][name]))
+
+
+@pytest.mark.parametrize("name", CALLS)
 def test_a_public_function_documents_its_arguments_and_shows_a_call(name):
-    function = CALLS.get(name, kcdb.Store)
+    function = kcdb.Store if name == "Store.__init__" else CALLS[name]
     text = inspect.getdoc(function)
     for argument in set(inspect.signature(function).parameters) - {"self"}:
         assert re.search(rf"(?m)^ +\**{argument}: \S", text), f"{argument} is not under Args:"
