@@ -98,7 +98,10 @@ def serve(
     ] = "",
     allow_host: Annotated[
         list[str] | None,
-        typer.Option(metavar="NAME", help="A host name that clients use. Repeat it for several."),
+        typer.Option(
+            metavar="NAME",
+            help="A name that a proxy on this machine passes on. Repeat it for several.",
+        ),
     ] = None,
     time_limit: Annotated[
         float,

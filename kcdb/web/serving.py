@@ -27,6 +27,17 @@ def warn_if_exposed(address: str, guarded: bool) -> None:
         )
 
 
+def host_names(address: str, allowed: tuple[str, ...]) -> tuple[str, ...]:
+    """Return the names that a server on this address answers to.
+
+    The check keeps other sites from a server that only this machine can reach.
+
+    >>> host_names("0.0.0.0", ("kcdb.example.org",)), host_names("::1", ("kcdb.example.org",))
+    (('*',), ('kcdb.example.org',))
+    """
+    return allowed if ipaddress.ip_address(address).is_loopback else ("*",)
+
+
 def _listen(host: str, port: int) -> socket.socket:
     try:
         entries = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM, proto=socket.IPPROTO_TCP)
@@ -63,7 +74,8 @@ def serve(
                 store=store,
             )
         os.environ["KCDB_STORE"] = str(store.absolute())
-        replace(settings, hosts=(*settings.hosts, host, socket.gethostname())).export()
+        hosts = host_names(address, (*settings.hosts, host, socket.gethostname()))
+        replace(settings, hosts=hosts).export()
         config = uvicorn.Config(
             "kcdb.web.app:from_environment",
             factory=True,
