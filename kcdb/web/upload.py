@@ -13,7 +13,7 @@ import logging
 import os
 import sys
 from contextlib import suppress
-from subprocess import DEVNULL, PIPE
+from subprocess import DEVNULL, PIPE, Popen
 from typing import Any
 
 import polars as pl
@@ -61,16 +61,18 @@ async def evaluate_in_worker(
     environment = {
         name: value for name, value in os.environ.items() if not name.startswith("KCDB_")
     }
-    worker = await asyncio.create_subprocess_exec(
-        *(sys.executable, "-P", "-m", "kcdb.web.upload"),
-        *(repr(settings.time_limit), str(settings.memory_limit)),
+    limits = repr(settings.time_limit), str(settings.memory_limit)
+    # With several workers on Windows, uvicorn's event loop cannot start a process itself.
+    worker = Popen(
+        [sys.executable, "-P", "-m", "kcdb.web.upload", *limits],
         stdin=PIPE,
         stdout=PIPE,
         # The worker's own message could quote the table, and nothing of that may be kept.
         stderr=DEVNULL,
         env=environment | _THREADS | {"PYTHONPATH": os.pathsep.join(sys.path)},
     )
-    talk = asyncio.create_task(worker.communicate(json.dumps(job).encode() + b"\n" + content))
+    request = json.dumps(job).encode() + b"\n" + content
+    talk = asyncio.create_task(asyncio.to_thread(worker.communicate, request))
     try:
         await asyncio.wait(
             (talk, client_left), timeout=settings.time_limit, return_when=asyncio.FIRST_COMPLETED
@@ -78,8 +80,7 @@ async def evaluate_in_worker(
     finally:
         ended = talk.done()
         if not ended:
-            with suppress(ProcessLookupError):
-                worker.kill()
+            worker.kill()
         output, _ = await talk
     progress.checkpoint()
     if not ended:
@@ -162,7 +163,9 @@ def _limit_memory(mebibytes: int) -> None:
         # This counts what is written to. The address space is far larger than what is used.
         _, allowed = resource.getrlimit(resource.RLIMIT_DATA)
         if allowed == resource.RLIM_INFINITY or allowed > mebibytes << 20:
-            resource.setrlimit(resource.RLIMIT_DATA, (mebibytes << 20, allowed))
+            # macOS refuses this limit. The limits on time and on rows still hold there.
+            with suppress(ValueError, OSError):
+                resource.setrlimit(resource.RLIMIT_DATA, (mebibytes << 20, allowed))
         # A core file would keep the table.
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
 
