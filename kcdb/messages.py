@@ -5,6 +5,9 @@ A template is a format string. ``{--coverage}`` or ``{--basis=own}`` names an op
 Code that reacts to a message reads its ``code`` and ``fields``, never its text.
 """
 
+import re
+import shlex
+import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
@@ -38,8 +41,30 @@ class Spelling:
     command: Callable[[str], str]
 
 
+def shell_word(value: object, platform: str = sys.platform) -> str:
+    r"""Return a value as one word of a command that the user can copy into a shell.
+
+    Double quotes come first, since Windows's cmd knows no others.
+
+    >>> print(shell_word("BIPM.RI(II)-K1"), shell_word("US$ 5", "linux"), shell_word("a/b.csv"))
+    "BIPM.RI(II)-K1" 'US$ 5' a/b.csv
+    >>> print(shell_word(r"C:\data", "win32"), shell_word(r"C:\Jo's data", "win32"))
+    C:\data "C:\Jo's data"
+    """
+    text = str(value)
+    if platform != "win32":
+        if re.fullmatch(r"[\w./:+-]+", text):
+            return text
+        return shlex.quote(text) if re.search(r'["$`\\!]', text) else f'"{text}"'
+    if re.fullmatch(r"[\w./:+\\-]+", text):
+        return text
+    # Windows reads backslashes as escapes only before a quotation mark.
+    escaped = re.sub(r'(\\+)(?="|\Z)', r"\1\1", text).replace('"', '""')
+    return f'"{escaped}"'
+
+
 def _flag(name: str, value: str | None) -> str:
-    return f"--{name}" if value is None else f"--{name} {value}"
+    return f"--{name}" if value is None else f"--{name} {shell_word(value)}"
 
 
 def _argument(name: str, value: str | None) -> str:

@@ -1,5 +1,6 @@
 """File paths: a user's, which must not be an address such as s3://bucket, and those kcdb makes."""
 
+import glob
 import os
 import re
 from pathlib import Path
@@ -31,6 +32,31 @@ def local_path(path: str | os.PathLike[str]) -> Path:
             scheme=scheme,
         )
     return Path(path)
+
+
+def matches(given: str | os.PathLike[str]) -> list[str]:
+    """Return the paths that fit a pattern with * or ?, in order, or else the pattern itself.
+
+    As on Windows, brackets are no wildcards. A name that exists stands for itself.
+    """
+    pattern = os.fspath(given)
+    if os.path.lexists(pattern) or not {"*", "?"} & set(pattern):
+        return [pattern]
+    drive, rest = os.path.splitdrive(pattern)
+    return sorted(glob.glob(drive + rest.replace("[", "[[]"))) or [pattern]
+
+
+def only_match(pattern: str | os.PathLike[str]) -> str:
+    first, *others = matches(pattern)
+    if others:
+        raise InputError(
+            "several-files-match",
+            "{pattern} fits {count} files, such as {examples}. This command reads one. Name it.",
+            pattern=pattern,
+            count=1 + len(others),
+            examples=[first, others[0]],
+        )
+    return first
 
 
 def file_name(*parts: object) -> str:
