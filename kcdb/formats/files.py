@@ -15,6 +15,7 @@ from kcdb.formats.text.delimited import is_delimited, read_delimited
 from kcdb.vocabulary.paths import local_path
 
 _WEB_PAGES = ("html", "htm", "xhtml")
+_MAIN_PARTS = ("word/document.xml", "xl/workbook.xml", "xl/workbook.bin")
 _UNREAD_KINDS: list[tuple[tuple[bytes, ...], str, str]] = [
     (
         (b"\x89PNG", b"\xff\xd8\xff", b"GIF8", b"II*\0", b"MM\0*"),
@@ -125,23 +126,35 @@ def _read_binary(data: bytes, name: str) -> list[RawTable] | None:
 
 
 def _read_office(data: bytes, name: str) -> list[RawTable]:
-    from kcdb.formats.archives import xml_parts
+    from kcdb.formats.archives import Archive, local_name
 
-    parts = xml_parts(data, name)
-    if any(path.startswith("word/") for path in parts):
+    archive = Archive(data, name)
+    manifest = archive.read("META-INF/manifest.xml")
+    if b"encryption-data" in manifest:
+        raise limits.protected(name)
+    with limits.damaged(name, "archive"):
+        main = archive.linked("", "officeDocument", *_MAIN_PARTS)
+        kind = "binary" if main.endswith(".bin") else local_name(archive.xml(main))
+    if kind == "document":
         from kcdb.formats.word import read_docx
 
-        return read_docx(name, parts)
-    if "xl/workbook.xml" in parts:
+        return read_docx(archive, main)
+    if kind == "workbook":
         from kcdb.formats.sheets.xlsx import read_xlsx
 
-        return read_xlsx(data, name, parts)
-    if b"opendocument.spreadsheet" in data[:200] + parts.get("META-INF/manifest.xml", b"")[:2000]:
+        return read_xlsx(archive, main)
+    if kind == "binary":
+        from kcdb.formats.sheets.xlsb import read_xlsb
+
+        return read_xlsb(archive, main)
+    if b"opendocument.spreadsheet" in data[:200] + manifest[:2000]:
         from kcdb.formats.sheets.ods import read_ods
 
-        return read_ods(name, parts)
-    if "content.xml" in parts:
+        return read_ods(archive)
+    if "content.xml" in archive:
         raise unread_kind(name, "an OpenDocument text or drawing", "Save it as DOCX or PDF.")
+    if kind == "presentation":
+        raise unread_kind(name, "a presentation", "Save it as PDF.")
     raise unread_kind(name, "an archive", "Unpack it, or save it as XLSX, ODS or DOCX.")
 
 

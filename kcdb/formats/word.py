@@ -5,11 +5,11 @@ with its brackets, bars and indices.
 """
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from kcdb.formats import doubts, limits
-from kcdb.formats.archives import attributes, links, local_name, parse_xml
+from kcdb.formats.archives import Archive, attributes, local_name
 from kcdb.formats.cells import spread, with_captions
 from kcdb.formats.doubts import doubted, doubts_of, join
 from kcdb.formats.fonts import UNREADABLE, as_shown
@@ -198,22 +198,16 @@ def _equation_text(element: Any, read_run: Callable[[Any], Iterable[Piece]]) -> 
     return join("", parts)
 
 
-def read_docx(name: str, parts: Mapping[str, bytes]) -> list[RawTable]:
-    """Return the document's tables, and those that were typed with tabs."""
-    with damaged(name, "Word document"):
-        documents = links(parts, "", "officeDocument")
-        main = documents[0].path if documents else "word/document.xml"
-        styles = _Styles(_part(parts, main, "styles"), _part(parts, main, "numbering"))
-        reader = _Reader(name, styles)
-        flow = list(reader.flow(parse_xml(parts[main]).find("{*}body"), reader.styles.defaults))
+def read_docx(archive: Archive, main: str) -> list[RawTable]:
+    """Return the tables of the document in the part ``main``, and those typed with tabs."""
+    with damaged(archive.name, "Word document"):
+        styles = _Styles(
+            archive.xml(archive.linked(main, "styles", "styles.xml")),
+            archive.xml(archive.linked(main, "numbering", "numbering.xml")),
+        )
+        reader = _Reader(archive.name, styles)
+        flow = list(reader.flow(archive.xml(main).find("{*}body"), styles.defaults))
     return with_captions(tab_flow(flow))
-
-
-def _part(parts: Mapping[str, bytes], main: str, kind: str) -> Any:
-    """Return the document's part of one kind, or an empty element if it has none."""
-    linked = links(parts, main, kind)
-    path = linked[0].path if linked else f"word/{kind}.xml"
-    return parse_xml(parts.get(path, b"<none/>"))
 
 
 def _children(element: Any, *tags: str) -> Iterator[Any]:

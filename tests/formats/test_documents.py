@@ -111,8 +111,9 @@ def test_a_sheet_gives_stored_digits_and_displayed_zeros():
     (grid,) = read_grids(saved(book), "r.xlsx")
     assert grid.rows[0] == ["0.80", "20002.4432", "0.050 %", "7.40e-7", "1.5 mg", "=1+1"]
     assert [row[0] for row in grid.rows[1:]] == ["ABC", "ABC"]
-    assert [(one.code, one.fields["what"]) for one in grid.doubts_in()] == [
-        ("hidden-cells-read", "row 3")
+    assert [(one.code, one.fields.get("what")) for one in grid.doubts_in()] == [
+        ("formula-not-calculated", None),
+        ("hidden-cells-read", "row 3"),
     ]
 
 

@@ -125,7 +125,7 @@ def _open(data: bytes, name: str) -> Any:
     try:
         return pypdfium2.PdfDocument(data)
     except pypdfium2.PdfiumError as error:
-        if "password" in str(error).lower():
+        if re.search("(?i)password|security", str(error)):
             raise protected(name) from None
         raise
 

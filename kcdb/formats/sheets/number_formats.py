@@ -3,6 +3,7 @@
 import math
 import operator
 import re
+from datetime import datetime, timedelta
 from decimal import Decimal
 from functools import lru_cache
 from typing import NamedTuple
@@ -18,13 +19,35 @@ from kcdb.vocabulary.units.parsing import common_unit
 _TOKEN = re.compile(
     r'"(?P<quoted>[^"]*)"?|\\(?P<escaped>.)|\[\$(?P<currency>[^-\]]*)[^\]]*\]'
     r"|\[(?P<test>[<>=]{1,2}) ?(?P<bound>-?[0-9]*\.?[0-9]+)\]|\[(?P<colour>[^\]]*)\]|[_*]."
-    r"|(?P<pattern>(?i:general)|[0#?@]|(?<=[0#?.])[eE][-+]|(?<=[0#?,.])[.,]|\.(?=[0#?])"
+    r"|(?P<pattern>(?i:general)|G/[^\x00-\x7f]+|[0#?@]|(?<=[0#?.])[eE][-+]|(?<=[0#?,.])[.,]|\.(?=[0#?])"
     r"|(?<=[#?])/[1-9]*)|(?P<sign>.)",
     re.DOTALL,
 )
 _TESTS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _TESTS |= {"=": operator.eq, "<>": operator.ne}
 _LIMIT = re.compile("[<>≤≥]")
+# Beside the usual letters: Japanese and Chinese eras and weekdays, and the Buddhist year.
+_DATE_LETTERS = re.compile("[dmhys]|^g*e|aaa|bb", re.IGNORECASE)
+_ELAPSED = re.compile("h+|m+|s+")
+_DAY = 86_400_000  # in milliseconds
+
+# The formats that a file names by a number alone. Those of dates depend on the reader's country,
+# and those from 27 to 36 and from 50 on are East Asian and Thai.
+BUILT_IN = {
+    **dict.fromkeys([*range(14, 23), *range(27, 37), 45, 47, *range(50, 59), *range(71, 82)], "d"),
+    **dict(enumerate(["0", "0.00", "#,##0", "#,##0.00"], 1)),
+    **dict(enumerate(["0", "0.00", "#,##0", "#,##0.00"], 59)),
+    **dict.fromkeys([5, 6], '"$"#,##0;("$"#,##0)'),
+    **dict.fromkeys([7, 8], '"$"#,##0.00;("$"#,##0.00)'),
+    **dict.fromkeys([37, 38], "#,##0;(#,##0)"),
+    **dict.fromkeys([39, 40], "#,##0.00;(#,##0.00)"),
+    **{9: "0%", 10: "0.00%", 67: "0%", 68: "0.00%", 11: "0.00E+00", 48: "##0.0E+0"},
+    41: '#,##0;(#,##0);"-"',
+    42: '"$"#,##0;"$"(#,##0);"-"',
+    43: '#,##0.00;(#,##0.00);"-"??',
+    44: '"$"#,##0.00;"$"(#,##0.00);"-"??',
+    **dict.fromkeys([46, 79], "[h]:mm:ss"),
+}
 
 
 class _Section(NamedTuple):
@@ -144,6 +167,44 @@ def shown(value: float, number_format: str) -> str:
     else:
         text = Stored(display if signed and read(display, ".") else digits)
     return doubted(text, [_changed(value, display, text)])
+
+
+@lru_cache(maxsize=1024)
+def _kind_of_time(number_format: str) -> str:
+    """Return "date" for a format of dates or times, "elapsed" for one of durations, or ""."""
+    letters = ""
+    for token in _TOKEN.finditer(number_format):
+        if token["sign"] == ";":
+            break
+        if _ELAPSED.fullmatch((token["colour"] or "").lower()):
+            return "elapsed"
+        letters += token["sign"] or ""
+    # A time has no digits but the fraction of a second, so "0.0 mm" is a length.
+    has_digits = not re.fullmatch(r"(?:[.,]0+)?@?", _sections(number_format)[0].pattern)
+    return "date" if _DATE_LETTERS.search(letters) and not has_digits else ""
+
+
+def as_date(value: object, number_format: str, from_1904: bool) -> object:
+    """Return a number of days as the date or time that its format shows, and else as it is.
+
+    >>> str(as_date(45355, 'yyyy"年"m"月"d"日"', False)), as_date(45355, '0" days"', False)
+    ('2024-03-04 00:00:00', 45355)
+    """
+    kind = _kind_of_time(number_format)
+    if not kind or isinstance(value, bool) or not isinstance(value, int | float):
+        return value
+    try:
+        since = timedelta(milliseconds=round(value * _DAY))
+        if kind == "elapsed":
+            return since
+        if value >= 0 and not since.days:
+            return (datetime.min + since).time()
+        if from_1904:
+            return datetime(1904, 1, 1) + since
+        # Excel counts a 29 February 1900.
+        return datetime(1899, 12, 31 if 0 < value < 60 else 30) + since
+    except (OverflowError, ValueError):
+        return "#VALUE!"
 
 
 def _changed(value: float, display: str, text: str) -> Message:

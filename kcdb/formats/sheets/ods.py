@@ -6,31 +6,32 @@ from datetime import datetime
 from typing import Any
 
 from kcdb.formats import limits
-from kcdb.formats.archives import attributes, local_name, parse_xml
+from kcdb.formats.archives import Archive, attributes, local_name
 from kcdb.formats.grid import RawTable
-from kcdb.formats.limits import damaged, protected
+from kcdb.formats.limits import damaged
 from kcdb.formats.runs import WHITE, Look, Piece, as_seen, hex_colour, points
-from kcdb.formats.sheets.sheet import Sheet, cell_text, rich_text
+from kcdb.formats.sheets.sheet import Sheet, cell_text, rich_text, tables_of
 
 _SPACES = {"s": " ", "tab": " ", "line-break": "\n"}
 _ROW_GROUPS = ("table-header-rows", "table-row-group", "table-rows")
+_NUMBERS = ("float", "percentage", "currency")
 _DRAWN = "{urn:oasis:names:tc:opendocument:xmlns:drawing:1.0}*"
 
 
-def read_ods(name: str, parts: Mapping[str, bytes]) -> list[RawTable]:
-    """Return the visible sheets of a workbook whose XML ``parts`` have been checked."""
-    if b"encryption-data" in parts.get("META-INF/manifest.xml", b""):
-        raise protected(name)
+def read_ods(archive: Archive) -> list[RawTable]:
+    """Return the visible sheets."""
+    name = archive.name
     with damaged(name, "workbook"):
-        count = parts["content.xml"].count(b"table-cell") // 2
+        count = archive.read("content.xml").count(b"table-cell") // 2
         limits.check(name, count, limits.DOCUMENT_CELLS, "cells")
-        roots = [parse_xml(parts[path]) for path in ("styles.xml", "content.xml") if path in parts]
-        reader = _Reader(name, roots)
-        return [
-            reader.sheet(table).table(name)
-            for table in roots[-1].iterfind("{*}body/{*}spreadsheet/{*}table")
+        styles, content = archive.xml("styles.xml"), archive.xml("content.xml")
+        reader = _Reader(name, [styles, content])
+        sheets = [
+            reader.sheet(table)
+            for table in content.iterfind("{*}body/{*}spreadsheet/{*}table")
             if reader.style("table", attributes(table).get("style-name")).get("display") != "false"
         ]
+        return tables_of(sheets, name)
 
 
 class _Reader:
@@ -101,7 +102,7 @@ class _Reader:
     def cell(self, cell: Any, stated: Mapping[str, str], style: Mapping[str, str]) -> str:
         look = self.look(style, Look(background=WHITE))
         kind, number_format = stated.get("value-type"), style.get("format", "")
-        if kind in ("float", "percentage", "currency") and "value" in stated:
+        if kind in _NUMBERS and "value" in stated:
             number_format = number_format or ("0%" if kind == "percentage" else "")
             return cell_text(float(stated["value"]), number_format, look)
         if kind == "date" and re.match("[0-9]{4}-", stated["date-value"]):
@@ -113,8 +114,6 @@ class _Reader:
             for paragraph in cell.iterchildren("{*}p")
             for piece in (("\n", 0), *self.pieces(paragraph, look))
         ]
-        if not pieces and not kind and "formula" in stated:
-            return "=" + stated["formula"].partition("=")[2]  # never calculated
         return rich_text(pieces[1:] or [(stated.get("string-value", ""), 0)], "")
 
     def sheet(self, table: Any) -> Sheet:
@@ -124,7 +123,6 @@ class _Reader:
             room = limits.COLUMNS - len(columns)
             columns += [described] * min(int(described.get("number-columns-repeated", 1)), room)
         sheet.hidden_columns = {at for at, described in enumerate(columns) if _is_hidden(described)}
-        hidden_rows: set[int] = set()
         top = 0
         for line in _rows(table):
             of_row = attributes(line)
@@ -141,7 +139,7 @@ class _Reader:
                 self.count += len(rows) * len(places)
                 limits.check(self.name, self.count, limits.DOCUMENT_CELLS, "cells")
                 if _is_hidden(of_row):
-                    hidden_rows.update(rows)
+                    sheet.hidden_rows.update(rows)
                 for column in places:
                     usual = {**(columns[column] if column < len(columns) else {}), **of_row}
                     name = of_cell.get("style-name") or usual.get(
@@ -151,8 +149,19 @@ class _Reader:
                     for row in rows:
                         sheet.cells[row, column] = text
                         _add_spans(sheet, cell, of_cell, row, column)
-        sheet.hidden_rows = hidden_rows
+                        if "formula" in of_cell:
+                            formula = "=" + of_cell["formula"].partition("=")[2]
+                            sheet.note_formula((row, column), formula, _result(cell, of_cell))
         return sheet
+
+
+def _result(cell: Any, stated: Mapping[str, str]) -> object:
+    """Return a formula's saved result, or None if it has none."""
+    if "value" in stated and stated.get("value-type") in _NUMBERS:
+        return float(stated["value"])
+    if cell.find("{*}p") is None and stated.get("value-type", "float") in _NUMBERS:
+        return None
+    return "".join(cell.itertext()).strip()
 
 
 def _add_spans(sheet: Sheet, cell: Any, stated: Mapping[str, str], row: int, column: int) -> None:

@@ -1,6 +1,6 @@
 """What the readers of workbooks share. A sheet keeps the row numbers that its user sees."""
 
-from collections.abc import Container, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import datetime, time
 
@@ -39,9 +39,21 @@ class Sheet:
     title: str
     cells: dict[tuple[int, int], str] = field(default_factory=dict)
     merged: list[Span] = field(default_factory=list)
-    hidden_rows: Container[int] = ()
-    hidden_columns: Container[int] = ()
+    hidden_rows: set[int] = field(default_factory=set)
+    hidden_columns: set[int] = field(default_factory=set)
     drawings: list[Span] = field(default_factory=list)  # pictures, text boxes and objects
+    # The formulas whose saved result is none or 0, and whether any has another.
+    without_result: dict[tuple[int, int], str] = field(default_factory=dict)
+    with_zero: dict[tuple[int, int], str] = field(default_factory=dict)
+    has_results: bool = False
+
+    def note_formula(self, place: tuple[int, int], formula: str, result: object) -> None:
+        if result is None:
+            self.without_result[place] = formula
+        elif result == 0 and result is not False:
+            self.with_zero[place] = formula
+        elif result != "":
+            self.has_results = True
 
     def table(self, file: str) -> RawTable:
         filled = {at: text for at, text in self.cells.items() if text or isinstance(text, Doubted)}
@@ -78,3 +90,34 @@ class Sheet:
             "{what} is hidden in the sheet, but is read. If it should not count, delete it.",
             what=f"column {column + 1}" if column in self.hidden_columns else f"row {row + 1}",
         )
+
+
+def tables_of(sheets: Sequence[Sheet], file: str, *, is_stale: bool = False) -> list[RawTable]:
+    """Return a workbook's tables, with each formula that was never calculated as its text.
+
+    A program that cannot calculate saves no result, or 0. ``is_stale`` is whether the file says
+    that it must be calculated again. If it says so and no formula has a result but 0, none was
+    calculated. Either sign alone leaves a doubt.
+    """
+    has_results = any(sheet.has_results for sheet in sheets)
+    all_are_zero = not has_results and sum(len(sheet.with_zero) for sheet in sheets) > 1
+    never = Message(
+        "formula-not-calculated",
+        "the formula was never calculated. Open the file in a spreadsheet program, calculate all"
+        " cells again, and save it.",
+    )
+    perhaps = Message(
+        "formula-perhaps-not-calculated",
+        "the formula's saved result is 0, but it may never have been calculated. Open the file in"
+        " a spreadsheet program, calculate all cells again, and save it.",
+    )
+    for sheet in sheets:
+        uncalculated = sheet.without_result
+        if is_stale and not has_results:
+            uncalculated = uncalculated | sheet.with_zero
+        elif is_stale or all_are_zero:
+            for place in sheet.with_zero.keys() & sheet.cells.keys():
+                sheet.cells[place] = doubted(sheet.cells[place], [perhaps])
+        for place in uncalculated.keys() & sheet.cells.keys():
+            sheet.cells[place] = doubted(one_line(uncalculated[place]), [never])
+    return [sheet.table(file) for sheet in sheets]
