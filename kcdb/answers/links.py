@@ -11,7 +11,7 @@ from kcdb.answers.lookup import find_comparison, nearest, points_of
 from kcdb.answers.served_points import choose_points
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
-from kcdb.messages import Message
+from kcdb.messages import Message, option
 
 _FIGURES = ("offset", "link_offset", "shift")
 _SCHEMA = {
@@ -47,11 +47,13 @@ def links(
     parts = artefacts.join(points, left_on="part_of", right_on="artefact")
     is_carried = pl.col("point_id").is_in(terms["point_id"].to_list())
     if parts.height and artefact and points.filter(is_carried).is_empty():
+        names = parts["artefact"].unique(maintain_order=True)
         raise NotFoundError(
             "linked-through-parts",
-            "{artefact} is linked through its parts. Give {--artefact} {parts}.",
+            "{artefact} is linked through its parts. Give {choices}.",
             artefact=artefact,
-            parts=" or ".join(parts["artefact"].unique(maintain_order=True)),
+            parts=" or ".join(names),
+            choices=" or ".join(option("artefact", name) for name in names),
         )
     linked = snapshot.read("degree", ours, pl.col("linked_d").is_not_null())
     points = choose_points(snapshot, member, linked.sort("point_id"), "linked", artefact, at)

@@ -8,6 +8,7 @@ import typer
 from typer.core import TyperCommand, TyperGroup
 
 from kcdb.vocabulary.parameters import Task
+from kcdb.vocabulary.paths import matches, only_match
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -24,7 +25,19 @@ _MODULES = {
 
 
 class _InSections(TyperCommand):
-    """A command whose help lists options under their ``rich_help_panel``, without Rich."""
+    """A command that expands wildcards, and lists options under their ``rich_help_panel``."""
+
+    def invoke(self, ctx: Any) -> Any:
+        # Windows's shells leave wildcards to the program. Typer would expand those in SQL too.
+        for parameter in self.params:
+            given = ctx.params.get(parameter.name)
+            if given and parameter.param_type_name == "argument":
+                kind = (parameter.metavar or "").strip("[]")
+                if kind in ("PATH...", "FILE..."):
+                    ctx.params[parameter.name] = [path for word in given for path in matches(word)]
+                elif kind in ("PATH", "FILE"):
+                    ctx.params[parameter.name] = only_match(given)
+        return super().invoke(ctx)
 
     def format_options(self, ctx: Any, formatter: Any) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}

@@ -92,7 +92,7 @@ def evaluate(
     table: Annotated[str | None, _file_option(metavar="N", help="Which table or sheet.")] = None,
     page: Annotated[int | None, _file_option(metavar="N", help="Which page of a PDF.")] = None,
     decimal: Annotated[
-        str | None, _file_option(metavar="MARK", help="The file's decimal mark: '.' or ','.")
+        str | None, _file_option(metavar="MARK", help='The decimal mark: "." or ",".')
     ] = None,
     encoding: Annotated[
         str | None, _file_option(metavar="NAME", help="The file's encoding, such as cp1252.")

@@ -1,6 +1,5 @@
 """The commands that read a file and need no store: ``tables``, ``draft`` and ``gravimetric``."""
 
-import shlex
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -9,6 +8,7 @@ import typer
 
 from kcdb.cli.commands import App
 from kcdb.cli.common import Format, FormatOption, emit, say
+from kcdb.messages import shell_word
 
 app = App()
 
@@ -73,7 +73,7 @@ def draft(
     if drafts["marks"].sum():
         say("Check each line marked CONFIRM against the report, and delete its mark.")
     say("To see the numbers that would be stored, run:")
-    say(f"  kcdb ingest --dry-run {shlex.quote(str(out))}")
+    say(f"  kcdb ingest --dry-run {shell_word(out)}")
 
 
 @app.command()
@@ -102,7 +102,7 @@ def gravimetric(
     ] = False,
     table: Annotated[str | None, typer.Option(metavar="N", help="Which table or sheet.")] = None,
     decimal: Annotated[
-        str | None, typer.Option(metavar="MARK", help="The file's decimal mark: '.' or ','.")
+        str | None, typer.Option(metavar="MARK", help='The decimal mark: "." or ",".')
     ] = None,
     encoding: Annotated[
         str | None, typer.Option(metavar="NAME", help="The file's encoding, such as cp1252.")

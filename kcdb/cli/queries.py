@@ -2,7 +2,6 @@
 
 import inspect
 import re
-import shlex
 import sys
 from typing import Annotated, Any, Literal
 
@@ -21,6 +20,7 @@ from kcdb.cli.common import (
     say,
     terminal_width,
 )
+from kcdb.messages import shell_word
 from kcdb.store import QUERIES
 from kcdb.store.description import Parameter, Query
 from kcdb.vocabulary.parameters import SHARED, Meaning, Task
@@ -42,7 +42,7 @@ def _help(query: Query) -> str:
         if not parameter.is_positional:
             words.append(f"--{parameter.name.replace('_', '-')}")
         if value is not True:
-            words.append(shlex.quote(str(value)).replace("'", '"'))
+            words.append(shell_word(value))
     return f"{re.sub('^Return', 'Show', query.text)}\n\n\b\nExample: {' '.join(words)}"
 
 

@@ -277,7 +277,7 @@ def read_weighings(
     marks: dict[str | None, Mark | None] = {None: None, ".": ".", ",": ","}
     if decimal not in marks:
         raise InputError(
-            "weighing-decimal-mark", "{--decimal} is {mark!r}. Give '.' or ','.", mark=decimal
+            "weighing-decimal-mark", '{--decimal} is {mark!r}. Give "." or ",".', mark=decimal
         )
     grids = read_grids(read_bytes(path), str(path), encoding=encoding)
     tables = [
