@@ -189,6 +189,8 @@ def correlated(path, after, before=ABSENT, top=None, **reference):
 
 CASES = [
     Case("identifier", "NAMED-2", "NAMED-1", ask=lambda store, _: DOES(store, "NAMED-2")),
+    Case("format", 1, 99),
+    Case("pins", {"results[1]": "00000000-00000000-00000000-00000000: A"}, {"results[1]": "A"}),
     Case("unit", "mg", "g", results(value={"column": "value", "unit": "g"}), READ),
     Case("title", "Mass", ask=listed("title")),
     Case("quantity", "mass", ask=listed("quantity")),

@@ -1,5 +1,6 @@
 """The recipe, ``comparison.toml``: which table holds what, and which methods apply."""
 
+import re
 from datetime import date
 from typing import Annotated, Literal, Self
 
@@ -12,6 +13,8 @@ from kcdb.stats.estimators import DEFAULT, GIVEN, NAMES, estimator
 from kcdb.stats.methods import DESIGNS, REFERENCE_METHODS, check_method
 from kcdb.tables.description import ResultTable, Schedule, Section
 
+# The newest format of recipes. It says how tables, rows and columns are counted.
+FORMAT = 2
 # The methods that fit results which may be correlated, and so settle each DoE's uncertainty.
 _FITS = ("gls", *DESIGNS)
 _LINK_KEYS = {"to", "method", "labs", "artefact", "points", "terms"}
@@ -48,6 +51,15 @@ def _method(name: str) -> str:
 
 def _link_method(name: str) -> str:
     return links.link_method(name).name
+
+
+def _pin(text: str) -> str:
+    if not re.fullmatch(r"[0-9a-f]{8}(-[0-9a-f]{8}){3}: .*", text):
+        raise InputError(
+            "not-a-pin",
+            "this is not a pin. If it is a key, move it to its section. Otherwise delete it.",
+        )
+    return text
 
 
 Identifier = Annotated[str, AfterValidator(_identifier)]
@@ -179,6 +191,7 @@ class Link(Section):
 
 
 class Recipe(ReportSections):
+    format: int | None = Field(default=None, ge=1, le=FORMAT)
     identifier: Identifier
     unit: str = Field(min_length=1)
     title: str | None = None
@@ -199,6 +212,7 @@ class Recipe(ReportSections):
     overall: Overall | None = None
     link: Link | None = None
     inferred: dict[str, str] = {}
+    pins: dict[str, Annotated[str, AfterValidator(_pin)]] = {}
 
     @property
     def has_own_references(self) -> bool:
