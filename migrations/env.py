@@ -6,7 +6,8 @@ from pathlib import Path
 import sqlalchemy as sa
 from alembic import context
 
-from kcdb.record.database import make_engine, record_url
+from kcdb.record.addresses import record_url
+from kcdb.record.database import make_engine
 from kcdb.record.migrate import migrating
 from kcdb.record.schema import metadata
 

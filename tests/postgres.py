@@ -1,4 +1,4 @@
-"""A throwaway PostgreSQL cluster on a private socket, and a record on either database."""
+"""A throwaway PostgreSQL and PgBouncer on private sockets, and a record on either database."""
 
 import os
 import shutil
@@ -7,6 +7,7 @@ import subprocess
 import tempfile
 import time
 import uuid
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -21,6 +22,18 @@ SETTINGS = {
     "default_transaction_isolation": "repeatable read",
     "DateStyle": "SQL, DMY",
 }
+
+# It hands out its connections in turn, so that two transactions seldom meet the same one.
+POOLER = """
+[databases]
+* = host={folder} port=5432 user=kcdb
+[pgbouncer]
+unix_socket_dir = {folder}
+listen_port = 6432
+auth_type = any
+pool_mode = transaction
+server_round_robin = 1
+"""
 
 
 def binaries():
@@ -52,13 +65,33 @@ class Cluster:
         words = [self.programs / "postgres", "-D", "data", "-k", self.folder, *settings]
         with (self.folder / "log").open("ab") as log:
             self.process = subprocess.Popen(words, stdout=log, stderr=log, **self.options)
-        ready = [self.programs / "pg_isready", "-q", "-h", self.folder, "-U", "kcdb"]
+        self._wait_for(self.process, 5432)
+
+    def _wait_for(self, process, port):
+        ready = [self.programs / "pg_isready", "-q", "-h", self.folder, f"-p{port}", "-U", "kcdb"]
         for _ in range(1200):
-            assert self.process.poll() is None, (self.folder / "log").read_text()
+            assert process.poll() is None, (self.folder / "log").read_text()
             if subprocess.run(ready, **self.options).returncode == 0:
                 return
             time.sleep(0.05)
         pytest.fail("PostgreSQL did not start")
+
+    @contextmanager
+    def pooled(self, url):
+        """Yield a database's address through PgBouncer, in transaction mode."""
+        program = shutil.which("pgbouncer") or shutil.which("/usr/sbin/pgbouncer")
+        if not program:
+            pytest.skip("PgBouncer is not installed")
+        (self.folder / "pgbouncer.ini").write_text(POOLER.format(folder=self.folder))
+        with (
+            (self.folder / "log").open("ab") as log,
+            subprocess.Popen([program, "pgbouncer.ini"], stderr=log, **self.options) as process,
+        ):
+            try:
+                self._wait_for(process, 6432)
+                yield url.replace("port=5432", "port=6432")
+            finally:
+                process.kill()
 
     def crash(self):
         """An immediate shutdown: connections are cut, and the next start has to recover."""

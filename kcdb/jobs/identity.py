@@ -13,13 +13,15 @@ import sqlalchemy as sa
 
 from kcdb import notes
 from kcdb.errors import InputError, KcdbError
+from kcdb.jobs import backups
 from kcdb.jobs.locking import exclusive
 from kcdb.lake import retention
 from kcdb.lake.publishing import Folder, flush
 from kcdb.lake.snapshot import snapshot_folders
 from kcdb.messages import Message
 from kcdb.record import history
-from kcdb.record.database import may_exist, shown, transaction
+from kcdb.record.addresses import may_exist, shown
+from kcdb.record.database import older_schema, scratch_copy, transaction
 from kcdb.record.history import Head
 from kcdb.record.reading import is_empty
 from kcdb.record.schema.core import revision
@@ -76,15 +78,15 @@ class Known:
             store=self.store,
         )
 
-    def difference(self, connection: sa.Connection) -> Message | None:
-        """Say how a record differs from the store's own, if it does."""
+    def difference(self, connection: sa.Connection, url: sa.URL | None = None) -> Message | None:
+        """Say how a record differs from the store's own. ``url`` is where a copy is from."""
         if self.is_damaged:
             return Message(
                 "tie-damaged",
                 "{path} is damaged, so the record cannot be checked.",
                 path=self.store / TIE_FILE,
             )
-        address = shown(connection.engine.url)
+        address = shown(url or connection.engine.url)
         if self.head is None:
             return self._lost_revisions(connection, address)
         if history.token_of(connection, self.head.change) == self.head.token:
@@ -105,6 +107,19 @@ class Known:
             change=self.head.change,
             changed_at=self.head.changed_at,
         )
+
+    def check(self, connection: sa.Connection, url: sa.URL) -> None:
+        """Raise unless the connection is to the store's own record, or to a copy of that."""
+        if self.is_used and is_empty(connection):
+            raise MismatchError(self.absence())
+        difference = self.difference(connection, url)
+        if difference:
+            raise MismatchError(
+                "record-mismatch",
+                "{difference} Nothing was changed. Check KCDB_DATABASE_URL. If this record is "
+                "the right one, run {$accept}.",
+                difference=difference,
+            )
 
     def _lost_revisions(self, connection: sa.Connection, address: str) -> Message | None:
         if not self.published:
@@ -159,16 +174,28 @@ def checked(store: Path, url: sa.URL, *, only_reads: bool = True) -> Iterator[sa
     if known.is_used and not may_exist(url):
         raise MismatchError(known.absence())
     with transaction(url, only_reads=only_reads) as connection:
-        if known.is_used and is_empty(connection):
-            raise MismatchError(known.absence())
-        if difference := known.difference(connection):
-            raise MismatchError(
-                "record-mismatch",
-                "{difference} Nothing was changed. Check KCDB_DATABASE_URL. If this record is "
-                "the right one, run {$accept}.",
-                difference=difference,
-            )
+        known.check(connection, url)
         yield connection
+
+
+@contextmanager
+def trying(store: Path, url: sa.URL) -> Iterator[sa.Connection]:
+    """Yield a transaction as ``changing`` does, but on a copy of the record that is thrown away."""
+    retention.refuse_newer(store)
+    known = Known.of(store)
+    with scratch_copy(url) as copy, transaction(copy) as connection:
+        known.check(connection, url)
+        history.add_change(connection)
+        yield connection
+
+
+def migrate(store: Path, url: sa.URL) -> None:
+    """Migrate the record if it is older, and the store's own. The caller holds the store's lock."""
+    version = older_schema(url)
+    if version:
+        with checked(store, url):
+            pass
+        backups.back_up_and_migrate(store, url, version, store / TIE_FILE)
 
 
 @contextmanager
@@ -176,6 +203,7 @@ def changing(store: Path, url: sa.URL) -> Iterator[sa.Connection]:
     """Yield the transaction in which a job changes the record. A rollback leaves no trace."""
     with exclusive(store):
         retention.refuse_newer(store)
+        migrate(store, url)
         with checked(store, url, only_reads=False) as connection:
             history.add_change(connection)
             yield connection
@@ -189,6 +217,9 @@ def accept(store: Path, url: sa.URL) -> None:
     known = Known.of(store)
     if not may_exist(url):
         raise MismatchError(known.absence())
+    version = older_schema(url)
+    if version:
+        backups.back_up_and_migrate(store, url, version, store / TIE_FILE)
     with transaction(url) as connection:
         if is_empty(connection):
             raise MismatchError(known.absence())

@@ -16,7 +16,8 @@ from kcdb.lake import retention
 from kcdb.lake.manifest import DamagedError
 from kcdb.lake.snapshot import Snapshot, remedy, snapshot_folders
 from kcdb.messages import Message, as_message
-from kcdb.record.database import may_exist
+from kcdb.record.addresses import may_exist
+from kcdb.record.database import SCHEMA_VERSION, as_stored, older_schema
 from kcdb.record.reading import Current
 from kcdb.record.schema import metadata
 from kcdb.record.writing import sha256
@@ -28,6 +29,7 @@ _STATUSES = {
     "lock-timeout": "unreachable",
     "psycopg-missing": "unreachable",
     "record-changed-while-read": "unreachable",
+    "record-not-copied": "unreachable",
     "record-mismatch": "mismatch",
     "record-in-postgresql": "mismatch",
 }
@@ -83,20 +85,19 @@ def _damage(finding: str) -> Row:
     return "record", "damaged", message
 
 
-def _sqlite_fault(connection: sa.Connection) -> str | None:
-    finding = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar_one()
-    if finding != "ok":
-        return " ".join(finding.split())
-    orphan = connection.exec_driver_sql("PRAGMA foreign_key_check").first()
+def _sqlite_fault(url: sa.URL) -> str | None:
+    """Look at the file itself: migrating a copy of it could mend or hide its damage."""
+    if url.get_backend_name() != "sqlite" or not may_exist(url):
+        return None
+    with as_stored(url) as connection:
+        finding = connection.exec_driver_sql("PRAGMA integrity_check(1)").scalar_one()
+        if finding != "ok":
+            return " ".join(finding.split())
+        orphan = connection.exec_driver_sql("PRAGMA foreign_key_check").first()
     return f"a row of {orphan[0]} lacks its {orphan[2]}" if orphan else None
 
 
 def _contents(connection: sa.Connection) -> Iterator[Row]:
-    if connection.dialect.name == "sqlite":
-        fault = _sqlite_fault(connection)
-        if fault is not None:
-            yield _damage(f"SQLite finds: {fault}")
-            return
     count, bad = 0, []
     for table in filter(record_dump.holds_files, metadata.sorted_tables):
         for name, content in record_dump.files_in(connection, table):
@@ -114,9 +115,22 @@ def _contents(connection: sa.Connection) -> Iterator[Row]:
 
 def _record(store: Path, url: sa.URL, snapshot: Snapshot | None) -> Iterator[Row]:
     try:
+        fault = _sqlite_fault(url)
+        if fault:
+            yield _damage(f"SQLite finds: {fault}")
+            return
+        version = older_schema(url)
         with identity.checked(store, url) as connection:
             yield from _contents(connection)
-            if snapshot is None or is_behind(snapshot, connection):
+            if version:
+                message = Message(
+                    "record-older",
+                    "The record has schema {version}. {$upgrade} migrates it to {current}.",
+                    version=version,
+                    current=SCHEMA_VERSION,
+                )
+                yield "results", "behind", message
+            elif snapshot is None or is_behind(snapshot, connection):
                 message = Message(
                     "results-behind", "The record has changes that wait for {$recompute}."
                 )

@@ -27,6 +27,12 @@ def known_versions() -> list[str]:
     return [step.revision for step in ScriptDirectory.from_config(config()).walk_revisions()]
 
 
+def steps_since(version: str) -> list[tuple[str, str]]:
+    """Return the migrations that follow a schema, oldest first, each with what it brings."""
+    steps = ScriptDirectory.from_config(config()).iterate_revisions("head", version)
+    return [(step.revision, step.doc) for step in steps][::-1]
+
+
 def refuse_newer(version: str, address: object) -> None:
     known = known_versions()
     if version not in known:

@@ -1066,7 +1066,7 @@ class Store:
 
     def _url(self) -> "sa.URL":
         """Return the address of the record, which need not exist yet."""
-        from kcdb.record.database import record_url
+        from kcdb.record.addresses import record_url
 
         # A record made here would publish a snapshot without any of the copied results.
         origin = retention.followed(self.path)
@@ -1081,7 +1081,7 @@ class Store:
         return record_url(self.path, self._database_url)
 
     def _has_record(self) -> bool:
-        from kcdb.record.database import may_exist
+        from kcdb.record.addresses import may_exist
 
         return self._is_original() and may_exist(self._url())
 

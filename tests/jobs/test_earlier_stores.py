@@ -17,7 +17,8 @@ from bipm_files import LINKED, SERIES
 from jobs.make_fixture import FIXTURES
 from jobs.tools import assert_sound, imitation, record, refused, write
 from kcdb.record import migrate
-from kcdb.record.database import make_engine, record_url, schema_version
+from kcdb.record.addresses import record_url
+from kcdb.record.database import make_engine, schema_version
 from kcdb.store import QUERIES
 
 

@@ -1,12 +1,14 @@
 import socket
 from datetime import date
+from urllib.parse import quote
 
 import pytest
 import sqlalchemy as sa
 
 import kcdb
 from helpers import CATALOG, write_comparison
-from kcdb.record.database import record_url, transaction
+from kcdb.record.addresses import record_url, shown
+from kcdb.record.database import as_stored, make_engine, transaction
 from kcdb.record.fetching import read_table
 from kcdb.record.schema import core, measurements, methods
 from kcdb.record.writing import insert
@@ -132,15 +134,51 @@ def test_a_password_is_never_shown(tmp_path):
     pytest.importorskip("psycopg")
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        place = f"127.0.0.1:{closed.getsockname()[1]}/x"
+        host = f"127.0.0.1:{closed.getsockname()[1]}"
+        place = f"{host}/x"
         for url in (
             f"postgres://a:sesame@{place}",
             f"postgresql://{place}?password=sesame",
             f"postgresql://a:b@sesame@{place}",
+            f"postgresql://{place}?password=b@sesame",
+            f"postgresql://a:sesame@{host},{place}",
+            f"postgresql://a:b,sesame@{host},{place}",
+            f"postgresql://a:b@sesame,c@{place}",
+            f"postgresql://{host},{place}?password=b@sesame",
+            f"postgresql://a:sesame@{host},{place}?port=1,2,3",
         ):
             with pytest.raises(kcdb.KcdbError) as caught:
                 kcdb.Store(tmp_path, database_url=url).recompute()
             assert "sesame" not in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
+        "postgresql://me:a%2Cb@one:5432,two:5433/kcdb?target_session_attrs=read-write",
+        "postgres://one,two/kcdb?user=me@lab",
+        "postgresql://me@[::1]:5433,two,[2001:db8::1]/kcdb",
+        "postgresql://%2Frun%2Fone:5432,%2Frun%2Ftwo:5433/kcdb",
+        "postgresql://one:1,two:2/kcdb?port=3,4",
+        "postgresql:///kcdb?host=one,two&port=1,2",
+        "postgresql://me:1234@one:5432/kcdb",
+    ],
+)
+def test_an_address_is_read_as_libpq_reads_it(tmp_path, url):
+    wanted = pytest.importorskip("psycopg.conninfo").conninfo_to_dict(url)
+    ours = record_url(tmp_path, url)
+    _, given = make_engine(ours).dialect.create_connect_args(ours)
+    assert {name: str(given[name]) for name in wanted} == wanted
+    assert "one" in shown(ours) or "two" in shown(ours)
+
+
+def test_the_second_host_answers_if_the_first_is_down(cluster, tmp_path):
+    name = sa.make_url(cluster.new_database()).database
+    folder = quote(str(cluster.folder), safe="")
+    for hosts in (f"{folder}:5431,{folder}:5432", f"{folder}%2Fnone,{folder}"):
+        url = record_url(tmp_path, f"postgresql://kcdb@{hosts}/{name}")
+        with as_stored(url) as connection:
+            assert connection.scalar(sa.text("SELECT current_database()")) == name
 
 
 @pytest.mark.parametrize(

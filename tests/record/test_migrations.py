@@ -98,7 +98,8 @@ def test_several_jobs_migrate_at_once(url):
             return schema_version(connection)
 
     # The store's lock is what keeps two jobs from creating SQLite's file at once.
-    make_engine(url).connect().close()
+    with make_engine(url).begin():
+        pass
     with ThreadPoolExecutor(3) as pool:
         assert set(pool.map(version, range(3))) == {SCHEMA_VERSION}
 

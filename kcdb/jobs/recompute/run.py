@@ -24,7 +24,7 @@ from kcdb.lake.runs import Run, running, stored_text
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 from kcdb.messages import Message
 from kcdb.record import history
-from kcdb.record.database import shown
+from kcdb.record.addresses import shown
 from kcdb.record.reading import Current
 from kcdb.vocabulary.columns import polars_schema
 
@@ -130,6 +130,7 @@ def recompute(
     ``purges`` is for a user's own purge, which deletes protected snapshots too.
     """
     with running(store, "recompute", purges=purges) as run, workers_for(scheduler) as workers:
+        identity.migrate(store, url)
         return publish(store, url, run, workers, _last_sound_snapshot(store), full=full)
 
 
