@@ -41,6 +41,7 @@ class Grid:
     shifts: Sequence[int] = ()  # where each row starts, if halves side by side were stacked
     turned_from: Sequence[int] = ()  # the row that each column was, if the table was turned
     doubts: Sequence[Message] = ()  # about the whole table; a cell carries its own
+    follows_unseen: bool = False  # an earlier table has no number, since none of it can be seen
 
     @property
     def width(self) -> int:
@@ -114,6 +115,8 @@ class RawTable:
 
 def finish(tables: Sequence[RawTable], file: str) -> list[Grid]:
     """Pad and number the tables of one file, and work out each one's decimal mark."""
+    are_seen = [any(map(any, table.rows)) for table in tables if table.rows]
+    before_unseen = are_seen.index(False) if False in are_seen else len(are_seen)
     tables = [table for table in tables if any(map(any, table.rows))]
     widths = [max(map(len, table.rows)) for table in tables]
     limits.check(file, max(widths, default=0), limits.COLUMNS, "columns in a table")
@@ -147,6 +150,7 @@ def finish(tables: Sequence[RawTable], file: str) -> list[Grid]:
                 last_page=table.last_page or table.page,
                 context=table.context,
                 doubts=tuple(dict.fromkeys(table.doubts)),
+                follows_unseen=number > before_unseen,
             )
         )
     return grids
