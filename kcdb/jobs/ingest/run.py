@@ -95,7 +95,7 @@ def preview(
     store: Path, url: sa.URL, files: list[Path], named: Set[Path], *, reread: bool
 ) -> pl.DataFrame:
     """Return the results as an ingest would read them."""
-    with identity.changing(store, url) as connection:
+    with identity.trying(store, url) as connection:
         batch = _read(connection, files, named, reread)
         read = [
             outcome.comparison for outcome in batch.outcomes.values() if outcome.status != "skipped"
