@@ -10,7 +10,8 @@ from hypothesis import settings
 import kcdb
 from helpers import CATALOG
 from kcdb.record import migrate
-from kcdb.record.database import SCHEMA_VERSION, make_engine, record_url
+from kcdb.record.addresses import record_url
+from kcdb.record.database import SCHEMA_VERSION, make_engine
 from postgres import cluster, database_url, either_store  # noqa: F401
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
