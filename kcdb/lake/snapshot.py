@@ -161,7 +161,8 @@ class Snapshot:
         paths = [self.folder / name for name in files or self._tables[table]]
         return pl.scan_parquet(paths, glob=False, hive_partitioning=False)
 
-    def _lacking(self, table: str) -> pl.Schema:
+    def lacking(self, table: str) -> pl.Schema:
+        """Return the columns that were added to a table since this snapshot was written."""
         added = _added(table)
         if not added:
             return added
@@ -170,7 +171,7 @@ class Snapshot:
 
     def scan(self, table: str, files: list[str] | None = None) -> pl.LazyFrame:
         rows = self._stored(table, files)
-        lacking = self.remember(Snapshot._lacking, table)
+        lacking = self.remember(Snapshot.lacking, table)
         return rows.with_columns(pl.lit(None, kind).alias(name) for name, kind in lacking.items())
 
     def read(
@@ -263,7 +264,7 @@ class Snapshot:
         frame = self._in_memory(table)
         if frame is None and table not in self._tables:
             return None
-        lacking = self.remember(Snapshot._lacking, table)
+        lacking = self.remember(Snapshot.lacking, table)
         if frame is not None:
             return frame, lacking
         self._check(table)
