@@ -1,6 +1,7 @@
 """The docs' examples run, their links lead somewhere, and the generated pages are current."""
 
 import doctest
+import os
 import re
 import runpy
 import shlex
@@ -48,7 +49,7 @@ def test_examples(page, demo, tmp_path, monkeypatch):
                 program, *words = shlex.split(command, comments=True)
                 done = run(*words)
                 assert (program, done.returncode) == ("kcdb", 0), (command, done.stderr)
-                printed = (done.stdout + done.stderr).splitlines()
+                printed = (done.stdout + done.stderr).replace(os.sep, "/").splitlines()
                 missing = set(shown.splitlines()) - {*printed, "", "..."}
                 assert not missing, (command, done.stdout)
 
