@@ -37,6 +37,11 @@ COLUMNS = [
     integer("bytes", "The size in bytes."),
     quantity("old_d", "d in the older snapshot.", "Old <i>D</i>", by="old_expanded_u", **_OLD),
     uncertainty("old_expanded_u", "expanded_u in the older snapshot.", "Old <i>U</i>", **_OLD),
+    uncertainty(
+        "old_propagated_expanded_u",
+        "propagated_expanded_u in the older snapshot.",
+        unit_column="old_unit",
+    ),
     text("old_unit", "unit in the older snapshot."),
     number("old_en", "en in the older snapshot.", "Old <i>E</i><sub>n</sub>", decimals=2),
     flag("old_equivalent", "equivalent in the older snapshot."),

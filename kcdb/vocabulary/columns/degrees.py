@@ -59,7 +59,7 @@ COLUMNS = [
     text("point_b", "The second lab's point.", "Point of the second"),
     text("run_a", "The first lab's run.", "Run of the first"),
     text("run_b", "The second lab's run.", "Run of the second"),
-    text("step", "A step of an explanation."),
+    text("step", "A step of an explanation, or of an upgrade."),
     text("detail", "The step in words."),
     quantity("corrected", "The result after any drift correction."),
     uncertainty("drift_u", "The standard uncertainty of the drift correction."),
