@@ -1,5 +1,6 @@
 import io
 import zipfile
+from dataclasses import replace
 
 import docx
 import lxml.html
@@ -7,6 +8,7 @@ import openpyxl
 import pytest
 
 import kcdb
+from bipm_files import heard
 from helpers import run, write_comparison
 from kcdb.render.report.document import report
 from odd_names import LABS, ODD, TITLE, write_odd
@@ -93,13 +95,19 @@ def test_names_stay_text(store, tmp_path):
     assert [row["Lab"] for row in word_rows(word.tables[0])] == LABS
 
 
-def test_pairs_beyond_the_limit_are_left_out_with_a_remark(store, tmp_path, monkeypatch):
-    monkeypatch.setattr("kcdb.render.report.chapters.MOST_PAIRS", 15)
-    results = [(f"{p} MPa", lab, 10 + n, 1) for p in (1, 2, 3) for n, lab in enumerate("ABC")]
+def test_the_workbook_holds_all_pairs_that_a_sheet_can(store, tmp_path, monkeypatch):
+    labs = [f"L{number}" for number in range(5)]
+    results = [(f"{p} MPa", lab, 10 + p * n, 1) for p in (1, 2, 3) for n, lab in enumerate(labs)]
     store.ingest(write_comparison(tmp_path, "X.P-K1", results, at=True))
-    gathered = report(store, "X.P-K1")
-    (remark,) = (note for note in gathered.remarks if note.code == "report-pairs-cut")
-    assert (gathered.pairs.height, remark.fields["pairs"], remark.fields["kept"]) == (12, 18, 2)
+    gathered = replace(report(store, "X.P-K1"), chapters=[])
+    every = [p * (a - b) for p in (1, 2, 3) for a in range(5) for b in range(5) if a != b]
+    for most, remarks in ((60, []), (47, [{"pairs": 60, "most": 47, "kept": 2, "count": 3}])):
+        monkeypatch.setattr("kcdb.render.report.workbook.MOST_ROWS", most)
+        with heard() as said:
+            book = openpyxl.load_workbook(io.BytesIO(gathered.render("xlsx")))
+        assert [row["d"].value for row in sheet_rows(book["Pairs"])] == pytest.approx(every[:most])
+        assert [note.fields for note in said] == [{**fields, "level": "info"} for fields in remarks]
+        assert set(said) <= {text for _, text in book["About"].values}
 
 
 def test_a_form_that_is_not_offered_is_refused(demo, tmp_path):

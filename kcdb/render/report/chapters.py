@@ -22,7 +22,6 @@ if TYPE_CHECKING:
     from kcdb.render.store import Store
 
 MOST_POINTS_DRAWN = 24
-MOST_PAIRS = 50_000
 
 
 @dataclass
@@ -41,7 +40,7 @@ class Gathering:
     def __init__(self, store: "Store", about: dict[str, Any]) -> None:
         self.store, self.about, self.name = store, about, about["comparison"]
         self.points = store.points(self.name)
-        self.pairs: pl.DataFrame | None = None
+        self._paired = pl.DataFrame()
 
     def chapters(self) -> Iterator[Chapter]:
         if self.points.height > MOST_POINTS_DRAWN:
@@ -118,33 +117,48 @@ class Gathering:
         )
 
     def _matrices(self, degrees: pl.DataFrame) -> list[Chapter]:
-        chapter, frames = Chapter("Matrices of equivalence", "Matrices"), []
-        count = pl.len().cast(pl.Int64)
-        points = (
+        chapter = Chapter("Matrices of equivalence", "Matrices")
+        self._paired = (
             with_wholes(degrees, self.points)
             .group_by("point", "basis", artefact="whole", maintain_order=True)
-            .agg(comparison=pl.lit(self.name), labs=count, pairs=count * (count - 1))
+            .agg(comparison=pl.lit(self.name), labs=pl.len().cast(pl.Int64))
         )
-        kept = points.filter(pl.col("pairs").cum_sum() <= MOST_PAIRS)
-        if kept.height < points.height:
-            notes.note(
-                "report-pairs-cut",
-                "The {pairs:,} pairs are too many for a report, which holds those of the first "
-                "{kept} of {count} points. {$matrix} gives the pairs at any point.",
-                pairs=int(points["pairs"].sum()),
-                kept=kept.height,
-                count=points.height,
-            )
-        is_early = pl.int_range(pl.len()) < MOST_POINTS_DRAWN
-        rows = kept.with_columns(is_drawn=is_early & (pl.col("labs") <= MOST_LABS))
-        for row in progress.counted(rows.to_dicts(), "Forming the pairs"):
-            with suppress(NotFoundError), only_warnings():
-                pairs = self.store.matrix(self.name, **exactly(row), basis=row["basis"])
-                frames.append(pairs.filter(comparison_a=self.name, comparison_b=self.name))
-                if row["is_drawn"] and frames[-1].height:
-                    chapter.grids.append((place(row), PairGrid.of(frames[-1])))
-        self.pairs = pl.concat(frames, how="diagonal_relaxed") if frames else None
+        drawn = self._paired.head(MOST_POINTS_DRAWN).filter(pl.col("labs") <= MOST_LABS)
+        for row in progress.counted(drawn.to_dicts(), "Forming the matrices"):
+            pairs = self._pairs_at(row)
+            if pairs.height:
+                chapter.grids.append((place(row), PairGrid.of(pairs)))
         return [chapter] if chapter.grids else []
+
+    def _pairs_at(self, point: dict[str, Any]) -> pl.DataFrame:
+        with suppress(NotFoundError), only_warnings():
+            pairs = self.store.matrix(self.name, **exactly(point), basis=point["basis"])
+            return pairs.filter(comparison_a=self.name, comparison_b=self.name)
+        return pl.DataFrame()
+
+    def pairs(self, most: int) -> pl.DataFrame:
+        """Return the comparison's pairs at all points, or the first ``most`` of them."""
+        frames, room = [], most
+        for done, point in enumerate(
+            progress.counted(self._paired.to_dicts(), "Forming the pairs")
+        ):
+            pairs = self._pairs_at(point)
+            frames.append(pairs.head(room))
+            room -= pairs.height
+            if room < 0:
+                labs = self._paired["labs"]
+                notes.note(
+                    "report-pairs-cut",
+                    "The {pairs:,} pairs are too many for a sheet, which holds the first {most:,}. "
+                    "That is all of them at {kept} of {count} points. {$matrix} gives the pairs at "
+                    "any point.",
+                    pairs=int((labs * (labs - 1)).sum()),
+                    most=most,
+                    kept=done,
+                    count=len(labs),
+                )
+                break
+        return pl.concat(frames, how="diagonal_relaxed") if frames else pl.DataFrame()
 
     def _plot(self, make: Callable[[], Plot]) -> list[Plot]:
         """Return the plot, or none where the comparison lacks its data or has too much."""

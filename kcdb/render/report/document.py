@@ -1,6 +1,6 @@
 """A comparison's report, gathered once and written as HTML, a workbook or a Word document."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection
 from dataclasses import dataclass
 from importlib.metadata import version
 from typing import TYPE_CHECKING
@@ -30,7 +30,8 @@ class Report:
     methods: list[Statement]
     versions: list[Statement]
     chapters: list[Chapter]
-    pairs: pl.DataFrame | None
+    pairs: Callable[[int], pl.DataFrame]
+    """Forms at most so many pairs. Only the workbook holds them all."""
 
     @property
     def plots(self) -> list[Plot]:
@@ -53,10 +54,16 @@ class Report:
         return template.render(report=self, style=style_sheet()).encode()
 
     def _workbook(self) -> bytes:
-        from kcdb.render.report.workbook import Workbook
+        from kcdb.render.report.workbook import MOST_ROWS, Workbook
 
+        heard: list[notes.Note] = []
+        with notes.listening(heard.append):
+            pairs = self.pairs(MOST_ROWS)
+        more = [remark for remark in dict.fromkeys(heard) if remark not in self.remarks]
+        for remark in more:
+            notes.repeat(remark)
         book = Workbook()
-        remarks = [("Remark", text) for text in self.remarks]
+        remarks = [("Remark", text) for text in (*self.remarks, *more)]
         head = [("Comparison", self.comparison), ("Title", self.title or "")]
         book.add_statements("About", [*head, *remarks, *self.methods, *self.versions])
         for chapter in self.chapters:
@@ -64,8 +71,8 @@ class Report:
                 book.add_table(chapter.sheet, chapter.table.rows)
             if chapter.grids:
                 book.add_grids(chapter.sheet, chapter.grids)
-        if self.pairs is not None and self.pairs.height:
-            book.add_table("Pairs", self.pairs)
+        if pairs.height:
+            book.add_table("Pairs", pairs)
         if self.plots:
             book.add_plots("Figures", self.plots)
         return book.to_bytes()
@@ -112,8 +119,9 @@ def written(
     store: "Store", comparison: str, forms: Collection[str]
 ) -> tuple[str, dict[str, bytes]]:
     """Return the comparison's identifier, and its report in these forms."""
-    gathered = report(store, comparison)
-    return gathered.comparison, gathered.files(forms)
+    with store.pinned() as pinned:
+        gathered = report(pinned, comparison)
+        return gathered.comparison, gathered.files(forms)
 
 
 def statements(store: "Store", name: str, release: int | None = None) -> list[Statement]:

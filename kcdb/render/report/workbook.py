@@ -10,14 +10,14 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
-from kcdb import __version__
+from kcdb import __version__, progress
 from kcdb.errors import InputError
 from kcdb.render.plots.canvas import ALERT, Plot, plain
 from kcdb.render.plots.matrix import PairGrid
 from kcdb.render.rows import cell_text
 from kcdb.render.table import has_content
 
-_MOST_ROWS = 1_048_575
+MOST_ROWS = 1_048_575
 _ROWS_PER_INCH = 4.8
 _INTERNAL = re.compile(r"_id$|^point_(si|dimension)$")
 _BOLD = {"bold": True}
@@ -40,7 +40,7 @@ class Workbook:
     def __init__(self) -> None:
         self._file = io.BytesIO()
         # Rows go to a temporary file as they are written, so each sheet is written from the top.
-        self._book = xlsxwriter.Workbook(self._file, {"constant_memory": True})
+        self._book = xlsxwriter.Workbook(self._file, {"constant_memory": True, "use_zip64": True})
         self._book.set_properties({"comments": f"Written by kcdb {__version__}"})
         self._looks: dict[object, Any] = {}
 
@@ -98,7 +98,7 @@ class Workbook:
             for column in rows.iter_columns()
             if has_content(column) and not _INTERNAL.search(column.name)
         )
-        if rows.height > _MOST_ROWS:
+        if rows.height > MOST_ROWS:
             raise InputError(
                 "sheet-too-long",
                 "{sheet} would not fit on a sheet. Use the CSV form of that query.",
@@ -108,7 +108,8 @@ class Workbook:
         widths = [len(title) + 2 for title in titles]
         for column, title in enumerate(titles):
             self._text(sheet, 0, column, title, **_HEADER)
-        for line, row in enumerate(rows.iter_rows(named=True), 1):
+        counted = progress.counted(rows.iter_rows(named=True), f"Writing {name}", rows.height)
+        for line, row in enumerate(counted, 1):
             for column, title in enumerate(titles):
                 widths[column] = max(widths[column], self._cell(sheet, line, column, row, title))
         for column, width in enumerate(widths):
