@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from importlib.metadata import version
 from pathlib import Path
 
-from benchmarks import chain, estimators, mirror, queries, reports, views
+from benchmarks import chain, estimators, matrix, mirror, queries, reports, views
 from benchmarks.generate import FAMILIES
 from benchmarks.measuring import HEADER, Figure
 from benchmarks.release import both
@@ -25,6 +25,7 @@ def figures(small_only: bool) -> Iterator[Figure]:
     yield from queries.over_http(small, "the mirror")
     yield from queries.against_release(small)
     yield chain.measure(WORK / "chain")
+    yield matrix.measure(WORK / "matrix")
     yield from reports.bundled(WORK / "bundled")
     yield from estimators.measure(estimators.metafor_seconds())
     yield from reports.large(WORK / "large-report")

@@ -51,7 +51,10 @@ def _say(level: str, lead: str, code: str, template: str | None, fields: dict[st
 
 def repeat(heard: Note) -> None:
     """Pass on a note that was held back, or heard in another process."""
-    listener = _listener.get()
+    _pass_on(heard, _listener.get())
+
+
+def _pass_on(heard: Note, listener: Listener | None) -> None:
     if listener:
         listener(heard)
     else:
@@ -67,3 +70,24 @@ def listening(listener: Listener) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def each_kind_once() -> Iterator[None]:
+    """Pass on the first remark of each code, for an answer that is built in steps."""
+    outer = _listener.get()
+    first: dict[str, Note] = {}
+
+    def hear(heard: Note) -> None:
+        if heard.code not in first:
+            first[heard.code] = heard
+            _pass_on(heard, outer)
+        elif heard != first[heard.code]:
+            note(
+                "remarks-on-first-rows",
+                "The answer is long, so the remarks name and count only some of the rows that "
+                "they concern.",
+            )
+
+    with listening(hear):
+        yield

@@ -1,5 +1,8 @@
 """All pairs of labs at one point of a comparison and its family."""
 
+from bisect import bisect_right
+from itertools import accumulate
+
 import polars as pl
 
 from kcdb import notes
@@ -12,8 +15,9 @@ from kcdb.equivalence.pairs import as_end, meetings
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
 
-# The pairs that are built in one step. It bounds the memory.
+# The pairs that are built in one step, and those that are counted in one. They bound the memory.
 _BUILT_AT_A_TIME = 100_000
+_COUNTED_AT_A_TIME = 500_000
 
 
 class Matrix:
@@ -26,25 +30,40 @@ class Matrix:
         self._snapshot, self._basis, self._coverage = snapshot, basis, coverage
         tables = snapshot.flat_errors(rows)
         self._rows, self._point_errors = tables["degree"], tables["point_error"]
-        numbered = rows.lazy().with_row_index("row")
+        self._numbered = rows.lazy().with_row_index("row")
+        step = max(1, _COUNTED_AT_A_TIME // (rows.height or 1))
+        counts = pl.concat(
+            collected(self._ends(first, step).group_by("row_a").len().sort("row_a"))
+            for first in range(0, rows.height or 1, step)
+        )
+        # Each row that is the first end of some pairs, and the place of the first of those.
+        self._firsts: list[int] = counts["row_a"].to_list()
+        self._starts = list(accumulate(counts["len"], initial=0))
+        self.height: int = self._starts[-1]
+
+    def _ends(self, first: int, count: int) -> pl.LazyFrame:
+        """Return the two row numbers of each pair that one of ``count`` rows starts."""
         in_matrix = pl.col("in_matrix_a") & pl.col("in_matrix_b")
         is_chosen = pl.col("is_chosen_a") & pl.col("is_chosen_b")
-        met = meetings(numbered, numbered).filter(in_matrix | is_chosen)
-        # There can be many millions, and the streaming engine keeps only these two numbers.
-        self._ends = met.select("row_a", "row_b").collect(engine="streaming")
-        self.height = self._ends.height
+        met = meetings(self._numbered.slice(first, count), self._numbered)
+        return met.filter(in_matrix | is_chosen).select("row_a", "row_b")
+
+    def _ends_between(self, start: int, stop: int) -> pl.DataFrame:
+        if start >= stop:
+            return collected(self._ends(0, 0))
+        low, high = (bisect_right(self._starts, place) - 1 for place in (start, stop - 1))
+        first, last = self._firsts[low], self._firsts[high]
+        ends = collected(self._ends(first, last - first + 1))
+        return ends.slice(start - self._starts[low], stop - start)
 
     def slice(self, offset: int, length: int | None = None) -> pl.DataFrame:
         """Return some of the pairs, as a frame's method of this name does."""
-        wanted = self._ends.slice(offset, length)
-        steps = wanted.iter_slices(_BUILT_AT_A_TIME) if wanted.height else [wanted]
-        remarks: list[notes.Note] = []
-        with notes.listening(remarks.append):
-            frames = [self._built(ends) for ends in steps]
-        # Each step may make the same kind of remark. The first of each kind is kept.
-        for remark in {remark.code: remark for remark in reversed(remarks)}.values():
-            notes.repeat(remark)
-        return pl.concat(frames)
+        stop = self.height if length is None else min(offset + length, self.height)
+        with notes.each_kind_once():
+            return pl.concat(
+                self._built(self._ends_between(start, min(start + _BUILT_AT_A_TIME, stop)))
+                for start in range(offset, stop, _BUILT_AT_A_TIME) or [offset]
+            )
 
     def _built(self, ends: pl.DataFrame) -> pl.DataFrame:
         both = (as_end(self._rows[ends[f"row_{end}"]].lazy(), end) for end in "ab")

@@ -2,7 +2,7 @@
 
 import shutil
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from contextlib import suppress
 from enum import StrEnum
 from typing import TYPE_CHECKING, Annotated, Any
@@ -95,15 +95,22 @@ def terminal_width() -> int | None:
 
 def emit(frame: "pl.DataFrame", form: Format, columns: Sequence[str] | None = None) -> None:
     """Print rows to stdout. ``columns`` are the ones that the table form shows."""
-    from kcdb.render import rows, terminal
-
-    progress.clear()
     if form is Format.TABLE:
+        from kcdb.render import terminal
+
+        progress.clear()
         sys.stdout.write(terminal.to_table(frame, columns, terminal_width()))
-    elif form is Format.JSON:
-        sys.stdout.write(rows.to_json(frame))
     else:
-        sys.stdout.writelines(rows.csv_blocks(frame))
+        emit_in_parts([frame], form)
+
+
+def emit_in_parts(frames: Iterable["pl.DataFrame"], form: Format) -> None:
+    """Print frames as one JSON array or one CSV table, each as soon as it is built."""
+    from kcdb.render import rows
+
+    for text in (rows.json_blocks if form is Format.JSON else rows.csv_blocks)(frames):
+        progress.clear()
+        sys.stdout.write(text)
 
 
 def say(text: str) -> None:

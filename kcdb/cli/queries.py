@@ -3,6 +3,7 @@
 import inspect
 import re
 import sys
+from collections.abc import Callable
 from typing import Annotated, Any, Literal
 
 import typer
@@ -15,14 +16,15 @@ from kcdb.cli.common import (
     SnapshotOption,
     argument,
     emit,
+    emit_in_parts,
     open_store,
     option,
     say,
     terminal_width,
 )
 from kcdb.messages import shell_word
-from kcdb.store import QUERIES
-from kcdb.store.description import Parameter, Query
+from kcdb.store import QUERIES, Store
+from kcdb.store.description import Parameter, Parts, Query
 from kcdb.vocabulary.parameters import SHARED, Meaning, Task
 
 app = App()
@@ -30,6 +32,8 @@ app = App()
 _KEYWORD = inspect.Parameter.KEYWORD_ONLY
 # These have more options or more to say. ``diff`` is in ``operations``.
 _WRITTEN_BY_HAND = ("audit", "diff")
+# So many rows of an answer in parts are in memory at a time.
+_PART_ROWS = 20_000
 
 
 def _help(query: Query) -> str:
@@ -61,10 +65,25 @@ def _for_typer(parameter: Parameter) -> inspect.Parameter:
     )
 
 
+def _stream(
+    in_parts: Callable[..., Parts], store: Store, form: Format, arguments: dict[str, Any]
+) -> None:
+    """Print an answer that may not fit in memory. A table cannot be printed so: it has widths."""
+    snapshot = arguments.pop("snapshot")
+    with store.at_snapshot(snapshot).pinned() as pinned, progress.working("Working"):
+        answer = in_parts(pinned, **arguments)
+        starts = progress.counted(range(0, answer.height or 1, _PART_ROWS), "Writing parts")
+        with notes.each_kind_once():
+            emit_in_parts((answer.slice(start, _PART_ROWS) for start in starts), form)
+
+
 def _add(query: Query) -> None:
     """Add a command with the query's parameters. Typer reads them from the signature."""
 
     def command(context: typer.Context, form: Format, **arguments: Any) -> None:
+        if query.in_parts and form is not Format.TABLE:
+            _stream(query.in_parts, open_store(context), form, arguments)
+            return
         heard: list[str] = []
 
         def hear(note: str) -> None:

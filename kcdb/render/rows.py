@@ -4,7 +4,7 @@ import io
 import json
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import ROUND_HALF_UP, Context, Decimal
 from typing import Any
 
@@ -28,7 +28,15 @@ _WIDE = Context(prec=700)
 
 def to_json(frame: pl.DataFrame) -> str:
     """Return one array of flat objects, at full precision."""
-    return json_bytes(frame).decode() + "\n"
+    return "".join(json_blocks([frame]))
+
+
+def json_blocks(frames: Iterable[pl.DataFrame]) -> Iterator[str]:
+    """Yield in pieces the text of ``to_json`` for the frames, end to end."""
+    yield "["
+    for number, frame in enumerate(frame for frame in frames if frame.height):
+        yield ("," if number else "") + json_bytes(frame)[1:-1].decode()
+    yield "]\n"
 
 
 def json_bytes(frame: pl.DataFrame) -> bytes:
@@ -62,19 +70,21 @@ def _jsonable(value: object) -> object:
 
 def to_csv(frame: pl.DataFrame) -> str:
     """Return CSV at full precision, in which no text can run as a formula or steer a terminal."""
-    return "".join(csv_blocks(frame))
+    return "".join(csv_blocks([frame]))
 
 
-def csv_blocks(frame: pl.DataFrame) -> Iterator[str]:
-    """Yield the text of ``to_csv`` in pieces, so that a long one is never held whole."""
-    names = _inert(pl.Series(frame.columns, dtype=pl.String))
-    header = pl.DataFrame({str(place): [name] for place, name in enumerate(names)})
-    yield header.write_csv(include_header=False)
-    cells = pl.DataFrame([_csv_column(column) for column in frame.iter_columns()])
-    # Readers skip a blank line, which would lose a row whose only cell is null.
-    null = '""' if frame.width == 1 else ""
-    for block in cells.iter_slices(_BLOCK_ROWS):
-        yield block.write_csv(include_header=False, null_value=null)
+def csv_blocks(frames: Iterable[pl.DataFrame]) -> Iterator[str]:
+    """Yield in pieces the text of ``to_csv`` for the frames, end to end. None is held whole."""
+    for number, frame in enumerate(frames):
+        if not number:
+            names = _inert(pl.Series(frame.columns, dtype=pl.String))
+            header = pl.DataFrame({str(place): [name] for place, name in enumerate(names)})
+            yield header.write_csv(include_header=False)
+        cells = pl.DataFrame([_csv_column(column) for column in frame.iter_columns()])
+        # Readers skip a blank line, which would lose a row whose only cell is null.
+        null = '""' if frame.width == 1 else ""
+        for block in cells.iter_slices(_BLOCK_ROWS):
+            yield block.write_csv(include_header=False, null_value=null)
 
 
 def _csv_column(column: pl.Series) -> pl.Series:
