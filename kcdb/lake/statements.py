@@ -134,19 +134,30 @@ class Views:
         self._defined.add(name)
 
     def _define_table(self, name: str, rows: list[Path] | pl.DataFrame, lacking: pl.Schema) -> None:
-        shown = "*"
-        if lacking:
-            empty = self._database.from_arrow(_Arrow(pl.DataFrame(schema=lacking)))
-            kinds = zip(lacking, empty.types, strict=True)
-            shown += "".join(f', NULL::{kind} AS "{column}"' for column, kind in kinds)
         if isinstance(rows, pl.DataFrame):
+            shown = ", ".join(["*", *self._nulls(lacking)])
             self._database.register("given", _Arrow(rows))
             self._database.execute(f'CREATE TABLE "{name}" AS SELECT {shown} FROM given')
             self._database.unregister("given")
         else:
-            paths = ", ".join(quoted(_pattern(path)) for path in rows)
-            source = f"read_parquet([{paths}], hive_partitioning = false)"
-            self._database.execute(f'CREATE VIEW "{name}" AS SELECT {shown} FROM {source}')
+            paths = [quoted(_pattern(path)) for path in rows]
+            self._database.execute(self.table_statement(name, paths, lacking))
+
+    def _nulls(self, columns: pl.Schema) -> list[str]:
+        if not columns:
+            return []
+        empty = self._database.from_arrow(_Arrow(pl.DataFrame(schema=columns)))
+        kinds = zip(columns, empty.types, strict=True)
+        return [f'NULL::{kind} AS "{column}"' for column, kind in kinds]
+
+    def table_statement(self, name: str, paths: list[str], lacking: pl.Schema) -> str:
+        """Return the SQL that makes a view of a table's files. ``paths`` are SQL too."""
+        nulls = self._nulls(lacking)
+        if not paths:
+            return f'CREATE VIEW "{name}" AS SELECT {", ".join(nulls)} LIMIT 0'
+        # DuckDB would make a column of a folder such as lab=PTB, in place of the table's own.
+        source = f"read_parquet([{', '.join(paths)}], hive_partitioning = false)"
+        return f'CREATE VIEW "{name}" AS SELECT {", ".join(["*", *nulls])} FROM {source}'
 
     def define_all(self, tables: Iterable[str], sources: Sources) -> None:
         with _running():

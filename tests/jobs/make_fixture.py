@@ -96,6 +96,7 @@ def make_anonymously(folder):
         patch.setattr(
             "kcdb.record.history.storable", lambda text: text.removeprefix(f"{folder}{os.sep}")
         )
+        patch.setattr("kcdb.jobs.mirror.views.full_name", lambda folder: folder.name)
         make(folder)
 
 

@@ -1,19 +1,26 @@
 """Bundles on an S3 server: moto, on loopback, with the dummy keys of conftest.py."""
 
+import base64
 import hashlib
 import json
 import logging
 import re
+import shutil
 import uuid
 from dataclasses import asdict
 from pathlib import Path
 
+import duckdb
 import polars as pl
 import pytest
 
 import kcdb
-from jobs.tools import command, correct_a, does, record, refused
+from jobs.make_fixture import FIXTURES
+from jobs.tools import codes, command, correct_a, does, heard, record, refused
+from kcdb.jobs.mirror import object_storage
 from kcdb.jobs.mirror.object_storage import Prefix
+from kcdb.jobs.mirror.sequence import Sequence, newest
+from kcdb.jobs.mirror.upload import Upload
 from kcdb.lake.publishing import Folder
 from kcdb.store.upkeep import Upkeep
 
@@ -40,20 +47,56 @@ def bucket(endpoint, _closed_endpoint, monkeypatch, tmp_path):
 
 
 @pytest.fixture
-def uploads(monkeypatch):
+def on(monkeypatch):
+    """Have kcdb's clients call a function at one of boto3's events."""
+    handlers, real = [], Prefix.__init__
+
+    def watched(self, address):
+        real(self, address)
+        for event, handler in handlers:
+            self.s3.meta.events.register(event, handler)
+
+    monkeypatch.setattr(Prefix, "__init__", watched)
+    return lambda event, handler: handlers.append((event, handler))
+
+
+@pytest.fixture
+def uploads(on):
     """The keys that are uploaded, in order, and what to do to a body on its way."""
-    sent, spoil, real = [], {}, Prefix.__init__
+    sent, spoil = [], {}
 
     def see(params, **_):
         sent.append(params["Key"])
         params["Body"] = spoil.get(params["Key"], params["Body"])
 
-    def watched(self, address):
-        real(self, address)
-        self._s3.meta.events.register("provide-client-params.s3.PutObject", see)
-
-    monkeypatch.setattr(Prefix, "__init__", watched)
+    on("provide-client-params.s3.PutObject", see)
     return sent, spoil
+
+
+@pytest.fixture
+def send(tmp_path):
+    """Upload a bundle of a few bytes, which is quick."""
+    out = Folder(tmp_path / "few")
+    for name in ("README.md", "views.sql", "snapshot/manifest.json", "bundle.json"):
+        out.put(name, [name.encode()])
+    return lambda bucket: Upload(Prefix(f"s3://{bucket}"), out.folder).send(out.files)
+
+
+def contents(bucket):
+    return {stored.key: stored.e_tag for stored in bucket.objects.all()}
+
+
+def copy_up(folder, bucket, prefix):
+    """Upload a bundle as another tool would."""
+    for path in filter(Path.is_file, folder.rglob("*")):
+        key = f"{prefix}/{path.relative_to(folder).as_posix()}"
+        bucket.put_object(Key=key, Body=path.read_bytes())
+
+
+def refusal(code):
+    from botocore.exceptions import ClientError
+
+    return ClientError({"Error": {"Code": code}}, "Request")
 
 
 def test_a_backup_goes_there_and_comes_back(filled, either_store, bucket, uploads):
@@ -71,10 +114,14 @@ def test_a_backup_goes_there_and_comes_back(filled, either_store, bucket, upload
 
 
 def test_the_views_name_tables_that_another_client_reads_there(filled, bucket, endpoint):
-    filled.export_bundle(f"s3://{bucket.name}/lake")
-    views = bucket.Object("lake/views.sql").get()["Body"].read().decode()
-    files = re.findall(r"'([^']+\.parquet)'", views)
-    stored = (one.key for one in bucket.objects.filter(Prefix="lake/snapshot/"))
+    filled.export_bundle(f"s3://{bucket.name}/lab=X")
+    views = bucket.Object("lab=X/views.sql").get()["Body"].read().decode()
+    # DuckDB would download its extension for S3, so it only works out the addresses.
+    with duckdb.connect() as database:
+        database.execute(views.partition("CREATE VIEW")[0])
+        named = re.findall(r"kcdb_file\('.+?'\)", views)
+        (files,) = database.sql(f"SELECT {', '.join(named)}").fetchall()
+    stored = (one.key for one in bucket.objects.filter(Prefix="lab=X/snapshot/"))
     assert set(files) == {f"s3://{bucket.name}/{key}" for key in stored if key.endswith(".parquet")}
     options = {
         "aws_endpoint_url": endpoint,
@@ -109,6 +156,139 @@ def test_a_copy_follows_the_newest_finished_bundle(filled, store, recipes, bucke
     for job in (store.pull, store.import_bundle):
         with refused("not-a-bundle"):
             job(f"{address}/3")
+
+
+def test_an_old_bundle_that_is_uploaded_again_is_not_followed(filled, store, bucket, tmp_path):
+    address = f"s3://{bucket.name}/nightly"
+    filled.export_bundle(tmp_path / "before")
+    filled.withdraw("B1")
+    filled.export_bundle(f"{address}/a")
+    copy_up(tmp_path / "before", bucket, "nightly/z")
+    filled.at_snapshot(1).export_bundle(f"{address}/zz")
+    bucket.put_object(Key="nightly/broken/bundle.json", Body=b"{}")
+    with heard() as remarks:
+        store.pull(address)
+    assert codes(remarks) == ["bundles-not-read", "newest-bundle"]
+    assert set(store.comparisons()["comparison"]) == {"A", "A1", "A2", "B"}
+
+
+def test_bundles_of_earlier_releases_are_followed_by_their_time(store, bucket, tmp_path, on):
+    def pulled():
+        with heard() as remarks:
+            store.pull(f"s3://{bucket.name}")
+        return store.status().created_at, codes(remarks)
+
+    times = {}
+    for prefix, release in (("a", "0.2.0-6a55140"), ("b", "0.1.0")):
+        shutil.unpack_archive(FIXTURES / f"{release}.zip", tmp_path / release)
+        folder = tmp_path / release / "bundle"
+        shutil.rmtree(folder / "record")
+        shutil.rmtree(folder / "sources")
+        copy_up(folder, bucket, prefix)
+        times[prefix] = json.loads((folder / "snapshot/manifest.json").read_bytes())["created_at"]
+    assert pulled() == (times["a"], ["newest-bundle"])
+
+    def archived(params, **_):
+        if params["Key"].startswith("a/"):
+            raise refusal("InvalidObjectState")
+
+    on("provide-client-params.s3.GetObject", archived)
+    assert pulled() == (times["b"], ["bundles-not-read", "newest-bundle", "pulled-older-results"])
+
+
+@pytest.mark.parametrize(
+    ("newer", "older", "warns"),
+    [
+        (("09:00", 2, "r", 8), ("09:00", 1, "r", 7), False),
+        # The clock was set back, or the record was restored from an older backup.
+        (("08:00", 2, "r", 8), ("09:00", 1, "r", 7), True),
+        # The store was restored, and numbers its snapshots anew.
+        (("10:00", 1, "r", 8), ("09:00", 40, "r", 7), False),
+        # A newer kcdb has computed the same record.
+        (("10:00", 3, "r", 7), ("09:00", 2, "r", 7), False),
+        (("10:00", 1, "another", 1), ("09:00", 40, "r", 7), False),
+        (("10:00", 1, "r", 1), ("09:00",), False),
+        (("10:00",), ("09:00", 40, "r", 7), False),
+    ],
+)
+def test_the_order_of_bundles(newer, older, warns):
+    with heard() as remarks:
+        assert newest({"a": Sequence(*newer), "b": Sequence(*older)}) == "a"
+    assert codes(remarks) == ["bundle-of-older-record"] * warns
+
+
+@pytest.mark.parametrize("at", ["README.md", "snapshot/manifest.json", "bundle.json"])
+def test_an_export_that_loses_a_race_leaves_the_other_backup_whole(send, bucket, on, at):
+    finished = {}
+
+    def finish_first(params, **_):
+        """As kcdb 0.2.0 would, which sets no condition."""
+        if params["Key"] == at:
+            for name in ("README.md", "views.sql", "snapshot/manifest.json", "bundle.json"):
+                bucket.put_object(Key=name, Body=b"a rival's")
+            finished.update(contents(bucket))
+
+    on("provide-client-params.s3.PutObject", finish_first)
+    with refused("export-target-exists"):
+        send(bucket.name)
+    assert len(finished) == 4
+    assert contents(bucket) == finished
+
+
+def test_a_put_whose_reply_was_lost_is_no_race(send, bucket, on):
+    def again(attempts, request_dict, **_):
+        return 0 if attempts == 1 and request_dict["url"].endswith("bundle.json") else None
+
+    statuses = []
+    on("needs-retry.s3.PutObject", again)
+    on(
+        "after-call.s3.PutObject",
+        lambda http_response, **_: statuses.append(http_response.status_code),
+    )
+    send(bucket.name)
+    assert statuses[-1] == 412
+    assert "bundle.json" in contents(bucket)
+
+
+def test_a_server_without_conditional_writes_gets_a_warning(send, bucket, on):
+    def refuse(request, **_):
+        if "If-None-Match" in request.headers:
+            raise refusal("NotImplemented")
+
+    on("before-sign.s3.PutObject", refuse)
+    with heard() as remarks:
+        send(bucket.name)
+    assert codes(remarks) == ["no-conditional-writes"]
+    assert "bundle.json" in contents(bucket)
+
+
+def test_a_bucket_with_object_lock(send, bucket):
+    client, name = bucket.meta.client, uuid.uuid4().hex
+    client.create_bucket(Bucket=name, ObjectLockEnabledForBucket=True)
+    rule = {"DefaultRetention": {"Mode": "COMPLIANCE", "Days": 1}}
+    client.put_object_lock_configuration(
+        Bucket=name, ObjectLockConfiguration={"ObjectLockEnabled": "Enabled", "Rule": rule}
+    )
+    send(name)
+    assert client.head_object(Bucket=name, Key="bundle.json")["ObjectLockMode"] == "COMPLIANCE"
+
+
+def test_a_file_in_parts_has_checksums_and_a_condition(bucket, tmp_path, on, monkeypatch):
+    monkeypatch.setattr(object_storage, "_PART_SIZE", 5 << 20)
+    parts, out, checksums = [b"a" * (5 << 20), b"b"], Folder(tmp_path / "out"), set()
+    out.put("README.md", parts)
+    on(
+        "before-sign.s3.UploadPart",
+        lambda request, **_: checksums.add(request.headers["Content-MD5"]),
+    )
+    on(
+        "provide-client-params.s3.CompleteMultipartUpload",
+        lambda **_: bucket.put_object(Key="README.md", Body=b"a rival's") and None,
+    )
+    with refused("export-target-exists"):
+        Upload(Prefix(f"s3://{bucket.name}"), out.folder).send(out.files)
+    assert checksums == {base64.b64encode(hashlib.md5(part).digest()).decode() for part in parts}
+    assert bucket.Object("README.md").get()["Body"].read() == b"a rival's"
 
 
 @pytest.mark.parametrize(
@@ -154,12 +334,13 @@ def test_an_empty_file_goes_there_and_comes_back(bucket, tmp_path):
     source = f"sources/source_file/{hashlib.sha256().hexdigest()}"
     out = Folder(tmp_path / "out")
     out.put(source, [])
+    out.put("README.md", [b"A bundle"])
     out.put("snapshot/manifest.json", [b"{}"])
     files = {name: asdict(stamp) for name, stamp in out.files.items()}
     contents = {"bundle_version": 1, "schema_version": None, "files": files}
     out.put("bundle.json", [json.dumps(contents).encode()])
     prefix = Prefix(f"s3://{bucket.name}")
-    prefix.upload(out.folder, out.files)
+    Upload(prefix, out.folder).send(out.files)
     assert (prefix.download(tmp_path / "back").folder / source).read_bytes() == b""
 
 

@@ -77,6 +77,14 @@ class Bundle:
         }
 
 
+def target_exists(address: object) -> InputError:
+    return InputError(
+        "export-target-exists",
+        "{address} exists already. Give a new or an empty folder.",
+        address=address,
+    )
+
+
 def not_a_bundle(address: str) -> InputError:
     return InputError(
         "not-a-bundle",

@@ -8,7 +8,7 @@ import os
 import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -20,14 +20,24 @@ from kcdb import __version__, notes, progress
 from kcdb.analysis import derived
 from kcdb.errors import InputError
 from kcdb.jobs import identity
-from kcdb.jobs.mirror import record_dump
-from kcdb.jobs.mirror.bundle import BUNDLE_VERSION, CONTENTS_FILE, RECORD, SNAPSHOT, SOURCES
+from kcdb.jobs.mirror import record_dump, views
+from kcdb.jobs.mirror.bundle import (
+    BUNDLE_VERSION,
+    CONTENTS_FILE,
+    RECORD,
+    SNAPSHOT,
+    SOURCES,
+    target_exists,
+)
 from kcdb.jobs.mirror.object_storage import Prefix
+from kcdb.jobs.mirror.sequence import SEQUENCE_FILE, Sequence
+from kcdb.jobs.mirror.upload import Upload
 from kcdb.jobs.verifying import is_behind
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Stamp
 from kcdb.lake.publishing import Folder, chunks_of, flush
 from kcdb.lake.snapshot import Snapshot, remedy
-from kcdb.lake.statements import names_used, quoted
+from kcdb.messages import shell_word
+from kcdb.record import history
 from kcdb.record.database import SCHEMA_VERSION
 from kcdb.record.schema import metadata
 from kcdb.vocabulary import columns
@@ -57,6 +67,9 @@ import duckdb
 duckdb.execute(Path("views.sql").read_text("utf-8"))
 print(duckdb.sql("SELECT comparison, point, lab, d, expanded_u FROM doe WHERE basis = 'linked'"))
 ```
+
+`views.sql` also runs from any other folder. If the bundle has been moved, first run
+`SET VARIABLE kcdb_bundle = 'FOLDER'` there.
 
 With Polars (`u` is a standard uncertainty, and `expanded_u` in the views is 2 u):
 
@@ -90,29 +103,7 @@ def _readme(snapshot: Snapshot, address: str | None) -> str:
         views=", ".join(names),
         where=remote if address else "",
         root=f"{address}/" if address else "",
-        address=address or ".",
-    )
-
-
-def _views(snapshot: Snapshot, address: str | None) -> str:
-    root = f"{address}/{SNAPSHOT}" if address else SNAPSHOT
-    definitions, statements = snapshot.definitions(), {}
-    for table, files in snapshot.manifest.tables().items():
-        paths = ", ".join(quoted(f"{root}/{name}") for name in files)
-        statements[table] = f'CREATE VIEW "{table}" AS FROM read_parquet([{paths}]);\n'
-
-    def add(name: str) -> None:
-        if name in definitions and name not in statements:
-            for used in names_used(definitions[name]):
-                if used != name:
-                    add(used)
-            statements[name] = f"\n{definitions[name].rstrip().removesuffix(';')};\n"
-
-    for name in sorted(definitions):
-        add(name)
-    return (
-        f"-- Run this in DuckDB{'' if address else ', from the folder of the bundle'}.\n"
-        + "".join(statements.values())
+        address=shell_word(address or "."),
     )
 
 
@@ -136,20 +127,12 @@ def _tables(snapshot: Snapshot) -> dict[str, Any]:
     return {name: _described(snapshot, name) for name in snapshot.manifest.tables()}
 
 
-def _not_empty(address: object) -> InputError:
-    return InputError(
-        "export-target-exists",
-        "{address} exists already. Give a new or an empty folder.",
-        address=address,
-    )
-
-
 @contextmanager
 def _new_folder(folder: Path) -> Iterator[Folder]:
     """A failed export leaves nothing. A killed one leaves a folder without a list of contents."""
     existed = folder.exists()
     if existed and (not folder.is_dir() or any(folder.iterdir())):
-        raise _not_empty(folder)
+        raise target_exists(folder)
     try:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -187,10 +170,13 @@ def _copy_snapshot(snapshot: Snapshot, out: Folder) -> None:
     out.put(f"{SNAPSHOT}/{MANIFEST_FILE}", [snapshot.text])
 
 
-def _copy_record(store: Path, snapshot: Snapshot, url: sa.URL, out: Folder) -> None:
+def _copy_record(store: Path, snapshot: Snapshot, url: sa.URL, out: Folder) -> history.Head | None:
+    """Return the state of the record, if the snapshot shows it."""
     with identity.checked(store, url) as connection:
         record_dump.dump(connection, out)
+        head = history.head(connection)
         if is_behind(snapshot, connection):
+            head = None
             notes.warn(
                 "export-behind",
                 "The record or kcdb has changed since this snapshot was computed. The bundle "
@@ -203,6 +189,7 @@ def _copy_record(store: Path, snapshot: Snapshot, url: sa.URL, out: Folder) -> N
                 "A source in the record is damaged ({name}), so nothing was exported.",
                 name=name,
             )
+    return head
 
 
 def _write(
@@ -210,15 +197,19 @@ def _write(
 ) -> dict[str, Stamp]:
     with _new_folder(folder) as out:
         _copy_snapshot(snapshot, out)
+        sequence = Sequence(snapshot.manifest.created_at, int(snapshot.name))
         if url:
-            _copy_record(store, snapshot, url, out)
+            head = _copy_record(store, snapshot, url, out)
+            if head:
+                sequence = replace(sequence, record=head.record, change=head.change)
         else:
             notes.note(
                 "export-without-record",
                 "This store has no record, so the bundle holds only its snapshot.",
             )
+        out.put(SEQUENCE_FILE, [sequence.to_json()])
         out.put("README.md", [_readme(snapshot, address).encode()])
-        out.put("views.sql", [_views(snapshot, address).encode()])
+        out.put("views.sql", [views.script(snapshot, address or folder).encode()])
         sums = sorted(out.files.items())
         out.put("SHA256SUMS", (f"{stamp.sha256}  {name}\n".encode() for name, stamp in sums))
         contents = {
@@ -226,7 +217,11 @@ def _write(
             "kcdb_version": __version__,
             "schema_version": SCHEMA_VERSION if url else None,
             "tables": _tables(snapshot),
-            "files": {name: asdict(stamp) for name, stamp in sorted(out.files.items())},
+            "files": {
+                name: asdict(stamp)
+                for name, stamp in sorted(out.files.items())
+                if name != SEQUENCE_FILE
+            },
         }
         for parent in {parent for name in out.files for parent in Path(name).parents}:
             flush(folder / parent)
@@ -246,10 +241,10 @@ def upload(
     """Export to object storage. A scratch folder keeps the record's transaction short."""
     target = Prefix(address)
     if not target.is_empty():
-        raise _not_empty(target.address)
+        raise target_exists(target.address)
     with TemporaryDirectory(prefix="kcdb-") as scratch:
         files = _write(store, snapshot, url, Path(scratch), target.address)
-        target.upload(Path(scratch), files)
+        Upload(target, Path(scratch)).send(files)
     return _summary(files)
 
 

@@ -4,29 +4,30 @@ Keys, region and endpoint come from where the AWS tools look for them, never fro
 boto3's transfer manager moves a bundle's files, several at a time, and retries broken ones.
 """
 
-import hashlib
 import os
 import re
 import sys
-from collections.abc import Iterable, Iterator, Mapping
-from contextlib import ExitStack, closing, contextmanager, suppress
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager, suppress
 from pathlib import Path
-from types import SimpleNamespace
 from typing import Any
 
 from kcdb import notes, progress
 from kcdb.errors import InputError, KcdbError
+from kcdb.jobs.ingest.files import some
 from kcdb.jobs.mirror.bundle import CONTENTS_FILE, LARGEST_CONTENTS, SNAPSHOT, Bundle, not_a_bundle
 from kcdb.jobs.mirror.download import GoneError, UnreachableError, at_most, too_large
-from kcdb.lake.manifest import MANIFEST_FILE, Stamp
+from kcdb.jobs.mirror.sequence import SEQUENCE_FILE, Sequence, newest
+from kcdb.lake.manifest import MANIFEST_FILE, Manifest, Stamp
 from kcdb.lake.publishing import Folder, unwritable
 
 # A file up to this size moves in one request. Smaller parts would gain little, since many files
 # move at once, and an upload in parts needs further permissions.
 _PART_SIZE = 4 << 30
-_CHUNK = 1 << 20
+CHUNK = 1 << 20
 _ADDRESS = re.compile(r"(?i:s3)://?([\w.-]{3,255})(?:/([^?#\\\x00-\x1f]*))?", re.ASCII)
 _NOT_THERE = ("NoSuchKey", "404")
+_CLOSED = ("AccessDenied", "InvalidObjectState")
 
 
 def _client() -> Any:
@@ -46,18 +47,11 @@ def _client() -> Any:
     return boto3.session.Session().client("s3", config=config)
 
 
-def _transfer_manager(client: Any) -> Any:
-    from boto3.s3.transfer import TransferConfig, create_transfer_manager
+def error_code(error: BaseException | None) -> str | None:
+    """Return the server's word for a failure, if the server answered."""
+    from botocore.exceptions import ClientError
 
-    # Only the classic manager sends its requests through our client, with that client's settings.
-    config = TransferConfig(
-        multipart_threshold=_PART_SIZE,
-        multipart_chunksize=_PART_SIZE,
-        preferred_transfer_client="classic",
-    )
-    # All transfers are queued at once, so that the first failure cancels the rest.
-    config.max_submission_queue_size = sys.maxsize
-    return create_transfer_manager(client, config)
+    return error.response["Error"].get("Code") if isinstance(error, ClientError) else None
 
 
 def _wait_for_file(download: Any, path: Path) -> None:
@@ -95,15 +89,31 @@ class Prefix:
                 "Write the address as s3://BUCKET/PREFIX. Keys go in AWS_ACCESS_KEY_ID and "
                 "AWS_SECRET_ACCESS_KEY, and another server's address in AWS_ENDPOINT_URL.",
             )
-        self._bucket = bucket
+        self.bucket = bucket
         self._prefix = "".join(f"{part}/" for part in parts)
-        self.address = f"s3://{self._bucket}/{self._prefix}".removesuffix("/")
+        self.address = f"s3://{self.bucket}/{self._prefix}".removesuffix("/")
         self._followed = ""  # the folder of the bundle that a pull reads, under the prefix
-        with self._errors_explained():
-            self._s3 = _client()
+        with self.errors_explained():
+            self.s3 = _client()
+
+    def key(self, name: str) -> str:
+        return self._prefix + name
+
+    def transfer_manager(self) -> Any:
+        from boto3.s3.transfer import TransferConfig, create_transfer_manager
+
+        # Only the classic manager sends its requests through our client, with its settings.
+        config = TransferConfig(
+            multipart_threshold=_PART_SIZE,
+            multipart_chunksize=_PART_SIZE,
+            preferred_transfer_client="classic",
+        )
+        # All transfers are queued at once, so that the first failure cancels the rest.
+        config.max_submission_queue_size = sys.maxsize
+        return create_transfer_manager(self.s3, config)
 
     @contextmanager
-    def _errors_explained(self) -> Iterator[None]:
+    def errors_explained(self) -> Iterator[None]:
         try:
             yield
         except KcdbError:
@@ -112,10 +122,8 @@ class Prefix:
             raise self._failure(error) from error
 
     def _failure(self, error: Exception) -> KcdbError:
-        from botocore.exceptions import ClientError
-
         cause = str(error).rstrip(".")[:300]
-        if isinstance(error, ClientError) and error.response["Error"].get("Code") in _NOT_THERE:
+        if error_code(error) in _NOT_THERE:
             return GoneError(
                 "object-missing", "{address} lacks a file of the bundle.", address=self.address
             )
@@ -128,69 +136,27 @@ class Prefix:
         )
 
     def _list(self, under: str = "", **options: object) -> Any:
-        return self._s3.get_paginator("list_objects_v2").paginate(
-            Bucket=self._bucket, Prefix=self._prefix + under, **options
+        return self.s3.get_paginator("list_objects_v2").paginate(
+            Bucket=self.bucket, Prefix=self._prefix + under, **options
         )
 
     def _get(self, name: str, start: int = 0) -> Iterator[bytes]:
         part = {"Range": f"bytes={start}-"} if start else {}
-        with self._errors_explained():
-            answer = self._s3.get_object(Bucket=self._bucket, Key=self._prefix + name, **part)
+        with self.errors_explained():
+            answer = self.s3.get_object(Bucket=self.bucket, Key=self.key(name), **part)
             with closing(answer["Body"]) as body:
-                yield from body.iter_chunks(_CHUNK)
+                yield from body.iter_chunks(CHUNK)
 
     def is_empty(self) -> bool:
         """An object named like the prefix itself is how some tools show an empty folder."""
-        with self._errors_explained():
+        with self.errors_explained():
             first = next(iter(self._list(PaginationConfig={"PageSize": 2})))
         return all(entry["Key"] == self._prefix for entry in first.get("Contents", ()))
 
-    def upload(self, folder: Path, files: Mapping[str, Stamp]) -> None:
-        """Copy a bundle here. Each file is read back, and the list of contents goes last."""
-        last = (f"{SNAPSHOT}/{MANIFEST_FILE}", CONTENTS_FILE)
-        stages = [{name: stamp for name, stamp in files.items() if name not in last}]
-        stages += [{name: files[name]} for name in last]
-        with ExitStack() as undo:
-            for stage in stages:
-                undo.callback(self._try_to_delete, stage)
-                self._send(folder, stage)
-                self._read_back(stage)
-            undo.pop_all()
-
-    def _send(self, folder: Path, names: Iterable[str]) -> None:
-        with self._errors_explained(), _transfer_manager(self._s3) as manager:
-            uploads = [
-                manager.upload(str(folder / name), self._bucket, self._prefix + name)
-                for name in names
-            ]
-            for upload in progress.counted(uploads, "Uploading files"):
-                upload.result()
-
-    def _read_back(self, files: Mapping[str, Stamp]) -> None:
-        digests = {name: hashlib.sha256() for name in files}
-        with self._errors_explained(), _transfer_manager(self._s3) as manager:
-            downloads = {
-                name: manager.download(
-                    self._bucket, self._prefix + name, SimpleNamespace(write=digest.update)
-                )
-                for name, digest in digests.items()
-            }
-            for name, download in progress.counted(downloads.items(), "Reading files back"):
-                download.result()
-                if digests[name].hexdigest() != files[name].sha256:
-                    raise KcdbError(
-                        "upload-differs",
-                        "{name} came back from {address} with another checksum. "
-                        "Nothing was exported.",
-                        name=name,
-                        address=self.address,
-                    )
-
-    def _try_to_delete(self, names: Iterable[str]) -> None:
-        with suppress(Exception), _transfer_manager(self._s3) as manager:
-            deletions = [manager.delete(self._bucket, self._prefix + name) for name in names]
-            for deletion in deletions:
-                deletion.result()
+    def names(self) -> set[str]:
+        with self.errors_explained():
+            entries = (entry for page in self._list() for entry in page.get("Contents", ()))
+            return {entry["Key"].removeprefix(self._prefix) for entry in entries}
 
     def download(self, folder: Path) -> Bundle:
         """Copy the bundle here into a folder, and check it."""
@@ -204,45 +170,71 @@ class Prefix:
 
     def _fetch(self, folder: Path, files: Mapping[str, Stamp]) -> None:
         """Download files. One that is missing is left for the bundle's check to name."""
-        with _transfer_manager(self._s3) as manager:
+        with self.transfer_manager() as manager:
             downloads = []
             for name, stamp in files.items():
                 path, limit = folder / name, _SizeLimit(stamp.size, f"{self.address}/{name}")
                 path.parent.mkdir(parents=True, exist_ok=True)
                 download = manager.download(
-                    self._bucket, self._prefix + name, str(path), subscribers=[limit]
+                    self.bucket, self.key(name), str(path), subscribers=[limit]
                 )
                 downloads.append((path, download))
             for path, download in progress.counted(downloads, "Downloading files"):
-                with suppress(GoneError), self._errors_explained():
+                with suppress(GoneError), self.errors_explained():
                     _wait_for_file(download, path)
 
-    def _finished(self, under: str) -> list[tuple[Any, str]]:
-        """Return the time and the folder of the bundle in this folder, if it is finished."""
-        wanted = self._prefix + under + CONTENTS_FILE
-        return [
-            (entry["LastModified"], under)
-            for page in self._list(under + CONTENTS_FILE)
-            for entry in page.get("Contents", ())
-            if entry["Key"] == wanted
+    def _is_finished(self, under: str) -> bool:
+        entries = (
+            it for page in self._list(under + CONTENTS_FILE) for it in page.get("Contents", ())
+        )
+        return any(entry["Key"] == self.key(under + CONTENTS_FILE) for entry in entries)
+
+    def _read(self, name: str, most: int) -> bytes:
+        return b"".join(at_most(most, self._get(name), self.address))
+
+    def _sequence(self, under: str, most: int) -> Sequence | None:
+        """Return None if the bundle is damaged, archived or closed to these keys."""
+        try:
+            with suppress(GoneError):
+                return Sequence.from_json(self._read(under + SEQUENCE_FILE, most))
+            text = self._read(f"{under}{SNAPSHOT}/{MANIFEST_FILE}", most)
+            return Sequence(Manifest.from_json(text, self.address, "").created_at)
+        except UnreachableError as error:
+            if error_code(error.__cause__) not in _CLOSED:
+                raise
+        except (KcdbError, ValueError):
+            pass
+        return None
+
+    def _newest_below(self, most: int) -> str:
+        folders = [
+            folder["Prefix"].removeprefix(self._prefix)
+            for page in self._list(Delimiter="/")
+            for folder in page.get("CommonPrefixes", ())
         ]
+        bundles = {name: self._sequence(name, most) for name in filter(self._is_finished, folders)}
+        if not bundles:
+            raise not_a_bundle(self.address)
+        readable = {name: sequence for name, sequence in bundles.items() if sequence}
+        if not readable:
+            # Reading one of them will tell why.
+            return max(bundles)
+        if unread := sorted(bundles.keys() - readable.keys()):
+            notes.warn(
+                "bundles-not-read",
+                "These bundles cannot be read, and may be newer than the one that is followed: "
+                "{names}.",
+                names=some(unread),
+            )
+        chosen = newest(readable)
+        notes.note("newest-bundle", "The newest bundle is {name}.", name=chosen)
+        return chosen
 
     def manifest(self, most: int) -> bytes:
         """Return the manifest of the bundle here, or else of the newest one directly below."""
-        with self._errors_explained():
-            bundles = self._finished("")
-            if not bundles:
-                for page in self._list(Delimiter="/"):
-                    for folder in page.get("CommonPrefixes", ()):
-                        bundles += self._finished(folder["Prefix"].removeprefix(self._prefix))
-        if not bundles:
-            raise not_a_bundle(self.address)
-        _, followed = max(bundles)
-        if followed:
-            notes.note("newest-bundle", "The newest bundle is {name}.", name=followed)
-        self._followed = followed
-        chunks = self._get(f"{followed}{SNAPSHOT}/{MANIFEST_FILE}")
-        return b"".join(at_most(most, chunks, self.address))
+        with self.errors_explained():
+            self._followed = "" if self._is_finished("") else self._newest_below(most)
+        return self._read(f"{self._followed}{SNAPSHOT}/{MANIFEST_FILE}", most)
 
     def file(self, name: str, stamp: Stamp, start: int) -> Iterator[bytes]:
         """Yield a file from byte ``start`` on. The transfer manager cannot resume a download."""

@@ -9,7 +9,7 @@ from typing import Protocol
 
 import polars as pl
 
-from kcdb import progress
+from kcdb import notes, progress
 from kcdb.errors import KcdbError
 from kcdb.jobs.mirror.download import GoneError, UnreachableError
 from kcdb.lake.manifest import DamagedError, Manifest, Stamp, faults
@@ -51,12 +51,26 @@ def pull(store: Path, source: Source) -> pl.DataFrame:
             or (local.manifest, origin_of(local.folder)) != (manifest, source.address)
         ):
             pulling.publish(manifest, run)
+            if local and origin_of(local.folder) == source.address:
+                _warn_if_older(manifest, local.manifest, source.address)
         shutil.rmtree(store / DOWNLOADS, ignore_errors=True)
     rows = [
         (name, "fetched" if stamp in pulling.fetched else "unchanged", stamp.size)
         for name, stamp in manifest.files.items()
     ]
     return pl.DataFrame(rows, schema=_ROWS, orient="row")
+
+
+def _warn_if_older(pulled: Manifest, before: Manifest, address: str) -> None:
+    if pulled.created_at < before.created_at:
+        notes.warn(
+            "pulled-older-results",
+            "{address} now has the results of {now}, which are older than those of {before} that "
+            "it had. A withdrawn comparison may be back. {$diff} shows what changed.",
+            address=address,
+            now=pulled.created_at,
+            before=before.created_at,
+        )
 
 
 def _size(path: Path) -> int:
