@@ -139,7 +139,7 @@ def _titles(blocks: Sequence[Block]) -> list[str]:
 
     A header over several columns may have come to rest in any of them.
     """
-    own = [block.title for block in blocks]
+    own = [_own_title(block) for block in blocks]
     if len(blocks) < 2:
         return own
     rows = _rows_above_numbers(blocks[0].grid)
@@ -151,6 +151,13 @@ def _titles(blocks: Sequence[Block]) -> list[str]:
     if len(set(own)) < len(own) or not all(own):
         return [f"column {block.value.index + 1}" for block in blocks]
     return own
+
+
+def _own_title(block: Block) -> str:
+    """Return a block's title. Of "10 kV" over "Di", that is the first."""
+    symbols = [part for part in block.value.parts if read_heading(part).role == "difference"]
+    rest = block.title.removesuffix(symbols[-1]).strip() if symbols else ""
+    return rest or block.title
 
 
 def _is_title(cell: str) -> bool:
@@ -195,6 +202,20 @@ def labs_in_captions(grids: Sequence[Grid]) -> list[tuple[str, str]]:
         above = _differences([grid.context.rpartition("\n")[2][:80] for grid in grids])
         labs = above if all(lab for lab, _ in above) else labs
     return labs
+
+
+def odd_captions(grids: Sequence[Grid]) -> set[int]:
+    """Return the tables whose captions name no lab, where most name one in the same words."""
+    worded = [{word.casefold() for word in _WORD.findall(_heading(grid))} for grid in grids]
+    counts = Counter(word for words in worded for word in words if word.isalpha())
+    usual = {word for word, count in counts.items() if count > max(1, len(grids) / 2)}
+    return {
+        grid.number
+        for grid, words in zip(grids, worded, strict=True)
+        if words
+        and 2 * len(words & usual) < len(usual)
+        and not (names_a_lab(grid) or any(map(is_acronym, _WORD.findall(_heading(grid)))))
+    }
 
 
 def tell_apart(blocks: Sequence[Block]) -> None:

@@ -1,7 +1,7 @@
 """Reports that print a table for each lab, as those of proficiency tests do.
 
-The rows of such a table are points, and the lab's name is in its caption. The reference values,
-and often the units, are in one more table that has the same points.
+The rows of such a table are points, and the lab's name is in its caption. The units are often
+in one more table that has the same points.
 """
 
 import re
@@ -11,8 +11,9 @@ from dataclasses import replace
 
 from kcdb.formats.columns import Layout, find_layout
 from kcdb.formats.grid import Grid
-from kcdb.ingestion.draft.captions import is_acronym, labs_in_captions, names_a_lab
+from kcdb.ingestion.draft.captions import is_acronym, labs_in_captions, names_a_lab, odd_captions
 from kcdb.ingestion.draft.outline import Outline
+from kcdb.ingestion.draft.rows import is_en
 from kcdb.tables.inference.blocks import Block, Setting
 from kcdb.tables.inference.tables import describe_all
 from kcdb.vocabulary.header_words import read_heading, words
@@ -26,14 +27,6 @@ _POINTS = re.compile(
 _BUDGET = re.compile(
     r"(?i)budget|sensitivity coeff|uncertainty contribution|probability distribution"
 )
-_EN = re.compile(r"e ?n(?: (?:score|number|value))?s?")
-_REFERENCE_LAB = "Reference"
-_REFERENCE = re.compile(
-    r"(?i)(?<![^\W_])(?:ref(?:erence)?|assigned|certified|target)(?![^\W_])\.?"
-    r"|(?<=[xXuU])(?:_\{?)?(?:pt|ref)\b\}?"
-)
-_REFERENCE_CAPTION = re.compile(r"(?i)\b(?:reference|assigned|certified) values?\b")
-_FROM_RESULTS = re.compile(r"(?i)\b[kr]crv\b|consensus|weighted mean|median|robust")
 _HEADER_ROWS = 6
 
 
@@ -58,8 +51,8 @@ def describe_tables(grids: Sequence[Grid]) -> dict[int, list[Block]]:
         if _rows_are_points(layouts, any(blocks[similar.grid.number] for similar in layouts)):
             for layout in layouts:
                 # A printed En was formed from U, and u may have lost digits to rounding.
-                scored = any(_EN.fullmatch(words(c.heading.text)) for c in layout.columns)
-                blocks[layout.grid.number] = _describe_one_lab(layout.grid, expanded=scored)
+                scored = any(map(is_en, layout.columns))
+                blocks[layout.grid.number] = describe_one_lab(layout.grid, expanded=scored)
     return blocks
 
 
@@ -98,7 +91,7 @@ def _rows_are_points(layouts: Sequence[Layout], has_results: bool) -> bool:
     return explicit or (all(map(is_acronym, labs)) and not rows_are_labs)
 
 
-def _describe_one_lab(
+def describe_one_lab(
     grid: Grid, *, expanded: bool, change: Callable[[str], str] = lambda header: header
 ) -> list[Block]:
     """Describe a table as if it had one more column, of labs, and ``change`` were its headers.
@@ -141,6 +134,12 @@ def name_labs(blocks: Sequence[Block]) -> None:
     """Take the lab of each one-lab table from its caption."""
     waiting = [block for block in blocks if is_of_one_lab(block)]
     grids = list({block.grid.number: block.grid for block in waiting}.values())
+    odd = odd_captions(grids)
+    for block in waiting:
+        if block.grid.number in odd:
+            block.labs, block.left_out = [], "its caption names no lab, as the others do"
+    waiting = [block for block in waiting if block.labs]
+    grids = [grid for grid in grids if grid.number not in odd]
     captions = dict(zip((grid.number for grid in grids), labs_in_captions(grids), strict=True))
     seen = Counter(
         (captions[block.grid.number][0], block.artefact, point)
@@ -160,81 +159,14 @@ def name_labs(blocks: Sequence[Block]) -> None:
             block.settings["artefact"] = Setting(rest, "from the caption", True)
 
 
-def holds_references(block: Block) -> bool:
-    """Whether a block without labs holds reference values, and not one lab's results."""
-    grid = block.grid
-    by_caption = _REFERENCE_CAPTION.search(grid.caption) and not names_a_lab(grid)
-    return is_of_one_lab(block) and bool(by_caption or _REFERENCE.search(block.value.heading.text))
-
-
-def _may_hold_references(grid: Grid) -> bool:
-    headers = [cell for row in grid.rows[:2] for cell in row]
-    said = _REFERENCE_CAPTION.search(grid.caption) or any(map(_REFERENCE.search, headers))
-    return bool(said) and all(read_heading(cell).role != "lab" for cell in headers)
-
-
-def add_shared_tables(outline: Outline, grids: Sequence[Grid], wanted: set[int]) -> None:
-    """Add the reference values and the units from other tables, and join the labs' blocks."""
+def add_units(outline: Outline, grids: Sequence[Grid]) -> None:
+    """Give each point its unit from another table, where the labs' tables state none."""
     labs = [block for block in outline.active if is_of_one_lab(block)]
-    if not labs:
-        return
     points = list(dict.fromkeys(point for block in labs for point in block.points))
-    unread = wanted - {block.grid.number for block in outline.blocks}
-    if reference := _reference([g for g in grids if g.number in unread], labs, set(points)):
-        outline.blocks.append(reference)
-        for block in labs:
-            why = f"the reference values are those of table {reference.grid.number}"
-            block.settings["in_reference"] = Setting(False, why, True)
     unstated = [block for block in labs if not block.unit and "units" not in block.settings]
-    table_of_units = _units(grids, points) if unstated and points else None
-    if table_of_units:
-        if reference and not reference.unit:
-            unstated.append(reference)
+    if unstated and points and (table_of_units := _units(grids, points)):
         for block in unstated:
             _set_units(block, *table_of_units)
-    if reference and not reference.unit and labs[0].unit:
-        reference.doubts.append("this table states no unit. Are its values in that of the labs?")
-    _join(outline, labs)
-
-
-def _as_results(header: str) -> str:
-    if not _REFERENCE.search(header):
-        return header
-    rest = " ".join(re.sub(r"_?\{\}|_(?!\w)", "", _REFERENCE.sub("", header)).split())
-    heading = read_heading(rest)
-    return rest if heading.role or (rest and not heading.unit) else f"value {rest}".strip()
-
-
-def _reference(grids: Sequence[Grid], labs: Sequence[Block], points: set[str]) -> Block | None:
-    """Return a block for the table of reference values, as the results of one more lab."""
-    expanded = "expanded_u" in labs[0].settings
-    for grid in filter(_may_hold_references, grids):
-        blocks = _describe_one_lab(grid, expanded=expanded, change=_as_results)
-        if len(blocks) != 1 or 2 * len(points & set(blocks[0].points)) <= len(points):
-            continue
-        (block,) = blocks
-        if _FROM_RESULTS.search(" ".join([grid.caption, *grid.rows[0]])):
-            continue
-        if not points <= set(block.points) or len({lab.artefact for lab in labs}) > 1:
-            labs[0].doubts.append(
-                f"table {grid.number} has reference values, but not one for each result"
-            )
-            continue
-        block.labs, block.artefact = [_REFERENCE_LAB], labs[0].artefact
-        for key in ("value", "u", "expanded_u"):
-            if key in block.settings:
-                block.settings[key] = replace(block.settings[key], comment="of the reference")
-        block.settings["lab"] = Setting(
-            {"text": _REFERENCE_LAB}, "the reference values. Name the lab that gave them", True
-        )
-        block.settings["doe"] = Setting(False, "the reference has no DoE")
-        if block.artefact:
-            block.settings["artefact"] = Setting(block.artefact)
-        for lab in labs:
-            for key in ("reference", "reference_u", "reference_expanded_u", "reference_k"):
-                lab.settings.pop(key, None)
-        return block
-    return None
 
 
 def _units(grids: Sequence[Grid], points: Sequence[str]) -> tuple[int, dict[str, Unit]] | None:
@@ -267,10 +199,10 @@ def _set_units(block: Block, source: int, units: dict[str, Unit]) -> None:
         block.doubts.append("the points are of several quantities. Each needs its own recipe")
 
 
-def _join(outline: Outline, labs: Sequence[Block]) -> None:
+def join_labs(outline: Outline) -> None:
     """Make one block of the tables that differ only in their lab."""
     groups: dict[str, list[Block]] = defaultdict(list)
-    for block in labs:
+    for block in filter(is_of_one_lab, outline.active):
         others = {key: setting.value for key, setting in block.settings.items() if key != "lab"}
         groups[repr((others, block.doubts))].append(block)
     for first, *rest in groups.values():

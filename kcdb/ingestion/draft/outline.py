@@ -4,10 +4,10 @@ import json
 import re
 import textwrap
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 
-from kcdb.stats.estimators import DEFAULT
+from kcdb.messages import Message
 from kcdb.stats.methods import REFERENCE_METHODS
 from kcdb.tables.inference.blocks import Block, Setting
 from kcdb.vocabulary.typography import printable
@@ -38,6 +38,10 @@ class Outline:
     identifier: Setting
     blocks: list[Block]
     head: dict[str, Setting] = field(default_factory=dict)  # other keys at the top, such as title
+    method: Setting | None = None  # printed DoEs have none
+    doe: dict[str, Setting] = field(default_factory=dict)
+    unused_references: str = ""  # where the report has reference values that are not taken
+    refused: dict[int, Message] = field(default_factory=dict)  # why a table is not offered at all
 
     @property
     def active(self) -> list[Block]:
@@ -48,6 +52,28 @@ def table_numbers(block: Block) -> list[int]:
     """Return the tables that a block reads."""
     several = block.settings.get("table")
     return several.value if several and isinstance(several.value, list) else [block.grid.number]
+
+
+def listed_tables(numbers: Iterable[int]) -> str:
+    distinct = sorted(set(numbers))
+    noun = "tables" if len(distinct) > 1 else "table"
+    return f"{noun} {', '.join(map(str, distinct))}"
+
+
+def not_offered(table: int, why: str, columns: Sequence[int] = ()) -> Message:
+    """Say why a table is not offered, or the values in some of its columns are not."""
+    if columns:
+        return Message(
+            "columns-not-offered",
+            "Table {table} is left out in part ({noun} {columns}), as {why}.",
+            table=table,
+            noun="columns" if len(columns) > 1 else "column",
+            columns=list(columns),
+            why=why,
+        )
+    return Message(
+        "table-not-offered", "Table {table} is left out, as {why}.", table=table, why=why
+    )
 
 
 def _toml(value: object) -> str:
@@ -93,7 +119,8 @@ def _block(block: Block, file: str, encoding: str | None) -> Iterator[str]:
     if grid.caption:
         yield from _comment(grid.caption + page)
     noun = "lab" if len(block.labs) == 1 else "labs"
-    yield from _comment(f"{len(block.labs)} {noun}: {', '.join(block.labs)}")
+    if block.labs:
+        yield from _comment(f"{len(block.labs)} {noun}: {', '.join(block.labs)}")
     if len(block.points) > 1:
         yield from _comment(f"{len(block.points)} points: {', '.join(block.points)}")
     if not active:
@@ -141,10 +168,15 @@ def recipe_text(outline: Outline, file: str, encoding: str | None) -> str:
     if runs := list(_runs(list(dict.fromkeys(lab for block in active for lab in block.labs)))):
         parts.append("\n".join(["[labs]", *runs]))
     parts += ["\n".join(_block(block, file, encoding)) for block in active]
-    if active[0].kind == "results":
-        method = _line("method", Setting(DEFAULT, "the report's method", True))
+    if outline.method:
+        method = _line("method", outline.method)
         others = _comment(f"The methods are {', '.join(REFERENCE_METHODS)}.")
         parts.append("\n".join(["[reference]", method, *others, _OPTIONS]))
+    if outline.doe:
+        parts.append("\n".join(["[doe]", *map(_line, outline.doe, outline.doe.values())]))
     parts.append(_LINK)
     parts += ["\n".join(_block(block, file, encoding)) for block in blocks if block.left_out]
+    refused = sorted(outline.refused.items())
+    if lines := [line for _, why in refused for line in _comment(why)]:
+        parts.append("\n".join(lines))
     return "\n\n".join(parts) + "\n"

@@ -2,14 +2,16 @@
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import groupby
 
 from kcdb import notes
+from kcdb.formats.columns import is_data
 from kcdb.formats.grid import Grid
 from kcdb.ingestion.draft.captions import identifier_of, identifiers_in_heading
 from kcdb.ingestion.draft.outline import Outline
 from kcdb.tables.inference.blocks import Block, Setting
+from kcdb.tables.inference.tables import describe_all
 from kcdb.tables.quantities import rare_unit
 from kcdb.vocabulary.header_words import stated_k
 from kcdb.vocabulary.numbers import looks_numeric
@@ -27,6 +29,7 @@ _OTHER_FACT = re.compile(
     r"|[A-Z][a-z]+(?: [a-z]+)?(?= [-~0-9]))[ :]+(?P<value>.{1,60})"
 )
 _SENTENCE = re.compile(r"(?i)degrees? of equivalence|expressed in|expanded uncertaint")
+_OF_PAIRS = re.compile(r"(?i)\blab(?:oratory)? ?_?\{?j\b|\bpair")
 _MEASURES = ("value", "expanded_u", "expanded_u_neg", "expanded_u_pos")
 
 
@@ -38,6 +41,26 @@ class _Section:
     identifiers: tuple[str, ...]
     facts: dict[str, str]
     sentence: str
+
+
+def add_matrices(grids: Sequence[Grid], blocks: dict[int, list[Block]]) -> None:
+    """Describe each matrix of equivalence that was pasted with spaces, and so has no columns.
+
+    Its header is one line of text. The DoEs are each row's first two numbers, and the rest pairs.
+    """
+    for grid in grids:
+        first = next((at for at, row in enumerate(grid.rows) if is_data(row)), None)
+        if blocks[grid.number] or first is None:
+            continue
+        above = [*grid.context.split("\n")[-3:], grid.caption, *map("".join, grid.rows[:first])]
+        header = re.sub(r"[\W_]", "", "".join(above)).lower()
+        body = [row[:3] for row in grid.rows[first:]]
+        if "labidiuidijuij" in header and all(all(map(looks_numeric, row[1:])) for row in body):
+            blocks[grid.number] = describe_all(replace(grid, rows=[["LABi", "Di", "Ui"], *body]))
+            for block in blocks[grid.number]:
+                block.grid = grid
+                block.settings["rows"] = Setting([first + 1, -1], "the rows below the header")
+                block.doubts.append("the first two numbers of each row are taken for Di and Ui")
 
 
 def page_outlines(
@@ -117,7 +140,7 @@ def _facts(lines: Sequence[str]) -> Iterator[tuple[str, str]]:
             if match["of"]:
                 yield "substance", match["of"]
             yield name, (match["value"] or following).lstrip("~≈ ").rstrip(".")
-        elif _SENTENCE.search(line):
+        elif _SENTENCE.search(line) or _OF_PAIRS.search(line):
             continue
         elif match := _OTHER_FACT.fullmatch(line):
             yield match["name"].lower(), match["value"].lstrip("~≈ ").rstrip(".")

@@ -12,19 +12,24 @@ from kcdb.errors import InputError
 from kcdb.formats.columns import loose_end
 from kcdb.formats.files import read_bytes, selected
 from kcdb.formats.grid import Grid
-from kcdb.ingestion.draft import lab_tables
+from kcdb.ingestion.draft import assigned, lab_tables
 from kcdb.ingestion.draft.captions import heading_of, identifier_of, name_places, tell_apart
-from kcdb.ingestion.draft.outline import MARK, Outline, recipe_text, table_numbers
-from kcdb.ingestion.draft.pages import page_outlines
+from kcdb.ingestion.draft.method import settle_method
+from kcdb.ingestion.draft.outline import MARK, Outline, not_offered, recipe_text, table_numbers
+from kcdb.ingestion.draft.pages import add_matrices, page_outlines
+from kcdb.ingestion.draft.reproduction import printed_in
+from kcdb.ingestion.draft.rows import read_block
+from kcdb.ingestion.draft.screening import screen
 from kcdb.ingestion.draft.selection import leave_out_extras, point_out_unread
 from kcdb.ingestion.recipe.parsing import RECIPE_FILE
+from kcdb.messages import Message
 from kcdb.tables.inference.blocks import Block, Setting
-from kcdb.tables.labs import Roster
 from kcdb.tables.reader.plausibility import warn_of_lost_signs
-from kcdb.tables.reader.table_reader import Reader
 from kcdb.tables.segments import read_tables
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.paths import local_path
+
+_MOST_REASONS = 8
 
 
 def draft(
@@ -66,7 +71,20 @@ def draft(
         for name_or_number in asked
         for grid in selected(grids, name, name_or_number, page)
     }
-    outlines = _outlines(grids, wanted, file.stem, asked=bool(table))
+    # A file that is one table leaves nothing to choose.
+    is_chosen = bool(table) or (len(grids) == 1 and not grids[0].part.startswith("table"))
+    outlines, refused = _outlines(grids, wanted, file.stem, asked=is_chosen)
+    reasons = [why for _, why in sorted(refused.items())][:_MOST_REASONS]
+    if refused and not outlines:
+        raise InputError(
+            "no-table-passes",
+            "No table in {file} passed the tests for results. {reasons} To draft one all the same,"
+            " give {--table}.",
+            file=name,
+            reasons=" ".join(reasons),
+        )
+    for why in reasons:
+        notes.note(why)
     if not outlines:
         raise InputError(
             "nothing-to-draft",
@@ -103,15 +121,25 @@ def draft(
     return pl.DataFrame(rows)
 
 
-def _outlines(grids: Sequence[Grid], wanted: set[int], stem: str, *, asked: bool) -> list[Outline]:
+def _outlines(
+    grids: Sequence[Grid], wanted: set[int], stem: str, *, asked: bool
+) -> tuple[list[Outline], dict[int, Message]]:
+    """Return the comparisons, and why each table that failed a test did so."""
     blocks = lab_tables.describe_tables(grids)
-    outlines = page_outlines(grids, blocks, stem) or _report_outlines(grids, blocks, stem)
-    for outline in outlines:
+    add_matrices(grids, blocks)
+    undescribed = [grid for grid in grids if not blocks[grid.number]]
+    common = assigned.set_aside_common_columns(blocks)
+    refused = screen(blocks, wanted if asked else ())
+    outlines = []
+    for outline in page_outlines(grids, blocks, stem) or _report_outlines(grids, blocks, stem):
+        printed = printed_in(undescribed, outline.blocks)
         outline.blocks = [block for block in outline.blocks if block.grid.number in wanted]
-    outlines = [outline for outline in outlines if outline.blocks]
-    chosen = [grid for grid in grids if grid.number in wanted]
-    for outline in outlines:
-        leave_out_extras(outline.blocks, asked=asked)
+        leave_out_extras(outline, printed, asked=asked)
+        if not outline.active:
+            refused |= {
+                b.grid.number: not_offered(b.grid.number, b.left_out) for b in outline.blocks
+            }
+            continue
         for block in outline.active:
             _try_reading(block)
             rest = loose_end(block.grid, grids)
@@ -119,24 +147,30 @@ def _outlines(grids: Sequence[Grid], wanted: set[int], stem: str, *, asked: bool
                 block.doubts.append(
                     f"table {rest.number} has no header, and may hold more of these results"
                 )
-        lab_tables.add_shared_tables(outline, grids, wanted)
+        lab_tables.add_units(outline, grids)
+        unread = wanted - {block.grid.number for block in outline.blocks}
+        others = [grid for grid in grids if grid.number in unread]
+        assigned.take_assigned_values(outline, others, common, printed)
+        settle_method(outline, printed)
+        lab_tables.join_labs(outline)
+        outlines.append(outline)
+    refused = {number: why for number, why in refused.items() if number in wanted}
+    if outlines:
+        outlines[0].refused |= refused
+    chosen = [grid for grid in grids if grid.number in wanted - refused.keys()]
     point_out_unread(outlines, chosen, blocks)
-    return outlines
+    return outlines, refused
 
 
 def _try_reading(block: Block) -> None:
     """Read a drafted block as an ingest would, and mark what would go wrong."""
-    reader = Reader(Roster({}, ""), block.unit, size=lambda _: 1.0)
-    kind = "doe" if block.kind == "degrees" else "measured"
     try:
-        # The ingest will say the reader's own notes.
-        with notes.listening(lambda _: None):
-            results = reader.read([block.grid], block.description(), kind, "")
+        _, results = read_block(block, needs_dates=True)
     except InputError as error:
         block.doubts.append(str(error).removeprefix(f"{block.grid.file}, "))
         return
     heard: list[notes.Note] = []
-    if kind == "doe":
+    if block.kind == "degrees":
         with notes.listening(heard.append):
             warn_of_lost_signs(results)
     for note in heard:
@@ -162,7 +196,7 @@ def _report_outlines(
             current = Setting(heading, "from a heading", True)
         name_places(blocks[grid.number])
         outline = outlines.setdefault(name_key(str(current.value)), Outline(current, []))
-        outline.blocks += filterfalse(lab_tables.holds_references, blocks[grid.number])
+        outline.blocks += filterfalse(assigned.holds_references, blocks[grid.number])
     for outline in outlines.values():
         lab_tables.name_labs(outline.blocks)
         tell_apart(outline.blocks)

@@ -140,7 +140,7 @@ SIZED = [('unit = "10⁻⁶"', 'unit = "mm²"\nartefacts.V-832.nominal = "8.4 mm
     [
         ("apmp-m-ff-k4.from-pdf.txt", {"APMP.M.FF-K4": (8, USE_K)}),
         ("apmp-m-ff-k4.from-word.txt", {"APMP.M.FF-K4": (8, USE_K)}),
-        ("euramet-m-ff-k4b.final-report.txt", {"EURAMET.M.FF-K4b": (3, [])}),
+        ("euramet-m-ff-k4b.final-report.txt", {"EURAMET.M.FF-K4b": (1, [])}),
         ("euromet-881.final-report.txt", {"EUROMET-881": (4, [])}),
         (
             "ccm-p-k1c.kcdb-summary.txt",

@@ -1,5 +1,6 @@
 """Pages of the KCDB's shapes, with made-up numbers, from the draft to the stored DoEs."""
 
+import math
 import re
 from pathlib import Path
 
@@ -208,3 +209,53 @@ def test_tables_in_two_powers_of_ten(store, tmp_path):
     tables = [(SENTENCE.format(power), ROWS) for power in ("10-8", "10-6")]
     first, second = drafted_degrees(store, tmp_path, *tables)[1].filter(lab="ALPHA")["expanded_u"]
     assert second / first == pytest.approx(100)
+
+
+DOES = {"AA": (1.5, 6.6), "BB": (20.5, 18.5), "CC": (-15.5, 14.1), "DD": (-5.5, 29.0)}
+UNILATERAL = without_units("", [[lab, str(d), str(size)] for lab, (d, size) in DOES.items()])
+
+
+def pair(lab, other):
+    (d, size), (other_d, other_size) = DOES[lab], DOES[other]
+    return [f"{d - other_d:.1f}", f"{math.hypot(size, other_size):.1f}"]
+
+
+def against(other, header="LABi Di Ui"):
+    rows = (" ".join([lab, *pair(lab, other)]) for lab in DOES if lab != other)
+    return "\n".join(["", header, *rows, ""])
+
+
+def matrix(gap, header, diagonal):
+    rows = [["Lab j", "", "", *(cell for lab in DOES for cell in (lab, ""))], ["Lab i", *header]]
+    for lab, numbers in DOES.items():
+        pairs = (diagonal if lab == other else pair(lab, other) for other in DOES)
+        rows.append([lab, *map(str, numbers), *(cell for cells in pairs for cell in cells)])
+    return "\n".join(gap.join(row) for row in rows)
+
+
+WITH_PAIRS = {
+    "named": f"{UNILATERAL}\n\nLab j : AA{against('AA')}\nLab j : BB{against('BB')}",
+    "unnamed": f"{UNILATERAL}\n\nAA{against('AA')}\nBB{against('BB')}",
+    "first": f"Lab j : AA{against('AA', 'LABi Dij Uij')}\nWith the reference value\n{UNILATERAL}",
+    "listed": f"{UNILATERAL}\n\nPairs\nLab i\tLab j\tD\tU\n"
+    + "\n".join("\t".join([a, b, *pair(a, b)]) for a in DOES for b in DOES if a < b),
+    "matrix": matrix("\t", ["D", "U"] * 5, ["", ""]),
+    "spaces": matrix(" ", ["Di", "Ui", *["Dij", "Uij"] * 4], []),
+    "dashes": matrix(" ", ["Di", "Ui", *["Dij", "Uij"] * 4], ["-", "-"]),
+}
+
+
+@pytest.mark.parametrize("name", WITH_PAIRS)
+def test_a_pages_pairs_are_not_taken_for_does(confirmed, store, name):
+    top = f"CCM.M-K99\nMEASURAND Mass\nNOMINAL VALUE 1 kg\n{SENTENCE.format('mg')}\n"
+    store.ingest(confirmed(top + WITH_PAIRS[name])[0])
+    found = degrees(store, "CCM.M-K99", "lab", "artefact", "point", "unit", "d", "expanded_u")
+    assert sorted(found) == [(lab, "", "1 kg", "mg", *numbers) for lab, numbers in DOES.items()]
+
+
+def test_does_side_by_side_are_at_their_points(confirmed, store):
+    page = "CCRI(I)-K99\nQuality\t10 kV\t\t30 kV\t\nLab i\tDi\tUi\tDi\tUi\n"
+    page += "AA\t1.5\t2.0\t-0.5\t3.0\nBB\t-2.5\t4.0\t0.7\t5.0\n"
+    store.ingest(confirmed(page)[0])
+    found = degrees(store, "CCRI(I)-K99", "lab", "artefact", "d", "expanded_u", at="30 kV")
+    assert found == [("AA", "", -0.5, 3), ("BB", "", 0.7, 5)]

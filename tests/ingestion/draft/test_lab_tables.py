@@ -5,16 +5,10 @@ import math
 import pytest
 
 from helpers import CASES, edit
+from ingestion.draft.reports import table
 from kcdb.ingestion.draft import recipes
 from kcdb.ingestion.recipe import sources
 from kcdb.tables.segments import read_tables
-
-
-def table(caption, *rows):
-    lines = [f"| {row.replace(',', ' | ')} |" for row in rows]
-    return "\n".join(
-        [caption, "", lines[0], "|---" * (rows[0].count(",") + 1) + "|", *lines[1:], ""]
-    )
 
 
 def test_labs_from_captions(confirmed, store):
