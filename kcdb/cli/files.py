@@ -1,4 +1,4 @@
-"""The commands that read a file and need no store: ``tables``, ``draft`` and ``gravimetric``."""
+"""The commands that need no store: ``tables``, ``draft``, ``pin`` and ``gravimetric``."""
 
 import sys
 from pathlib import Path
@@ -8,6 +8,7 @@ import typer
 
 from kcdb.cli.commands import App
 from kcdb.cli.common import Format, FormatOption, emit, say
+from kcdb.errors import IngestError, InputError
 from kcdb.messages import shell_word
 
 app = App()
@@ -74,6 +75,39 @@ def draft(
         say("Check each line marked CONFIRM against the report, and delete its mark.")
     say("To see the numbers that would be stored, run:")
     say(f"  kcdb ingest --dry-run {shell_word(out)}")
+
+
+@app.command()
+def pin(
+    paths: Annotated[
+        list[Path],
+        typer.Argument(metavar="PATH...", help="Recipes, or folders that hold them at any depth."),
+    ],
+    accept_changes: Annotated[
+        bool,
+        typer.Option("--accept-changes", help="Also replace a pin that this kcdb does not meet."),
+    ] = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Write into a recipe which cells it reads, so that no later kcdb can read others.
+
+    Comments and layout stay as they are. Run it again after a table or a block has changed.
+
+    Example: kcdb pin my-comparison
+    """
+    from kcdb.jobs.ingest.pin import pin as pin_recipes
+
+    failures: list[str] = []
+    try:
+        rows = pin_recipes(*paths, accept_changes=accept_changes)
+    except IngestError as error:
+        rows, failures = error.rows, error.failures
+    if rows.height or form is not Format.TABLE:
+        emit(rows, form, rows.columns)
+    if set(rows["status"]) - {"unchanged"}:
+        say("The preview is the first row that is read. Compare it with the original.")
+    if failures:
+        raise InputError("pin-failed", "{failures}", failures="\nError: ".join(failures))
 
 
 @app.command()

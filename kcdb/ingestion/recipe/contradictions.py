@@ -4,22 +4,19 @@ Where the table gives a unit or a scale that the recipe leaves unread, the inges
 the recipe states one thing and the table another, the recipe counts, with a warning.
 """
 
-import re
-from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.formats.columns import Column, find_layout, is_number
-from kcdb.formats.grid import Grid
+from kcdb.formats.columns import Column, is_number
 from kcdb.formats.text.delimited import cells_down
 from kcdb.ingestion.recipe.model import Recipe
 from kcdb.messages import Message
 from kcdb.stats.estimators import GIVEN
 from kcdb.tables.cells import Cells
-from kcdb.tables.description import HEADER_ROWS, ResultTable, loosely
+from kcdb.tables.description import HEADER_ROWS, ResultTable
 from kcdb.tables.quantities import header_units, rare_unit
 from kcdb.tables.reader.switches import counts
 from kcdb.tables.reader.table_reader import Results
@@ -31,12 +28,6 @@ from kcdb.vocabulary.units.parsing import Unit, common_unit
 _USUAL_K = 3
 
 Unread = list[tuple[Heading, Cells]]
-
-# A bare number is a column for these keys alone.
-_QUOTING = re.compile(
-    r"(?m)^(\w+(?= *= *\{)|lab|point|value|u|expanded_u\w*|date|include) *= *(?:\{ *column *= *)?"
-    r'([0-9]+)\b[^#\n]*#[^"\n]{0,12}"([^"\n]+)"'
-)
 
 
 class _Read(NamedTuple):
@@ -237,47 +228,3 @@ def _number(text: str) -> float | None:
         return float(text.replace(",", "."))
     except ValueError:
         return None
-
-
-def check_quoted_headers(recipe: bytes, key: str, number: int, grid: Grid, origin: str) -> None:
-    """Notice when a column number no longer means the column that it was drafted for.
-
-    A document's columns are found by extraction, so a better reader may number them differently.
-    A draft quotes each column's header in a comment, which shows what was meant. ``number`` counts
-    the blocks ``key`` from 1.
-
-    Several columns that have moved alike are refused. One alone may be an edit: it is warned of.
-    """
-    if not grid.part.startswith("table"):
-        return
-    sections = re.split(r"(?m)^[ \t]*(?=\[)", recipe.decode(errors="replace"))
-    blocks = [text for text in sections if text.startswith(f"[[{key}]]")]
-    block = blocks[number - 1] if number <= len(blocks) else ""
-    quoting = _QUOTING.findall(block)
-    if not quoting or "transpose" in block:
-        return
-    columns, moved = find_layout(grid).columns, []
-    for name, stated, header in quoting:
-        headed = [
-            column.index + 1
-            for column in columns
-            if loosely(header) in map(loosely, (column.heading.text, *column.parts))
-        ]
-        if headed and int(stated) not in headed:
-            now = min(headed, key=lambda at: abs(at - int(stated)))
-            why = Message(
-                "header-in-other-column",
-                'this reads column {stated}, but its comment quotes "{header}", which heads column'
-                " {now} of {table}. Correct the number, or delete the comment if it is out of"
-                " date.",
-                stated=int(stated),
-                header=header,
-                now=now,
-                table=grid.name,
-            )
-            moved.append((now - int(stated), why.at(f"{origin}.{name}")))
-    shifts = Counter(shift for shift, _ in moved)
-    for shift, why in moved:
-        if shifts[shift] > 1:
-            raise InputError(why)
-        notes.warn(why)

@@ -10,11 +10,11 @@ from pydantic import BaseModel, ValidationError
 
 from kcdb.errors import InputError, suggest
 from kcdb.formats.text.decoding import decode, encoding_named_by
-from kcdb.ingestion.recipe.model import Recipe
+from kcdb.ingestion.recipe.model import FORMAT, Recipe
 from kcdb.messages import Message, Spelling, current_spelling, spelling
 
 RECIPE_FILE = "comparison.toml"
-_MARK = re.compile(r"\bCONFIRM\b")
+MARK = re.compile(r"\bCONFIRM\b")
 _Location = Sequence[str | int]
 
 
@@ -35,7 +35,7 @@ def parse_recipe(content: bytes, name: str) -> Recipe:
     with encoding_named_by(None):
         text = decode(content, name, None).replace("\r\n", "\n").replace("\r", "\n")
     lines = text.split("\n")
-    marked = [number for number, line in enumerate(lines, 1) if _MARK.search(line)]
+    marked = [number for number, line in enumerate(lines, 1) if MARK.search(line)]
     if marked:
         raise InputError(
             "mark-left",
@@ -46,7 +46,9 @@ def parse_recipe(content: bytes, name: str) -> Recipe:
             lines=marked,
         )
     try:
-        return Recipe.model_validate(tomllib.loads(text))
+        keys = tomllib.loads(text)
+        _refuse_later_format(keys.get("format"), name)
+        return Recipe.model_validate(keys)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
         raise InputError(
             "not-toml",
@@ -68,6 +70,18 @@ def parse_recipe(content: bytes, name: str) -> Recipe:
             raise InputError(first) from None
         every = [first, *others]
         raise InputError("recipe-faults", "{text}", text="\n".join(every), faults=every) from None
+
+
+def _refuse_later_format(stated: object, name: str) -> None:
+    """Say this before anything else, since such a recipe may have unknown keys too."""
+    if isinstance(stated, int) and stated > FORMAT:
+        raise InputError(
+            "recipe-format-too-new",
+            "{recipe} has format {stated}, but this kcdb knows only 1 to {known}. Upgrade kcdb.",
+            recipe=name,
+            stated=stated,
+            known=FORMAT,
+        )
 
 
 def _models(annotation: Any) -> Iterator[type[BaseModel]]:

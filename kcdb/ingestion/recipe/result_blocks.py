@@ -7,8 +7,9 @@ from functools import partial
 from typing import Any
 
 from kcdb.analysis.links.methods import link_method
-from kcdb.ingestion.recipe.contradictions import check_against_table, check_quoted_headers
+from kcdb.ingestion.recipe.contradictions import check_against_table
 from kcdb.ingestion.recipe.figures import nominal
+from kcdb.ingestion.recipe.numbering import check_quoted_headers
 from kcdb.ingestion.recipe.parsing import RECIPE_FILE
 from kcdb.ingestion.recipe.sources import Context
 from kcdb.messages import Message
@@ -103,12 +104,14 @@ def add_results(context: Context) -> Collection[Entry]:
 
     def read(key: str, kind: str, tables: Sequence[ResultTable]) -> None:
         for number, table in enumerate(tables, 1):
-            origin = f"{context.origin}: {key}[{number}]"
+            name = f"{key}[{number}]"
+            origin = f"{context.origin}: {name}"
             grids = context.sources.grids(table, origin)
             for grid in grids:  # so that the tables of results are the first sources
                 context.sources.source_id(table, grid)
-            check_quoted_headers(context.sources.files[RECIPE_FILE], key, number, grids[0], origin)
+            check_quoted_headers(context.sources.files[RECIPE_FILE], name, grids[0], origin)
             results = reader.read(grids, table, kind, origin)
+            context.sources.note_reading(table, origin, results.segments, "value")
             check_against_table(recipe, results, origin)
 
     read("results", "measured", recipe.results)

@@ -1,6 +1,6 @@
 """A recipe while it is read: its files, the tables in them, and what its sections share."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -9,6 +9,7 @@ from kcdb.errors import InputError, suggest
 from kcdb.formats.files import read_bytes
 from kcdb.formats.grid import Grid
 from kcdb.ingestion.recipe.parsing import RECIPE_FILE, parse_recipe
+from kcdb.ingestion.recipe.readings import Reading
 from kcdb.messages import Message
 from kcdb.record.writing import Revision, sha256
 from kcdb.tables.cells import placed
@@ -21,25 +22,34 @@ from kcdb.vocabulary.quantities import Point, parse_point
 from kcdb.vocabulary.units.parsing import parse_unit
 
 
-def _tables(section: object) -> Iterator[Table]:
+def tables_in(section: object) -> Iterator[Table]:
     if isinstance(section, Table):
         yield section
     elif isinstance(section, BaseModel):
         for name in sorted(section.model_fields_set):
-            yield from _tables(getattr(section, name))
+            yield from tables_in(getattr(section, name))
     elif isinstance(section, list):
         for item in section:
-            yield from _tables(item)
+            yield from tables_in(item)
 
 
 class Sources:
-    """A recipe with its files, each read once, so that what is parsed is what is kept."""
+    """A recipe with its files, each read once, so that what is parsed is what is kept.
 
-    def __init__(self, path: Path) -> None:
+    A draft that is not yet written gives its ``files``, and the ``grids`` of the one that it reads.
+    """
+
+    def __init__(
+        self, path: Path, files: Mapping[str, bytes] | None = None, grids: Sequence[Grid] = ()
+    ) -> None:
         self.path = path
-        self.files = {RECIPE_FILE: read_bytes(path)}
+        self.files = dict(files or {RECIPE_FILE: read_bytes(path)})
         self.recipe = parse_recipe(self.files[RECIPE_FILE], str(path))
-        for table in _tables(self.recipe):
+        self.readings: list[Reading] = []
+        self._grids: dict[tuple[str, str | None], Sequence[Grid]] = {}
+        for table in tables_in(self.recipe):
+            if grids:
+                self._grids[table.file, table.encoding] = grids
             if table.file not in self.files:
                 self.files[table.file] = self._read(table.file)
             if table.document not in (None, *self.recipe.documents):
@@ -49,7 +59,6 @@ class Sources:
                     recipe=str(path),
                     name=table.document,
                 )
-        self._grids: dict[tuple[str, str | None], list[Grid]] = {}
         self._ids: dict[tuple[str, int | None, str, str | None], int] = {
             (RECIPE_FILE, None, "recipe", None): 1
         }
@@ -79,8 +88,8 @@ class Sources:
         """Return the grids that a table of the recipe stands in."""
         name = str(self.path.parent / table.file)
         if (table.file, table.encoding) not in self._grids:
-            grids = read_tables(self.files[table.file], name, table.encoding)
-            self._grids[table.file, table.encoding] = grids
+            content = self.files[table.file]
+            self._grids[table.file, table.encoding] = read_tables(content, name, table.encoding)
         grids = self._grids[table.file, table.encoding]
         chosen = [
             grid
@@ -105,14 +114,25 @@ class Sources:
         source = (table.file, grid.number, label, table.document)
         return self._ids.setdefault(source, len(self._ids) + 1)
 
-    def read(self, request: Request) -> Iterator[tuple[int, Segment]]:
-        """Yield each segment of a table without its empty rows, with the id of its source."""
+    def read(self, request: Request) -> list[tuple[int, Segment]]:
+        """Return each segment of a table without its empty rows, with the id of its source."""
+        read = []
         for grid in self.grids(request.table, request.origin):
             source_id, segments = self.source_id(request.table, grid), list(cut(grid, request))
             say_doubts(segments)
             for segment in segments:
                 if rows := filled(segment, request.payload):
-                    yield source_id, rows
+                    read.append((source_id, rows))
+        if read:
+            segments = [segment for _, segment in read]
+            self.note_reading(request.table, request.origin, segments, request.payload[0])
+        return read
+
+    def note_reading(
+        self, table: Table, origin: str, segments: Sequence[Segment], lead: str
+    ) -> None:
+        name, grids = origin.removeprefix(f"{self.path}: "), self._grids[table.file, table.encoding]
+        self.readings.append(Reading(name, table, segments, lead, grids))
 
     def add_to(self, revision: Revision) -> None:
         hashes = {name: sha256(content) for name, content in self.files.items()}

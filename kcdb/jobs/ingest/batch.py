@@ -1,7 +1,6 @@
 """Ingest files in one transaction. A bad one is left out whole, and the others are stored."""
 
 import os
-from collections import Counter
 from collections.abc import Callable, Iterator, Set
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -17,13 +16,15 @@ from kcdb.ingestion.bipm.elements import may_be_comparison
 from kcdb.ingestion.bipm.revisions import BipmFile
 from kcdb.ingestion.index import read_index
 from kcdb.ingestion.recipe.assembly import read_revision
+from kcdb.ingestion.recipe.numbering import counted_otherwise
+from kcdb.ingestion.recipe.pins import check_pins
 from kcdb.ingestion.recipe.sources import Sources
-from kcdb.jobs.ingest import trial
-from kcdb.jobs.ingest.files import not_ingestible, some
+from kcdb.jobs.ingest import rereading, trial
+from kcdb.jobs.ingest.files import is_recipe, not_ingestible, some
 from kcdb.messages import Message
 from kcdb.record.revisions import Writer, delete_revisions, series_by_comparison
-from kcdb.record.schema import core, measurements
 from kcdb.record.writing import Revision, digest_of
+from kcdb.tables.reader.left_out import warn_each
 from kcdb.vocabulary.names import name_key
 
 _RESULT_TABLES = ("result", "release_doe", "submission_result")
@@ -36,6 +37,7 @@ class Candidate:
     identifier: str
     digest: str
     read: Callable[[], Revision]
+    sources: Sources | None = None  # of a recipe
 
 
 @dataclass
@@ -69,56 +71,43 @@ def _parsing(path: Path) -> Iterator[None]:
         ) from error
 
 
-def _is_recipe(path: Path) -> bool:
-    return path.suffix.lower() == ".toml"
-
-
 def _of_xml(file: BipmFile, identifiers: list[str]) -> list[Candidate]:
     digest = digest_of(file.files)
     return [Candidate(name, digest, partial(file.revision, name)) for name in identifiers]
 
 
-def _warn_of_other_cells(
-    connection: sa.Connection, path: Path, revision: Revision, number: int
-) -> None:
-    """Warn if the same files now give other printed texts than revision ``number`` holds.
+def _read_checked(sources: Sources) -> Revision:
+    """Read a recipe, and say if it reads other cells than it was written for."""
+    try:
+        revision = read_revision(sources)
+    except InputError:
+        # Other cells would be the cause of the error.
+        _check_cells(sources)
+        raise
+    _check_cells(sources)
+    return revision
 
-    A better reading of a PDF can move its rows and columns, which a recipe counts.
-    """
-    result, head = measurements.result.c, core.revision.c
-    stored = connection.execute(
-        sa.select(result.value_text, result.u_text)
-        .join(core.revision, head.revision_id == result.revision_id)
-        .where(head.key == revision.head["key"], head.number == number)
+
+def _check_cells(sources: Sources) -> None:
+    warn_each(
+        Message("check-and-pin", "{doubt} If it is right, run {$pin}.", doubt=doubt)
+        for doubt in counted_otherwise(sources, check_pins(sources))
     )
-    read = revision.tables.get("result", {})
-    now = Counter(zip(read.get("value_text", ()), read.get("u_text", ()), strict=True))
-    gone = Counter(map(tuple, stored)) - now
-    if gone:
-        value, u = min(gone)
-        notes.warn(
-            "reread-differs",
-            "{path} has not changed, but {count} of its stored results are now read differently, "
-            "such as {value!r} with {u!r}. Check its table, row and column numbers with {$tables}. "
-            "{$restore} brings back revision {number}.",
-            path=path,
-            count=gone.total(),
-            value=value,
-            u=u,
-            number=number,
-        )
 
 
 class Batch:
     """The files of one ingest, and what became of each.
 
     A ``named`` file is stored even if it was withdrawn. With ``reread``, so is an unchanged one.
+    Other cells of the same files are stored only with ``accept_changes``.
     """
 
-    def __init__(self, connection: sa.Connection, named: Set[Path], reread: bool) -> None:
+    def __init__(
+        self, connection: sa.Connection, named: Set[Path], reread: bool, accept_changes: bool
+    ) -> None:
         self.connection = connection
         self.writer = Writer(connection)
-        self._named, self._reread = named, reread
+        self._named, self._reread, self._accept_changes = named, reread, accept_changes
         self.outcomes: dict[str, Outcome] = {}
         self.indexes: dict[str, tuple[Path, bytes, str]] = {}
         self.failures: list[Message] = []
@@ -132,7 +121,7 @@ class Batch:
 
     def _read(self, path: Path) -> None:
         try:
-            if _is_recipe(path):
+            if is_recipe(path):
                 self._read_recipe(path)
             elif path.suffix.lower() == ".xml" or (path.is_file() and may_be_comparison(path)):
                 self._read_xml(path)
@@ -144,8 +133,25 @@ class Batch:
     def _read_recipe(self, path: Path) -> None:
         with _parsing(path):
             sources = Sources(path)
-        read = partial(read_revision, sources)
-        self._add(path, [Candidate(sources.recipe.identifier, digest_of(sources.files), read)])
+        read, digest = partial(_read_checked, sources), digest_of(sources.files)
+        self._add(path, [Candidate(sources.recipe.identifier, digest, read, sources)])
+
+    def _guard_cells(self, sources: Sources, revision: Revision) -> None:
+        change = rereading.changes(self.connection, sources, revision)
+        if change and self._accept_changes:
+            notes.warn(
+                "other-cells-accepted",
+                "{change}\nThey are accepted. {$restore} brings back revision {number}.",
+                change=change.at(str(sources.path)),
+                number=change.fields["number"],
+            )
+        elif change:
+            raise InputError(
+                "reread-other-cells",
+                "{change}\nThey are not stored. Correct the recipe's numbers with {$tables}. If the"
+                " new cells are right, add {--accept-changes}.",
+                change=change.at(str(sources.path)),
+            )
 
     @cached_property
     def _series(self) -> dict[str, tuple[str, str | None]]:
@@ -244,8 +250,8 @@ class Batch:
                 with _parsing(path):
                     revision = candidate.read()
                 due.append((outcomes[key], revision))
-                if number and _is_recipe(path):
-                    _warn_of_other_cells(self.connection, path, revision, number)
+                if candidate.sources and status == "revised":
+                    self._guard_cells(candidate.sources, revision)
         if due:
             origin = os.path.abspath(path)
             with self._storing(path):

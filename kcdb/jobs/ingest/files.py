@@ -23,6 +23,10 @@ def some(names: Sequence[object]) -> str:
     return f"{first} and {len(names) - 5} more" if len(names) > 5 else first
 
 
+def is_recipe(path: Path) -> bool:
+    return path.suffix.lower() == ".toml"
+
+
 def not_ingestible(path: Path) -> InputError:
     return InputError(
         "not-ingestible",

@@ -23,8 +23,7 @@ _ROWS = "comparison status revision results path"
 _PREVIEWED = "artefact point lab run kind value u unit k in_reference has_doe value_text u_text"
 
 
-def _read(connection: sa.Connection, files: list[Path], named: Set[Path], reread: bool) -> Batch:
-    batch = Batch(connection, named, reread)
+def _read(batch: Batch, files: list[Path]) -> Batch:
     batch.read_all(files)
     waiting = batch.try_out().filter(pl.col("waits_for").is_not_null())
     for name, target in waiting.select("comparison", "waits_for").rows():
@@ -74,11 +73,12 @@ def ingest(
     recompute: bool = False,
     all_or_nothing: bool = False,
     reread: bool = False,
+    accept_changes: bool = False,
 ) -> pl.DataFrame:
     """Return a row for each comparison or index. If one fails, ``IngestError`` has the rest."""
     with exclusive(store):
         with identity.changing(store, url) as connection:
-            batch = _read(connection, files, named, reread)
+            batch = _read(Batch(connection, named, reread, accept_changes), files)
             rows, failures = _rows(batch), batch.failures
             if all_or_nothing and failures:
                 rows = rows.clear()
@@ -92,11 +92,17 @@ def ingest(
 
 
 def preview(
-    store: Path, url: sa.URL, files: list[Path], named: Set[Path], *, reread: bool
+    store: Path,
+    url: sa.URL,
+    files: list[Path],
+    named: Set[Path],
+    *,
+    reread: bool,
+    accept_changes: bool = False,
 ) -> pl.DataFrame:
     """Return the results as an ingest would read them."""
     with identity.trying(store, url) as connection:
-        batch = _read(connection, files, named, reread)
+        batch = _read(Batch(connection, named, reread, accept_changes), files)
         read = [
             outcome.comparison for outcome in batch.outcomes.values() if outcome.status != "skipped"
         ]
