@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from kcdb.evaluation import evaluate
     from kcdb.fields.gravimetric import gravimetric
     from kcdb.ingestion.draft.recipes import draft
+    from kcdb.jobs.ingest.pin import pin
     from kcdb.store import Store, plot, report
     from kcdb.tables.listing import tables
 
@@ -24,6 +25,7 @@ __all__ = [
     "draft",
     "evaluate",
     "gravimetric",
+    "pin",
     "plot",
     "report",
     "tables",
@@ -35,6 +37,7 @@ _LAZY = {
     "draft": "kcdb.ingestion.draft.recipes",
     "evaluate": "kcdb.evaluation",
     "gravimetric": "kcdb.fields.gravimetric",
+    "pin": "kcdb.jobs.ingest.pin",
     "plot": "kcdb.store",
     "report": "kcdb.store",
     "tables": "kcdb.tables.listing",

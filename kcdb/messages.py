@@ -26,7 +26,7 @@ _METHODS = {
     "mirror pull": "pull",
     "mirror cmcs": "fetch_cmcs",
 }
-_FUNCTIONS = ("evaluate", "tables", "draft", "gravimetric")
+_FUNCTIONS = ("evaluate", "tables", "draft", "pin", "gravimetric")
 _COMMANDS_ONLY = ("demo", "serve", "schedule")
 
 

@@ -75,6 +75,13 @@ def ingest(
         bool,
         typer.Option("--reread", help="Store unchanged files again, as this kcdb reads them."),
     ] = False,
+    accept_changes: Annotated[
+        bool,
+        typer.Option(
+            "--accept-changes",
+            help="Store a recipe even if it now reaches other cells of the same files.",
+        ),
+    ] = False,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Store comparisons from recipes or the BIPM's XML.
@@ -85,12 +92,13 @@ def ingest(
     """
     store = open_store(context)
     failures: list[str] = []
+    reading = {"reread": reread, "accept_changes": accept_changes}
     try:
         if dry_run:
-            rows = store.preview(*paths, reread=reread)
+            rows = store.preview(*paths, **reading)
         else:
             rows = store.ingest(
-                *paths, recompute=recompute, all_or_nothing=all_or_nothing, reread=reread
+                *paths, recompute=recompute, all_or_nothing=all_or_nothing, **reading
             )
     except IngestError as error:
         rows, failures = error.rows, error.failures

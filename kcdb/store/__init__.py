@@ -755,6 +755,7 @@ class Store:
         recompute: bool = True,
         all_or_nothing: bool = False,
         reread: bool = False,
+        accept_changes: bool = False,
     ) -> pl.DataFrame:
         """Store the comparisons in these files and folders, and return a row for each.
 
@@ -766,6 +767,7 @@ class Store:
             recompute: Publish a snapshot afterwards.
             all_or_nothing: Store none if one fails.
             reread: Store unchanged files again, as this version of kcdb reads them.
+            accept_changes: Store a recipe even if it now reaches other cells of the same files.
 
         Example:
             store.ingest("reports/")
@@ -775,14 +777,18 @@ class Store:
         places = [local_path(path) for path in paths]
         every, named = files.find_files(places), files.named_files(places)
         options = {"recompute": recompute, "all_or_nothing": all_or_nothing, "reread": reread}
+        options["accept_changes"] = accept_changes
         return run.ingest(self.path, self._url(), every, named, **options)
 
-    def preview(self, *paths: PathLike, reread: bool = False) -> pl.DataFrame:
+    def preview(
+        self, *paths: PathLike, reread: bool = False, accept_changes: bool = False
+    ) -> pl.DataFrame:
         """Check what ``ingest`` would store, and return the results as read. Changes nothing.
 
         Args:
             paths: As for ``ingest``.
             reread: Read unchanged files again too.
+            accept_changes: As for ``ingest``.
 
         Example:
             store.preview("reports/new")
@@ -793,7 +799,9 @@ class Store:
         every, named = files.find_files(places), files.named_files(places)
         with TemporaryDirectory() as scratch:
             store = self if self._has_record() else Store(scratch)
-            return run.preview(store.path, store._url(), every, named, reread=reread)
+            return run.preview(
+                store.path, store._url(), every, named, reread=reread, accept_changes=accept_changes
+            )
 
     def revisions(self, comparison: str) -> pl.DataFrame:
         """Return each revision of a comparison: when it was stored, from where and by whom.

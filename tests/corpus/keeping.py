@@ -20,6 +20,11 @@ import kcdb
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 CORPUS = FIXTURES / "corpus"
 _FOLDERS = [CORPUS / "files", FIXTURES / "cases" / "reading", FIXTURES / "documents"]
+# The recipes whose record is kept too, as 0.1.0 wrote it.
+REREAD = (
+    "moved-|key-(published|budgets|cmcs|distortion|attributes|schedule)$|key-results-(k|date|dof)$"
+    "|read-(minus|mu-[frs]|mu-char|point|covered|struck|format-exp|summary|white|equation)"
+)
 # The record's tables of numbers, with the columns that are kept.
 _KEPT = {
     "result": "kind value u k dof date in_reference expanded_u_neg expanded_u_pos own_reference "
@@ -100,5 +105,8 @@ if __name__ == "__main__":
     logging.disable()
     with TemporaryDirectory() as scratch:
         read = numbers_in(ingest_all(Path(scratch)))
+        if kcdb.__version__ == "0.1.0":
+            store = ingest_all(Path(scratch, "reread"), REREAD)
+            shutil.make_archive(CORPUS / "0.1.0-record", "zip", store.path, "record.sqlite")
     text = "".join(f"{name}\t{line}\n" for name in sorted(read) for line in read[name])
     (CORPUS / f"{kcdb.__version__}.tsv").write_text(text, "utf-8", newline="\n")

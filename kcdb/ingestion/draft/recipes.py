@@ -22,6 +22,7 @@ from kcdb.ingestion.draft.rows import read_block
 from kcdb.ingestion.draft.screening import screen
 from kcdb.ingestion.draft.selection import leave_out_extras, point_out_unread
 from kcdb.ingestion.recipe.parsing import RECIPE_FILE
+from kcdb.ingestion.recipe.pinning import with_pins
 from kcdb.messages import Message
 from kcdb.tables.inference.blocks import Block, Setting
 from kcdb.tables.reader.plausibility import warn_of_lost_signs
@@ -98,6 +99,7 @@ def draft(
     for outline in outlines:
         text, identifier = recipe_text(outline, copy, encoding), str(outline.identifier.value)
         folder = out / re.sub(r"\W+", "-", identifier.lower()) if len(outlines) > 1 else out
+        text = with_pins(text, folder / RECIPE_FILE, copy, data, grids)
         files |= {folder / RECIPE_FILE: text.encode(), folder / copy: data}
         numbers = {number for block in outline.active for number in table_numbers(block)}
         wanted -= numbers
