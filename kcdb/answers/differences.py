@@ -18,6 +18,7 @@ _SIDES = ["comparison", "artefact", "point", "lab", "run"]
 _PAIR = [f"{name}_{side}" for name in _SIDES for side in "ab"]
 _SIDES_OF_U = ["expanded_u_neg", "expanded_u_pos"]
 _NUMBERS = ["d", "expanded_u", "unit", "d_ppm", "expanded_u_ppm", "en", "equivalent", *_SIDES_OF_U]
+_PROPAGATED = "propagated_expanded_u"
 # As a fraction of U. A link cancels a change in its own reference value only to within rounding.
 _NOISE = 1e-6
 
@@ -67,7 +68,7 @@ class _Change:
         """A family's DoEs lie in one file, so files that both snapshots have can be passed over."""
         files, shared = this.manifest.files, set(other.manifest.files.values())
         own = [name for name in this.manifest.tables()["degree"] if files[name] not in shared]
-        # No propagated U is compared, and earlier snapshots have no loadings.
+        # No pair's propagated U is compared, and earlier snapshots have no loadings.
         columns = [pl.exclude("sources", "loadings")]
         return this.read("degree", pl.lit(bool(own)), files=own, columns=columns)
 
@@ -159,13 +160,17 @@ class _Change:
             return str(find_comparison(self.old, text)["comparison"])
 
     def side_by_side(
-        self, build: Callable[[pl.LazyFrame], pl.LazyFrame], keys: list[str], order: list[str]
+        self,
+        build: Callable[[pl.LazyFrame], pl.LazyFrame],
+        keys: list[str],
+        order: list[str],
+        numbers: list[str],
     ) -> pl.DataFrame:
         """Return what is built from either snapshot, with the old numbers as ``old_*``."""
         old, new = (
-            build(rows.lazy()).select(*keys, *order, *_NUMBERS).collect() for rows in self.degrees()
+            build(rows.lazy()).select(*keys, *order, *numbers).collect() for rows in self.degrees()
         )
-        old = old.rename({name: f"old_{name}" for name in (*order, *_NUMBERS)})
+        old = old.rename({name: f"old_{name}" for name in (*order, *numbers)})
         rows = old.join(new, on=keys, how="full", coalesce=True, nulls_equal=True)
         return rows.with_columns(pl.coalesce(name, f"old_{name}") for name in order)
 
@@ -188,27 +193,34 @@ def degrees(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.D
     """Return each DoE that was added, removed or changed."""
     change = _Change(old, new)
     change.remark()
-    rows = change.side_by_side(_all_degrees, _DOE, ["point_id", "entry_id"])
+    rows = change.side_by_side(
+        _all_degrees, _DOE, ["point_id", "entry_id"], [*_NUMBERS, _PROPAGATED]
+    )
     if comparison is not None:
         rows = rows.filter(comparison=change.comparison(comparison))
-    rows = rows.filter(_differs()).with_columns(
+    # Release 0.1.0 gave no propagated U, and to gain one is no change.
+    now, was = pl.col(_PROPAGATED), pl.col(f"old_{_PROPAGATED}")
+    rows = rows.filter(_differs() | ((now - was).abs() > _NOISE * now)).with_columns(
         change=pl.when(pl.col("old_d").is_null())
         .then(pl.lit("added"))
         .when(pl.col("d").is_null())
         .then(pl.lit("removed"))
         .when(pl.col("equivalent") != pl.col("old_equivalent"))
         .then(pl.lit("verdict"))
-        .otherwise(pl.lit("value"))
+        .when(_differs())
+        .then(pl.lit("value"))
+        .otherwise(pl.lit("propagated"))
     )
     rows = rows.sort("comparison", "basis", "point_id", "entry_id", *_DOE[1:-1])
-    return change.with_cause(_shown(rows, *_DOE, "change"), "comparison")
+    shown = change.with_cause(_shown(rows, *_DOE, "change"), "comparison")
+    return shown.hstack(rows.select(was, now))
 
 
 def pairs(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.DataFrame:
     """Return each pair of labs whose verdict of equivalence has changed."""
     change = _Change(old, new)
     change.remark()
-    rows = change.side_by_side(_all_pairs, _PAIR, ["family", "point", "point_id_a"])
+    rows = change.side_by_side(_all_pairs, _PAIR, ["family", "point", "point_id_a"], _NUMBERS)
     if comparison is not None:
         name = change.comparison(comparison)
         rows = rows.filter((pl.col("comparison_a") == name) | (pl.col("comparison_b") == name))

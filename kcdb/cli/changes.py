@@ -9,7 +9,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from kcdb import notes
 from kcdb.cli.commands import App
 from kcdb.cli.common import (
     MOST_LISTED,
@@ -151,17 +150,9 @@ def restore(
 
 
 def _confirm_purge(store: "Store", comparison: str) -> None:
-    is_stored = store.revisions(comparison)["status"] != "purged"
-    snapshots = store.snapshots(comparison=comparison)["snapshot", "protected"].rows()
-    names = [f"{int(name)} (protected)" if kept else f"{int(name)}" for name, kept in snapshots]
-    notes.warn(
-        "purge-deletes",
-        "This deletes {comparison} for good, with its revisions ({count}) and its files. "
-        "These snapshots hold it, and are deleted whole: {snapshots}.",
-        comparison=comparison,
-        count=is_stored.sum(),
-        snapshots=names or "none",
-    )
+    from kcdb.jobs.corrections import warn_of_purge
+
+    warn_of_purge(store.path, store._existing_record(), comparison)
     with suppress(typer.Abort):
         if typer.confirm("Purge it?", err=True):
             return

@@ -8,6 +8,7 @@ import typer
 from kcdb.cli.commands import App
 from kcdb.cli.common import MOST_LISTED, Format, FormatOption, emit, open_store, say
 from kcdb.errors import InputError, KcdbError
+from kcdb.vocabulary.typography import printable
 
 if TYPE_CHECKING:
     import polars as pl
@@ -16,8 +17,14 @@ app = App()
 mirror = typer.Typer(help="Back up, restore and follow a store.", no_args_is_help=True)
 app.add_typer(mirror, name="mirror")
 
-_PASSING = ("ok", "behind", "stale")
+_PASSING = ("ok", "behind", "stale", "kept")
 _CHANGED = "old_d old_expanded_u d expanded_u unit old_en en"
+_STEPS = {
+    "record": "The record's schema",
+    "recompute": "The results, computed again",
+    "reread": "The results, after `kcdb ingest --reread`",
+    "accept-changes": "The results, after `kcdb ingest --reread --accept-changes`",
+}
 SchedulerOption = Annotated[
     str | None,
     typer.Option(metavar="ADDRESS", help="Compute on this Dask cluster: tcp://HOST:8786."),
@@ -30,7 +37,10 @@ def _report_families(rows: "pl.DataFrame", form: Format) -> None:
         emit(rows.group_by("status").len("families").sort("status"), form)
     else:
         emit(rows, form, rows.drop("code").columns)
-    failed = rows.filter(status="failed")["message"].to_list()
+    _fail_for(rows.filter(status="failed")["message"].to_list())
+
+
+def _fail_for(failed: list[str]) -> None:
     if failed:
         raise KcdbError(
             "families-failed",
@@ -43,7 +53,10 @@ def _report_families(rows: "pl.DataFrame", form: Format) -> None:
 @app.command()
 def recompute(
     context: typer.Context,
-    full: Annotated[bool, typer.Option("--full", help="Compute unchanged families too.")] = False,
+    full: Annotated[
+        bool,
+        typer.Option("--full", help="Compute unchanged families too, even from an older record."),
+    ] = False,
     scheduler: SchedulerOption = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
@@ -95,6 +108,12 @@ def diff(
     Example: kcdb diff 1 2 --pairs
     """
     rows = open_store(context).diff(old, new, comparison=comparison, pairs=pairs)
+    if rows.height or form is not Format.TABLE:
+        emit(rows, form, _columns_of_changes(rows, pairs))
+    say(_count_of_changes(rows, pairs))
+
+
+def _columns_of_changes(rows: "pl.DataFrame", pairs: bool) -> list[str]:
     if pairs:
         shown = (
             f"point lab_a lab_b comparison_a comparison_b artefact_a {_CHANGED} equivalent cause"
@@ -107,20 +126,71 @@ def diff(
     for side in ("old_expanded_u_neg", "old_expanded_u_pos", "expanded_u_neg", "expanded_u_pos"):
         if rows[side].is_not_null().any():
             columns.insert(columns.index("unit"), side)
-    if rows.height or form is not Format.TABLE:
-        emit(rows, form, columns)
+    if not pairs and "propagated" in rows["change"]:
+        columns[-1:-1] = ["old_propagated_expanded_u", "propagated_expanded_u"]
+    return columns
+
+
+def _count_of_changes(rows: "pl.DataFrame", pairs: bool) -> str:
     changed = (rows["equivalent"] != rows["old_equivalent"]).sum()
     if pairs:
-        say(f"Pairs whose verdict changed: {changed}.")
+        return f"Pairs whose verdict changed: {changed}."
+    return f"DoEs that changed: {rows.height}. Verdicts that changed: {changed}."
+
+
+def _print_step(rows: "pl.DataFrame", pairs: bool) -> None:
+    """Print what a step of an upgrade says, and the numbers that it changes."""
+    for change, message in rows["change", "message"].drop_nulls().rows():
+        print(printable(message if change == "migrated" else f"{change.capitalize()}: {message}"))
+    numbers = rows.filter(rows["message"].is_null())
+    if numbers.height > MOST_LISTED:
+        by = ["family"] if pairs else ["comparison", "change"]
+        counts = numbers.group_by(by, maintain_order=True).len("rows")
+        emit(counts, Format.TABLE)
+        print("--format csv lists each.")
+    elif numbers.height:
+        emit(numbers, Format.TABLE, _columns_of_changes(numbers, pairs))
+
+
+@app.command()
+def upgrade(
+    context: typer.Context,
+    check: Annotated[
+        bool, typer.Option("--check", help="Show what would change, and change nothing.")
+    ] = False,
+    pairs: Annotated[
+        bool, typer.Option("--pairs", help="Show the pairs of labs whose verdict changes.")
+    ] = False,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Bring a store of an earlier kcdb up to date, and show what changes.
+
+    It backs the store up, migrates the record and recomputes. A check also shows what
+    `kcdb ingest --reread` would make of the stored files.
+
+    Example: kcdb upgrade --check
+    """
+    rows = open_store(context).upgrade(check=check, pairs=pairs)
+    if form is Format.TABLE:
+        usual = ["record", "recompute", "reread"] if check else ["record", "recompute"]
+        for step in dict.fromkeys([*usual, *rows["step"]]):
+            own = rows.filter(step=step)
+            print(f"{_STEPS[step]}:" if own.height else f"{_STEPS[step]}: no change.")
+            _print_step(own, pairs)
     else:
-        say(f"DoEs that changed: {rows.height}. Verdicts that changed: {changed}.")
+        emit(rows, form)
+    if check:
+        say("This was a check: nothing was changed.")
+    else:
+        _fail_for(rows.filter(change="failed")["message"].to_list())
 
 
 @app.command()
 def verify(context: typer.Context, form: FormatOption = Format.TABLE) -> None:
     """Check the snapshots' files and the record.
 
-    It exits with 1 if something is damaged, or if the record is another one or cannot be reached.
+    It exits with 1 if something is damaged, if purged text is left, or if the record is another
+    one or cannot be reached.
 
     Example: kcdb verify
     """

@@ -15,20 +15,47 @@ import sqlalchemy as sa
 
 from kcdb import notes, progress
 from kcdb.errors import KcdbError
+from kcdb.lake import retention
 from kcdb.lake.manifest import MANIFEST_FILE
 from kcdb.lake.publishing import Folder, chunks_of, flush, unwritable
-from kcdb.lake.retention import PROTECTED_FILE
 from kcdb.lake.snapshot import SNAPSHOTS, snapshot_folders
-from kcdb.record.addresses import RECORD_FILE, shown
-from kcdb.record.database import SCHEMA_VERSION, migrate_record, older_schema, write_copy
+from kcdb.record.addresses import RECORD_FILE, shown, sqlite_url
+from kcdb.record.database import SCHEMA_VERSION, as_stored, migrate_record, older_schema, write_copy
+from kcdb.record.schema.core import revision
 
 BACKUPS = "backups"
 _UNFINISHED = ".unfinished"
 
 
 def backup_folders(store: Path) -> list[Path]:
-    """Return a store's backups, with what a killed job has left of one."""
+    """Return a store's backups, and what a killed job has left of one."""
     return sorted(path for path in (store / BACKUPS).glob("*schema-*") if path.is_dir())
+
+
+def _holds(backup: Path, revisions: retention.Revisions) -> bool:
+    if retention.holding(snapshot_folders(backup), revisions, or_damaged=True):
+        return True
+    record, columns = backup / RECORD_FILE, revision.c
+    if record.exists() and not backup.name.endswith(_UNFINISHED):
+        with suppress(KcdbError), as_stored(sqlite_url(record)) as connection:
+            rows = connection.execute(sa.select(columns.key, columns.number, columns.digest))
+            return not retention.hashed(rows).isdisjoint(revisions)
+    return True
+
+
+def holding(store: Path, revisions: retention.Revisions) -> list[Path]:
+    """Return the backups that hold one of these revisions, or cannot be read and so may."""
+    return [folder for folder in backup_folders(store) if revisions and _holds(folder, revisions)]
+
+
+def delete(backup: Path) -> None:
+    shutil.rmtree(backup, ignore_errors=True)
+    if not backup.exists():
+        notes.warn(
+            "backup-purged",
+            "The backup {backup} held a purged comparison, and was deleted.",
+            backup=backup,
+        )
 
 
 def _new_folder(store: Path, version: str) -> Path:
@@ -63,7 +90,7 @@ def _back_up(store: Path, url: sa.URL, tie: Path, folder: Path) -> None:
             Folder(unfinished).put(tie.name, chunks_of(tie))
         snapshots = snapshot_folders(store)
         for snapshot in snapshots:
-            if snapshot == snapshots[-1] or (snapshot / PROTECTED_FILE).exists():
+            if snapshot == snapshots[-1] or (snapshot / retention.PROTECTED_FILE).exists():
                 _add_snapshot(snapshot, unfinished)
         flush(unfinished)
         unfinished.rename(folder)

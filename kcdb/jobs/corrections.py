@@ -9,14 +9,15 @@ import sqlalchemy as sa
 from kcdb import notes
 from kcdb.analysis.families import membership
 from kcdb.errors import InputError, KcdbError, NotFoundError
-from kcdb.jobs import identity
+from kcdb.jobs import backups, identity, purging
 from kcdb.jobs.ingest import trial
 from kcdb.jobs.ingest.files import some
 from kcdb.jobs.locking import exclusive
 from kcdb.jobs.recompute.run import recompute
-from kcdb.lake import retention, runs
+from kcdb.lake import retention
 from kcdb.messages import Message
 from kcdb.record import corrections, history
+from kcdb.record.database import older_schema
 from kcdb.record.reading import Current
 from kcdb.record.schema import core
 from kcdb.record.schema.catalogue import release_series
@@ -172,17 +173,38 @@ def _withdraw(
 def withdraw(
     store: Path, url: sa.URL, comparison: str, purge: bool, reason: str | None
 ) -> pl.DataFrame:
-    """Each step can be repeated, so a purge that was cut short is finished by running it again."""
     with exclusive(store):
         with identity.changing(store, url) as connection:
             rows = _withdraw(connection, comparison, purge, reason and history.storable(reason))
-        if purge:
-            runs.forget(store, rows[0].comparison)
-            if not corrections.compact(url):
-                notes.warn(
-                    "record-not-compacted",
-                    "The record's file is in use or the disk is full, so deleted rows may still "
-                    "be in its free space. Run the same purge again later.",
-                )
-        _warn_of(recompute(store, url, purges=purge).failures)
+            if purge:
+                purging.mark(store, rows[0].comparison)
+        _warn_of(recompute(store, url).failures)
     return _frame(rows).drop("restored_from")
+
+
+def warn_of_purge(store: Path, url: sa.URL, comparison: str) -> None:
+    """Say what a purge would delete."""
+    with identity.checked(store, url) as connection:
+        listed = history.revisions(connection, comparison)
+    snapshots = retention.listing(store, comparison)["snapshot", "protected"].rows()
+    names = [f"{int(name)} (protected)" if kept else f"{int(name)}" for name, kept in snapshots]
+    notes.warn(
+        "purge-deletes",
+        "This deletes {comparison} for good, with its revisions ({count}) and its files. "
+        "These snapshots hold it, and are deleted whole: {snapshots}.",
+        comparison=comparison,
+        count=(listed["status"] != "purged").sum(),
+        snapshots=names or "none",
+    )
+    key = name_key(comparison)
+    revisions = retention.hashed((key, *row) for row in listed["revision", "digest"].rows())
+    holders = [str(folder) for folder in backups.holding(store, revisions)]
+    if older_schema(url):
+        holders.append("the one of the migration that comes first")
+    if holders:
+        notes.warn(
+            "purge-deletes-backups",
+            "These backups hold it too, and are deleted whole: {backups}. They are the way back "
+            "to an earlier kcdb.",
+            backups=holders,
+        )

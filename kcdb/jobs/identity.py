@@ -108,6 +108,12 @@ class Known:
             changed_at=self.head.changed_at,
         )
 
+    def older_state(self, connection: sa.Connection, url: sa.URL) -> Message | None:
+        """Return the difference only if the record can be an earlier state of the store's own."""
+        difference = None if is_empty(connection) else self.difference(connection, url)
+        older = ("record-rolled-back", "record-lacks-revisions")
+        return difference if difference and difference.code in older else None
+
     def check(self, connection: sa.Connection, url: sa.URL) -> None:
         """Raise unless the connection is to the store's own record, or to a copy of that."""
         if self.is_used and is_empty(connection):
@@ -211,26 +217,30 @@ def changing(store: Path, url: sa.URL) -> Iterator[sa.Connection]:
         tie(store, url, head)
 
 
-def accept(store: Path, url: sa.URL) -> None:
+def adopt(store: Path, url: sa.URL) -> None:
     """Tie the store to the record as it now is. The caller holds the store's lock."""
-    retention.refuse_newer(store)
-    known = Known.of(store)
-    if not may_exist(url):
-        raise MismatchError(known.absence())
     version = older_schema(url)
     if version:
         backups.back_up_and_migrate(store, url, version, store / TIE_FILE)
     with transaction(url) as connection:
-        if is_empty(connection):
-            raise MismatchError(known.absence())
-        difference = known.difference(connection)
-        if not difference:
-            notes.note("nothing-to-accept", "This is the store's own record already.")
-            return
         history.add_change(connection)
         head = history.head(connection)
     tie(store, url, head)
-    say_replaced(difference)
+
+
+def accept(store: Path, url: sa.URL) -> None:
+    """Adopt a record that differs from the store's own. The caller holds the store's lock."""
+    retention.refuse_newer(store)
+    known = Known.of(store)
+    with transaction(url, only_reads=True) as connection:
+        if is_empty(connection):
+            raise MismatchError(known.absence())
+        difference = known.difference(connection, url)
+    if difference:
+        adopt(store, url)
+        say_replaced(difference)
+    else:
+        notes.note("nothing-to-accept", "This is the store's own record already.")
 
 
 def say_replaced(difference: Message) -> None:

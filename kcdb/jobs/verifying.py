@@ -9,7 +9,7 @@ import sqlalchemy as sa
 
 from kcdb import progress
 from kcdb.errors import InputError, KcdbError
-from kcdb.jobs import identity
+from kcdb.jobs import identity, purging
 from kcdb.jobs.mirror import record_dump
 from kcdb.jobs.recompute import plan
 from kcdb.lake import retention
@@ -122,6 +122,7 @@ def _record(store: Path, url: sa.URL, snapshot: Snapshot | None) -> Iterator[Row
         version = older_schema(url)
         with identity.checked(store, url) as connection:
             yield from _contents(connection)
+            yield from purging.remains(store, purging.purged_in(connection))
             if version:
                 message = Message(
                     "record-older",
@@ -159,5 +160,7 @@ def verify(store: Path, url: sa.URL | None) -> pl.DataFrame:
         rows += _protected(store)
         if url:
             rows += _record(store, url, snapshot)
+        else:
+            rows += purging.remains(store, retention.purges_in(store))
     listed = [(part, status, str(message), message.code) for part, status, message in rows]
     return pl.DataFrame(listed, schema=["part", "status", "message", "code"], orient="row")

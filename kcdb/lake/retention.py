@@ -8,10 +8,10 @@ import hashlib
 import os
 import shutil
 import sys
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 import polars as pl
 
@@ -33,7 +33,7 @@ PROTECTED_FILE = "protected"
 _PRUNED = ".pruned"
 
 # Each revision as the hash of its comparison's key, its number and its digest.
-_Revisions = set[tuple[str, int, str]]
+Revisions = set[tuple[str, int, str]]
 
 
 def hold(file: IO[bytes], *, alone: bool = False, wait: bool = True) -> bool:
@@ -209,31 +209,38 @@ def prune(store: Path, keep: int) -> None:
         delete(folder)
 
 
-def _holding(store: Path, purged: _Revisions) -> Iterator[Path]:
-    for folder in snapshot_folders(store)[:-1]:
-        revisions = purged  # One that cannot be read may hold anything.
-        with suppress(KcdbError), reading(store, folder) as snapshot:
-            rows = snapshot.whole("revision")["key", "number", "digest"].rows()
-            revisions = {(hashlib.sha256(key.encode()).hexdigest(), n, d) for key, n, d in rows}
+def hashed(rows: Iterable[Sequence[Any]]) -> Revisions:
+    """Return revisions, given by key, number and digest, as a purge names them."""
+    return {(hashlib.sha256(key.encode()).hexdigest(), n, digest) for key, n, digest in rows}
+
+
+def holding(folders: Iterable[Path], purged: Revisions, *, or_damaged: bool = False) -> list[Path]:
+    """Return the snapshots with one of these revisions. A damaged one may hold anything."""
+    holders = []
+    for folder in folders if purged else ():
+        revisions = purged if or_damaged else set()
+        with suppress(KcdbError), reading(folder.parents[1], folder) as snapshot:
+            revisions = hashed(snapshot.whole("revision")["key", "number", "digest"].rows())
         if not revisions.isdisjoint(purged):
-            yield folder
+            holders.append(folder)
+    return holders
 
 
-def delete_purged(store: Path, *, protected_too: bool = False) -> None:
+def purges_in(store: Path) -> Revisions:
+    """Return the purged revisions that the newest snapshot lists."""
+    with suppress(KcdbError), reading(store) as snapshot:
+        rows = snapshot.whole("withdrawal").filter("purged")
+        return set(rows["key_sha256", "number", "digest"].rows())
+    return set()
+
+
+def delete_purged(store: Path) -> None:
     """Follow the purges that the newest snapshot lists. The caller holds the store's lock.
 
     A purge that was confirmed in another store deletes no snapshot that was protected in this one.
     """
-    purged: _Revisions = set()
-    with suppress(KcdbError), reading(store) as snapshot:
-        rows = snapshot.whole("withdrawal").filter("purged")
-        purged = set(rows["key_sha256", "number", "digest"].rows())
-    if not purged:
-        return
     deleted = []
-    for folder in _holding(store, purged):
-        if protected_too:
-            (folder / PROTECTED_FILE).unlink(missing_ok=True)
+    for folder in holding(snapshot_folders(store)[:-1], purges_in(store), or_damaged=True):
         if delete(folder):
             deleted.append(int(folder.name))
         else:

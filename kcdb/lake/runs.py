@@ -106,7 +106,7 @@ def _add(file: IO[bytes], fields: dict[str, Any]) -> None:
 
 
 @contextmanager
-def running(store: Path, job: str, *, purges: bool = False) -> Iterator[Run]:
+def running(store: Path, job: str) -> Iterator[Run]:
     """Log a job that may publish a snapshot, and prune old ones. The caller holds the lock."""
     retention.refuse_newer(store)
     keep = retention.kept_count()
@@ -130,7 +130,7 @@ def running(store: Path, job: str, *, purges: bool = False) -> Iterator[Run]:
                 with suppress(OSError):
                     _add(file, asdict(run) | {"seconds": round(time.monotonic() - started, 2)})
     retention.prune(store, keep)
-    retention.delete_purged(store, protected_too=purges)
+    retention.delete_purged(store)
 
 
 def forget(store: Path, comparison: str) -> None:

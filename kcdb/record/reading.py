@@ -40,11 +40,14 @@ class Current:
             .with_columns(comparison="identifier")
             .sort("comparison")
         )
-        withdrawn = history.withdrawals(connection)
-        if withdrawn:
+        self._withdrawals = history.withdrawals(connection)
+        if self._withdrawals:
             rows = self.revisions["key", "number"].rows()
-            stays = [(history.key_sha256(key), number) not in withdrawn for key, number in rows]
+            stays = [not self.is_withdrawn(key, number) for key, number in rows]
             self.revisions = self.revisions.filter(pl.Series(stays, dtype=pl.Boolean))
+
+    def is_withdrawn(self, key: str, number: int) -> bool:
+        return (history.key_sha256(key), number) in self._withdrawals
 
     def _all(self, table: sa.Table) -> pl.DataFrame:
         ids = self.revisions.select("revision_id", "comparison")

@@ -877,7 +877,7 @@ class Store:
         """Publish a snapshot of the record, and return each family's status.
 
         Args:
-            full: Compute unchanged families too.
+            full: Compute unchanged families too. If the record is an older copy, go back to it.
             scheduler: A Dask scheduler's address, or any executor to compute the families on.
 
         Example:
@@ -889,6 +889,25 @@ class Store:
         url = self._existing_record()
         with exclusive(self.path):
             return recompute(self.path, url, full=full, scheduler=scheduler).families
+
+    def upgrade(self, *, check: bool = False, pairs: bool = False) -> pl.DataFrame:
+        """Migrate the record and recompute. Return what changed: as ``diff`` does, or in words.
+
+        The column ``step`` is record or recompute. A check adds the steps reread and
+        accept-changes, for what ``ingest`` with those options would make of the stored files.
+
+        Args:
+            check: Return what would change, and change nothing.
+            pairs: Return the pairs of labs whose verdict changes, in place of the DoEs.
+
+        Example:
+            store.upgrade(check=True)
+        """
+        from kcdb.jobs import upgrading
+
+        job = upgrading.check if check else upgrading.upgrade
+        compare = differences.pairs if pairs else differences.degrees
+        return job(self.path, self._existing_record(), compare)
 
     def accept(self) -> pl.DataFrame:
         """Accept that the record is another one or an older one, and publish its results.
@@ -977,7 +996,7 @@ class Store:
                 return answer(earlier, later, comparison)
 
     def verify(self) -> pl.DataFrame:
-        """Check the snapshots and the record. A fault is damaged, mismatch or unreachable.
+        """Check the snapshots and the record. Faults: damaged, unpurged, mismatch, unreachable.
 
         Example:
             store.verify()

@@ -42,7 +42,7 @@ def work(store, method, arguments, moment):
     sa.event.listen(sa.pool.Pool, "close", lambda *_: step("close"))
     sys.addaudithook(audit)
     os.fsync = flush
-    options = {"recompute": False} if method == "ingest" else {}
+    options = {"ingest": {"recompute": False}, "withdraw": {"purge": True}}.get(method, {})
     getattr(kcdb.Store(store), method)(*arguments, **options)
     print(json.dumps(steps), flush=True)
 

@@ -9,6 +9,7 @@ import pytest
 import kcdb
 from bipm_files import LINKED, OLD, SERIES, doe, linked, release
 from bipm_files import write as write_xml
+from helpers import edit
 from jobs.tools import (
     assert_equals_full_run,
     assert_sound,
@@ -22,6 +23,7 @@ from jobs.tools import (
     numbers,
     record,
     refused,
+    traces,
     write,
 )
 from kcdb.analysis import pipeline
@@ -133,15 +135,53 @@ def test_stale_results_do_not_keep_a_withdrawn_root_alive(filled, monkeypatch):
     assert set(statuses(filled)) == {"B", "B1"}
 
 
-def traces(folder, *texts):
-    """Return the files that hold one of these texts, plainly or inside Parquet."""
-    found = []
-    for path in filter(lambda path: path.is_file(), folder.rglob("*")):
-        content = path.read_bytes()
-        if path.suffix == ".parquet":
-            content = repr(pl.read_parquet(path).rows()).encode()
-        found += [path] * any(text.lower().encode() in content.lower() for text in texts)
-    return found
+def numbers_of(store, *names):
+    """Return what rests on the comparisons' graph of errors, as well as their DoEs."""
+    answers = [store.doe(name, coverage=0.95) for name in names]
+    answers += [
+        store.matrix(name, coverage=0.95).filter(
+            pl.col("comparison_a").is_in(names), pl.col("comparison_b").is_in(names)
+        )
+        for name in names
+    ]
+    return [answer.rows() for answer in answers]
+
+
+@pytest.mark.parametrize("purge", [False, True])
+def test_a_withdrawal_from_a_stale_family_leaves_the_other_results(store, tmp_path, purge):
+    def link(name, to, lab, other):
+        folder = write(tmp_path, name, {lab: 100.2, other: 100.3}, to=to, labs=[lab])
+        (folder / "results.tsv").write_text(
+            f"lab\tvalue\tu\tdof\n{lab}\t100.2\t0.{len(name)}\t4\n{other}\t100.3\t0.2\t7\n"
+        )
+        edit(folder / "comparison.toml", 'u = "u"\n', 'u = "u"\ndof = "dof"\n')
+        return folder
+
+    # The errors of HUSH are numbered between those of the others.
+    members = link("B", "A", "P", "S"), link("HUSH", "A", "Q", "SHY"), link("SIB", "A", "Q", "T")
+    store.ingest(correct_a(tmp_path), *members, link("UNDER", "HUSH", "SHY", "V"))
+    before = numbers_of(store, "A", "B", "SIB")
+    with pytest.raises(kcdb.IngestError):
+        store.ingest(break_a(tmp_path))
+    rows = store.withdraw("HUSH", purge=purge)
+    assert rows["comparison"].to_list() == ["HUSH", "UNDER"]
+    assert statuses(store) == {"A": "stale", "B": "stale", "SIB": "stale", "UNDER": "waiting"}
+    assert numbers_of(store, "A", "B", "SIB") == before
+    assert store.doe("UNDER")["d"].to_list() == pytest.approx([-0.5 / 5.8, 0.08 / 5.8])
+    assert store.explain("SIB", lab="T").height
+    assert not store.sql("FROM term WHERE comparison = 'HUSH'").height
+    assert_equals_full_run(store)
+
+
+def test_stale_results_do_not_keep_a_purged_revision(filled, recipes):
+    other = kcdb.Store(recipes / "other", database_url=f"sqlite:///{filled.path}/record.sqlite")
+    other.withdraw("A2", purge=True)
+    other.ingest(recipes / "A2", recompute=False)
+    other.ingest(break_a(recipes), recompute=False)
+    assert filled.verify().filter(status="unpurged")["code"].to_list() == ["purged-in-snapshot"]
+    filled.recompute()
+    assert (set(statuses(filled)), numbers(filled)) == ({"A", "A1", "B", "B1"}, [2])
+    assert_sound(filled)
 
 
 def test_a_purge_leaves_no_trace(either_filled, recipes, tmp_path):
@@ -186,6 +226,7 @@ def test_followers_and_bundles_carry_a_withdrawal(filled, recipes, either_store,
             ["purged-still-held", "snapshots-purged"],
             [1, 3],
         )
+        assert follower.verify()["status"].to_list() == ["ok", "ok", "kept"]
         follower.keep(1, undo=True)
         follower.pull()
         assert numbers(follower) == [3]

@@ -93,9 +93,9 @@ def test_an_earlier_record_is_migrated_whole_and_carried_on(earlier, as_released
     store, then, rows = as_released
     first = store.status().snapshot
     assert_sound(store)
+    assert set(store.ingest(earlier / "recipes")["status"]) == {"unchanged"}
     with make_engine(store._url()).begin() as connection:
         assert contents(connection, then) == rows
-    assert set(store.ingest(earlier / "recipes")["status"]) == {"unchanged"}
     assert "failed" not in store.recompute()["status"]
     assert_answers(store, earlier)
     assert_answers(store.at_snapshot(first), earlier)

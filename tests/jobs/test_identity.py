@@ -8,11 +8,11 @@ import kcdb
 from jobs.tools import assert_sound, codes, command, correct_a, heard, numbers, refused, write
 
 
-def assert_refuses(store, code, status, recipes, tmp_path):
+def assert_refuses(store, code, status, recipes, tmp_path, full=True):
     before = numbers(store)
     for job in (
         lambda: store.ingest(write(tmp_path, "New", {"P": 1, "Q": 2})),
-        lambda: store.recompute(full=True),
+        lambda: store.recompute(full=full),
         lambda: store.export_bundle(tmp_path / "backup"),
         lambda: store.withdraw("B"),
         lambda: store.restore("A", 1),
@@ -77,13 +77,34 @@ def test_a_database_restored_from_an_older_dump(
         url = store._database_url or f"sqlite:///{store.path}/record.sqlite"
         other = kcdb.Store(tmp_path / "other", database_url=url)
         other.ingest(write(tmp_path, "C", {"P": 1, "Q": 2}), recompute=False)
-    fields = assert_refuses(store, "record-mismatch", "mismatch", recipes, tmp_path)
+    fields = assert_refuses(store, "record-mismatch", "mismatch", recipes, tmp_path, full=False)
     assert fields["difference"].code == "record-rolled-back"
     assert store.doe("A", lab="Q")["d"][0] == pytest.approx(0.5)
     with heard() as remarks:
         command(store, "accept")
     assert codes(remarks) == ["record-replaced"]
     assert store.doe("A", lab="Q")["d"][0] == pytest.approx(0.1)
+    assert_sound(store)
+
+
+def test_a_full_recompute_goes_back_to_an_older_record_and_keeps_the_newer_results(
+    either_filled, recipes, tmp_path, request, monkeypatch
+):
+    store, put_back = either_filled, backup(either_filled, request)
+    (tmp_path / "index.csv").write_text("identifier,title\nCCM.P-K9,Later\n")
+    later = correct_a(recipes), write(tmp_path, "C", {"P": 1, "Q": 2}), tmp_path / "index.csv"
+    store.ingest(*later, recompute=False)
+    store.withdraw("B1")
+    put_back()
+    monkeypatch.setenv("KCDB_KEEP_SNAPSHOTS", "1")
+    with heard() as remarks:
+        command(store, "recompute", "--full")
+        store.recompute(full=True)
+    assert codes(remarks) == ["record-went-back"]
+    listed = ["A revision 2 -> 1", "B1 is back", "C is gone", "the table index_entry"]
+    assert (remarks[0].fields["changes"], numbers(store)) == (listed, [2, 4])
+    assert store.doe("A", lab="Q")["d"][0] == pytest.approx(0.1)
+    assert store.at_snapshot(2).doe("A", lab="Q")["d"][0] == pytest.approx(0.5)
     assert_sound(store)
 
 

@@ -16,6 +16,7 @@ from jobs.tools import (
     numbers,
     record,
     started,
+    traces,
     write,
 )
 
@@ -33,13 +34,13 @@ def job():
         yield ask
 
 
-def survivors(job, store, method, *arguments):
-    """Yield a copy of the store after each killed job."""
+def survivors(job, store, method, *arguments, kinds=None):
+    """Yield a copy of the store after each killed job. ``kinds`` keeps to some kinds of step."""
 
     def copy(name):
         return shutil.copytree(store.path, store.path.with_name(f"{method}-{name}"))
 
-    steps = Counter(job(copy("whole"), method, arguments))
+    steps = Counter(s for s in job(copy("whole"), method, arguments) if not kinds or s in kinds)
     moments = [[step, n] for step, last in steps.items() for n in sorted({1, last // 2 or 1, last})]
     assert len(moments) >= 7
     for number, moment in enumerate(moments):
@@ -72,6 +73,23 @@ def test_the_ingest_that_creates_a_store(job, store, recipes):
     for survivor in survivors(job, store, "ingest", str(recipes / "B")):
         assert counts(survivor)["result"] in (0, 2)
         assert_sound(survivor)
+
+
+def test_a_purge_fails_the_check_until_a_recompute_has_finished_it(job, store, tmp_path):
+    recipes = write(tmp_path, "HUSH", {"P": 1, "SHYLAB": 2}), write(tmp_path, "A", {"P": 1, "Q": 2})
+    store.ingest(*recipes)
+    store.keep()
+    seen = set()
+    kinds = ("COMMIT", "os.rename", "os.remove")
+    for survivor in survivors(job, store, "withdraw", "HUSH", kinds=kinds):
+        is_purged = survivor.revisions("HUSH")["status"].item() == "purged"
+        is_told = "unpurged" in survivor.verify()["status"]
+        seen.add((is_purged, is_told))
+        if is_told:
+            survivor.recompute()
+            assert_sound(survivor)
+        assert bool(traces(survivor.path, "HUSH", "SHYLAB")) != is_purged
+    assert seen >= {(False, False), (True, True)}
 
 
 def assert_old_or_new_then_new(stores, again, old, new):

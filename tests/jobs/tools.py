@@ -11,6 +11,7 @@ import time
 from contextlib import contextmanager, redirect_stdout
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+import polars as pl
 import pytest
 
 from helpers import write_comparison
@@ -86,6 +87,17 @@ def assert_equals_full_run(store):
     before = newest(store).manifest.files
     store.recompute(full=True)
     assert newest(store).manifest.files == before
+
+
+def traces(folder, *texts):
+    """Return the files that hold one of these texts, plainly or inside Parquet."""
+    found = []
+    for path in filter(lambda path: path.is_file(), folder.rglob("*")):
+        content = path.read_bytes()
+        if path.suffix == ".parquet":
+            content = repr(pl.read_parquet(path).rows()).encode()
+        found += [path] * any(text.lower().encode() in content.lower() for text in texts)
+    return found
 
 
 def flip_a_bit(path):

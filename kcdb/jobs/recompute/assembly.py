@@ -102,6 +102,32 @@ class Assembly:
         self._write_part(table, part, pl.concat(frames))
 
 
+def _without_others(terms: pl.DataFrame, comparisons: set[str]) -> pl.DataFrame:
+    """Empty the terms of a stale family's lost members, and give their rows to its root.
+
+    A term's number is its place in its family, so no row may go. One that the kept terms are
+    made of stays, without its owner.
+    """
+    is_kept = _among(comparisons)
+    if terms.select(is_kept.all()).item():
+        return terms
+    key = pl.struct("family", "term_id")
+    needed = terms.filter(is_kept)
+    while True:
+        parts = needed.select("family", term_id="parts").explode("term_id", empty_as_null=False)
+        is_needed = is_kept | key.is_in(parts.select(key).to_series().implode())
+        count, needed = needed.height, terms.filter(is_needed)
+        if needed.height == count:
+            break
+    return terms.with_columns(
+        pl.when(is_kept).then(pl.col("point_id", "entry_id")),
+        pl.when(is_needed).then(pl.col("dof", "parts", "coefficients")),
+        comparison=pl.when(is_kept).then("comparison").otherwise("family"),
+        kind=pl.when(is_needed).then("kind").otherwise(pl.lit("sum")),
+        u=pl.when(is_needed).then("u").otherwise(0.0),
+    )
+
+
 class Kept:
     """The members whose rows come from the last snapshot, and the labs to rename in them."""
 
@@ -143,9 +169,11 @@ class Kept:
         if comparisons is None:
             return [self._previous.read(table, is_kept)]
         parts = [part for part, members in self._members_by_part.items() if members & comparisons]
-        return [
-            self._previous.read(table, is_kept, files=[f"{table}.{part}.parquet"]) for part in parts
-        ]
+        files = [f"{table}.{part}.parquet" for part in parts]
+        if table == "term":
+            is_kept = pl.col("family").is_in(self.members.filter(is_kept)["family"].implode())
+        rows = [self._previous.read(table, is_kept, files=[file]) for file in files]
+        return [_without_others(terms, comparisons) for terms in rows] if table == "term" else rows
 
     def reuse_part(self, staged: Staged, name: str, part: int, wanted: set[str]) -> bool:
         """Take over a part's file if it holds just the wanted comparisons, all unchanged."""
@@ -181,17 +209,6 @@ def hold_back(moves: pl.DataFrame, failures: dict[str, Message]) -> dict[str, Me
                 failed=failed,
             )
             stopped.setdefault(family, why.at(family))
-
-
-def stale_members(previous: Snapshot, moves: pl.DataFrame, failed: list[str]) -> pl.DataFrame:
-    """Return the members that keep their old rows.
-
-    The rows of a family from which one was withdrawn must go, since they depend on that one.
-    """
-    members = previous.whole("member")
-    withdrawn = members.join(moves, left_on="comparison", right_on="was", how="anti")
-    was = moves.filter(pl.col("family").is_in(failed)).select(comparison="was")
-    return members.join(was, on="comparison", how="semi").join(withdrawn, on="family", how="anti")
 
 
 def stale_names(

@@ -13,10 +13,11 @@ from kcdb import __version__, notes, progress
 from kcdb.analysis import pipeline
 from kcdb.analysis.frames import conform
 from kcdb.errors import InputError
-from kcdb.jobs import identity
+from kcdb.jobs import identity, purging
 from kcdb.jobs.recompute import plan as planning
-from kcdb.jobs.recompute.assembly import Assembly, Kept, hold_back, stale_members, stale_names
+from kcdb.jobs.recompute.assembly import Assembly, Kept, hold_back, stale_names
 from kcdb.jobs.recompute.batches import computed
+from kcdb.jobs.recompute.going_back import allow_older_record
 from kcdb.jobs.recompute.workers import Workers, workers_for
 from kcdb.lake.manifest import MANIFEST_FILE, DamagedError, Manifest, part_of
 from kcdb.lake.publishing import Staged, staging
@@ -54,7 +55,8 @@ class NewSnapshot:
         if self._previous and failures:
             moves = self._moves(self._previous)
             failures = hold_back(moves, failures)
-            stale = stale_members(self._previous, moves, list(failures))
+            stuck = moves.filter(pl.col("family").is_in(list(failures))).select(comparison="was")
+            stale = self._previous.whole("member").join(stuck, on="comparison", how="semi")
             stale = conform(stale.with_columns(stale=True), members.schema)
             renames, directory = stale_names(self._previous, stale, directory)
         sound = members.filter(~pl.col("family").is_in(list(failures)))
@@ -90,10 +92,21 @@ class NewSnapshot:
         return failures
 
     def _moves(self, previous: Snapshot) -> pl.DataFrame:
-        """Match comparisons by key, since a revision may spell an identifier anew."""
-        old = previous.whole("member").join(
-            previous.whole("revision")["comparison", "key"], on="comparison"
-        )
+        """Return the comparisons whose old rows can be kept, each with its old name and family.
+
+        The rows of a withdrawn one cannot, nor can those that were linked through it.
+        They are matched by key, since a revision may spell an identifier anew.
+        """
+        current, revisions = self._current, previous.whole("revision")
+        keys = set(current.revisions["key"])
+        gone = [
+            name
+            for name, key, number in revisions["comparison", "key", "number"].rows()
+            if key not in keys or current.is_withdrawn(key, number)
+        ]
+        are_gone = pl.col("chain").str.split(" -> ").list.eval(pl.element().is_in(gone))
+        old = previous.whole("member").filter(~are_gone.list.any())
+        old = old.join(revisions["comparison", "key"], on="comparison")
         new = self._members.join(self._current.revisions["comparison", "key"], on="comparison")
         return new.join(old.select("key", was="comparison", old_family="family"), on="key")
 
@@ -123,15 +136,17 @@ def recompute(
     *,
     full: bool = False,
     scheduler: str | Executor | None = None,
-    purges: bool = False,
 ) -> Recomputed:
-    """Publish a new snapshot if one is due. The caller holds the store's lock.
-
-    ``purges`` is for a user's own purge, which deletes protected snapshots too.
-    """
-    with running(store, "recompute", purges=purges) as run, workers_for(scheduler) as workers:
+    """Publish a new snapshot if one is due. The caller holds the store's lock."""
+    with running(store, "recompute") as run, workers_for(scheduler) as workers:
+        previous = last_sound_snapshot(store)
+        if full:
+            allow_older_record(store, url, previous)
         identity.migrate(store, url)
-        return publish(store, url, run, workers, _last_sound_snapshot(store), full=full)
+        purging.resume(store, url)
+        recomputed = publish(store, url, run, workers, previous, full=full)
+    purging.end(store, url)
+    return recomputed
 
 
 def publish(
@@ -169,7 +184,7 @@ def publish(
     return _statuses(families, new.due["family"].to_list(), new.failures, run)
 
 
-def _last_sound_snapshot(store: Path) -> Snapshot | None:
+def last_sound_snapshot(store: Path) -> Snapshot | None:
     for folder in reversed(snapshot_folders(store)):
         try:
             snapshot = Snapshot(folder)
