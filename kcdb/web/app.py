@@ -8,6 +8,7 @@ from starlette.types import ASGIApp
 
 from kcdb import __version__
 from kcdb.store import Store
+from kcdb.web import metrics
 from kcdb.web.api import health, routes
 from kcdb.web.guard import OPEN_PATHS, Guard
 from kcdb.web.limits import Gate, Lane
@@ -26,7 +27,7 @@ class _Service(FastAPI):
     def build_middleware_stack(self) -> ASGIApp:
         """Put the guard outermost, so that even the reply to a fault has its prefix and headers."""
         inner, state = super().build_middleware_stack(), self.state
-        return Guard(inner, state.token, state.settings, state.store.path)
+        return Guard(inner, state.token, state.settings, state.store.path, state.meter)
 
 
 def _paths(*routers: APIRouter) -> list[str]:
@@ -62,10 +63,13 @@ def create_app(store: Store, token: str | None, settings: Settings) -> FastAPI:
     )
     app.state.store, app.state.settings, app.state.token = store, settings, token
     app.state.health = health.Monitor(Store(store.path))
+    counted = _paths(*routes.ROUTERS, health.router, metrics.router, *_PAGES, evaluate.router)
+    app.state.meter = metrics.Meter([*counted, "/openapi.json"], app.state.health)
     app.state.uploads = Lane("uploaded tables", working=2, waiting=2)
     for router in routes.ROUTERS:
         app.include_router(router, responses=_ERRORS)
-    app.include_router(health.router)
+    for router in (health.router, metrics.router):
+        app.include_router(router)
     for router in (*_PAGES, evaluate.router):
         app.include_router(router, include_in_schema=False)
     slow = Lane("matrices and joint fits", working=2, waiting=64)

@@ -1,8 +1,12 @@
-"""What stands before every route: the prefix, the host name, the token, and a browser's limits."""
+"""What stands before every route: the prefix, the host name, the token and a browser's limits.
+
+It sees every request, so it also has them counted.
+"""
 
 import base64
 import hmac
 import ipaddress
+import time
 from pathlib import Path
 from urllib.parse import urlsplit
 
@@ -11,6 +15,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from starlette.types import Message as Event
 
 from kcdb.messages import COMMAND_LINE, Message, spelling
+from kcdb.web.metrics import Meter
 from kcdb.web.problems import problem
 from kcdb.web.settings import Settings, plain_prefix
 from kcdb.web.site import PAGES, ROUTES, speaking
@@ -19,6 +24,9 @@ from kcdb.web.site import PAGES, ROUTES, speaking
 OPEN_PATHS = frozenset(
     {"/healthz", "/readyz", "/robots.txt", "/static/site.css", "/static/icon.svg"}
 )
+
+# As nginx logs it.
+_CLIENT_LEFT = 499
 
 # No script runs, and nothing comes from another host. Plots carry their styles inline.
 _HEADERS = [
@@ -35,8 +43,10 @@ _HEADERS = [
 class Guard:
     """Plain ASGI, since Starlette's middleware class would add a task to every request."""
 
-    def __init__(self, app: ASGIApp, token: str | None, settings: Settings, store: Path) -> None:
-        self._app = app
+    def __init__(
+        self, app: ASGIApp, token: str | None, settings: Settings, store: Path, meter: Meter
+    ) -> None:
+        self._app, self._meter = app, meter
         self._prefix = settings.prefix
         self._store = str(store.absolute())
         self._token = token.encode("utf-8", "surrogateescape") if token else None
@@ -46,8 +56,12 @@ class Guard:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
 
+        started, status = time.perf_counter(), _CLIENT_LEFT
+
         async def send_with_headers(event: Event) -> None:
+            nonlocal status
             if event["type"] == "http.response.start":
+                status = event["status"]
                 event = {**event, "headers": [*event.get("headers", ()), *_HEADERS]}
             await send(event)
 
@@ -63,7 +77,10 @@ class Guard:
         scope = {**scope, "path": path, "method": method}
         with speaking(prefix, self._store, ROUTES if path.startswith("/api/") else PAGES):
             refusal = None if path in OPEN_PATHS else self._refusal(scope, headers)
-            await (refusal or self._app)(scope, receive, send_with_headers)
+            try:
+                await (refusal or self._app)(scope, receive, send_with_headers)
+            finally:
+                self._meter.count(method, path, status, time.perf_counter() - started)
 
     def _refusal(self, scope: Scope, headers: dict[bytes, bytes]) -> Response | None:
         if self._token is not None:

@@ -3,9 +3,11 @@
 import ipaddress
 import os
 import socket
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import uvicorn
 from uvicorn.supervisors import Multiprocess
@@ -14,7 +16,7 @@ from kcdb import notes
 from kcdb.errors import InputError, KcdbError
 from kcdb.lake.snapshot import snapshot_folders
 from kcdb.vocabulary.paths import local_path
-from kcdb.web.settings import Settings, token
+from kcdb.web.settings import COUNTS_FOLDER, Settings, token
 
 
 def warn_if_exposed(address: str, guarded: bool) -> None:
@@ -58,13 +60,31 @@ def _listen(host: str, port: int) -> socket.socket:
     return listener
 
 
+@contextmanager
+def _shared_counts(workers: int) -> Iterator[None]:
+    """Give several workers a new folder, in which they count their requests for /metrics."""
+    os.environ.pop(COUNTS_FOLDER, None)
+    with ExitStack() as stack:
+        try:
+            if workers > 1:
+                folder = TemporaryDirectory(prefix="kcdb-", ignore_cleanup_errors=True)
+                os.environ[COUNTS_FOLDER] = stack.enter_context(folder)
+        except OSError:
+            notes.warn(
+                "counts-not-shared",
+                "No temporary folder can be written, so /metrics shows only the requests of the "
+                "worker that answers. Name such a folder in TMPDIR.",
+            )
+        yield
+
+
 def serve(
     store: Path, host: str, port: int, workers: int, settings: Settings, access_log: bool
 ) -> None:
     """Print the address to stdout, and answer requests until a signal comes."""
     store = local_path(store)
     guarded = token() is not None
-    with _listen(host, port) as listener:
+    with _listen(host, port) as listener, _shared_counts(workers):
         address, port = listener.getsockname()[:2]
         warn_if_exposed(address, guarded)
         if not snapshot_folders(store):

@@ -8,6 +8,8 @@ from typing import Self
 
 from kcdb.errors import InputError
 
+# prometheus-client reads this when it is imported.
+COUNTS_FOLDER = "PROMETHEUS_MULTIPROC_DIR"
 _VARIABLE = "KCDB_SERVER_SETTINGS"
 _PREFIX = re.compile(r"(/[\w~-][\w.~-]*)*", re.ASCII)
 

@@ -1,9 +1,10 @@
 """The routes for a supervisor, a load balancer or a crawler. They are open, and tell no data."""
 
 import asyncio
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, TypeVar
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import PlainTextResponse
@@ -13,6 +14,8 @@ from kcdb import __version__
 from kcdb.errors import KcdbError
 from kcdb.store import Store
 from kcdb.web.site import url
+
+T = TypeVar("T")
 
 router = APIRouter(tags=["health"])
 
@@ -29,15 +32,15 @@ class Monitor:
     """Has a thread and a store of its own, so that it waits for no other request's lock or turn."""
 
     def __init__(self, store: Store) -> None:
-        self._store = store
+        self.store = store
         self._thread = ThreadPoolExecutor(1, "health")
 
-    async def check(self) -> Health:
-        return await asyncio.wrap_future(self._thread.submit(self._check))
+    async def in_own_thread(self, work: Callable[[], T]) -> T:
+        return await asyncio.wrap_future(self._thread.submit(work))
 
-    def _check(self) -> Health:
+    def health(self) -> Health:
         try:
-            with self._store._reading() as snapshot:
+            with self.store._reading() as snapshot:
                 snapshot.whole("member")
                 whole = all((snapshot.folder / name).is_file() for name in snapshot.manifest.files)
         except (KcdbError, OSError):
@@ -51,7 +54,7 @@ class Monitor:
 async def alive(request: Request, response: Response) -> Health:
     response.headers["Cache-Control"] = "no-store"
     monitor: Monitor = request.app.state.health
-    return await monitor.check()
+    return await monitor.in_own_thread(monitor.health)
 
 
 _NOT_READY: dict[int | str, dict[str, Any]] = {503: {"model": Health, "description": "Not ready."}}
