@@ -1,4 +1,4 @@
-"""The coverage factor k of each DoE and pair, for a coverage probability.
+"""The coverage factor k of each reference value, DoE and pair, for a coverage probability.
 
 It is Student's t at the effective degrees of freedom, unless the comparison's estimator has a
 distribution of its own. The analysis is imported late, since no other query needs it.
@@ -30,6 +30,17 @@ def _has_own_intervals(snapshot: Snapshot, name: str) -> bool:
     declared = estimator(method["reference_method"])
     is_gaussian = declared.is_inverse_variance and method["doe_inside"] == "correlated"
     return not (declared.is_given or is_gaussian)
+
+
+def of_references(snapshot: Snapshot, rows: pl.DataFrame, coverage: float) -> pl.Series:
+    """Return ``k`` for one comparison's reference values."""
+    k = pl.Series("k", coverage_factor(coverage, rows["reference_dof"].to_numpy()))
+    computed = rows.filter(pl.col("method") != "published")
+    if computed.is_empty() or not _has_own_intervals(snapshot, computed["comparison"][0]):
+        return k
+    factors = _own_intervals(snapshot, computed["comparison"][0], coverage, pairs=False)
+    rows = rows.join(factors.unique("point_id"), on="point_id", how="left", maintain_order="left")
+    return rows["reference_k"].fill_null(k).alias("k")
 
 
 def of_degrees(snapshot: Snapshot, rows: pl.DataFrame, basis: str, coverage: float) -> pl.DataFrame:
@@ -68,9 +79,7 @@ def finite_dofs(snapshot: Snapshot, families: pl.Series) -> pl.DataFrame:
 def _has_wide_pairs(snapshot: Snapshot, name: str) -> bool:
     """Whether a posterior of τ widens the tails of a comparison's pairs."""
     method = method_of(snapshot, name)["reference_method"]
-    if method not in NAMES:
-        return False
-    return estimator(method).computed_by == "quadrature" and not estimator(method).reads_dof
+    return method in NAMES and estimator(method).computed_by == "quadrature"
 
 
 def of_pairs(snapshot: Snapshot, met: pl.DataFrame, coverage: float) -> pl.DataFrame:

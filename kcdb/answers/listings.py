@@ -128,14 +128,16 @@ def reference(
     return rows
 
 
-def expand_reference(rows: pl.DataFrame, coverage: float | None) -> pl.DataFrame:
-    """Replace k = 2 by Student's t on each reference value's degrees of freedom."""
+def expand_reference(
+    snapshot: Snapshot, rows: pl.DataFrame, coverage: float | None
+) -> pl.DataFrame:
+    """Replace k = 2 by each reference value's factor for a coverage probability."""
     if coverage is None:
         return rows
     check_options("own", coverage)
-    from kcdb.stats.coverage import coverage_factor
+    from kcdb.answers.coverage import of_references
 
-    k = pl.Series("k", coverage_factor(coverage, rows["reference_dof"].to_numpy()))
+    k = of_references(snapshot, rows, coverage)
     return rows.with_columns(k, expanded_u=k * rows["u"])
 
 

@@ -9,13 +9,13 @@ Given μ and τ the labs are independent, so each σᵢ is summed out by itself 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from kcdb.stats.intervals import half_width_of_mixture, sides_of_mixture
 from kcdb.stats.robust import above_zero, scaled_mad
-from kcdb.stats.sample import Fit, Floats, Options, Sample
+from kcdb.stats.sample import Fit, Floats, Indices, Options, Sample
 
 # From xᵢ − μ, τ and σᵢ, to the logarithm of the density of λᵢ + εᵢ, but for a constant.
 Density = Callable[[Floats, Floats, Floats], Floats]
@@ -33,6 +33,10 @@ _COARSE_STEP = 0.5
 _MOST_ZOOMS = 8
 # Rows of nodes are offset from one another by this irrational part of a step.
 _STAGGER = 0.6180339887498949
+# Without τ, a lab's own error can be narrower than the step of μ, and the nodes would show through.
+_CLOSER_WITHOUT_TAU = 4
+# Gaussians are merged if their variances lie within this part of one e-fold.
+_SIZES = 8
 
 
 class _Posterior:
@@ -77,6 +81,9 @@ class _Posterior:
         tau = np.broadcast_to(tau[:, None], mu.shape)
         counts = mass * (1 + tau * tau / self.mean_tau2) > math.exp(-_DEPTH)
         self.mass, self.mu, self.tau = mass[counts] / mass[counts].sum(), mu[counts], tau[counts]
+        row = counts.nonzero()[0]
+        self._centre, self._width, self._step = centre[rows][row], width[rows][row], step
+        self._row_starts = np.unique(row, return_index=True)[1]
 
     def _log_terms(self, lab: int, mu: Floats, tau: Floats) -> Floats:
         """Return a row for each σ of a lab, and a column for each node."""
@@ -136,25 +143,80 @@ class _Posterior:
         share = _exp(terms - terms.max(axis=0))
         return np.square(self.sigmas[lab][0])[:, None], share * (self.mass / share.sum(axis=0))
 
+    def half_width(self, coverage: float) -> float:
+        """Return the U for which μ lies within U of its mean with this probability.
+
+        Along a row the density of t is the sinc series through the nodes, whose integral is Si.
+        """
+        from scipy.optimize import brentq
+        from scipy.special import sici
+
+        def place(mu: Floats | float) -> Floats:
+            return np.asarray(np.arcsinh((mu - self._centre) / self._width) * np.pi / self._step)
+
+        nodes = place(self.mu)
+
+        def excess(limit: float) -> float:
+            low, high = (sici(place(self.value + end) - nodes)[0] for end in (-limit, limit))
+            return float((high - low) @ self.mass / np.pi - coverage)
+
+        chebyshev = (self.variance / (1 - coverage)) ** 0.5
+        if excess(chebyshev) <= 0:  # only if the probability is nearer to 1 than the nodes resolve
+            return float(chebyshev)
+        return float(brentq(excess, 0, chebyshev, xtol=1e-12 * chebyshev))
+
     def errors(self, mass: Floats, variance: Floats) -> tuple[Floats, Floats, Floats]:
         """Return E(μ) − μ + N(0, ``variance``) as a mixture of some hundred Gaussians.
 
-        Each node is smeared a little, and near ones are merged. Both keep the mean and variance.
+        Each is wide enough to reach the next node. Near ones are merged, which keeps the mean and
+        the variance.
         """
-        mass, variance = np.broadcast_arrays(mass, variance + 0.01 * self.variance)
-        centre = (self.value - self.mu) * 0.99**0.5
-        place = np.rint(30 * np.arcsinh(centre / (4 * self.variance**0.5))).astype(np.intp)
+        spacing = self._step * np.hypot(self._width, self.mu - self._centre)
+        mass, variance = np.broadcast_arrays(mass, np.maximum(variance, np.square(0.4 * spacing)))
         chosen = mass > 1e-9
-        nodes = chosen.nonzero()[-1]
-        mass, variance, centre, place = mass[chosen], variance[chosen], centre[nodes], place[nodes]
-        size = np.rint(8 * np.log(variance / variance.min())).astype(np.intp)
-        bins = size * (np.ptp(place) + 1) + place - place.min()
+        mass, variance = mass[chosen], variance[chosen]
+        centre = self.value - self.mu[chosen.nonzero()[-1]]
+        place = np.rint(20 * np.arcsinh(centre / (4 * np.sqrt(variance)))).astype(np.intp)
+        bins = _sizes(variance, variance.min()) * (np.ptp(place) + 1) + place - place.min()
         share = np.bincount(bins, mass)
         first, second = (
             np.bincount(bins, mass * term)[share > 0] / share[share > 0]
             for term in (centre, variance + centre * centre)
         )
         return share[share > 0] / share.sum(), first, second - first * first
+
+    def by_tau(self, variance: Floats, mass: Floats) -> tuple[Floats, Floats]:
+        """From a lab's variances and their mass at each node, to both for each τ."""
+        variance, mass = np.broadcast_arrays(variance, np.atleast_2d(mass))
+        # A result outside the reference value may have no uncertainty, and zero has no logarithm.
+        variance = np.maximum(variance[:, self._row_starts], 1e-30)
+        return variance, np.add.reduceat(mass, self._row_starts, axis=1)
+
+
+def _sizes(variance: Floats, least: float) -> Indices:
+    return np.asarray(np.rint(_SIZES * np.log(variance / least)), np.intp)
+
+
+def _pair_half_widths(labs: Sequence[tuple[Floats, Floats]], coverage: float) -> Floats:
+    """Return each pair's U, from each lab's variances and their masses for each τ.
+
+    Given τ, the σ of two labs are taken as independent. Only μ ties them, and weakly.
+    """
+    least = 2 * min(variance.min() for variance, _ in labs)
+    count = int(_sizes(2 * np.max([variance.max() for variance, _ in labs]), least)) + 1
+    widths = np.empty((len(labs), len(labs)))
+    for a, (variance_a, mass_a) in enumerate(labs):
+        given_tau = mass_a / mass_a.sum(axis=0)
+        shares, variances = np.empty((2, count, a + 1))
+        for b, (variance_b, mass_b) in enumerate(labs[: a + 1]):
+            variance = (variance_a[:, None] + variance_b).ravel()
+            mass, bins = (given_tau[:, None] * mass_b).ravel(), _sizes(variance, least)
+            shares[:, b] = np.bincount(bins, mass, count)
+            variances[:, b] = np.bincount(bins, mass * variance, count)
+        variances = np.divide(variances, shares, out=np.ones(shares.shape), where=shares > 0)
+        row = half_width_of_mixture(shares, np.zeros(shares.shape), variances, coverage)
+        widths[a, : a + 1] = widths[: a + 1, a] = row
+    return widths
 
 
 def _exp(power: Floats) -> Floats:
@@ -204,6 +266,9 @@ def fit_hierarchy(density: Density, step: float, sample: Sample, options: Option
     value, variance, tau, expanded = np.empty((4, points))
     own, expanded_d, below, above = np.empty((4, labs, points))
     weights, lacking = np.empty((count, points)), np.empty(points, dtype=bool)
+    pairs = np.empty((labs, labs, points)) if options.pairs and coverage is not None else None
+    if not options.between_lab:
+        step /= _CLOSER_WITHOUT_TAU
     for point in range(points):
         inputs = (part[:count, point].copy() for part in (sample.x, sample.variance, sample.dof))
         posterior = _Posterior(density, step, *inputs)
@@ -214,6 +279,7 @@ def fit_hierarchy(density: Density, step: float, sample: Sample, options: Option
         )
         weights[:, point], lacking[point] = posterior.weights, posterior.lacks_scatter
         dark = posterior.tau * posterior.tau * options.between_lab
+        by_tau = []
         for lab in range(labs):
             outside = sample.variance[lab, point], posterior.mass
             stated, mass = posterior.own_variances(lab) if lab < count else outside
@@ -222,10 +288,12 @@ def fit_hierarchy(density: Density, step: float, sample: Sample, options: Option
             below[lab, point], above[lab, point] = sides_of_mixture(*errors, coverage)
             if coverage is not None:
                 expanded_d[lab, point] = half_width_of_mixture(*errors, coverage)
+            if pairs is not None:
+                by_tau.append(posterior.by_tau(stated + dark, mass))
         if coverage is not None:
-            expanded[point] = half_width_of_mixture(
-                *posterior.errors(posterior.mass, np.zeros(1)), coverage
-            )
+            expanded[point] = posterior.half_width(coverage)
+            if pairs is not None:
+                pairs[:, :, point] = _pair_half_widths(by_tau, coverage)
     return Fit(
         value,
         variance,
@@ -236,6 +304,7 @@ def fit_hierarchy(density: Density, step: float, sample: Sample, options: Option
         is_independent=True,
         expanded=None if coverage is None else expanded,
         expanded_d=None if coverage is None else expanded_d,
+        expanded_pairs=pairs,
         sides_d=(below, above),
         variant=lacking,
     )

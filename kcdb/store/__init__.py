@@ -385,14 +385,14 @@ class Store:
     ) -> pl.DataFrame:
         """Return a comparison's reference values, with their χ² test.
 
-        u is a standard uncertainty. With a coverage probability, k is Student's t.
+        u is a standard uncertainty. A coverage probability gives the estimator's own interval.
 
         Example:
             store.reference("EURAMET.M.FF-K4.b")
         """
         with self._release(snapshot, comparison, release, needs_degrees=False) as shown:
             rows = listings.reference(shown.snapshot, comparison, artefact, at)
-            return shown.marked(listings.expand_reference(rows, coverage))
+            return shown.marked(listings.expand_reference(shown.snapshot, rows, coverage))
 
     @query(Task.COMPARISONS, columns.of_links)
     def links(

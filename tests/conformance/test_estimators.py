@@ -66,9 +66,10 @@ def test_an_estimator_conforms(store, tmp_path, method):
     assert pairs["d"].to_list() == approx(pairs.select(value_a - value_b).to_series().to_list())
 
     for coverage in (None, 0.95):
-        conforming.assert_same(
-            evaluated(coverage=coverage), store.doe("K", coverage=coverage), ["lab"]
-        )
+        rows = evaluated(coverage=coverage)
+        conforming.assert_same(rows, store.doe("K", coverage=coverage), ["lab"])
+        stored = store.reference("K", coverage=coverage)["value", "u", "expanded_u"].row(0)
+        assert stored == approx(rows["reference", "reference_u", "reference_expanded_u"].row(0))
         conforming.assert_same(
             evaluated(coverage=coverage, pairs=True),
             store.matrix("K", coverage=coverage),

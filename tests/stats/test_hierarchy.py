@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy import stats
+from scipy import optimize, special, stats
 
 from kcdb.stats.consensus import consensus
 
@@ -75,7 +75,7 @@ def test_intervals_against_importance_sampling(method, x, u, between_lab):
     )
     weight, mu, tau, sigma = importance_sample(method == "bayes-laplace", x, u, dof, random)
     d = x - mu + np.sqrt(sigma**2 + tau**2 * between_lab) * random.standard_normal(sigma.shape)
-    estimate = fit(method, x, u, dof, coverage=0.9, between_lab=between_lab)
+    estimate = fit(method, x, u, dof, coverage=0.9, between_lab=between_lab, pairs=True)
     noise = 4 * np.sqrt(weight @ weight)
     assert noise < 0.05
     assert weight @ mu == pytest.approx(estimate.value, abs=noise * estimate.u[0])
@@ -83,13 +83,55 @@ def test_intervals_against_importance_sampling(method, x, u, between_lab):
         (tau < estimate.tau, 0.5),
         (abs(mu - estimate.value) < estimate.expanded_u, 0.9),
         (abs(d - estimate.d) < estimate.expanded_d, 0.9),
+        (abs(d - d[:, :1] - x + x[0])[:, 1:] < estimate.pairs.expanded_u[0, 0, 1:], 0.9),
         (d < estimate.d - estimate.expanded_d_neg, 0.05),
         (d > estimate.d + estimate.expanded_d_pos, 0.05),
     ):
         assert_allclose(weight @ event, chance, atol=noise * (chance * (1 - chance)) ** 0.5)
 
 
-def test_a_pair_does_not_count_the_degrees_of_freedom_twice():
-    estimate = fit("bayes-gauss", coverage=0.95, between_lab=False, pairs=True)
-    assert estimate.pair_u[0, 3] > U[3]
-    assert_allclose(estimate.pairs.expanded_u, stats.norm.ppf(0.975) * estimate.pairs.u)
+def plain_grid(is_laplace, x, u):
+    """Return μ, τ and the posterior mass on a dense product grid. The u are taken as known."""
+    s, mad = x.std(ddof=1), stats.median_abs_deviation(x, scale="normal")
+    t = np.linspace(-1, 1, 1201)[:, None] * np.arcsinh(1000 * (s + u.max()) / u.min())
+    mu = np.median(x) + u.min() / 3 * np.sinh(t)
+    tau = np.geomspace(min(u.min(), mad) / 1e4, 1e4 * (s + u.max()), 120)
+    log_mass = stats.t.logpdf(mu, 3, x.mean(), s / 3**0.5) + stats.cauchy.logpdf(tau, 0, mad)
+    log_mass += np.log(tau * np.cosh(t))
+    for value, sigma in zip(x, u, strict=True):
+        if is_laplace:
+            r, b = value - mu, tau / 2**0.5
+            halves = [z / b + special.log_ndtr(-z / sigma - sigma / b) for z in (r, -r)]
+            log_mass += np.logaddexp(*halves) + (sigma / b) ** 2 / 2 - np.log(b)
+        else:
+            log_mass += stats.norm.logpdf(value, mu, np.hypot(sigma, tau))
+    mass = np.exp(log_mass - log_mass.max())
+    return mu[:, 0], tau, mass / mass.sum()
+
+
+@pytest.mark.parametrize("method", ["bayes-gauss", "bayes-laplace"])
+@pytest.mark.parametrize(
+    ("x", "u"), [(X, U), ([10, 12], [0.1, 0.1]), ([0, 0.1, 10], [0.1, 0.1, 5])], ids=str
+)
+@pytest.mark.parametrize("coverage", [0.68, 0.95, 0.99])
+def test_half_widths_against_a_plain_grid(method, x, u, coverage):
+    x, u = np.array(x, float), np.array(u, float)
+    mu, tau, mass = plain_grid(method == "bayes-laplace", x, u)
+    of_mu, of_tau = mass.sum(axis=1), mass.sum(axis=0)
+    error = mu - of_mu @ mu
+
+    def half_width(below):
+        return optimize.brentq(lambda U: below(U) - below(-U) - coverage, 0, 1e3, rtol=1e-5)
+
+    options = {"dof": np.full(len(x), np.inf), "coverage": coverage}
+    estimate = fit(method, x, u, pairs=True, **options)
+    without_tau = fit(method, x, u, between_lab=False, **options)
+    assert_allclose(
+        [estimate.expanded_u[0], without_tau.expanded_d[0, 0], estimate.pairs.expanded_u[0, 0, 1]],
+        [
+            half_width(lambda z: np.interp(z, error, np.cumsum(of_mu) - of_mu / 2)),
+            half_width(lambda z: of_mu @ special.ndtr((z - error) / u[0])),
+            half_width(lambda z: of_tau @ special.ndtr(z / np.sqrt(u[:2] @ u[:2] + 2 * tau**2))),
+        ],
+        rtol=1e-3,
+    )

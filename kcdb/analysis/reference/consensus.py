@@ -275,7 +275,11 @@ def intervals(points: pl.DataFrame, measured: pl.DataFrame, coverage: float) -> 
             )
             for side in ("", "_neg", "_pos")
         )
-        frames.append(rows.select("p", "entry_id", *factors))
+        # The reference value's interval, as a multiple of its u, stands in each row of its point.
+        is_own = (estimate.u > 0) & (not options["scatter"])
+        k = np.repeat(estimate.expanded_u / np.where(is_own, estimate.u, np.nan), options["n"])
+        reference_k = pl.Series("reference_k", k, nan_to_null=True)
+        frames.append(rows.select("p", "entry_id", *factors, reference_k))
     return pl.concat(frames).join(points.select("p", "point_id"), on="p").drop("p")
 
 
