@@ -35,6 +35,8 @@ def evaluate(
     encoding: str | None = None,
     inside: Literal["correlated", "independent"] = "correlated",
     max_rows: int | None = None,
+    unit: str | None = None,
+    u_unit: str | None = None,
 ) -> pl.DataFrame:
     """Return the rows of ``kcdb evaluate``: one for each result, or for each pair.
 
@@ -60,6 +62,8 @@ def evaluate(
         encoding: The file's text encoding.
         inside: "independent" gives u²(d) = u² + u²(ref) also to results in the reference value.
         max_rows: Refuse, before any fit, an answer that would have more rows than this.
+        unit: The unit of the values, in place of what their header says.
+        u_unit: That of the uncertainties. A fraction may say how it is meant: "% rel" or "% abs".
 
     Raises:
         InputError: The source or a choice cannot be used. The message names the fix.
@@ -82,6 +86,8 @@ def evaluate(
             columns=columns,
             decimal=decimal,
             encoding=encoding,
+            unit=unit,
+            u_unit=u_unit,
             has_reference=reference is not None,
         )
     elif any(option is not None for option in (table, page, decimal, encoding)):
@@ -91,7 +97,12 @@ def evaluate(
         )
     else:
         results = results_from_frame(
-            source, k=k, columns=columns, has_reference=reference is not None
+            source,
+            k=k,
+            columns=columns,
+            unit=unit,
+            u_unit=u_unit,
+            has_reference=reference is not None,
         )
     rows = evaluate_results(
         results.frame, method, shared, reference=reference, pairs=pairs, max_rows=max_rows

@@ -89,6 +89,15 @@ def evaluate(
         float | None,
         _file_option("--k", metavar="K", help="The coverage factor of the file's uncertainties."),
     ] = None,
+    unit: Annotated[
+        str | None, _file_option("--unit", metavar="UNIT", help="The unit of the values.")
+    ] = None,
+    u_unit: Annotated[
+        str | None,
+        _file_option(
+            metavar="UNIT", help="The unit of the uncertainties, such as mg, '% rel' or '% abs'."
+        ),
+    ] = None,
     table: Annotated[str | None, _file_option(metavar="N", help="Which table or sheet.")] = None,
     page: Annotated[int | None, _file_option(metavar="N", help="Which page of a PDF.")] = None,
     decimal: Annotated[
@@ -164,6 +173,8 @@ def evaluate(
         columns=columns or None,
         decimal=decimal,
         encoding=encoding,
+        unit=unit,
+        u_unit=u_unit,
     )
     if form is not Format.TABLE:
         emit(rows, form)

@@ -1,19 +1,21 @@
 """Where a table's header ends, and what kind of cells each column holds."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 from kcdb.formats.grid import Grid
 from kcdb.vocabulary.header_words import Heading, read_heading, stated_k, words
-from kcdb.vocabulary.headers import unit_in_header
-from kcdb.vocabulary.numbers import is_missing, looks_numeric
+from kcdb.vocabulary.headers import any_unit_in_header, unit_in_header
+from kcdb.vocabulary.numbers import is_limit, is_missing, looks_like_result, looks_numeric
 
 # A layout is judged on this many rows, so that a large file costs no more than a small one.
 SAMPLE = 2000
 _MAIN_ROLES = {"lab", "value", "uncertainty", "difference", "k", "point"}
 _SCALE = re.compile(r"\$?[×x*·/]? ?10")
-_WITH_UNCERTAINTY = re.compile(r"[0-9].*(?:±|\+/?-)|[0-9] ?\([0-9]")
+_WITH_UNCERTAINTY = re.compile(
+    r"[0-9].*(?:±|\+/?-)|[0-9] ?\([0-9]|[0-9].*(?:\+.*[-−]|[-−].*\+) ?[0-9]"
+)
 
 
 @dataclass(frozen=True)
@@ -59,14 +61,19 @@ def is_number(cell: str) -> bool:
     return looks_numeric(cell) and not (_SCALE.match(cell) and unit_in_header(cell))
 
 
+def is_result(cell: str) -> bool:
+    """Whether a cell is a number, or a result in a form that extraction does not know."""
+    return is_number(cell) or (not looks_numeric(cell) and looks_like_result(cell))
+
+
 def header_score(row: Sequence[str]) -> int:
     """Count the main roles that a row's cells name."""
     return len({read_heading(cell).role for cell in row if cell} & _MAIN_ROLES)
 
 
-def is_data(row: Sequence[str]) -> bool:
+def is_data(row: Sequence[str], counts: Callable[[str], bool] = is_number) -> bool:
     """Whether the row has more numbers than a header has: at most a nominal value or two."""
-    numbers = [cell for cell in row if cell and is_number(cell)]
+    numbers = [cell for cell in row if cell and counts(cell)]
     if not numbers or sum(map(bool, row)) < 2:
         return False
     return header_score(row) < 2 or 2 * len(numbers) >= sum(map(bool, row))
@@ -76,7 +83,7 @@ def _main_header_row(rows: Sequence[Sequence[str]]) -> int | None:
     """Return the row that names the most roles, among those above the first run of numbers."""
     best_score, best_row = 0, None
     for at, row in enumerate(rows[:200]):
-        if is_data(row):
+        if is_data(row, is_result):
             # Lines such as "Nominal value; 20" may stand above the header.
             if best_score >= 2:
                 break
@@ -102,10 +109,10 @@ def _heading(parts: Sequence[str], own: int) -> Heading:
         heading = replace(last, relative=last.relative or heading.relative)
     elif (heading.role, heading.rank) == ("lab", 1) and last.role in ("value", "uncertainty"):
         heading = last  # "Lab 2" above it names one lab
-    unit = next(filter(None, map(unit_in_header, reversed(every))), heading.unit)
+    unit = next(filter(None, map(any_unit_in_header, reversed(every))), heading.unit)
     # A lone letter under a header is its unit, though it would not be one as a header.
     if unit is None and len(lower) > 1:
-        unit = unit_in_header(f"x [{lower[-1]}]")
+        unit = any_unit_in_header(f"x [{lower[-1]}]")
     factors = stated_k(" ".join(lower)) or stated_k(" ".join(every))
     return replace(
         heading,
@@ -120,7 +127,7 @@ def find_layout(grid: Grid) -> Layout:
     rows = grid.rows[:SAMPLE]
     main_row = _main_header_row(rows)
     start = 0 if main_row is None else main_row + 1
-    first = next((at for at in range(start, len(rows)) if is_data(rows[at])), len(rows))
+    first = next((at for at in range(start, len(rows)) if is_data(rows[at], is_result)), len(rows))
     if main_row is None:
         above = [at for at in range(first) if sum(map(bool, rows[at])) >= 2]
         main_row = above[-1] if above else first
@@ -135,13 +142,13 @@ def find_layout(grid: Grid) -> Layout:
     top = main_row
     while top > max(0, main_row - 3) and _stands_over(rows[top - 1]):
         top -= 1
-    body = [at for at in range(first, len(rows)) if any(map(looks_numeric, rows[at]))]
+    body = [at for at in range(first, len(rows)) if any(map(looks_like_result, rows[at]))]
     columns = []
     for index in range(grid.width):
         parts = tuple(rows[at][index] for at in range(top, end))
         cells = tuple(rows[at][index] for at in body)
-        filled = [cell for cell in cells[:100] if not is_missing(cell)]
-        numeric = 2 * sum(map(looks_numeric, filled)) >= len(filled) > 0
+        filled = [cell for cell in cells[:100] if not (is_missing(cell) or is_limit(cell))]
+        numeric = 2 * sum(map(looks_like_result, filled)) >= len(filled) > 0
         columns.append(Column(index, _heading(parts, main_row - top), parts, cells, numeric))
     return Layout(grid, range(top, end), columns, body)
 
@@ -162,6 +169,8 @@ def _names_labs(cell: str) -> bool:
 
 def _continues_header(row: Sequence[str], main_row: Sequence[str], lab: int | None) -> bool:
     """Tell a row of units or sub-headers from a first result that is missing or spoilt."""
+    if any(map(is_limit, row)):
+        return False
     if lab is not None and row[lab] and words(row[lab]) != words(main_row[lab]):
         under = (
             cell

@@ -14,7 +14,7 @@ from kcdb.formats.grid import Grid
 from kcdb.messages import Message
 from kcdb.tables.description import Table, Where
 from kcdb.vocabulary.dates import parse_dates
-from kcdb.vocabulary.headers import unit_in_header
+from kcdb.vocabulary.headers import any_unit_in_header
 from kcdb.vocabulary.numbers import CellError, Printed, parse_column
 from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
@@ -105,11 +105,12 @@ class Cells:
             return [number + grid.shifts[row] for row in self.rows]
         return [number] * len(self.rows)
 
-    def numbers(self) -> list[Printed | None]:
+    def numbers(self, *, whole: bool = False) -> list[Printed | None]:
+        """Read the cells. See ``parse_column`` for ``whole``."""
         try:
             if self.column is None:
                 return parse_column(self.texts[:1], ".") * len(self.texts)
-            return parse_column(self.texts, self.table.decimal, hint=self.grid.decimal)
+            return parse_column(self.texts, self.table.decimal, hint=self.grid.decimal, whole=whole)
         except CellError as error:
             raise self.error(error.index, error) from None
 
@@ -126,7 +127,7 @@ class Cells:
         for header in self.headers:
             if is_number(header):
                 continue
-            if unit := unit_in_header(header, like):
+            if unit := any_unit_in_header(header, like):
                 return unit
         return None
 

@@ -3,8 +3,9 @@
 The table is found, its description is inferred, and it is then read as a recipe's would be.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -62,12 +63,17 @@ def read_results(
     decimal: str | None = None,
     encoding: str | None = None,
     has_reference: bool = False,
+    unit: str | None = None,
+    u_unit: str | None = None,
+    needs_u: bool = True,
 ) -> ResultsTable:
     """Find the results in a file, given by its path or its content.
 
     ``table`` is a number from ``kcdb tables`` or a sheet's name. ``columns`` maps roles to a
     header or a number from 1. ``k`` is the coverage factor where the table states none. With
     ``has_reference``, the reference value comes from outside, so an uncertainty may be zero.
+    ``unit`` and ``u_unit`` outrank the headers of the values and their uncertainties. Without
+    ``needs_u``, an uncertainty that the table lacks is null.
 
     >>> read_results(b"NMI;x / g;U / mg\\nA;1,0021;0,8\\nB;1,0024;0,6", k=2).frame["u"].to_list()
     [0.0004, 0.0003]
@@ -80,7 +86,10 @@ def read_results(
     data = source if isinstance(source, bytes) else read_bytes(local_path(source))
     name = name or ("the file" if isinstance(source, bytes) else str(source))
     grids = read_tables(data, name, encoding)
-    block = _find(selected(grids, name, table, page), name, wanted, k, _MARKS[decimal])
+    describing = partial(
+        describe, columns=wanted, k=k, decimal=_MARKS[decimal], units=_units(unit, u_unit)
+    )
+    block = _find(selected(grids, name, table, page), name, describing, needs_u)
     grid = block.grid
     if len(grids) > 1 and table is None:
         caption = f": {grid.caption[:80]}" if grid.caption else "."
@@ -91,7 +100,7 @@ def read_results(
             "{table} has no header, and may hold more of the results. It is not read.",
             table=rest.name,
         )
-    return _read(block, has_reference)
+    return _read(block, has_reference, needs_u)
 
 
 def results_from_frame(
@@ -100,6 +109,9 @@ def results_from_frame(
     *,
     columns: Columns | None = None,
     has_reference: bool = False,
+    unit: str | None = None,
+    u_unit: str | None = None,
+    needs_u: bool = True,
 ) -> ResultsTable:
     """Read results from a Polars or pandas frame, a dict of columns or a list of rows."""
     wanted = _checked(columns, k)
@@ -122,7 +134,8 @@ def results_from_frame(
     limits.check_size("the frame", *texts.shape)
     rows = RowsOfColumns([[cells.name, *cells.to_list()] for cells in texts])
     grid = Grid("the frame", 1, rows, row_numbers=range(len(rows)), decimal=".")
-    return _read(describe(grid, wanted, k=k), has_reference)
+    describing = partial(describe, columns=wanted, k=k, units=_units(unit, u_unit))
+    return _read(_find([grid], grid.file, describing, needs_u), has_reference, needs_u)
 
 
 def _checked(columns: Columns | None, k: float | None) -> Columns:
@@ -141,6 +154,10 @@ def _checked(columns: Columns | None, k: float | None) -> Columns:
     return wanted
 
 
+def _units(unit: str | None, u_unit: str | None) -> dict[str, str]:
+    return {key: text for key, text in (("value", unit), ("u", u_unit)) if text}
+
+
 def _merit(grid: Grid, outcome: Block | InputError) -> tuple[bool, bool, bool]:
     """Prefer results to the DoEs made from them, a row for each lab, and a header for labs."""
     roles = {column.role for column in find_layout(grid).columns}
@@ -149,15 +166,24 @@ def _merit(grid: Grid, outcome: Block | InputError) -> tuple[bool, bool, bool]:
 
 
 def _find(
-    grids: Sequence[Grid], name: str, wanted: Columns, k: float | None, decimal: str | None
+    grids: Sequence[Grid], name: str, describing: Callable[..., Block], needs_u: bool
 ) -> Block:
-    """Describe the one table that holds results."""
+    """Describe the one table that holds results. One with uncertainties comes first."""
+    try:
+        return _only_block(grids, name, describing)
+    except NotResultsError:
+        if needs_u:
+            raise
+        return _only_block(grids, name, partial(describing, needs_u=False))
+
+
+def _only_block(grids: Sequence[Grid], name: str, describing: Callable[..., Block]) -> Block:
     if len(grids) == 1:
-        return describe(grids[0], wanted, k=k, decimal=decimal)
+        return describing(grids[0])
     candidates: list[tuple[Grid, Block | InputError]] = []
     for grid in grids:
         try:
-            candidates.append((grid, describe(grid, wanted, k=k, decimal=decimal, alone=False)))
+            candidates.append((grid, describing(grid, alone=False)))
         except NotResultsError:
             continue
         except InputError as error:
@@ -165,7 +191,7 @@ def _find(
     merits = [_merit(grid, outcome) for grid, outcome in candidates]
     best = [pair for pair, merit in zip(candidates, merits, strict=True) if merit == max(merits)]
     if not best:
-        raise InputError(
+        raise NotResultsError(
             "no-table-of-results",
             "None of the {count} tables in {file} has labs, values and uncertainties. See them with"
             " {$tables}, then give {--table}, and {--lab-column}, {--value-column} and {--u-column}"
@@ -195,7 +221,7 @@ def _as_choice(grid: Grid) -> str:
     return f"{grid.number} ({grid.caption[:50] or grid.part}{page})"
 
 
-def _read(block: Block, has_reference: bool) -> ResultsTable:
+def _read(block: Block, has_reference: bool, needs_u: bool = True) -> ResultsTable:
     """Follow an inferred description as a recipe's would be followed."""
     if block.questions:
         raise InputError(block.questions[0])
@@ -205,7 +231,7 @@ def _read(block: Block, has_reference: bool) -> ResultsTable:
         table = table.model_copy(
             update={"value": table.value.model_copy(update={"subtract": None})}
         )
-    reader = Reader(Roster({}), needs_dates=False)
+    reader = Reader(Roster({}), needs_dates=False, needs_u=needs_u)
     with each_note_once():
         for message in block.notes:
             notes.note(message)
@@ -246,7 +272,7 @@ def _as_frame(reader: Reader, results: Results) -> pl.DataFrame:
             "point": _texts(points).gather(places),
             "lab": pl.Series(labs).gather(entries),
             "value": measures.value,
-            "u": measures.u,
+            "u": pl.Series(measures.u, nan_to_null=True),
             "unit": _texts([unit.text for unit in measures.units]),
             "include": pl.Series(results.include, dtype=pl.Boolean),
             "dof": pl.Series(results.dof, dtype=pl.Float64),

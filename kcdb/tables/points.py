@@ -65,7 +65,7 @@ def _distinct_points(cells: Cells) -> list[Point]:
 
 
 def _quantities(cells: Cells) -> list[Point]:
-    numbers = [number for number in cells.numbers() if number]
+    numbers = [number for number in cells.numbers(whole=True) if number]
     points = []
     for index, unit in enumerate(stated_units(cells, numbers, None)):
         if unit is None:

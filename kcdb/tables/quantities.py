@@ -9,27 +9,33 @@ from collections.abc import Callable, Hashable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any
-from unicodedata import normalize
 
 import numpy as np
 
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats.columns import Column
-from kcdb.messages import Message
+from kcdb.messages import Message, option
 from kcdb.tables.cells import Cells, Floats, Stack, missing
 from kcdb.vocabulary.header_words import read_heading
-from kcdb.vocabulary.headers import split_header, unit_in_header
+from kcdb.vocabulary.headers import any_unit_in_header, split_header
 from kcdb.vocabulary.numbers import Printed, is_missing, parse_plain
 from kcdb.vocabulary.typography import plain, quoted
-from kcdb.vocabulary.units.conversion import check_fraction_of, conversion, is_relative
-from kcdb.vocabulary.units.parsing import Unit, common_unit, parse_unit
+from kcdb.vocabulary.units.conversion import (
+    check_fraction_of,
+    check_labels,
+    conversion,
+    is_relative,
+)
+from kcdb.vocabulary.units.parsing import Unit, common_unit, known_unit, label_unit, parse_unit
+from kcdb.vocabulary.units.rare import AMBIGUOUS
 
 _POWER = re.compile(
     r"(?<![0-9.,])10 ?(?:\^ ?\{?|(?=[⁻⁰¹²³⁴-⁹]))[-+⁻]?[0-9⁰¹²³⁴-⁹]+|(?:[×*]|(?<=\S )x) ?1000*\b"
 )
 _UNIT_LIKE = re.compile(r"(?!(?i:abs|rel|std|exp|mean|corr|raw|net)\b)[^\s.]{1,5}")
 _ENDING = re.compile(r" [(\[]([^()=]{1,20})[)\]]$| / ([^()=]{1,20})$")
+_UNIT_ENDING = re.compile(r"(?: / | \[)(?!(?i:abs|rel|std|exp|mean|corr|raw|net)\b)\S{1,12}$")
 
 NO_UNIT = parse_unit("")
 
@@ -39,22 +45,37 @@ _SPOILT = re.compile(r"(?:\S.*(?:\ufffd|\(cid:[0-9]+\))[^/(\[]*|\ufffd\w[^/(\[]*
 
 
 def header_units(name: str, values: Column, sizes: Column) -> tuple[Unit | None, Unit | None]:
-    """Return the units of both headers, asking pint if they state rare ones that differ."""
+    """Return the units of both headers. Each helps to read the other."""
     unit = values.heading.unit
-    u_unit = sizes.heading.unit or unit_in_header(sizes.heading.text, unit)
+    u_unit = sizes.heading.unit or any_unit_in_header(sizes.heading.text, unit)
     _check_scales(name, values, sizes, unit, u_unit)
     if unit and u_unit:
+        if unit.dimension != u_unit.dimension and u_unit.dimension:
+            return any_unit_in_header(values.heading.text, u_unit) or unit, u_unit
         return unit, u_unit
-    first, second = _ending(values.heading.text), _ending(sizes.heading.text)
+    first, second = (
+        _ending(column.heading.text) if column.heading.text else str(column.heading.unit or "")
+        for column in (values, sizes)
+    )
+    # In round brackets, a word that is no known unit is more likely a remark.
+    is_set_off = bool(_UNIT_ENDING.search(values.heading.text))
+    if first and first == second and is_set_off and not (unit or u_unit):
+        return _unit_or_label(first), None
     if first and second and first != second:
-        values_unit, sizes_unit = unit or _known_unit(first), u_unit or _known_unit(second)
-        if values_unit and sizes_unit and values_unit.dimension == sizes_unit.dimension:
-            return values_unit, sizes_unit
+        values_unit, sizes_unit = unit or _unit_or_label(first), u_unit or _unit_or_label(second)
+        if values_unit and sizes_unit:
+            if values_unit.dimension == sizes_unit.dimension or (
+                is_set_off and u_unit and u_unit.relative and _UNIT_LIKE.fullmatch(first)
+            ):
+                return values_unit, sizes_unit
+            if set(values_unit.labels + sizes_unit.labels) & set(AMBIGUOUS):
+                check_labels(sizes_unit, values_unit)
         if (unit or _UNIT_LIKE.fullmatch(first)) and (u_unit or _UNIT_LIKE.fullmatch(second)):
             raise InputError(
                 "unknown-units-differ",
                 "{table}: {values} and {sizes} seem to be in different units, which cannot be"
-                " converted. Write both with SI symbols in their proper case, such as mg and µg."
+                " converted. Write both with SI symbols in their proper case, such as mg and µg, or"
+                " give {--unit} and {--u-unit}."
                 ' In a recipe, give each its unit: {{ column = N, unit = "..." }}.',
                 table=name,
                 values=str(values),
@@ -81,8 +102,8 @@ def _check_scales(
         raise InputError(
             "power-of-ten-unclear",
             "{table}: the power of ten over {column} could multiply or divide its numbers. Write it"
-            ' as part of the unit, as in "u / 10^-6 g". In a recipe, give the column its unit:'
-            ' {{ column = N, unit = "..." }}.',
+            ' as part of the unit, as in "u / 10^-6 g", or give {--unit} and {--u-unit}. In a'
+            ' recipe, give the column its unit: {{ column = N, unit = "..." }}.',
             table=name,
             column=str(values if powers[0] else sizes),
         )
@@ -93,8 +114,8 @@ def _check_scales(
             raise InputError(
                 "unit-or-symbol",
                 "{table}: {column} may be in {other}, or in {unit} like the values. State its unit"
-                ' after a slash, as in "u / {unit}". In a recipe, give the column its unit:'
-                ' {{ column = N, unit = "{unit}" }}.',
+                ' after a slash, as in "u / {unit}", or give {--u-unit}. In a recipe, give the'
+                ' column its unit: {{ column = N, unit = "{unit}" }}.',
                 table=name,
                 column=str(sizes),
                 other=other.text,
@@ -109,12 +130,12 @@ def _ending(header: str) -> str:
 
 
 def rare_unit(header: str) -> Unit | None:
-    """Return the unit that a header ends in, asking pint."""
+    """Return the unit that a header ends in, even if its symbol could be something else."""
     text = _ending(header)
-    return _known_unit(text) if text else None
+    return known_unit(text) if text else None
 
 
-def _known_unit(text: str) -> Unit | None:
+def _unit_or_label(text: str) -> Unit | None:
     try:
         return parse_unit(text)
     except InputError:
@@ -129,6 +150,7 @@ class Amounts:
     values: Floats
     steps: Floats  # what the last printed digit of each is worth
     units: list[Unit | None]  # None where neither a cell, the header nor the description has one
+    printed: Sequence[Printed] = ()  # each cell, read; none if all are plain numbers
 
 
 def alike(*columns: Sequence[Hashable]) -> Iterator[tuple[Any, Sequence[int]]]:
@@ -151,11 +173,15 @@ def as_index(rows: Sequence[int]) -> slice | Sequence[int]:
     return slice(rows.start, rows.stop) if isinstance(rows, range) else rows
 
 
-def present(cells: Cells, what: str, *, spread: bool = False) -> list[Printed]:
+def present(
+    cells: Cells, what: str, *, spread: bool = False, whole: bool = False, may_lack: bool = False
+) -> list[Printed]:
     """Return a number for every row. With ``spread``, the part after ± or in brackets."""
-    numbers = cells.numbers()
+    numbers = cells.numbers(whole=whole)
     if spread:
         numbers = [number and number.uncertainty for number in numbers]
+    if may_lack:
+        return [number or Printed(np.nan, np.nan, "") for number in numbers]
     filled = [number for number in numbers if number]
     if len(filled) < len(numbers):
         why = Message(
@@ -186,11 +212,17 @@ def positive(cells: Cells, what: str) -> list[Printed]:
 
 
 def read_amounts(
-    stack: Stack, what: str, likes: Sequence[Unit | None], *, spread: bool = False
+    stack: Stack,
+    what: str,
+    likes: Sequence[Unit | None],
+    *,
+    spread: bool = False,
+    may_lack: bool = False,
 ) -> Amounts:
     """Read a key's numbers. ``likes`` has, for each segment, a unit of the same quantity."""
     values, steps = [], []
     stated: list[Unit | None] = []
+    read: list[list[Printed]] = []
     for cells, like in zip(stack.parts, likes, strict=True):
         plain_numbers = None
         if cells.column is not None and not spread:
@@ -200,11 +232,16 @@ def read_amounts(
             values.append(np.fromiter(plain_numbers[0], float))
             steps.append(np.fromiter(plain_numbers[1], float))
         else:
-            numbers = present(cells, what, spread=spread)
+            numbers = present(cells, what, spread=spread, whole=True, may_lack=may_lack)
             values.append(np.array([number.value for number in numbers]))
             steps.append(np.array([number.step for number in numbers]))
         stated += stated_units(cells, numbers, like)
-    return Amounts(stack, np.concatenate(values), np.concatenate(steps), stated)
+        read.append(numbers)
+    printed: list[Printed] = []
+    if any(read):
+        for cells, numbers in zip(stack.parts, read, strict=True):
+            printed += numbers or present(cells, what)
+    return Amounts(stack, np.concatenate(values), np.concatenate(steps), stated, printed)
 
 
 @lru_cache(maxsize=4096)
@@ -212,9 +249,7 @@ def _in_cell(text: str) -> Unit | None:
     """Return the unit that a cell names. One that is not known converts only to itself."""
     if is_missing(text):
         return None
-    return _known_unit(text) or Unit(
-        normalize("NFC", text), 1.0, 0.0, f"[{normalize('NFC', text)}]"
-    )
+    return _unit_or_label(text) or label_unit(text)
 
 
 def stated_units(cells: Cells, numbers: Sequence[Printed], like: Unit | None) -> list[Unit | None]:
@@ -226,7 +261,7 @@ def stated_units(cells: Cells, numbers: Sequence[Printed], like: Unit | None) ->
             notes.warn(
                 "unit-against-header",
                 "{key} says {stated}, but the header says {printed}. Check it.",
-                key=cells.origin,
+                key=_giver_of_unit(cells),
                 stated=column.text,
                 printed=printed.text,
             )
@@ -250,6 +285,12 @@ def stated_units(cells: Cells, numbers: Sequence[Printed], like: Unit | None) ->
     if (cells.units or numbers) and any(beside):
         return [unit or column for unit in beside]
     return [column] * len(beside)
+
+
+def _giver_of_unit(cells: Cells) -> str:
+    """Name the recipe's key that states a column's unit, or else the option."""
+    recipe, _, key = cells.origin.rpartition(".")
+    return cells.origin if recipe else option("unit" if key == "value" else "u-unit")
 
 
 def _refuse_spoilt_header(cells: Cells) -> None:
@@ -281,7 +322,7 @@ def says_relative(cells: Cells) -> bool:
 
 def factors(
     stack: Stack,
-    printed: Sequence[Unit],
+    printed: Sequence[Unit | None],
     targets: Sequence[Unit],
     base: Callable[[Sequence[int]], Any],
     of: Sequence[Unit] | None = None,
@@ -289,13 +330,17 @@ def factors(
     """Return what to multiply each difference or uncertainty by, to have it in its target unit.
 
     A relative one is a fraction of ``base(rows)``. ``of`` has the units of the values that the
-    numbers stand beside, if they do.
+    numbers stand beside, if they do. A row without a unit is left to the caller.
     """
     multipliers = np.empty(len(printed))
     groups = alike(stack.owners(), printed, targets, of or targets)
     for (cells, unit, target, beside), rows in groups:
+        if unit is None:
+            continue
         try:
-            relative = _is_relative(cells, unit, beside, of is not None)
+            # Beside wt%, a % is the comparison's own unit if that is %.
+            is_own = unit == target and unit.factor == beside.factor
+            relative = _is_relative(cells, unit, target if is_own else beside, of is not None)
             factor = unit.factor if relative else converting(unit, target)
         except InputError as error:
             raise stack.error(rows[0], error) from None
@@ -320,14 +365,21 @@ def _is_relative(cells: Cells, unit: Unit, of: Unit, has_values: bool) -> bool:
     if relative is not False:
         check_fraction_of(of)
     if relative is None:
-        raise InputError(
-            "fraction-or-difference",
-            "a number in {unit} may be a fraction of its value or a difference. Give it the unit of"
-            " the values. In a recipe, say which: {{ column = {column}, relative = true }}.",
-            unit=unit.text,
-            column=cells.column_number,
-        )
+        if unit.text != "%" and set(of.labels) & set(AMBIGUOUS):
+            check_labels(unit, of)
+        raise fraction_or_difference(cells, unit)
     return relative
+
+
+def fraction_or_difference(cells: Cells, unit: Unit) -> InputError:
+    return InputError(
+        "fraction-or-difference",
+        "a number in {unit} may be a fraction of its value or a difference. Say which with"
+        ' {--u-unit} "{unit} rel" or "{unit} abs". In a recipe, write'
+        " {{ column = {column}, relative = true }}, or false.",
+        unit=unit.text,
+        column=cells.column_number,
+    )
 
 
 def converting(unit: Unit, target: Unit) -> float:
@@ -335,10 +387,11 @@ def converting(unit: Unit, target: Unit) -> float:
     try:
         return conversion(unit, target)
     except InputError:
+        check_labels(unit, target)
         raise InputError(
             "column-in-other-quantity",
             "this is in {unit}, which cannot be converted to results in {target}. State both in"
-            " units of one quantity. In a recipe, correct a misprint with"
+            " units of one quantity, or give {--unit} or {--u-unit}. In a recipe, write"
             ' {{ column = N, unit = "..." }}.',
             unit=unit.text or "no stated unit",
             target=target.text or "no stated unit",

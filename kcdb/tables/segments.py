@@ -10,7 +10,7 @@ from itertools import groupby
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.formats.columns import header_score, is_number
+from kcdb.formats.columns import header_score, is_number, is_result
 from kcdb.formats.files import read_grids
 from kcdb.formats.grid import Grid
 from kcdb.formats.reshaping import transposed
@@ -18,7 +18,7 @@ from kcdb.formats.text.delimited import cells_down, split_large
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, placed
 from kcdb.tables.description import HEADER_ROWS, Table, Where, find_column, loosely
-from kcdb.vocabulary.header_words import names_artefacts
+from kcdb.vocabulary.header_words import names_artefacts, read_heading
 from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.numbers import is_missing
 from kcdb.vocabulary.typography import quoted
@@ -191,9 +191,13 @@ class _Block:
             probes.append(self.down["point"])
         for count, at in enumerate(rows):
             cells = self.grid.rows[at]
-            if not self.request.numeric or any(
-                is_number(cells[c]) for c in probes if c < len(cells)
-            ):
+            if not self.request.numeric:
+                return rows[count:]
+            if any(is_result(cells[c]) for c in probes if c < len(cells)):
+                # A column of values may be headed "100 g".
+                roles = {read_heading(cells[c]).role for c in payload}
+                if "uncertainty" in roles and header_score(cells) > 1:
+                    continue
                 return rows[count:]
             # Under a named header, a row that names a lab is data, however bad its numbers.
             named = self.last_header >= 0 and keys and all(cells[c] for c in keys)

@@ -48,13 +48,19 @@ _RELATIVE_PER_CENT = re.compile(r"(?i)% ?\(rel\w*\.?\)|% ?,? ?rel\w*\.?|\brel\w*
 _CAMEL = re.compile(r"(?<=[A-Za-z][a-z])(?=[A-Z][a-z])")  # MeasuredValues
 _ARTEFACT = r"art[ei]facts?|samples?|loop|petal"
 _DIFFERENCE = re.compile(r"^(?:d|doe)(?: ?ij?| i j| i \w+)?$|deviation|degrees? of equiv|\w kcrv$")
+_FROM_NOMINAL = re.compile(r"(?:deviation|difference|departure|offset)\b.* nom(?:inal)?\b")
+# A lone d may be a diameter, and a deviation may be from anything.
+_SURELY_DOE = re.compile(r"^d ?i|doe|equiv|[kr]?crv|\bref|consensus|assigned|\bmean\b")
+_ERROR = re.compile(r"\b(?:error|correction|bias)\b")
+_OF_LAB = r"(?: ?(?:lab|nmi|i|x))?"
 # The first pattern that fits the whole name gives the role and its rank.
 _NAMES = [
     (role, rank, re.compile(pattern))
     for role, rank, pattern in (
-        ("k", 2, r"k|kp|k ?95|k (?:factor|value)|.*coverage factor.*|erweiterungsfaktor.*"),
+        ("k", 2, rf"(?:k|k ?p|k ?95){_OF_LAB}|k (?:factor|value)|.*coverage factor.*"),
+        ("k", 2, r"erweiterungsfaktor.*"),
         ("k", 2, r"facteur d elargissement.*|fa[ck]?tor de cobertura.*"),
-        ("dof", 2, r"dof|df|d o f|(?:nu|ν|v|dof) ?eff|nu|ν ?i?|.*degrees? of freedom.*"),
+        ("dof", 2, rf"(?:dof|df|d o f|(?:nu|ν|v|dof) ?eff|nu|ν){_OF_LAB}|.*degrees? of freedom.*"),
         ("u_unit", 2, r"(?:u|unc\w*) units?|units? (?:of )?(?:u|unc\w*)"),
         ("point_unit", 2, r"(?:point|nominal) units?"),
         ("unit", 2, r"(?:value )?units?|einheit|unite|unidade?|unita"),
@@ -109,6 +115,16 @@ def stated_k(text: str) -> set[float]:
 def names_artefacts(header: str, *, alone: bool = False) -> bool:
     """Whether a header starts with a word for an artefact, or is such a word ``alone``."""
     return bool(re.match(rf"(?:{_ARTEFACT}){'$' if alone else ''}", words(header)))
+
+
+def surely_names_does(header: str) -> bool:
+    """Whether a header of differences says that they are from the reference value."""
+    return bool(_SURELY_DOE.search(words(header)))
+
+
+def names_errors(header: str) -> bool:
+    """Whether a header has a word such as "Error", under which an instrument's results stand."""
+    return bool(_ERROR.search(words(header)))
 
 
 def _kind_of_uncertainty(text: str, said: str, letter: str, k: float | None) -> tuple[str, bool]:
@@ -172,6 +188,8 @@ def read_heading(text: str) -> Heading:
         return Heading(text, "spread", 1, unit=unit, k=k)
     if re.fullmatch(r"u ?(?:[ab]|ref|r?k?crv|cmc)|d ?i? ?j? u d ?i? ?j?", said):
         return Heading(text, "other", unit=unit)
+    if _FROM_NOMINAL.search(said):
+        return Heading(text, "value", 1, unit=unit, k=k)
     if _DIFFERENCE.search(said) and not re.match(r"in|use|excl|contrib|not ", said):
         return Heading(text, "difference", 1, unit=unit, k=k)
     for role, rank, pattern in _NAMES:

@@ -5,7 +5,7 @@ import re
 from typing import Literal, NamedTuple
 
 from kcdb.vocabulary.typography import SUPERSCRIPTS, lowered, plain
-from kcdb.vocabulary.units.parsing import common_unit
+from kcdb.vocabulary.units.parsing import clear_unit, common_unit
 
 Mark = Literal[".", ","]
 
@@ -18,6 +18,7 @@ class Printed(NamedTuple):
     text: str  # "20 002,44"
     uncertainty: "Printed | None" = None  # from 7062(4) or (-0.10 ±0.42) mL
     unit: str | None = None  # "mL", where the cell itself holds one
+    upper: "Printed | None" = None  # the 0.3 of 10.2 +0.3/-0.1, whose ``uncertainty`` is 0.1
 
 
 LONGEST = 200
@@ -37,6 +38,12 @@ _FORMS = [
         rf"(?:{_PLUS_MINUS})?(?P<x>{_NUMBER})(?P<both>{_EXPONENT})?(?P<rest>.*)",
     )
 ]
+_SIDE = rf"[-+] ?{_DIGITS}"
+_ASYMMETRIC = re.compile(
+    rf"(?P<x>{_NUMBER}) ?(?P<opens>[(\[])? ?(?:[_^]\{{)?(?P<a>{_SIDE})\}}?(?: ?[/;] ?|, | ?)"
+    rf"(?:[_^]\{{)?(?P<b>{_SIDE})\}}? ?(?(opens)[)\]])(?P<rest>.*)"
+)
+_TWO_UNITS = re.compile(rf"(?P<x>[^±]+?){_PLUS_MINUS}(?P<u>{_DIGITS}[^±]+)")
 _ANGLE = re.compile(
     r"([-+]?) ?([0-9]{1,3}) ?° ?([0-9][0-9.,]*) ?['′](?: ?([0-9][0-9.,]*) ?(?:[″\"”]|''|′′))?"
 )
@@ -96,7 +103,50 @@ def _angle(parts: re.Match[str], text: str, mark: Mark) -> Printed | None:
     return Printed(-value if sign == "-" else value, 10.0 ** last[1] / per_degree, text, None, "°")
 
 
-def read(text: str, mark: Mark) -> Printed | None:
+def read_whole(text: str, mark: Mark) -> Printed | None:
+    """Read a result that may have a rare unit, or an uncertainty with two sides or its own unit.
+
+    >>> number = read_whole("23 ± 10 %", ".")
+    >>> number.value, number.unit, number.uncertainty.value, number.uncertainty.unit
+    (23.0, None, 10.0, '%')
+    """
+    if len(text) > LONGEST:
+        return None
+    if number := read(text, mark, rare=True):
+        return number
+    tidy = _SYMBOL_NOTE.sub("", plain(text))
+    if parts := _ASYMMETRIC.fullmatch(tidy):
+        return _asymmetric(parts, text, mark)
+    if parts := _TWO_UNITS.fullmatch(tidy):
+        value, size = (read(parts[name], mark, rare=True) for name in ("x", "u"))
+        if not (value and size and size.unit) or value.uncertainty or size.uncertainty:
+            return None
+        # In 1.2 ± 0.3 × 10⁻⁶ g the power may or may not belong to both.
+        if value.unit or not re.search(_EXPONENT, parts["u"]):
+            return value._replace(text=text, uncertainty=size._replace(text=text))
+    return None
+
+
+def _asymmetric(parts: re.Match[str], text: str, mark: Mark) -> Printed | None:
+    sides = {side[0]: side[1:].strip() for side in (parts["a"], parts["b"])}
+    unit = parts["rest"].strip()
+    known = clear_unit(unit)
+    if len(sides) < 2 or known is None or known.relative or unit[:1].isdigit():
+        return None
+    # The 3 of 10.2(+3/-1) may count in last digits.
+    if mark in parts["x"] and parts["opens"] and mark not in parts["a"] + parts["b"]:
+        return None
+    value, down, up = (
+        read(f"{digits} {unit}", mark, rare=True) for digits in (parts["x"], sides["-"], sides["+"])
+    )
+    if not (value and down and up):
+        return None
+    return value._replace(
+        text=text, uncertainty=down._replace(text=text), upper=up._replace(text=text)
+    )
+
+
+def read(text: str, mark: Mark, *, rare: bool = False) -> Printed | None:
     """Return the cell's number with ``mark`` as the decimal mark, or None if it has none."""
     if len(text) > LONGEST:
         return None
@@ -117,7 +167,7 @@ def read(text: str, mark: Mark) -> Printed | None:
             return None  # 4.10⁶ is how some write 4·10⁶
         rest = rest[note.end() :]
     unit = rest.strip() or None
-    known = common_unit(unit) if unit else None
+    known = (clear_unit if rare else common_unit)(unit) if unit else None
     if unit and (known is None or unit in ("a", "d", "y") or unit[0] in "0123456789([×x*·"):
         return None
     if "first" in parts:

@@ -2,13 +2,13 @@
 
 import math
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from statistics import median
 
 from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.messages import Message
-from kcdb.vocabulary.notation import LONGEST, Mark, Printed, read
+from kcdb.vocabulary.notation import LONGEST, Mark, Printed, read, read_whole
 from kcdb.vocabulary.typography import plain, quoted
 
 __all__ = ["Mark", "Printed"]
@@ -36,6 +36,7 @@ _SHOWS = {
 # Read from text, since 10.0**power is not always the nearest double.
 _STEPS = {power: float(f"1e{power}") for power in range(-140, 100)}
 _GLYPH = re.compile(r"\(cid:[0-9]+\)|[\x00-\x08\x0e-\x1f\x7f-\x9f\xad\ue000-\uf8ff\ufffd?□■]")
+_LIMIT = re.compile(r"(?:[<>]=?|[≤≥⩽⩾]) ?[-+.,]?\w[^<>]*|(?i:below |b)(?:LO[DQ]|DL)")
 _DIGIT = re.compile(r"\d")
 _NAMES = {".": "point", ",": "comma"}
 
@@ -77,6 +78,23 @@ def looks_numeric(text: str) -> bool:
     return read(text, ".") is not None or read(text, ",") is not None
 
 
+def looks_like_result(text: str) -> bool:
+    """Whether the cell is a number, or a result that ``read_whole`` reads.
+
+    Extraction finds a document's cells by ``looks_numeric``, so that must not learn new forms.
+    """
+    if looks_numeric(text):
+        return True
+    if text[:1].isalpha() or not _DIGIT.search(text):
+        return False
+    return bool(read_whole(text, ".") or read_whole(text, ","))
+
+
+def is_limit(text: str) -> bool:
+    """Whether the cell gives only a bound, as "<10" and "< LOD" do."""
+    return bool(_LIMIT.fullmatch(plain(text[:LONGEST])))
+
+
 def decimal_shown(cells: Iterable[str]) -> set[Mark]:
     """Return the marks that some cell uses in a way that can only be a decimal mark."""
     joined = "\n" + "\n".join(cells) + "\n"
@@ -104,16 +122,21 @@ def parse_number(text: str, decimal: Mark | None = None) -> Printed:
 
 
 def parse_column(
-    texts: Sequence[str], decimal: Mark | None = None, *, hint: Mark | None = None
+    texts: Sequence[str],
+    decimal: Mark | None = None,
+    *,
+    hint: Mark | None = None,
+    whole: bool = False,
 ) -> list[Printed | None]:
     """Read a column of numbers, with None where one is missing.
 
     ``decimal`` is the user's word on the mark. ``hint`` is what the rest of the table shows: it
     counts only where the column holds nothing but cells such as 1.950, which can be read two ways.
+    With ``whole``, the caller can use all that ``read_whole`` finds in a cell.
     """
     if plain_numbers := parse_plain(texts, decimal, hint):
         return list(map(Printed, *plain_numbers, texts))
-    return _parse_any(texts, decimal, hint)
+    return _parse_any(texts, decimal, hint, read_whole if whole else read)
 
 
 def parse_plain(
@@ -146,7 +169,10 @@ def _step(number: str) -> float:
 
 
 def _parse_any(
-    texts: Sequence[str], decimal: Mark | None, hint: Mark | None
+    texts: Sequence[str],
+    decimal: Mark | None,
+    hint: Mark | None,
+    read_cell: Callable[[str, Mark], Printed | None],
 ) -> list[Printed | None]:
     numbers: list[Printed | None] = [None] * len(texts)
     witness: dict[Mark, int] = {}
@@ -154,11 +180,11 @@ def _parse_any(
     for index, text in enumerate(texts):
         if is_missing(text):
             continue
-        point = read(text, ".")
+        point = read_cell(text, ".")
         if point and (isinstance(text, Stored) or _WITHOUT_MARK.fullmatch(text)):
             numbers[index] = point
             continue
-        comma = read(text, ",")
+        comma = read_cell(text, ",")
         if point and comma:
             if point == comma:
                 numbers[index] = point
@@ -264,7 +290,7 @@ def _why_not(text: str) -> Message:
             " printed page and type the number again.",
             cell=cell,
         )
-    if re.match(r"[<>≤≥]", text):
+    if is_limit(text):
         return Message(
             "limit-for-value",
             "{cell} is a limit, not a value. Give a number or leave the cell empty.",

@@ -79,6 +79,9 @@ def quantity_point(number: Printed, unit: Unit) -> Point:
     # Twelve digits hide what a change of unit does to the last bits.
     si = float(f"{number.value * unit.factor + unit.offset:.12g}") + 0.0
     label = digits if unit.text == "1" else f"{digits} {unit.text}"
+    if unit.labels:
+        # A user who types this point gives a name, so the key is that of the name.
+        return Point(label, label.casefold(), number.value, unit.text, si, unit.dimension)
     if unit.logarithmic and unit.of:
         # Stores hold such points as labels, so the key is that of the label.
         key = f"{number.value + 0.0:.12g} {unit.text}".casefold()
@@ -87,7 +90,7 @@ def quantity_point(number: Printed, unit: Unit) -> Point:
 
 
 def parse_point(text: str) -> Point:
-    """Read a point that a user typed. Anything but a number with a unit is a label.
+    """Read a point that a user typed. Anything but a number with a known unit is a label.
 
     >>> parse_point("4 MPa").key == parse_point("40 bar").key, parse_point("Lead").si
     (True, None)
@@ -96,6 +99,6 @@ def parse_point(text: str) -> Point:
         number, unit = parse_quantity(text)
     except InputError:
         unit = None
-    if unit is None:
+    if unit is None or unit.labels:
         return Point(" ".join(text.split()), " ".join(text.casefold().split()))
     return quantity_point(number, unit)

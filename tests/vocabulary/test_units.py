@@ -1,6 +1,3 @@
-import subprocess
-import sys
-
 import pint
 import pytest
 from hypothesis import given
@@ -44,27 +41,117 @@ def test_spellings(texts, tidy, factor):
     assert {(unit.text, unit.factor) for unit in map(parse_unit, texts)} == {(tidy, factor)}
 
 
-def test_the_table_agrees_with_pint():
+# What pint calls the units that it lacks, or knows under another meaning.
+IN_PINT = {
+    "Torr": "torr", "Nm": "N*m", "kNm": "kN*m", "°": "deg", "‰": "permille", "°C": "degC",
+    "°F": "degF", "ppb": "ppm/1000", "gramme": "g", "var": "W", "Ohm": "ohm", "Ns": "N*s",
+    "Pas": "Pa*s", "As": "A*s", "Vs": "V*s", "Ws": "W*s", "VAh": "Wh", "varh": "Wh",
+    "Ωm": "ohm*m", "Ωcm": "ohm*cm", "R": "roentgen", "G": "1e-4 T", "gauss": "1e-4 T",
+    "RPM": "rpm", "rev": "turn", "cpm": "1/min", "dpm": "1/min", "µas": "microarcsecond",
+    "uas": "microarcsecond", "USgal": "gallon", "UKgal": "imperial_gallon",
+}  # fmt: skip
+
+
+def assert_as_in_pint(text, name):
+    ours, theirs = parse_unit(text), REGISTRY.Quantity(name).to_base_units()
+    # pint's physical constants are those of the CODATA set of its day.
+    tolerance = 1e-8 if text.endswith(("Da", "dalton", "u", "bohr")) else 1e-11
+    assert ours.factor == pytest.approx(theirs.magnitude, rel=tolerance, abs=0), text
+    bases = REGISTRY.Quantity(1, ours.dimension.replace("^", "**").replace(" ", "*"))
+    assert bases.dimensionality == theirs.dimensionality, text
+
+
+def test_every_listed_unit_agrees_with_pint():
     prefixed = [p + stem for stem in symbols.PREFIXED for p in ("", *symbols.PREFIXES)]
-    names = {"Torr": "torr", "Nm": "N*m", "kNm": "kN*m", "°": "deg", "‰": "permille", "°C": "degC"}
-    names["°F"] = "degF"
-    # pint has no ppb, reads hbar and mcd as other units, and converts dB as a logarithm.
-    for symbol in {*prefixed, *symbols.BARE, "°C", "°F"} - {"ppb", "dB", "hbar", "mcd"}:
-        ours, name = symbols.common(symbol), names.get(symbol, symbol)
-        zero, one = (REGISTRY.Quantity(n, name).to_base_units().magnitude for n in (0.0, 1.0))
-        assert (ours.factor, ours.offset) == pytest.approx((one - zero, zero), rel=1e-12, abs=0)
-        assert ours.powers == symbols.from_pint(name).powers, symbol
+    # pint reads hbar and mcd as other units, and converts dB as a logarithm.
+    for text in {*prefixed, *symbols.BARE, *rare.NAMES} - {"dB", "hbar", "mcd"}:
+        assert_as_in_pint(text, f"1.0 * {IN_PINT.get(text, text)}")
 
 
-def test_common_units_and_headers_do_not_import_pint():
-    code = (
-        "import sys; from kcdb.vocabulary.quantities import *;"
-        "from kcdb.vocabulary.headers import *;"
-        "[parse_quantity(f'1 {u}') for u in 'MPa bar mL mm² kBq °C ppm % Ω mm²/year'.split()];"
-        "[unit_in_header(h) for h in ('Laboratory', 'Value (mean)', 'u / x')];"
-        "print('pint' in sys.modules)"
+def test_prefixes_names_and_plurals_agree_with_pint():
+    texts = "aF daN PBq zJ mTorr kgf cP cSt mCi mrem kcal MWh mAh kVA µkat mM kDa mgon µin kft"
+    texts += " milligrams kilometres microvolt nanoseconds hours kilopascals ounces mAU µε"
+    for text in texts.split():
+        assert_as_in_pint(text, f"1.0 * {text}")
+
+
+@pytest.mark.parametrize("text", ["degC", "degF", "fahrenheit", "degR", "degreeC"])
+def test_temperatures_agree_with_pint(text):
+    assert convert(500, parse_unit(text), parse_unit("K")) == pytest.approx(
+        REGISTRY.Quantity(500, text).to("K").magnitude, rel=1e-14
     )
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"
+
+
+@pytest.mark.parametrize(
+    ("source", "target", "factor"),
+    [
+        ("mol%", "mmol/mol", 10),
+        ("mol·%", "% (mol/mol)", 1),  # as 0.2.0 stored it
+        ("wt.%", "g/kg", 10),
+        ("% v/v", "mL/L", 10),
+        ("ppmv", "nmol/mol", 1000),
+        ("%RH", "% r.h.", 1),
+        ("%rh/year", "%·rh/year", 1),
+        ("mPas", "Pa s", 0.001),
+        ("mNm", "N m", 0.001),
+        ("rpm", "°/s", 6),
+        ("CFU/mL", "CFU/L", 1000),
+        ("mg Pb/kg", "mg·Pb/kg", 1),
+        ("HBW 2.5/187.5", "HBW  2.5/187.5", 1),
+    ],
+)
+def test_units_that_pint_misreads_or_lacks(source, target, factor):
+    assert conversion(parse_unit(source), parse_unit(target)) == pytest.approx(factor, rel=1e-14)
+
+
+def test_a_unit_of_several_sizes_converts_with_a_warning():
+    heard = []
+    with notes.listening(heard.append):
+        assert conversion(parse_unit("kcal"), parse_unit("cal")) == 1000
+        assert not heard
+        assert conversion(parse_unit("gal/min"), parse_unit("L/min")) == pytest.approx(3.785411784)
+    assert [(note.code, note.fields["symbol"]) for note in heard] == [("unit-size-assumed", "gal")]
+
+
+def test_extraction_knows_no_rare_unit():
+    assert not any(map(common_unit, ("%rh", "wt%", "cSt", "mPas", "inch", "ppmv")))
+    assert unit_in_header("ν / cSt") is None
+
+
+def test_a_point_in_an_unknown_unit_is_a_name():
+    assert [parse_point(text)[:2] for text in ("45 HRC", "4 mpa", "520 ppt")] == [
+        *(("45 HRC", "45 hrc"), ("4 mpa", "4 mpa"), ("520 ppt", "520 ppt"))
+    ]
+
+
+@pytest.mark.parametrize(
+    ("header", "unit"),
+    [
+        *[(text, "mL") for text in ("Volume V / mL", "Volume V/mL", "Volume (V/mL)", "V_m / mL")],
+        *[(text, "g") for text in ("Mass m / g", "Masse m/g", "Mass (m) / g", "Mass, m / g")],
+        *[(text, "mg") for text in ("Deviation dm / mg", "u_m / mg", "Lab A / mg")],
+        *[(text, "m") for text in ("Length L / m", "Width W/m", "Hauteur H / m")],
+        *[(text, "mm²") for text in ("Area A/mm²", "Fläche A / mm²")],
+        ("Temperature T/K", "K"),
+        ("Voltage V / V", "V"),
+        ("Activity A / kBq", "kBq"),
+        ("Acceleration g / (m/s²)", "m/s²"),
+        ("Sensitivity S / (mV/Pa)", "mV/Pa"),
+        ("Content Ci / (mg/kg)", "mg/kg"),
+        ("Viscosity ν / cSt", "cSt"),
+        ("Mass (grams)", "grams"),
+        *[
+            (f"Quantity {text}", text)
+            for text in ("m / s", "g / cm³", "L/min", "A/W", "S/m", "mS / cm", "pC/N", "W/(m K)")
+        ],
+        ("Voltage ratio (V/V)", "V/V"),
+        ("Coefficient (m/Pa)", "m/Pa"),
+        ("mg / kg", "mg/kg"),
+        *[(text, None) for text in ("Flow meter", "Result (second)", "Value (Ba)", "d / U", "Ci")],
+    ],
+)
+def test_a_symbol_is_no_part_of_the_unit(header, unit):
+    assert any_unit_in_header(header) == (unit and parse_unit(unit))
 
 
 def test_conversion_adds_no_stray_digits():

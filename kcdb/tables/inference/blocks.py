@@ -49,10 +49,12 @@ class Block:
     notes: list[Message] = field(default_factory=list)
     date_column: int | None = None  # also where its cells are not clear dates
     left_out: str = ""  # why a draft writes it as a comment
+    is_off_centre: bool = False  # whether its "deviations" cannot be from a reference value
 
     @property
     def kind(self) -> str:
-        return "degrees" if self.value.role == "difference" else "results"
+        is_doe = self.value.role == "difference" and not self.is_off_centre
+        return "degrees" if is_doe else "results"
 
     def description(self, **more: object) -> ResultTable:
         """Return what a recipe with these settings states, and ``more``. None leaves a key out."""

@@ -11,18 +11,22 @@ from kcdb.formats.columns import Column, Layout
 from kcdb.tables.inference.blocks import find_named, lacks, only_one, option_of
 from kcdb.tables.reader.switches import counts
 from kcdb.vocabulary.dates import looks_like_date
-from kcdb.vocabulary.header_words import Heading, read_heading
+from kcdb.vocabulary.header_words import Heading, names_errors, read_heading
 from kcdb.vocabulary.headers import split_header
 
-_REFERENCE_WORD = re.compile(
-    r"(?:^|[ _,]+|(?<=[({])|(?<=\b[xuUi]))"
-    r"(?i:ref(?:erence)?|[kr]crv|assigned|prep(?:ared|aration)?|grav(?:imetric)?)\.?(?![^\W_])"
+REFERENCE_WORD = re.compile(
+    r"(?:(?:^|[ _,]+|(?<=[({])|(?<=\b[xuUi]))"
+    r"(?i:ref(?:erence)?|[kr]crv|assigned|certified|target|prep(?:ared|aration)?|grav(?:imetric)?"
+    r"|(?:d[ei] )?(?:r[eé]f[eé]r[eê]nc(?:e|ia)|riferimento)|a?(?:de)?signad[oa]s?|assignée?s?"
+    r"|assegnat[oi]|zugewiesener?|(?:referenz|bezugs|soll)(?:werte?)?|опорное|приписанное)"
+    r"|(?<=\b[xX])_?(?:\{pt\}|pt))\.?(?![^\W_])"
 )
+_PREPARED = re.compile("(?i)prep|grav")
 
 
-def _as_if_measured(column: Column) -> Heading | None:
+def as_if_measured(column: Column) -> Heading | None:
     """Read a header such as "u(x_ref) / g" without its word for a reference, if it has one."""
-    rest, count = _REFERENCE_WORD.subn("", column.heading.text)
+    rest, count = REFERENCE_WORD.subn("", column.heading.text)
     if not (count and column.numeric):
         return None
     rest = re.sub(r"_?\{\}|\(\)| of(?: the)?(?: value)?", "", rest).strip("_ ")
@@ -35,10 +39,16 @@ def _as_if_measured(column: Column) -> Heading | None:
 def lone_reference(layout: Layout, taken: Collection[int]) -> Column | None:
     """Return a column that is headed as reference values, and has no other role."""
     for column in layout.columns:
-        heading = None if column.index in taken else _as_if_measured(column)
+        heading = None if column.index in taken else as_if_measured(column)
         if heading and heading.role == "value":
             return column
     return None
+
+
+def beside_references(layout: Layout, role: str) -> list[Column]:
+    """Return the columns that have a role for the reference values, as "k_ref" has for k."""
+    read = ((column, as_if_measured(column)) for column in layout.columns)
+    return [replace(c, heading=heading) for c, heading in read if heading and heading.role == role]
 
 
 def reference_columns(
@@ -48,9 +58,12 @@ def reference_columns(
 
     They give each lab's own artefact a reference value, as for gas cylinders.
     """
-    read = [replace(c, heading=heading) for c in free if (heading := _as_if_measured(c))]
+    read = [replace(c, heading=heading) for c in free if (heading := as_if_measured(c))]
+    # A cylinder's reference value is its prepared one after verification, with a larger u.
+    read.sort(key=lambda column: bool(_PREPARED.search(column.heading.text)))
     value = named.get("reference") or next((c for c in read if c.role == "value"), None)
     sizes = [column for column in read if column.role == "uncertainty"]
+    sizes = [column for column in sizes if not _PREPARED.search(column.heading.text)] or sizes
     size = max(sizes, key=lambda column: column.heading.kind == "standard", default=None)
     for role, kind in (("reference_expanded_u", "expanded"), ("reference_u", "standard")):
         if column := named.get(role):
@@ -81,6 +94,8 @@ class Choice:
     single: dict[str, Column]
     points: list[Column] = field(default_factory=list)
     guessed: set[str] = field(default_factory=set)  # the roles that no plain header decided
+    named: set[str] = field(default_factory=set)  # the roles whose columns the user gave
+    units: Mapping[str, str] = field(default_factory=dict)  # the user's, for "value" and "u"
 
 
 def _best(columns: Sequence[Column], role: str) -> list[Column]:
@@ -115,6 +130,10 @@ def _crosses(labs: Column, column: Column) -> bool:
 
 def _values(layout: Layout, free: list[Column], uncertainty: Column | None) -> list[Column]:
     """Return the columns that could hold the values."""
+    # "Valor de referencia" is no lab's value, unless the table has no other.
+    measured = [column for column in free if not as_if_measured(column)]
+    if any(column.numeric and column.role in ("", "value") for column in measured):
+        free = measured
     if named := [c for c in _best(free, "value") if c.numeric or c.heading.rank == 2]:
         return named
     unnamed = [column for column in free if column.numeric and not column.role]
@@ -133,7 +152,16 @@ def _values(layout: Layout, free: list[Column], uncertainty: Column | None) -> l
         and any(u.index == column.index + 1 for u in uncertainties)
     ]
     differences = [column for column in _best(free, "difference") if column.numeric]
-    return with_own or alike or unnamed or differences or letters
+    # "Error" is an uncertainty beside a value, but a value beside an uncertainty.
+    errors = [
+        column
+        for column in free
+        if column.numeric
+        and column.role in ("other", "spread")
+        and names_errors(column.heading.text)
+        and (uncertainties or column.has_uncertainty)
+    ]
+    return with_own or alike or unnamed or differences or letters or errors
 
 
 def _with_joined_symbols(columns: list[Column]) -> list[Column]:
@@ -180,7 +208,9 @@ def _uncertainty(layout: Layout, free: list[Column], value: Column) -> Column | 
     )
 
 
-def choose(layout: Layout, wanted: Mapping[str, str | int], *, alone: bool) -> Choice:
+def choose(
+    layout: Layout, wanted: Mapping[str, str | int], *, alone: bool, needs_u: bool = True
+) -> Choice:
     """Assign the columns. A table that is ``alone`` in its file may go without headers."""
     single = {role: find_named(layout, role, name) for role, name in wanted.items()}
     taken = Counter(column.index for column in single.values())
@@ -197,6 +227,7 @@ def choose(layout: Layout, wanted: Mapping[str, str | int], *, alone: bool) -> C
             if role == "u":
                 heading = replace(heading, k=None)
             single.setdefault("uncertainty", replace(column, heading=heading))
+    choice.named = set(single)
     free = [column for column in _with_joined_symbols(layout.columns) if column.index not in taken]
     for role, column in reference_columns(layout, free, single).items():
         single[role] = column
@@ -220,7 +251,7 @@ def choose(layout: Layout, wanted: Mapping[str, str | int], *, alone: bool) -> C
         has_u = "uncertainty" in single or _best(free, "uncertainty") or _best(free, "spread")
         if not has_u and alone and not layout.header and len(candidates) == 2:
             _take(choice, free, "uncertainty", candidates.pop())
-        elif not has_u and not any(column.has_uncertainty for column in candidates):
+        elif needs_u and not has_u and not any(column.has_uncertainty for column in candidates):
             raise _no_uncertainty(layout)
         _take(choice, free, "value", only_one(layout, candidates, "values", "value"))
     value = single["value"]
@@ -229,9 +260,11 @@ def choose(layout: Layout, wanted: Mapping[str, str | int], *, alone: bool) -> C
             _take(choice, free, "uncertainty", column)
         elif not value.has_uncertainty:
             candidates = _best(free, "spread")
-            if not candidates:
+            if candidates:
+                column = only_one(layout, candidates, "uncertainties", "u")
+                _take(choice, free, "uncertainty", column)
+            elif needs_u:
                 raise _no_uncertainty(layout)
-            _take(choice, free, "uncertainty", only_one(layout, candidates, "uncertainties", "u"))
     size = single.get("uncertainty")
     if size and size.heading.side == "neg":
         upper = [c for c in free if c.heading.side == "pos" and c.index > size.index - 2]

@@ -6,7 +6,7 @@ from dataclasses import replace
 from kcdb.formats.columns import Column, Layout
 from kcdb.messages import Message
 from kcdb.tables.inference.blocks import Block, Setting, position, quoted_header
-from kcdb.tables.inference.column_roles import Choice, lone_reference
+from kcdb.tables.inference.column_roles import Choice, beside_references, lone_reference
 from kcdb.tables.reader.switches import LARGEST_K, not_a_factor
 from kcdb.vocabulary.header_words import names_artefacts, stated_k
 from kcdb.vocabulary.numbers import is_missing
@@ -16,6 +16,9 @@ def describe_uncertainty(block: Block, choice: Choice, k: float | None) -> None:
     """Set u, or expanded_u with its k. ``k`` is the user's word on the factor."""
     layout, single, settings = choice.layout, choice.single, block.settings
     size, factors = single.get("uncertainty"), single.get("k")
+    if not (size or single["value"].has_uncertainty):
+        settings["u"] = Setting({"text": ""}, "the table has none")
+        return
     column = size or _own_uncertainty(block, choice, k)
     heading, at = column.heading, position(column, layout)
     label = quoted_header(column) if size else "in the same cells as the values"
@@ -35,7 +38,9 @@ def describe_uncertainty(block: Block, choice: Choice, k: float | None) -> None:
 def _own_uncertainty(block: Block, choice: Choice, k: float | None) -> Column:
     """Describe the uncertainties that stand in the values' own cells."""
     column = choice.single["value"]
-    concise = not any(re.search(r"±|\+/?-", cell) for cell in column.cells)
+    concise = not any(
+        re.search(r"±|\+/?-|[0-9].*\+.*[-−]|[0-9].*[-−].*\+", cell) for cell in column.cells
+    )
     told = k or column.heading.k or "k" in choice.single or stated_k(choice.layout.remarks) - {1}
     # GUM 7.2.2 reserves 7062(4) for a standard uncertainty, and warns that ± may be either.
     kind = "standard" if concise and not told else ""
@@ -178,7 +183,8 @@ def describe_references(block: Block, choice: Choice, k: float | None) -> None:
     settings["reference_expanded_u"] = Setting(at, quoted_header(size))
     own = settings["k"].value if "k" in settings else None
     usual = own if isinstance(own, int | float) and not settings["k"].doubt else k
-    if "k" in choice.single and not (heading.k or usual or stated_k(layout.remarks)):
+    factors = next(iter(beside_references(layout, "k")), None)
+    if "k" in choice.single and not (factors or heading.k or usual or stated_k(layout.remarks)):
         why = Message(
             "reference-without-k",
             "{table}, {column} has no coverage factor, since the column of k is the labs'. Add"
@@ -187,7 +193,9 @@ def describe_references(block: Block, choice: Choice, k: float | None) -> None:
             column=str(size),
         )
         block.questions.append(why)
-    settings["reference_k"] = _factor(block, layout, size, None, None if heading.k else usual)
+    settings["reference_k"] = _factor(
+        block, layout, size, factors, None if heading.k or factors else usual
+    )
 
 
 def _is_common(values: Column, choice: Choice) -> bool:

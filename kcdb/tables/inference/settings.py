@@ -16,6 +16,7 @@ from kcdb.tables.description import Where
 from kcdb.tables.inference.blocks import Block, Setting, is_folded, position, quoted_header
 from kcdb.tables.inference.column_roles import Choice
 from kcdb.tables.inference.coverage import describe_references, describe_uncertainty
+from kcdb.tables.inference.outcome import check_outcome
 from kcdb.tables.inference.units import describe_units, keep_digits, warn_of_loose_units
 from kcdb.tables.labs import lab_name, name_in
 from kcdb.tables.points import read_points
@@ -27,7 +28,7 @@ from kcdb.vocabulary.header_words import names_artefacts
 from kcdb.vocabulary.names import name_key
 from kcdb.vocabulary.numbers import is_missing
 from kcdb.vocabulary.typography import quoted
-from kcdb.vocabulary.units.parsing import common_unit
+from kcdb.vocabulary.units.parsing import common_unit, known_unit
 
 
 def describe_choice(
@@ -57,6 +58,7 @@ def describe_choice(
     if segments:
         sample = only(segments[0], range(min(len(segments[0]["value"].texts), SAMPLE)))
         describe_units(block, choice, sample)
+        check_outcome(block, choice, sample)
         _describe_points(block, choice, segments[0])
         _describe_labs(block, segments)
         if len(segments) == 1 and not choice.points and block.count <= SAMPLE:
@@ -120,8 +122,25 @@ def _describe_extras(block: Block, choice: Choice) -> None:
                 del settings["date"]
     for role, key in (("unit", "value"), ("u_unit", block.description().uncertainty)):
         column = single.get(role)
-        if column and not all(map(is_missing, column.cells)):
+        # The user's word replaces one unit for all, and else only fills gaps.
+        told = choice.units.get("value" if role == "unit" else "u")
+        if told and column and len(set(column.cells)) == 1:
+            _compare_units(block, column, told)
+        elif column and not all(map(is_missing, column.cells)):
             block.amend(key, unit_column=position(column, layout))
+
+
+def _compare_units(block: Block, column: Column, told: str) -> None:
+    printed = known_unit(column.cells[0])
+    if printed and printed.text and printed != known_unit(told):
+        why = Message(
+            "unit-against-column",
+            "{column} says {printed}, but {told} is used.",
+            column=str(column),
+            printed=printed.text,
+            told=told,
+        )
+        block.warnings.append(why)
 
 
 def _segments(block: Block) -> list[Segment]:

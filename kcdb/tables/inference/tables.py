@@ -126,6 +126,8 @@ def describe(
     k: float | None = None,
     decimal: str | None = None,
     alone: bool = True,
+    needs_u: bool = True,
+    units: Mapping[str, str] | None = None,
 ) -> Block:
     """Describe a table's results, or say what the user must choose.
 
@@ -135,6 +137,8 @@ def describe(
         k: The user's word on the coverage factor.
         decimal: The user's word on the decimal mark.
         alone: Whether the file has no other table. Only then may it go without headers.
+        needs_u: Whether a table without uncertainties holds no results.
+        units: The user's word on the units of "value" and "u".
 
     Raises:
         NotResultsError: The table lacks labs, values or uncertainties.
@@ -145,13 +149,15 @@ def describe(
     if across:
         choice, lab_settings = across
         if "repeat" in lab_settings:
+            choice.units = units or {}
             return _describe_across(grid, choice, k, known | lab_settings)
     try:
-        choice = choose(layout, columns, alone=alone)
+        choice = choose(layout, columns, alone=alone, needs_u=needs_u)
     except NotResultsError:
         if not has_labs_across(grid):
             raise
         choice = choose(find_layout(transposed(grid)), columns, alone=alone)
+    choice.units = units or {}
     return describe_choice(grid, choice, k, known)
 
 

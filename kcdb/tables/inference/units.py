@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter
+from dataclasses import replace
 
 from kcdb import notes
 from kcdb.errors import InputError
@@ -13,8 +14,9 @@ from kcdb.tables.inference.column_roles import Choice
 from kcdb.tables.quantities import Amounts, header_units, read_amounts
 from kcdb.tables.reader.measures import exact, too_fine
 from kcdb.tables.segments import Segment
-from kcdb.vocabulary.headers import unit_in_header
-from kcdb.vocabulary.units.parsing import Unit
+from kcdb.vocabulary.header_words import Heading
+from kcdb.vocabulary.headers import any_unit_in_header, unit_in_header
+from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
 _CONFIDENCE = re.compile(r"[0-9] ?%")
 # The further keys that have a unit, with the role of their column.
@@ -30,25 +32,32 @@ def describe_units(block: Block, choice: Choice, sample: Segment) -> None:
     """State each unit that only the whole header shows, and settle what is relative."""
     value, size = choice.single["value"], choice.single.get("uncertainty")
     key = block.description().uncertainty
-    unit, u_unit = _in_headers(block, choice.layout, value, size or value)
+    told = parse_unit(choice.units["value"]) if "value" in choice.units else None
+    told_u, relative = _told_of_u(choice.units.get("u", ""))
+    unit, u_unit = _in_headers(
+        block, choice.layout, _headed(value, told), _headed(size or value, told_u if size else told)
+    )
+    if told_u:
+        block.amend(key, unit=told_u.text, **({} if relative is None else {"relative": relative}))
+        u_unit = told_u
     values = _amounts(block, sample["value"], None)
     own = Counter(filter(None, values.units)) if values else Counter[Unit]()
-    if not (unit or own) and size and u_unit:
-        unit = unit_in_header(value.heading.text, u_unit)
-        if not (unit or u_unit.relative):
+    if not (unit or own) and (size or told_u) and u_unit:
+        unit = any_unit_in_header(value.heading.text, u_unit)
+        if not (unit or (u_unit.relative and relative is not False)):
             unit = u_unit
             block.amend("value", f"no unit is printed: {unit}, like the uncertainties?")
             why = Message(
                 "values-take-unit-of-u",
                 "The values state no unit, and are taken to be in {unit} like {column}.",
                 unit=unit.text,
-                column=str(size),
+                column=str(size or "their uncertainties"),
             )
             block.warnings.append(why)
     _state(block, "value", sample["value"], unit, None)
     stated = own.most_common(1)[0][0] if own else None
     block.unit = stated if stated and (sample["value"].units or not unit) else unit
-    if size:
+    if size and relative is None:
         _state(block, key, sample[key], u_unit, block.unit)
         sizes = _amounts(block, sample[key], block.unit)
         _settle_relative(block, key, size, u_unit, values, sizes)
@@ -56,6 +65,19 @@ def describe_units(block: Block, choice: Choice, sample: Segment) -> None:
         column = choice.single.get(role)
         if column and other_key in sample:
             _state(block, other_key, sample[other_key], column.heading.unit, block.unit)
+
+
+def _told_of_u(text: str) -> tuple[Unit | None, bool | None]:
+    """Read the user's unit of the uncertainties, which may end in "rel" or "abs"."""
+    parts = re.fullmatch(r"(.*?) ?\b(rel|abs)\.?", text.strip())
+    if parts:
+        return parse_unit(parts[1] or "1"), parts[2] == "rel"
+    return parse_unit(text) if text else None, None
+
+
+def _headed(column: Column, unit: Unit | None) -> Column:
+    """Put the user's word on a column's unit in place of its header."""
+    return replace(column, heading=Heading("", unit=unit)) if unit else column
 
 
 def _in_headers(
@@ -104,7 +126,7 @@ def _settle_relative(
         why = Message(
             "relative-unit-unclear",
             '{table}: the unit of {column} is not clear. Write it as in "u / %" or'
-            ' "relative u / ppm".',
+            ' "relative u / ppm", or give {--u-unit}.',
             table=block.grid.name,
             column=str(size),
         )

@@ -39,7 +39,16 @@ RARE = 0.015
 
 _MOST_WARNINGS = 10
 
-Why = Literal["no result", "no number", "summary", "skipped", "outside rows", "another table"]
+Why = Literal[
+    "no result",
+    "no number",
+    "limit",
+    "summary",
+    "skipped",
+    "outside rows",
+    "another table",
+    "unread",
+]
 
 
 @lru_cache(maxsize=8192)
@@ -157,6 +166,20 @@ def _warning(row: LeftOut, expect_all: bool) -> Message | None:
     if row.why == "no number":
         return Message(
             "row-without-number", "the row of {name} holds no number, and is left out.", name=name
+        )
+    if row.why == "limit":
+        return Message(
+            "limit-left-out",
+            "{name} gives a limit, {cell}, and no value. It is left out.",
+            name=name,
+            cell=quoted(row.values.grid.rows[row.row][row.values.column or 0]),
+        )
+    if row.why == "unread":
+        return Message(
+            "numbers-unread",
+            "the row {name} holds a number like the results, but is not read. If it is a result,"
+            " give it the same cells as the others.",
+            name=name,
         )
     if row.why == "another table":
         return Message(

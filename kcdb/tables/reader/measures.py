@@ -26,6 +26,7 @@ from kcdb.tables.quantities import (
     as_index,
     converting,
     factors,
+    fraction_or_difference,
     not_positive,
     read_amounts,
     says_relative,
@@ -33,7 +34,7 @@ from kcdb.tables.quantities import (
 from kcdb.tables.reader.switches import read_factors
 from kcdb.vocabulary.numbers import is_missing
 from kcdb.vocabulary.typography import plain, quoted
-from kcdb.vocabulary.units.conversion import convert_values, convertible
+from kcdb.vocabulary.units.conversion import check_fraction_of, convert_values, convertible
 from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
 # A value loses digits that matter if the doubles near it lie further apart than this part of u.
@@ -189,6 +190,7 @@ def read_measures(
     labels: Sequence[str],
     target: Unit | None,
     size: Base | None,
+    needs_u: bool = True,
 ) -> Measures:
     """Read the numbers. ``labels`` names each place's point; ``size`` is given for DoEs alone."""
     values = read_amounts(cells["value"], "value", [target] * len(cells["value"].parts))
@@ -200,11 +202,12 @@ def read_measures(
         value = values.values * to_unit
     else:
         value, to_unit = _convert_levels(values, units, targets, places)
-    beside = _Beside(values, units, targets, size or _sizes_of(value), is_doe=size is not None)
+    beside = _Beside(values, units, targets, size or _sizes_of(value), size is not None, needs_u)
     sizes, u_units, u_to_unit = beside.spread(cells[table.uncertainty], "uncertainty")
     k = np.full(len(value), table.use_k or 1.0)
     if "k" in cells and not table.use_k:
-        k = read_factors(cells["k"])
+        # A result without an uncertainty needs no factor.
+        k = read_factors(cells["k"], np.isnan(sizes.values))
     if table.expanded_u_neg:
         sizes.values = np.abs(sizes.values)
     _refuse_negative(sizes)
@@ -221,6 +224,9 @@ def read_measures(
     )
     if table.expanded_u_pos:
         _add_interval(measures, beside, cells["expanded_u_pos"], sizes.values * u_to_unit)
+    elif beside.shares_cells(sizes.cells) and any(number.upper for number in values.printed):
+        up = np.array([number.upper.value if number.upper else np.nan for number in values.printed])
+        _set_interval(measures, sizes.values * u_to_unit, up * u_to_unit)
     if table.reference:
         measures.reference = _own_references(cells, table, beside, places)
     if table.value.subtract:
@@ -263,16 +269,21 @@ class _Beside:
     targets: list[Unit]
     base: Base
     is_doe: bool = False
+    needs_u: bool = True
+
+    def shares_cells(self, stack: Stack) -> bool:
+        """Whether a key names the values' own cells, as for 7062(4) or 1.2 ± 0.3."""
+        first, lead = stack.parts[0], self.values.cells.parts[0]
+        same_column = first.column is not None and first.column == lead.column
+        return same_column and first.rows[0] == lead.rows[0]
 
     def read(self, stack: Stack, what: str) -> tuple[Amounts, list[Unit]]:
         parts = self.values.cells.parts
         starts = list(accumulate((len(part.texts) for part in parts), initial=0))[:-1]
-        first = stack.parts[0]
-        in_one_cell = first.column is not None and first.column == parts[0].column
-        in_one_cell &= first.rows[0] == parts[0].rows[0]
-        amounts = read_amounts(
-            stack, what, [self.units[start] for start in starts], spread=in_one_cell
-        )
+        first, in_one_cell = stack.parts[0], self.shares_cells(stack)
+        likes = [self.units[start] for start in starts]
+        may_lack = what == "uncertainty" and not self.needs_u
+        amounts = read_amounts(stack, what, likes, spread=in_one_cell, may_lack=may_lack)
         stated = amounts.units
         if in_one_cell and not first.where.unit:
             return amounts, self.units
@@ -300,17 +311,50 @@ class _Beside:
         """Return uncertainties, their units, and the factors that take them to the targets."""
         amounts, units = self.read(stack, what)
         of = None if self.is_doe else self.units
-        return amounts, units, factors(stack, units, self.targets, self.base, of)
+        own = self._own_units() if self.shares_cells(stack) else {}
+        # In 23 ± 10 % the value is in another unit, so the % is a fraction of it.
+        fractions = {row for row, unit in own.items() if self._is_fraction(stack, row, unit)}
+        others: Sequence[Unit | None] = units
+        if own:
+            units = [own.get(row, unit) for row, unit in enumerate(units)]
+            others = [None if row in fractions else unit for row, unit in enumerate(units)]
+        to_unit = factors(stack, others, self.targets, self.base, of)
+        for row in fractions:
+            to_unit[row] = units[row].factor * self.base([row])[0]
+        return amounts, units, to_unit
+
+    def _own_units(self) -> dict[int, Unit]:
+        """Return the unit of each uncertainty that has another than the value in its cell."""
+        return {
+            row: parse_unit(number.uncertainty.unit)
+            for row, number in enumerate(self.values.printed)
+            if number.uncertainty and number.uncertainty.unit
+            if number.uncertainty.unit != number.unit
+        }
+
+    def _is_fraction(self, stack: Stack, row: int, unit: Unit) -> bool:
+        of, said = self.units[row], stack.parts[0].where.relative
+        if not unit.relative or said is False or (of.of == "humidity" and not said):
+            return False
+        try:
+            check_fraction_of(of)
+        except InputError as error:
+            raise stack.error(row, error) from None
+        # The % of 23 ± 10 % may belong to both, unless the value has a unit of another sort.
+        is_other_sort = of.dimension or (of.composition and "%" not in of.text)
+        if not (said or (is_other_sort and of.allows_relative)):
+            raise stack.error(row, fraction_or_difference(stack.parts[0], unit))
+        return True
 
 
 def _refuse_negative(sizes: Amounts) -> None:
-    if sizes.values.min() < 0:
+    if (sizes.values < 0).any():
         row = int(np.argmax(sizes.values < 0))
         raise sizes.cells.error(row, not_positive("uncertainty", sizes.cells.texts[row]))
 
 
 def _add_interval(measures: Measures, beside: _Beside, stack: Stack, down: Floats) -> None:
-    """Take the mean of both parts for U. An empty upper part means a symmetric interval."""
+    """Read the upper parts. An empty one means a symmetric interval."""
     has_upper = np.array([not is_missing(text) for text in stack.texts])
     parts = [
         replace(part, texts=["0" if is_missing(text) else text for text in part.texts])
@@ -321,15 +365,25 @@ def _add_interval(measures: Measures, beside: _Beside, stack: Stack, down: Float
         parts = [replace(part, where=lower.where, headers=lower.headers) for part in parts]
     sizes, _, to_unit = beside.spread(Stack(parts), "uncertainty")
     _refuse_negative(sizes)
-    up = sizes.values * to_unit
+    _set_interval(measures, down, np.where(has_upper, sizes.values * to_unit, np.nan))
+
+
+def _set_interval(measures: Measures, down: Floats, up: Floats) -> None:
+    """Take the mean of both parts for U, where the upper one is not NaN."""
+    has_upper = ~np.isnan(up)
     measures.u = np.where(has_upper, (down + up) / 2 / measures.k, measures.u)
-    measures.interval = np.where(has_upper, down, np.nan), np.where(has_upper, up, np.nan)
+    measures.interval = np.where(has_upper, down, np.nan), up
 
 
 def _own_references(
     cells: Mapping[str, Stack], table: ResultTable, beside: _Beside, places: Sequence[int]
 ) -> tuple[Floats, Floats]:
     printed, units = beside.read(cells["reference"], "reference value")
+    for row in (row for row, number in enumerate(printed.printed) if number.upper):
+        why = Message(
+            "asymmetric-reference", "a reference value takes one uncertainty, not two. Give one."
+        )
+        raise printed.cells.error(row, why)
     value, to_unit = _convert_levels(printed, units, beside.targets, places)
     own = _Beside(printed, units, beside.targets, _sizes_of(value))
     key = "reference_u" if table.reference_u else "reference_expanded_u"

@@ -73,7 +73,8 @@ class _Measured:
         ends = np.append(starts[1:], len(order))
         for point in np.flatnonzero(wide | u_wide).tolist():
             rows = order[starts[point] : ends[point]]
-            values, sizes = self.value[rows].tolist(), self.u[rows].tolist()
+            values = self.value[rows].tolist()
+            sizes = [None if np.isnan(u) else u for u in self.u[rows].tolist()]
             odd = []
             if wide[point]:
                 odd += [(at, False) for at in out_of_line(values, sizes)]
@@ -212,7 +213,10 @@ def _remarked(segment: Segment, counted: Sequence[bool]) -> Iterator[Message]:
     unread = [] if values.table.repeat else [at for at in range(grid.width) if at not in read]
     below = (" ".join(row).strip() for row in grid.rows[values.rows[-1] + 1 :][:_MOST_NOTES])
     footnotes = [text for text in below if _EXCLUDES.search(text)]
-    if not (unread or footnotes):
+    commented = {text for text in labs.texts if text.startswith("#")}
+    if len(commented) == len(set(labs.texts)):
+        commented = set()
+    if not (unread or footnotes or commented):
         return
     for index, text in enumerate(labs.texts):
         name, row = name_in(labs, text), grid.rows[values.rows[index]]
@@ -221,6 +225,8 @@ def _remarked(segment: Segment, counted: Sequence[bool]) -> Iterator[Message]:
             remarks += [
                 note for note in footnotes if re.match(rf"{re.escape(mark)}(?![*†‡])", note)
             ]
+        if text in commented:
+            remarks.append("#")
         if remarks and counted[index]:
             yield Message(
                 "remark-excludes-result",

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 
-from kcdb.formats.columns import header_score, is_number
+from kcdb.formats.columns import header_score, is_result
 from kcdb.formats.grid import Grid
 from kcdb.messages import Message
 from kcdb.tables.cells import Cells, placed
@@ -13,7 +13,7 @@ from kcdb.tables.reader.left_out import LeftOut, Why, is_summary
 from kcdb.tables.segments import Request, Segment, cut, only
 from kcdb.vocabulary.headers import unit_in_header
 from kcdb.vocabulary.names import name_key
-from kcdb.vocabulary.numbers import is_missing, looks_numeric
+from kcdb.vocabulary.numbers import is_limit, is_missing, looks_numeric
 
 _PLAIN_CELL = re.compile(r"[-+]?[0-9][-+0-9.,eE]*")
 _PLAIN_LINES = re.compile(r"(?:[-+0-9.,eE]++(?<=[0-9])\n)++")
@@ -84,7 +84,7 @@ class _Rows:
 
     def _leave(self, row: int, name: str, why: Why) -> None:
         labs = self.segment["lab"]
-        if labs is not self.names and why in ("no result", "no number"):
+        if labs is not self.names and why in ("no result", "no number", "limit"):
             name = f"{name_in(labs, labs.texts[0])} at {name}"
         self.left_out.append(LeftOut(self.values, row, name, why))
 
@@ -100,7 +100,7 @@ class _Rows:
         if table.rows:
             for row in (*range(rows[0]), *range(rows[-1] + 1, len(grid.rows))):
                 name = self._cell(row, self.names)
-                if name and all(is_number(self._cell(row, column)) for column in self.payload):
+                if name and all(is_result(self._cell(row, column)) for column in self.payload):
                     self._leave(row, name, "outside rows")
             return
         for row in range(rows[0] - 1, 0, -1):
@@ -110,14 +110,15 @@ class _Rows:
             if header or name == self._cell(row - 1, self.names) or not _could_be_lab(name):
                 break
             if any(header_score(above) > 1 for above in grid.rows[:row][-HEADER_ROWS:]):
-                self._leave(row, name, "no result" if all(map(is_missing, texts)) else "no number")
+                why: Why = "limit" if is_limit(texts[0]) else "no number"
+                self._leave(row, name, "no result" if all(map(is_missing, texts)) else why)
 
     def results(self) -> Sequence[int]:
         """Return the positions of the rows to read. A spoilt result is kept, to be refused."""
         texts, grid, first = self.values.texts, self.grid, self.values.rows[0]
         if _are_all_plain(texts):
             return range(len(texts))
-        last = next((at for at in reversed(range(len(texts))) if is_number(texts[at])), -1)
+        last = next((at for at in reversed(range(len(texts))) if is_result(texts[at])), -1)
         headers = [list(row) for row in grid.rows[max(first - HEADER_ROWS, 0) : first] if any(row)]
         kept, restart = [], 0
         for index, text in enumerate(texts):
@@ -128,10 +129,12 @@ class _Rows:
             at = self.values.rows[index]
             row, name = grid.rows[at], self._cell(at, self.names)
             cells = [column.texts[index] for column in self.payload]
-            numeric = list(map(is_number, cells))
+            numeric = list(map(is_result, cells))
             if row[0].startswith("#") and not any(map(looks_numeric, cells)):
                 continue
-            if all(numeric) or (any(numeric) and header_score(row) < 2):
+            if is_limit(text) and name and header_score(row) < 3:
+                self._leave(at, name, "limit")
+            elif all(numeric) or (any(numeric) and header_score(row) < 2):
                 kept.append(index)
             elif list(row) in headers:
                 if not restart and header_score(row) >= 2:

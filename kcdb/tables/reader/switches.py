@@ -1,8 +1,10 @@
 """The columns that qualify a result: whether it counts, its coverage factor, its dof."""
 
 import re
+from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kcdb import notes
 from kcdb.messages import Message
@@ -11,20 +13,21 @@ from kcdb.tables.quantities import positive
 from kcdb.vocabulary.numbers import CellError, is_missing, parse_column
 from kcdb.vocabulary.typography import quoted
 
-_YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "✓", "✔"}
+_YES = {"1", "1.0", "1,0", "true", "t", "yes", "y", "x", "✓", "✔", "☒", "☑", "✅", "🗹"}
 _YES |= {"ja", "j", "oui", "si", "sí", "sim", "wahr", "vrai", "verdadero", "on", "да"}
-_NO = {"0", "0.0", "0,0", "false", "f", "no", "n", "✗", "✘"}
+_NO = {"0", "0.0", "0,0", "false", "f", "no", "n", "✗", "✘", "☐", "❌"}
 _NO |= {"nein", "nee", "non", "não", "falsch", "faux", "falso", "off", "нет"}
 _IN, _OUT = {"include", "included", "in"}, {"exclude", "excluded", "out"}
 # Student's t at 99 % for one degree of freedom is 63.7. Anything larger is a probability.
 LARGEST_K = 64
 
 _INFINITE = re.compile(r"(?i)\+?(?:inf\w*\.?|∞)|large")
+_AT_LEAST = re.compile(r"^(?:>>?=?|[≥⩾≫＞]) ?")
 
 
 def counts(text: str, *, excludes: bool) -> bool | None:
     """Whether a cell of an include or exclude column lets its result count. None if unclear."""
-    text = text.casefold()
+    text = text.casefold().rstrip("\ufe0e\ufe0f")
     if text in _YES or text in _NO:
         return (text in _YES) != excludes
     if text in _IN or text in _OUT:
@@ -65,9 +68,13 @@ def not_a_factor(text: str) -> Message:
     )
 
 
-def read_factors(stack: Stack) -> Floats:
-    """Return each row's coverage factor."""
-    return np.concatenate(list(map(_factors, stack.parts)))
+def read_factors(stack: Stack, unused: NDArray[np.bool_] | None = None) -> Floats:
+    """Return each row's coverage factor, which is 1 in the ``unused`` rows."""
+    parts = stack.parts
+    if unused is not None and unused.any() and parts[0].column is not None:
+        skip = iter(unused)
+        parts = [replace(p, texts=["1" if next(skip) else t for t in p.texts]) for p in parts]
+    return np.concatenate(list(map(_factors, parts)))
 
 
 def _factors(cells: Cells) -> Floats:
@@ -97,12 +104,16 @@ def _factors(cells: Cells) -> Floats:
 
 
 def read_dof(cells: Cells) -> list[float | None]:
-    """Return the degrees of freedom, with None for infinite or unstated ones."""
+    """Return the degrees of freedom, with None for infinite or unstated ones.
+
+    A lower bound counts as it stands, which can only widen an interval.
+    """
     finite = cells.only(
         [at for at in firsts(cells.texts) if not _INFINITE.fullmatch(cells.texts[at])]
     )
+    bare = [_AT_LEAST.sub("", text) if _AT_LEAST.match(text) else text for text in finite.texts]
     meaning = {}
-    for index, number in enumerate(finite.numbers()):
+    for index, number in enumerate(replace(finite, texts=bare).numbers()):
         if number and number.value < 1:
             why = Message(
                 "not-a-dof",

@@ -22,6 +22,7 @@ from kcdb.tables.reader.left_out import LeftOut
 from kcdb.tables.reader.measures import Base, Measures, read_measures
 from kcdb.tables.reader.rows import result_segments, without_other_rows
 from kcdb.tables.reader.switches import read_dof, read_inclusion
+from kcdb.tables.reader.unread import unread_rows
 from kcdb.tables.segments import Segment, say_doubts
 from kcdb.vocabulary.dates import parse_dates
 from kcdb.vocabulary.quantities import Point
@@ -66,6 +67,7 @@ class Reader:
         point: The point of results whose table names none; ``artefact`` likewise.
         size: Gives the size of an artefact, which a relative DoE is a fraction of.
         needs_dates: Whether to refuse a date that is unclear. Otherwise it stays a text.
+        needs_u: Whether to refuse a result without an uncertainty. Otherwise that is NaN.
     """
 
     roster: Roster
@@ -74,6 +76,7 @@ class Reader:
     artefact: str = ""
     size: Callable[[str], float | None] = lambda _: None
     needs_dates: bool = True
+    needs_u: bool = True
     tables: list[Results] = field(default_factory=list)
     places: dict[Place, int] = field(default_factory=dict)
     points: dict[Place, Point] = field(default_factory=dict)
@@ -102,7 +105,7 @@ class Reader:
         places = self._places(cells, entries)
         labels = [self.points[place].label for place in self.places]
         size = None if kind == "measured" else self._sizes(cells["value"], places)
-        measures = read_measures(cells, table, places, labels, self.unit, size)
+        measures = read_measures(cells, table, places, labels, self.unit, size, self.needs_u)
         switch = "include" if table.include else "exclude"
         if switch in cells and table.in_reference:
             include = read_inclusion(cells[switch], excludes=switch == "exclude")
@@ -115,6 +118,7 @@ class Reader:
         results = Results(
             table, kind, segments, cells, places, entries, measures, include, dof, dates, date_texts
         )
+        self.left_out += unread_rows(measures.printed[0], self.left_out)
         self.tables.append(results)
         self._number_repeats(results)
         return results

@@ -7,8 +7,9 @@ from statistics import median
 
 from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.vocabulary.typography import plain
+from kcdb.vocabulary.typography import plain, quoted
 from kcdb.vocabulary.units.parsing import Unit, snap
+from kcdb.vocabulary.units.rare import AMBIGUOUS, ASSUMED
 
 _SAYS_DIFFERENCE = re.compile(
     r"[Δ∆δ]|(?<![^\W_])(?:[dD] ?_?\{?[tTi]?\}?|DoE)(?![^\W_])|[tT]\w* ?- ?[tT]"
@@ -20,8 +21,35 @@ _COLDEST, _LARGE_DIFFERENCE = 1.0, 50.0
 
 def convertible(source: Unit, target: Unit) -> bool:
     """Whether both measure one kind of quantity. A mass fraction is no amount fraction."""
-    unlike = source.composition and target.composition and source.of != target.of
+    kinds = {unit.of for unit in (source, target) if unit.composition}
+    unlike = len(kinds) > 1 and kinds not in ({"gas", "mol"}, {"gas", "m^3"})
     return source.dimension == target.dimension and not unlike
+
+
+def check_labels(source: Unit, target: Unit) -> None:
+    """Refuse to convert between two units if only one has a part that is not known."""
+    labels = sorted(set(source.labels) ^ set(target.labels))
+    names = {"source": source.text or "a pure number", "target": target.text or "a pure number"}
+    for label in labels:
+        if label in AMBIGUOUS:
+            raise InputError(
+                "ambiguous-unit",
+                "{label} may be {meanings}, so {source} cannot be converted to {target}. Give the"
+                " unit that is meant with {--unit} or {--u-unit}. In a recipe, write"
+                ' {{ column = N, unit = "..." }}.',
+                label=label,
+                meanings=AMBIGUOUS[label],
+                **names,
+            )
+    if labels:
+        raise InputError(
+            "label-not-converted",
+            "{label} is not a known unit, so {source} cannot be converted to {target}. Write SI"
+            " symbols in their proper case, or give {--unit} or {--u-unit}. In a recipe, write"
+            ' {{ column = N, unit = "..." }}.',
+            label=quoted(labels[0]),
+            **names,
+        )
 
 
 def _different_quantities(source: Unit, target: Unit) -> InputError:
@@ -36,7 +64,16 @@ def _different_quantities(source: Unit, target: Unit) -> InputError:
 def conversion(source: Unit, target: Unit) -> float:
     """Return the factor that takes a difference or an uncertainty from one unit to another."""
     if not convertible(source, target):
+        check_labels(source, target)
         raise _different_quantities(source, target)
+    for symbol in sorted(source.assumed ^ target.assumed):
+        notes.warn(
+            "unit-size-assumed",
+            "{symbol} has several sizes, and is taken for {size}. If another is meant, give the"
+            " numbers in SI units.",
+            symbol=symbol,
+            size=ASSUMED[symbol],
+        )
     return 1.0 if source.factor == target.factor else snap(source.factor / target.factor)
 
 
@@ -128,6 +165,12 @@ def is_relative(unit: Unit, of: Unit) -> bool | None:
         return False
     if of.dimension:
         return True if of.allows_relative else None
+    # Hygrometry writes % for %rh.
+    if of.of == "humidity" and unit.text == "%":
+        return False
+    # Nobody knows a trace to parts per million of itself.
+    if unit.text.startswith("pp") and of.text.startswith("pp"):
+        return False
     # % is worth as much as cmol/mol, and ppm as mg/kg, but each may also be relative.
     if unit.relative and of.composition:
         return None

@@ -12,15 +12,18 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import lru_cache
 from typing import NamedTuple
+from unicodedata import normalize
 
 from kcdb.errors import InputError
 from kcdb.vocabulary.typography import SUPERSCRIPTS, lowered, plain, quoted, raised
-from kcdb.vocabulary.units import symbols
+from kcdb.vocabulary.units import rare, symbols
 from kcdb.vocabulary.units.symbols import Symbol
+
+LookUp = Callable[[str], Symbol | None]
 
 _RAISED = re.compile(f" ?([{SUPERSCRIPTS}]+)")
 _BRACED = re.compile(
@@ -35,8 +38,8 @@ _SYMBOL = re.compile(r"[%‰]|[mµu]?°[CFK](?![^\W\d_])|[^\W\d_]+|[°″′\"]|
 _POWER = re.compile(r"(?:\^([-+]?[0-9](?:/2|\.5)?)| ?(-[1-9]|[23]))(?![0-9])")
 _CLOSING = {"(": ")", "[": "]"}
 
-# Amount, mass and volume fractions.
-_COMPOSITIONS = ("mol", "kg", "m^3")
+# Amount, mass and volume fractions; ppmv, which is the first or the last; and relative humidity.
+_COMPOSITIONS = ("mol", "kg", "m^3", "gas", "humidity")
 _LONGEST = 80
 _PURE_NUMBER = re.compile(r"(?i)\(?(?:dimension (?:1|one)|dimensionless|unitless)\)?")
 _LEVEL = re.compile(r"dB,? ?(?:\( ?re[fl]?[.:]? (.+)\)|re[fl]?[.:]? (.+)|\(([AC])\))")
@@ -67,14 +70,19 @@ def _split_scale(text: str) -> tuple[int, str]:
     return (int(scale[1]), text[scale.end() :].lstrip(" ·*×")) if scale else (0, text)
 
 
-def _read_terms(text: str, look_up: Callable[[str], Symbol | None]) -> list[_Term] | None:
+def _read_terms(text: str, look_up: LookUp) -> list[_Term] | None:
     """Return the terms of a tidy text, or None if it is no unit."""
     product = _product(text, 0, "", look_up)
     return product[0] if product else None
 
 
+def _symbol_at(text: str, at: int, look_up: LookUp) -> re.Match[str] | None:
+    fraction = rare.FRACTION.match(text, at)
+    return fraction if fraction and look_up(fraction[0]) else _SYMBOL.match(text, at)
+
+
 def _product(
-    text: str, at: int, closing: str, look_up: Callable[[str], Symbol | None], below: bool = False
+    text: str, at: int, closing: str, look_up: LookUp, below: bool = False
 ) -> tuple[list[_Term], int] | None:
     """Read up to a closing bracket or the end. Return the terms and the position after them."""
     terms: list[_Term] = []
@@ -90,7 +98,7 @@ def _product(
         base: Symbol | list[_Term] | None
         if bracket := _CLOSING.get(text[at : at + 1]):
             base, at = _product(text, at + 1, bracket, look_up, sign < 0) or (None, at)
-        elif name := _SYMBOL.match(text, at):
+        elif name := _symbol_at(text, at, look_up):
             is_number = name[0].isdigit() and ((sign < 0 and bool(terms)) or below)
             base = Symbol(name[0], float(name[0]), {}) if is_number else look_up(name[0])
             at = name.end()
@@ -139,6 +147,12 @@ class Unit:
     offset: float  # 273.15 for °C, -30 for dBm, else 0
     dimension: str  # "m^2"; "" for a pure number
     of: str = ""  # what cancels in a ratio: "mol" in µmol/mol; what a level refers to: "W" in dBm
+    assumed: frozenset[str] = field(default=frozenset(), repr=False)  # see ``rare.ASSUMED``
+
+    @property
+    def labels(self) -> list[str]:
+        """The parts of this unit that are not known, and convert only to themselves."""
+        return re.findall(r"\[(.*?)\](?=$|[ ^])", self.dimension)
 
     @property
     def composition(self) -> bool:
@@ -157,6 +171,8 @@ class Unit:
     @property
     def allows_relative(self) -> bool:
         """Whether a fraction of a value means anything. It does not if the zero is a convention."""
+        if self.labels and re.search("[%‰°]|pp[mbtq]|^pH", self.text):
+            return False
         return not (self.offset or self.logarithmic or self.dimension == "rad")
 
     def __str__(self) -> str:
@@ -193,7 +209,7 @@ def _level(text: str) -> Unit | None:
 
 
 @lru_cache(maxsize=4096)
-def _read(text: str, rare: bool) -> Unit | None:
+def _read(text: str, look_up: LookUp) -> Unit | None:
     if len(text) > 3 * _LONGEST:
         return None
     text = _tidy(text)
@@ -204,7 +220,7 @@ def _read(text: str, rare: bool) -> Unit | None:
     if level := _level(text):
         return level
     exponent, text = _split_scale(text)
-    terms = _read_terms(text, symbols.any_symbol if rare else symbols.common)
+    terms = _read_terms(text, look_up)
     if terms is None:
         return None
     flat = _flatten(terms)
@@ -225,28 +241,49 @@ def _read(text: str, rare: bool) -> Unit | None:
         spelt = f"10{raised(str(exponent))} {spelt}".replace(" 1/", "/").strip()
     # In a product, such as 1/°C, a temperature is a difference.
     alone = len(flat) == 1 and flat[0][1] == 1 and not exponent
-    return Unit(spelt, snap(factor), flat[0][0].offset if alone else 0.0, dimension, of)
+    offset, of = (flat[0][0].offset, flat[0][0].of) if alone else (0.0, of)
+    assumed = frozenset(symbol.assumed for symbol, _ in flat if symbol.assumed)
+    return Unit(spelt, snap(factor), offset, dimension, of, assumed)
+
+
+def known_unit(text: str) -> Unit | None:
+    """Return the unit if all its symbols are known."""
+    return _read(text, rare.known)
+
+
+def clear_unit(text: str) -> Unit | None:
+    """Return the unit if none of its symbols could well be something else, as "t" and "in" can."""
+    return _read(text, rare.unmistakable)
 
 
 def common_unit(text: str) -> Unit | None:
-    """Return the unit if its symbols are all common ones. This never imports pint."""
-    return _read(text, False)
+    """Return the unit if its symbols are all common ones."""
+    return _read(text, symbols.common) and known_unit(text)
 
 
 def parse_unit(text: str) -> Unit:
-    """Read a unit, however its powers were typeset.
+    """Read a unit, however its powers were typeset. An unknown one is a label.
 
     >>> parse_unit("mm 2")
     Unit(text='mm²', factor=1e-06, offset=0.0, dimension='m^2', of='')
-    >>> parse_unit("pC/(m/s<sup>2</sup>)").text
-    'pC·s²/m'
+    >>> parse_unit("pC/(m/s<sup>2</sup>)").text, parse_unit("CFU/mL").labels
+    ('pC·s²/m', ['CFU'])
     """
-    unit = _read(text, False) or _read(text, True)
-    if unit is None:
+    if unit := known_unit(text):
+        return unit
+    if len(text) > _LONGEST or not re.search(r"[^\W\d_]|[%‰°]", text):
         raise InputError(
             "unknown-unit",
-            "{unit} is not a known unit. Write it with SI symbols in their proper case, such as"
-            " MPa, mm^2, mg/kg or 10^-6.",
+            "{unit} is not a unit. Write one such as MPa, mm^2, mg/kg or 10^-6.",
             unit=quoted(text),
         )
-    return unit
+    unit = _read(normalize("NFC", text), rare.known_or_label)
+    text = normalize("NFC", " ".join(text.split()))
+    if unit and "<" not in text:
+        return replace(unit, text=text)
+    return unit or label_unit(text)
+
+
+def label_unit(text: str) -> Unit:
+    """Return a unit that converts only to itself."""
+    return Unit(text, 1.0, 0.0, f"[{text}]")

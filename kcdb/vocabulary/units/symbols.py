@@ -1,8 +1,10 @@
-"""The common unit symbols. Importing pint takes longer than a whole query, so it is a fallback."""
+"""The common unit symbols, which are taken for units wherever they stand.
+
+Extraction finds a document's cells by them, so a further unit belongs in ``rare``.
+"""
 
 import math
-from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 Powers = dict[str, int]
 
@@ -12,6 +14,8 @@ class Symbol(NamedTuple):
     factor: float
     powers: Powers
     offset: float = 0.0
+    of: str = ""  # what a fraction such as mol% is a fraction of
+    assumed: str = ""  # "gal", if the symbol has other sizes too
 
 
 PREFIXES = {
@@ -92,8 +96,6 @@ LEVELS = {
     "dBW": ("W", 0.0), "dBm": ("W", -30.0), "dBV": ("V", 0.0), "dBmV": ("V", -60.0),
     "dBµV": ("V", -120.0), "dBc": ("carrier", 0.0), "dBi": ("isotropic", 0.0), "dBA": ("A", 0.0),
 }  # fmt: skip
-# The KCDB writes GU for the gloss unit, and X for any output of a detector, as in X/W.
-_RARE = ("GU", "X")
 _SPELLINGS = {
     "″": "arcsec", '"': "arcsec", "''": "arcsec", "′": "arcmin", "'": "arcmin", "°K": "K",
     "u°C": "µ°C", "Celsius": "°C", "celsius": "°C", "Kelvin": "K", "kelvin": "K",
@@ -102,10 +104,6 @@ _SPELLINGS = {
     "sec": "s", "hr": "h",
 }  # fmt: skip
 _STEMS = {"l": "L", "ohm": "Ω", "Ohm": "Ω"}
-_PINT_BASES = {
-    "[length]": "m", "[mass]": "kg", "[time]": "s", "[current]": "A", "[temperature]": "K",
-    "[substance]": "mol", "[luminosity]": "cd",
-}  # fmt: skip
 
 
 def common(text: str) -> Symbol | None:
@@ -122,39 +120,3 @@ def common(text: str) -> Symbol | None:
             scaled = float(f"{factor * 10.0 ** PREFIXES.get(prefix, 0):.15g}")
             return Symbol(prefix.replace("u", "µ") + stem, scaled, powers)
     return None
-
-
-def any_symbol(text: str) -> Symbol | None:
-    """Look one symbol up in the table, and then among the rare ones."""
-    if text in _RARE:
-        return Symbol(text, 1.0, {text: 1})
-    return common(text) or (None if text.isdigit() else from_pint(text))
-
-
-@cache
-def _registry() -> Any:
-    import pint
-
-    return pint.UnitRegistry()
-
-
-def from_pint(text: str) -> Symbol | None:
-    """Ask pint for one symbol or name."""
-    import pint
-
-    registry = _registry()
-    try:
-        at_zero, at_one, at_two = (
-            registry.Quantity(n, text).to_base_units() for n in (0.0, 1.0, 2.0)
-        )
-    except (pint.PintError, ValueError, TypeError, AttributeError, AssertionError):
-        return None
-    factor = at_one.magnitude - at_zero.magnitude
-    if not math.isclose(at_two.magnitude - at_one.magnitude, factor) or not factor > 0:
-        return None  # logarithmic
-    if any(power != int(power) for power in at_one.dimensionality.values()):
-        return None
-    powers = {_PINT_BASES.get(base, base): int(n) for base, n in at_one.dimensionality.items()}
-    if at_one.units == registry.radian:
-        powers = {"rad": 1}
-    return Symbol(text, factor, powers, at_zero.magnitude)
