@@ -1,7 +1,7 @@
 """What the readers of documents share: merged cells and captions."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 from kcdb.formats.columns import is_number
 from kcdb.formats.grid import RawTable
@@ -22,6 +22,15 @@ def heads_several(text: str) -> bool:
     """
     heading = read_heading(text)
     return not is_number(text) and bool(heading.unit or heading.k or heading.role == "uncertainty")
+
+
+def check_box(is_checked: bool) -> str:
+    return "☒" if is_checked else "☐"
+
+
+def has_only_boxes(texts: Iterable[str]) -> bool:
+    """Whether a form's check boxes are all that there is. They make no table of their own."""
+    return bool(re.fullmatch("(?: *[☒☐])+ *", "".join(texts)))
 
 
 def spread(rows: list[list[str]], top: int, left: int, bottom: int, right: int) -> None:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
+from kcdb import notes
 from kcdb.errors import InputError
 from kcdb.formats import limits
 from kcdb.formats.grid import Grid, RawTable, finish
@@ -12,9 +13,12 @@ from kcdb.formats.limits import unread_kind
 from kcdb.formats.reshaping import unfolded
 from kcdb.formats.text.decoding import decode
 from kcdb.formats.text.delimited import is_delimited, read_delimited
+from kcdb.messages import Message
 from kcdb.vocabulary.paths import local_path
 
 _WEB_PAGES = ("html", "htm", "xhtml")
+_LATEX_TABLE = re.compile(r"\\begin\s*\{\w*(?:[tT]abul|table|tblr)")
+_LATEX_ROW = re.compile(r"&[^&\n]*\\\\")
 _MAIN_PARTS = ("word/document.xml", "xl/workbook.xml", "xl/workbook.bin")
 _UNREAD_KINDS: list[tuple[tuple[bytes, ...], str, str]] = [
     (
@@ -56,16 +60,19 @@ def read_bytes(path: str | Path) -> bytes:
     return data
 
 
-def read_grids(data: bytes, name: str, *, encoding: str | None = None) -> list[Grid]:
+def read_grids(
+    data: bytes, name: str, *, encoding: str | None = None, latex: bool = True
+) -> list[Grid]:
     """Return the tables in a file, in reading order.
 
     The content decides what kind of file it is. ``name`` is for messages, and its suffix tells
-    the kinds of text apart.
+    the kinds of text apart. Without ``latex``, LaTeX's tables are read as any text is, and have
+    the rows and columns that release 0.2.0 gave them.
     """
     limits.check(name, len(data), limits.FILE_BYTES, "bytes")
     tables = _read_binary(data, name)
     if tables is None:
-        tables = _read_textual(data, name, encoding)
+        tables = _read_textual(data, name, encoding, latex)
     grids = finish(tables, name)
     # A sheet or a CSV file keeps the columns that its user sees.
     if any(grid.part.startswith("table") for grid in grids):
@@ -158,7 +165,7 @@ def _read_office(data: bytes, name: str) -> list[RawTable]:
     raise unread_kind(name, "an archive", "Unpack it, or save it as XLSX, ODS or DOCX.")
 
 
-def _read_textual(data: bytes, name: str, encoding: str | None) -> list[RawTable]:
+def _read_textual(data: bytes, name: str, encoding: str | None, latex: bool) -> list[RawTable]:
     suffix = name.rpartition(".")[2].lower()
     delimited = suffix in ("csv", "tsv")
     text = decode(data, name, encoding)
@@ -178,12 +185,49 @@ def _read_textual(data: bytes, name: str, encoding: str | None) -> list[RawTable
         from kcdb.formats.text.consensus_builder import read_ncb
 
         return [read_ncb(text, name)]
-    if suffix not in (*_WEB_PAGES, "md") and is_delimited(text):
+    has_latex = suffix == "tex" or _LATEX_TABLE.search(text) or _LATEX_ROW.search(text)
+    if has_latex and suffix not in _WEB_PAGES:
+        return _read_latex(text, name, suffix, latex)
+    return _read_prose(text, name, suffix)
+
+
+def _read_latex(text: str, name: str, suffix: str, as_latex: bool) -> list[RawTable]:
+    """Return the tables of a LaTeX file, or of a text that has some tables in LaTeX."""
+    from kcdb.formats.latex.tables import latex_tables
+
+    is_latex_alone = suffix == "tex" or "\\begin{document}" in text
+    try:
+        placed = latex_tables(re.sub(r"\r\n?", "\n", text), name) if as_latex else []
+    except InputError as error:
+        if is_latex_alone:
+            raise
+        notes.warn(error.message)
+        placed = []
+    if placed and is_latex_alone:
+        return [table for _, table in placed]
+    tables = _read_prose(text, name, suffix, placed)
+    for table in tables:
+        if any(_LATEX_ROW.search(" ".join(row)) and "\\\\" in row[-1] for row in table.rows):
+            table.doubts.append(
+                Message(
+                    "latex-read-as-text",
+                    "LaTeX is read as plain text here, and a row can be lost. Put the rows in a"
+                    " tabular. A recipe also needs format = 2, which gives other numbers to the"
+                    " rows and columns.",
+                )
+            )
+    return tables
+
+
+def _read_prose(
+    text: str, name: str, suffix: str, known: Sequence[tuple[range, RawTable]] = ()
+) -> list[RawTable]:
+    if suffix not in (*_WEB_PAGES, "md") and not known and is_delimited(text):
         return [read_delimited(text, name)]
     from kcdb.formats.cells import with_captions
     from kcdb.formats.text.prose import read_text
 
-    tables = [] if suffix in _WEB_PAGES else read_text(text, name)
+    tables = [] if suffix in _WEB_PAGES else read_text(text, name, known)
     if re.search("(?i)<table", text):
         from kcdb.formats.text.html import html_flow
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from kcdb.formats import doubts, limits
 from kcdb.formats.archives import Archive, attributes, local_name
-from kcdb.formats.cells import spread, with_captions
+from kcdb.formats.cells import check_box, has_only_boxes, spread, with_captions
 from kcdb.formats.doubts import doubted, doubts_of, join
 from kcdb.formats.fonts import UNREADABLE, as_shown
 from kcdb.formats.grid import RawTable
@@ -40,6 +40,7 @@ _HIGHLIGHTS = {"white": WHITE, "black": (0, 0, 0)}
 
 _SCRIPT_LEVELS = {"sup": 1, "sub": -1}
 
+_OFF = ("0", "false", "off")
 _GONE = ("del", "moveFrom", "Fallback")
 _NOT_TEXT = {*_GONE, "pPr", "rPr", "sdtPr", "txbxContent", "tbl", "rt"}
 _CHARACTERS = {"noBreakHyphen": "-", "softHyphen": "\xad", "tab": "\t", "br": "\n", "cr": "\n"}
@@ -59,7 +60,7 @@ def _setting(element: Any, path: str, attribute: str = "val") -> str | None:
 
 
 def _is_on(properties: _Properties, name: str) -> bool:
-    return name in properties and properties[name].get("val") not in ("0", "false", "off")
+    return name in properties and properties[name].get("val") not in _OFF
 
 
 def _overlay(under: _Properties, holder: Any) -> _Properties:
@@ -187,7 +188,7 @@ def _equation_text(element: Any, read_run: Callable[[Any], Iterable[Piece]]) -> 
         parts = [join(" ; ", each("mr" if tag == "m" else "e"))]
     elif tag == "func":
         parts = [part("fName"), " ", part("e")]
-    elif tag == "phant" and sign("show", "1") in ("0", "off", "false"):
+    elif tag == "phant" and sign("show", "1") in _OFF:
         parts = []
     else:
         levels = {"lim": -1 if tag == "limLow" else 1, **_SCRIPT_LEVELS}
@@ -230,6 +231,8 @@ class _Reader:
             tag = local_name(child)
             if tag == "r":
                 yield from self.run(child, around)
+            elif tag == "sdt" and _is_check_box(child):
+                yield _ticked(child, styled(self.pieces(child, around))), 0
             elif tag == "oMath":
                 yield _equation_text(child, lambda run: self.run(run, around)), 0
             elif tag == "fldSimple" and not any(map(str.strip, child.itertext())):
@@ -244,6 +247,11 @@ class _Reader:
             tag, stated = local_name(child), attributes(child)
             if stated.get("fldCharType") == "begin":
                 self.fields.append("")
+                box = child.find("{*}ffData/{*}checkBox")
+                if box is not None and not hidden:
+                    state = _setting(box, "checked")
+                    state = _setting(box, "default") if state is None else state
+                    yield as_seen(check_box(state not in (None, *_OFF)), look)
             elif tag == "instrText" and self.fields:
                 self.fields[-1] += child.text or ""
             elif stated.get("fldCharType") == "end" and self.fields:
@@ -269,6 +277,9 @@ class _Reader:
         styled_as = around | self.styles.named(_setting(paragraph, "pPr/pStyle"))
         properties = _overlay(styled_as, paragraph)
         text = styled(self.pieces(paragraph, properties))
+        control = next(paragraph.iterancestors("{*}sdt"), None)
+        if control is not None and _is_check_box(control):
+            text = _ticked(control, text)
         # Word makes a list of a paragraph that is typed as "- 0.12".
         if text[:1].isdigit() and plain(as_shown(self.styles.bullet(properties), "")) == "-":
             text = doubted(join("", ["-", text]), [doubts.sign_set_apart(text)])
@@ -283,7 +294,9 @@ class _Reader:
                         yield from self.flow(cell, _overlay(around, cell))
                 continue
             text = self.paragraph(element, around)
-            yield text if text.strip(UNREADABLE + " ") else ""
+            yield (
+                text if text.strip(UNREADABLE + " ") and not _is_bare_form(element, [text]) else ""
+            )
             for box in _children(element, "txbxContent"):
                 yield from self.flow(box, around | {"shd": {"val": "unknown"}})
 
@@ -328,7 +341,7 @@ class _Reader:
                 if right - left > 1:
                     spread([row], 0, left, 1, right)
             rows.append(row)
-        return raw
+        return RawTable([]) if _is_bare_form(table, map("".join, rows)) else raw
 
 
 def _regions(
@@ -344,6 +357,36 @@ def _regions(
         ("lastCol", 0x100): cell is cells[-1],
     }
     return tuple(name for (name, bit), inside in regions.items() if inside and switches & bit)
+
+
+def _is_check_box(control: Any) -> bool:
+    return control.find("{*}sdtPr/{*}checkbox") is not None
+
+
+def _ticked(control: Any, shown: str) -> str:
+    """Return a content control's check box as ☒ or ☐, whatever sign and font it is drawn in."""
+    is_checked = _setting(control, "sdtPr/checkbox/checked") not in (None, *_OFF)
+    sign = shown.strip()
+    if len(sign) > 1 or (not sign and _has_text(control)):
+        return shown  # it holds more than the box, or the box cannot be seen
+    if sign in ("☐", "☒", "☑") and (sign != "☐") != is_checked:
+        disagreement = Message(
+            "check-box-unclear",
+            "the check box shows {sign}, but is saved as the opposite. It is read as it shows.",
+            sign=sign,
+        )
+        return doubted(check_box(not is_checked), [disagreement])
+    return check_box(is_checked)
+
+
+def _has_text(element: Any) -> bool:
+    parts = element.iter("{*}t", "{*}sym")
+    return any(local_name(part) == "sym" or (part.text or "").strip() for part in parts)
+
+
+def _is_bare_form(element: Any, texts: Iterable[str]) -> bool:
+    """Whether a table or a paragraph has check boxes that the file holds no text for, alone."""
+    return has_only_boxes(texts) and not _has_text(element)
 
 
 def _tracked() -> Message:

@@ -226,3 +226,11 @@ def test_other_kinds_of_file(data, advice):
 @pytest.mark.parametrize("name", sorted(path.name for path in FOLDER.glob("[clw]*.*")))
 def test_an_ordinary_file_has_no_doubts(name):
     assert [doubt for grid in grids(name) for doubt in grid.doubts_in()] == []
+
+
+@pytest.mark.parametrize("kind", ["xls", "xlsx", "ods", "doc", "docx", "odt", "pdf", "zip"])
+def test_a_password_is_called_a_password(kind):
+    data = (FOLDER / "locked" / f"locked.{kind}").read_bytes()
+    for name in (f"r.{kind}", "r.xls", "r"):
+        with pytest.raises(InputError, match="is protected by a password"):
+            read_grids(data, name)

@@ -14,7 +14,7 @@ import tinycss2
 from tinycss2.color3 import parse_color
 
 from kcdb.formats import doubts, limits
-from kcdb.formats.cells import spread
+from kcdb.formats.cells import check_box, has_only_boxes, spread
 from kcdb.formats.doubts import doubted, join
 from kcdb.formats.fonts import UNREADABLE
 from kcdb.formats.grid import RawTable
@@ -241,6 +241,8 @@ class _Reader:
         elif tag == "input":
             if element.get("type", "text") in ("text", "number"):
                 yield _seen(element.get("value"), look)
+            elif element.get("type").lower() in ("checkbox", "radio"):
+                yield check_box(element.get("checked") is not None), 0
         elif tag in (*_INDICES, "mfrac", "mfenced"):
             parts = [self.text(*child) for child in self.children(element, look, "*")]
             if tag == "mfrac":
@@ -289,6 +291,8 @@ class _Reader:
                 if (bottom, right) != (top + 1, left + 1):
                     busy_until.update(dict.fromkeys(range(left, right), bottom))
                     merged.append((top, left, bottom, right))
+        if has_only_boxes(map("".join, rows)) and not table.text_content().strip():
+            return RawTable([])
         for span in merged:
             spread(rows, *span)
         captions = [self.text(*caption) for caption in self.children(table, look, "caption")]

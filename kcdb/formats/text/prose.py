@@ -263,15 +263,24 @@ def tab_flow(flow: Sequence[str | RawTable]) -> list[str | RawTable]:
     return kept
 
 
-def read_text(text: str, name: str) -> list[RawTable]:
-    """Return the tables in a text. Their rows are numbered by the lines of the file."""
+def read_text(text: str, name: str, known: Sequence[tuple[range, RawTable]] = ()) -> list[RawTable]:
+    """Return the tables in a text. Their rows are numbered by the lines of the file.
+
+    ``known`` has the tables that were found before, each with the lines that it takes.
+    """
     limits.check(
         name,
         text.count("\n") + text.count("\t") + text.count("|"),
         limits.DOCUMENT_CELLS,
         "lines and cells",
     )
-    items: list[Line | RawTable] = list(enumerate(re.split(r"\r\n|[\r\n]", text), 1))
+    lines = list(enumerate(re.split(r"\r\n|[\r\n]", text), 1))
+    items: list[Line | RawTable] = []
+    done = 0
+    for taken, table in known:
+        items += [*lines[done : taken.start - 1], table]
+        done = taken.stop - 1
+    items += lines[done:]
     items = _apply(items, _barred)
     if name.lower().endswith((".md", ".markdown")):
         items = _apply(items, lambda lines: ((n, _unescaped(text)) for n, text in lines))

@@ -1,0 +1,1 @@
+"""The source of LaTeX documents and tables."""
