@@ -278,7 +278,9 @@ class _Block:
         return column, texts
 
 
-def read_tables(data: bytes, name: str, encoding: str | None = None) -> list[Grid]:
+def read_tables(
+    data: bytes, name: str, encoding: str | None = None, *, latex: bool = True
+) -> list[Grid]:
     """Return a file's tables, to be cut. A large, regular CSV file takes a faster way."""
     large = None if encoding else split_large(data, name)
-    return [large] if large else read_grids(data, name, encoding=encoding)
+    return [large] if large else read_grids(data, name, encoding=encoding, latex=latex)

@@ -88,8 +88,9 @@ class Sources:
         """Return the grids that a table of the recipe stands in."""
         name = str(self.path.parent / table.file)
         if (table.file, table.encoding) not in self._grids:
-            content = self.files[table.file]
-            self._grids[table.file, table.encoding] = read_tables(content, name, table.encoding)
+            self._grids[table.file, table.encoding] = read_tables(
+                self.files[table.file], name, table.encoding, latex=(self.recipe.format or 1) > 1
+            )
         grids = self._grids[table.file, table.encoding]
         chosen = [
             grid
