@@ -114,7 +114,8 @@ def _span(rows: pl.DataFrame, name: str) -> pl.Expr:
 
 def _read_unit(text: str | None) -> Unit | None:
     try:
-        return parse_unit(text) if text else None
+        unit = parse_unit(text) if text else None
+        return None if unit and unit.labels else unit
     except InputError:
         return None
 

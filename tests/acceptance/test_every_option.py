@@ -123,6 +123,8 @@ FLAGS = {
     "--replicates": ("s.csv --method median --replicates 1000", "2000"),
     "--seed": ("s.csv --method median --replicates 1000", "2"),
     "--k": ("side.csv --k 2", "3"),
+    "--unit": ("s.csv", "g"),
+    "--u-unit": ("s.csv --unit g", "mg"),
     "--table": ("two.md --table 1", "2"),
     "--page": ("pages.pdf --page 1", "2"),
     "--decimal": ("marks.csv --decimal .", ","),

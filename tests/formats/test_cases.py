@@ -104,12 +104,16 @@ def test_read_with_a_warning_that_names_the_cell(name, first, code, place):
         ("ole-in-header.docx", "column 3"),
         ("image-minus.html", "row 2, column 2"),
         ("ole-before-number.docx", "row 2, column 2"),
-        ("format-less-than.xlsx", "row 2, column 2"),
     ],
 )
 def test_refused_with_the_cell(name, place):
     with pytest.raises(kcdb.InputError, match=place):
         evaluated(name)
+
+
+def test_a_number_that_its_format_shows_as_a_limit_is_left_out():
+    _, warnings = evaluated("format-less-than.xlsx")
+    assert [one.code for one in warnings if "row 2" in one] == ["limit-left-out"]
 
 
 def test_draft_and_ingest_say_the_same_doubt(tmp_path):

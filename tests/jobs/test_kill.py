@@ -72,6 +72,8 @@ def test_the_ingest_that_creates_a_store(job, store, recipes):
     store.path.mkdir()
     for survivor in survivors(job, store, "ingest", str(recipes / "B")):
         assert counts(survivor)["result"] in (0, 2)
+        survivor.ingest(recipes / "B")
+        assert counts(survivor)["result"] == 2
         assert_sound(survivor)
 
 

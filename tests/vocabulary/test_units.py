@@ -3,12 +3,13 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from kcdb import notes
 from kcdb.errors import InputError
-from kcdb.vocabulary.headers import unit_in_header
+from kcdb.vocabulary.headers import any_unit_in_header, unit_in_header
 from kcdb.vocabulary.quantities import parse_point, parse_quantity
-from kcdb.vocabulary.units import symbols
+from kcdb.vocabulary.units import rare, symbols
 from kcdb.vocabulary.units.conversion import conversion, convert, convert_values, is_relative
-from kcdb.vocabulary.units.parsing import parse_unit
+from kcdb.vocabulary.units.parsing import common_unit, parse_unit
 
 REGISTRY = pint.UnitRegistry()
 

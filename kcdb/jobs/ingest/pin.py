@@ -38,9 +38,9 @@ def pin(*paths: str | os.PathLike[str], accept_changes: bool = False) -> pl.Data
 
     >>> from tempfile import TemporaryDirectory
     >>> with TemporaryDirectory() as folder:
-    ...     copy = shutil.copytree("tests/fixtures/cases/recipes/decibel", f"{folder}/decibel")
+    ...     copy = shutil.copytree("tests/fixtures/cases/recipes/audit-asymmetric", f"{folder}/a")
     ...     pin(copy)["table", "status", "rows"].rows()
-    [('results[1]', 'new', 3)]
+    [('results[1]', 'new', 4), ('published[1]', 'new', 4)]
     """
     recipes = list(filter(is_recipe, find_files(map(local_path, paths))))
     if not recipes:

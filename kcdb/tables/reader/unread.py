@@ -14,7 +14,10 @@ from kcdb.tables.cells import Cells
 from kcdb.tables.quantities import Amounts
 from kcdb.tables.reader.left_out import LeftOut, is_summary
 
-_NUMBER = re.compile(r"(?<![\w.^/=])(?<!= )[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w/])")
+_NUMBER = re.compile(
+    r"(?<![\w.^/=])(?<!= )[0-9]+(?:[.,][0-9]+)?(?:[eE][-+]?[0-9]+)?(?![\w/]|\.[0-9])"
+)
+_CELL = re.compile(r"[;|\t&][-+−]?[0-9]")
 _SCALE = re.compile(r"10 ?[-−^⁻]\S+")
 _WORD = re.compile(r"[^\W\d_]{2,}")
 _LONGEST = 300
@@ -67,7 +70,8 @@ def _could_be_result(values: Cells, at: int, span: tuple[float, float]) -> bool:
     is_above = at < values.rows[0]
     if is_above and (header_score(row) > 1 or len(numbers) < 2):
         return False
-    if not under_values and (len(numbers) < 2 or len(_WORD.findall(text)) > len(numbers) + 1):
+    is_sentence = len(_WORD.findall(text)) > len(numbers) + 1 and not _CELL.search(text)
+    if not under_values and (len(numbers) < 2 or is_sentence):
         return False
     # A header may count its columns, or name a year.
     is_whole = all(number.isdigit() for number in numbers)

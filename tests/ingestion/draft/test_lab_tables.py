@@ -131,7 +131,7 @@ def test_a_proficiency_test_gives_every_printed_en(reference_data, confirmed, st
     report = reference_data / "reports" / "jrc134689.proficiency-test.pdf"
     grids = read_tables(report.read_bytes(), report.name, None)
     for module in (recipes, sources):  # 65 pages are parsed once, not twice more
-        monkeypatch.setattr(module, "read_tables", lambda *_: grids)
+        monkeypatch.setattr(module, "read_tables", lambda *_, **__: grids)
     path, _ = confirmed(report)
     edit(path, 'text = "Reference"', 'text = "ERLAP"')
     (name,) = store.ingest(path)["comparison"]

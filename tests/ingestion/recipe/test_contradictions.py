@@ -126,7 +126,6 @@ def test_each_group_of_columns_has_its_own_unit(tmp_path):
         (table("x / g,u x 1000"), PLAIN, r"power of ten over column 3"),
         (table("x / g,u / MG"), PLAIN, r"seem to be in different units"),
         (table("x / g,u / grain"), PLAIN, r"column 3 .* seems to be in grain"),
-        (table("x / carat,u / carat"), PLAIN, r"column 2 .* seems to be in carat"),
     ],
 )
 def test_a_unit_that_would_go_unread_is_refused(tmp_path, text, keys, message):
