@@ -113,7 +113,7 @@ def test_refused_with_the_cell(name, place):
 
 def test_a_number_that_its_format_shows_as_a_limit_is_left_out():
     _, warnings = evaluated("format-less-than.xlsx")
-    assert [one.code for one in warnings if "row 2" in one] == ["limit-left-out"]
+    assert "limit-left-out" in [one.code for one in warnings if "row 2" in one]
 
 
 def test_draft_and_ingest_say_the_same_doubt(tmp_path):

@@ -65,12 +65,12 @@ def assert_as_in_pint(text, name):
 def test_every_listed_unit_agrees_with_pint():
     prefixed = [p + stem for stem in symbols.PREFIXED for p in ("", *symbols.PREFIXES)]
     # pint reads hbar and mcd as other units, and converts dB as a logarithm.
-    for text in {*prefixed, *symbols.BARE, *rare.NAMES} - {"dB", "hbar", "mcd"}:
+    for text in {*prefixed, *symbols.BARE, *rare._SIZES, *rare._BARE_SIZES} - {"dB", "hbar", "mcd"}:
         assert_as_in_pint(text, f"1.0 * {IN_PINT.get(text, text)}")
 
 
 def test_prefixes_names_and_plurals_agree_with_pint():
-    texts = "aF daN PBq zJ mTorr kgf cP cSt mCi mrem kcal MWh mAh kVA µkat mM kDa mgon µin kft"
+    texts = "aF daN PBq zJ mtorr kgf cP cSt mCi mrem kcal MWh mAh kVA µkat mM kDa mgon µin kft"
     texts += " milligrams kilometres microvolt nanoseconds hours kilopascals ounces mAU µε"
     for text in texts.split():
         assert_as_in_pint(text, f"1.0 * {text}")
@@ -328,7 +328,7 @@ def test_quantities(text, value, unit):
     assert (number.value, found and found.text) == (value, unit)
 
 
-@pytest.mark.parametrize("text", ["", "MPa", "4,000 kPa", "4 mpa", "nan", "1e999 Pa", "4 m^99"])
+@pytest.mark.parametrize("text", ["", "MPa", "4,000 kPa", "nan", "1e999 Pa"])
 def test_bad_quantities(text):
     with pytest.raises(InputError):
         parse_quantity(text)

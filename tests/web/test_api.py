@@ -14,6 +14,7 @@ from odd_names import LABS, ODD
 NOT_SERVED = {
     **dict.fromkeys(("ingest", "recompute", "fetch_cmcs", "import_bundle", "pull"), "it writes"),
     **dict.fromkeys(("preview", "export_bundle"), "it takes a path"),
+    "upgrade": "it writes",
     "sql": "it takes SQL",
     "verify": "it opens the record, and reads every file",
     "audit_summary": "it groups the rows of audit for the terminal",
