@@ -112,6 +112,7 @@ class ResultTable(Table):
     expanded_u_pos: Column | None = None
     k: Number | None = None
     use_k: float | None = Field(None, gt=0)
+    systematic_u: Column | None = None
     reference: Column | None = None
     reference_u: Column | None = None
     reference_expanded_u: Column | None = None

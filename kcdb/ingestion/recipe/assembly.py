@@ -3,6 +3,7 @@
 Its choice of methods and its link become rows here. The other sections have modules of their own.
 """
 
+from collections import Counter
 from collections.abc import Collection
 from itertools import combinations
 
@@ -26,6 +27,7 @@ from kcdb.vocabulary.quantities import parse_point
 def _add_method(context: Context, entries: Collection[Entry]) -> None:
     recipe, revision = context.recipe, context.revision
     reference, doe, drift = recipe.reference, recipe.doe, recipe.drift
+    for_all = reference.same_lab_correlation
     revision.add(
         "method",
         reference_method=recipe.reference_method,
@@ -33,7 +35,7 @@ def _add_method(context: Context, entries: Collection[Entry]) -> None:
         scatter=reference.scatter,
         seed=reference.seed,
         replicates=reference.replicates,
-        same_lab_correlation=reference.same_lab_correlation,
+        same_lab_correlation=0.0 if isinstance(for_all, dict) else for_all,
         doe_inside=doe.inside or ("independent" if reference.method == "line" else "correlated"),
         doe_outside=doe.outside,
         between_lab=doe.between_lab,
@@ -47,9 +49,14 @@ def _add_method(context: Context, entries: Collection[Entry]) -> None:
     )
 
     def labs(names: list[str] | None, key: str) -> list[Lab]:
-        origin = f"{context.origin}: reference.{key}"
-        chosen = entries if names is None else context.roster.select(names, entries, origin)
-        return sorted({entry.lab for entry in chosen})
+        own = {entry.lab for entry in entries}
+        if names is None:
+            return sorted(own)
+        # A lab may be in another comparison of the family, which only the analysis can check.
+        named = {name: context.roster.mention(name)[0] for name in names}
+        checked = [name for name, lab in named.items() if lab in own or not recipe.link]
+        context.roster.select(checked, entries, f"{context.origin}: reference.{key}")
+        return sorted(set(named.values()))
 
     stated: set[tuple[Lab, Lab]] = set()
     for correlation in reference.correlations:
@@ -83,12 +90,13 @@ def _add_link(context: Context, link: Link, entries: Collection[Entry]) -> None:
     # A table of DoEs that are linked already often leaves the link labs out.
     if link_method(link.method).is_computed:
         context.roster.select(link.labs, entries, f"{context.origin}: link.labs")
-    runs = dict(map(context.roster.mention, link.labs))
-    if len(runs) < len(link.labs):
-        why = Message("link-lab-repeated", "a lab is named twice. Name each once.")
+    named = list(map(context.roster.mention, link.labs))
+    counts = Counter(lab for lab, _ in named)
+    if len(set(named)) < len(named) or any(counts[lab] > 1 and run is None for lab, run in named):
+        why = Message("link-lab-repeated", "a lab is named twice. Name each lab, or each run, once.")
         raise context.error("link.labs", why)
-    for lab, run in runs.items():
-        revision.add("link_lab", lab_id=lab, run=run)
+    for lab, run in dict(named).items():
+        revision.add("link_lab", lab_id=lab, run=run if counts[lab] == 1 else None)
 
     stated = {context.point_key(own, "link.points"): to for own, to in (link.points or {}).items()}
     by_artefact = link.artefact if isinstance(link.artefact, dict) else None

@@ -15,8 +15,9 @@ from kcdb.tables.description import ResultTable, Schedule, Section
 
 # The newest format of recipes. It says how tables, rows and columns are counted.
 FORMAT = 2
-# The methods that fit results which may be correlated, and so settle each DoE's uncertainty.
+# The methods that fit the results, and so settle each DoE's uncertainty.
 _FITS = ("gls", *DESIGNS)
+_WITH_PRINTED_DOES = {"value", "u", "stability_in", "same_lab_correlation", "correlations", "shared"}
 _LINK_KEYS = {"to", "method", "labs", "artefact", "points", "terms"}
 
 
@@ -100,7 +101,7 @@ class Reference(Section):
     replicates: int | None = Field(default=None, ge=1_000, le=2_000_000)
     value: str | dict[str, str] | None = None
     u: str | dict[str, str] | None = None
-    same_lab_correlation: Coefficient = 0
+    same_lab_correlation: Coefficient | dict[str, Annotated[float, Field(ge=0, le=1)]] = 0
     correlations: list[Correlation] = []
     shared: dict[str, Shared] = {}
     weights: Literal["result", "equal", "cutoff"] = "result"
@@ -244,7 +245,7 @@ class Recipe(ReportSections):
                 "give [[results]], or [[degrees]] if only DoEs were printed, but not both",
             ),
             (
-                self.degrees and (keys - {"value", "u", "stability_in"} or drift),
+                self.degrees and (keys - _WITH_PRINTED_DOES or drift),
                 "printed DoEs are taken as they are: remove [drift] and [reference]'s method",
             ),
             (
@@ -264,11 +265,6 @@ class Recipe(ReportSections):
                 ),
                 "a column of reference values must be in every table of [[results]], and takes "
                 "the place of [reference]'s method, value and u",
-            ),
-            (
-                (reference.same_lab_correlation or reference.correlations or reference.shared)
-                and not (method in _FITS or is_fitted),
-                'correlations and shared components need method = "gls", "loops" or "network"',
             ),
             (
                 reference.stability_in and not any(a.stability for a in self.artefacts.values()),
@@ -301,7 +297,7 @@ class Recipe(ReportSections):
                 '"network"',
             ),
             (
-                self.overall and (self.is_pooled or (is_fitted and reference.same_lab_correlation)),
+                self.overall and self.is_pooled,
                 "this method compares the labs across all artefacts itself: remove [overall]",
             ),
         )

@@ -1,6 +1,7 @@
 """A recipe's results, printed DoEs and quoted DoEs as rows of the record, with their points."""
 
 import math
+from collections import Counter
 from collections.abc import Collection, Sequence
 from datetime import date
 from functools import partial
@@ -183,8 +184,38 @@ def _add_entries(context: Context, reader: Reader, own: dict[Entry, bool]) -> No
             "lab_as_printed": [reader.printed_names[entry] for entry in context.entry_ids],
             "has_doe": has_doe,
             "in_pairs": in_pairs,
+            "same_lab_correlation": _own_correlations(context, own),
+            "in_link": _runs_in_link(context, own),
         },
     )
+
+
+def _own_correlations(context: Context, own: Collection[Entry]) -> list[float | None]:
+    """Return each entry's ``same_lab_correlation``, where the recipe states one for its lab."""
+    reference = context.recipe.reference
+    stated = reference.same_lab_correlation
+    if not isinstance(stated, dict):
+        # A zero that is written down says more than the default: no link carries an error here.
+        is_zero = stated == 0 and "same_lab_correlation" in reference.model_fields_set
+        return [0.0 if is_zero else None] * len(context.entry_ids)
+    by_lab = {}
+    for name, r in stated.items():
+        lab = _select(context, [name], own, "reference.same_lab_correlation").pop().lab
+        if by_lab.setdefault(lab, r) != r:
+            why = Message("lab-correlated-twice", "{name} has two figures. Give one.", name=name)
+            raise context.error("reference.same_lab_correlation", why)
+    return [by_lab.get(entry.lab) for entry in context.entry_ids]
+
+
+def _runs_in_link(context: Context, own: Collection[Entry]) -> list[bool | None]:
+    """Mark the runs of each lab that the link names more than once."""
+    link = context.recipe.link
+    named = [context.roster.mention(name) for name in link.labs] if link else []
+    counts = Counter(lab for lab, _ in named)
+    return [
+        (entry in own and entry in named) if counts[entry.lab] > 1 else None
+        for entry in context.entry_ids
+    ]
 
 
 def _read_schedule(
@@ -276,8 +307,11 @@ def _columns(context: Context, results: Results) -> dict[str, Any]:
     def texts(*keys: str) -> Sequence[str | None]:
         return next((cells[key].texts for key in keys if key in cells), nothing)
 
+    def numbers(array: Floats | None) -> Sequence[float | None]:
+        return nothing if array is None else [None if math.isnan(x) else x for x in array.tolist()]
+
     def pair(arrays: tuple[Floats, Floats] | None, side: int) -> Sequence[float | None]:
-        return [None if math.isnan(x) else x for x in arrays[side].tolist()] if arrays else nothing
+        return numbers(arrays[side] if arrays else None)
 
     def source(part: Cells) -> list[int]:
         return [context.sources.source_id(table, part.grid)] * len(part.texts)
@@ -295,6 +329,8 @@ def _columns(context: Context, results: Results) -> dict[str, Any]:
         "expanded_u_pos": pair(measures.interval, 1),
         "own_reference": pair(measures.reference, 0),
         "own_reference_u": pair(measures.reference, 1),
+        "systematic_u": numbers(measures.systematic_u),
+        "systematic_u_text": texts("systematic_u"),
         "value_text": values.texts,
         "u_text": sizes.texts,
         "k_text": texts("k"),

@@ -45,6 +45,8 @@ entry = revision_table(
     required("lab_as_printed"),
     required("has_doe"),
     required("in_pairs"),
+    optional("same_lab_correlation"),
+    optional("in_link"),
     sa.UniqueConstraint("revision_id", "lab_id", "run"),
 )
 
@@ -79,6 +81,8 @@ result = revision_table(
     optional("own_reference_u"),
     optional("own_reference_text", printed=True),
     optional("own_reference_u_text", printed=True),
+    optional("systematic_u"),
+    optional("systematic_u_text", printed=True),
     within("point"),
     within("entry"),
     within("source"),

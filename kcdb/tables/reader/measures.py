@@ -13,6 +13,7 @@ from itertools import accumulate
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from kcdb import notes
 from kcdb.errors import InputError
@@ -181,6 +182,7 @@ class Measures:
     taken_in: tuple[list[Unit], list[Unit]]  # the units that these were taken to be in
     interval: tuple[Floats, Floats] | None = None  # expanded, down and up; NaN where just one
     reference: tuple[Floats, Floats] | None = None  # of each lab's own artefact, with its u
+    systematic_u: Floats | None = None  # NaN where its cell is empty
 
 
 def read_measures(
@@ -227,6 +229,8 @@ def read_measures(
     elif beside.shares_cells(sizes.cells) and any(number.upper for number in values.printed):
         up = np.array([number.upper.value if number.upper else np.nan for number in values.printed])
         _set_interval(measures, sizes.values * u_to_unit, up * u_to_unit)
+    if table.systematic_u:
+        measures.systematic_u = _systematic_part(measures, beside, cells["systematic_u"])
     if table.reference:
         measures.reference = _own_references(cells, table, beside, places)
     if table.value.subtract:
@@ -353,13 +357,39 @@ def _refuse_negative(sizes: Amounts) -> None:
         raise sizes.cells.error(row, not_positive("uncertainty", sizes.cells.texts[row]))
 
 
-def _add_interval(measures: Measures, beside: _Beside, stack: Stack, down: Floats) -> None:
-    """Read the upper parts. An empty one means a symmetric interval."""
-    has_upper = np.array([not is_missing(text) for text in stack.texts])
+def _empty_as_zero(stack: Stack) -> tuple[list[Cells], NDArray[np.bool_]]:
+    """Return a column whose cells may be empty, and which of them are filled."""
     parts = [
         replace(part, texts=["0" if is_missing(text) else text for text in part.texts])
         for part in stack.parts
     ]
+    return parts, np.array([not is_missing(text) for text in stack.texts])
+
+
+def _systematic_part(measures: Measures, beside: _Beside, stack: Stack) -> Floats:
+    parts, is_filled = _empty_as_zero(stack)
+    sizes, _, to_unit = beside.spread(Stack(parts), "systematic uncertainty")
+    _refuse_negative(sizes)
+    part = sizes.values * to_unit
+    # The two may be equal, but rounded to other digits.
+    is_larger = part - sizes.steps * to_unit / 2 >= measures.u + measures.u_step / 2
+    if is_larger.any():
+        row = int(is_larger.argmax())
+        why = Message(
+            "systematic-u-too-large",
+            "{cell} is more than the result's standard uncertainty, {u:.3g} {unit}, of which it is"
+            " a part. Give it as a standard uncertainty, and check its unit.",
+            cell=quoted(stack.texts[row]),
+            u=measures.u[row],
+            unit=measures.units[row].text,
+        )
+        raise stack.error(row, why)
+    return np.where(is_filled, np.minimum(part, measures.u), np.nan)
+
+
+def _add_interval(measures: Measures, beside: _Beside, stack: Stack, down: Floats) -> None:
+    """Read the upper parts. An empty one means a symmetric interval."""
+    parts, has_upper = _empty_as_zero(stack)
     lower = measures.printed[1].cells.parts[0]
     if not (parts[0].unit() or parts[0].units):
         parts = [replace(part, where=lower.where, headers=lower.headers) for part in parts]

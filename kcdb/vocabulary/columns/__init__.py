@@ -26,6 +26,7 @@ _TOPICS = (comparisons, measurements, degrees, checks, changes)
 _ADDED = {
     "degree": "own_propagated_u linked_propagated_u lab_term own_term linked_term "
     "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd lab_size",
+    "entry": "same_lab_correlation in_link",
     "fetched_cmc": "doubt",
     "lab_directory": "full_name country_name region ror",
     "link_step": "root_point_id chi2 dof p_value",
@@ -35,7 +36,7 @@ _ADDED = {
     "reference_value": "reference_dof robust_sd drift_rate drift_rate_u",
     "reference_weight": "comparison point_id entry_id weight",
     "result": "expanded_u_neg expanded_u_pos own_reference own_reference_u "
-    "u_pos_text own_reference_text own_reference_u_text",
+    "u_pos_text own_reference_text own_reference_u_text systematic_u systematic_u_text",
     "term": "comparison family term_id point_id entry_id kind u dof parts coefficients",
     "withdrawal": "key_sha256 number change_id digest withdrawn_at purged identifier reason",
 }

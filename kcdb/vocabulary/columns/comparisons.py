@@ -68,7 +68,7 @@ COLUMNS = [
     flag("scatter", "reference.scatter"),
     integer("seed", "reference.seed"),
     integer("replicates", "reference.replicates"),
-    number("same_lab_correlation", "reference.same_lab_correlation"),
+    number("same_lab_correlation", "reference.same_lab_correlation, for all labs or for one."),
     text("doe_inside", "doe.inside"),
     text("doe_outside", "doe.outside"),
     flag("between_lab", "doe.between_lab"),

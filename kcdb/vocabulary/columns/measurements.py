@@ -27,6 +27,7 @@ COLUMNS = [
     flag("included", "The same as in_reference.", "In the reference"),
     flag("has_doe", "Whether it receives a DoE.", "Has a DoE"),
     flag("in_pairs", "Whether it stands for its lab in pairs."),
+    flag("in_link", "Whether it is one of several runs of its lab that the link names."),
     text("value_text", "The value as printed.", "Printed value"),
     text("u_text", "The uncertainty as printed.", "Printed uncertainty"),
     text("k_text", "The coverage factor as printed.", "Printed <i>k</i>"),
@@ -63,6 +64,8 @@ COLUMNS = [
         "own_reference", "The reference value of the lab's own artefact.", by="own_reference_u"
     ),
     uncertainty("own_reference_u", "Standard uncertainty of that reference value."),
+    uncertainty("systematic_u", "The part of u that stays with the lab."),
+    text("systematic_u_text", "That part as printed."),
     text("own_reference_text", "That reference value as printed."),
     text("own_reference_u_text", "Its uncertainty as printed."),
     text("u_pos_text", "An asymmetric interval's upper part as printed."),
