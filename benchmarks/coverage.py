@@ -204,7 +204,7 @@ def _pairs(misses: pl.DataFrame, point_errors: pl.DataFrame) -> pl.DataFrame:
     count = every.select(pl.len()).collect().item()
     is_drawn = np.random.default_rng(2).random(count) < 2 * misses.height / count
     met = every.filter(pl.Series(is_drawn)).collect()
-    met = met.hstack(loadings.moments(met, point_errors))
+    met = met.hstack(loadings.variances(met, point_errors))
     kind = pl.when(IS_WITHIN).then(pl.lit("pair within")).otherwise(pl.lit("pair across"))
     built = pairs(met.lazy(), K, pl.col("variance").sqrt())
     return built.select(

@@ -52,7 +52,10 @@ WITH paired AS (
             WHEN abs(a.lab_size - b.lab_size) < 0.05 * (a.lab_size + b.lab_size)
                 THEN (a.lab_size + b.lab_size) / 2
         END AS mean_size,
-        if(same, a.scale * mean_size, a.linked_scale * a.to_root) AS size,
+        CASE
+            WHEN same THEN a.scale * mean_size
+            WHEN b.linked_scale IS NOT NULL THEN a.linked_scale * a.to_root
+        END AS size,
         CASE
             WHEN a.origin = 'analysis' THEN 'joint fit: an analysis, not an official DoE'
             WHEN NOT same THEN 'linked DoEs in quadrature'

@@ -41,8 +41,8 @@ paired AS (
     SELECT
         -- The columns that degree has gained since 0.2.0 go last. An earlier snapshot lacks them,
         -- and a pattern must match some column, so is_linked goes with them.
-        * NOT SIMILAR TO 'is_linked|sources|loadings',
-        * SIMILAR TO 'is_linked|sources|loadings',
+        * NOT SIMILAR TO 'is_linked|sources|loadings|loop',
+        * SIMILAR TO 'is_linked|sources|loadings|loop',
         -- Within a comparison the link cancels, so its own DoEs serve if all of them are printed.
         bool_and(printed_own_d IS NOT NULL) OVER (PARTITION BY comparison, point_id) AS by_own
     FROM chosen

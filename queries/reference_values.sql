@@ -11,7 +11,8 @@ SELECT
     if(series IS NULL, convention, NULL) AS convention,
     intercept, slope,
     if(slope IS NULL, NULL, revision.unit || '/' || point_unit) AS slope_unit,
-    stability_u, point_id, point.point_si, drift_rate, drift_rate_u, robust_sd, reference_dof
+    stability_u, point_id, point.point_si, drift_rate, drift_rate_u, robust_sd, reference_dof,
+    labs_chi2, labs_dof, labs_p_value
 FROM reference_value
 JOIN point USING (comparison, point_id)
 JOIN revision USING (comparison)

@@ -13,12 +13,14 @@ SELECT
     if(kind = 'measured', coalesce(
         degree.corrected,
         result.value + fitted.drift_rate * (drift_to - result.date) / 365.25,
-        result.value + if(stated.is_relative, abs(result.value), 1) * stated.value
+        result.value + stated.value
+            * if(stated.is_relative, coalesce(fitted.fixed_size, abs(result.value)), 1)
             * (drift_to - result.date) / 365.25,
         result.value
     ), NULL) AS corrected,
     if(kind = 'measured', coalesce(degree.in_reference, result.in_reference), NULL) AS counted,
-    result.expanded_u_neg, result.expanded_u_pos, result.own_reference, result.own_reference_u
+    result.expanded_u_neg, result.expanded_u_pos, result.own_reference, result.own_reference_u,
+    result.systematic_u
 FROM result
 JOIN point USING (comparison, point_id)
 JOIN entry USING (comparison, entry_id)

@@ -4,7 +4,8 @@ from collections.abc import Iterable
 
 import polars as pl
 
-from kcdb.analysis.frames import Schema, attach, conform, ordered, stability, stack
+from kcdb.analysis.frames import Schema, attach, conform, ordered, stack
+from kcdb.analysis.model.sizes import fixed_size, stability
 from kcdb.analysis.propagation import Propagation
 from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import with_link
@@ -25,7 +26,7 @@ TABLES: dict[str, tuple[str, pl.Schema]] = {
             "root_point root_si root_unit pair_d pair_u pair_common_u slot covariances",
             "own_propagated_u linked_propagated_u lab_term own_term linked_term",
             "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd",
-            "lab_size sources loadings",
+            "lab_size sources loadings loop",
         ),
     ),
     "reference_value": (
@@ -34,6 +35,7 @@ TABLES: dict[str, tuple[str, pl.Schema]] = {
             polars_schema(
                 "comparison point_id value u scale tau chi2 dof p_value intercept slope",
                 "stability_u convention reference_dof robust_sd drift_rate drift_rate_u",
+                "fixed_size labs_chi2 labs_dof labs_p_value",
             )
             | _WHOLE_DOF
         ),
@@ -52,7 +54,7 @@ TABLES: dict[str, tuple[str, pl.Schema]] = {
         "A link lab's part in the link at one point.",
         polars_schema(
             "comparison point_id entry_id lab own_d own_u own_weight target_d target_u",
-            "target_common_u target_weight is_quoted target_term",
+            "target_common_u target_weight is_quoted target_term lab_term",
         ),
     ),
     "point_error": (
@@ -89,16 +91,19 @@ def _described(points: pl.DataFrame, anchors: pl.DataFrame) -> pl.DataFrame:
         root_si="point_si",
         root_unit="unit",
         root_scale="scale",
+        root_size=pl.when(pl.col("size_from") == "unit").then("size"),
     )
     wholes = points.filter("is_overall").select("comparison", "point_key", whole="p")
     points = attach(attach(points, anchors, "p"), roots, "root_p")
     is_printed = pl.col("reference_method") == "published"
+    in_ppm = pl.when(pl.col("scale").is_not_null()).then("root_size")
+    in_pairs = (pl.col("stability_in") == "pairs") & ~pl.col("is_linked_by_loop")
     return attach(points, wholes, ["comparison", "point_key"]).with_columns(
         linked_scale=pl.when(pl.col("depth") == 0, pl.col("to_root").is_not_null())
         .then("scale")
-        .otherwise(pl.col("root_scale") / pl.col("to_root")),
+        .otherwise(pl.coalesce("root_scale", in_ppm) / pl.col("to_root")),
         origin=pl.when(is_printed).then(pl.lit("published")).otherwise(pl.lit("computed")),
-        pair_common_u=pl.when(pl.col("stability_in") == "pairs").then(stability()).otherwise(0.0),
+        pair_common_u=pl.when(in_pairs).then(stability()).otherwise(0.0),
         whole=pl.when(pl.col("part_of").is_not_null()).then("whole"),
     )
 
@@ -126,7 +131,7 @@ def degrees(
 ) -> pl.DataFrame:
     points = attach(_described(points, anchors), reference.select("p", "robust_sd"), "p")
     links = ("offset", "added_u", "is_propagated", "linked_term", "has_own", "whole", "depth")
-    of_reference = pl.when(pl.col("relative") == "reference").then("scale")
+    of_reference = pl.when(pl.col("size_from") == "reference").then("scale")
     rows = own.hstack(points.select(*links, of_reference=of_reference)[own["p"]])
     # Across comparisons, an overall DoE stands in for the DoEs that it is the mean of.
     is_linked, is_merged = pl.col("added_u").is_not_null(), pl.lit(False)
@@ -154,19 +159,25 @@ def degrees(
     return _finished(rows, points.drop("linked_term"), "degree")
 
 
-def with_p_values(rows: pl.DataFrame) -> pl.DataFrame:
-    """Fill in the chance of each row's χ², or of a larger one."""
+def with_p_values(rows: pl.DataFrame, test: str = "") -> pl.DataFrame:
+    """Fill in the chance of each row's χ², or of a larger one. ``test`` starts the names."""
     from scipy.special import chdtrc
 
-    chance = chdtrc(rows["dof"].replace(0, None).to_numpy(), rows["chi2"].to_numpy())
-    return rows.with_columns(p_value=pl.Series(chance, dtype=pl.Float64, nan_to_null=True))
+    chance = chdtrc(rows[f"{test}dof"].replace(0, None).to_numpy(), rows[f"{test}chi2"].to_numpy())
+    return rows.with_columns(pl.Series(f"{test}p_value", chance, pl.Float64, nan_to_null=True))
 
 
-def reference_values(points: pl.DataFrame, reference: pl.DataFrame) -> pl.DataFrame:
+def reference_values(
+    points: pl.DataFrame, reference: pl.DataFrame, errors: Propagation | None
+) -> pl.DataFrame:
+    reference = reference.sort("p")
+    if errors:
+        has_term, dofs = pl.col("value_term").is_not_null(), errors.dofs(reference, "value_term")
+        dof = pl.when(has_term).then(dofs).otherwise("reference_dof")
+        reference = reference.with_columns(reference_dof=dof)
     stated = pl.when(pl.col("stability").is_not_null()).then(stability())
-    return _finished(
-        reference.sort("p"), points.select(*_POINT, "scale", stability_u=stated), "reference_value"
-    )
+    described = points.select(*_POINT, "scale", stability_u=stated, fixed_size=fixed_size())
+    return _finished(reference, described, "reference_value")
 
 
 def link_steps(
@@ -177,7 +188,8 @@ def link_steps(
 ) -> pl.DataFrame:
     rows = _stacked(steps, "link_step", "target_p", "root_p")
     if errors:
-        tested = _stacked(labs, "link_term", "lab_term").filter(pl.col("own_d").is_not_null())
+        terms = dict.fromkeys(("p", "lab_term", "target_term"), pl.Int64)
+        tested = stack(labs, {**terms, "lab": pl.String, "lab_offset": pl.Float64})
         rows = rows.update(errors.link_tests(tested), on="p")
     rows = rows.with_columns(
         target=points["parent"].gather(rows["p"]),
@@ -191,7 +203,8 @@ def link_terms(
     points: pl.DataFrame, labs: list[pl.DataFrame], errors: Propagation | None
 ) -> pl.DataFrame:
     rows = _stacked(labs, "link_term")
-    rows = errors.stored(rows, "target_term") if errors else rows.drop("target_term")
+    names = ("target_term", "lab_term")
+    rows = errors.stored(rows, *names) if errors else rows.drop(names)
     return _finished(ordered(rows, "p", "entry_id"), points.select(_POINT), "link_term")
 
 

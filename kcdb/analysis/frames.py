@@ -1,7 +1,7 @@
 """Small tools for the frames that pass between the steps of the analysis."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 
 import numpy as np
 import polars as pl
@@ -87,19 +87,22 @@ def quadrature(*terms: pl.Expr) -> pl.Expr:
     return total.sqrt()
 
 
-def figure(name: str, of: pl.Expr) -> pl.Expr:
-    """Return a stated number in the comparison's unit, or zero if the recipe has none."""
-    value = pl.col(name)
-    return pl.when(pl.col(f"{name}_relative")).then(value * of).otherwise(value).fill_null(0.0)
+def connected(items: Iterable[Hashable], ties: Iterable[tuple[Hashable, Hashable]]) -> pl.Series:
+    """Number the items, so that those with a chain of ties between them have one number."""
+    leader: dict[Hashable, Hashable] = {}
 
+    def find(item: Hashable) -> Hashable:
+        while leader.setdefault(item, item) != item:
+            leader[item] = leader[leader[item]]
+            item = leader[item]
+        return item
 
-def size() -> pl.Expr:
-    """Return what a point's relative stated numbers are fractions of."""
-    return pl.coalesce("scale", pl.col("level").abs(), pl.col("reference_value").abs())
-
-
-def stability() -> pl.Expr:
-    return figure("stability", size())
+    for item, other in ties:
+        leader[find(item)] = find(other)
+    numbers: dict[Hashable, int] = {}
+    return pl.Series(
+        [numbers.setdefault(find(item), len(numbers)) for item in items], dtype=pl.Int64
+    )
 
 
 def only(record: Frames, comparisons: Iterable[str]) -> Frames:

@@ -9,11 +9,14 @@ import polars as pl
 from kcdb.analysis import derived
 from kcdb.analysis.families import membership
 from kcdb.analysis.frames import Frames, Schema, at_points, attach, only, stack
+from kcdb.analysis.links import loops
 from kcdb.analysis.links.declaration import Linking, LinkMethod
 from kcdb.analysis.links.labs import check_link_labs, link_entries, link_labs, rows_of
-from kcdb.analysis.links.matching import match_points, with_factors
+from kcdb.analysis.links.matching import checked_factors, match_points
 from kcdb.analysis.links.methods import link_method
-from kcdb.analysis.preparation import prepare, scale
+from kcdb.analysis.model.sizes import figure, sized
+from kcdb.analysis.model.statements import Reach
+from kcdb.analysis.preparation import prepare
 from kcdb.analysis.problems import AnalysisError, at, refuse
 from kcdb.analysis.propagation import Propagation
 from kcdb.analysis.reference import overall
@@ -30,7 +33,7 @@ from kcdb.messages import Message
 T = TypeVar("T")
 
 # Raise this with any change to what the analysis yields: the next recompute then redoes all.
-METHOD_VERSION = 3
+METHOD_VERSION = 4
 
 # The tables of the record that the analysis reads.
 TABLES_READ = (
@@ -39,10 +42,11 @@ TABLES_READ = (
 )
 
 # How a point's own DoEs become linked ones: see ``links.declaration.Linked``. Multiplied by
-# to_root, they are in the unit and at the size of the root's point.
+# to_root, they are in the unit and at the size of the root's point. root_u is the largest u that
+# the way to the root states for the root's reference value.
 _ANCHOR: Schema = {
     **dict.fromkeys(("p", "root_p", "linked_term"), pl.Int64),
-    **dict.fromkeys(("offset", "added_u", "to_root"), pl.Float64),
+    **dict.fromkeys(("offset", "added_u", "to_root", "root_u"), pl.Float64),
     "is_propagated": pl.Boolean,
 }
 
@@ -60,13 +64,13 @@ def _link_methods(links: pl.DataFrame) -> dict[str, LinkMethod]:
     return dict(sorted(methods.items()))
 
 
-class _Batch:
+class Batch:
     """The state of one analysis, which grows by a step of links at a time."""
 
     def __init__(self, record: Frames, members: pl.DataFrame) -> None:
         self.record, self.terms = record, Terms()
         self.methods = _link_methods(record["link"])
-        self.points, results = prepare(record, members, self.terms)
+        self.points, results, self.model = prepare(record, members, self.terms)
         self.measured, self.printed, self.quoted = (
             results.filter(pl.col("kind") == kind) for kind in ("measured", "doe", "quoted")
         )
@@ -74,6 +78,7 @@ class _Batch:
         self.points = self.points.with_columns(
             fits_results=self._linked_by(lambda method: method.fits_results),
             has_own=~self._linked_by(lambda method: not method.is_computed),
+            is_linked_by_loop=False,
         )
         self.reference = pl.DataFrame(schema=REFERENCE)
         self.own = pl.DataFrame(schema=OWN)
@@ -95,28 +100,29 @@ class _Batch:
         own = with_sides(stack((outcome[1] for outcome in listed), OWN))
         self.own = pl.concat([self.own, own.rechunk()])
         value = pl.col("value")
-        self.points = (
-            attach(self.points, reference.select("p", value), "p")
-            .with_columns(scale=pl.when(value.is_null()).then("scale").otherwise(scale(value)))
-            .drop("value")
+        sizes = (
+            pl.when(value.is_null()).then(name).otherwise(exact).alias(name)
+            for name, exact in sized(value).items()
         )
+        points = attach(self.points, reference.select("p", value), "p")
+        self.points = points.with_columns(sizes).drop("value")
 
     def anchor(self, anchors: pl.DataFrame) -> None:
         self.anchors = pl.concat([self.anchors, stack([anchors], _ANCHOR)], rechunk=True)
 
     def evaluate(self) -> None:
         """Find every reference value and own DoE that needs no link."""
-        record, points, measured, terms = self.record, self.points, self.measured, self.terms
+        points, measured, model, terms = self.points, self.measured, self.model, self.terms
         correlated = points.filter(
             pl.col("reference_method") == "gls",
             ~pl.any_horizontal("fits_results", "is_overall", "is_design"),
         )
         self.add(
             [
-                *by_consensus(record, points, measured, terms),
+                *by_consensus(self.record, points, measured, model, terms),
                 *by_line(points, measured, terms),
-                *by_gls(record, correlated, measured, terms),
-                *by_design(record, points, measured, terms),
+                *by_gls(correlated, measured, model, terms),
+                *by_design(points, measured, model, terms),
                 as_printed(points, self.printed),
             ]
         )
@@ -127,7 +133,8 @@ class _Batch:
         if self.points.filter(chosen, "is_overall").is_empty():
             return
         parts = overall.parts_of(self.points.filter(chosen))
-        self.points = self.points.update(parts.select("p", "scale").unique("p"), on="p").sort("p")
+        sizes = parts.select("p", "scale", "size").unique("p")
+        self.points = self.points.update(sizes, on="p").sort("p")
         parts = parts.filter(~pl.all_horizontal("is_design", "is_pooled"))
         if parts.height:
             degrees = overall.overall_degrees(parts, self.own, self.terms)
@@ -137,15 +144,20 @@ class _Batch:
     def anchor_roots(self) -> None:
         is_pooled_part = pl.col("is_pooled") & pl.col("part_of").is_not_null()
         roots = self.points.filter(pl.col("link_method").is_null(), ~is_pooled_part)
-        roots = roots.select("p", root_p="p", offset=0.0, added_u=0.0, to_root=1.0)
+        # Printed DoEs are taken as independent, so they hold nothing of their reference value.
+        computed = pl.col("reference_method") != "published"
+        roots = attach(roots, self.reference.select("p", root_u="u"), "p").select(
+            "p", pl.when(computed).then("root_u"), root_p="p", offset=0.0, added_u=0.0, to_root=1.0
+        )
         shared = self.own.select("p", linked_term="shared_term").unique("p")
         self.anchor(attach(roots, shared, "p"))
 
     def link(self, matches: pl.DataFrame) -> None:
         """Link these points, whose targets are linked already."""
-        targets = self.anchors.select("root_p", pl.exclude("root_p").name.prefix("target_"))
+        targets = self.anchors.with_columns(pl.col("root_u").fill_null(0.0))
+        targets = targets.select("root_p", pl.exclude("root_p").name.prefix("target_"))
         matched = matches.join(targets, on="target_p").sort("p")
-        steps = with_factors(matched, self.points)
+        steps = checked_factors(matched, self.points)
         own = rows_of(at_points(self.link_entries, matched["p"], matched["target_p"]), self.own)
         measured = at_points(
             self.measured, matched["p"].filter(~np.isin(matched["p"], self.own["p"]))
@@ -166,18 +178,47 @@ class _Batch:
             if chosen.is_empty():
                 continue
             its_labs = at_points(labs, chosen["p"])
-            linked = method.link(Linking(chosen, its_labs, own, measured, self.record, self.terms))
+            linked = method.link(Linking(chosen, its_labs, measured, self.model, self.terms))
             done = linked.steps
             if linked.outcomes:
                 # The link gave these points their reference value, and with it their exact scale.
                 self.add(linked.outcomes)
-                exact = with_factors(done.select("p", "target_p"), self.points)
+                exact = checked_factors(done.select("p", "target_p"), self.points)
                 done = done.with_columns(exact.select("scale", "factor"))
             to_root = pl.col("factor") * pl.col("target_to_root")
             added = pl.col("added_u") if "added_u" in done.columns else pl.lit(0.0)
-            self.anchor(done.with_columns(offset="move", added_u=added, to_root=to_root))
+            inherited = pl.col("target_root_u") / pl.col("factor")
+            root_u = pl.max_horizontal(inherited, figure("constraint_u") * pl.col("fits_results"))
+            self.anchor(
+                done.with_columns(offset="move", added_u=added, to_root=to_root, root_u=root_u)
+            )
             self.steps.append(done)
             self.link_labs.append(linked.labs)
+
+    def link_loops(self, matches: pl.DataFrame) -> None:
+        """Where nothing ties a comparison's loops, link each that has a link lab by itself."""
+        if not self.own["loop"].count():
+            return
+        linked = at_points(matches, self.anchors["p"])
+        parts = loops.untied(
+            self.points, linked, self.own, pl.concat(self.link_labs, how="diagonal")
+        )
+        if parts.is_empty():
+            return
+        alone = parts.filter("has_link_lab")
+        self.link(alone.select("target_p", p="part", is_stated=False))
+        self.anchor(
+            overall.part_anchors(
+                parts.filter(~pl.col("has_link_lab")), self.anchors, self.own, self.terms
+            )
+        )
+        self.own = loops.across(parts, self.anchors, self.own, self.terms)
+        is_linked = pl.col("is_linked_by_loop") | pl.col("p").is_in(parts["p"].implode())
+        self.points = self.points.with_columns(is_linked_by_loop=is_linked)
+        # The link of all loops together stays only for a loop that has no link lab.
+        unused = parts.filter(pl.col("has_link_lab").all().over("p"))["p"]
+        for frames in (self.steps, self.link_labs):
+            frames[:] = [rows.filter(~pl.col("p").is_in(unused.implode())) for rows in frames]
 
     def _refuse_unlinked(self, unlinked: pl.DataFrame, steps: pl.DataFrame) -> None:
         unlinked = unlinked.join(self.points, on="p")
@@ -198,12 +239,14 @@ class _Batch:
         self.combine(here & pl.col("fits_results"))
         parts = overall.parts_of(self.points.filter(here))
         pooled, averaged = parts.filter("is_pooled"), parts.filter(~pl.col("is_pooled"))
+        pooled = pooled.join(self.anchors.select(part="p"), on="part", how="anti")
         self.anchor(overall.part_anchors(pooled, self.anchors, self.own, self.terms))
         if depth:
             self.anchor(overall.overall_anchors(averaged, self.anchors, self.terms))
 
 
-def _work_out(record: Frames) -> _Batch:
+def work_out(record: Frames, reach: Reach = "links") -> Batch:
+    """Find all values, and the terms for their errors."""
     members = membership(record["revision"], record["link"])
     refuse(
         members.filter("in_cycle"),
@@ -213,7 +256,7 @@ def _work_out(record: Frames) -> _Batch:
             chain=row["chain"],
         ),
     )
-    batch = _Batch(record, members)
+    batch = Batch(record, members)
     batch.evaluate()
     batch.anchor_roots()
     matches = match_points(record, batch.points)
@@ -224,10 +267,11 @@ def _work_out(record: Frames) -> _Batch:
     for depth in sorted(set(members["depth"])):
         if (depth,) in by_depth:
             batch.link(by_depth[depth,])
+            batch.link_loops(by_depth[depth,])
         if depth in with_overall:
             batch.anchor_together(depth)
-    # The memory of the results is needed for the tables.
-    del batch.measured, batch.printed
+    inputs = pl.concat([batch.measured, batch.printed, batch.quoted])
+    batch.model.add_to(batch.terms, inputs, reach)
     return batch
 
 
@@ -239,32 +283,35 @@ def analyse(record: Frames, *, propagate: bool = True, by_lab: bool = False) -> 
     then no loadings, and no p-values, for which importing SciPy takes longer than a small analysis.
     The DoEs are in the order of their points, or with ``by_lab`` in that of a snapshot.
     """
-    batch = _work_out(record)
+    batch = work_out(record)
+    # The memory of the results is needed for the tables.
+    del batch.measured, batch.printed
     points, labs, steps = batch.points, batch.link_labs, batch.steps
     errors = None
-    if propagate or batch.anchors["is_propagated"].any():
+    if propagate or batch.anchors["is_propagated"].any() or points["is_linked_by_loop"].any():
         errors = Propagation(batch.terms, points, batch.parts)
+        batch.own = loops.with_covariances(points, batch.own, errors)
     whole = errors if propagate else None
     tables = {
         "degree": derived.degrees(
             points, batch.own, batch.anchors, batch.reference, errors, by_lab
         ),
-        "reference_value": derived.reference_values(points, batch.reference),
+        "reference_value": derived.reference_values(points, batch.reference, whole),
         "link_step": derived.link_steps(points, steps, labs, whole),
         "link_term": derived.link_terms(points, labs, whole),
         "term": derived.terms(whole),
     }
     if not propagate:
         return tables
-    for name in ("reference_value", "link_step"):
-        tables[name] = derived.with_p_values(tables[name])
+    for name, test in (("reference_value", ""), ("reference_value", "labs_"), ("link_step", "")):
+        tables[name] = derived.with_p_values(tables[name], test)
     return tables | flat_errors(tables["degree"], tables["term"])
 
 
 def own_intervals(record: Frames, coverage: float, *, pairs: bool = False) -> pl.DataFrame:
     """Return the intervals that one comparison's estimator gives at a coverage probability."""
     members = membership(record["revision"], record["link"])
-    points, results = prepare(record, members, Terms())
+    points, results, _ = prepare(record, members, Terms())
     measured = results.filter(pl.col("kind") == "measured")
     return (pair_intervals if pairs else intervals)(points, measured, coverage)
 
@@ -281,7 +328,7 @@ def analyse_sound(
 
 def problems_in(record: Frames) -> dict[str, Message]:
     """Return the problems that ``analyse_sound`` would, without building its tables."""
-    return _sound(_work_out, record)[1]
+    return _sound(work_out, record)[1]
 
 
 def _sound(work: Callable[[Frames], T], record: Frames) -> tuple[T, dict[str, Message]]:

@@ -8,15 +8,9 @@ import math
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.frames import (
-    DAYS_IN_YEAR,
-    Frames,
-    attach,
-    figure,
-    ordered,
-    quadrature,
-    stability,
-)
+from kcdb.analysis.frames import DAYS_IN_YEAR, Frames, attach, ordered, quadrature, with_totals
+from kcdb.analysis.model.errors import ErrorModel
+from kcdb.analysis.model.sizes import check_figures, figure, fixed_size, stability, with_sizes
 from kcdb.analysis.problems import at, refuse
 from kcdb.analysis.terms import Kind, Terms, ids
 from kcdb.messages import Message
@@ -34,10 +28,8 @@ _FIGURES = (
     "drift_rate_u",
     "link_u",
 )
-# A measurand within this many standard uncertainties of zero is taken to be a deviation.
-_NEAR_ZERO = 10
-_OF_RESULT = "comparison point_id entry_id kind in_reference date value u dof"
-_KINDS = {"measured": Kind.RESULT, "doe": Kind.PRINTED_DOE, "quoted": Kind.SUM}
+_OF_RESULT = "comparison point_id entry_id kind in_reference date value u systematic_u dof"
+_KINDS = {"measured": Kind.RESULT, "doe": Kind.PRINTED_DOE, "quoted": Kind.QUOTED_DOE}
 
 
 def is_design() -> pl.Expr:
@@ -64,9 +56,9 @@ def figures_at(points: pl.DataFrame, figures: pl.DataFrame) -> pl.DataFrame:
 
 def prepare(
     record: Frames, members: pl.DataFrame, terms: Terms
-) -> tuple[pl.DataFrame, pl.DataFrame]:
-    """Return the points and the results of a batch, and add the results' errors to ``terms``."""
-    points = _points(record, members)
+) -> tuple[pl.DataFrame, pl.DataFrame, ErrorModel]:
+    """Return a batch's points, its results and their model. Add their errors to ``terms``."""
+    points, figures = _points(record, members)
     entries = record["entry"]
     refuse(
         entries.filter(pl.struct("comparison", "lab", "run").is_duplicated()),
@@ -86,26 +78,40 @@ def prepare(
         .join(entries, on=["comparison", "entry_id"])
         .drop("comparison", "point_id")
     )
-    results = _correct_for_drift(points, ordered(results, "p", "kind", "entry_id"))
-    sized = results["p", "kind", "lab", "x", "u", "own_reference", "in_reference"]
-    points = _with_sizes(points, sized.filter(pl.col("kind") == "measured"))
-    return points, _with_terms(points, results, terms)
+    results = ordered(results, "p", "kind", "entry_id")
+    for_all = points["same_lab_correlation"].replace(0, None).gather(results["p"])
+    results = results.with_columns(pl.col("same_lab_correlation").fill_null(for_all), x="value")
+    if points["drift_to"].count():
+        points = with_sizes(points, _measured(results))
+    results = _correct_for_drift(points, results)
+    points = with_sizes(points, _measured(results))
+    check_figures(points.filter(~pl.col("is_overall")), figures)
+    points = _with_repeats(_with_counts(points, _measured(results)), _measured(results))
+    return points, _with_terms(points, results, terms), ErrorModel(record, points, figures, results)
 
 
-def _points(record: Frames, members: pl.DataFrame) -> pl.DataFrame:
-    """Return each point with its comparison's options, and a column for each stated figure."""
+def _measured(results: pl.DataFrame) -> pl.DataFrame:
+    needed = results["p", "kind", "lab", "x", "u", "date", "own_reference", "in_reference"]
+    return needed.filter(pl.col("kind") == "measured")
+
+
+def _points(record: Frames, members: pl.DataFrame) -> tuple[pl.DataFrame, pl.DataFrame]:
+    """Return each point with its options and a column for each stated figure, and all figures."""
     points = record["point"].sort("comparison", "point_id").with_row_index("p")
     points = points.with_columns(pl.col("p").cast(pl.Int64))
     units = record["revision"].select("comparison", "unit", "unit_factor", "unit_dimension")
     described = members
     for table in (units, record["method"], record["link"]):
         described = attach(described, table, "comparison")
-    ratios = [unit for unit in set(described["unit"]) if parse_unit(unit).allows_relative]
+    parsed = {text: parse_unit(text) for text in set(described["unit"])}
+    ratios = [text for text, unit in parsed.items() if unit.allows_relative]
+    relative = [text for text, unit in parsed.items() if unit.relative]
     owners = record["result"].filter(pl.col("own_reference").is_not_null())["comparison"]
     has_own = pl.col("comparison").is_in(owners.unique().to_list())
     described = described.with_columns(
         stability_in=stability_in(),
         allows_relative=pl.col("unit").is_in(ratios),
+        unit_is_relative=pl.col("unit").is_in(relative),
         is_design=is_design(),
         has_own_references=has_own,
         # The labs of all its artefacts are compared at one overall point.
@@ -120,12 +126,13 @@ def _points(record: Frames, members: pl.DataFrame) -> pl.DataFrame:
         value[ids(named, "p")], is_relative[ids(named, "p")] = named["value"], named["is_relative"]
         columns.append(pl.Series(name, value, nan_to_null=True))
         columns.append(pl.Series(f"{name}_relative", is_relative))
-    return points.with_columns(columns)
+    return points.with_columns(columns), stated
 
 
 def _correct_for_drift(points: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
     """Add ``x``, the value at the date of reference, and ``drift_u``, the correction's u."""
-    drifts = points.select(pl.col("^drift_.*$"))
+    size = fixed_size() if "size" in points.columns else pl.lit(None, pl.Float64)
+    drifts = points.select(pl.col("^drift_.*$"), drift_size=size)
     results = results.hstack(drifts[results["p"]])
     applies = pl.col("drift_to").is_not_null() & (pl.col("kind") == "measured")
     undated = results.filter(applies & pl.col("date").is_null())
@@ -142,7 +149,7 @@ def _correct_for_drift(points: pl.DataFrame, results: pl.DataFrame) -> pl.DataFr
         )
     days = (pl.col("drift_to") - pl.col("date")).dt.total_days().cast(pl.Float64)
     years = pl.when(applies).then(days * (1 / DAYS_IN_YEAR)).otherwise(0.0)
-    size = pl.col("value").abs()
+    size = pl.coalesce("drift_size", pl.col("value").abs())
     error = years * figure("drift_rate_u", size)
     results = results.with_columns(
         x=pl.col("value") + years * figure("drift_rate", size),
@@ -172,11 +179,11 @@ def _with_terms(points: pl.DataFrame, results: pl.DataFrame, terms: Terms) -> pl
     )
     results = results.hstack(artefacts[results["p"]])
     kind = results["kind"].replace_strict({name: int(code) for name, code in _KINDS.items()})
-    is_input = (kind != int(Kind.SUM)).to_numpy()
+    is_own = (kind != int(Kind.QUOTED_DOE)).to_numpy()
     own = terms.add(
         ids(results, "p"),
         kind.to_numpy(),
-        results["u"].to_numpy() * is_input,
+        results["u"].to_numpy(),
         ids(results, "entry_id"),
         results["dof"].fill_null(np.inf).to_numpy(),
     )
@@ -184,27 +191,20 @@ def _with_terms(points: pl.DataFrame, results: pl.DataFrame, terms: Terms) -> pl
     drift, rate = results["signed_drift_u"].to_numpy(), np.full(results.height, NONE)
     first, which = np.unique(ids(results, "first_p")[drift != 0], return_inverse=True)
     rate[drift != 0] = terms.add(first, Kind.DRIFT_RATE, 1.0)[which]
-    is_unstable = results["is_unstable"].to_numpy() & is_input
+    is_unstable = results["is_unstable"].to_numpy() & is_own
     instability = results["instability"].to_numpy()
     whole = terms.plus(own, Kind.INSTABILITY, instability, is_unstable | (drift != 0))
     terms.connect(whole, rate, drift)
     return results.with_columns(
         pl.Series("result_term", own),
         pl.Series("term", whole),
-        pl.Series("rate_term", rate),
         u_fit=_widened("u_x", pl.col("instability") * pl.col("in_results")),
     ).drop("is_unstable", "in_results", "first_p")
 
 
-def _with_sizes(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
-    """Add ``level``, the results' median; whether DoEs are relative; and a first ``scale``."""
-    x = pl.col("x")
-    summary = measured.group_by("p").agg(
-        level=pl.coalesce("own_reference", x).median(),
-        counted=pl.col("in_reference").sum(),
-        near_zero=(x.median().abs() < _NEAR_ZERO * pl.col("u").median()) | (x.min() * x.max() <= 0),
-    )
-    points = _with_repeats(attach(points, summary, "p"), measured)
+def _with_counts(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
+    """Add ``counted``, the number of results in the reference value."""
+    points = attach(points, measured.group_by("p").agg(counted=pl.col("in_reference").sum()), "p")
     needs_labs = ~pl.col("reference_method").is_in(["external", "line"]) & ~pl.col("is_design")
     refuse(
         points.filter(pl.col("counted") == 0, needs_labs),
@@ -214,29 +214,18 @@ def _with_sizes(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
             where=at(row),
         ),
     )
-    choice, printed = pl.col("relative_to"), pl.col("reference_method") == "published"
-    # A ratio of two Celsius temperatures, or of two levels in decibels, means nothing.
-    deviation = pl.col("near_zero").any().over("comparison", "artefact")
-    points = points.with_columns(
-        relative=pl.when(choice != "auto")
-        .then(choice)
-        .when(printed & pl.col("nominal").is_not_null() & ~pl.col("unit").str.starts_with("dB"))
-        .then(pl.lit("nominal"))
-        .when(deviation | ~pl.col("allows_relative"))
-        .then(pl.lit("none"))
-        .otherwise(pl.lit("reference")),
-    )
-    refuse(
-        points.filter(
-            pl.col("relative") == "nominal", pl.col("nominal").is_null(), ~pl.col("is_overall")
-        ),
-        lambda row: Message(
-            "relative-without-nominal",
-            'relative_to = "nominal" needs nominal under [artefacts.NAME]{where}.',
-            where=at(row),
-        ),
-    )
-    return points.with_columns(scale=scale(pl.col("level")))
+    return points
+
+
+def _without_fitted_drift(repeats: pl.DataFrame) -> pl.DataFrame:
+    """Take a slope out of ``x``, fitted to each lab's changes with the weights 1/u²."""
+    w, t, x = pl.col("w"), pl.col("date").cast(pl.Float64), pl.col("x")
+    rows = repeats.with_columns(w=1 / pl.col("u").clip(1e-150) ** 2).sort("p", "lab", "date", "x")
+    rows = with_totals(rows, ["p", "lab"], whole=w, of_t=w * t, of_x=w * x)
+    t, x = t - pl.col("of_t") / pl.col("whole"), x - pl.col("of_x") / pl.col("whole")
+    rows = with_totals(rows, ["p"], rise=w * t * x, run=w * t * t)
+    slope = pl.when("drift_fit").then(pl.col("rise") / pl.col("run")).fill_nan(None)
+    return rows.with_columns(x=pl.col("x") - (slope * t).fill_null(0.0))
 
 
 def _with_repeats(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
@@ -244,8 +233,9 @@ def _with_repeats(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
     if not points["stability_from_repeats"].any():
         return points
     x = pl.col("x")
+    asking = points.filter("stability_from_repeats").select("p", "drift_fit")
     repeats = (
-        measured.join(points.filter("stability_from_repeats").select("p"), on="p")
+        _without_fitted_drift(measured.join(asking, on="p"))
         .group_by("p", "lab")
         .agg(change=x.max() - x.min(), runs=pl.len())
         .filter(pl.col("runs") > 1)
@@ -262,13 +252,3 @@ def _with_repeats(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
         ),
     )
     return points.with_columns(stability=pl.coalesce("from_repeats", "stability"))
-
-
-def scale(reference: pl.Expr) -> pl.Expr:
-    """Return what a point's relative DoEs are fractions of, or null if it has none."""
-    return (
-        pl.when(pl.col("relative") == "nominal")
-        .then(pl.col("nominal").abs())
-        .when((pl.col("relative") == "reference") & (reference != 0))
-        .then(reference.abs())
-    )

@@ -3,9 +3,13 @@
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.frames import stability
+from kcdb.analysis.model.sizes import stability
 from kcdb.analysis.terms import Kind, Terms, ids
-from kcdb.stats.propagation import NONE, Floats, Ids, Sums, spans
+from kcdb.stats.coverage import effective_dof
+from kcdb.stats.propagation import NONE, Floats, Ids, Sums, covariances, spans
+
+# The errors that the methods add. The error model correlates the inputs themselves.
+_OF_METHODS = (Kind.INSTABILITY, Kind.BETWEEN_LAB, Kind.REFERENCE, Kind.LINK, Kind.CONSTRAINT)
 
 
 def _settle_instabilities(terms: Terms, points: pl.DataFrame) -> None:
@@ -17,15 +21,20 @@ def _settle_instabilities(terms: Terms, points: pl.DataFrame) -> None:
 
 
 def _correlate_artefacts(terms: Terms, parts: pl.DataFrame) -> None:
-    """Correlate each input of an overall DoE with the same input for the other artefacts."""
-    chosen = np.flatnonzero(np.isin(terms["p"], parts["part"].to_numpy()) & (terms["u"] > 0))
+    """Correlate each error in an overall DoE with the same error for the other artefacts."""
+    in_parts = np.isin(terms["p"], parts["part"].to_numpy()) & np.isin(terms["kind"], _OF_METHODS)
+    chosen = np.flatnonzero(in_parts & (terms["u"] > 0))
     rows = pl.DataFrame({name: terms[name][chosen] for name in ("p", "kind", "entry_id")})
     alike = ["whole", "kind", "entry_id", "nth"]
     rows = (
         rows.with_columns(term=chosen, nth=pl.int_range(pl.len()).over("p", "kind", "entry_id"))
         .join(parts.select(p="part", whole="p", r="overall_correlation"), on="p")
         # What a link states is one number for all artefacts.
-        .with_columns(r=pl.when(pl.col("kind") == int(Kind.LINK)).then(1.0).otherwise("r"))
+        .with_columns(
+            r=pl.when(pl.col("kind").is_in([int(Kind.LINK), int(Kind.CONSTRAINT)]))
+            .then(1.0)
+            .otherwise("r")
+        )
         .filter(pl.len().over(alike) > 1, pl.col("r") > 0)
         .sort(*alike, "p")
     )
@@ -62,15 +71,31 @@ class Propagation:
     def propagated_u(self, rows: pl.DataFrame, *shared: str) -> list[Floats]:
         """Return the u of each row's ``lab_term`` plus another of its terms, for each of those."""
         labs = self.graph.expand(Sums.of((self.terms(rows, "lab_term"), 1)))
-        moments = (self.graph.moments_with(labs, self.terms(rows, name)) for name in shared)
-        return [np.sqrt(variance) for variance, _ in moments]
+        variances = (self.graph.variances_with(labs, self.terms(rows, name)) for name in shared)
+        return [np.sqrt(variance) for variance in variances]
+
+    def dofs(self, rows: pl.DataFrame, name: str) -> pl.Series:
+        """Return the effective degrees of freedom of a column of terms, or null for infinity."""
+        if self.graph.dof is None:
+            return pl.Series([None], dtype=pl.Float64).new_from_index(0, rows.height)
+        sums = Sums.of((self.terms(rows, name), 1))
+        noise = self.graph.noise(sums, rows.height)
+        dof = effective_dof(self.graph.variances(sums, rows.height), noise)
+        return pl.Series(np.where(np.isinf(dof), np.nan, dof), nan_to_null=True)
+
+    def covariances(self, rows: pl.DataFrame, name: str) -> Floats:
+        """Return the covariance matrix of a column of terms."""
+        loadings = self.graph.loadings(Sums.of((self.terms(rows, name), 1)))
+        return np.asarray(covariances(loadings, (1, rows.height))[0])
 
     def link_tests(self, labs: pl.DataFrame) -> pl.DataFrame:
         """Return χ² of the link labs' offsets about their GLS mean, whichever weights a link has.
 
         An offset is a lab's DoE in the target minus its DoE here. Only differences of offsets
-        count, and their covariances follow from the variances of all such differences.
+        count, and their covariances follow from the variances of all such differences. A
+        between-lab variance is left out: it describes the labs' biases, not a change in one.
         """
+        graph = self.graph.without(self._terms["kind"][self._order] == Kind.BETWEEN_LAB)
         tests = [pl.DataFrame(schema={"p": pl.Int64, "chi2": pl.Float64, "dof": pl.Int32})]
         for (n,), rows in labs.with_columns(n=pl.len().over("p")).sort("p", "lab").group_by("n"):
             there, here = (self.terms(rows, t).reshape(-1, n) for t in ("target_term", "lab_term"))
@@ -78,10 +103,10 @@ class Propagation:
             signs = ((there, a, 1), (there, b, -1), (here, a, -1), (here, b, 1))
             gaps = Sums.of(*((term[:, lab].ravel(), sign) for term, lab, sign in signs))
             apart = np.zeros((len(here), n, n))
-            variances = self.graph.moments(gaps, len(here) * len(a))[0]
+            variances = graph.variances(gaps, len(here) * len(a))
             apart[:, a, b] = apart[:, b, a] = variances.reshape(len(here), -1)
             covariance = (apart[:, :1, 1:] + apart[:, 1:, :1] - apart[:, 1:, 1:]) / 2
-            offset = (rows["target_d"] - rows["own_d"]).to_numpy().reshape(-1, n)
+            offset = rows["lab_offset"].to_numpy().reshape(-1, n)
             y = offset[:, 1:] - offset[:, :1]
             chi2 = (y[:, None] @ np.linalg.pinv(covariance, hermitian=True) @ y[:, :, None]).ravel()
             tested = pl.DataFrame({"p": ids(rows, "p")[::n], "chi2": chi2})

@@ -5,9 +5,8 @@ import polars as pl
 
 from kcdb.analysis.frames import Frames, attach
 from kcdb.analysis.propagation import as_lists
-from kcdb.analysis.terms import ids
-from kcdb.stats.coverage import effective_dof
-from kcdb.stats.propagation import Floats, Graph, Ids, Sums
+from kcdb.analysis.terms import Kind, ids
+from kcdb.stats.propagation import Graph, Ids, Sums
 
 _POINT = ["comparison", "point_id"]
 _ROOT_POINT = ["family", "root_point_id"]
@@ -17,7 +16,7 @@ class StoredTerms:
     """Whole families' rows of ``term``. In the graph, a term's number is that of its row."""
 
     def __init__(self, rows: pl.DataFrame) -> None:
-        self._term_id = rows["term_id"].to_numpy()
+        self._term_id, self._kind = rows["term_id"].to_numpy(), rows["kind"]
         starts = np.flatnonzero(self._term_id == 0)
         self._first_of_family = dict(zip(rows["family"][starts], starts.tolist(), strict=True))
         counts = rows["parts"].list.len().fill_null(0).to_numpy()
@@ -41,10 +40,13 @@ class StoredTerms:
         )
         return ids(rows.select(pl.col(name) + first), name)
 
-    def flat(self, sums: Sums, count: int) -> pl.DataFrame:
+    def without(self, kind: Kind) -> Graph:
+        return self.graph.without((self._kind == kind.name.lower()).to_numpy())
+
+    def flat(self, sums: Sums, count: int, graph: Graph | None = None) -> pl.DataFrame:
         """Return ``sources`` and ``loadings`` of each of ``count`` sums. A source is a term_id."""
-        owner, term, sensitivity = self.graph.expand(sums)
-        items = {"sources": self._term_id[term], "loadings": sensitivity * self.graph.u[term]}
+        owner, term, loadings = (graph or self.graph).loadings(sums)
+        items = {"sources": self._term_id[term], "loadings": loadings}
         return as_lists(pl.DataFrame(items), owner, count)
 
     def of_degree(self, row: pl.DataFrame, shared: str) -> pl.DataFrame:
@@ -56,16 +58,27 @@ class StoredTerms:
         lists = self.flat(error, 1).select(source="sources", loading="loadings")
         return lists.explode("source", "loading", keep_nulls=False)
 
-    def effective_dofs(self, rows: pl.DataFrame, shared: str) -> Floats:
-        labs = self.graph.expand(Sums.of((self.numbers(rows, "lab_term"), 1)))
-        return effective_dof(*self.graph.moments_with(labs, self.numbers(rows, shared)))
+    def strict_u(self, rows: pl.DataFrame) -> pl.Series:
+        """Return the u of ``lab_term`` plus ``shared``, with τ only as it is in ``reference``.
+
+        It is null where τ makes no difference.
+        """
+        labs, shared, reference = (
+            self.numbers(rows, n) for n in ("lab_term", "shared", "reference")
+        )
+        graphs, nothing = (self.graph, self.without(Kind.BETWEEN_LAB)), Sums.of((labs[:0], 1))
+        whole, bare = (g.variances_with(g.expand(Sums.of((labs, 1))), shared) for g in graphs)
+        with_tau, without_tau = (graph.variances_with(nothing, reference) for graph in graphs)
+        strict = bare + (with_tau - without_tau) / rows["to_root"].to_numpy() ** 2
+        return pl.Series(np.where(bare < whole, np.sqrt(strict), np.nan), nan_to_null=True)
 
 
 def _point_errors(degree: pl.DataFrame, terms: StoredTerms) -> pl.DataFrame:
     """Return the error that a point's linked DoEs share.
 
-    That of the root's reference value is taken out. It is in every DoE at that point of the root,
-    so it cancels in every pair, and it would make each list as long as the root has labs.
+    That of the root's reference value is taken out, also where ``constraint_u`` states it. It is in
+    every DoE at that point of the root, so it cancels in every pair, and it would make each list
+    as long as the root has labs.
     """
     points = degree.select(*_POINT, *_ROOT_POINT, "to_root", "linked_term").unique(_POINT)
     points = points.filter(pl.col("root_point_id").is_not_null()).sort(_POINT)
@@ -78,7 +91,7 @@ def _point_errors(degree: pl.DataFrame, terms: StoredTerms) -> pl.DataFrame:
         (terms.numbers(points, "root_term"), -1 / points["to_root"].to_numpy()),
     )
     errors = points.select("comparison", "family", "point_id").hstack(
-        terms.flat(sums, points.height)
+        terms.flat(sums, points.height, terms.without(Kind.CONSTRAINT))
     )
     return errors.drop_nulls("sources")
 

@@ -7,10 +7,12 @@ import numpy as np
 import polars as pl
 from numpy.typing import ArrayLike, NDArray
 
-from kcdb.stats.propagation import NONE, Floats, Graph, Ids, factor
+from kcdb.stats.propagation import NONE, Floats, Graph, Ids
 
 # A sensitivity this much smaller than 1 is what a fit's rounding leaves of zero.
 _NEGLIGIBLE = 1e-13
+# A variance this much smaller than the one that it is the rest of is rounding.
+ROUNDING = 1e-10
 
 
 class Kind(IntEnum):
@@ -26,6 +28,8 @@ class Kind(IntEnum):
     SHARED_COMPONENT = 7
     REFERENCE = 8
     LINK = 9
+    LASTING = 10
+    CONSTRAINT = 11
 
 
 def ids(frame: pl.DataFrame, name: str) -> Ids:
@@ -34,6 +38,11 @@ def ids(frame: pl.DataFrame, name: str) -> Ids:
     values = column.to_numpy()
     # A null has become NaN. NumPy replaces it in less time than Polars takes to plan that.
     return np.asarray(np.fmax(values, NONE) if column.has_nulls() else values, np.int64)
+
+
+def rest(whole: Floats, part: Floats) -> Floats:
+    """Return the u that remains of one variance after another."""
+    return np.sqrt(np.where(whole - part > ROUNDING * whole, whole - part, 0))
 
 
 class Terms:
@@ -95,18 +104,6 @@ class Terms:
         self.connect(sums[:, :, None], parts[:, None, :], sizes)
         return sums
 
-    def correlate(self, terms: Ids, covariance: Floats) -> None:
-        """Give the own errors of (B, n) terms these (B, n, n) covariances, through a factor."""
-        lower = factor(covariance)
-        own = np.einsum("bii->bi", lower).copy()
-        is_common = np.tril(lower, -1).any(axis=1)
-        self["u"][terms] = np.where(is_common, 0, own)
-        holders, common = terms[is_common], np.full(terms.shape, NONE)
-        p, kind, entry, dof = (self[name][holders] for name in ("p", "kind", "entry_id", "dof"))
-        common[is_common] = self.add(p, kind, own[is_common], entry, dof)
-        sizes = lower / np.where(is_common, own, 1)[:, None, :]
-        self.connect(terms[:, :, None], common[:, None, :], sizes)
-
     def share(self, terms: Ids, group: Ids, r: Floats) -> None:
         """Correlate by r the own errors of the terms in each group 0, 1, 2 ..."""
         first = terms[np.unique(group, return_index=True)[1]]
@@ -126,4 +123,5 @@ class Terms:
         terms = number[terms]
         edges = terms.argsort(kind="stable")
         start = np.concatenate([[0], np.bincount(terms, minlength=self.count).cumsum()])
-        return Graph(self["u"][order], None, start, number[parts[edges]], sizes[edges]), number
+        dof = self["dof"][order] if np.isfinite(self["dof"]).any() else None
+        return Graph(self["u"][order], dof, start, number[parts[edges]], sizes[edges]), number

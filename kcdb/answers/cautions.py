@@ -85,6 +85,22 @@ def note_propagation(snapshot: Snapshot, rows: pl.DataFrame, names: Iterable[str
         )
 
 
+def warn_of_untied_loops(met: pl.DataFrame) -> None:
+    """Warn of pairs that take the reference values of two loops for one."""
+    in_one_loop = pl.col("loop_a").eq_missing("loop_b") & (
+        pl.col("loop_a").is_null() | (pl.col("comparison_a") == pl.col("comparison_b"))
+    )
+    untied = met.filter(~in_one_loop) if met["loop_a"].count() + met["loop_b"].count() else met[:0]
+    if untied.height:
+        notes.warn(
+            "loops-not-tied",
+            "nothing ties the loops of {pairs} together. Each loop has the reference value of its "
+            "own labs, so d holds the difference of those, and U does not. Link each loop, or if "
+            'a lab measured in both, choose method = "network".',
+            pairs=listed(" and ".join(sorted(labs)) for labs in untied["lab_a", "lab_b"].rows()),
+        )
+
+
 def warn_if_verdicts_differ(rows: pl.DataFrame, *labs: str) -> None:
     """Say where the two U give different verdicts, and why. ``labs`` are the columns of labs."""
     differing = rows.filter(pl.col("equivalent") != pl.col("propagated_equivalent"))

@@ -14,7 +14,7 @@ from kcdb import notes
 from kcdb.answers import degree_rows
 from kcdb.answers.contents import of_lab
 from kcdb.answers.lookup import find_comparison, rows_named
-from kcdb.answers.served_points import choose_points
+from kcdb.answers.served_points import choose_points, usual_basis
 from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import as_view
 from kcdb.errors import InputError
@@ -137,9 +137,43 @@ def _is_relative(text: str, unit: Unit, target: Unit, has_relative: bool) -> boo
 
 def evidence(snapshot: Snapshot, comparison: str, basis: str | None = None) -> pl.DataFrame:
     """Return each DoE of a comparison, with all that ``judge`` needs to know of it."""
-    family = rows_named(snapshot, "member", comparison)["family"].item()
-    does = collected(as_view(degree_rows.of_comparison(snapshot, comparison, family).lazy()))
-    return snapshot.query("cmc_inputs", source=does, name=comparison, basis=basis)
+    member = rows_named(snapshot, "member", comparison).row(0, named=True)
+    rows = degree_rows.of_comparison(snapshot, comparison, member["family"])
+    does = collected(as_view(rows.lazy()))
+    if basis is None and usual_basis(snapshot, member) == "own":
+        basis = "own"
+    inputs = snapshot.query("cmc_inputs", source=does, name=comparison, basis=basis)
+    return _with_strict_u(snapshot, inputs, rows)
+
+
+def _with_strict_u(snapshot: Snapshot, inputs: pl.DataFrame, rows: pl.DataFrame) -> pl.DataFrame:
+    """Add ``strict_u``: u(d) from the error model, with τ only in the reference value.
+
+    It is null where no τ is in d, or where ``_without_between_lab`` has all that it needs.
+    """
+    inputs = inputs.with_columns(strict_u=pl.lit(None, pl.Float64))
+    family, is_between = rows["family"].unique(), pl.col("kind") == "between_lab"
+    if not rows["lab_term"].count() or snapshot.terms_of(family, is_between).is_empty():
+        return inputs
+    from kcdb.analysis.stored_terms import StoredTerms
+
+    entry = ["point_id", "entry_id"]
+    roots = snapshot.degrees_of(family[0], family[0]).unique("point_id")
+    rows = inputs.select(*entry, "basis").join(rows, on=entry, maintain_order="left")
+    rows = rows.join(
+        roots.select(root_point_id="point_id", root_term="linked_term"),
+        on="root_point_id",
+        how="left",
+        maintain_order="left",
+    )
+    is_moved = (pl.col("basis") == "linked") & (pl.col("comparison") != pl.col("family"))
+    rows = rows.filter(is_moved | pl.col("slot").is_not_null()).with_columns(
+        shared=pl.when(is_moved).then("linked_term").otherwise("own_term"),
+        reference=pl.when(is_moved).then("root_term").otherwise("own_term"),
+        to_root=pl.when(is_moved).then("to_root").otherwise(1.0),
+    )
+    strict = StoredTerms(snapshot.terms_of(family)).strict_u(rows)
+    return inputs.update(rows.select(*entry, strict_u=strict), on=entry)
 
 
 class Judgement(NamedTuple):
@@ -160,7 +194,7 @@ def judge(degree: Row, claims: Sequence[float]) -> Judgement:
     # En tells the side of the interval that points to zero.
     u_d = abs(degree["d"] / degree["en"]) / _K if degree["en"] else degree["d_u"]
     smallest, note = smallest_supported(degree["d"], u_d, degree["result_u"], _K), None
-    alone = _without_between_lab(degree)
+    alone = degree["strict_u"] or _without_between_lab(degree)
     if alone is not None:
         strict = smallest_supported(degree["d"], alone, degree["result_u"], _K)
         if not supports(smallest, strict):

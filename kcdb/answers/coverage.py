@@ -4,15 +4,20 @@ It is Student's t at the effective degrees of freedom, unless the comparison's e
 distribution of its own. The analysis is imported late, since no other query needs it.
 """
 
+import numpy as np
 import polars as pl
 
 from kcdb.answers.served_points import method_of
 from kcdb.equivalence.degrees import stored_side
 from kcdb.equivalence.intervals import SIDES
-from kcdb.equivalence.pairs import IS_WITHIN
+from kcdb.equivalence.pairs import IS_WITHIN, to_pair_unit
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.coverage import coverage_factor, effective_dof
 from kcdb.stats.estimators import NAMES, estimator
+from kcdb.stats.sample import Floats
+
+# From this version of the methods on, a term's dof holds for its parts too.
+_ONE_ERROR_MODEL = 4
 
 
 def _own_intervals(snapshot: Snapshot, name: str, coverage: float, *, pairs: bool) -> pl.DataFrame:
@@ -43,17 +48,31 @@ def of_references(snapshot: Snapshot, rows: pl.DataFrame, coverage: float) -> pl
     return rows["reference_k"].fill_null(k).alias("k")
 
 
+def _noise(snapshot: Snapshot, rows: pl.DataFrame, addends: dict[str, pl.Expr]) -> Floats:
+    """Return what limits the degrees of freedom of each row's sum of columns of terms."""
+    families = rows["family"].unique()
+    if snapshot.terms_of(families, pl.col("dof").is_not_null()).is_empty():
+        return np.zeros(rows.height)
+    from kcdb.analysis.stored_terms import StoredTerms
+    from kcdb.stats.propagation import Sums
+
+    terms = StoredTerms(snapshot.terms_of(families))
+    factors = rows.with_columns(**addends)
+    sums = Sums.of(*((terms.numbers(rows, name), factors[name].to_numpy()) for name in addends))
+    is_nested = snapshot.manifest.method_version >= _ONE_ERROR_MODEL
+    return terms.graph.noise(sums, rows.height, is_nested=is_nested)
+
+
 def of_degrees(snapshot: Snapshot, rows: pl.DataFrame, basis: str, coverage: float) -> pl.DataFrame:
     """Add ``k`` to one comparison's rows, and the sides of their estimator's intervals."""
     if not rows["lab_term"].count():
         return rows.with_columns(k=float(coverage_factor(coverage)))
-    from kcdb.analysis.stored_terms import StoredTerms
-
     name, family = rows["comparison", "family"].row(0)
     # A root's linked DoE is its own one.
     is_own = basis == "own" or name == family
-    terms = StoredTerms(snapshot.terms_of([family]))
-    dof = terms.effective_dofs(rows, "own_term" if is_own else "linked_term")
+    shared = "own_term" if is_own else "linked_term"
+    noise = _noise(snapshot, rows, {"lab_term": pl.lit(1.0), shared: pl.lit(1.0)})
+    dof = effective_dof(rows[f"{stored_side(basis)}_propagated_u"].to_numpy() ** 2, noise)
     rows = rows.with_columns(k=coverage_factor(coverage, dof))
     if not (is_own and _has_own_intervals(snapshot, name)):
         return rows
@@ -70,12 +89,6 @@ def of_degrees(snapshot: Snapshot, rows: pl.DataFrame, basis: str, coverage: flo
     )
 
 
-def finite_dofs(snapshot: Snapshot, families: pl.Series) -> pl.DataFrame:
-    """Return the sources of error in these families that have finite degrees of freedom."""
-    terms = snapshot.terms_of(families, pl.col("dof").is_not_null())
-    return terms.select("family", "dof", source="term_id")
-
-
 def _has_wide_pairs(snapshot: Snapshot, name: str) -> bool:
     """Whether a posterior of τ widens the tails of a comparison's pairs."""
     method = method_of(snapshot, name)["reference_method"]
@@ -83,8 +96,14 @@ def _has_wide_pairs(snapshot: Snapshot, name: str) -> bool:
 
 
 def of_pairs(snapshot: Snapshot, met: pl.DataFrame, coverage: float) -> pl.DataFrame:
-    """Add ``k`` to meetings that have the ``variance`` and ``noise`` of their errors."""
-    dof = effective_dof(met["variance"].to_numpy(), met["noise"].to_numpy())
+    """Add ``k`` to meetings that have the ``variance`` of their errors."""
+    addends = {}
+    for end, sign in (("a", 1), ("b", -1)):
+        factor = sign * to_pair_unit(end)
+        addends[f"lab_term_{end}"] = factor
+        addends[f"linked_term_{end}"] = pl.when(IS_WITHIN).then(0.0).otherwise(factor)
+    noise = _noise(snapshot, met.with_columns(family="family_a"), addends)
+    dof = effective_dof(met["variance"].to_numpy(), noise)
     met = met.with_columns(k=coverage_factor(coverage, dof))
     computed = met.filter(IS_WITHIN, pl.col("lab_term_a").is_not_null())
     for name in computed["comparison_a"].unique():

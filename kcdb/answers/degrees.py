@@ -7,7 +7,7 @@ import polars as pl
 from kcdb import notes
 from kcdb.answers import cautions, degree_rows, joint
 from kcdb.answers.lookup import check_options, find_comparison, find_lab, points_of, rows_named
-from kcdb.answers.served_points import choose_points, is_pooled, method_of
+from kcdb.answers.served_points import choose_points, is_pooled, method_of, usual_basis
 from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import COLUMNS, degrees, has_doe
 from kcdb.equivalence.intervals import DEFAULT_K
@@ -74,7 +74,7 @@ def doe(
             comparison=member["comparison"],
             target=member["waits_for"],
         )
-    basis = basis or ("own" if member["waits_for"] else "linked")
+    basis = basis or usual_basis(snapshot, member)
     check_options(basis, coverage)
     rows = chosen_rows(snapshot, member, artefact, at, lab, basis)
     if coverage is not None:

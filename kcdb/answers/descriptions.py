@@ -101,6 +101,8 @@ _RULES = {
 }
 _COVERAGE = "U = 2u, and En = D/U. A result is equivalent where its interval D ± U holds zero."
 
+_ALWAYS = pl.col("least") > 0
+
 Statement = tuple[str, str]
 
 
@@ -122,6 +124,28 @@ def methods(snapshot: Snapshot, comparison: str) -> pl.DataFrame:
     )
 
 
+def _counting(degrees: pl.DataFrame) -> str:
+    """Say whose results are in the reference value, by the weights where there are any."""
+    rows = degrees.drop_nulls("in_reference")
+    if rows["weight"].count():
+        rows = rows.drop_nulls("weight")
+    counts = pl.coalesce(pl.col("weight") != 0, "in_reference", False)
+    labs = (
+        rows.group_by("lab", "point_id", maintain_order=True)
+        .agg(times=counts.sum())
+        .group_by("lab", maintain_order=True)
+        .agg(least=pl.col("times").min(), most=pl.col("times").max())
+        .filter(pl.col("most") > 0)
+    )
+    always, partly = (", ".join(labs.filter(keep)["lab"]) for keep in (_ALWAYS, ~_ALWAYS))
+    text = f" The results of {always} count in it." if always else ""
+    if partly:
+        text += f" Those of {partly} count at some points only."
+    for lab, most in labs.filter(pl.col("most") > 1)["lab", "most"].rows():
+        text += f" {lab} counts with {most} results."
+    return text
+
+
 class _Described:
     def __init__(self, snapshot: Snapshot, member: dict[str, Any]) -> None:
         self.snapshot, self.member = snapshot, member
@@ -134,11 +158,7 @@ class _Described:
         method, degrees = self.method, self.read("degree").sort("point_id", "entry_id")
         declared = describe(method["reference_method"])
         text = f"{declared.title}. {declared.sentence}"
-        inside = degrees.filter("in_reference")["lab"].unique(maintain_order=True).to_list()
-        if inside:
-            text += f" The results of {', '.join(inside)} count in it."
-        if correlation := method["same_lab_correlation"]:
-            text += f" Two observations of one lab have correlation {correlation:g}."
+        text += _counting(degrees)
         yield "Reference value", text
         if conventions := sorted(set(self.read("reference_value")["convention"]) - {None}):
             yield "Convention", " ".join(f"{rule[0].upper()}{rule[1:]}." for rule in conventions)
@@ -176,6 +196,13 @@ class _Described:
             yield "Link", text
 
     def stated(self) -> Iterator[Statement]:
+        if r := self.method["same_lab_correlation"]:
+            yield "Lasting error", f"Two observations of one lab have correlation {r:g}."
+        for lab, r in self.read("entry")["lab", "same_lab_correlation"].unique().sort("lab").rows():
+            if r:
+                yield "Lasting error", f"Two observations of {lab} have correlation {r:g}."
+        if self.read("result")["systematic_u"].count():
+            yield "Lasting error", "A stated part of each u stays with its lab, at all points."
         for lab, other, r in self.read("correlation")["lab", "other_lab", "r"].rows():
             yield "Correlation", f"{lab} and {other}: r = {r:g}."
         for row in self.read("figure").to_dicts():

@@ -30,6 +30,8 @@ _KINDS = {
     "shared_component": "a shared component",
     "reference": "the reference value{lab}, apart from these results,",
     "link": "the stated uncertainty of the link",
+    "lasting": "the lasting error{lab}",
+    "constraint": "the root's reference value, as constraint_u states it",
 }
 
 

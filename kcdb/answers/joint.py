@@ -29,7 +29,8 @@ def fit(
 
     chosen = (pl.col(name).is_in(places[name].unique().to_list()) for name in _ROOT_POINT)
     degree = snapshot.read("degree", *chosen).join(places, on=_ROOT_POINT, how="semi")
-    members = pl.col("comparison").is_in(degree["comparison"].unique().to_list())
+    families = snapshot.whole("member").join(degree, on="family", how="semi")
+    members = pl.col("comparison").is_in(families["comparison"].to_list())
     tables = {name: snapshot.read(name, members) for name in TABLES if name != "degree"}
     fitted = joint(tables | {"degree": degree}, labs)
     if fitted.problems and fitted.degree.is_empty():

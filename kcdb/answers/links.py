@@ -60,7 +60,12 @@ def links(
 
     from kcdb.analysis.links.checks import check_link
 
-    record = snapshot.record(member["chain"].split(" -> "))
+    # A lab may be traceable to one in any comparison of the family.
+    family = snapshot.whole("member").filter(family=member["family"])["comparison"].to_list()
+    names = member["chain"].split(" -> ")
+    in_chain = pl.col("comparison").is_in(names)
+    is_traced = any(snapshot.read(t, in_chain).height for t in ("correlation", "shared_component"))
+    record = snapshot.record(family if is_traced else names)
     link = record["link"].row(by_predicate=ours, named=True)
     rows = (
         check_link(record, name)

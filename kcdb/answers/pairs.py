@@ -54,13 +54,11 @@ class Met(NamedTuple):
 def build(snapshot: Snapshot, met: Met, basis: str, coverage: float | None) -> pl.DataFrame:
     """Return the pair of each meeting, and say what bears on them."""
     rows, point_errors = met
-    if coverage is None:
-        rows = rows.hstack(loadings.moments(rows, point_errors)).with_columns(k=DEFAULT_K)
-    else:
-        from kcdb.answers.coverage import finite_dofs, of_pairs
+    rows = rows.hstack(loadings.variances(rows, point_errors)).with_columns(k=DEFAULT_K)
+    if coverage is not None:
+        from kcdb.answers.coverage import of_pairs
 
-        dofs = finite_dofs(snapshot, rows["family_a"].unique())
-        rows = of_pairs(snapshot, rows.hstack(loadings.moments(rows, point_errors, dofs)), coverage)
+        rows = of_pairs(snapshot, rows, coverage)
     chains = list(rows["chain_a", "chain_b"].iter_rows())
     routes = {ends: Route.between(*ends) for ends in set(chains)}
     paths = pl.Series("path", [routes[ends].path for ends in chains], pl.String)
@@ -75,6 +73,7 @@ def build(snapshot: Snapshot, met: Met, basis: str, coverage: float | None) -> p
         )
         involved = chain.from_iterable((*route.linked, route.top) for route in routes.values())
         cautions.note_propagation(snapshot, answer, involved)
+        cautions.warn_of_untied_loops(rows)
         cautions.warn_if_verdicts_differ(answer, "lab_a", "lab_b")
     return answer
 

@@ -90,3 +90,9 @@ def method_of(snapshot: Snapshot, name: str) -> dict[str, Any]:
 def is_pooled(snapshot: Snapshot, name: str) -> bool:
     has_overall = rows_named(snapshot, "artefact", name)["is_overall"].any()
     return has_overall and method_of(snapshot, name)["reference_method"] in (*DESIGNS, GIVEN)
+
+
+def usual_basis(snapshot: Snapshot, member: dict[str, Any]) -> str:
+    """Return "linked", unless a comparison's link waits, or it has none to it or from it."""
+    is_alone = snapshot.whole("member").filter(family=member["family"]).height == 1
+    return "own" if member["waits_for"] or is_alone else "linked"

@@ -205,7 +205,8 @@ class Story:
             unit, target = self._rows("revision", name)[0]["unit"], step["target"]
             point = self._rows("point", target, point_id=step["target_point_id"])[0]
             place = " ".join(filter(None, [target, point["artefact"], point["point"]]))
-            size, unit = (step["scale"] / 1e6, "ppm") if step["terms"] == "relative" else (1, unit)
+            in_ppm = step["terms"] == "relative" and step["scale"]
+            size, unit = (step["scale"] / 1e6, "ppm") if in_ppm else (1, unit)
             for lab in self._rows("link_term", name, point_id=point_id):
                 quoted = " as this report quotes it" if lab["is_quoted"] else ""
                 yield from _link_lab(lab, "own", name, size, unit)

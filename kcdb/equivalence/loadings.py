@@ -64,21 +64,8 @@ def _totals(terms: pl.LazyFrame, key: str, **summed: pl.Expr) -> pl.LazyFrame:
     )
 
 
-def _powers(loading: pl.Expr, *, with_dof: bool) -> dict[str, pl.Expr]:
-    """Return a source's variance, and its term of the Welch-Satterthwaite formula."""
-    variance = loading * loading
-    if not with_dof:
-        return {"variance": variance}
-    return {"variance": variance, "noise": (variance * variance / pl.col("dof")).fill_null(0.0)}
-
-
-def moments(
-    met: pl.DataFrame, point_errors: pl.DataFrame, dofs: pl.DataFrame | None = None
-) -> pl.DataFrame:
+def variances(met: pl.DataFrame, point_errors: pl.DataFrame) -> pl.DataFrame:
     """Return each meeting's ``variance``, which is null if its rows have no errors.
-
-    ``dofs`` gives a ``family``'s ``source`` its ``dof``, where that is finite. With it, there is
-    also ``noise``, the Σ loading⁴/ν of the Welch-Satterthwaite formula.
 
     The list of a point can be long, and many pairs use it. So it is summed once for each route,
     and each pair adds what its two labs' own lists change in that sum.
@@ -86,28 +73,18 @@ def moments(
     met = _numbered(met)
     shared = collected(_between_points(met, point_errors)).lazy()
     own = _difference(met.lazy(), "pair", "route").join(shared, on=["route", "source"], how="left")
-    if dofs is not None:
-        families = met.lazy().select(route="pair", family="family_a")
-        own, shared = (
-            terms.join(families, on="route").join(dofs.lazy(), on=["family", "source"], how="left")
-            for terms in (own, shared)
-        )
-    without_labs = pl.col("shared").fill_null(0.0)
-    before = _powers(without_labs, with_dof=dofs is not None)
-    after = _powers(without_labs + pl.col("loading"), with_dof=dofs is not None)
-    changes = {f"{name}_change": after[name] - before[name] for name in before}
-
-    def whole(name: str) -> pl.Expr:
-        of_route = pl.col(name).fill_null(0.0)
-        total = of_route + pl.col(f"{name}_change").fill_null(0.0)
-        cleaned = pl.when(total > _CANCELLED * of_route).then(total).otherwise(0.0)
-        return pl.when(pl.col("lab_term_a").is_not_null()).then(cleaned).alias(name)
-
+    before = pl.col("shared").fill_null(0.0)
+    after = before + pl.col("loading")
+    routes = _totals(shared, "route", of_route=before * before)
+    changes = _totals(own, "pair", change=after * after - before * before)
+    of_route = pl.col("of_route").fill_null(0.0)
+    total = of_route + pl.col("change").fill_null(0.0)
+    cleaned = pl.when(total > _CANCELLED * of_route).then(total).otherwise(0.0)
     return collected(
         met.lazy()
-        .join(_totals(shared, "route", **before), on="route", how="left", maintain_order="left")
-        .join(_totals(own, "pair", **changes), on="pair", how="left", maintain_order="left")
-        .select(whole(name) for name in before)
+        .join(routes, on="route", how="left", maintain_order="left")
+        .join(changes, on="pair", how="left", maintain_order="left")
+        .select(variance=pl.when(pl.col("lab_term_a").is_not_null()).then(cleaned))
     )
 
 

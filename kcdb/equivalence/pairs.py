@@ -131,7 +131,10 @@ def _size() -> pl.Expr:
     size_a, size_b = pl.col("lab_size_a").fill_null(1.0), pl.col("lab_size_b").fill_null(1.0)
     mean = (size_a + size_b) / 2
     within = pl.when((size_a - size_b).abs() < _ALIKE * mean).then(pl.col("scale_a") * mean)
-    return pl.when(IS_WITHIN).then(within).otherwise(pl.col("linked_scale_a") * pl.col("to_root_a"))
+    of_root = pl.col("linked_scale_a") * pl.col("to_root_a")
+    return (
+        pl.when(IS_WITHIN).then(within).when(pl.col("linked_scale_b").is_not_null()).then(of_root)
+    )
 
 
 def _rule() -> pl.Expr:

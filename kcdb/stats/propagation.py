@@ -6,7 +6,7 @@ the graph grows only as the results do. A sum of terms is expanded until every c
 known; what cancels does so there, before anything is squared.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -92,7 +92,7 @@ class Graph:
     >>> graph = Graph(
     ...     np.array([3.0, 4, 0]), None, np.array([0, 0, 0, 2]), np.array([0, 1]), np.full(2, -0.5)
     ... )
-    >>> graph.moments(Sums.of((np.array([0, 1]), 1), (np.array([2, 2]), 1)), 2)[0].tolist()
+    >>> graph.variances(Sums.of((np.array([0, 1]), 1), (np.array([2, 2]), 1)), 2).tolist()
     [6.25, 6.25]
     """
 
@@ -102,14 +102,18 @@ class Graph:
     parts: NDArray[Any]
     coefficients: Floats
 
-    def expand(self, sums: Sums) -> Sums:
-        """Return the sums in the terms' own errors. Each coefficient is a sensitivity."""
+    def without(self, terms: NDArray[np.bool_]) -> "Graph":
+        """Return the graph in which these terms have no error of their own."""
+        return replace(self, u=np.where(terms, 0, self.u))
+
+    def expand(self, sums: Sums, wanted: NDArray[np.bool_] | None = None) -> Sums:
+        """Return the sums' sensitivities to the terms' own errors, or to the ``wanted`` terms."""
         keys, sizes = _keys(sums), sums.coefficient
         reached = [(keys[:0], sizes[:0])]
         while len(keys):
             keys, sizes = _merged(keys, sizes)
             term = keys & _TERM
-            with_error = np.flatnonzero(self.u.take(term) > 0)
+            with_error = np.flatnonzero(self.u.take(term) > 0 if wanted is None else wanted[term])
             reached.append((keys.take(with_error), sizes.take(with_error)))
             first = self.start.take(term)
             count = self.start[1:].take(term) - first
@@ -119,59 +123,87 @@ class Graph:
         keys, sizes = _merged(*map(np.concatenate, zip(*reached, strict=True)))
         return Sums(keys >> _TERM_BITS, keys & _TERM, sizes)
 
-    def _powers(self, term: Ids, coefficient: Floats) -> Floats:
-        """Return (cu)², and (cu)⁴/ν for the Welch-Satterthwaite formula."""
-        square = np.square(coefficient * self.u[term])
-        return np.array([square] if self.dof is None else [square, square**2 / self.dof[term]])
+    def loadings(self, sums: Sums) -> Sums:
+        """Return the sums as loadings on independent errors of variance 1."""
+        expanded = self.expand(sums)
+        return expanded._replace(coefficient=expanded.coefficient * self.u[expanded.term])
 
-    def moments(self, sums: Sums, count: int) -> tuple[Floats, Floats]:
-        """Return Σ(cu)², which is the variance, and Σ(cu)⁴/ν of ``count`` sums."""
-        return self.moments_with(self.expand(sums), np.full(count, NONE))
+    def variances(self, sums: Sums, count: int) -> Floats:
+        return self.variances_with(self.expand(sums), np.full(count, NONE))
 
-    def moments_with(self, own: Sums, shared: Ids) -> tuple[Floats, Floats]:
-        """Return the moments of expanded sums, to each of which one ``shared`` term is added.
+    def variances_with(self, own: Sums, shared: Ids) -> Floats:
+        """Return the variances of expanded sums, to each of which one ``shared`` term is added.
 
         A run of sums that share a term expands it once, so a comparison's DoEs take linear time.
         """
         is_first = np.diff(shared, prepend=NONE - 1) != 0
         run, of_runs = is_first.cumsum() - 1, Sums.of((shared[is_first], 1))
-        common = np.zeros((2, is_first.sum()))
+        common = np.zeros(is_first.sum())
         # The coefficient that the shared term gives to each of the own errors.
         through = np.zeros(len(own.term))
         run_of_own = run[own.owner]
         wanted = _keys(own._replace(owner=run_of_own))
-        for first in range(0, common.shape[1], _AT_A_TIME):
+        for first in range(0, len(common), _AT_A_TIME):
             block = self.expand(of_runs.between(first, first + _AT_A_TIME))
             keys = _keys(block)
             if not len(keys):
                 continue
-            powers = self._powers(block.term, block.coefficient)
-            for moment, power in zip(common, powers, strict=False):
-                moment += np.bincount(block.owner, power, len(moment))
+            squares = np.square(block.coefficient * self.u[block.term])
+            common += np.bincount(block.owner, squares, len(common))
             asked = slice(*run_of_own.searchsorted((first, first + _AT_A_TIME)))
             at = keys.searchsorted(wanted[asked]).clip(max=len(keys) - 1)
             through[asked] = np.where(keys[at] == wanted[asked], block.coefficient[at], 0)
-        moments = common[:, run]
-        change = self._powers(own.term, own.coefficient + through) - self._powers(own.term, through)
-        for moment, power in zip(moments, change, strict=False):
-            moment += np.bincount(own.owner, power, len(shared))
-        moments[moments < _CANCELLED * common[:, run]] = 0
-        return moments[0], moments[1]
+        u = self.u[own.term]
+        change = np.square((own.coefficient + through) * u) - np.square(through * u)
+        variances = common[run] + np.bincount(own.owner, change, len(shared))
+        return np.where(variances < _CANCELLED * common[run], 0, variances)
+
+    def noise(self, sums: Sums, count: int, *, is_nested: bool = True) -> Floats:
+        """Return each sum's Σcᵢ²/νᵢ, where cᵢ is its covariance with its share of term i.
+
+        For independent terms that is the Σ(cu)⁴/ν of the Welch-Satterthwaite formula. For others
+        the same argument gives it: an error in the u of term i scales all of that term, with its
+        parts. Without ``is_nested``, a term's dof is that of its own error alone.
+        """
+        noise = np.zeros(count)
+        if self.dof is None:
+            return noise
+        is_unsure = np.isfinite(self.dof)
+        for first in range(0, count, _AT_A_TIME):
+            block = sums.between(first, first + _AT_A_TIME)
+            shares = self.expand(block, is_unsure)
+            if is_nested and np.diff(self.start)[shares.term].any():
+                each = self.loadings(Sums.of((shares.term, shares.coefficient)))
+                of_sum = _lookup(self.loadings(block), shares.owner[each.owner], each.term)
+                covariance = np.bincount(each.owner, each.coefficient * of_sum, len(shares.term))
+            else:
+                covariance = np.square(shares.coefficient * self.u[shares.term])
+            noise += np.bincount(shares.owner, covariance**2 / self.dof[shares.term], count)
+        return noise
 
 
-def factor(covariance: Floats) -> Floats:
-    """Return lower triangular L with LLᵀ = V, for (B, n, n) covariances that may be singular.
+def _lookup(expanded: Sums, owner: Ids, term: Ids) -> Floats:
+    """Return the coefficients of some terms in some sums, or zero where a sum lacks one."""
+    keys, wanted = np.append(_keys(expanded), np.iinfo(np.int64).max), (owner << _TERM_BITS) + term
+    at = keys.searchsorted(wanted)
+    return np.where(keys[at] == wanted, np.append(expanded.coefficient, 0)[at], 0)
 
-    >>> factor(np.array([[[4.0, 2], [2, 1]]])).tolist()
-    [[[2.0, 0.0], [1.0, 0.0]]]
+
+def covariances(loadings: Sums, shape: tuple[int, ...]) -> Floats:
+    """Return the (B, n, n) covariances within B runs of n sums of loadings.
+
+    >>> loadings = Sums(np.array([0, 1, 1]), np.array([7, 7, 8]), np.array([2.0, 1, 1]))
+    >>> covariances(loadings, (1, 2)).tolist()
+    [[[4.0, 2.0], [2.0, 2.0]]]
     """
-    rest, lower = covariance.copy(), np.zeros(covariance.shape)
-    for column in range(covariance.shape[1]):
-        pivot = rest[:, column, column]
-        is_new = pivot > 1e-12 * covariance[:, column, column]
-        own = np.sqrt(np.where(is_new, pivot, np.inf))[:, None]
-        loadings = rest[:, column:, column] / own
-        lower[:, column:, column] = loadings
-        if loadings[:, 1:].any():
-            rest[:, column:, column:] -= loadings[:, :, None] * loadings[:, None, :]
-    return lower
+    runs, n = shape
+    if not len(loadings.term):
+        return np.zeros((runs, n, n))
+    from scipy.sparse import csr_array
+
+    # Each run gets sources of its own, so the product has nothing between two runs.
+    _, source = np.unique(_keys(loadings._replace(owner=loadings.owner // n)), return_inverse=True)
+    matrix = csr_array((loadings.coefficient, (loadings.owner, source)), (runs * n, len(source)))
+    product, dense = (matrix @ matrix.T).tocoo(), np.zeros((runs * n, n))
+    dense[product.row, product.col % n] = product.data
+    return dense.reshape(runs, n, n)

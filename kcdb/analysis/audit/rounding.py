@@ -8,7 +8,7 @@ in the results.
 import re
 from calendar import monthrange
 from collections import Counter, defaultdict
-from collections.abc import Hashable, Iterable, Iterator, Mapping
+from collections.abc import Hashable, Iterator, Mapping
 from datetime import date
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ import polars as pl
 
 from kcdb.analysis.audit.digits import step_of
 from kcdb.analysis.audit.outcomes import POINT, ROW
-from kcdb.analysis.frames import Frames, attach
+from kcdb.analysis.frames import Frames, attach, connected
 from kcdb.analysis.pipeline import TABLES_READ
 from kcdb.analysis.preparation import is_design
 
@@ -175,29 +175,11 @@ def _points(record: Frames, derived: Frames) -> pl.DataFrame:
         *POINT,
         "artefact",
         "point_key",
-        place=_connected(keys, ties),
-        scope=_connected(keys, ties + tied(is_line, "artefact")),
+        place=connected(keys, ties),
+        scope=connected(keys, ties + tied(is_line, "artefact")),
         is_line=is_line,
         is_dated=pl.col("drift_to").is_not_null() | pl.col("drift_fit").fill_null(False),
         uses_all=is_design() | (pl.col("reference_method") == "gls") | "stability_from_repeats",
-    )
-
-
-def _connected(points: list[_Point], ties: Iterable[tuple[_Point, Hashable]]) -> pl.Series:
-    """Number the points, so that those with a chain of ties between them have one number."""
-    leader: dict[Hashable, Hashable] = {}
-
-    def find(point: Hashable) -> Hashable:
-        while leader.setdefault(point, point) != point:
-            leader[point] = leader[leader[point]]
-            point = leader[point]
-        return point
-
-    for point, other in ties:
-        leader[find(point)] = find(other)
-    numbers: dict[Hashable, int] = {}
-    return pl.Series(
-        [numbers.setdefault(find(point), len(numbers)) for point in points], dtype=pl.Int64
     )
 
 

@@ -61,20 +61,31 @@ class _Link:
         entry = ["point_id", "entry_id"]
         stated = self.record["result"].filter(comparison=self.name, kind="measured")
         method = self.record["method"].filter(comparison=self.name)
-        r, in_results = method.select("same_lab_correlation", stability_in() == "results").row(0)
+        for_all, in_results = method.select(
+            "same_lab_correlation", stability_in() == "results"
+        ).row(0)
+        entries = self.record["entry"].filter(comparison=self.name)
         fit = self.own["reference_value"].select(
             "point_id", "value", "scale", pl.col("stability_u") * in_results, link_offset_u="u"
         )
         rows = attach(self.terms, self.own["degree"].select(*entry, "corrected", "drift_u"), entry)
-        rows = attach(attach(rows, stated.select(*entry, "u"), entry), fit, "point_id")
+        rows = attach(
+            attach(rows, stated.select(*entry, "u", "systematic_u"), entry), fit, "point_id"
+        )
+        rows = attach(rows, entries.select("entry_id", "same_lab_correlation"), "entry_id")
         u, target_u = quadrature(pl.col("u"), pl.col("drift_u")), pl.col("target_u")
         alone = (target_u**2 - pl.col("target_common_u") ** 2).sqrt()
+        lasting = pl.col("systematic_u")
+        common = pl.coalesce(
+            lasting * lasting.clip(upper_bound=alone),
+            pl.col("same_lab_correlation").fill_null(for_all) * pl.col("u") * alone,
+        )
         return rows.with_columns(
             own_d=pl.col("corrected") - pl.col("value"),
             own_u=quadrature(u, pl.col("stability_u").fill_null(0.0)),
         ).with_columns(
             offset=pl.col("target_d") - pl.col("own_d"),
-            offset_u=(pl.col("own_u") ** 2 + target_u**2 - 2 * r * u * alone).sqrt(),
+            offset_u=(pl.col("own_u") ** 2 + target_u**2 - 2 * common).sqrt(),
             link_offset=0.0,
         )
 
@@ -119,8 +130,6 @@ class _Link:
         if self.terms["own_weight"].has_nulls() or self.terms["target_weight"].has_nulls():
             return self.steps.select("point_id", shift_u=pl.lit(None, pl.Float64))
         both = attach(self.terms, without["link_term"], ["point_id", "lab"])
-        entry = ["point_id", "entry_id"]
-        both = attach(both, self.own["degree"].select(*entry, "lab_term"), entry)
         points, owner = np.unique(both["point_id"].to_numpy(), return_inverse=True)
         changes = [
             (both[f"{side}_weight_right"].fill_null(0.0) - both[f"{side}_weight"]).to_numpy() * sign
@@ -128,5 +137,5 @@ class _Link:
         ]
         terms = [ids(both, "lab_term"), ids(both, "target_term")]
         shifts = Sums(np.tile(owner, 2), np.concatenate(terms), np.concatenate(changes))
-        variance = self.graph.moments(shifts, len(points))[0]
+        variance = self.graph.variances(shifts, len(points))
         return pl.DataFrame({"point_id": points, "shift_u": np.sqrt(variance)})

@@ -6,7 +6,7 @@ from typing import Any
 
 import polars as pl
 
-from kcdb.analysis.frames import Frames, attach
+from kcdb.analysis.model.errors import ErrorModel
 from kcdb.analysis.reference.values import Outcome
 from kcdb.analysis.terms import Terms
 
@@ -20,18 +20,14 @@ class Linking:
     steps: pl.DataFrame
     """A row for each point, with its options, ``factor`` and ``inherited_u``."""
     labs: pl.DataFrame
-    """A row for each link lab at each point, with its DoE in the target in this one's unit."""
-    own: pl.DataFrame
-    """The link labs' own DoEs, here and in the target."""
+    """A row for each link lab at each point, with its DoE in the target in this one's unit.
+
+    Its DoE here is ``own_d``, unless the link is to fit it. ``lab_term`` is the error here.
+    """
     measured: pl.DataFrame
     """The results that have no DoEs yet."""
-    record: Frames
+    model: ErrorModel
     terms: Terms
-
-    def labs_with_own_does(self) -> pl.DataFrame:
-        """Return ``labs``, with each one's DoE here and the term for its error."""
-        here = self.own.select("p", "entry_id", "lab_term", own_d="d", own_u="u_d", own_u_x="u_x")
-        return attach(self.labs, here, ["p", "entry_id"])
 
 
 @dataclass(frozen=True)
@@ -43,10 +39,7 @@ class Linked:
     puts the propagated u in its place. ``linked_term`` is the error that the linked DoEs share.
     """
     labs: pl.DataFrame
-    """The link labs. If they have ``own_d`` and ``lab_term``, their agreement is tested.
-
-    With ``own_weight`` and ``target_weight``, a lab's shift has an uncertainty.
-    """
+    """The link labs. With ``own_weight`` and ``target_weight``, a lab's shift has a u."""
     outcomes: Sequence[Outcome] = ()
     """The reference values and DoEs, if the link itself finds them."""
 

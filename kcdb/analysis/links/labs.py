@@ -3,9 +3,9 @@
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.frames import Frames, attach, ordered
+from kcdb.analysis.frames import Frames, attach, ordered, with_totals
 from kcdb.analysis.problems import at, refuse
-from kcdb.analysis.terms import Kind, Terms, ids
+from kcdb.analysis.terms import Terms, ids
 from kcdb.messages import Message
 from kcdb.stats.propagation import Ids
 
@@ -45,25 +45,55 @@ def rows_of(entries: pl.DataFrame, own: pl.DataFrame) -> pl.DataFrame:
 
 
 def _entries(labs: pl.DataFrame, own: pl.DataFrame, unfitted: pl.DataFrame) -> pl.DataFrame:
-    """Keep each lab's one entry here."""
+    """Add each lab's one entry here, or the runs that the link names."""
     run, standing = pl.col("named_run"), pl.col("in_pairs")
-    here = pl.concat(rows["p", "lab", "run", "entry_id", "in_pairs"] for rows in (own, unfitted))
+    entry = ("p", "lab", "run", "entry_id", "in_pairs", "in_link")
+    here = pl.concat(
+        [
+            own.select(
+                *entry, "lab_term", y="d", own_d="d", own_u="u_d", own_u_x="u_x", stated="u"
+            ),
+            unfitted.select(*entry, lab_term="term", y="x", stated="u"),
+        ],
+        how="diagonal",
+    )
+    is_named = pl.col("in_link").fill_null(False)
     labs = labs.join(here, on=["p", "lab"]).filter(
-        pl.when(run.is_null())
+        pl.when(is_named.any().over("p", "lab"))
+        .then(is_named)
+        .when(run.is_null())
         .then(standing | ~standing.any().over("p", "lab"))
         .otherwise(run == pl.col("run"))
     )
     refuse(
-        labs.filter(_TWICE),
+        labs.filter(_TWICE, ~is_named),
         lambda row: Message(
             "link-lab-has-runs",
-            'link.labs: {lab} has several results{where}. Name one, as in "{lab}#{run}".',
+            "link.labs: {lab} has several results{where}. Name each one that is to link, as in "
+            '"{lab}#{run}".',
             lab=row["lab"],
             where=at(row),
             run=row["run"],
         ),
     )
     return labs
+
+
+def _merged_runs(labs: pl.DataFrame, terms: Terms) -> pl.DataFrame:
+    """Put the mean of a lab's runs, weighted by 1/u², in the place of the first."""
+    if not labs.select(_TWICE.any()).item():
+        return labs
+    lab, w = ["p", "lab"], pl.col("w")
+    labs = labs.sort(*lab, "entry_id").with_columns(w=1 / pl.col("stated").clip(1e-150) ** 2)
+    labs = with_totals(labs, lab, whole=w).with_columns(w / pl.col("whole"))
+    first = labs.filter(pl.struct(lab).is_first_distinct())
+    means = terms.add(ids(first, "p"), entry_id=ids(first, "entry_id"))
+    group = ids(labs.select(group=pl.struct(lab).rle_id()), "group")
+    terms.connect(means[group], ids(labs, "lab_term"), labs["w"].to_numpy())
+    sums = {name: w * pl.col(name) for name in ("y", "own_d")}
+    squares = {name: (w * pl.col(name)) ** 2 for name in ("own_u", "own_u_x")}
+    labs = with_totals(labs, lab, **sums, **squares).filter(pl.struct(lab).is_first_distinct())
+    return labs.with_columns(pl.col(*squares).sqrt(), lab_term=means)
 
 
 def link_labs(
@@ -81,14 +111,15 @@ def link_labs(
     kept = ("p", "target_p", "comparison", "parent", "artefact", "point", "factor")
     places = steps.select(*kept, "target_offset", "target_added_u", "target_linked_term")
     named = record["link_lab"].rename({"run": "named_run"}).join(places, on="comparison")
-    labs = _entries(named, own, unfitted)
+    labs = _merged_runs(_entries(named, own, unfitted), terms)
     # pair_d is against the reference value itself, which a leave-one-out DoE is not.
     there = own.filter("in_pairs").select(
-        *("lab", "u", "u_d", "u_x", "pair_u", "slot", "covariances", "lab_term", "result_term"),
+        *("lab", "u_d", "u_x", "pair_u", "slot", "covariances"),
+        term_there="lab_term",
         d="pair_d",
         target_p="p",
     )
-    quoted = quoted.select("p", "lab", quoted_d="x", quoted_u="u")
+    quoted = quoted.select("p", "lab", quoted_d="x", quoted_u="u", quoted_term="term")
     labs = attach(attach(labs, there, ["target_p", "lab"]), quoted, ["p", "lab"])
     refuse(
         labs.filter(_TWICE),
@@ -123,22 +154,22 @@ def link_labs(
         ),
     )
     labs = attach(ordered(labs, "p", "lab"), _common_part(labs), "p")
-    errors = pl.Series("target_term", _errors(labs, terms))
+    of_reference = (pl.col("u_d") ** 2 - pl.col("pair_u") ** 2).clip(0).sqrt() / factor
     return labs.select(
-        *("p", "lab", "run", "entry_id", "is_quoted", "target_d", "target_u", "target_u_x", errors),
+        *("p", "lab", "run", "entry_id", "is_quoted", "own_d", "own_u", "own_u_x", "lab_term"),
+        *("target_d", "target_u", "target_u_x", pl.Series("target_term", _errors(labs, terms))),
         pl.col("target_common_u").fill_null(0.0),
-        target_result_term=pl.when("is_new").then(errors).otherwise("result_term"),
-        target_result_u=pl.when("is_new").then(quoted_u).otherwise("u"),
+        target_reference_u=pl.when("is_quoted").then(0.0).otherwise(of_reference),
+        lab_offset=pl.col("target_d") - pl.col("y"),
     )
 
 
 def _errors(labs: pl.DataFrame, terms: Terms) -> Ids:
     """Return the terms for the DoEs in the target. A quoted one that differs is a new input."""
     is_new = labs["is_new"].to_numpy()
-    kind = np.where(is_new, Kind.QUOTED_DOE, Kind.SUM)
-    u = np.where(is_new, labs["target_u"].to_numpy(), 0)
-    errors = terms.add(ids(labs, "p"), kind, u, ids(labs, "entry_id"))
-    for name in ("lab_term", "target_linked_term"):
+    errors = terms.add(ids(labs, "p"), entry_id=ids(labs, "entry_id"))
+    terms.connect(errors, ids(labs, "quoted_term"), is_new)
+    for name in ("term_there", "target_linked_term"):
         terms.connect(errors, ids(labs, name), ~is_new / labs["factor"].to_numpy())
     return errors
 

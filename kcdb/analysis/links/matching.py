@@ -3,11 +3,9 @@
 import polars as pl
 
 from kcdb.analysis.frames import Frames
+from kcdb.analysis.model.sizes import with_factors
 from kcdb.analysis.problems import Row, at, refuse
 from kcdb.messages import Message
-
-# Artefacts this close in size give the same link in relative and in absolute terms.
-_SAME_SIZE = 0.01
 
 
 def match_points(record: Frames, points: pl.DataFrame) -> pl.DataFrame:
@@ -59,43 +57,9 @@ def match_points(record: Frames, points: pl.DataFrame) -> pl.DataFrame:
     return matches.select("p", "target_p", "is_stated")
 
 
-def _sign() -> pl.Expr:
-    """Return the sign of what a point's relative DoEs are fractions of, where it is known."""
-    level, nominal = pl.coalesce("level", "reference_value"), pl.col("nominal")
-    is_deviation = (pl.col("relative") == "nominal") & (level.abs() < nominal.abs() / 2)
-    in_ppm_alone = (pl.col("reference_method") == "published") & (pl.col("unit_dimension") == "")
-    known = pl.when(is_deviation).then(nominal).otherwise(pl.coalesce(level, nominal))
-    return pl.when(~in_ppm_alone).then(known.sign())
-
-
-def with_factors(steps: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
+def checked_factors(steps: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
     """Add each point's columns, and ``factor``: what takes its d to the target's unit and size."""
-    theirs = ("scale", "unit", "unit_factor", "unit_dimension")
-    targets = points[steps["target_p"]].select(
-        pl.col(theirs).name.prefix("target_"), target_sign=_sign()
-    )
-    steps = steps.hstack(points[steps["p"]].drop("p")).hstack(targets)
-    ratio = pl.col("target_scale") / pl.col("scale")
-    conversion = pl.when(pl.col("unit_dimension") == pl.col("target_unit_dimension")).then(
-        pl.col("unit_factor") / pl.col("target_unit_factor")
-    )
-    plainly_relative = (
-        (pl.col("relative_to") != "auto")
-        | (pl.col("reference_method") == "published")
-        | conversion.is_null()
-        | ((ratio / conversion - 1).abs() < _SAME_SIZE)
-    )
-    terms = (
-        pl.when(pl.col("terms").is_not_null())
-        .then("terms")
-        .when(ratio.is_null())
-        .then(pl.lit("absolute"))
-        .when(plainly_relative)
-        .then(pl.lit("relative"))
-    )
-    steps = steps.with_columns(
-        terms=terms, factor=pl.when(terms == "relative").then(ratio).otherwise(conversion)
-    )
+    steps = with_factors(steps, points)
     refuse(
         steps.filter(pl.col("terms").is_null()),
         lambda row: Message(
@@ -111,7 +75,8 @@ def with_factors(steps: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
         lambda row: Message(
             "link-units-differ",
             "link: {target} is in {target_unit} and this comparison in {unit}, which cannot be "
-            "linked in {terms} terms{where}. Check the units, or give both recipes relative_to.",
+            "linked in {terms} terms{where}. Check the units, or give the artefact's size "
+            "as nominal under [artefacts.NAME].",
             target=row["parent"],
             target_unit=row["target_unit"],
             unit=row["unit"],
@@ -120,7 +85,7 @@ def with_factors(steps: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
         ),
     )
     refuse(
-        steps.filter(pl.col("terms") == "relative", _sign() * pl.col("target_sign") < 0),
+        steps.filter(pl.col("terms") == "relative", "has_other_sign"),
         lambda row: Message(
             "link-signs-differ",
             "link: the values here and in {target} have opposite signs{where}. A lab's error of "

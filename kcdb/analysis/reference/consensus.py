@@ -8,13 +8,15 @@ import numpy as np
 import polars as pl
 
 from kcdb.analysis.frames import Frames, attach
+from kcdb.analysis.model.errors import ErrorModel
 from kcdb.analysis.problems import AnalysisError, at, refuse
 from kcdb.analysis.reference.values import Outcome, given_u
-from kcdb.analysis.terms import Kind, Terms, ids
+from kcdb.analysis.terms import ROUNDING, Kind, Terms, ids, rest
 from kcdb.errors import InputError
 from kcdb.messages import Message
 from kcdb.stats.consensus import consensus
 from kcdb.stats.estimators import GIVEN, NAMES, estimator
+from kcdb.stats.least_squares import residual_chi2
 from kcdb.stats.outcome import Consensus
 from kcdb.stats.propagation import Floats, Ids
 from kcdb.stats.sample import total
@@ -30,8 +32,6 @@ _OUTSIDE = {
     "correlated": ["u²(d) = u² − u²(reference) for the labs outside the reference value too"],
     "own": ["u(d) = u for the labs outside the reference value"],
 }
-# A variance this much smaller than the one that it is the rest of is rounding.
-_ROUNDING = 1e-10
 
 
 def _batches(
@@ -97,7 +97,7 @@ def _estimate(
 
 
 def by_consensus(
-    record: Frames, points: pl.DataFrame, measured: pl.DataFrame, terms: Terms
+    record: Frames, points: pl.DataFrame, measured: pl.DataFrame, model: ErrorModel, terms: Terms
 ) -> Iterator[Outcome]:
     """Evaluate the points whose method is an estimator.
 
@@ -112,7 +112,14 @@ def by_consensus(
         is_shared = options["reference_method"] == GIVEN and not options["has_own_references"]
         if "reference_weight" in record and is_shared:
             estimate = _with_known_weights(estimate, batch, rows, record["reference_weight"])
-        yield _outcome(batch, rows, options, estimate, terms)
+        outcome = _outcome(batch, rows, options, estimate, terms)
+        common = model.among(rows)
+        places = np.arange(rows.height).reshape(estimate.d.shape)
+        chosen = np.sort(common.correlated(places.ravel() // options["n"]))
+        if len(chosen):
+            between = common.between(places[chosen])
+            outcome = _with_covariances(outcome, options, estimate, chosen, between)
+        yield outcome
 
 
 def _blamed(points: pl.DataFrame, rows: pl.DataFrame, options: Options) -> AnalysisError:
@@ -151,6 +158,8 @@ def _variance(rows: pl.DataFrame, options: Options, estimate: Consensus) -> tupl
     inside = estimate.u_d**2 - 2 * shifted * (options["doe_inside"] == "correlated")
     outside = {"correlated": lab - mean - shifted, "independent": estimate.u_d**2, "own": lab}
     variance = np.where(estimate.used, inside, outside[options["doe_outside"]])
+    # Where the drift is most of a heavy lab's u, it cannot be moved to the reference value.
+    variance = np.where((variance < 0) & (shifted > 0), estimate.u_d**2, variance)
     variance += np.where(estimate.used | (options["doe_outside"] != "own"), scatter[:, None], 0)
     return variance, lab, scatter
 
@@ -208,9 +217,65 @@ def _outcome(
     )
 
 
-def _rest(whole: Floats, part: Floats) -> Floats:
-    """Return the u that remains of one variance after another."""
-    return np.sqrt(np.where(whole - part > _ROUNDING * whole, whole - part, 0))
+def _with_covariances(
+    outcome: Outcome, options: Options, estimate: Consensus, chosen: Ids, between: Floats
+) -> Outcome:
+    """Add what covariances ``between`` the results add at the ``chosen`` points.
+
+    The estimator's weights stay as they are.
+    """
+    (reference, rows), n = outcome, options["n"]
+    places = (chosen[:, None] * n + np.arange(n)).ravel()
+    a, used = _sensitivities(estimate, options)[chosen], estimate.used[chosen]
+
+    def of_rows(name: str) -> Floats:
+        return rows[name].to_numpy()[places].reshape(a.shape)
+
+    def added(maps: Floats) -> Floats:
+        return np.asarray(((maps @ between) * maps).sum(axis=2))
+
+    to_value, to_d = added(a[:, None]), np.eye(n) - a[:, None]
+    more = added(to_d * _gain(a)[:, :, None] if options["leave_one_out"] else to_d)
+    if options["doe_inside"] == "independent" and not options["leave_one_out"]:
+        more = np.where(used, to_value, more)
+    more = np.where(used | (options["doe_outside"] != "own"), more, 0)
+    # χ² is about the GLS mean, or about a given value: what the results are tested against.
+    u = np.where(of_rows("u_fit") > 0, of_rows("u_fit"), 1)
+    covariance, tested = between + np.eye(n) * u[:, None] ** 2, np.eye(n) * (used / u)[:, :, None]
+    if options["reference_method"] == GIVEN:
+        given = np.nan_to_num(of_rows("own_reference_u") ** 2)[:, None] * np.eye(n)
+        covariance += given + np.nan_to_num(estimate.u[chosen, None, None] ** 2)
+    else:
+        tested = tested @ (np.eye(n) - (used / used.sum(axis=1, keepdims=True))[:, None])
+    chi2, _ = residual_chi2(tested, of_rows("pair_d"), covariance)
+
+    wider = np.sqrt((reference["u"].to_numpy()[chosen] ** 2 + to_value[:, 0]).clip(0))
+    own_dof = np.isnan(estimate.weights[chosen, 0]) | (estimate.tau[chosen] > 0)
+    changed = pl.DataFrame({"p": reference["p"].gather(chosen), "u": wider, "chi2": chi2})
+    changed = changed.with_columns(
+        value_term=pl.when(~pl.Series(own_dof)).then(rows["shared_term"].gather(chosen * n)),
+        convention=reference["convention"].gather(chosen) + "; with the stated correlations",
+    )
+    between += np.eye(n) * of_rows("pair_u")[:, None] ** 2
+    degrees = rows["p", "entry_id"][places].with_columns(
+        pl.Series("covariances", between.reshape(-1, n)).arr.to_list(),
+        slot=np.tile(np.arange(1, n + 1), len(chosen)),
+        **{
+            name: np.sqrt((of_rows(name) ** 2 + more).clip(0)).ravel()
+            for name in ("u_d", "u_d_neg", "u_d_pos")
+        },
+    )
+    return _updated(reference, changed, ["p"]), _updated(rows, degrees, ["p", "entry_id"])
+
+
+def _updated(rows: pl.DataFrame, changes: pl.DataFrame, on: list[str]) -> pl.DataFrame:
+    new = [name for name in changes.columns if name not in rows.columns]
+    return attach(rows.update(changes.drop(new), on=on), changes.select(*on, *new), on)
+
+
+def _gain(a: Floats) -> Floats:
+    """Return what makes a DoE one against the other labs alone, if they keep their weights."""
+    return np.divide(1, 1 - a, out=np.zeros(a.shape), where=1 - a > ROUNDING)
 
 
 def _sensitivities(estimate: Consensus, options: Options) -> Floats:
@@ -240,20 +305,22 @@ def _terms(
     a = _sensitivities(estimate, options)
     if estimator(options["reference_method"]).reads_dof:
         # The model has estimated each lab's σ, which may be below its stated u.
-        terms["dof"][ids(rows, "result_term")] = np.inf
-        terms["u"][ids(rows, "result_term")] *= np.sqrt(np.fmin(full / stated, 1)).ravel()
+        results = ids(rows, "result_term").reshape(stated.shape)
+        terms["dof"][results] = np.inf
+        base = terms.plus(base, Kind.SUM, 0.0, full < stated)
+        terms.connect(base, results, np.sqrt(np.fmin(full / stated, 1)) - 1)
     kind = Kind.REFERENCE if options["has_own_references"] else Kind.BETWEEN_LAB
-    labs = terms.plus(base, kind, _rest(full, stated))
+    labs = terms.plus(base, kind, rest(full, stated))
     p = ids(points, "p")[:, None]
-    shared = terms.add(p, Kind.REFERENCE, _rest(estimate.u**2, total((a * a * full).T))[:, None])
+    shared = terms.add(p, Kind.REFERENCE, rest(estimate.u**2, total((a * a * full).T))[:, None])
     terms.connect(shared, labs, -a)
     columns = {"lab_term": labs, "shared_term": np.broadcast_to(shared, labs.shape)}
     if options["leave_one_out"] and estimate.used.any():
         # The other labs keep their weights, and a rest makes up the estimator's own u(d).
         mean = terms.combine(base, a[:, None, :])
-        gain = np.divide(1, 1 - a, out=np.zeros(a.shape), where=1 - a > _ROUNDING)
+        gain = _gain(a)
         others = total((a * a * stated).T)[:, None] - a * a * stated
-        own = terms.add(p, Kind.REFERENCE, _rest(estimate.u_d**2, stated + gain**2 * others))
+        own = terms.add(p, Kind.REFERENCE, rest(estimate.u_d**2, stated + gain**2 * others))
         for part, coefficient in ((labs, -1.0), (base, 1 + a * gain), (mean, -gain)):
             terms.connect(own, part, coefficient)
         columns["own_term"] = own

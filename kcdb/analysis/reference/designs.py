@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.frames import DAYS_IN_YEAR, Frames
+from kcdb.analysis.frames import DAYS_IN_YEAR, connected
+from kcdb.analysis.model.errors import Common, ErrorModel
 from kcdb.analysis.problems import AnalysisError, Row
-from kcdb.analysis.reference.correlations import StatedCorrelations, correlate, covariance
 from kcdb.analysis.reference.values import Outcome
 from kcdb.analysis.terms import Terms
 from kcdb.errors import InputError
@@ -41,11 +41,11 @@ _CONSTRAINT_WEIGHTS: dict[str, Callable[[Floats], Floats]] = {
 _CELLS = 1 << 20
 _MOST_RESULTS = 2000
 _OPTIONS = ("reference_method", "constraint_weights", "drift_fit", "drift_to")
-_OF_ENTRY = ("entry_id", "lab", "run", "lab_as_printed", "has_doe", "in_pairs")
+_OF_ENTRY = ("entry_id", "lab", "run", "lab_as_printed", "has_doe", "in_pairs", "in_link")
 
 
 def by_design(
-    record: Frames, points: pl.DataFrame, measured: pl.DataFrame, terms: Terms
+    points: pl.DataFrame, measured: pl.DataFrame, model: ErrorModel, terms: Terms
 ) -> Iterator[Outcome]:
     """Fit each point key of each design. Those with the same layout are fitted at once."""
     points = points.filter("is_design")
@@ -64,13 +64,13 @@ def by_design(
     for name, _, rows, *columns in fits.rows():
         alike[name, *map(tuple, columns)].append(rows)
 
-    stated = StatedCorrelations(record, points)
+    common = model.among(results.drop("row"))
     problems: dict[str, Message] = {}
     for (name, *_), rows in alike.items():
         stride = max(1, _CELLS // len(rows[0]) ** 2)
         try:
             for start in range(0, len(rows), stride):
-                fit = _Fit(results, np.array(rows[start : start + stride]), stated, terms)
+                fit = _Fit(results, np.array(rows[start : start + stride]), common, terms)
                 yield fit.references(), pl.concat(fit.degrees(), how="diagonal")
         except InputError as error:
             problems.setdefault(name, error.message.at(_place(results.row(rows[0][0], named=True))))
@@ -85,9 +85,7 @@ def _place(result: Row) -> str:
 class _Fit:
     """B fits of n results each, which have one layout."""
 
-    def __init__(
-        self, results: pl.DataFrame, rows: Indices, stated: StatedCorrelations, terms: Terms
-    ) -> None:
+    def __init__(self, results: pl.DataFrame, rows: Indices, common: Common, terms: Terms) -> None:
         self.results, self.rows, self.terms = results, rows, terms
         first = results[rows[0]]
         self.options = first.row(0, named=True)
@@ -100,10 +98,8 @@ class _Fit:
         self.layout = layout = _Layout(labs, artefacts, first["in_reference"].to_numpy(), years)
         self.y = self._array("x") - self._array("level")
 
-        u, correlations = self._array("u"), stated(self._array("p"))
-        errors = covariance(labs, len(labs), u, correlations)
-        added = self._array("u_fit") ** 2 - u * u
-        self.covariance = errors + added[:, None] * np.eye(len(labs))
+        self.covariance = common.between(rows)
+        np.einsum("bii->bi", self.covariance)[:] = self._array("u_fit") ** 2
         if not (self._array("u_fit").all() and positive_definite(self.covariance).all()):
             raise InputError(
                 "design-correlations",
@@ -118,7 +114,6 @@ class _Fit:
             self.words.append(f'the biases add to zero with the weights "{weighting}"')
         else:
             self.solution = _fit_loops(layout, self.y, self.covariance)
-        correlate(terms, self._array("result_term"), labs, errors, correlations)
         # What all labs share has few terms, so each DoE needs only those and its lab's results.
         self.common = np.concatenate([self.solution.values, self.solution.slopes], axis=1)
         self.effects = np.hstack([layout.by_artefact, layout.by_slope])
@@ -143,13 +138,41 @@ class _Fit:
             "u": _uncertainties(covariances),
             "chi2": np.where(solution.dof > 0, solution.chi2, 0)[:, None],
             "dof": solution.dof[:, None],
+            "value_term": self.parts[:, len(self.layout.labs) :][:, : len(first)],
         }
+        if self.is_network:
+            chi2, dof = self._test_of_labs()
+            columns |= {"labs_chi2": chi2[:, None], "labs_dof": dof[:, None]}
         words = list(self.words)
         if self.layout.years is not None:
             columns["drift_rate"], covariances = self._apply(solution.slopes)
             columns["drift_rate_u"] = _uncertainties(covariances)
             words.append(f"fitted drift; the value on {self.options['drift_to']}")
         return _flat(columns, values.shape).with_columns(convention=pl.lit("; ".join(words)))
+
+    def _test_of_labs(self) -> tuple[Floats, Floats]:
+        """Test whether the labs that count have no bias. The fit's own χ² tests only repeats."""
+        layout = self.layout
+        first = layout.by_lab.argmax(axis=0)[layout.counts @ layout.by_lab > 0]
+        own = self.solution.means[:, first]
+        biases = own - own @ self.effects @ self.common
+        return residual_chi2(biases / self._array("u_fit")[:, first, None], self.y, self.covariance)
+
+    def _loops(self, mean: Floats) -> list[str | None]:
+        """Name the loops that each (m, n) mean is against, where not all of them are tied.
+
+        A lab ties two loops if its results in them have an error in common.
+        """
+        layout, names = self.layout, []
+        counted = layout.by_artefact * layout.counts[:, None]
+        artefacts = np.array(list(dict.fromkeys(layout.artefacts)))
+        for ties in counted.T @ (self.covariance * (layout.by_lab @ layout.by_lab.T)) @ counted:
+            group = connected(range(len(ties)), map(tuple, np.argwhere(ties > 0))).to_numpy()
+            names += [
+                ", ".join(sorted(artefacts[np.isin(group, group[row])])) if group.any() else None
+                for row in mean @ layout.by_artefact > 0
+            ]
+        return names
 
     def degrees(self) -> Iterator[pl.DataFrame]:
         """Yield the rows of each artefact's results, and of the labs at the overall point."""
@@ -170,7 +193,10 @@ class _Fit:
             rows = rows.with_columns(
                 self._of(chosen, "home").to_series().alias("p"), in_reference=counts
             )
-            yield rows if self.is_network else rows.drop("weight").with_columns(has_doe=False)
+            if not self.is_network:
+                loops = pl.Series("loop", self._loops(mean), pl.String)
+                rows = rows.drop("weight").with_columns(loops, has_doe=False)
+            yield rows
 
     def _of(self, chosen: Indices, *names: str) -> pl.DataFrame:
         return self.results.select(names)[self.rows[:, chosen].ravel()]
@@ -180,7 +206,7 @@ class _Fit:
         own = mean @ self.solution.means
         shared = -own @ self.effects
         d, covariances = self._apply(own + shared @ self.common)
-        u_d, mean_of_each = _uncertainties(covariances), np.broadcast_to(mean, own.shape)
+        u_d = _uncertainties(covariances)
         columns = {
             **dict.fromkeys(("d", "pair_d"), d),
             **dict.fromkeys(("u_d", "pair_u"), u_d),
@@ -188,7 +214,6 @@ class _Fit:
             "weight": self.solution.weights[:, chosen],
             "slot": np.arange(1, len(chosen) + 1),
             "lab_term": self.terms.combine(self.parts, np.concatenate([own, shared], axis=2)),
-            "result_term": self.terms.combine(self._array("result_term"), mean_of_each),
         }
         # Only a DoE that comes from one result has a corrected value.
         single = np.where(np.count_nonzero(mean, axis=1) == 1, 1, np.nan)

@@ -8,10 +8,10 @@ import polars as pl
 from kcdb.analysis.frames import attach, quadrature, with_totals
 from kcdb.analysis.problems import at, refuse
 from kcdb.analysis.reference.values import Outcome
-from kcdb.analysis.terms import Kind, Terms, ids
+from kcdb.analysis.terms import Terms, ids
 from kcdb.messages import Message
 from kcdb.stats.least_squares import fit_lines
-from kcdb.stats.propagation import NONE, Floats, Ids
+from kcdb.stats.propagation import Floats, Ids
 from kcdb.vocabulary.units.parsing import parse_unit
 
 
@@ -50,6 +50,7 @@ def by_line(points: pl.DataFrame, measured: pl.DataFrame, terms: Terms) -> Itera
             "p": chosen["p"],
             "value": lines.level[group] + lines.slope[group] * from_centre,
             "u": lines.residual_sd[group],
+            "reference_dof": chosen["fitted"] - 2,
             "intercept": lines.intercept[group] + lines.slope[group] * zero,
             "slope": lines.slope[group] * factor,
         }
@@ -70,31 +71,16 @@ def by_line(points: pl.DataFrame, measured: pl.DataFrame, terms: Terms) -> Itera
 def _line_terms(points: pl.DataFrame, used: pl.DataFrame, centre: Floats, terms: Terms) -> Ids:
     """Return for each point the term for minus the line's value, Σhx over all fitted results.
 
-    At a distance s from the centre, h = 1/n + st/Σt² for a result at a distance t. No DoE or pair
-    holds the results at other points in any other way, so they make one independent error.
+    At a distance s from the centre, h = 1/n + st/Σt² for a result at a distance t. So the line
+    has two terms, its level and its slope.
     """
     line, of_line = ids(points, "line"), ids(used, "line")
-    point = ids(points, "p").searchsorted(ids(used, "p"))
     s = points["point_si"].to_numpy() - centre[line]
-    t = s[point]
-
-    def whole(values: Floats) -> Floats:
-        return np.asarray(np.bincount(of_line, values)[line], float)
-
-    def here(values: Floats) -> Floats:
-        return np.asarray(np.bincount(point, values, len(s)), float)
-
-    level, lever = 1 / whole(np.ones(len(t))), s / whole(t * t)
-    h = level[point] + lever[point] * t
-    v = (used["u"] ** 2 + used["instability"] ** 2).to_numpy()
-    variance = level**2 * whole(v) + 2 * level * lever * whole(t * v) + lever**2 * whole(t * t * v)
-    line_terms = terms.add(
-        ids(points, "p"), Kind.REFERENCE, (variance - here(h * h * v)).clip(0) ** 0.5
-    )
-    terms.connect(line_terms[point], ids(used, "term"), -h)
-
-    drift, rate = used["signed_drift_u"].to_numpy(), np.full(len(centre), NONE)
-    np.maximum.at(rate, of_line, ids(used, "rate_term"))
-    elsewhere = level * whole(drift) + lever * whole(t * drift) - here(h * drift)
-    terms.connect(line_terms, rate[line], -elsewhere)
-    return line_terms
+    t = used["point_si"].to_numpy() - centre[of_line]
+    first = ids(points, "p")[np.unique(line, return_index=True)[1]]
+    level, slope, values = terms.add(first), terms.add(first), terms.add(ids(points, "p"))
+    terms.connect(level[of_line], ids(used, "term"), 1 / np.bincount(of_line)[of_line])
+    terms.connect(slope[of_line], ids(used, "term"), t / np.bincount(of_line, t * t)[of_line])
+    terms.connect(values, level[line], -1.0)
+    terms.connect(values, slope[line], -s)
+    return values

@@ -13,7 +13,12 @@ _ONE_SIZE = 1.1
 def parts_of(points: pl.DataFrame) -> pl.DataFrame:
     """Return a row for each part of each overall point, with what rescales its d to the mean."""
     parts = points.select(
-        "comparison", "point_key", part="p", part_scale="scale", artefact="part_of"
+        "comparison",
+        "point_key",
+        part="p",
+        part_scale="scale",
+        part_size="size",
+        artefact="part_of",
     )
     options = ("overall_correlation", "is_pooled", "is_design", "leave_one_out")
     parts = (
@@ -22,14 +27,23 @@ def parts_of(points: pl.DataFrame) -> pl.DataFrame:
         .join(parts, on=["comparison", "artefact", "point_key"])
         .sort("p", "part")
     )
-    parts = with_totals(parts, ["p"], parts=pl.lit(1), total=pl.col("part_scale"))
+    parts = with_totals(
+        parts, ["p"], parts=pl.lit(1), total=pl.col("part_scale"), size=pl.col("part_size")
+    )
     spread = (pl.col("part_scale").max() / pl.col("part_scale").min()).over("p")
     has_scale = ~pl.col("is_pooled") | (spread < _ONE_SIZE)
     scale = pl.when(has_scale).then(pl.col("total") / pl.col("parts"))
     share = (scale / pl.col("part_scale")).fill_null(1.0) / pl.col("parts")
     is_unstable = pl.col("stability").is_not_null()
     return parts.select(
-        "p", "part", "parts", *options, scale=scale, share=share, is_unstable=is_unstable
+        "p",
+        "part",
+        "parts",
+        *options,
+        size=pl.col("size") / pl.col("parts"),
+        scale=scale,
+        share=share,
+        is_unstable=is_unstable,
     )
 
 
@@ -67,8 +81,7 @@ def overall_degrees(parts: pl.DataFrame, own: pl.DataFrame, terms: Terms) -> pl.
     rows = rows.filter(pl.col("is_pooled") | (pl.col("parts_measured") == pl.col("parts")))
     shared = rows.unique(["p", "part"], maintain_order=True).sort("p", "part")
     shared = shared.with_columns(_mean_term(shared, ["p"], "shared_term", terms)).unique("p")
-    names = ["lab_term", "result_term"]
-    rows = rows.with_columns(_mean_term(rows, _ENTRY, name, terms) for name in names)
+    rows = rows.with_columns(_mean_term(rows, _ENTRY, "lab_term", terms))
     apart = rows.filter("leave_one_out")
     apart = apart.with_columns(_mean_term(apart, _ENTRY, "own_term", terms)).unique(_ENTRY)
 
@@ -83,7 +96,7 @@ def overall_degrees(parts: pl.DataFrame, own: pl.DataFrame, terms: Terms) -> pl.
     return (
         rows.select(
             *(*_ENTRY, "lab", "run", "lab_as_printed", "in_pairs", "d", "pair_d", "u_d", *sides),
-            *("u", "u_x", "result_term", pl.Series("lab_term", unstable)),
+            *("u", "u_x", "in_link", pl.Series("lab_term", unstable)),
             has_doe=pl.col("has_doe") & ~pl.col("is_pooled"),
             pair_u="u_d",
         )

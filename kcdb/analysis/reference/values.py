@@ -2,16 +2,19 @@
 
 import polars as pl
 
-from kcdb.analysis.frames import Schema, figure
+from kcdb.analysis.frames import Schema
+from kcdb.analysis.model.sizes import figure
 from kcdb.equivalence.degrees import doe_on_side
 from kcdb.equivalence.intervals import SIDES
 
-# A row for each point.
+# A row for each point. With a value_term, the error of the value, reference_dof follows from that.
 REFERENCE: Schema = {
     "p": pl.Int64,
     **dict.fromkeys(("value", "u", "tau", "chi2", "intercept", "slope"), pl.Float64),
     **dict.fromkeys(("reference_dof", "robust_sd", "drift_rate", "drift_rate_u"), pl.Float64),
-    "dof": pl.Int32,
+    **dict.fromkeys(("dof", "labs_dof"), pl.Int32),
+    "labs_chi2": pl.Float64,
+    "value_term": pl.Int64,
     "convention": pl.String,
 }
 # A row for each result. The error of pair_d is lab_term plus shared_term, which is the same for a
@@ -19,20 +22,20 @@ REFERENCE: Schema = {
 OWN: Schema = {
     "p": pl.Int64,
     "entry_id": pl.Int32,
-    **dict.fromkeys(("lab", "run", "lab_as_printed"), pl.String),
-    **dict.fromkeys(("has_doe", "in_pairs", "in_reference"), pl.Boolean),
+    **dict.fromkeys(("lab", "run", "lab_as_printed", "loop"), pl.String),
+    **dict.fromkeys(("has_doe", "in_pairs", "in_link", "in_reference"), pl.Boolean),
     **dict.fromkeys(("x", "u", "u_neg", "u_pos", "u_x", "drift_u", "weight"), pl.Float64),
     "own_reference": pl.Float64,
     **dict.fromkeys(("d", "u_d", "u_d_neg", "u_d_pos", "pair_d", "pair_u"), pl.Float64),
     "slot": pl.Int32,
     "covariances": pl.List(pl.Float64),
-    **dict.fromkeys(("result_term", "lab_term", "shared_term", "own_term"), pl.Int64),
+    **dict.fromkeys(("lab_term", "shared_term", "own_term"), pl.Int64),
 }
 Outcome = tuple[pl.DataFrame, pl.DataFrame]
 
 
 def given_u() -> pl.Expr:
-    return figure("reference_u", pl.col("reference_value").abs())
+    return figure("reference_u")
 
 
 def with_sides(own: pl.DataFrame) -> pl.DataFrame:

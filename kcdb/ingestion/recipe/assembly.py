@@ -93,7 +93,9 @@ def _add_link(context: Context, link: Link, entries: Collection[Entry]) -> None:
     named = list(map(context.roster.mention, link.labs))
     counts = Counter(lab for lab, _ in named)
     if len(set(named)) < len(named) or any(counts[lab] > 1 and run is None for lab, run in named):
-        why = Message("link-lab-repeated", "a lab is named twice. Name each lab, or each run, once.")
+        why = Message(
+            "link-lab-repeated", "a lab is named twice. Name each lab, or each run, once."
+        )
         raise context.error("link.labs", why)
     for lab, run in dict(named).items():
         revision.add("link_lab", lab_id=lab, run=run if counts[lab] == 1 else None)

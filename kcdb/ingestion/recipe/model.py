@@ -17,7 +17,14 @@ from kcdb.tables.description import ResultTable, Schedule, Section
 FORMAT = 2
 # The methods that fit the results, and so settle each DoE's uncertainty.
 _FITS = ("gls", *DESIGNS)
-_WITH_PRINTED_DOES = {"value", "u", "stability_in", "same_lab_correlation", "correlations", "shared"}
+_WITH_PRINTED_DOES = {
+    "value",
+    "u",
+    "stability_in",
+    "same_lab_correlation",
+    "correlations",
+    "shared",
+}
 _LINK_KEYS = {"to", "method", "labs", "artefact", "points", "terms"}
 
 

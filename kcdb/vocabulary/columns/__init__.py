@@ -25,15 +25,17 @@ _TOPICS = (comparisons, measurements, degrees, checks, changes)
 # For each table, the columns that the snapshots of earlier releases lack.
 _ADDED = {
     "degree": "own_propagated_u linked_propagated_u lab_term own_term linked_term "
-    "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd lab_size",
+    "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd lab_size "
+    "loop",
     "entry": "same_lab_correlation in_link",
     "fetched_cmc": "doubt",
     "lab_directory": "full_name country_name region ror",
     "link_step": "root_point_id chi2 dof p_value",
-    "link_term": "target_term",
+    "link_term": "target_term lab_term",
     "method": "stability_in constraint_weights drift_fit",
     "published": "covers",
-    "reference_value": "reference_dof robust_sd drift_rate drift_rate_u",
+    "reference_value": "reference_dof robust_sd drift_rate drift_rate_u "
+    "fixed_size labs_chi2 labs_dof labs_p_value",
     "reference_weight": "comparison point_id entry_id weight",
     "result": "expanded_u_neg expanded_u_pos own_reference own_reference_u "
     "u_pos_text own_reference_text own_reference_u_text systematic_u systematic_u_text",

@@ -9,11 +9,10 @@ from kcdb.analysis.reference.gls import by_gls
 
 def _link(linking: Linking) -> Linked:
     outcomes = list(
-        by_gls(linking.record, linking.steps, linking.measured, linking.terms, linking.labs)
+        by_gls(linking.steps, linking.measured, linking.model, linking.terms, linking.labs)
     )
-    tests = pl.concat(reference.select("p", "chi2", "dof") for reference, _ in outcomes)
     shared = pl.concat(own.select("p", linked_term="shared_term") for _, own in outcomes)
-    steps = attach(attach(linking.steps, tests, "p"), shared.unique("p"), "p")
+    steps = attach(linking.steps, shared.unique("p"), "p")
     return Linked(steps.with_columns(move=0.0), linking.labs, outcomes)
 
 

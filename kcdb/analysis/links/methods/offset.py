@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from kcdb.analysis.frames import attach, figure, quadrature, size, with_totals
+from kcdb.analysis.frames import attach, quadrature, with_totals
 from kcdb.analysis.links.declaration import Linked, Linking, LinkMethod, Row
+from kcdb.analysis.model.sizes import figure
 from kcdb.analysis.problems import at, refuse
 from kcdb.analysis.terms import Kind, ids
 from kcdb.messages import Message
@@ -33,7 +34,7 @@ def _weight(side: str) -> pl.Expr:
 
 def _weighted(linking: Linking) -> pl.DataFrame:
     described = linking.steps.select("p", "comparison", "artefact", "point", "weights")
-    labs = attach(linking.labs_with_own_does(), described, "p")
+    labs = attach(linking.labs, described, "p")
     labs = labs.with_columns(**{f"{side}_weight": _weight(side) for side in _SIDES})
     usable = pl.all_horizontal(
         (pl.col(f"{side}_weight") + pl.col(f"{side}_u")).is_finite() for side in _SIDES
@@ -70,7 +71,7 @@ def _link(linking: Linking) -> Linked:
     means = with_totals(labs, ["p"], **sums).select("p", *sums).unique("p")
     means = means.with_columns(pl.col("own_mean_u", "target_mean_u").sqrt())
 
-    extra, offset = figure("link_u", size()), pl.col("target_mean") - pl.col("own_mean")
+    extra, offset = figure("link_u"), pl.col("target_mean") - pl.col("own_mean")
     offset_u = quadrature(pl.col("own_mean_u"), pl.col("target_mean_u"), extra)
     steps = attach(linking.steps.sort("p"), means, "p").with_columns(
         extra,
