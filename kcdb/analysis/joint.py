@@ -68,7 +68,9 @@ def joint(tables: Frames, labs: Collection[str] | None = None) -> Joint:
     observed = observed.with_columns(
         **{name: errors.terms(observed, name) for name in ("lab_term", "shared_term")}
     )
-    wanted = rows.filter("is_used", "has_doe", labs is None or pl.col("lab").is_in(list(labs)))
+    # Pooled artefacts have their pairs at the overall point.
+    is_answer = pl.col("has_doe") | (pl.col("is_overall") & pl.col("is_pooled"))
+    wanted = rows.filter("is_used", is_answer, labs is None or pl.col("lab").is_in(list(labs)))
     wanted = wanted.with_row_index("row")
     observed = observed.join(wanted, on=_ROOT_POINT, how="semi", maintain_order="left")
     fitted, problems = _fit_all(observed, wanted, errors.graph)
@@ -142,9 +144,9 @@ def _observations(link_labs: pl.DataFrame, rows: pl.DataFrame, batch: Batch) -> 
     entry = ["p", "entry_id"]
     own = batch.own.select(*entry, "lab_term", "shared_term", y="pair_d")
     # A link that fits the results has moved their DoEs, so the results themselves count.
-    values = batch.reference.select("p", "value")
+    values = batch.reference.select("p", fitted="value")
     results = batch.measured.join(values, on="p").select(
-        *entry, result_term="term", result=pl.col("x") - pl.col("value")
+        *entry, result_term="term", result=pl.col("x") - pl.col("fitted")
     )
     rows = rows.filter("is_used", is_observed).drop("lab_term")
     rows = attach(attach(rows, own, entry), results, entry)

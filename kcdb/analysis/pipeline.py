@@ -8,7 +8,7 @@ import polars as pl
 
 from kcdb.analysis import derived
 from kcdb.analysis.families import membership
-from kcdb.analysis.frames import Frames, Schema, at_points, attach, only, stack
+from kcdb.analysis.frames import Frames, Schema, at_points, attach, only, stack, with_totals
 from kcdb.analysis.links import loops
 from kcdb.analysis.links.declaration import Linking, LinkMethod
 from kcdb.analysis.links.labs import check_link_labs, link_entries, link_labs, rows_of
@@ -146,7 +146,14 @@ class Batch:
         roots = self.points.filter(pl.col("link_method").is_null(), ~is_pooled_part)
         # Printed DoEs are taken as independent, so they hold nothing of their reference value.
         computed = pl.col("reference_method") != "published"
-        roots = attach(roots, self.reference.select("p", root_u="u"), "p").select(
+        stated = self.reference.select("p", root_u="u")
+        if roots["is_overall"].any():
+            parts = overall.parts_of(self.points).join(stated, left_on="part", right_on="p")
+            means = with_totals(
+                parts.sort("p", "part"), ["p"], root_u=pl.col("root_u") * pl.col("share")
+            )
+            stated = pl.concat([stated, means.select(stated.columns).unique("p")])
+        roots = attach(roots, stated, "p").select(
             "p", pl.when(computed).then("root_u"), root_p="p", offset=0.0, added_u=0.0, to_root=1.0
         )
         shared = self.own.select("p", linked_term="shared_term").unique("p")

@@ -139,8 +139,8 @@ class ErrorModel:
             _of_overall(parts.rows),
         ]
         loadings = pl.concat(frames).filter(pl.col("loading") != 0).sort("row", *_SOURCE)
-        first = pl.int_range(pl.len()).min().over(_SOURCE)
-        return loadings.with_columns(source=first.rank("dense") - 1)
+        first = pl.col("order").min().over(_SOURCE)
+        return loadings.with_row_index("order").with_columns(source=first.rank("dense") - 1)
 
 
 def _refuse_impossible(points: pl.DataFrame) -> None:
