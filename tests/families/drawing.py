@@ -113,7 +113,9 @@ def _draw_comparison(dice, kind, earlier, points):
     known = sorted({lab for comparison in earlier for lab in comparison.labs})
     # A lab may also take part again without linking.
     labs = sorted({*link_labs, *dice.some(known, 0, 1)})
-    labs += [f"LAB{len(known) + n:02}" for n in range(dice.randint(4, 5) - len(labs))]
+    # A lab that is alone in its loop would have a DoE without uncertainty.
+    count = 7 if kind == "loops" else dice.randint(4, 5)
+    labs += [f"LAB{len(known) + n:02}" for n in range(count - len(labs))]
     dice.shuffle(labs)
     has_overall = kind not in (*DESIGNS, "cylinders") and dice.chance(0.2)
     choices = {"loops": ["PQ", "PQ", "PQR"], "network": ["P", "PQ", "PQR"]}

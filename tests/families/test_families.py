@@ -107,14 +107,17 @@ def test_d_and_the_propagated_u_are_the_oracles(tables, seed):
     _, written, rows = tables
     stored, family = Stored(written[seed][0], rows), written[seed][0].family
     linked, root = Oracle(family, stored).linked, family[0]
+    is_linear = root.stated("reference", "method") in _LINEAR
+    is_linear &= not root.stated("reference", "scatter")
+    printed = {c.name for c in family for up in c.chain if up.stated("link", "method") == "published"}
     for row in stored.rows("pairs"):
         a, b = stored.key(row, "_a"), stored.key(row, "_b")
         d = linked[a] - linked[b]
         place = a[:3] if a[0] == b[0] else ("K0", root.whole, a[2])
         expected = pytest.approx([d[0], 2 * np.linalg.norm(d[1:])], **NEAR)
-        assert stored.numbers(row, place) == expected, (a, b)
-    is_linear = root.stated("reference", "method") in _LINEAR
-    is_linear &= not root.stated("reference", "scatter")
+        # DoEs that were printed as linked do not cancel the root's reference value.
+        if is_linear or not printed & {a[0], b[0]}:
+            assert stored.numbers(row, place) == expected, (a, b)
     for row in stored.rows("doe"):
         key = stored.key(row)
         if key[0] == "K0" and root.stated("doe", "leave_one_out"):
@@ -131,16 +134,13 @@ def test_unit_origin_order_and_names_change_no_verdict(tables, seed):
     store, written, rows = tables
 
     def scores(copy):
-        stored, found = Stored(copy, rows), {}
-        for row in stored.rows("doe"):
-            found[stored.key(row)[:4], row["run"] if row["artefact"] != "overall" else ""] = row
-        for basis in ("joint",):
-            for row in store.doe(f"{copy.name}.K1", basis=basis).to_dicts():
-                found[stored.key(row)[:4], basis] = row
-        return {
-            key: (row["en"], row["d"] / (row["propagated_expanded_u"] or 1))
-            for key, row in found.items()
-        }
+        """Return both En of each lab's DoEs. Which run stands for a fitted lab may differ."""
+        stored, found = Stored(copy, rows), defaultdict(list)
+        joint = store.doe(f"{copy.name}.K1", basis="joint").to_dicts()
+        for row in sorted([*stored.rows("doe"), *joint], key=lambda row: row["run"] or ""):
+            propagated = row["d"] / (row["propagated_expanded_u"] or 1)
+            found[*stored.key(row)[:4], row["basis"]] += [row["en"], propagated]
+        return found
 
     first, second = map(scores, written[seed])
     assert first.keys() == second.keys()

@@ -12,7 +12,7 @@ from statistics import mean
 from families.drawing import DESIGNS, Amount, Dice, Value
 
 _GRAMS = {"kg": 1e3, "g": 1.0, "mg": 1e-3, "µg": 1e-6}
-_NAMES = [f"{first}{second}M" for first in "BKRZ" for second in "AEIOU"]
+_NAMES = [f"{first}{second}M" for first in "BDKRVZ" for second in "AEIOU"]
 
 
 class Written:

@@ -32,17 +32,19 @@ def across(
     parts: pl.DataFrame, anchors: pl.DataFrame, own: pl.DataFrame, terms: Terms
 ) -> pl.DataFrame:
     """Move the labs at the overall points by what their loops' links differ from its link."""
-    links = anchors.select("p", "offset", "linked_term")
+    links = anchors.select("p", "offset", "added_u", "linked_term")
     rows = parts.join(own.rename({"p": "part"}), on="part")
     # Of a lab's results, those that stand in pairs speak for it.
     rank = pl.col("has_doe").cast(pl.Int8) + pl.col("in_pairs").cast(pl.Int8)
     rows = rows.filter(rank == rank.max().over(_LAB)).select(*_LAB, "part", "has_link_lab")
     rows = attach(rows, links.rename({"p": "part"}), "part").sort(*_LAB, "part")
-    rows = with_totals(rows, _LAB, count=pl.lit(1), total=pl.col("offset"))
+    rows = with_totals(rows, _LAB, count=pl.lit(1), total=pl.col("offset"), u=pl.col("added_u"))
     labs = rows.group_by(_LAB, maintain_order=True).agg(
-        is_linked=pl.col("has_link_lab").all(), mean=(pl.col("total") / pl.col("count")).first()
+        is_linked=pl.col("has_link_lab").all(),
+        mean=(pl.col("total") / pl.col("count")).first(),
+        mean_u=(pl.col("u") / pl.col("count")).first(),
     )
-    labs = attach(attach(labs, links, "p"), own.select(*_LAB, "d", "lab_term", "loop"), _LAB)
+    labs = attach(attach(labs, links, "p"), own[*_LAB, "d", "u_d", "lab_term", "loop"], _LAB)
     moved = terms.add(ids(labs, "p"))
     terms.connect(moved, ids(labs, "lab_term"))
     terms.connect(moved, ids(labs, "linked_term"), -1.0)
@@ -50,7 +52,8 @@ def across(
     terms.connect(moved[lab], ids(rows, "linked_term"), 1 / rows["count"].to_numpy())
     d = pl.col("d") + pl.col("mean") - pl.col("offset")
     loop = pl.when(~pl.col("is_linked")).then("loop")
-    changes = labs.select(*_LAB, d=d, pair_d=d, loop=loop).with_columns(lab_term=moved)
+    u_d = (pl.col("u_d") ** 2 + (pl.col("mean_u") ** 2 - pl.col("added_u") ** 2).clip(0)).sqrt()
+    changes = labs.select(*_LAB, d=d, pair_d=d, u_d=u_d, loop=loop).with_columns(lab_term=moved)
     return own.update(changes, on=_LAB, include_nulls=True)
 
 

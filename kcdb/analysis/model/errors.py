@@ -151,7 +151,8 @@ def impossible(where: str) -> Message:
     return Message(
         "correlations-impossible",
         "reference: the correlation matrix is not positive definite{where}, so no results can be "
-        "correlated so. Make same_lab_correlation, correlations or the shared components smaller.",
+        "correlated so. Make same_lab_correlation, correlations or the shared components smaller, "
+        "and give no uncertainty as zero.",
         where=where,
     )
 

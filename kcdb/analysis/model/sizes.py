@@ -70,7 +70,9 @@ def with_sizes(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
         & (choice != "reference")
         & near_zero.all().over(_ARTEFACT),
     )
-    return points.with_columns(**sized(pl.coalesce("reference_value", level)))
+    # An overall point takes its size from its parts.
+    stand_in = pl.when(~pl.col("is_overall")).then(pl.coalesce("reference_value", level))
+    return points.with_columns(**sized(stand_in))
 
 
 def sized(reference: pl.Expr) -> dict[str, pl.Expr]:
@@ -134,7 +136,7 @@ def _sign() -> pl.Expr:
     )
     level = pl.coalesce("level", "reference_value", nominal)
     known = pl.when("is_deviation").then(nominal).otherwise(level)
-    return pl.when(~in_ppm_alone).then(known.sign())
+    return pl.when(~in_ppm_alone, ~pl.col("is_overall")).then(known.sign())
 
 
 def with_factors(steps: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:

@@ -168,7 +168,8 @@ def _add_entries(context: Context, reader: Reader, own: dict[Entry, bool]) -> No
     served, has_doe, chosen = set(), [], {entry.lab for entry in preferred}
     for entry in context.entry_ids:
         wanted = own.get(entry, False) and entry not in without_doe
-        has_doe.append(wanted and not (one_per_lab and entry.lab in served))
+        is_spare = entry.lab in served or (entry.lab in chosen and entry not in preferred)
+        has_doe.append(wanted and not (one_per_lab and is_spare))
         if has_doe[-1]:
             served.add(entry.lab)
     in_pairs = [
