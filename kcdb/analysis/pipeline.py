@@ -12,7 +12,7 @@ from kcdb.analysis.frames import Frames, Schema, at_points, attach, only, stack,
 from kcdb.analysis.links import loops
 from kcdb.analysis.links.declaration import Linking, LinkMethod
 from kcdb.analysis.links.labs import check_link_labs, link_entries, link_labs, rows_of
-from kcdb.analysis.links.matching import checked_factors, match_points
+from kcdb.analysis.links.matching import checked_factors
 from kcdb.analysis.links.methods import link_method
 from kcdb.analysis.model.sizes import figure, sized
 from kcdb.analysis.model.statements import Reach
@@ -70,7 +70,7 @@ class Batch:
     def __init__(self, record: Frames, members: pl.DataFrame) -> None:
         self.record, self.terms = record, Terms()
         self.methods = _link_methods(record["link"])
-        self.points, results, self.model = prepare(record, members, self.terms)
+        self.points, results, self.matches, self.model = prepare(record, members, self.terms)
         self.measured, self.printed, self.quoted = (
             results.filter(pl.col("kind") == kind) for kind in ("measured", "doe", "quoted")
         )
@@ -266,7 +266,7 @@ def work_out(record: Frames, reach: Reach = "links") -> Batch:
     batch = Batch(record, members)
     batch.evaluate()
     batch.anchor_roots()
-    matches = match_points(record, batch.points)
+    matches = batch.matches
     check_link_labs(record, batch.points[matches["p"]])
     matches = matches.with_columns(batch.points["depth"].gather(matches["p"]))
     by_depth = matches.partition_by("depth", include_key=False, as_dict=True)
@@ -318,7 +318,7 @@ def analyse(record: Frames, *, propagate: bool = True, by_lab: bool = False) -> 
 def own_intervals(record: Frames, coverage: float, *, pairs: bool = False) -> pl.DataFrame:
     """Return the intervals that one comparison's estimator gives at a coverage probability."""
     members = membership(record["revision"], record["link"])
-    points, results, _ = prepare(record, members, Terms())
+    points, results, *_ = prepare(record, members, Terms())
     measured = results.filter(pl.col("kind") == "measured")
     return (pair_intervals if pairs else intervals)(points, measured, coverage)
 

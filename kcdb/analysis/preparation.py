@@ -4,11 +4,13 @@ Each point of the batch gets a number ``p``, by which the later steps join.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import polars as pl
 
 from kcdb.analysis.frames import DAYS_IN_YEAR, Frames, attach, ordered, quadrature, with_totals
+from kcdb.analysis.links.matching import match_points
 from kcdb.analysis.model.errors import ErrorModel
 from kcdb.analysis.model.sizes import check_figures, figure, fixed_size, stability, with_sizes
 from kcdb.analysis.problems import at, refuse
@@ -54,10 +56,16 @@ def figures_at(points: pl.DataFrame, figures: pl.DataFrame) -> pl.DataFrame:
     return places.join(figures, on="comparison", suffix="_of").filter(fits).sort("p", "name")
 
 
-def prepare(
-    record: Frames, members: pl.DataFrame, terms: Terms
-) -> tuple[pl.DataFrame, pl.DataFrame, ErrorModel]:
-    """Return a batch's points, its results and their model. Add their errors to ``terms``."""
+class Prepared(NamedTuple):
+    points: pl.DataFrame
+    results: pl.DataFrame
+    matches: pl.DataFrame
+    """The points that are linked, each with its ``target_p``."""
+    model: ErrorModel
+
+
+def prepare(record: Frames, members: pl.DataFrame, terms: Terms) -> Prepared:
+    """Return what the methods start from, and add the results' errors to ``terms``."""
     points, figures = _points(record, members)
     entries = record["entry"]
     refuse(
@@ -87,7 +95,9 @@ def prepare(
     points = with_sizes(points, _measured(results))
     check_figures(points.filter(~pl.col("is_overall")), figures)
     points = _with_repeats(_with_counts(points, _measured(results)), _measured(results))
-    return points, _with_terms(points, results, terms), ErrorModel(record, points, figures, results)
+    matches = match_points(record, points)
+    model = ErrorModel(record, points, matches, figures, results)
+    return Prepared(points, _with_terms(points, results, terms), matches, model)
 
 
 def _measured(results: pl.DataFrame) -> pl.DataFrame:

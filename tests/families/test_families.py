@@ -78,7 +78,8 @@ class Stored:
             self.link[*place][lab] = run, *weights, alone / written.steps[*place]
 
     def rows(self, table):
-        return self.tables[table][self.written.name,].to_dicts()
+        rows = self.tables[table].get((self.written.name,))
+        return [] if rows is None else rows.to_dicts()
 
     def place(self, row, end=""):
         comparison, artefact, point = (
@@ -136,7 +137,11 @@ def test_unit_origin_order_and_names_change_no_verdict(tables, seed):
     def scores(copy):
         """Return both En of each lab's DoEs. Which run stands for a fitted lab may differ."""
         stored, found = Stored(copy, rows), defaultdict(list)
-        joint = store.doe(f"{copy.name}.K1", basis="joint").to_dicts()
+        try:
+            joint = store.doe(f"{copy.name}.K1", basis="joint").to_dicts()
+        except kcdb.InputError as error:
+            assert "has no lab in common" in str(error)  # a loop that nothing ties or links
+            joint = []
         for row in sorted([*stored.rows("doe"), *joint], key=lambda row: row["run"] or ""):
             propagated = row["d"] / (row["propagated_expanded_u"] or 1)
             found[*stored.key(row)[:4], row["basis"]] += [row["en"], propagated]

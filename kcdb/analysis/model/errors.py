@@ -9,7 +9,7 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.analysis.frames import Frames, attach, with_totals
-from kcdb.analysis.model.sizes import with_factors
+from kcdb.analysis.model.sizes import to_top
 from kcdb.analysis.model.statements import (
     AT_PLACE,
     HOLDER,
@@ -65,7 +65,12 @@ class ErrorModel:
     """The errors that the inputs of a batch have in common. The rest of each u is random."""
 
     def __init__(
-        self, record: Frames, points: pl.DataFrame, figures: pl.DataFrame, inputs: pl.DataFrame
+        self,
+        record: Frames,
+        points: pl.DataFrame,
+        matches: pl.DataFrame,
+        figures: pl.DataFrame,
+        inputs: pl.DataFrame,
     ) -> None:
         in_mean = pl.col("part_of").is_not_null() & ~pl.col("is_pooled")
         self._points = points.with_columns(
@@ -80,7 +85,10 @@ class ErrorModel:
         self._matters = self._points.select(has_any.any().over("family")).to_series().to_numpy()
         self._statements = None
         if self._matters.any():
-            self._points = self._points.with_columns(place=places(record, points))
+            self._points = self._points.with_columns(
+                pl.Series("to_top", to_top(points, matches), nan_to_null=True),
+                place=places(points, matches),
+            )
             rows = self._described(inputs, "same_lab_correlation")
             self._statements = Statements(record, self._points, figures, rows)
 
@@ -180,11 +188,11 @@ def _split(rows: pl.DataFrame, spread: Spread, points: pl.DataFrame) -> _Parts:
     held = held.with_columns(giver=points["comparison"].gather(held["from_p"]))
     is_own = pl.col("giver") == pl.col("comparison")
     held = held.filter(is_lasting | ~is_own | (pl.col("from_p") == pl.col("p")))
-    converted = held.filter(~is_own, ~pl.col("is_fraction")).select("from_p", "p").unique()
-    held = attach(held, _conversions(converted, points), ["from_p", "p"]).with_columns(
+    factor = points["to_top"].gather(held["from_p"]) / points["to_top"].gather(held["p"])
+    held = held.with_columns(
         loading=pl.when("is_fraction")
         .then(pl.col("u") * amount.sign() * amount.abs().sqrt())
-        .otherwise(amount * pl.when(is_own).then(1.0).otherwise("factor"))
+        .otherwise(amount * pl.when(is_own).then(1.0).otherwise(factor))
         .fill_null(0.0)
     )
     is_too_large = is_own & ~is_lasting & (pl.col("loading") > pl.col("u") * (1 + _ROUNDING))
@@ -205,19 +213,6 @@ def _split(rows: pl.DataFrame, spread: Spread, points: pl.DataFrame) -> _Parts:
     beyond = (whole * whole - common).clip(0).sqrt()
     own = pl.when((whole < 0) | (common == 0)).then(whole).otherwise(beyond)
     return _Parts(rows.with_columns(common, own=own), shared, _partial(held.filter(is_lasting)))
-
-
-def _conversions(routes: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
-    """Add what takes an uncertainty from one point to another, as a link between them would."""
-    if routes.is_empty():
-        return routes.with_columns(factor=pl.lit(None, pl.Float64))
-    depth = points["depth"].to_numpy()
-    start, end = ids(routes, "from_p"), ids(routes, "p")
-    goes_up = depth[start] >= depth[end]
-    steps = {"p": np.where(goes_up, start, end), "target_p": np.where(goes_up, end, start)}
-    factor = with_factors(pl.DataFrame(steps), points)["factor"].to_numpy()
-    factors = pl.Series("factor", np.where(goes_up, factor, 1 / factor), nan_to_null=True)
-    return routes.with_columns(factors)
 
 
 def _partial(held: pl.DataFrame) -> dict[Holder, float]:
@@ -322,7 +317,7 @@ def _of_overall(rows: pl.DataFrame) -> pl.DataFrame:
     """Return what a run's results for several artefacts share, beyond the lab's lasting error."""
     lasting = pl.col("own").clip(0) ** 2 + pl.col("shared")
     beyond = pl.col("overall_correlation") * pl.col("u") ** 2 - lasting
-    rows = rows.filter(beyond > _ROUNDING * lasting, pl.col("own") >= 0)
+    rows = rows.drop_nulls("entry_id").filter(beyond > _ROUNDING * lasting, pl.col("own") >= 0)
     name = pl.concat_str("kind", "entry_id")
     return _source(
         rows.with_columns(loading=beyond.sqrt()), Kind.RESULT, "comparison", name, "place"

@@ -5,11 +5,14 @@ relative form. ``size_from`` says which value it is: "nominal", "reference", or 
 that are fractions already.
 """
 
+import numpy as np
 import polars as pl
 
 from kcdb.analysis.frames import attach
 from kcdb.analysis.problems import at, refuse
+from kcdb.analysis.terms import ids
 from kcdb.messages import Message
+from kcdb.stats.sample import Floats
 
 # A measurand within this many standard uncertainties of zero is taken to be a deviation.
 _NEAR_ZERO = 10
@@ -177,3 +180,27 @@ def with_factors(steps: pl.DataFrame, points: pl.DataFrame) -> pl.DataFrame:
         factor=pl.when(terms == "relative").then(ratio).otherwise(conversion),
         has_other_sign=_sign() * pl.col("target_sign") < 0,
     )
+
+
+def to_top(points: pl.DataFrame, matches: pl.DataFrame) -> Floats:
+    """Return what takes an uncertainty at each point along the links, to the topmost point."""
+    whole = ["comparison", "point_key", "artefact"]
+    parts = points.drop_nulls("part_of").select(
+        *whole[:2], "scale", "size", "is_pooled", part="p", artefact="part_of"
+    )
+    parts = parts.join(points.select(*whole, "p", "depth"), on=whole).sort("part")
+    means = parts.group_by("p").agg(pl.col("scale", "size").sort().mean())
+    points = points.update(means, on="p").sort("p")
+    part, overall = ids(parts, "part"), ids(parts, "p")
+    # An overall DoE is a mean in relative terms, but pooled artefacts are compared in the unit.
+    ratio = (points["scale"].gather(overall) / parts["scale"]).fill_null(1.0).to_numpy()
+    ratio = np.where(parts["is_pooled"], 1, ratio)
+    steps = with_factors(matches.select("p", "target_p"), points)
+    factors, is_matched = np.ones(points.height), np.isin(part, ids(steps, "p"))
+    for depth in sorted(set(points["depth"])):
+        here = steps.filter(depth=depth)
+        factors[ids(here, "p")] = here["factor"].to_numpy() * factors[ids(here, "target_p")]
+        up, down = ((parts["depth"] == depth).to_numpy() & way for way in (is_matched, ~is_matched))
+        factors[overall[up]] = factors[part[up]] / ratio[up]
+        factors[part[down]] = factors[overall[down]] * ratio[down]
+    return factors

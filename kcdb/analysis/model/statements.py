@@ -50,23 +50,12 @@ class Spread:
     """Each holder, and one nearer to the root that has the same lasting error."""
 
 
-def places(record: Frames, points: pl.DataFrame) -> Ids:
+def places(points: pl.DataFrame, matches: pl.DataFrame) -> Ids:
     """Return each point's place: the first point with its key, in the topmost comparison."""
-    keys = points.select(
-        "comparison",
-        "point_id",
-        "point_key",
-        "parent",
-        first=pl.col("p").min().over("comparison", "point_key"),
-    )
-    targets = keys.select(parent="comparison", target_point_key="point_key", target="first")
-    matched = (
-        record["link_point"]
-        .join(keys, on=["comparison", "point_id"])
-        .join(targets.unique(), on=["parent", "target_point_key"])
-    )
-    above = ids(keys, "first").copy()
-    above[ids(matched, "first")] = ids(matched, "target")
+    first = ids(points.select(first=pl.col("p").min().over("comparison", "point_key")), "first")
+    above = first.copy()
+    above[first[ids(matches, "p")]] = first[ids(matches, "target_p")]
+    above = above[first]
     while (above[above] != above).any():
         above = above[above]
     return above
