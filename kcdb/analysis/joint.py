@@ -127,7 +127,7 @@ def _described(degree: pl.DataFrame, batch: Batch) -> pl.DataFrame:
     return rows.with_columns(
         is_root=is_root,
         is_used=stands | (first & ~stands.any().over(*_POINT, "lab")),
-        turn=pl.when(alternates).then(pl.col("point_id").rank("dense").over(among) - 1),
+        turn=pl.when(alternates).then(pl.col("artefact").rank("dense").over(among) - 1),
         turns=pl.when(alternates).then(pl.col("point_id").n_unique().over(among)),
     ).with_columns(pl.col("turn").fill_null(0), pl.col("turns").fill_null(1))
 

@@ -41,7 +41,7 @@ def of_steps(rows: pl.DataFrame, arguments: Arguments) -> str:
 
 def of_reference(rows: pl.DataFrame, arguments: Arguments) -> str:
     numbers = "value u k expanded_u" if "k" in rows.columns else "value u"
-    tests = "chi2 dof p_value tau robust_sd"
+    tests = "chi2 dof p_value labs_chi2 labs_dof labs_p_value tau robust_sd"
     return f"artefact point {numbers} drift_rate drift_rate_u unit {tests} method release doubt"
 
 

@@ -12,6 +12,9 @@ from kcdb.ingestion.bipm.analysis_inputs import with_results
 from kcdb.ingestion.bipm.submissions import Row
 from kcdb.lake.snapshot import Snapshot
 
+# New columns go last, so those that answers have gained since 0.2.0 follow the release.
+_AFTER_RELEASE = ("systematic_u", "labs_chi2", "labs_dof", "labs_p_value")
+
 
 def _computed(snapshot: Snapshot) -> list[str]:
     """Return the series whose DoEs are computed from their submissions."""
@@ -34,6 +37,8 @@ class Shown:
 
     def _with_release(self, rows: pl.DataFrame, years: list[int | None]) -> pl.DataFrame:
         rows = rows.hstack([pl.Series("release", years, pl.Int32)])
+        newer = [name for name in rows.columns if name in _AFTER_RELEASE]
+        rows = rows[[name for name in rows.columns if name not in newer] + newer]
         computed = self.snapshot.remember(_computed) if "rule" in rows.columns else []
         if not computed:
             return rows
