@@ -167,7 +167,9 @@ def _observations(link_labs: pl.DataFrame, rows: pl.DataFrame, batch: Batch) -> 
         is_quoted=False,
     )
     observed = pl.concat([rows.select(_OF_OBSERVATION), quoted.select(_OF_OBSERVATION)])
-    observed = observed.with_columns(pl.col("y", "root_u").fill_null(0.0) * pl.col("to_root"))
+    observed = observed.with_columns(
+        pl.col("y") * pl.col("to_root"), pl.col("root_u").fill_null(0.0)
+    )
     return observed.sort(_ROOT_POINT, maintain_order=True)
 
 

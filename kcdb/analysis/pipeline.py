@@ -43,7 +43,7 @@ TABLES_READ = (
 
 # How a point's own DoEs become linked ones: see ``links.declaration.Linked``. Multiplied by
 # to_root, they are in the unit and at the size of the root's point. root_u is the largest u that
-# the way to the root states for the root's reference value.
+# the way to the root states for the root's reference value, in the root's unit.
 _ANCHOR: Schema = {
     **dict.fromkeys(("p", "root_p", "linked_term"), pl.Int64),
     **dict.fromkeys(("offset", "added_u", "to_root", "root_u"), pl.Float64),
@@ -194,8 +194,8 @@ class Batch:
                 done = done.with_columns(exact.select("scale", "factor"))
             to_root = pl.col("factor") * pl.col("target_to_root")
             added = pl.col("added_u") if "added_u" in done.columns else pl.lit(0.0)
-            inherited = pl.col("target_root_u") / pl.col("factor")
-            root_u = pl.max_horizontal(inherited, figure("constraint_u") * pl.col("fits_results"))
+            stated = figure("constraint_u") * pl.col("fits_results") * to_root
+            root_u = pl.max_horizontal("target_root_u", stated)
             self.anchor(
                 done.with_columns(offset="move", added_u=added, to_root=to_root, root_u=root_u)
             )

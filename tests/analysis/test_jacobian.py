@@ -26,7 +26,8 @@ class Family:
 
     def __init__(self, folder, seed):
         self.random, self.folder, self.count = np.random.default_rng(seed), folder, 0
-        self.results, self.figures, self.own = {}, {}, {}
+        self.results, self.figures, self.lasting = {}, {}, {}
+        self.r = 0.5 * (seed % 3 > 0)
         members = []
         for number in range(3):
             name = f"F{seed}-{number}"
@@ -51,7 +52,7 @@ class Family:
         size, r_parts = random.choice([1e6, 3e6]), 1.0 if is_fit else random.choice([0, 0.6, 1])
         stability, where = random.choice([0, 0.7]), random.choice(["pairs", "results"])
         has_drift = kind != "printed" and random.random() < 0.4
-        r = 0.6 if is_design or (is_fit and parent["is_plain"]) else 0
+        r = self.r
 
         text = f'identifier = "{name}"\nunit = "g"\nrelative_to = "nominal"\n'
         for artefact in artefacts:
@@ -67,8 +68,6 @@ class Family:
         leave_one_out = "" if parent else "[doe]\nleave_one_out = true\n"
         text += {
             "weighted": f'exclude = ["{labs[1]}"]\n{leave_one_out}',
-            "gls": f'method = "gls"\ncorrelations = [{{ labs = {labs[:2]}, r = -0.4 }}]\n'
-            f'shared.S = {{ u = "0.5 g", labs = {labs[2:]} }}\n',
             "gls-link": 'method = "gls"\n',
             "external": 'method = "external"\nu = "2 g"\n'
             f'value = {{ "1 K" = "{size} g", "3 K" = "{size} g" }}\n',
@@ -92,22 +91,16 @@ class Family:
                 return correlation**0.5 * shared + (1 - correlation) ** 0.5 * self.fresh()
 
             u = dict(zip(labs, random.uniform(1, 3, 4).round(2), strict=True))
+            for lab in labs:
+                linked = self.lasting[parent["name"], point, lab] if lab in carriers else None
+                self.lasting[name, point, lab] = self.fresh() if linked is None else linked
+            beyond = max(r_parts * has_parts - r, 0) / (1 - r)
             for artefact in artefacts:
-                own = {
-                    lab: unit_error(lab, r if is_design else r_parts * has_parts) for lab in labs
-                }
-                if kind == "gls":
-                    own[labs[1]] = -0.4 * own[labs[0]] + 0.84**0.5 * own[labs[1]]
-                    shared = unit_error("S")
-                    for lab in labs[2:]:
-                        part = 0.5 / u[lab]
-                        own[lab] = part * shared + (1 - part**2) ** 0.5 * own[lab]
-                for lab in carriers if is_fit and r else ():
-                    own[lab] = r * self.own[parent["name"], point, lab] + 0.8 * own[lab]
                 for number, lab in enumerate(labs):
-                    self.own[name, point, lab] = own[lab]
+                    own = r**0.5 * self.lasting[name, point, lab]
+                    own += (1 - r) ** 0.5 * unit_error(lab, beyond)
                     unstable = stability * (0.5**0.5 if where == "pairs" else 1)
-                    error = u[lab] * own[lab] + unstable * unit_error(("s", lab))
+                    error = u[lab] * own + unstable * unit_error(("s", lab))
                     # The scatter is too small to give the plain mean a between-lab variance.
                     value = size * (kind != "printed") + random.normal(0, 0.1)
                     if not (is_design and (artefact, number) in (("P", 0), ("Q", 3))):
@@ -117,7 +110,7 @@ class Family:
         (self.folder / name).mkdir()
         (self.folder / name / "comparison.toml").write_text(text, "utf-8")
         (self.folder / name / "r.csv").write_text("\n".join(lines), "utf-8")
-        return {"name": name, "kind": kind, "labs": labs, "is_plain": len(artefacts) == 1}
+        return {"name": name, "kind": kind, "labs": labs}
 
 
 @pytest.fixture(scope="module")

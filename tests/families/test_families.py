@@ -110,7 +110,9 @@ def test_d_and_the_propagated_u_are_the_oracles(tables, seed):
     linked, root = Oracle(family, stored).linked, family[0]
     is_linear = root.stated("reference", "method") in _LINEAR
     is_linear &= not root.stated("reference", "scatter")
-    printed = {c.name for c in family for up in c.chain if up.stated("link", "method") == "published"}
+    printed = {
+        c.name for c in family for up in c.chain if up.stated("link", "method") == "published"
+    }
     for row in stored.rows("pairs"):
         a, b = stored.key(row, "_a"), stored.key(row, "_b")
         d = linked[a] - linked[b]

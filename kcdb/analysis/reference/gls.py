@@ -90,7 +90,7 @@ def _with_constraint(points: pl.DataFrame, link_labs: pl.DataFrame) -> pl.DataFr
     return points.join(carried, on="p").with_columns(
         figure("constraint_u"),
         common_u=quadrature(more, quadrature(pl.col("inherited_u"), common)),
-        root_u=pl.col("target_root_u") / pl.col("factor"),
+        root_u=pl.col("target_root_u") / (pl.col("factor") * pl.col("target_to_root")),
     )
 
 

@@ -180,10 +180,9 @@ def test_an_inconsistent_fit_warns_with_its_chi_squared(store, folder):
 
 
 def test_correlations_that_cannot_hold_together_are_named(store, folder):
-    gls = '[reference]\nmethod = "gls"\n'
-    write(folder, "R", ROOT, gls + 'correlations = [{ labs = ["A", "B"], r = 0.9 }]\n')
-    more = gls + "same_lab_correlation = 0.9\n" + link("R", "A", 'method = "gls"')
-    write(folder, "S", [("A", 50, 0.5), ("E", 51, 0.5)], more)
+    """A and B have no random errors, and yet their difference changes."""
+    write(folder, "R", ROOT, "[reference]\nsame_lab_correlation = 1\n")
+    write(folder, "S", [("A", 50, 0.3), ("B", 51, 0.4), ("E", 51, 0.5)], link("R", "AB"))
     store.ingest(folder)
     with pytest.raises(InputError, match=r"family of R has no joint fit.*same_lab_correlation"):
         store.doe("S", basis="joint")

@@ -91,8 +91,12 @@ def stored(tmp_path_factory):
         write(parent, f"PETALS-{weights}", PETALS, more, WITH_POINTS)
     write(parent, "ROOT", [("HUB", "K", 10, 1), ("ZZ", "K", 14, 1)])
     write(parent, "STAR", STAR, design("network") + link("ROOT", "HUB"))
-    write(parent, "BELOW-NET", [("BB", "N", 5, 1), ("YY", "N", 9, 2)], link("NET", "BB"))
-    write(parent, "BELOW-LOOPS", [("CEM", "N", 5, 1), ("XX", "N", 9, 2)], link("LOOPS", "CEM"))
+    # These two link labs have new errors.
+    anew = "[reference]\nsame_lab_correlation = 0\n"
+    write(parent, "BELOW-NET", [("BB", "N", 5, 1), ("YY", "N", 9, 2)], anew + link("NET", "BB"))
+    write(
+        parent, "BELOW-LOOPS", [("CEM", "N", 5, 1), ("XX", "N", 9, 2)], anew + link("LOOPS", "CEM")
+    )
     write(parent, "ROOT2", [("NPL", "K", 10, 1), ("WW", "K", 14, 1)])
     write(parent, "LINKED-LOOPS", LOOPS, design("loops", 0.5) + link("ROOT2", "NPL"))
     with pytest.MonkeyPatch.context() as patch:
