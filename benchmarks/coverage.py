@@ -43,6 +43,11 @@ _BILATERAL: Members = {**_ROOT, "A": ("ROOT", [1], [5])}
 _ONE_LINK_LAB: Members = {**_ROOT, "A": ("ROOT", [1], [5, 6, 7, 8])}
 _TWO_LINK_LABS: Members = {**_ROOT, "A": ("ROOT", [1, 2], [5, 6])}
 _SIBLINGS: Members = {**_ROOT, "A": ("ROOT", [1], [5, 6]), "B": ("ROOT", [1], [7, 8])}
+_MIXED: Members = {
+    "ROOT": (None, [], [1, 2, 3, 4, 5, 6]),
+    "A": ("ROOT", [2, 3], [7, 8, 9, 10]),
+    "B": ("A", [7, 8], [11, 12]),
+}
 _CHAIN: Members = {**_BILATERAL, "B": ("A", [5], [6, 7]), "C": ("B", [6, 7], [8])}
 
 
@@ -58,6 +63,8 @@ class Case:
     basis: str = "linked"
     root: str = "weighted-mean"
     """The root's method, or "printed"."""
+    design: str = ""
+    """That of the comparison A, if it has two artefacts."""
     has_drift: bool = False
     is_unstable: bool = False
     has_biases: bool = True
@@ -86,7 +93,30 @@ CASES = (
     Case("GLS link, r = 0.5", link=_GLS, correlation=0.5),
     Case("joint", basis="joint"),
     Case("joint, r = 0.5", link=_GLS, correlation=0.5, basis="joint"),
+    *(
+        Case(
+            f"{root} root, {design or ('GLS link' if link else 'offset link')}, r = {r}",
+            *(_MIXED, link, r),
+            root=root,
+            design=design,
+        )
+        for root in ("weighted-mean", "network")
+        for link, design in (("", ""), (_GLS, ""), ("", "network"), ("", "loops"))
+        for r in (0, 0.7)
+    ),
+    Case("joint, network root, loops, r = 0.7", _MIXED, "", 0.7, "joint", "network", "loops"),
 )
+
+
+def _design(case: Case, name: str) -> str:
+    return {"ROOT": "network" if case.root == "network" else "", "A": case.design}.get(name, "")
+
+
+def _artefacts(design: str, turn: int) -> str:
+    """Deal two artefacts out in turn. In a network, the first two labs measure both."""
+    if not design:
+        return "A"
+    return "AB" if design == "network" and turn < 2 else "AB"[turn % 2]
 
 
 def _recipe(case: Case, name: str) -> str:
@@ -95,16 +125,20 @@ def _recipe(case: Case, name: str) -> str:
     recipe = (
         f'identifier = "{name}"\nunit = "mm"\nrelative_to = "none"\n[[{table}]]\n'
         'file = "results.csv"\npoint = 1\nlab = 2\nvalue = 3\nu = 4\ndate = 5\n'
+        "artefact = { column = 6 }\n"
     )
     if case.is_unstable:
         recipe += f'[artefacts.A]\nstability = "{_STABILITY} mm"\n'
     if case.has_drift:
         recipe += f'[drift]\nper_year = "0 mm"\nper_year_u = "{_DRIFT_U} mm"\nto = 2020-01-01\n'
+    recipe += f"[reference]\nsame_lab_correlation = {case.correlation}\n"
     if case.root == "external" and not target:
         values = ", ".join(f'"{n} MPa" = "0 mm"' for n in range(1, POINTS + 1))
-        recipe += f'[reference]\nmethod = "external"\nvalue = {{ {values} }}\nu = "{_GIVEN_U} mm"\n'
-    if target and case.link == _GLS:
-        recipe += f"[reference]\n{_GLS}\nsame_lab_correlation = {case.correlation}\n"
+        recipe += f'method = "external"\nvalue = {{ {values} }}\nu = "{_GIVEN_U} mm"\n'
+    elif design := _design(case, name):
+        recipe += f'method = "{design}"\n'
+    elif target and case.link == _GLS:
+        recipe += f"{_GLS}\n"
     if target:
         recipe += f'[link]\nto = "{target}"\nlabs = {[f"L{n}" for n in carriers]}\n{case.link}'
     return recipe
@@ -113,14 +147,15 @@ def _recipe(case: Case, name: str) -> str:
 def _template(case: Case, folder: Path) -> Snapshot:
     for name, (_, carriers, others) in case.members.items():
         rows = (
-            f"{n} MPa,L{lab},0,1,{2018 + 2 * turn}-01-01\n"
+            f"{n} MPa,L{lab},0,1,{2018 + 2 * turn}-01-01,{artefact}\n"
             for n in range(1, POINTS + 1)
             for turn, lab in enumerate((*carriers, *others))
+            for artefact in _artefacts(_design(case, name), turn)
         )
         (folder / name).mkdir()
         (folder / name / "comparison.toml").write_text(_recipe(case, name), "utf-8")
         (folder / name / "results.csv").write_text(
-            "point,lab,value,u,date\n" + "".join(rows), "utf-8"
+            "point,lab,value,u,date,artefact\n" + "".join(rows), "utf-8"
         )
     store = kcdb.Store(folder / "store", database_url=f"sqlite:///{folder / 'record.db'}")
     store.ingest(*(folder / name for name in case.members))
@@ -141,11 +176,14 @@ def _simulate(template: Frames, case: Case, families: int) -> tuple[Frames, pl.D
         )
         for table, frame in template.items()
     }
-    entry, point = ["comparison", "entry_id"], ["copy", "point_id"]
+    entry, point = ["comparison", "entry_id"], ["copy", "point"]
     rows = record["result"].join(record["entry"].select(*entry, "lab"), on=entry)
+    places = record["point"].select("comparison", "point_id", "point")
+    rows = rows.join(places, on=["comparison", "point_id"])
     rows = rows.sort("comparison", "point_id", "entry_id")
     lab = rows["lab"].str.slice(1).cast(pl.Int64).to_numpy()
-    at = rows["copy"].to_numpy(), rows["point_id"].to_numpy() - 1, lab
+    pressure = rows["point"].str.strip_suffix(" MPa").cast(pl.Int64).to_numpy()
+    at = rows["copy"].to_numpy(), pressure - 1, lab
     place = rows.select(pl.struct("comparison", "point_id").rle_id()).to_series().to_numpy()
 
     random = np.random.default_rng(1)
@@ -163,7 +201,10 @@ def _simulate(template: Frames, case: Case, families: int) -> tuple[Frames, pl.D
     value = _GIVEN_U * artefact + rate * drift_u + bias + error
     rows = rows.with_columns(value=value, u=u, bias=bias, variance=u * u + drift_u**2)
 
-    weight = pl.col("comparison").str.starts_with("ROOT") / pl.col("variance")
+    # In a network, a lab counts once, by the mean of its variances.
+    of_lab = pl.col("variance").sum().over(*entry, "point")
+    rows = rows.with_columns(weight=pl.col("comparison").str.starts_with("ROOT") / of_lab)
+    weight = pl.col("weight")
     total = weight.sum().over(point)
     printed = pl.col("kind") == "doe"
     mean_bias = (weight * pl.col("bias")).sum().over(point) / total
@@ -176,14 +217,14 @@ def _simulate(template: Frames, case: Case, families: int) -> tuple[Frames, pl.D
         table: frame.select(template[table].columns)
         for table, frame in (record | {"result": rows}).items()
     }
-    return record, rows.select(*entry, "point_id", "truth")
+    return record, rows.select(*entry, "point", "truth").unique([*entry, "point"])
 
 
 def _degrees(case: Case, misses: pl.DataFrame) -> pl.DataFrame:
     member = pl.col("comparison").str.split("/").list.first()
     carriers = [f"{name} L{lab}" for name, (_, labs, _) in case.members.items() for lab in labs]
     return (
-        degrees(misses.lazy(), "linked", K)
+        degrees(misses.lazy().filter("has_doe"), "linked", K)
         .collect()
         .select(
             "family",
@@ -224,9 +265,9 @@ def coverage(case: Case, results: int) -> dict[str, tuple[float, float, float]]:
         derived = analyse(record)
         degree = joint(record | derived).degree if case.basis == "joint" else derived["degree"]
         # Minus the truth, an interval covers if it holds zero, which is what the verdict tells.
-        misses = degree.join(truth, on=["comparison", "point_id", "entry_id"]).with_columns(
-            pl.col("linked_d", "pair_d") - pl.col("truth")
-        )
+        misses = degree.join(
+            truth, on=["comparison", "point", "entry_id"], maintain_order="left"
+        ).with_columns(pl.col("linked_d", "pair_d") - pl.col("truth"))
         found = pl.concat([_degrees(case, misses), _pairs(misses, derived["point_error"])])
     # Families are independent, while the intervals within one are not.
     shares = found.group_by("kind", "family").agg(pl.col("^.*equivalent$").mean() * 100)

@@ -125,7 +125,22 @@ def reference(
         row |= {"artefact": "", "point": "", "point_id": 1, "method": "published"}
         return pl.DataFrame([row | {"expanded_u": row["u"] and 2 * row["u"]}], schema=rows.schema)
     _say_if_none(snapshot, member, rows.is_empty())
+    _warn_of_repeats(snapshot, member, rows)
     return rows
+
+
+def _warn_of_repeats(snapshot: Snapshot, member: dict[str, Any], rows: pl.DataFrame) -> None:
+    """Name the labs that have several results in one of these reference values."""
+    degrees = snapshot.degrees_of(member["family"], member["comparison"]).filter("in_reference")
+    counts = degrees.join(rows, on="point_id", how="semi").group_by("lab", "point_id").len()
+    most = counts.filter(pl.col("len") > 1).group_by("lab").agg(pl.col("len").max()).sort("lab")
+    if most.height and not _is_fitted_by_link(snapshot, member["comparison"]):
+        notes.warn(
+            "lab-counts-several-times",
+            "{labs} in the reference value, and each has a weight of its own. To count "
+            'a lab once, exclude its other runs under [reference], or choose method = "network".',
+            labs=[f"{lab} has {count} results" for lab, count in most.rows()],
+        )
 
 
 def expand_reference(

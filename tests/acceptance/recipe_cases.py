@@ -234,6 +234,7 @@ CASES = [
     table("expanded_u_neg", "uref", like=SIDES, ask=columns("results", "expanded_u_neg")),
     table("expanded_u_pos", "uref", like=SIDES, ask=columns("results", "expanded_u_pos")),
     table("k", "k", like=WIDE),
+    table("systematic_u", "uref", ask=columns("results", "systematic_u")),
     table("use_k", 3.0, like=WIDE),
     table("reference", "other", like=WITH_OWN, ask=DOES, top=OWN),
     table("reference_u", "wide", "uref", ask=DOES, top=OWN, reference="ref"),
