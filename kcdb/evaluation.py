@@ -6,7 +6,7 @@ from typing import Literal
 
 import polars as pl
 
-from kcdb.analysis.evaluation.methods import check_choice, evaluate_results
+from kcdb.analysis.evaluation.methods import check_choice, evaluate_results, needs_uncertainties
 from kcdb.errors import InputError
 from kcdb.stats.conventions import Convention
 from kcdb.stats.estimators import DEFAULT
@@ -76,6 +76,7 @@ def evaluate(
         DEFAULT, between_lab, leave_one_out, coverage, bootstrap, seed, replicates, inside
     )
     check_choice(method, reference is not None)
+    needs_u = pairs or leave_one_out or bootstrap or needs_uncertainties(method)
     if isinstance(source, str | os.PathLike | bytes):
         results = read_results(
             source if isinstance(source, bytes) else local_path(source),
@@ -89,6 +90,7 @@ def evaluate(
             unit=unit,
             u_unit=u_unit,
             has_reference=reference is not None,
+            needs_u=needs_u,
         )
     elif any(option is not None for option in (table, page, decimal, encoding)):
         raise InputError(
@@ -103,6 +105,7 @@ def evaluate(
             unit=unit,
             u_unit=u_unit,
             has_reference=reference is not None,
+            needs_u=needs_u,
         )
     rows = evaluate_results(
         results.frame, method, shared, reference=reference, pairs=pairs, max_rows=max_rows

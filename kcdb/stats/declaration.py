@@ -60,6 +60,8 @@ class Estimator:
     """Whether it is the plain weighted mean, which some of a recipe's conventions need."""
     has_intervals: bool = False
     """Whether it gives each DoE an interval with two different sides."""
+    without_u: str | None = None
+    """The method that serves results without uncertainties in its place. It may be itself."""
     reads_dof: bool = False
     """Whether the degrees of freedom are part of its model."""
     variants: tuple[str, ...] = ("",)

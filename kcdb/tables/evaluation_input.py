@@ -171,10 +171,15 @@ def _find(
     """Describe the one table that holds results. One with uncertainties comes first."""
     try:
         return _only_block(grids, name, describing)
-    except NotResultsError:
-        if needs_u:
-            raise
-        return _only_block(grids, name, partial(describing, needs_u=False))
+    except NotResultsError as error:
+        if not needs_u:
+            return _only_block(grids, name, partial(describing, needs_u=False))
+        if error.fields.get("what") == "uncertainties":
+            notes.note(
+                "methods-without-u",
+                "Results without uncertainties need {--method=algorithm-a}, mean or median.",
+            )
+        raise
 
 
 def _only_block(grids: Sequence[Grid], name: str, describing: Callable[..., Block]) -> Block:

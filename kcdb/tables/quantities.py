@@ -34,7 +34,7 @@ _POWER = re.compile(
     r"(?<![0-9.,])10 ?(?:\^ ?\{?|(?=[⁻⁰¹²³⁴-⁹]))[-+⁻]?[0-9⁰¹²³⁴-⁹]+|(?:[×*]|(?<=\S )x) ?1000*\b"
 )
 _UNIT_LIKE = re.compile(r"(?!(?i:abs|rel|std|exp|mean|corr|raw|net)\b)[^\s.]{1,5}")
-_ENDING = re.compile(r" [(\[]([^()=]{1,20})[)\]]$| / ([^()=]{1,20})$")
+_ENDING = re.compile(r" [(\[]([^()=]{1,20})[)\]]$|(?: /|,) ([^()=,]{1,20})$")
 _UNIT_ENDING = re.compile(r"(?: / | \[)(?!(?i:abs|rel|std|exp|mean|corr|raw|net)\b)\S{1,12}$")
 
 NO_UNIT = parse_unit("")

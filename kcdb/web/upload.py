@@ -133,7 +133,7 @@ def _graphs(rows: pl.DataFrame) -> list[Block]:
 
 def _blocks(rows: pl.DataFrame) -> list[Block]:
     files = {
-        "CSV": _data_url("csv", to_csv(rows).encode()),
+        "CSV": _data_url("csv", to_csv(rows).encode("utf-8-sig")),
         "JSON": _data_url("json", to_json(rows).encode()),
     }
 

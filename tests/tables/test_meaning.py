@@ -2,8 +2,10 @@
 
 import math
 import re
+import statistics
 
 import pytest
+from scipy.stats import zscore
 
 import kcdb
 from helpers import CASES, rows, run
@@ -41,6 +43,7 @@ TABLES = [
     ("header-error", None, PLAIN, None, [0.12, -0.03, 0.1], [0.05, 0.05, 0.1]),
     ("lab,Correction / g,u / mg|A,0.1,20|B,0.2,30", None, PLAIN, "g", [0.1, 0.2], [0.02, 0.03]),
     ("lab,Gain A / W,u / (mA/W)|A,0.5,1|B,0.6,2", None, PLAIN, "A/W", [0.5, 0.6], [1e-3, 2e-3]),
+    ("lab;Результат, г;u, мг|A;12,4;30|B;12,42;40", None, PLAIN, "g", [12.4, 12.42], [0.03, 0.04]),
     ("unit-mol-percent", None, PLAIN, "mol%", [20, 20.1], [0.1, 0.1]),
     ("unit-rh-percent", None, IN_COLUMNS, "%rh", [30, 30.6], [0.5, 0.5]),
     ("unit-rh-case", None, PLAIN, "%rh", [30, 30.6], [0.5, 0.5]),
@@ -161,6 +164,12 @@ def test_one_point_in_two_units_under_a_symbol():
         ("lab,x / mol%,u / %|A,40,1|B,41,1", "fraction-or-difference", ["--u-unit", "% rel"], 0.4),
         ("lab,x (k=1)|A,23 ± 10 %|B,25 ± 8 %", "fraction-or-difference", ["--u-unit=% rel"], 2.3),
         ("lab,x (k=1)|A,23 ± 10 %|B,25 ± 8 %", "fraction-or-difference", ["--u-unit=% abs"], 10),
+        (
+            "lab;value, 克;u, 毫克|A;4;1|B;5;1",
+            "unknown-units-differ",
+            ["--unit=g", "--u-unit=mg"],
+            1e-3,
+        ),
         ("lab,x / g,u / MG|A,4,1|B,5,1", "unknown-units-differ", ["--u-unit", "mg"], 0.001),
     ],
 )
@@ -269,3 +278,72 @@ def test_a_caller_may_do_without_uncertainties(text, sizes):
     assert read_results(content(text), name="r.csv", needs_u=False).frame["u"].to_list() == sizes
     with pytest.raises(kcdb.InputError):
         read_results(content(text), name="r.csv")
+
+
+@pytest.mark.parametrize("method", ["dl", "median", "algorithm-a", "bayes-gauss"])
+@pytest.mark.parametrize(("source", "count"), [("outlier-deviation", 1), ("outlier-two-labs", 2)])
+def test_a_gross_outlier_is_named_under_any_estimator(source, count, method):
+    named = [note for note in evaluated(source, method=method)[1] if note.code == "out-of-line"]
+    assert len(named) == count
+    assert count == 2 or "CEM" in named[0]
+
+
+def test_results_without_uncertainties_get_z_scores():
+    answer, _ = evaluated("no-uncertainties", method="algorithm-a")
+    last = answer.filter(lab="F").row(0, named=True)
+    assert (last["reference"], last["robust_sd"]) == pytest.approx((10.19, 0.29), abs=0.005)
+    assert last["z"] == pytest.approx(4.5, abs=0.05)
+    assert (
+        not answer["value_u", "expanded_u", "en", "equivalent", "chi2"].count().sum_horizontal()[0]
+    )
+    values = answer["value"].to_list()
+    mean, _ = evaluated("no-uncertainties", method="mean")
+    assert mean["reference_u"][0] == pytest.approx(statistics.stdev(values) / len(values) ** 0.5)
+    assert mean["z"].to_list() == pytest.approx(zscore(values, ddof=1))
+    median, _ = evaluated("no-uncertainties", method="median")
+    assert median["reference"][0] == pytest.approx(statistics.median(values))
+    assert "algorithm-a" in run("evaluate", CASES / "meaning" / "no-uncertainties.csv").stderr
+
+
+def test_a_lab_without_an_uncertainty_leaves_the_others_their_en():
+    answer, _ = evaluated("lab,x,u|A,1,0.5|B,2,|C,4,0.5|D,3,0.5", method="mad-median")
+    assert answer["en"].is_null().to_list() == [False, True, False, False]
+    assert answer["z"].to_list() == pytest.approx(
+        [d / 1.4826 for d in (-1.5, -0.5, 1.5, 0.5)], 1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    "source",
+    [
+        "lab,point,x / µg,u,dof,include|A,1 kg,1,0.1,4,yes|B,1 kg,1.3,0.2,9,yes|C,1 kg,1.1,0.3,,no",
+        "Lab,x,u,x_ref,u_ref|A,30.1,0.4,30,0.3|B,31.5,0.4,31,0.2",
+    ],
+)
+def test_the_csv_of_an_evaluation_reads_back(source, tmp_path):
+    path = tmp_path / "r.csv"
+    path.write_bytes(content(source))
+    written = run("evaluate", path, "--format", "csv").stdout
+    again, heard = evaluated(written.replace("\n", "|"))
+    assert again.equals(evaluated(source)[0]) and not warned(heard)
+    every = run("evaluate", path, "--format", "csv", "--method", "all").stdout
+    with pytest.raises(kcdb.InputError, match="several methods"):
+        evaluated(every.replace("\n", "|"))
+
+
+def test_the_csv_of_stored_does_reads_back(ingested):
+    written = run("--store", ingested[0].path, "doe", "T0", "--format", "csv").stdout
+    frame = read_results(written.encode(), name="r.csv").frame
+    assert frame["value", "u"].rows() == ingested[0].doe("T0")["d", "u"].rows()
+
+
+@pytest.mark.parametrize("name", ["spanish-column.md", "spanish-table.md"])
+def test_a_draft_keeps_the_assigned_values_of_a_table_for_each_lab(name, tmp_path):
+    folder, store = tmp_path / "K1", kcdb.Store(tmp_path / "store")
+    run("draft", CASES / "meaning" / name, "--out", folder)
+    recipe = folder / "comparison.toml"
+    recipe.write_text(recipe.read_text("utf-8").replace("CONFIRM", ""), "utf-8")
+    (identifier,) = store.ingest(folder)["comparison"]
+    degrees = store.doe(identifier)
+    assert degrees.filter(lab="CEM")["d", "expanded_u"].row(0) == pytest.approx((0.3, 0.204), 1e-3)
+    assert not degrees["equivalent"].any()

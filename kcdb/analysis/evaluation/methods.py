@@ -12,6 +12,7 @@ from kcdb.analysis.evaluation import remarks
 from kcdb.analysis.evaluation.inputs import (
     Points,
     Reference,
+    at,
     attach_reference,
     group_by_point,
     has_own_references,
@@ -27,6 +28,8 @@ from kcdb.stats.sample import Indices
 
 ALL = "all"
 MOST_PAIRS = 10_000_000
+_NEGLIGIBLE = 1e-9
+_NEED_U = ("value_u", "d_u", "u", "k", "expanded_u", "en", "equivalent", "zeta")
 
 
 def check_choice(method: str | None, has_reference: bool) -> None:
@@ -41,6 +44,41 @@ def check_choice(method: str | None, has_reference: bool) -> None:
             "leave out {--method}.",
             method=method,
         )
+
+
+def needs_uncertainties(method: str | None) -> bool:
+    return method is None or method == ALL or estimator(method).without_u is None
+
+
+def _without_uncertainties(results: pl.DataFrame, method: str, shared: Convention) -> pl.DataFrame:
+    """Evaluate results of which some have no u. Those get a z score, and no En.
+
+    They enter with a u so small that only the values' scatter counts.
+    """
+    serving = estimator(method).without_u
+    note(
+        "results-without-u",
+        "{count} of the results have no uncertainty, so they get a z score and no En. The method "
+        "is {method}.",
+        count=results["u"].null_count(),
+        method=serving,
+    )
+    lacks_u, sd = results["u"].is_null(), pl.col("value").filter("include").std().over("point")
+    results = results.with_columns(sd=pl.when(sd > 0).then(sd))
+    for point in results.filter(lacks_u, pl.col("sd").is_null())["point"].head(1):
+        raise InputError(
+            "no-scatter",
+            "The included results{where} have no scatter, and not all have an uncertainty. Give "
+            "their uncertainties.",
+            where=at(point),
+        )
+    filled = results.with_columns(pl.col("u").fill_null(_NEGLIGIBLE * pl.col("sd")))
+    rows = evaluate_results(filled.drop("sd"), serving, shared)
+    return rows.with_columns(
+        pl.when(~lacks_u).then(pl.col(_NEED_U)),
+        pl.when(~pl.lit(lacks_u).any().over("point")).then(pl.col("tau", "chi2", "dof", "p_value")),
+        z=pl.coalesce("z", pl.col("d") / results["sd"]),
+    )
 
 
 def _choose(method: str | None, shared: Convention, has_reference: bool) -> list[Convention]:
@@ -78,6 +116,8 @@ def evaluate_results(
 
     ``shared`` holds every choice but the method.
     """
+    if method and results["u"].has_nulls():
+        return _without_uncertainties(results, method, shared)
     has_own = has_own_references(results)
     conventions = _choose(method, shared, reference is not None or has_own)
     results = attach_reference(results, reference)

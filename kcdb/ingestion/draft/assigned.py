@@ -17,15 +17,12 @@ from kcdb.ingestion.draft.outline import Outline
 from kcdb.ingestion.draft.reproduction import Printed, reproduce
 from kcdb.ingestion.draft.rows import Row, by_place, compared, pooled, rows_of
 from kcdb.tables.inference.blocks import Block, Setting, quoted_header
-from kcdb.tables.inference.column_roles import lone_reference, reference_columns
+from kcdb.tables.inference.column_roles import REFERENCE_WORD, lone_reference, reference_columns
 from kcdb.tables.labs import lab_name
 from kcdb.vocabulary.header_words import read_heading
 
 _LAB = "Reference"
-_REFERENCE = re.compile(
-    r"(?i)(?<![^\W_])(?:ref(?:erence)?|assigned|certified|target)(?![^\W_])\.?"
-    r"|(?<=[xXuU])(?:_\{?)?(?:pt|ref)\b\}?"
-)
+_REFERENCE = re.compile(REFERENCE_WORD.pattern + r"|(?<=[uU])(?:_\{?)?pt\b\}?")
 _REFERENCE_CAPTION = re.compile(r"(?i)\b(?:reference|assigned|certified) values?\b")
 _FROM_RESULTS = re.compile(r"(?i)\b[kr]crv\b|consensus|weighted mean|median|robust")
 _OWN_KEYS = ("reference", "reference_u", "reference_expanded_u", "reference_k")

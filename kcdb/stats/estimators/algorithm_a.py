@@ -40,6 +40,7 @@ ESTIMATOR = Estimator(
         "1.25 s*/√n, where s* is the robust standard deviation."
     ),
     rank=23,
+    without_u="algorithm-a",
     propagation=robust.PROPAGATION,
     fit=fit,
     computed_by="iteration",

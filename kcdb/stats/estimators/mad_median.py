@@ -22,6 +22,7 @@ ESTIMATOR = Estimator(
         "median absolute deviation (MAD)."
     ),
     rank=22,
+    without_u="mad-median",
     propagation=robust.PROPAGATION,
     fit=fit,
     variants=robust.VARIANTS,

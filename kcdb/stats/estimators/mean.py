@@ -33,6 +33,7 @@ ESTIMATOR = Estimator(
         "of the results, or from their stated uncertainties if that gives more."
     ),
     rank=2,
+    without_u="mean",
     fit=fit,
     between_lab="between-lab variance",
     bootstrap=_EQUAL,

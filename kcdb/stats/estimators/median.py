@@ -96,6 +96,7 @@ ESTIMATOR = Estimator(
         "(Cox's procedure B)."
     ),
     rank=3,
+    without_u="mad-median",
     propagation=(
         "Each result's weight is the chance that it is the median, which gives its covariance with "
         "the reference value exactly. The rest of the variance is an independent input."

@@ -9,6 +9,7 @@ from itertools import pairwise
 from kcdb.errors import InputError
 from kcdb.formats.columns import Column, Layout
 from kcdb.tables.inference.blocks import find_named, lacks, only_one, option_of
+from kcdb.tables.inference.own_output import only_inputs
 from kcdb.tables.reader.switches import counts
 from kcdb.vocabulary.dates import looks_like_date
 from kcdb.vocabulary.header_words import Heading, names_errors, read_heading
@@ -220,6 +221,7 @@ def choose(
             "{options} name the same column. Change one.",
             options=" and ".join(map(option_of, twice)),
         )
+    layout = only_inputs(layout, set(taken))
     choice = Choice(layout, single, [single.pop("point")] if "point" in single else [])
     for role, kind in (("u", "standard"), ("expanded_u", "expanded")):
         if column := single.pop(role, None):

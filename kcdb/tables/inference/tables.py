@@ -15,6 +15,7 @@ from kcdb.formats.reshaping import has_labs_across, transposed, unfolded
 from kcdb.messages import Message
 from kcdb.tables.inference.blocks import Block, NotResultsError, Setting
 from kcdb.tables.inference.column_roles import Choice, choose, reference_columns
+from kcdb.tables.inference.own_output import only_inputs
 from kcdb.tables.inference.settings import describe_choice
 from kcdb.vocabulary.header_words import read_heading
 from kcdb.vocabulary.headers import unit_in_header
@@ -163,7 +164,7 @@ def describe(
 
 def describe_all(grid: Grid) -> list[Block]:
     """Return a block for each set of results or DoEs in a table; none if it holds other things."""
-    layout, alone = find_layout(unfolded(grid)), not grid.part
+    layout, alone = only_inputs(find_layout(unfolded(grid)), set()), not grid.part
     first = next((column for column in layout.columns[1:] if any(column.parts)), None)
     if not layout.body or (first and _is_pairs(first)):
         return []

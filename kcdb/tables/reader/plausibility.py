@@ -11,6 +11,7 @@ import numpy as np
 
 from kcdb import notes
 from kcdb.messages import Message
+from kcdb.stats.sample import Floats
 from kcdb.tables.cells import Cells
 from kcdb.tables.labs import Entry, name_in
 from kcdb.tables.quantities import not_positive
@@ -23,6 +24,8 @@ from kcdb.vocabulary.typography import quoted
 # A summary row is looked for at this many points, and must fit at up to this many of its own.
 _POINTS_SEARCHED, _POINTS_TO_FIT = 30, 5
 _FEW_DOES = 3
+# A value this many standard deviations from the others is a slip, whatever τ would make of it.
+_GROSS = 50
 
 _EXCLUDES = re.compile(
     r"(?i)(?<!not )(?<!no )\b(?:excluded|outlier|withdrawn|omitted"
@@ -39,11 +42,20 @@ def warn_of_slips(reader: Reader) -> None:
         warn_each(measured.means_of_others())
 
 
+def _gross(values: Floats, u: Floats) -> list[int]:
+    """Return the values that lie far from the median, by their u and by the others' scatter."""
+    gaps, u = np.abs(values - np.median(values)), np.nan_to_num(u)
+    scatter = 1.4826 * np.median(gaps) if len(values) > 2 else 0
+    scale = np.maximum(u, max(scatter, np.median(u)))
+    return np.flatnonzero((gaps > _GROSS * scale) & (scale > 0)).tolist()
+
+
 class _Measured:
     """The results of all the tables, end to end."""
 
     def __init__(self, reader: Reader, tables: Sequence[Results]) -> None:
         self.tables, self.labs = tables, list(map(reader.roster.label, reader.entries))
+        self.is_one_artefact = all(table.measures.reference is None for table in tables)
         self.places = np.concatenate([table.places for table in tables])
         self.entries = np.concatenate([table.entries for table in tables])
         self.include = np.concatenate([table.include for table in tables])
@@ -70,14 +82,18 @@ class _Measured:
         # This narrows a large file down to the points that are worth a look in Python.
         wide = most(size, starts) >= 8 * least(size, starts)
         u_wide = most(u, starts) >= 50 * least(u, starts)
+        span = most(self.value[order], starts) - least(self.value[order], starts)
+        far = ~(span <= _GROSS * least(u, starts)) & self.is_one_artefact
         ends = np.append(starts[1:], len(order))
-        for point in np.flatnonzero(wide | u_wide).tolist():
+        for point in np.flatnonzero(wide | u_wide | far).tolist():
             rows = order[starts[point] : ends[point]]
             values = self.value[rows].tolist()
             sizes = [None if np.isnan(u) else u for u in self.u[rows].tolist()]
             odd = []
             if wide[point]:
                 odd += [(at, False) for at in out_of_line(values, sizes)]
+            if far[point] and not odd:
+                odd += [(at, False) for at in _gross(self.value[rows], self.u[rows])]
             if u_wide[point]:
                 odd += [(at, True) for at in uncertainties_out_of_line(sizes)]
             for at, of_u in odd:

@@ -213,6 +213,20 @@ _TEMPERATURES = {
     "degreeC": "°C", "degreeK": "K", "degreeF": "°F", "fahrenheit": "°F", "Fahrenheit": "°F",
     "degR": "°R", "degreeR": "°R", "rankine": "°R",
 }  # fmt: skip
+# The SI's symbols as Russian writes them.
+_CYRILLIC_PREFIXES = {
+    "": "", "п": "p", "н": "n", "мк": "µ", "м": "m", "с": "c", "д": "d", "к": "k", "М": "M", "Г": "G",
+}  # fmt: skip
+_CYRILLIC_STEMS = {
+    "г": "g", "м": "m", "с": "s", "л": "L", "А": "A", "К": "K", "моль": "mol", "Па": "Pa", "Н": "N",
+    "Дж": "J", "Вт": "W", "В": "V", "Ом": "Ω", "Гц": "Hz", "Бк": "Bq", "Гр": "Gy", "Зв": "Sv",
+    "Ф": "F", "Гн": "H", "Тл": "T", "Кл": "C", "См": "S", "лк": "lx", "лм": "lm", "кд": "cd",
+}  # fmt: skip
+_CYRILLIC = {"мин": "min", "ч": "h"} | {
+    prefix + stem: latin_prefix + latin_stem
+    for prefix, latin_prefix in _CYRILLIC_PREFIXES.items()
+    for stem, latin_stem in _CYRILLIC_STEMS.items()
+}
 # These would pass for a prefix and a unit.
 _NOT_PREFIXED = ("ppb", "pin", "fin", "din", "kin", "cin", "ain", "hin", "PB", "Pb", "dB")
 
@@ -299,6 +313,7 @@ def _look_up(text: str, name: str) -> Symbol | None:
 
 def known(text: str) -> Symbol | None:
     """Look one symbol or name up in all the lists."""
+    text = _CYRILLIC.get(text, text)
     if symbol := common(text):
         return symbol
     for form, fraction in _FRACTIONS:
@@ -316,7 +331,7 @@ def known(text: str) -> Symbol | None:
 
 def unmistakable(text: str) -> Symbol | None:
     """Look up a symbol that may stand where other things do too."""
-    is_clear = len(text) > 2 and not _ALSO_WORDS.fullmatch(text)
+    is_clear = text in _CYRILLIC or (len(text) > 2 and not _ALSO_WORDS.fullmatch(text))
     return known(text) if is_clear or _SHORT_AND_CLEAR.fullmatch(text) else common(text)
 
 

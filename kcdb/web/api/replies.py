@@ -30,6 +30,7 @@ MEDIA_TYPES = {
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
 }
 _SAVED = ("docx", "xlsx", "csv")
+BOM = "Start a CSV file with a byte order mark, without which Excel misreads µ and Ω."
 # Proxies refuse long headers.
 _LONGEST_HEADER = 2000
 MOST_ROWS = 10**9
@@ -49,6 +50,7 @@ class Listing(Parameters):
     )
     offset: int = Field(0, ge=0, le=MOST_ROWS, description="The number of rows to skip.")
     format: Literal["json", "csv"] = Field("json", description="Both hold every digit.")
+    bom: bool = Field(False, description=BOM)
 
 
 class Rows(Noted):
@@ -170,7 +172,7 @@ def rows_reply(
         remarks = json.dumps(noted(source.remarks))[1:].encode()
         body = b'{"items":%s,"total":%d,%s\n' % (json_bytes(rows), total, remarks)
     else:
-        body = to_csv(rows).encode()
+        body = to_csv(rows).encode("utf-8-sig" if listing.bom else "utf-8")
         headers |= _download(source, name, "csv", "attachment")
     # The tag follows the content, so it outlives a recompute that changes other families.
     headers |= _validators(source, _tag(body + b"%d" % total))

@@ -3,6 +3,7 @@
 Two more routes serve snapshots, file by file, to ``kcdb mirror pull``.
 """
 
+from codecs import BOM_UTF8
 from typing import Annotated, Any, Literal, get_args
 
 from fastapi import APIRouter, Query, Request, Response
@@ -19,7 +20,7 @@ from kcdb.store.description import Description
 from kcdb.vocabulary.parameters import SHARED
 from kcdb.vocabulary.paths import file_name
 from kcdb.web.api.parameters import CheckedRoute, Parameters, model_of
-from kcdb.web.api.replies import MEDIA_TYPES, Listing, Rows, file_reply, rows_reply
+from kcdb.web.api.replies import BOM, MEDIA_TYPES, Listing, Rows, file_reply, rows_reply
 from kcdb.web.site import API
 from kcdb.web.store_view import open_view
 
@@ -41,6 +42,7 @@ class Picture(_File):
     format: Literal["svg", "png", "pdf", "csv"] = Field(
         "svg", description="csv gives the rows that are drawn."
     )
+    bom: bool = Field(False, description=BOM)
 
 
 class Document(_File):
@@ -112,7 +114,8 @@ def _add_file(router: APIRouter, path: str, described: Description, base: type[P
 
             def make() -> bytes:
                 drawn: Plot | Report = described.function(source.store, **arguments)
-                return drawn.render(form)
+                is_marked = form == "csv" and vars(parameters)["bom"]
+                return (BOM_UTF8 if is_marked else b"") + drawn.render(form)
 
             return file_reply(request, source, make, _named(name, arguments), form)
 

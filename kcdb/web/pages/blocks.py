@@ -64,9 +64,9 @@ class Block:
 
 def downloads(route: str, forms: Sequence[str], **parameters: object) -> dict[str, str]:
     """Return a link for each format. A download holds every row, and not just the first page."""
-    limits = {"json": MOST_ROWS}
+    more: dict[str, dict[str, object]] = {"json": {"limit": MOST_ROWS}, "csv": {"bom": "true"}}
     return {
-        form.upper(): url(f"{API}/{route}", **parameters, format=form, limit=limits.get(form))
+        form.upper(): url(f"{API}/{route}", **parameters, format=form, **more.get(form, {}))
         for form in forms
     }
 
