@@ -111,7 +111,8 @@ def test_a_drift_that_outweighs_a_lab_leaves_it_an_uncertainty(store):
 def test_degrees_of_freedom_do_not_depend_on_the_order_of_rows(store):
     case(store, "dof-order")
     first, second = (store.doe(name, lab="PP", coverage=0.95)["k"].item() for name in "AB")
-    assert first == pytest.approx(second) and first > 2
+    assert first == pytest.approx(second)
+    assert first > 2
 
 
 def test_one_mean_has_one_coverage_factor(store):
@@ -191,7 +192,8 @@ def test_a_systematic_u_above_u_is_refused_with_its_cell(store, tmp_path):
     done = run(
         "--store", store.path, "ingest", with_columns(tmp_path, "A", "systematic_u", lines, "")
     )
-    assert done.returncode == 2 and "row 3, column 4" in done.stderr
+    assert done.returncode == 2
+    assert "row 3, column 4" in done.stderr
 
 
 def test_both_runs_of_a_link_lab_carry_the_link(store, tmp_path):

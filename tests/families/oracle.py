@@ -134,7 +134,7 @@ class Oracle:
         return error + max(result.u**2 - error @ error, 0) ** 0.5 * self.error(*result.key)
 
     def added(self, comparison, kind, key):
-        """Return an error that a method adds. The artefacts of an overall DoE share a part of it."""
+        """Return an error that a method adds. An overall DoE's artefacts share a part of it."""
         r = comparison.stated("overall", "correlation", default=0)
         common = self.error(kind, comparison.name, *key[2:])
         return r**0.5 * common + (1 - r) ** 0.5 * self.error(kind, *key)

@@ -142,7 +142,8 @@ def test_unit_origin_order_and_names_change_no_verdict(tables, seed):
         try:
             joint = store.doe(f"{copy.name}.K1", basis="joint").to_dicts()
         except kcdb.InputError as error:
-            assert "has no lab in common" in str(error)  # a loop that nothing ties or links
+            if "has no lab in common" not in str(error):  # a loop that nothing ties or links
+                raise
             joint = []
         for row in sorted([*stored.rows("doe"), *joint], key=lambda row: row["run"] or ""):
             propagated = row["d"] / (row["propagated_expanded_u"] or 1)

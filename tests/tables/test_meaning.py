@@ -43,7 +43,10 @@ TABLES = [
     ("header-error", None, PLAIN, None, [0.12, -0.03, 0.1], [0.05, 0.05, 0.1]),
     ("lab,Correction / g,u / mg|A,0.1,20|B,0.2,30", None, PLAIN, "g", [0.1, 0.2], [0.02, 0.03]),
     ("lab,Gain A / W,u / (mA/W)|A,0.5,1|B,0.6,2", None, PLAIN, "A/W", [0.5, 0.6], [1e-3, 2e-3]),
-    ("lab;Результат, г;u, мг|A;12,4;30|B;12,42;40", None, PLAIN, "g", [12.4, 12.42], [0.03, 0.04]),
+    (
+        "lab;Результат, г;Стандартная неопределённость, мг|A;12,4;30|B;12,42;40",
+        *(None, PLAIN, "g", [12.4, 12.42], [0.03, 0.04]),
+    ),
     ("unit-mol-percent", None, PLAIN, "mol%", [20, 20.1], [0.1, 0.1]),
     ("unit-rh-percent", None, IN_COLUMNS, "%rh", [30, 30.6], [0.5, 0.5]),
     ("unit-rh-case", None, PLAIN, "%rh", [30, 30.6], [0.5, 0.5]),
@@ -165,7 +168,7 @@ def test_one_point_in_two_units_under_a_symbol():
         ("lab,x (k=1)|A,23 ± 10 %|B,25 ± 8 %", "fraction-or-difference", ["--u-unit=% rel"], 2.3),
         ("lab,x (k=1)|A,23 ± 10 %|B,25 ± 8 %", "fraction-or-difference", ["--u-unit=% abs"], 10),
         (
-            "lab;value, 克;u, 毫克|A;4;1|B;5;1",
+            "lab;value, 克;standard uncertainty, 毫克|A;4;1|B;5;1",
             "unknown-units-differ",
             ["--unit=g", "--u-unit=mg"],
             1e-3,
@@ -293,9 +296,7 @@ def test_results_without_uncertainties_get_z_scores():
     last = answer.filter(lab="F").row(0, named=True)
     assert (last["reference"], last["robust_sd"]) == pytest.approx((10.19, 0.29), abs=0.005)
     assert last["z"] == pytest.approx(4.5, abs=0.05)
-    assert (
-        not answer["value_u", "expanded_u", "en", "equivalent", "chi2"].count().sum_horizontal()[0]
-    )
+    assert not any(answer["value_u", "expanded_u", "en", "equivalent", "chi2"].count().row(0))
     values = answer["value"].to_list()
     mean, _ = evaluated("no-uncertainties", method="mean")
     assert mean["reference_u"][0] == pytest.approx(statistics.stdev(values) / len(values) ** 0.5)
@@ -325,7 +326,8 @@ def test_the_csv_of_an_evaluation_reads_back(source, tmp_path):
     path.write_bytes(content(source))
     written = run("evaluate", path, "--format", "csv").stdout
     again, heard = evaluated(written.replace("\n", "|"))
-    assert again.equals(evaluated(source)[0]) and not warned(heard)
+    assert again.equals(evaluated(source)[0])
+    assert not warned(heard)
     every = run("evaluate", path, "--format", "csv", "--method", "all").stdout
     with pytest.raises(kcdb.InputError, match="several methods"):
         evaluated(every.replace("\n", "|"))

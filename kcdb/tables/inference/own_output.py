@@ -22,6 +22,8 @@ def only_inputs(layout: Layout, named: set[int]) -> Layout:
         _refuse_several_methods(layout, set(cells["method"]))
         has_own = any("own artefact" in convention for convention in cells["convention"])
         inputs = _RESULTS | (_OWN_REFERENCES if has_own else {})
+        if "true" not in cells.get("included", ()):  # the reference value was given
+            del inputs["included"]
     elif cells.keys() >= _OF_DOE:
         inputs = _DEGREES
     else:

@@ -215,7 +215,8 @@ _TEMPERATURES = {
 }  # fmt: skip
 # The SI's symbols as Russian writes them.
 _CYRILLIC_PREFIXES = {
-    "": "", "п": "p", "н": "n", "мк": "µ", "м": "m", "с": "c", "д": "d", "к": "k", "М": "M", "Г": "G",
+    "": "", "п": "p", "н": "n", "мк": "µ", "м": "m", "с": "c", "д": "d",
+    "к": "k", "М": "M", "Г": "G",
 }  # fmt: skip
 _CYRILLIC_STEMS = {
     "г": "g", "м": "m", "с": "s", "л": "L", "А": "A", "К": "K", "моль": "mol", "Па": "Pa", "Н": "N",
