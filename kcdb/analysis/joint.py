@@ -320,8 +320,8 @@ def _fit_point(rows: _Columns, graph: Graph) -> _Fit:
     contrasts = loops[:, 1:] - loops[:, :1]
     # Where no lab ties two loops, their reference values are taken for one.
     if not free_unknowns(np.hstack([design, contrasts])).any():
-        design, offsets = np.hstack([design, contrasts]), np.hstack([offsets, loops])
-    common = np.hstack([offsets, anchored[:, None]]) * 1.0
+        design = np.hstack([design, contrasts])
+    common = np.hstack([offsets, contrasts, anchored[:, None]])
     size = np.median(own[own > 0]) if own.any() else 1.0
     gain, chi2, dof = _solve(design, rows["y"], v + size * common @ common.T)
     gain = gain[: len(labs)]

@@ -28,7 +28,8 @@ def least_diagonal(r: Floats, least: Floats, most: Floats) -> Floats:
         return least + way[:, None] * (most - least)
 
     def lowest(way: Floats) -> Floats:
-        return np.linalg.eigvalsh(r + diagonal(way)[:, :, None] * np.eye(r.shape[1]))[:, 0]
+        matrices = r + diagonal(way)[:, :, None] * np.eye(r.shape[1])
+        return np.asarray(np.linalg.eigvalsh(matrices)[:, 0], float)
 
     short, enough = np.zeros(len(r)), np.ones(len(r))
     is_met = lowest(short) > -_ROUNDING
@@ -71,7 +72,7 @@ class Correlating(Generic[Variable]):
         One that an earlier statement had keeps its loadings, and the new ones follow it.
         """
         is_old = np.array([variable in self.loadings for variable in variables])
-        old, new = np.flatnonzero(is_old), np.flatnonzero(~is_old)
+        old, new = np.flatnonzero(is_old).tolist(), np.flatnonzero(~is_old).tolist()
         earlier = [self.loadings[variables[at]] for at in old]
         sources = list(dict.fromkeys(source for loadings in earlier for source in loadings))
         whole = np.zeros((len(r), len(variables), len(sources) + len(new)))

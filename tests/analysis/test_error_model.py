@@ -6,7 +6,7 @@ import pytest
 from scipy.stats import t
 
 import kcdb
-from helpers import CASES, rows, run, write_comparison
+from helpers import CASES, edit, rows, run, write_comparison
 from kcdb import notes
 
 NONE = 'relative_to = "none"'
@@ -249,3 +249,21 @@ def test_a_size_that_is_not_known_is_asked_for(store, tmp_path):
     store.ingest(write(tmp_path, "ROOT", deviations, top=""))
     with pytest.raises(kcdb.IngestError, match="nominal"):
         store.ingest(write(tmp_path, "B", LEVEL, link("ROOT", "LL"), "", unit="ppm"))
+
+
+def test_the_joint_fit_takes_a_root_of_loops(store, tmp_path):
+    """Nothing checks a result, so each joint DoE is the lab's distance from its loop's mean."""
+    lines = [("LL", 0, 1, "P"), ("XX", 2, 1, "P"), ("MM", 9, 1, "Q"), ("YY", 5, 1, "Q")]
+    store.ingest(with_columns(tmp_path, "A", "artefact", lines, '[reference]\nmethod = "loops"\n'))
+    assert numbers(store.doe("A", lab="YY", basis="joint")) == near(-2, 1 / 2)
+
+
+def test_a_quoted_doe_and_a_printed_one_have_one_reference_value(store, tmp_path):
+    """LL and MM differ by 2 in the root and by 0 here, and each of the four has u = 1."""
+    root = write(tmp_path, "ROOT", [("LL", 5, 1), ("MM", 0, 1)])
+    edit(root / "comparison.toml", "[[results]]", "[[degrees]]")
+    quoted = '[[link.quoted]]\nfile = "quoted.csv"\nlab = 1\nvalue = 2\nu = 3\n'
+    child = write(tmp_path, "B", LEVEL, link("ROOT", "LL", "MM") + quoted)
+    (child / "quoted.csv").write_text("lab,d,u\nLL,2,1\n")
+    store.ingest(root, child)
+    assert store.doe("B", basis="joint")["chi2"][0] == pytest.approx(2**2 / 4)

@@ -109,7 +109,7 @@ class ErrorModel:
         sources = terms.add(ids(inputs, "p")[row], kind, 1.0, entry)
         results, loading = ids(inputs, "result_term"), loadings["loading"].to_numpy()
         terms.connect(results[ids(loadings, "row")], sources[ids(loadings, "source")], loading)
-        common = np.bincount(ids(loadings, "row"), loading * loading, inputs.height)
+        common = np.bincount(ids(loadings, "row"), loading * loading, inputs.height).astype(float)
         whole = np.square(terms["u"][results])
         _refuse_impossible(self._points[inputs["p"].filter(common > whole * (1 + _ROUNDING))])
         terms["u"][results] = np.where(common > 0, rest(whole, common), terms["u"][results])

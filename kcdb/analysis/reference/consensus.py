@@ -275,7 +275,7 @@ def _updated(rows: pl.DataFrame, changes: pl.DataFrame, on: list[str]) -> pl.Dat
 
 def _gain(a: Floats) -> Floats:
     """Return what makes a DoE one against the other labs alone, if they keep their weights."""
-    return np.divide(1, 1 - a, out=np.zeros(a.shape), where=1 - a > ROUNDING)
+    return np.asarray(np.divide(1, 1 - a, out=np.zeros(a.shape), where=1 - a > ROUNDING))
 
 
 def _sensitivities(estimate: Consensus, options: Options) -> Floats:

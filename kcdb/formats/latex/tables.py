@@ -172,7 +172,8 @@ class _Document:
         return [*parts.get("firsthead", parts.get("head", [])), *rows, *parts.get("lastfoot", [])]
 
     def columns(self, preamble: str) -> list[_Column]:
-        columns, following = [], _Column()
+        columns: list[_Column] = []
+        following = _Column()
         source, length = Source(preamble), len(preamble)
         while source:
             kind = source.argument()

@@ -218,7 +218,7 @@ class Prefix:
         readable = {name: sequence for name, sequence in bundles.items() if sequence}
         if not readable:
             # Reading one of them will tell why.
-            return max(bundles)
+            return str(max(bundles))
         if unread := sorted(bundles.keys() - readable.keys()):
             notes.warn(
                 "bundles-not-read",
