@@ -229,7 +229,7 @@ def _with_covariances(
     a, used = _sensitivities(estimate, options)[chosen], estimate.used[chosen]
 
     def of_rows(name: str) -> Floats:
-        return rows[name].to_numpy()[places].reshape(a.shape)
+        return np.asarray(rows[name].to_numpy()[places].reshape(a.shape))
 
     def added(maps: Floats) -> Floats:
         return np.asarray(((maps @ between) * maps).sum(axis=2))

@@ -22,6 +22,7 @@ from kcdb.tables.reader import plausibility
 from kcdb.tables.reader.left_out import LeftOut, say_left_out
 from kcdb.tables.reader.table_reader import Place, Reader, Results
 from kcdb.tables.segments import Request
+from kcdb.vocabulary.labs import Lab
 from kcdb.vocabulary.quantities import parse_point
 
 _POOLED = "overall"
@@ -199,7 +200,7 @@ def _own_correlations(context: Context, own: Collection[Entry]) -> list[float | 
         # A zero that is written down says more than the default: no link carries an error here.
         is_zero = stated == 0 and "same_lab_correlation" in reference.model_fields_set
         return [0.0 if is_zero else None] * len(context.entry_ids)
-    by_lab = {}
+    by_lab: dict[Lab, float] = {}
     for name, r in stated.items():
         lab = _select(context, [name], own, "reference.same_lab_correlation").pop().lab
         if by_lab.setdefault(lab, r) != r:

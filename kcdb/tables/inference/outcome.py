@@ -9,6 +9,7 @@ from kcdb.formats.columns import Column
 from kcdb.messages import Message
 from kcdb.tables.inference.blocks import Block, option_of
 from kcdb.tables.inference.column_roles import Choice, beside_references
+from kcdb.tables.quantities import NO_UNIT
 from kcdb.tables.segments import Segment
 from kcdb.vocabulary.header_words import names_errors, surely_names_does
 from kcdb.vocabulary.notation import read_whole
@@ -46,7 +47,9 @@ def _ratio(column: Column, other: Column) -> float | None:
         return None
     if unit and other_unit and convertible(unit, other_unit):
         factor = unit.factor / other_unit.factor
-    elif unit != other_unit and (not (unit or other_unit).dimension or (unit and other_unit)):
+    elif unit != other_unit and (
+        (unit and other_unit) or not (unit or other_unit or NO_UNIT).dimension
+    ):
         return None
     pairs = zip(map(_number, column.cells[:50]), map(_number, other.cells[:50]), strict=True)
     ratios = [abs(one / two) for one, two in pairs if one is not None and two]

@@ -38,7 +38,9 @@ def describe_units(block: Block, choice: Choice, sample: Segment) -> None:
         block, choice.layout, _headed(value, told), _headed(size or value, told_u if size else told)
     )
     if told_u:
-        block.amend(key, unit=told_u.text, **({} if relative is None else {"relative": relative}))
+        block.amend(
+            key, "", unit=told_u.text, **({} if relative is None else {"relative": relative})
+        )
         u_unit = told_u
     values = _amounts(block, sample["value"], None)
     own = Counter(filter(None, values.units)) if values else Counter[Unit]()

@@ -109,6 +109,6 @@ def added_columns() -> Mapping[str, "pl.Schema"]:
     """Return, by table, the columns that the snapshots of earlier releases lack.
 
     >>> added_columns()["link_term"].names()
-    ['target_term']
+    ['target_term', 'lab_term']
     """
     return {table: polars_schema(names) for table, names in _ADDED.items()}
