@@ -174,7 +174,7 @@ class Batch:
         )
         # A quoted DoE is against the root already, with all of its uncertainty.
         steps = attach(steps, labs.group_by("p").agg(pl.col("is_quoted").all()), "p")
-        inherited = pl.col("target_added_u") / pl.col("factor")
+        inherited = pl.col("target_added_u") * (1 / pl.col("factor"))
         steps = steps.filter(~pl.col("has_own") | pl.col("is_quoted").is_not_null())
         steps = steps.with_columns(inherited_u=pl.when("is_quoted").then(0.0).otherwise(inherited))
         if steps.height < matches.height:

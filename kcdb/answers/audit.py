@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from kcdb import notes, progress
-from kcdb.answers.lookup import find_comparison, warn_if_stale
+from kcdb.answers.lookup import find_comparison, warn_if_stale, with_traced
 from kcdb.lake.snapshot import Snapshot
 
 STATUSES = ("agrees", "rounding", "differs", "not_checkable")
@@ -86,7 +86,7 @@ def _batches(sizes: pl.DataFrame) -> list[tuple[_Names, _Names]]:
 def _rows(snapshot: Snapshot, names: _Names, needed: _Names) -> pl.DataFrame:
     from kcdb.analysis.audit import report
 
-    chosen = pl.col("comparison").is_in(needed)
+    chosen = pl.col("comparison").is_in(with_traced(snapshot, needed))
     rows = report.audit({table: snapshot.read(table, chosen) for table in report.TABLES})
     return rows.filter(pl.col("comparison").is_in(names))
 

@@ -7,7 +7,7 @@ import polars as pl
 from kcdb import notes
 from kcdb.analysis.links.methods import link_method
 from kcdb.answers.cautions import SIGNIFICANCE, listed_tests, warn_of_link_labs
-from kcdb.answers.lookup import find_comparison, nearest, points_of
+from kcdb.answers.lookup import find_comparison, nearest, points_of, with_traced
 from kcdb.answers.served_points import choose_points
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
@@ -60,12 +60,7 @@ def links(
 
     from kcdb.analysis.links.checks import check_link
 
-    # A lab may be traceable to one in any comparison of the family.
-    family = snapshot.whole("member").filter(family=member["family"])["comparison"].to_list()
-    names = member["chain"].split(" -> ")
-    in_chain = pl.col("comparison").is_in(names)
-    is_traced = any(snapshot.read(t, in_chain).height for t in ("correlation", "shared_component"))
-    record = snapshot.record(family if is_traced else names)
+    record = snapshot.record(with_traced(snapshot, member["chain"].split(" -> ")))
     link = record["link"].row(by_predicate=ours, named=True)
     rows = (
         check_link(record, name)

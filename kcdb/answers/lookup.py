@@ -263,3 +263,14 @@ def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
         raise wanted.missed(f"{owner} has", points["point"])
     note_points(list(dict.fromkeys(closest["point"])), owner)
     return closest
+
+
+def with_traced(snapshot: Snapshot, names: Iterable[str]) -> list[str]:
+    """Add the rest of each family in which a lab may be traceable to another comparison's."""
+    is_named = pl.col("comparison").is_in(list(names))
+    stating = [
+        snapshot.read(t, is_named)["comparison"] for t in ("correlation", "shared_component")
+    ]
+    is_stating = pl.col("comparison").is_in(pl.concat(stating).implode())
+    members = snapshot.whole("member").filter(is_named | is_stating.any().over("family"))
+    return members["comparison"].to_list()

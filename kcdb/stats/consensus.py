@@ -184,7 +184,8 @@ def _against_given(
             "bad-reference-value",
             "A reference value must be finite, and its uncertainty zero or more.",
         )
-    d, u_d = x - value, np.hypot(u, spread)
+    # The last bit of np.hypot can differ between two runs on the same numbers.
+    d, u_d = x - value, np.sqrt(u * u + spread * spread)
     answers = blank(str(convention), np.zeros(x.shape, dtype=bool), pairs)
     include = include & ((u_d if is_own else u) > 0)
     if is_own:

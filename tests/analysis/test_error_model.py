@@ -267,3 +267,16 @@ def test_a_quoted_doe_and_a_printed_one_have_one_reference_value(store, tmp_path
     (child / "quoted.csv").write_text("lab,d,u\nLL,2,1\n")
     store.ingest(root, child)
     assert store.doe("B", basis="joint")["chi2"][0] == pytest.approx(2**2 / 4)
+
+
+def test_the_audit_and_the_link_check_find_a_lab_in_a_sibling(store, tmp_path):
+    write(tmp_path, "ROOT", LEVEL)
+    write(tmp_path, "B", [("LL", 0, 1), ("XX", 0, 1)], link("ROOT", "LL"))
+    more = '[[published]]\nfile = "d.csv"\nlab = 1\nvalues = { d = 2 }\n'
+    more += '[reference]\ncorrelations = [{ labs = ["YY", "XX"], r = 0.5 }]\n' + link("ROOT", "MM")
+    child = write(tmp_path, "C", [("MM", "0.0", "1.0"), ("YY", "3.0", "1.0")], more)
+    (child / "d.csv").write_text("lab,d\nYY,1.5\n")
+    store.ingest(tmp_path)
+    assert numbers(store.equivalence("YY", "XX")) == near(3, 6 - 2 * 0.5)
+    assert store.links("C").height == 1
+    assert store.audit("C", all=True)["status"].to_list() == ["agrees"]

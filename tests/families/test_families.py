@@ -11,6 +11,8 @@ import kcdb
 from families.drawing import draw_family
 from families.oracle import Oracle
 from families.writing import Written
+from kcdb.analysis.pipeline import TABLES_READ, analyse
+from kcdb.lake.snapshot import Snapshot, snapshot_folders
 
 SEEDS = range(*map(int, os.environ.get("KCDB_FAMILIES", "0 24").split()))
 # Sizes are reference values, which differ from the drawn ones by some ppm.
@@ -154,3 +156,33 @@ def test_unit_origin_order_and_names_change_no_verdict(tables, seed):
     assert first.keys() == second.keys()
     for key, score in first.items():
         assert score == pytest.approx(second[key], abs=5e-3, rel=5e-3), key
+
+
+@pytest.mark.parametrize("seed", SEEDS[::2])
+def test_a_family_alone_has_the_same_bits_as_in_a_batch(tables, seed):
+    store, written, _ = tables
+    snapshot, copy = Snapshot(snapshot_folders(store.path)[-1]), written[seed][0]
+    chosen = pl.col("comparison").str.starts_with(f"{copy.name}.")
+    alone = analyse({name: snapshot.read(name, chosen) for name in TABLES_READ})
+    for name, rows in alone.items():
+        order = [key for key in ("comparison", "point_id", "entry_id", "term_id") if key in rows]
+        assert rows.sort(order).equals(snapshot.read(name, chosen).sort(order)), name
+
+
+@pytest.mark.parametrize("seed", SEEDS[1::2])
+def test_every_question_about_a_family_agrees_with_its_does(tables, seed):
+    store, written, _ = tables
+    copy = written[seed][0]
+    for comparison in copy.family:
+        name = f"{copy.name}.{comparison.name}"
+        degrees = store.doe(name, at="1 MPa", coverage=0.95)
+        first = degrees.row(0, named=True)
+        assert store.cmc(name, at="1 MPa")["d"].to_list() == degrees["d"].to_list()
+        steps = store.explain(name, lab=first["lab"], at="1 MPa", artefact=first["artefact"])
+        assert steps.filter(step="contribution")["share"].sum() == pytest.approx(
+            steps.filter(step="propagated u").height
+        )
+        linking = {copy.names[lab] for lab in comparison.link_labs}
+        assert set(store.links(name, at="1 MPa")["lab"]) == linking
+        assert (store.reference(name, coverage=0.95)["k"] > 1).all()
+        assert "Reference value" in store.methods(name)["topic"]

@@ -7,6 +7,7 @@ import tempfile
 from contextlib import contextmanager
 
 import httpx
+import psutil
 import pytest
 
 import kcdb
@@ -32,6 +33,10 @@ def _serving(path, *flags, env=None):
                 client.get("/healthz")
                 yield client
         finally:
+            # On Windows, a server that is ended in this way cannot end its workers.
+            if sys.platform == "win32":
+                for worker in psutil.Process(process.pid).children(recursive=True):
+                    worker.kill()
             process.terminate()
             process.communicate(timeout=120)
 

@@ -81,8 +81,9 @@ def _entries(labs: pl.DataFrame, own: pl.DataFrame, unfitted: pl.DataFrame) -> p
 
 def _merged_runs(labs: pl.DataFrame, terms: Terms) -> pl.DataFrame:
     """Put the mean of a lab's runs, weighted by 1/u², in the place of the first."""
-    if not labs.select(_TWICE.any()).item():
-        return labs
+    single, labs = labs.filter(~_TWICE), labs.filter(_TWICE)
+    if labs.is_empty():
+        return single
     lab, w = ["p", "lab"], pl.col("w")
     labs = labs.sort(*lab, "entry_id").with_columns(w=1 / pl.col("stated").clip(1e-150) ** 2)
     labs = with_totals(labs, lab, whole=w).with_columns(w / pl.col("whole"))
@@ -93,7 +94,8 @@ def _merged_runs(labs: pl.DataFrame, terms: Terms) -> pl.DataFrame:
     sums = {name: w * pl.col(name) for name in ("y", "own_d")}
     squares = {name: (w * pl.col(name)) ** 2 for name in ("own_u", "own_u_x")}
     labs = with_totals(labs, lab, **sums, **squares).filter(pl.struct(lab).is_first_distinct())
-    return labs.with_columns(pl.col(*squares).sqrt(), lab_term=means)
+    labs = labs.with_columns(pl.col(*squares).sqrt(), lab_term=means)
+    return pl.concat([single, labs.select(single.columns)])
 
 
 def link_labs(
@@ -132,16 +134,17 @@ def link_labs(
             where=at(row),
         ),
     )
-    factor, quoted_u = pl.col("factor"), pl.col("quoted_u")
-    stored = (pl.col("d") + pl.col("target_offset")) / factor
-    whole_u = (pl.col("u_d") ** 2 + pl.col("target_added_u") ** 2).sqrt() / factor
+    # Polars divides by a column of one repeated value in another way, which can change a last bit.
+    to_here, quoted_u = 1 / pl.col("factor"), pl.col("quoted_u")
+    stored = (pl.col("d") + pl.col("target_offset")) * to_here
+    whole_u = (pl.col("u_d") ** 2 + pl.col("target_added_u") ** 2).sqrt() * to_here
     gap = pl.max_horizontal((pl.col("quoted_d") - stored).abs(), (quoted_u - whole_u).abs())
     labs = labs.with_columns(
         is_quoted=quoted_u.is_not_null(),
         is_new=quoted_u.is_not_null() & (gap > _SAME_DOE * quoted_u).fill_null(True),
         target_d=pl.coalesce("quoted_d", stored),
-        target_u=pl.coalesce(quoted_u, pl.col("u_d") / factor),
-        target_u_x=pl.col("u_x") / factor,
+        target_u=pl.coalesce(quoted_u, pl.col("u_d") * to_here),
+        target_u_x=pl.col("u_x") * to_here,
     ).filter(pl.col("target_d").is_not_null())
     refuse(
         named.join(labs, on=["comparison", "lab"], how="anti"),
@@ -154,7 +157,7 @@ def link_labs(
         ),
     )
     labs = attach(ordered(labs, "p", "lab"), _common_part(labs), "p")
-    of_reference = (pl.col("u_d") ** 2 - pl.col("pair_u") ** 2).clip(0).sqrt() / factor
+    of_reference = (pl.col("u_d") ** 2 - pl.col("pair_u") ** 2).clip(0).sqrt() * to_here
     return labs.select(
         *("p", "lab", "run", "entry_id", "is_quoted", "own_d", "own_u", "own_u_x", "lab_term"),
         *("target_d", "target_u", "target_u_x", pl.Series("target_term", _errors(labs, terms))),
@@ -191,5 +194,5 @@ def _common_part(labs: pl.DataFrame) -> pl.DataFrame:
         .then(pl.col("u_d") ** 2 * (1 - 1e-6))
         .otherwise((pl.col("beyond") + pl.col("beyond_right")) / 2 + fitted)
     )
-    least = (covariance / pl.col("factor") ** 2).min()
+    least = (covariance * (1 / pl.col("factor")) ** 2).min()
     return pairs.group_by("p").agg(target_common_u=least.clip(0).sqrt())

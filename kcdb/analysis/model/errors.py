@@ -209,7 +209,9 @@ def _split(rows: pl.DataFrame, spread: Spread, points: pl.DataFrame) -> _Parts:
     shared = shared.with_columns(pl.col("loading") * fitting.sqrt(), pl.col("shared") * fitting)
     lasting = largest.filter(is_lasting).select("row", lasting="loading")
     rows = attach(attach(rows, lasting, "row"), shared.select("row", "shared").unique("row"), "row")
-    whole, common = pl.coalesce("systematic_u", "lasting", 0.0), pl.col("shared").fill_null(0.0)
+    # The audit moves u within its rounding, and so perhaps below systematic_u.
+    whole = pl.min_horizontal(pl.coalesce("systematic_u", "lasting", 0.0), "u")
+    common = pl.col("shared").fill_null(0.0)
     beyond = (whole * whole - common).clip(0).sqrt()
     own = pl.when((whole < 0) | (common == 0)).then(whole).otherwise(beyond)
     return _Parts(rows.with_columns(common, own=own), shared, _partial(held.filter(is_lasting)))

@@ -220,7 +220,7 @@ class _Fit:
         drift, spread = self._apply(self.layout.by_slope[chosen] @ self.solution.slopes)
         columns["x"] = (self._array("x")[:, chosen] - drift) * single
         stated = self._array("drift_u")[:, chosen]
-        columns["drift_u"] = np.hypot(stated, _uncertainties(spread)) * single
+        columns["drift_u"] = np.sqrt(stated**2 + _uncertainties(spread) ** 2) * single
         lists = pl.Series("covariances", covariances.reshape(-1, len(chosen))).arr.to_list()
         return self._of(chosen, *_OF_ENTRY).hstack([*_flat(columns, d.shape), lists])
 
