@@ -10,6 +10,7 @@ from kcdb.analysis.evaluation.methods import check_choice, evaluate_results, nee
 from kcdb.errors import InputError
 from kcdb.stats.conventions import Convention
 from kcdb.stats.estimators import DEFAULT
+from kcdb.stats.methods import CALIBRATION
 from kcdb.tables.evaluation_input import read_results, results_from_frame
 from kcdb.vocabulary.paths import local_path
 
@@ -37,13 +38,14 @@ def evaluate(
     max_rows: int | None = None,
     unit: str | None = None,
     u_unit: str | None = None,
+    period: str | float | None = None,
 ) -> pl.DataFrame:
     """Return the rows of ``kcdb evaluate``: one for each result, or for each pair.
 
     Args:
         source: A file's path, a file's bytes, or a frame with columns lab, value and u.
-        method: An estimator's name, or "all". The default is the weighted mean, or the
-            reference value that is given, or those in a column of the table.
+        method: An estimator's name, "calibration-line" or "all". The default is the weighted
+            mean, or the reference value that is given, or those in a column of the table.
         reference: An outside value as (value, standard uncertainty), or the lab that gives it.
         pairs: Compare each lab with each other, in place of the reference value.
         between_lab: Whether a degree of equivalence includes the between-lab variance.
@@ -64,6 +66,7 @@ def evaluate(
         max_rows: Refuse, before any fit, an answer that would have more rows than this.
         unit: The unit of the values, in place of what their header says.
         u_unit: That of the uncertainties. A fraction may say how it is meant: "% rel" or "% abs".
+        period: What the values repeat with, such as "360 deg" for phases.
 
     Raises:
         InputError: The source or a choice cannot be used. The message names the fix.
@@ -77,6 +80,7 @@ def evaluate(
     )
     check_choice(method, reference is not None)
     needs_u = pairs or leave_one_out or bootstrap or needs_uncertainties(method)
+    turn = None if period is None else str(period)
     if isinstance(source, str | os.PathLike | bytes):
         results = read_results(
             source if isinstance(source, bytes) else local_path(source),
@@ -91,6 +95,8 @@ def evaluate(
             u_unit=u_unit,
             has_reference=reference is not None,
             needs_u=needs_u,
+            period=turn,
+            for_line=method == CALIBRATION,
         )
     elif any(option is not None for option in (table, page, decimal, encoding)):
         raise InputError(
@@ -106,11 +112,13 @@ def evaluate(
             u_unit=u_unit,
             has_reference=reference is not None,
             needs_u=needs_u,
+            period=turn,
+            for_line=method == CALIBRATION,
         )
     rows = evaluate_results(
         results.frame, method, shared, reference=reference, pairs=pairs, max_rows=max_rows
     )
     if results.offset and not pairs:
         # The reader took this from every value, to keep digits that a double would lose.
-        return rows.with_columns(pl.col("value", "reference") + results.offset)
+        return rows.with_columns(pl.col("^(value|reference|intercept)$") + results.offset)
     return rows

@@ -120,12 +120,15 @@ class _Wording(Formatter):
 
     def format_field(self, value: Any, format_spec: str) -> str:
         if isinstance(value, list | tuple):
-            return ", ".join(format(item, format_spec) for item in value)
+            items = [format(item, format_spec) for item in value]
+            return ("; " if any(", " in item for item in items) else ", ").join(items)
         return format(value, format_spec)
 
 
 class Message(str):
-    """A text that knows its kind and what it was made from. A list is joined by commas.
+    """A text that knows its kind and what it was made from.
+
+    A list is joined by commas, or by semicolons if an item holds a comma.
 
     >>> with spelling(COMMAND_LINE):
     ...     message = Message("which-point", "Give {--at}: one of {points}.", points=["1 g", "2 g"])

@@ -24,7 +24,7 @@ SELECT
     d, expanded_u, unit, d_ppm, expanded_u_ppm, en, basis, origin, point_id, point_si,
     equivalent, if(result.date IS NULL, dated.date_text, result.date_text) AS date_text,
     propagated_expanded_u, propagated_expanded_u_ppm, propagated_equivalent,
-    expanded_u_neg, expanded_u_neg_ppm, expanded_u_pos, expanded_u_pos_ppm
+    expanded_u_neg, expanded_u_neg_ppm, expanded_u_pos, expanded_u_pos_ppm, d_imag, d_abs
 FROM query_table(source)
 LEFT JOIN (SELECT comparison, point_id, entry_id, date, date_text FROM result WHERE kind <> 'quoted')
     AS result USING (comparison, point_id, entry_id)

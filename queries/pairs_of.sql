@@ -3,6 +3,7 @@
 -- Across comparisons the linked DoEs are subtracted, and their uncertainties add in quadrature.
 -- The rows of a joint fit, whose origin is 'analysis', have covariances across comparisons too.
 -- The propagated uncertainty subtracts the two DoEs' loadings, source by source.
+-- For a complex pair, k is 1.225 times the factor: 2.45 in place of 2.
 CREATE MACRO pairs_of(source, coverage_factor) AS TABLE
 WITH paired AS (
     SELECT
@@ -14,7 +15,18 @@ WITH paired AS (
         if(same, 1, a.to_root) AS times_a, if(same, 1, b.to_root) AS times_b,
         -- In a root, pair_d is against the reference value, which a leave-one-out DoE is not.
         if(same OR a.comparison = a.family, a.pair_d, a.linked_d) * times_a
-        - if(same OR b.comparison = b.family, b.pair_d, b.linked_d) * times_b AS d,
+        - if(same OR b.comparison = b.family, b.pair_d, b.linked_d) * times_b AS unwrapped,
+        coalesce(a.period * times_a, b.period * times_b) AS period,
+        if(
+            same, a.pair_d_imag - b.pair_d_imag,
+            a.linked_d_imag * a.to_root - b.linked_d_imag * b.to_root
+        ) AS d_imag,
+        if(same, a.pair_u_imag, a.linked_u_imag * a.to_root) AS u_imag_a,
+        if(same, b.pair_u_imag, b.linked_u_imag * b.to_root) AS u_imag_b,
+        if(
+            same, a.pair_parts_cov + b.pair_parts_cov,
+            a.linked_parts_cov * a.to_root ^ 2 + b.linked_parts_cov * b.to_root ^ 2
+        ) AS parts_cov,
         if(same, a.pair_u, a.linked_u) * times_a AS u_a,
         if(same, b.pair_u, b.linked_u) * times_b AS u_b,
         if(same, a.pair_u_neg, a.linked_u_neg) * times_a AS neg_a,
@@ -25,26 +37,35 @@ WITH paired AS (
         if(same, a.pair_common_u, 0) AS common,
         if(same OR a.origin = 'analysis', coalesce(a.covariances[b.slot], 0), 0) * times_a ^ 2
             AS covariance,
-        if(a.lab_term IS NULL, NULL, sqrt(coalesce(list_sum(list_transform(
-            -- Sorted, so that the sum has the same last digit each time.
+        -- The pair's loadings on each source. Sorted, so that a sum has the same last digit each time.
+        if(a.lab_term IS NULL, NULL, list_transform(
             list_sort(list_distinct(if(
                 a.comparison = b.comparison,
-                list_concat(a.sources, b.sources),
-                list_concat(a.sources, a.point_sources, b.sources, b.point_sources)
-            ))),
-            lambda id: if(
-                a.comparison = b.comparison,
-                loading_on(id, a.sources, a.loadings) - loading_on(id, b.sources, b.loadings),
-                a.to_root * (
-                    loading_on(id, a.sources, a.loadings)
-                    + loading_on(id, a.point_sources, a.point_loadings)
-                ) - b.to_root * (
-                    loading_on(id, b.sources, b.loadings)
-                    + loading_on(id, b.point_sources, b.point_loadings)
+                list_concat(a.sources, b.sources, a.sources_imag, b.sources_imag),
+                list_concat(
+                    a.sources, a.point_sources, a.sources_imag, a.point_sources_imag,
+                    b.sources, b.point_sources, b.sources_imag, b.point_sources_imag
                 )
-            ) ^ 2
-        )), 0))) AS from_errors,
-        coverage_factor::DOUBLE AS k,
+            ))),
+            lambda id: {
+                re: loading_in_pair(
+                    id, a.comparison = b.comparison, a.to_root,
+                    a.sources, a.loadings, a.point_sources, a.point_loadings
+                ) - loading_in_pair(
+                    id, a.comparison = b.comparison, b.to_root,
+                    b.sources, b.loadings, b.point_sources, b.point_loadings
+                ),
+                im: if(a.pair_d_imag IS NULL, 0, loading_in_pair(
+                    id, a.comparison = b.comparison, a.to_root,
+                    a.sources_imag, a.loadings_imag, a.point_sources_imag, a.point_loadings_imag
+                ) - loading_in_pair(
+                    id, a.comparison = b.comparison, b.to_root,
+                    b.sources_imag, b.loadings_imag, b.point_sources_imag, b.point_loadings_imag
+                ))
+            }
+        )) AS errors,
+        a.lab_term IS NOT NULL AS has_errors,
+        coverage_factor::DOUBLE * if(a.pair_d_imag IS NULL, 1, 1.225::DOUBLE) AS k,
         if(same, a.unit, a.root_unit) AS unit,
         -- Labs with reference values of their own have a relative pair only if those are alike.
         CASE
@@ -90,17 +111,31 @@ combined AS (
         if(coalesce(neg_a, neg_b) IS NULL, NULL, k) AS k_sides,
         k_sides * pair_u_of(coalesce(neg_a, u_a), coalesce(pos_b, u_b), common, covariance) AS neg,
         k_sides * pair_u_of(coalesce(pos_a, u_a), coalesce(neg_b, u_b), common, covariance) AS pos,
-        k * if(origin = 'analysis', u, from_errors) AS propagated,
-        propagated / nullif(k * u, 0) AS stretch
+        wrapped(unwrapped, period) AS d,
+        pair_u_of(u_imag_a, u_imag_b, common, covariance) AS u_imag,
+        if(has_errors, sqrt(coalesce(list_sum([e.re ^ 2 FOR e IN errors]), 0)), NULL) AS by_errors,
+        if(d_imag IS NULL, NULL, sqrt(list_sum([e.im ^ 2 FOR e IN errors]))) AS by_errors_imag,
+        if(d_imag IS NULL, NULL, list_sum([e.re * e.im FOR e IN errors])) AS by_errors_cov
     FROM paired
+),
+reduced AS (
+    SELECT
+        *,
+        sqrt(d ^ 2 + d_imag ^ 2) AS d_abs,
+        coalesce(d_abs, d) AS judged,
+        k * radius_of(d, d_imag, u, u_imag, parts_cov) AS expanded_u,
+        k * if(
+            origin = 'analysis', u, radius_of(d, d_imag, by_errors, by_errors_imag, by_errors_cov)
+        ) AS propagated
+    FROM combined
 )
 SELECT
     family, point, lab_a, lab_b, comparison_a, comparison_b,
-    d, u, k * u AS expanded_u, k, unit,
+    d, u, expanded_u, k, unit,
     d / size * 1e6 AS d_ppm,
-    k * u / size * 1e6 AS expanded_u_ppm,
-    en_of(d, k * u, neg, pos, has_stated_sides) AS en,
-    is_equivalent(d, k * u, neg, pos) AS equivalent,
+    expanded_u / size * 1e6 AS expanded_u_ppm,
+    en_of(judged, expanded_u, neg, pos, has_stated_sides) AS en,
+    is_equivalent(judged, expanded_u, neg, pos) AS equivalent,
     if(
         same,
         comparison_a,
@@ -112,5 +147,9 @@ SELECT
     neg AS expanded_u_neg, neg / size * 1e6 AS expanded_u_neg_ppm,
     pos AS expanded_u_pos, pos / size * 1e6 AS expanded_u_pos_ppm,
     propagated AS propagated_expanded_u, propagated / size * 1e6 AS propagated_expanded_u_ppm,
-    is_equivalent(d, propagated, neg * stretch, pos * stretch) AS propagated_equivalent
-FROM combined;
+    is_equivalent(
+        judged, propagated, neg * propagated / nullif(expanded_u, 0),
+        pos * propagated / nullif(expanded_u, 0)
+    ) AS propagated_equivalent,
+    d_imag, d_abs, u_imag, parts_cov / nullif(u * u_imag, 0) AS r_imag
+FROM reduced;

@@ -1,5 +1,5 @@
 -- The printed DoEs, with the columns of degree: the linked one where it is printed, else the own.
--- An own DoE of a linked comparison stands in no pair with a linked one.
+-- An own DoE of a linked comparison stands in no pair with a linked one. Complex DoEs are left out.
 CREATE VIEW published_degree AS
 WITH printed AS (
     FROM printed_degrees
@@ -25,7 +25,7 @@ sized AS (
         coalesce(u_ppm * size / 1e6, u) AS chosen_u
     FROM degree
     JOIN printed USING (comparison, point_id, entry_id)
-    WHERE chosen_d IS NOT NULL AND chosen_u IS NOT NULL
+    WHERE chosen_d IS NOT NULL AND chosen_u IS NOT NULL AND pair_d_imag IS NULL
 ),
 chosen AS (
     SELECT
@@ -41,8 +41,8 @@ paired AS (
     SELECT
         -- The columns that degree has gained since 0.2.0 go last. An earlier snapshot lacks them,
         -- and a pattern must match some column, so is_linked goes with them.
-        * NOT SIMILAR TO 'is_linked|sources|loadings|loop',
-        * SIMILAR TO 'is_linked|sources|loadings|loop',
+        * NOT SIMILAR TO 'is_linked|sources|loadings|loop|period|.*_imag|.*_parts_cov',
+        * SIMILAR TO 'is_linked|sources|loadings|loop|period|.*_imag|.*_parts_cov',
         -- Within a comparison the link cancels, so its own DoEs serve if all of them are printed.
         bool_and(printed_own_d IS NOT NULL) OVER (PARTITION BY comparison, point_id) AS by_own
     FROM chosen

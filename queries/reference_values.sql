@@ -10,9 +10,13 @@ SELECT
     if(series IS NULL, method.reference_method, 'published') AS method,
     if(series IS NULL, convention, NULL) AS convention,
     intercept, slope,
-    if(slope IS NULL, NULL, revision.unit || '/' || point_unit) AS slope_unit,
+    CASE
+        WHEN slope_u IS NOT NULL THEN revision.unit || ' per response'
+        WHEN slope IS NOT NULL THEN revision.unit || '/' || point_unit
+    END AS slope_unit,
     stability_u, point_id, point.point_si, drift_rate, drift_rate_u, robust_sd, reference_dof,
-    labs_chi2, labs_dof, labs_p_value
+    labs_chi2, labs_dof, labs_p_value, value_imag, u_imag, r_imag,
+    intercept_u, slope_u, line_covariance, gamma
 FROM reference_value
 JOIN point USING (comparison, point_id)
 JOIN revision USING (comparison)

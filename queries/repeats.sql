@@ -1,5 +1,6 @@
 -- Each result of a lab that measured one point more than once, with the line through them in time.
 -- The fit is unweighted and for one lab, whose systematic errors cancel in it.
+-- Complex results are left out.
 CREATE VIEW repeats AS
 WITH dated AS (
     SELECT
@@ -7,7 +8,7 @@ WITH dated AS (
         value, u, 2 * u AS expanded_u, unit, point_id, entry_id,
         (date - DATE '2000-01-01') / 365.25 AS years
     FROM results
-    WHERE kind = 'measured'
+    WHERE kind = 'measured' AND value_imag IS NULL
     QUALIFY count(*) OVER (PARTITION BY comparison, point_id, lab) > 1
 ),
 fitted AS (

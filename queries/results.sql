@@ -19,8 +19,12 @@ SELECT
         result.value
     ), NULL) AS corrected,
     if(kind = 'measured', coalesce(degree.in_reference, result.in_reference), NULL) AS counted,
-    result.expanded_u_neg, result.expanded_u_pos, result.own_reference, result.own_reference_u,
-    result.systematic_u
+    result.expanded_u_neg, result.expanded_u_pos,
+    coalesce(result.own_reference, line.own_reference) AS own_reference,
+    coalesce(result.own_reference_u, line.own_reference_u) AS own_reference_u,
+    result.systematic_u, result.value_imag, result.u_imag, result.r_imag,
+    result.value_imag_text, result.u_imag_text,
+    result.response, result.response_u, line.value_residual, line.response_residual
 FROM result
 JOIN point USING (comparison, point_id)
 JOIN entry USING (comparison, entry_id)
@@ -33,4 +37,5 @@ LEFT JOIN (
     WHERE name = 'drift_rate' AND artefact IS NULL AND point_key IS NULL
 ) AS stated USING (comparison)
 LEFT JOIN entry_date USING (comparison, entry_id)
+LEFT JOIN line_value AS line USING (comparison, point_id, entry_id)
 LEFT JOIN degree USING (comparison, point_id, entry_id);

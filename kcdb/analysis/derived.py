@@ -10,7 +10,7 @@ from kcdb.analysis.propagation import Propagation
 from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import with_link
 from kcdb.equivalence.intervals import SIDES, on_side
-from kcdb.vocabulary.columns import polars_schema
+from kcdb.vocabulary.columns import FURTHER_OF_DEGREE, polars_schema
 
 _POINT = ("comparison", "point_id")
 _WHOLE_DOF = {"dof": pl.Int32()}
@@ -27,6 +27,7 @@ TABLES: dict[str, tuple[str, pl.Schema]] = {
             "own_propagated_u linked_propagated_u lab_term own_term linked_term",
             "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd",
             "lab_size sources loadings loop",
+            FURTHER_OF_DEGREE,
         ),
     ),
     "reference_value": (
@@ -35,9 +36,17 @@ TABLES: dict[str, tuple[str, pl.Schema]] = {
             polars_schema(
                 "comparison point_id value u scale tau chi2 dof p_value intercept slope",
                 "stability_u convention reference_dof robust_sd drift_rate drift_rate_u",
-                "fixed_size labs_chi2 labs_dof labs_p_value",
+                "fixed_size labs_chi2 labs_dof labs_p_value value_imag u_imag r_imag",
+                "intercept_u slope_u line_covariance gamma",
             )
             | _WHOLE_DOF
+        ),
+    ),
+    "line_value": (
+        "What a calibration line gives for a result.",
+        polars_schema(
+            "comparison point_id entry_id own_reference own_reference_u value_residual",
+            "response_residual",
         ),
     ),
     "link_step": (
@@ -46,6 +55,7 @@ TABLES: dict[str, tuple[str, pl.Schema]] = {
             polars_schema(
                 "comparison point_id target target_point_id terms factor scale own_mean own_mean_u",
                 "target_mean target_mean_u offset offset_u added_u root_point_id chi2 dof p_value",
+                "offset_imag offset_u_imag",
             )
             | _WHOLE_DOF
         ),
@@ -55,11 +65,12 @@ TABLES: dict[str, tuple[str, pl.Schema]] = {
         polars_schema(
             "comparison point_id entry_id lab own_d own_u own_weight target_d target_u",
             "target_common_u target_weight is_quoted target_term lab_term",
+            "own_d_imag target_d_imag",
         ),
     ),
     "point_error": (
         "The error that a point's linked DoEs share, less that of the root's reference value.",
-        polars_schema("comparison family point_id sources loadings"),
+        polars_schema("comparison family point_id sources loadings sources_imag loadings_imag"),
     ),
     "term": (
         "An error: an independent one with this u, plus the weighted sum of its parts.",
@@ -121,6 +132,26 @@ def _propagated(rows: pl.DataFrame, errors: Propagation) -> pl.DataFrame:
     )
 
 
+def _with_parts_covs(
+    rows: pl.DataFrame, points: pl.DataFrame, errors: Propagation | None
+) -> pl.DataFrame:
+    """Give the real part of each complex DoE its covariances with the imaginary part."""
+    entry, is_real = ["p", "entry_id"], pl.col("p") == pl.col("real_p")
+    own, propagated = pl.coalesce("d_parts_cov", "parts_cov"), {}
+    if errors:
+        both = rows.with_columns(points["real_p"].gather(rows["p"])).drop_nulls("parts_cov")
+        real, imag = (both.filter(part).sort("real_p", "entry_id") for part in (is_real, ~is_real))
+        propagated = {
+            f"{side}_propagated_parts_cov": errors.parts_cov(real, imag, shared)
+            for side, shared in (("own", "shared_term"), ("linked", "linked_term"))
+        }
+        rows = attach(rows, real.select(*entry, **propagated), entry)
+    linked = pl.when("is_propagated").then("linked_propagated_parts_cov") if propagated else None
+    return rows.with_columns(
+        own_parts_cov=own, linked_parts_cov=pl.coalesce(linked, own), pair_parts_cov="parts_cov"
+    )
+
+
 def degrees(
     points: pl.DataFrame,
     own: pl.DataFrame,
@@ -132,13 +163,15 @@ def degrees(
     points = attach(_described(points, anchors), reference.select("p", "robust_sd"), "p")
     links = ("offset", "added_u", "is_propagated", "linked_term", "has_own", "whole", "depth")
     of_reference = pl.when(pl.col("size_from") == "reference").then("scale")
-    rows = own.hstack(points.select(*links, of_reference=of_reference)[own["p"]])
+    rows = own.hstack(points.select(*links, "period", of_reference=of_reference)[own["p"]])
     # Across comparisons, an overall DoE stands in for the DoEs that it is the mean of.
     is_linked, is_merged = pl.col("added_u").is_not_null(), pl.lit(False)
     if rows["whole"].count():
         merged = rows.filter(is_linked, pl.col("p").is_in(points["whole"].implode()))
         merged = merged.select("entry_id", whole="p", is_merged=True)
         rows, is_merged = attach(rows, merged, ["whole", "entry_id"]), pl.col("is_merged")
+    if points["is_complex"].any():
+        rows = _with_parts_covs(rows, points, errors)
     if errors:
         rows = _propagated(rows, errors)
     else:
@@ -188,7 +221,7 @@ def link_steps(
 ) -> pl.DataFrame:
     rows = _stacked(steps, "link_step", "target_p", "root_p")
     if errors:
-        terms = dict.fromkeys(("p", "lab_term", "target_term"), pl.Int64)
+        terms = dict.fromkeys(("p", "real_p", "lab_term", "target_term"), pl.Int64)
         tested = stack(labs, {**terms, "lab": pl.String, "lab_offset": pl.Float64})
         rows = rows.update(errors.link_tests(tested), on="p")
     rows = rows.with_columns(
@@ -206,6 +239,11 @@ def link_terms(
     names = ("target_term", "lab_term")
     rows = errors.stored(rows, *names) if errors else rows.drop(names)
     return _finished(ordered(rows, "p", "entry_id"), points.select(_POINT), "link_term")
+
+
+def line_values(points: pl.DataFrame, fitted: list[pl.DataFrame]) -> pl.DataFrame:
+    rows = _stacked(fitted, "line_value")
+    return _finished(ordered(rows, "p", "entry_id"), points.select(_POINT), "line_value")
 
 
 def terms(errors: Propagation | None) -> pl.DataFrame:

@@ -6,6 +6,8 @@ from collections.abc import Hashable, Iterable, Mapping
 import numpy as np
 import polars as pl
 
+from kcdb.vocabulary.quantities import current_keys
+
 DAYS_IN_YEAR = 365.25
 # Where rows are in order for this long, to cut out each run costs less than to copy each row.
 _LONG_RUN = 500
@@ -103,6 +105,16 @@ def connected(items: Iterable[Hashable], ties: Iterable[tuple[Hashable, Hashable
     return pl.Series(
         [numbers.setdefault(find(item), len(numbers)) for item in items], dtype=pl.Int64
     )
+
+
+def with_current_keys(frame: pl.DataFrame, label: str = "point") -> pl.DataFrame:
+    """Renew the keys beside a column of points, so that those of any release can be matched."""
+    labels = frame[label].filter(frame[label].str.contains(",", literal=True)).unique()
+    keys = current_keys(labels)
+    if not keys:
+        return frame
+    key = f"{label}_key"
+    return frame.with_columns(pl.col(label).replace_strict(keys, default=pl.col(key)).alias(key))
 
 
 def only(record: Frames, comparisons: Iterable[str]) -> Frames:

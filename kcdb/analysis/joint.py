@@ -17,9 +17,11 @@ from scipy.special import chdtrc
 from kcdb.analysis.frames import Frames, attach, stack
 from kcdb.analysis.pipeline import TABLES_READ, Batch, work_out
 from kcdb.analysis.propagation import Propagation
+from kcdb.equivalence.intervals import wrapped
 from kcdb.errors import InputError
 from kcdb.messages import Message
 from kcdb.stats.least_squares import fit_gls, free_unknowns
+from kcdb.stats.methods import CALIBRATION
 from kcdb.stats.propagation import Graph, Sums, covariances
 from kcdb.stats.sample import Floats
 
@@ -63,6 +65,11 @@ def joint(tables: Frames, labs: Collection[str] | None = None) -> Joint:
     """Fit every root point in ``tables["degree"]``, and return the rows of ``labs`` or of all."""
     batch = work_out({name: tables[name] for name in TABLES_READ}, "family")
     errors = Propagation(batch.terms, batch.points, batch.parts)
+    is_unfit = (
+        pl.col("is_complex") | "only_magnitudes" | (pl.col("reference_method") == CALIBRATION)
+    )
+    unfit = batch.points.filter(is_unfit)["family"].unique().sort()
+    tables = tables | {"degree": tables["degree"].filter(~pl.col("family").is_in(unfit.implode()))}
     rows = _described(tables["degree"], batch)
     observed = _observations(tables["link_lab"], rows, batch)
     observed = observed.with_columns(
@@ -74,7 +81,15 @@ def joint(tables: Frames, labs: Collection[str] | None = None) -> Joint:
     wanted = wanted.with_row_index("row")
     observed = observed.join(wanted, on=_ROOT_POINT, how="semi", maintain_order="left")
     fitted, problems = _fit_all(observed, wanted, errors.graph)
-    d, u = pl.col("d") / pl.col("to_root"), pl.col("u") / pl.col("to_root")
+    why = Message(
+        "joint-needs-real-values",
+        "the fit takes no complex values, magnitudes or calibration lines. Use {--basis=linked}.",
+    )
+    problems += [_no_fit(family, "", why) for family in unfit]
+    d, u = (
+        wrapped(pl.col("d") / pl.col("to_root"), pl.col("period")),
+        pl.col("u") / pl.col("to_root"),
+    )
     degree = (
         wanted.select("row", *tables["degree"].columns)
         .drop("slot", "covariances")

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from kcdb.analysis import derived
+from kcdb.analysis.complex_parts import folded
 from kcdb.analysis.families import membership
 from kcdb.analysis.frames import Frames, Schema, at_points, attach, only, stack, with_totals
 from kcdb.analysis.links import loops
@@ -20,6 +21,8 @@ from kcdb.analysis.preparation import prepare
 from kcdb.analysis.problems import AnalysisError, at, refuse
 from kcdb.analysis.propagation import Propagation
 from kcdb.analysis.reference import overall
+from kcdb.analysis.reference.calibration import by_calibration
+from kcdb.analysis.reference.complex_mean import by_complex_mean
 from kcdb.analysis.reference.consensus import by_consensus, intervals, pair_intervals
 from kcdb.analysis.reference.designs import by_design
 from kcdb.analysis.reference.gls import by_gls
@@ -86,6 +89,7 @@ class Batch:
         self.steps: list[pl.DataFrame] = []
         self.link_labs: list[pl.DataFrame] = []
         self.parts: list[pl.DataFrame] = []
+        self.on_lines: list[pl.DataFrame] = []
 
     def _linked_by(self, test: Callable[[LinkMethod], bool]) -> pl.Expr:
         names = [name for name, method in self.methods.items() if test(method)]
@@ -117,8 +121,12 @@ class Batch:
             pl.col("reference_method") == "gls",
             ~pl.any_horizontal("fits_results", "is_overall", "is_design"),
         )
+        calibrated = list(by_calibration(points, measured, terms))
+        self.on_lines = [results for _, results in calibrated]
         self.add(
             [
+                *calibrated,
+                *by_complex_mean(points, measured, terms),
                 *by_consensus(self.record, points, measured, model, terms),
                 *by_line(points, measured, terms),
                 *by_gls(correlated, measured, model, terms),
@@ -290,6 +298,11 @@ def analyse(record: Frames, *, propagate: bool = True, by_lab: bool = False) -> 
     then no loadings, and no p-values, for which importing SciPy takes longer than a small analysis.
     The DoEs are in the order of their points, or with ``by_lab`` in that of a snapshot.
     """
+    return folded(analyse_parts(record, propagate=propagate, by_lab=by_lab))
+
+
+def analyse_parts(record: Frames, *, propagate: bool = True, by_lab: bool = False) -> Frames:
+    """Do as ``analyse`` does, but leave the imaginary part of a complex value in a row of its own."""
     batch = work_out(record)
     # The memory of the results is needed for the tables.
     del batch.measured, batch.printed
@@ -304,6 +317,7 @@ def analyse(record: Frames, *, propagate: bool = True, by_lab: bool = False) -> 
             points, batch.own, batch.anchors, batch.reference, errors, by_lab
         ),
         "reference_value": derived.reference_values(points, batch.reference, whole),
+        "line_value": derived.line_values(points, batch.on_lines),
         "link_step": derived.link_steps(points, steps, labs, whole),
         "link_term": derived.link_terms(points, labs, whole),
         "term": derived.terms(whole),

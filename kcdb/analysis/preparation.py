@@ -9,14 +9,16 @@ from typing import NamedTuple
 import numpy as np
 import polars as pl
 
+from kcdb.analysis.complex_parts import IS_IMAG, in_parts
 from kcdb.analysis.frames import DAYS_IN_YEAR, Frames, attach, ordered, quadrature, with_totals
 from kcdb.analysis.links.matching import match_points
 from kcdb.analysis.model.errors import ErrorModel
 from kcdb.analysis.model.sizes import check_figures, figure, fixed_size, stability, with_sizes
 from kcdb.analysis.problems import at, refuse
 from kcdb.analysis.terms import Kind, Terms, ids
+from kcdb.equivalence.intervals import whole_periods
 from kcdb.messages import Message
-from kcdb.stats.methods import DESIGNS
+from kcdb.stats.methods import CALIBRATION, DESIGNS
 from kcdb.stats.propagation import NONE
 from kcdb.vocabulary.units.parsing import parse_unit
 
@@ -31,6 +33,7 @@ _FIGURES = (
     "link_u",
 )
 _OF_RESULT = "comparison point_id entry_id kind in_reference date value u systematic_u dof"
+_COMPANIONS = ("r_imag", "u_imag", "response", "response_u")
 _KINDS = {"measured": Kind.RESULT, "doe": Kind.PRINTED_DOE, "quoted": Kind.QUOTED_DOE}
 
 
@@ -66,6 +69,7 @@ class Prepared(NamedTuple):
 
 def prepare(record: Frames, members: pl.DataFrame, terms: Terms) -> Prepared:
     """Return what the methods start from, and add the results' errors to ``terms``."""
+    record = in_parts(record)
     points, figures = _points(record, members)
     entries = record["entry"]
     refuse(
@@ -79,9 +83,10 @@ def prepare(record: Frames, members: pl.DataFrame, terms: Terms) -> Prepared:
         ),
     )
     sides = {f"u_{side}": pl.col(f"expanded_u_{side}") / pl.col("k") for side in ("neg", "pos")}
+    companions = [name for name in _COMPANIONS if record["result"][name].count()]
     results = (
         record["result"]
-        .select(*_OF_RESULT.split(), "own_reference", "own_reference_u", **sides)
+        .select(*_OF_RESULT.split(), "own_reference", "own_reference_u", *companions, **sides)
         .join(points.select("comparison", "point_id", "p"), on=["comparison", "point_id"])
         .join(entries, on=["comparison", "entry_id"])
         .drop("comparison", "point_id")
@@ -93,11 +98,34 @@ def prepare(record: Frames, members: pl.DataFrame, terms: Terms) -> Prepared:
         points = with_sizes(points, _measured(results))
     results = _correct_for_drift(points, results)
     points = with_sizes(points, _measured(results))
+    if points["period"].count():
+        # A given reference value is taken in the turn of the results.
+        given, level = pl.col("reference_value"), pl.col("level")
+        points = points.with_columns(given + whole_periods(level - given, pl.col("period")))
     check_figures(points.filter(~pl.col("is_overall")), figures)
     points = _with_repeats(_with_counts(points, _measured(results)), _measured(results))
     matches = match_points(record, points)
+    if "r_imag" in companions:
+        results = _with_parts_apart(points, results)
     model = ErrorModel(record, points, matches, figures, results)
     return Prepared(points, _with_terms(points, results, terms), matches, model)
+
+
+def _with_parts_apart(points: pl.DataFrame, results: pl.DataFrame) -> pl.DataFrame:
+    """Leave as an imaginary part's ``u`` only what is independent of the real part.
+
+    The rest is ``from_real`` times the error of the row ``real_row``.
+    """
+    results = results.with_columns(points["real_p"].gather(results["p"]))
+    is_imag, r = pl.col("p") != pl.col("real_p"), pl.col("r_imag")
+    real_row = pl.col("row").filter(~is_imag).first().over("real_p", "kind", "entry_id")
+    results = results.with_row_index("row").with_columns(real_row=real_row)
+    real_u = pl.col("u").gather(pl.col("real_row"))
+    return results.with_columns(
+        parts_cov=r * real_u * pl.col("u_imag"),
+        from_real=pl.when(is_imag).then(r * pl.col("u_imag") / real_u).otherwise(0.0),
+        u=pl.when(is_imag).then(pl.col("u") * (1 - r * r).sqrt()).otherwise("u"),
+    ).drop("row", "real_p")
 
 
 def _measured(results: pl.DataFrame) -> pl.DataFrame:
@@ -109,6 +137,10 @@ def _points(record: Frames, members: pl.DataFrame) -> tuple[pl.DataFrame, pl.Dat
     """Return each point with its options and a column for each stated figure, and all figures."""
     points = record["point"].sort("comparison", "point_id").with_row_index("p")
     points = points.with_columns(pl.col("p").cast(pl.Int64))
+    points = points.with_columns(
+        is_complex=IS_IMAG.any().over("comparison"),
+        real_p=pl.col("p").max().over("comparison", pl.col("point_id").abs()),
+    )
     units = record["revision"].select("comparison", "unit", "unit_factor", "unit_dimension")
     described = members
     for table in (units, record["method"], record["link"]):
@@ -120,12 +152,12 @@ def _points(record: Frames, members: pl.DataFrame) -> tuple[pl.DataFrame, pl.Dat
     has_own = pl.col("comparison").is_in(owners.unique().to_list())
     described = described.with_columns(
         stability_in=stability_in(),
-        allows_relative=pl.col("unit").is_in(ratios),
+        allows_relative=pl.col("unit").is_in(ratios) & pl.col("period").is_null(),
         unit_is_relative=pl.col("unit").is_in(relative),
         is_design=is_design(),
         has_own_references=has_own,
         # The labs of all its artefacts are compared at one overall point.
-        is_pooled=has_own | pl.col("reference_method").is_in(DESIGNS),
+        is_pooled=has_own | pl.col("reference_method").is_in([*DESIGNS, CALIBRATION]),
     )
     points = attach(points, described, "comparison")
     points = attach(points, record["artefact"], ["comparison", "artefact"])
@@ -197,6 +229,8 @@ def _with_terms(points: pl.DataFrame, results: pl.DataFrame, terms: Terms) -> pl
         ids(results, "entry_id"),
         results["dof"].fill_null(np.inf).to_numpy(),
     )
+    if "from_real" in results.columns:
+        terms.connect(own, own[ids(results, "real_row")], results["from_real"].to_numpy())
     # A comparison has one drift rate, whose error is common to all its results.
     drift, rate = results["signed_drift_u"].to_numpy(), np.full(results.height, NONE)
     first, which = np.unique(ids(results, "first_p")[drift != 0], return_inverse=True)
@@ -215,7 +249,8 @@ def _with_terms(points: pl.DataFrame, results: pl.DataFrame, terms: Terms) -> pl
 def _with_counts(points: pl.DataFrame, measured: pl.DataFrame) -> pl.DataFrame:
     """Add ``counted``, the number of results in the reference value."""
     points = attach(points, measured.group_by("p").agg(counted=pl.col("in_reference").sum()), "p")
-    needs_labs = ~pl.col("reference_method").is_in(["external", "line"]) & ~pl.col("is_design")
+    needs_labs = ~pl.col("reference_method").is_in(["external", "line", CALIBRATION])
+    needs_labs &= ~pl.col("is_design")
     refuse(
         points.filter(pl.col("counted") == 0, needs_labs),
         lambda row: Message(

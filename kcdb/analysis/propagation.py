@@ -92,26 +92,41 @@ class Propagation:
         """Return χ² of the link labs' offsets about their GLS mean, whichever weights a link has.
 
         An offset is a lab's DoE in the target minus its DoE here. Only differences of offsets
-        count, and their covariances follow from the variances of all such differences. A
-        between-lab variance is left out: it describes the labs' biases, not a change in one.
+        count. A between-lab variance is left out: it describes the labs' biases, not a change in
+        one.
         """
         graph = self.graph.without(self._terms["kind"][self._order] == Kind.BETWEEN_LAB)
         tests = [pl.DataFrame(schema={"p": pl.Int64, "chi2": pl.Float64, "dof": pl.Int32})]
-        for (n,), rows in labs.with_columns(n=pl.len().over("p")).sort("p", "lab").group_by("n"):
-            there, here = (self.terms(rows, t).reshape(-1, n) for t in ("target_term", "lab_term"))
-            a, b = np.triu_indices(n, 1)
-            signs = ((there, a, 1), (there, b, -1), (here, a, -1), (here, b, 1))
+        labs = labs.with_columns(n=pl.len().over("p"), parts=pl.col("p").n_unique().over("real_p"))
+        for (n, parts), rows in labs.sort("real_p", "p", "lab").group_by("n", "parts"):
+            # The parts of a complex link are tested together, each against its own first lab.
+            others = np.flatnonzero(np.arange(n * parts) % n)
+            firsts = others - others % n
+            there, here, offset = (
+                column.reshape(-1, n * parts)
+                for column in (
+                    self.terms(rows, "target_term"),
+                    self.terms(rows, "lab_term"),
+                    rows["lab_offset"].to_numpy(),
+                )
+            )
+            signs = ((there, others, 1), (there, firsts, -1), (here, others, -1), (here, firsts, 1))
             gaps = Sums.of(*((term[:, lab].ravel(), sign) for term, lab, sign in signs))
-            apart = np.zeros((len(here), n, n))
-            variances = graph.variances(gaps, len(here) * len(a))
-            apart[:, a, b] = apart[:, b, a] = variances.reshape(len(here), -1)
-            covariance = (apart[:, :1, 1:] + apart[:, 1:, :1] - apart[:, 1:, 1:]) / 2
-            offset = rows["lab_offset"].to_numpy().reshape(-1, n)
-            y = offset[:, 1:] - offset[:, :1]
+            covariance = covariances(graph.loadings(gaps), (len(here), len(others)))
+            y = offset[:, others] - offset[:, firsts]
             chi2 = (y[:, None] @ np.linalg.pinv(covariance, hermitian=True) @ y[:, :, None]).ravel()
-            tested = pl.DataFrame({"p": ids(rows, "p")[::n], "chi2": chi2})
-            tests.append(tested.with_columns(dof=pl.lit(n - 1, pl.Int32)))
+            tested = pl.DataFrame({"p": ids(rows, "p")[::n], "chi2": chi2.repeat(parts)})
+            tests.append(tested.with_columns(dof=pl.lit(len(others), pl.Int32)))
         return pl.concat(tests)
+
+    def parts_cov(self, real: pl.DataFrame, imag: pl.DataFrame, shared: str) -> Floats:
+        """Return the covariance of each DoE's two parts: ``lab_term`` plus ``shared`` in each."""
+        both = (
+            np.column_stack([self.terms(real, name), self.terms(imag, name)]).ravel()
+            for name in ("lab_term", shared)
+        )
+        loadings = self.graph.loadings(Sums.of(*((terms, 1) for terms in both)))
+        return np.asarray(covariances(loadings, (real.height, 2))[:, 0, 1])
 
     def table(self) -> pl.DataFrame:
         """Return a row for each term, sorted by family and number."""

@@ -3,7 +3,8 @@
 import numpy as np
 import polars as pl
 
-from kcdb.analysis.frames import Frames, attach
+from kcdb.analysis.derived import schema
+from kcdb.analysis.frames import Frames, attach, conform
 from kcdb.analysis.propagation import as_lists
 from kcdb.analysis.terms import Kind, ids
 from kcdb.stats.propagation import Graph, Ids, Sums
@@ -93,7 +94,7 @@ def _point_errors(degree: pl.DataFrame, terms: StoredTerms) -> pl.DataFrame:
     errors = points.select("comparison", "family", "point_id").hstack(
         terms.flat(sums, points.height, terms.without(Kind.CONSTRAINT))
     )
-    return errors.drop_nulls("sources")
+    return conform(errors.drop_nulls("sources"), schema("point_error"))
 
 
 def flat_errors(degree: pl.DataFrame, term: pl.DataFrame) -> Frames:

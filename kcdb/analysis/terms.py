@@ -30,6 +30,7 @@ class Kind(IntEnum):
     LINK = 9
     LASTING = 10
     CONSTRAINT = 11
+    RESPONSE = 12
 
 
 def ids(frame: pl.DataFrame, name: str) -> Ids:

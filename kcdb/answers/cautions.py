@@ -1,15 +1,20 @@
 """What a reader of DoEs and pairs must know about the uncertainties in them."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
 import polars as pl
 
 from kcdb import notes
+from kcdb.answers.lookup import rows_named
 from kcdb.lake.snapshot import Snapshot
+from kcdb.messages import Message
+from kcdb.stats.methods import CALIBRATION
 
 SIGNIFICANCE = 0.05
 _LISTED = 6
+_FEW_LABS = 5  # So many DoEs are all positive by chance once in 32 times.
 
 # A test's χ², its degrees of freedom and its p-value.
 Test = tuple[float, int, float]
@@ -82,6 +87,71 @@ def note_propagation(snapshot: Snapshot, rows: pl.DataFrame, names: Iterable[str
             "Only printed DoEs are known of {comparisons}, so the propagated U takes them as "
             "independent.",
             comparisons=listed(sorted(printed)),
+        )
+
+
+def check_measurand(snapshot: Snapshot, name: str, point_ids: pl.Series) -> None:
+    """Warn of angles that seem to wrap at these points, and of a calibration line that misfits."""
+    method = rows_named(snapshot, "method", name).row(0, named=True)
+    unit = rows_named(snapshot, "revision", name).row(0, named=True)
+    here = pl.col("comparison") == name, pl.col("point_id").is_in(point_ids.implode())
+    if method["reference_method"] == CALIBRATION:
+        from kcdb.stats.calibration import warn_of_misfit
+
+        gammas = snapshot.read("reference_value", *here)["gamma"].drop_nulls().to_list()
+        warn_of_misfit(max(gammas, default=0.0), f" of {name}")
+    elif unit["unit_dimension"] == "rad" and method["period"] is None:
+        from kcdb.stats.angles import seem_to_wrap
+
+        results = snapshot.read("result", *here, pl.col("kind") == "measured")
+        results = results.join(rows_named(snapshot, "point", name), on="point_id")
+        wrapping = [
+            _at(name, rows["point"][0])
+            for rows in results.sort("point_id").partition_by("point_id")
+            if seem_to_wrap(rows["value"].to_numpy(), math.tau / unit["unit_factor"])
+        ]
+        if wrapping:
+            notes.warn(
+                "stored-angles-seem-to-wrap",
+                "the angles of {places} lie close together only on a circle, so their mean may be "
+                'wrong. If they are phases, add period = "360 deg" to the recipe.',
+                places=listed(wrapping),
+            )
+
+
+def why_magnitudes_form_no_pair(snapshot: Snapshot, names: Iterable[str]) -> Message | None:
+    """Say which of these comparisons are known only by the magnitudes of their DoEs, if any."""
+    unsigned = set(snapshot.whole("method").filter("only_magnitudes")["comparison"]) & set(names)
+    if not unsigned:
+        return None
+    return Message(
+        "magnitudes-form-no-pair",
+        "only the magnitudes of the DoEs of {comparisons} are printed, and no pair can be formed "
+        "from those. Ingest the results with both their parts.",
+        comparisons=sorted(unsigned),
+    )
+
+
+def _without_signs(snapshot: Snapshot) -> set[str]:
+    """Return the comparisons that have several printed DoEs, of which none is negative."""
+    printed = pl.col("kind") == "doe", pl.col("value_imag").is_null()
+    rows = snapshot.read("result", *printed, columns=["comparison", "entry_id", "value"])
+    counts = rows.group_by("comparison").agg(pl.col("value").min(), pl.col("entry_id").n_unique())
+    return set(counts.filter(pl.col("value") >= 0, pl.col("entry_id") >= _FEW_LABS)["comparison"])
+
+
+def warn_of_unsigned(snapshot: Snapshot, met: pl.DataFrame) -> None:
+    """Warn of pairs of printed DoEs that may be magnitudes, unless the recipe denies that."""
+    names = {*met["comparison_a"], *met["comparison_b"]} & snapshot.remember(_printed)
+    if not names:
+        return
+    denied = snapshot.whole("method").drop_nulls("only_magnitudes")["comparison"]
+    if unsigned := names & snapshot.remember(_without_signs) - set(denied):
+        notes.warn(
+            "does-may-be-magnitudes",
+            "no printed DoE of {comparisons} is negative. If they are magnitudes, these pairs are "
+            "wrong. Say magnitudes = true or false under [[degrees]].",
+            comparisons=sorted(unsigned),
         )
 
 

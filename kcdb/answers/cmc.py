@@ -17,7 +17,7 @@ from kcdb.answers.lookup import find_comparison, rows_named
 from kcdb.answers.served_points import choose_points, usual_basis
 from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import as_view
-from kcdb.errors import InputError
+from kcdb.errors import InputError, NotFoundError
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.estimators import NAMES, estimator
 from kcdb.vocabulary.quantities import parse_quantity
@@ -139,6 +139,13 @@ def evidence(snapshot: Snapshot, comparison: str, basis: str | None = None) -> p
     """Return each DoE of a comparison, with all that ``judge`` needs to know of it."""
     member = rows_named(snapshot, "member", comparison).row(0, named=True)
     rows = degree_rows.of_comparison(snapshot, comparison, member["family"])
+    if rows["pair_d_imag"].count():
+        raise NotFoundError(
+            "claims-need-real-does",
+            "{comparison} has complex DoEs, and a claim is judged by real ones. To judge one of a "
+            "magnitude or a phase, ingest that alone.",
+            comparison=comparison,
+        )
     does = collected(as_view(rows.lazy()))
     if basis is None and usual_basis(snapshot, member) == "own":
         basis = "own"

@@ -12,7 +12,7 @@ from kcdb.equivalence.degrees import stored_side
 from kcdb.equivalence.intervals import SIDES
 from kcdb.equivalence.pairs import IS_WITHIN, to_pair_unit
 from kcdb.lake.snapshot import Snapshot
-from kcdb.stats.coverage import coverage_factor, effective_dof
+from kcdb.stats.coverage import coverage_factor, effective_dof, ellipse_factor
 from kcdb.stats.estimators import NAMES, estimator
 from kcdb.stats.sample import Floats
 
@@ -40,7 +40,7 @@ def _has_own_intervals(snapshot: Snapshot, name: str) -> bool:
 def of_references(snapshot: Snapshot, rows: pl.DataFrame, coverage: float) -> pl.Series:
     """Return ``k`` for one comparison's reference values."""
     k = pl.Series("k", coverage_factor(coverage, rows["reference_dof"].to_numpy()))
-    computed = rows.filter(pl.col("method") != "published")
+    computed = rows.filter(pl.col("method") != "published", pl.col("value_imag").is_null())
     if computed.is_empty() or not _has_own_intervals(snapshot, computed["comparison"][0]):
         return k
     factors = _own_intervals(snapshot, computed["comparison"][0], coverage, pairs=False)
@@ -65,6 +65,8 @@ def _noise(snapshot: Snapshot, rows: pl.DataFrame, addends: dict[str, pl.Expr]) 
 
 def of_degrees(snapshot: Snapshot, rows: pl.DataFrame, basis: str, coverage: float) -> pl.DataFrame:
     """Add ``k`` to one comparison's rows, and the sides of their estimator's intervals."""
+    if rows["pair_d_imag"].count():
+        return rows.with_columns(k=ellipse_factor(coverage))
     if not rows["lab_term"].count():
         return rows.with_columns(k=float(coverage_factor(coverage)))
     name, family = rows["comparison", "family"].row(0)
@@ -104,7 +106,8 @@ def of_pairs(snapshot: Snapshot, met: pl.DataFrame, coverage: float) -> pl.DataF
         addends[f"linked_term_{end}"] = pl.when(IS_WITHIN).then(0.0).otherwise(factor)
     noise = _noise(snapshot, met.with_columns(family="family_a"), addends)
     dof = effective_dof(met["variance"].to_numpy(), noise)
-    met = met.with_columns(k=coverage_factor(coverage, dof))
+    of_ellipse = pl.when(pl.col("pair_d_imag_a").is_not_null()).then(ellipse_factor(coverage))
+    met = met.with_columns(k=of_ellipse.otherwise(pl.Series(coverage_factor(coverage, dof))))
     computed = met.filter(IS_WITHIN, pl.col("lab_term_a").is_not_null())
     for name in computed["comparison_a"].unique():
         if _has_wide_pairs(snapshot, name):

@@ -10,7 +10,6 @@ from kcdb.answers.lookup import check_options, find_comparison, find_lab, points
 from kcdb.answers.served_points import choose_points, is_pooled, method_of, usual_basis
 from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import COLUMNS, degrees, has_doe
-from kcdb.equivalence.intervals import DEFAULT_K
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
 
@@ -81,7 +80,7 @@ def doe(
         from kcdb.answers.coverage import of_degrees
 
         rows = of_degrees(snapshot, rows, basis, coverage)
-    built = degrees(rows.lazy(), basis, DEFAULT_K if coverage is None else pl.col("k"))
+    built = degrees(rows.lazy(), basis, None if coverage is None else pl.col("k"))
     if basis == "published":
         built = built.with_columns(**_as_printed())
     answer = collected(built.select(*COLUMNS, *_MORE_COLUMNS.get(basis, ())))
@@ -121,6 +120,7 @@ def _caution(
         places = set(rows["root_point_id", "root_point"].iter_rows())
         cautions.check_links(snapshot, ((rests_on, number, label) for number, label in places))
     cautions.note_propagation(snapshot, answer, rests_on)
+    cautions.check_measurand(snapshot, name, answer["point_id"])
     is_conventional = answer["u"].ne_missing(rows[f"{basis}_propagated_u"])
     is_left_out = (rows["pair_common_u"] > 0) & is_conventional
     if is_left_out.any() and method_of(snapshot, name)["stability_in"] is None:

@@ -100,6 +100,10 @@ _RULES = {
     "own": "u(D) is the lab's own u",
 }
 _COVERAGE = "U = 2u, and En = D/U. A result is equivalent where its interval D ± U holds zero."
+_ELLIPSE = (
+    "D is complex. U is the radius of its ellipse for k = 2.45, in the direction of D, and "
+    "En = |D|/U. A result is equivalent where that ellipse holds zero."
+)
 
 _ALWAYS = pl.col("least") > 0
 
@@ -115,7 +119,7 @@ def methods(snapshot: Snapshot, comparison: str) -> pl.DataFrame:
         *described.artefacts(),
         *described.link(),
         *described.stated(),
-        ("Coverage", _COVERAGE),
+        *described.measurand(),
     ]
     return pl.DataFrame(
         [(member["comparison"], *statement) for statement in statements],
@@ -150,6 +154,22 @@ class _Described:
     def __init__(self, snapshot: Snapshot, member: dict[str, Any]) -> None:
         self.snapshot, self.member = snapshot, member
         self.method = self.read("method").row(0, named=True)
+        self.is_complex = self.read("result")["value_imag"].count() > 0
+
+    def measurand(self) -> Iterator[Statement]:
+        if period := self.method["period"]:
+            unit = self.read("revision")["unit"].item()
+            yield (
+                "Period",
+                f"The values repeat after {period:.10g} {unit}. Those at a point are taken in one "
+                "turn, and each difference is within half a period of zero.",
+            )
+        if self.method["only_magnitudes"]:
+            yield (
+                "Magnitudes",
+                "Only the magnitudes of the DoEs are printed, so they form no pairs.",
+            )
+        yield "Coverage", _ELLIPSE if self.is_complex else _COVERAGE
 
     def read(self, table: str) -> pl.DataFrame:
         return self.snapshot.read(table, pl.col("comparison") == self.member["comparison"])
@@ -157,12 +177,12 @@ class _Described:
     def reference(self) -> Iterator[Statement]:
         method, degrees = self.method, self.read("degree").sort("point_id", "entry_id")
         declared = describe(method["reference_method"])
-        text = f"{declared.title}. {declared.sentence}"
+        text = f"{declared.title}." if self.is_complex else f"{declared.title}. {declared.sentence}"
         text += _counting(degrees)
         yield "Reference value", text
         if conventions := sorted(set(self.read("reference_value")["convention"]) - {None}):
             yield "Convention", " ".join(f"{rule[0].upper()}{rule[1:]}." for rule in conventions)
-        is_fitted = method["drift_fit"] or method["leave_one_out"]
+        is_fitted = method["drift_fit"] or method["leave_one_out"] or self.is_complex
         if getattr(declared, "is_inverse_variance", False) and not is_fitted:
             text = f"For a result in the reference value, {_RULES[method['doe_inside']]}."
             if degrees.filter("has_doe", in_reference=False).height:

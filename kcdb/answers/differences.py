@@ -5,6 +5,7 @@ from collections.abc import Callable
 import polars as pl
 
 from kcdb import notes
+from kcdb.analysis.frames import with_current_keys
 from kcdb.answers.lookup import find_comparison
 from kcdb.equivalence.degrees import on_basis
 from kcdb.equivalence.pairs import meetings
@@ -81,10 +82,14 @@ class _Change:
         hashed = [rows.select("family", row=rows.hash_rows()) for rows in (old, new)]
         changed = pl.concat(hashed).filter(pl.col("row").is_unique()).select("family").unique()
         old, new = (rows.join(changed, on="family", how="semi") for rows in (old, new))
-        labels = self.earlier(self.old.whole("point")).join(
-            self.new.whole("point"), on=["comparison", "artefact", "point_key"], suffix="_now"
+        were, are = (
+            with_current_keys(snapshot.whole("point")) for snapshot in (self.old, self.new)
         )
-        relabelled = labels.select("comparison", "point_id", point="point_now")
+        labels = self.earlier(were).join(
+            are, on=["comparison", "artefact", "point_key"], suffix="_now"
+        )
+        is_clear = pl.len().over("comparison", "point_id") == 1
+        relabelled = labels.filter(is_clear).select("comparison", "point_id", point="point_now")
         return self.earlier(old).update(relabelled, on=["comparison", "point_id"]), new
 
     def _own_causes(self) -> dict[str, str]:
@@ -177,7 +182,7 @@ class _Change:
 
 def _differs() -> pl.Expr:
     tests = [pl.col(name).ne_missing(pl.col(f"old_{name}")) for name in ("unit", "equivalent")]
-    for suffix, sides in (("", _SIDES_OF_U), ("_ppm", [])):
+    for suffix, sides in (("", [*_SIDES_OF_U, "d_imag"]), ("_ppm", [])):
         for name in (f"d{suffix}", f"expanded_u{suffix}", *sides):
             now, was = pl.col(name), pl.col(f"old_{name}")
             moved = (now - was).abs() > _NOISE * pl.col(f"expanded_u{suffix}")
@@ -194,7 +199,7 @@ def degrees(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.D
     change = _Change(old, new)
     change.remark()
     rows = change.side_by_side(
-        _all_degrees, _DOE, ["point_id", "entry_id"], [*_NUMBERS, _PROPAGATED]
+        _all_degrees, _DOE, ["point_id", "entry_id"], [*_NUMBERS, _PROPAGATED, "d_imag"]
     )
     if comparison is not None:
         rows = rows.filter(comparison=change.comparison(comparison))

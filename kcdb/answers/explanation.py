@@ -8,9 +8,10 @@ import polars as pl
 from kcdb.analysis.links.methods import link_method
 from kcdb.analysis.stored_terms import StoredTerms
 from kcdb.answers import degrees, pairs
-from kcdb.answers.lookup import find_comparison, points_of, rows_named
+from kcdb.answers.lookup import are_several, find_comparison, points_of, rows_named
 from kcdb.answers.story import Step, Story, in_both_units
 from kcdb.equivalence import collected, loadings
+from kcdb.equivalence.degrees import on_basis
 from kcdb.equivalence.pairs import pair_terms
 from kcdb.errors import InputError, NotFoundError
 from kcdb.lake.snapshot import Snapshot
@@ -31,6 +32,7 @@ _KINDS = {
     "reference": "the reference value{lab}, apart from these results,",
     "link": "the stated uncertainty of the link",
     "lasting": "the lasting error{lab}",
+    "response": "the instrument's response{lab}",
     "constraint": "the root's reference value, as constraint_u states it",
 }
 
@@ -93,22 +95,70 @@ def explain(
     other_lab: str | None = None,
 ) -> pl.DataFrame:
     member = find_comparison(snapshot, comparison)
-    if other_lab is None:
-        rows = _of_degrees(snapshot, member, lab, at, artefact)
+    labs = [lab] if other_lab is None else pairs.two_labs(snapshot, lab, other_lab)
+    explained = _of_degrees if other_lab is None else _of_pairs
+    if snapshot.degrees_of(member["family"])["pair_d_imag"].count():
+        rows = [
+            (*row[:3], f"{part} part: {row[3]}", *row[4:])
+            for part, of_part in _by_part(snapshot, member["family"]).items()
+            for row in explained(of_part, member, labs, at, artefact)
+        ]
+        rows += _reduced(snapshot, member, labs, at, artefact)
     else:
-        rows = _of_pairs(snapshot, member, pairs.two_labs(snapshot, lab, other_lab), at, artefact)
-    return pl.DataFrame(list(rows), schema=polars_schema(_COLUMNS), orient="row")
+        rows = list(explained(snapshot, member, labs, at, artefact))
+    return pl.DataFrame(rows, schema=polars_schema(_COLUMNS), orient="row")
+
+
+def _by_part(snapshot: Snapshot, family: str) -> dict[str, Snapshot]:
+    """Return a complex family as two real ones, each in a snapshot of its own."""
+    from kcdb.analysis.complex_parts import IS_IMAG, in_parts
+    from kcdb.analysis.pipeline import analyse_parts
+
+    record = in_parts(
+        snapshot.record(snapshot.whole("member").filter(family=family)["comparison"].to_list())
+    )
+    tables = record | analyse_parts(record)
+    split = [name for name, rows in tables.items() if name != "term" and "point_id" in rows]
+    return {
+        part: snapshot.with_tables(tables | {name: tables[name].filter(kept) for name in split})
+        for part, kept in (("real", ~IS_IMAG), ("imaginary", IS_IMAG))
+    }
+
+
+def _reduced(
+    snapshot: Snapshot,
+    member: dict[str, Any],
+    labs: list[str],
+    at: str | None,
+    artefact: str | None,
+) -> Iterator[tuple[Any, ...]]:
+    """Yield the last step of each complex DoE or pair: from its two parts to a verdict."""
+    if len(labs) == 1:
+        rows = _chosen_degrees(snapshot, member, labs[0], at, artefact)
+        basis = "linked" if rows["linked_d"].count() else "own"
+        rows = collected(on_basis(rows.lazy(), basis))
+    else:
+        met = _chosen_meetings(snapshot, member, labs, at, artefact)
+        rows = pairs.build(snapshot, met, "linked", None)
+        rows = rows.with_columns(artefact="artefact_a", point="point_a", run="run_a")
+    for row in rows.to_dicts():
+        detail = (
+            f"the parts have the correlation {row['r_imag'] or 0:.2f}; u is the radius of their "
+            f"ellipse in the direction of D, and U = {row['k']:g} u = {row['expanded_u']:.3g}"
+        )
+        step = Step("magnitude", row["d_abs"], row["expanded_u"] / row["k"], row["unit"], detail)
+        yield row["artefact"], row["point"], row["run"], *step
 
 
 def _need_one_point(labels: Iterable[str], at: str | None) -> None:
     points = list(dict.fromkeys(labels))
-    if at is None and len(points) > 1:
+    if are_several(points, at):
         raise InputError("explain-needs-point", "Give {--at}, as one of {points}.", points=points)
 
 
-def _of_degrees(
+def _chosen_degrees(
     snapshot: Snapshot, member: dict[str, Any], lab: str, at: str | None, artefact: str | None
-) -> Iterator[tuple[Any, ...]]:
+) -> pl.DataFrame:
     name = member["comparison"]
     try:
         basis = "own" if member["waits_for"] else "linked"
@@ -120,7 +170,18 @@ def _of_degrees(
             raise
         chosen = degrees.chosen_rows(snapshot, member, artefact, at, lab, "own")
     _need_one_point(chosen["point"], at)
-    story, budget = Story(snapshot, name), Budget(snapshot, member["family"])
+    return chosen
+
+
+def _of_degrees(
+    snapshot: Snapshot,
+    member: dict[str, Any],
+    labs: list[str],
+    at: str | None,
+    artefact: str | None,
+) -> Iterator[tuple[Any, ...]]:
+    chosen = _chosen_degrees(snapshot, member, labs[0], at, artefact)
+    story, budget = Story(snapshot, member["comparison"]), Budget(snapshot, member["family"])
     for number, degree in enumerate(chosen.to_dicts()):
         steps = list(story.steps(degree))
         # The DoE itself, in one unit or two, stays last.
@@ -130,13 +191,13 @@ def _of_degrees(
             yield degree["artefact"], degree["point"], degree["run"], *step
 
 
-def _of_pairs(
+def _chosen_meetings(
     snapshot: Snapshot,
     member: dict[str, Any],
     labs: list[str],
     at: str | None,
     artefact: str | None,
-) -> Iterator[tuple[Any, ...]]:
+) -> pairs.Met:
     name = member["comparison"]
     artefacts = points_of(snapshot, name, artefact)["artefact"].to_list()
     rows, point_errors = pairs.meetings_of(snapshot, labs, member["family"], at, "linked")
@@ -151,6 +212,17 @@ def _of_pairs(
             comparison=name,
         )
     _need_one_point(rows["point_a"], at)
+    return pairs.Met(rows, point_errors)
+
+
+def _of_pairs(
+    snapshot: Snapshot,
+    member: dict[str, Any],
+    labs: list[str],
+    at: str | None,
+    artefact: str | None,
+) -> Iterator[tuple[Any, ...]]:
+    rows, point_errors = _chosen_meetings(snapshot, member, labs, at, artefact)
     budget = Budget(snapshot, member["family"])
     answer = pairs.build(snapshot, pairs.Met(rows, point_errors), "linked", None)
     terms = collected(pair_terms(rows.lazy()))

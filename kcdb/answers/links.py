@@ -26,6 +26,7 @@ _SCHEMA = {
     "p_value": pl.Float64,
     "verdicts_changed": pl.String,
     "point_id": pl.Int32,
+    "part": pl.String,
 }
 
 
@@ -58,12 +59,15 @@ def links(
     linked = snapshot.read("degree", ours, pl.col("linked_d").is_not_null())
     points = choose_points(snapshot, member, linked.sort("point_id"), "linked", artefact, at)
 
+    from kcdb.analysis.complex_parts import IS_IMAG
     from kcdb.analysis.links.checks import check_link
 
+    part = pl.when(IS_IMAG).then(pl.lit("imaginary")).otherwise(pl.lit("real"))
     record = snapshot.record(with_traced(snapshot, member["chain"].split(" -> ")))
     link = record["link"].row(by_predicate=ours, named=True)
     rows = (
         check_link(record, name)
+        .with_columns(pl.col("point_id").abs(), part=pl.when(IS_IMAG.any()).then(part))
         .join(points.select("point_id", "artefact", "point"), on="point_id")
         .join(record["entry"].filter(ours).select("entry_id", "run"), on="entry_id")
         .with_columns(
@@ -76,7 +80,7 @@ def links(
             link_method=pl.lit(link["link_method"]),
             unit=pl.lit(linked["unit"][0]),
         )
-        .sort("point_id", "entry_id")
+        .sort("point_id", "entry_id", pl.col("part") != "real")
         .select(list(_SCHEMA))
     )
     _remark(rows, member, link)
@@ -95,7 +99,7 @@ def _remark(rows: pl.DataFrame, member: dict[str, Any], link: dict[str, Any]) ->
         weights=f', with weights = "{link["weights"]}"' if "weights" in method.keys else "",
         offsets=" Offsets are against the artefact's fitted value." if method.fits_results else "",
     )
-    alone = rows.filter(pl.len().over("point_id") == 1)
+    alone = rows.filter(pl.len().over("point_id", "part") == 1)
     if alone.height:
         notes.note(
             "one-link-lab",

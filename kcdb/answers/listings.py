@@ -6,6 +6,7 @@ import polars as pl
 
 from kcdb import notes
 from kcdb.answers import degree_rows
+from kcdb.answers.cautions import check_measurand
 from kcdb.answers.lookup import (
     check_options,
     find_comparison,
@@ -126,6 +127,7 @@ def reference(
         return pl.DataFrame([row | {"expanded_u": row["u"] and 2 * row["u"]}], schema=rows.schema)
     _say_if_none(snapshot, member, rows.is_empty())
     _warn_of_repeats(snapshot, member, rows)
+    check_measurand(snapshot, name, rows["point_id"])
     return rows
 
 

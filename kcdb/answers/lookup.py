@@ -1,5 +1,7 @@
 """From the words that a user typed to a snapshot's comparisons, labs, artefacts and points."""
 
+import sys
+from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from hashlib import sha256
@@ -13,9 +15,11 @@ from kcdb.lake.snapshot import Snapshot
 from kcdb.messages import Message
 from kcdb.vocabulary.labs import parent_name
 from kcdb.vocabulary.names import name_key
-from kcdb.vocabulary.quantities import parse_point
+from kcdb.vocabulary.quantities import coordinates, parse_point
 
 BASES = ("linked", "own", "published", "joint")
+# The distance of a point that has further coordinates: only the point itself is nearer.
+_HOLDS_IT = sys.float_info.min
 
 
 def check_basis(basis: str) -> None:
@@ -196,15 +200,33 @@ class Wanted:
         point = parse_point(_clean(text))
         return Wanted(text, point.label.lower(), point.si, point.dimension, *point.reach)
 
-    def distance(self, label: str = "point", si: str = "point_si") -> pl.Expr:
+    def distance(self, rows: pl.DataFrame, label: str = "point", si: str = "point_si") -> pl.Expr:
         """Return how far away the point in two columns is, or null if it is out of reach."""
         is_named = pl.col(label).str.to_lowercase() == self.label
         gap = (pl.col(si) - pl.lit(self.si, pl.Float64)).abs()
         is_near = pl.col("point_dimension").eq_missing(self.dimension) & (gap <= self.reach)
-        return pl.when(is_named).then(0.0).when(is_near).then(gap)
+        distance = pl.when(is_named).then(0.0)
+        if holding := self._among_coordinates(rows[label]):
+            by_label = pl.col(label).replace_strict(holding, default=None, return_dtype=pl.Float64)
+            return pl.coalesce(distance, by_label, pl.when(is_near).then(gap))
+        return distance.when(is_near).then(gap)
+
+    def _among_coordinates(self, labels: pl.Series) -> dict[str, float]:
+        """Return the distance of each point that has all the wanted coordinates, by value."""
+        several = labels.filter(labels.str.contains(",", literal=True)).unique()
+        text = _clean(self.text)
+        wanted, whole = Counter(part.key for part in coordinates(text)), parse_point(text).key
+        distances = {}
+        for label in several:
+            present = Counter(part.key for part in coordinates(label))
+            if parse_point(label).key == whole:
+                distances[label] = 0.0
+            elif wanted < present:
+                distances[label] = _HOLDS_IT
+        return distances
 
     def is_among(self, points: pl.DataFrame) -> bool:
-        return not points.filter(self.distance() == 0).is_empty()
+        return not points.filter(self.distance(points) <= _HOLDS_IT).is_empty()
 
     def missed(self, owner: str, labels: Iterable[str]) -> NotFoundError:
         known = [label for label in dict.fromkeys(labels) if label]
@@ -247,9 +269,16 @@ def first_few(names: list[str], most: int) -> list[str]:
     return [*names[:most], "..."] if len(names) > most else names
 
 
+def are_several(labels: Iterable[str], at: str | None) -> bool:
+    """Whether a question about one point has left the point open."""
+    points = set(labels)
+    return len(points) > 1 and (at is None or any(len(coordinates(p)) > 1 for p in points))
+
+
 def note_points(labels: list[str], owner: str | None = None) -> None:
     """Say which points were picked."""
-    shown = " and ".join(labels) if owner else ", ".join(first_few(labels, 6))
+    few = first_few(labels, 6)
+    shown = " and ".join(few) if owner else few
     notes.note("point-picked", "At {points}{of}.", points=shown, of=f" of {owner}" if owner else "")
 
 
@@ -258,7 +287,8 @@ def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
     if at is None:
         return points
     wanted = Wanted.at(at)
-    closest = points.filter(wanted.distance() == wanted.distance().min())
+    distance = wanted.distance(points)
+    closest = points.filter(distance == distance.min())
     if closest.is_empty():
         raise wanted.missed(f"{owner} has", points["point"])
     note_points(list(dict.fromkeys(closest["point"])), owner)

@@ -6,8 +6,15 @@ from itertools import accumulate
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers import degree_rows, joint, pairs
-from kcdb.answers.lookup import check_options, find_comparison, points_of, rows_named, warn_if_stale
+from kcdb.answers import cautions, degree_rows, joint, pairs
+from kcdb.answers.lookup import (
+    are_several,
+    check_options,
+    find_comparison,
+    points_of,
+    rows_named,
+    warn_if_stale,
+)
 from kcdb.answers.served_points import choose_points
 from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import stored_side
@@ -71,6 +78,15 @@ class Matrix:
         return pairs.build(self._snapshot, met, self._basis, self._coverage)
 
 
+def _need_one_point(labels: pl.Series, at: str | None) -> None:
+    if are_several(labels, at):
+        raise InputError(
+            "matrix-needs-point",
+            "A matrix is for one point. Give {--at}, as one of {points}.",
+            points=labels.to_list(),
+        )
+
+
 def matrix_in_parts(
     snapshot: Snapshot,
     comparison: str,
@@ -83,18 +99,15 @@ def matrix_in_parts(
     member = find_comparison(snapshot, comparison)
     name, family = member["comparison"], member["family"]
     labels = points_of(snapshot, name, artefact)["point"].unique(maintain_order=True)
-    if at is None and len(labels) > 1:
-        raise InputError(
-            "matrix-needs-point",
-            "A matrix is for one point. Give {--at}, as one of {points}.",
-            points=labels.to_list(),
-        )
+    if at is None:
+        _need_one_point(labels, at)
     rows = degree_rows.of_family(snapshot, family, basis)
     is_ours = pl.col("comparison") == name
     has_d = pl.col(f"{stored_side(basis)}_d").is_not_null()
     served = rows.lazy().filter(is_ours, has_d, pl.col("has_doe") | pl.col("in_pairs"))
     served = served.select("point_id", "artefact", "point").sort("point_id")
     points = choose_points(snapshot, member, collected(served), basis, artefact, at)
+    _need_one_point(points["point"].unique(maintain_order=True), at)
     if basis == "joint":
         rows = joint.at_points(snapshot, name, points)
     # An artefact that counts in an overall DoE is compared within its comparison alone.
@@ -121,4 +134,7 @@ def matrix_in_parts(
         )
     )
     warn_if_stale(snapshot, set(rows["comparison"]) - {name})
+    members = snapshot.whole("member").filter(family=family)["comparison"]
+    if unsigned := cautions.why_magnitudes_form_no_pair(snapshot, members):
+        notes.warn(unsigned)
     return Matrix(snapshot, rows, basis, coverage)

@@ -17,7 +17,7 @@ from kcdb.answers.lookup import (
     warn_if_stale,
 )
 from kcdb.equivalence import collected, loadings
-from kcdb.equivalence.intervals import DEFAULT_K
+from kcdb.equivalence.intervals import usual_k
 from kcdb.equivalence.pairs import COLUMNS, IS_WITHIN, POINT, meetings, pairs, place
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
@@ -54,7 +54,8 @@ class Met(NamedTuple):
 def build(snapshot: Snapshot, met: Met, basis: str, coverage: float | None) -> pl.DataFrame:
     """Return the pair of each meeting, and say what bears on them."""
     rows, point_errors = met
-    rows = rows.hstack(loadings.variances(rows, point_errors)).with_columns(k=DEFAULT_K)
+    rows = rows.hstack(loadings.variances(rows, point_errors))
+    rows = rows.with_columns(k=usual_k(pl.col("pair_d_imag_a")))
     if coverage is not None:
         from kcdb.answers.coverage import of_pairs
 
@@ -62,8 +63,9 @@ def build(snapshot: Snapshot, met: Met, basis: str, coverage: float | None) -> p
     chains = list(rows["chain_a", "chain_b"].iter_rows())
     routes = {ends: Route.between(*ends) for ends in set(chains)}
     paths = pl.Series("path", [routes[ends].path for ends in chains], pl.String)
-    built = pairs(rows.with_columns(paths).lazy(), pl.col("k"), pl.col("variance").sqrt())
+    built = pairs(rows.with_columns(paths).lazy(), pl.col("k"), has_variances=True)
     answer = collected(built.with_columns(basis=pl.lit(basis)).select(COLUMNS))
+    cautions.warn_of_unsigned(snapshot, rows)
     if basis == "joint":
         joint.warn_of_ignored_dof(snapshot, set(answer["family"]), coverage)
     elif basis != "published":
@@ -85,7 +87,9 @@ def _near(rows: pl.DataFrame, wanted: Wanted | None) -> pl.DataFrame:
     """
     if wanted is None:
         return rows.with_columns(distance=0.0)
-    distance = pl.min_horizontal(wanted.distance(), wanted.distance("root_point", "root_si"))
+    distance = pl.min_horizontal(
+        wanted.distance(rows), wanted.distance(rows, "root_point", "root_si")
+    )
     is_near = pl.col("distance").is_not_null().any().over("family", place())
     return collected(rows.lazy().with_columns(distance=distance).filter(is_near))
 
@@ -188,6 +192,9 @@ def _why_no_pair(snapshot: Snapshot, labs: list[str], root: str | None, basis: s
     common = [name for name in families[a] if name in families[b] and root in (None, name)]
     waits = sorted(set(taken["waits_for"].drop_nulls()))
     waiting = f" A link waits for {', '.join(waits)}." if waits else ""
+    shared = taken.filter(pl.col("family").is_in(common))
+    if unsigned := cautions.why_magnitudes_form_no_pair(snapshot, shared["comparison"]):
+        return unsigned
     if common:
         return Message(
             "no-common-point",
@@ -203,13 +210,13 @@ def _why_no_pair(snapshot: Snapshot, labs: list[str], root: str | None, basis: s
         f"{lab} is in {', '.join(first_few(names, 8))}" if names else f"{lab} has no DoE in any"
         for lab, names in families.items()
     )
-    shared = "have no common family of linked comparisons"
+    apart = "have no common family of linked comparisons"
     return Message(
         "no-common-family",
         "{a} and {b} {apart}, so there is no degree of equivalence between them. {where}.{waiting}",
         a=a,
         b=b,
-        apart=f"are not both in the family of {root}" if root else shared,
+        apart=f"are not both in the family of {root}" if root else apart,
         where=where,
         waiting=waiting,
     )

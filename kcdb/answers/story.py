@@ -11,7 +11,7 @@ from kcdb.answers import descriptions
 from kcdb.answers.lookup import rows_named
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.estimators import NAMES, estimator
-from kcdb.stats.methods import DESIGNS, describe
+from kcdb.stats.methods import CALIBRATION, DESIGNS, describe
 
 Row = dict[str, Any]
 
@@ -164,6 +164,9 @@ class Story:
         unit, here = degree["unit"], pl.col("point_id") == point["point_id"]
         measured = self.inputs.filter(here, kind="measured").sort("entry_id")
         own = measured.filter(pl.col("own_reference").is_not_null(), entry_id=degree["entry_id"])
+        if self.method["reference_method"] == CALIBRATION:
+            yield from self._on_line(degree)
+            return
         if own.height:
             value, u = own["own_reference", "own_reference_u"].row(0)
             yield Step("reference value", value, u, unit, "that of the lab's own artefact")
@@ -186,6 +189,20 @@ class Story:
         if reference["drift_rate"] is not None:
             rate, rate_u = reference["drift_rate"], reference["drift_rate_u"]
             yield Step("fitted drift", rate, rate_u, f"{unit}/year", "from the repeats")
+
+    def _on_line(self, degree: Row) -> Iterator[Step]:
+        unit, place = degree["unit"], {name: degree[name] for name in ("point_id", "entry_id")}
+        result = self.results.filter(kind="measured", **place).row(0, named=True)
+        line = self._rows("reference_value", point_id=degree["point_id"])[0]
+        fit = (
+            f"χ² = {line['chi2']:.2f} on {line['dof']} degrees of freedom; Γ = {line['gamma']:.2f}"
+        )
+        yield Step("response", result["response"], result["response_u"], None, "for its artefact")
+        yield Step("intercept", line["intercept"], line["intercept_u"], unit, f"of the line; {fit}")
+        covariance = f"its covariance with the intercept is {line['line_covariance']:.6g}"
+        yield Step("slope", line["slope"], line["slope_u"], None, covariance)
+        value, u = result["own_reference"], result["own_reference_u"]
+        yield Step("reference value", value, u, unit, "the line at that response")
 
     def _selection(self, rows: pl.DataFrame, measured: pl.DataFrame) -> Iterator[Step]:
         """Tell how an estimator came to leave results out."""

@@ -9,6 +9,7 @@ from kcdb.cli.commands import App
 from kcdb.cli.common import Format, FormatOption, emit
 from kcdb.errors import InputError
 from kcdb.stats.estimators import DEFAULT, NAMES
+from kcdb.stats.methods import CALIBRATION
 
 app = App()
 
@@ -42,8 +43,8 @@ def evaluate(
         str | None,
         _reference_option(
             metavar="NAME",
-            help=f"{', '.join(NAMES)} or all. Default: {DEFAULT}.",
-            autocompletion=lambda: [*NAMES, "all"],
+            help=f"{', '.join(NAMES)}, {CALIBRATION} or all. Default: {DEFAULT}.",
+            autocompletion=lambda: [*NAMES, CALIBRATION, "all"],
         ),
     ] = None,
     reference: Annotated[
@@ -98,6 +99,10 @@ def evaluate(
             metavar="UNIT", help="The unit of the uncertainties, such as mg, '% rel' or '% abs'."
         ),
     ] = None,
+    period: Annotated[
+        str | None,
+        _file_option("--period", metavar="ANGLE", help='For phases: their period, as "360 deg".'),
+    ] = None,
     table: Annotated[str | None, _file_option(metavar="N", help="Which table or sheet.")] = None,
     page: Annotated[int | None, _file_option(metavar="N", help="Which page of a PDF.")] = None,
     decimal: Annotated[
@@ -122,6 +127,14 @@ def evaluate(
     reference_expanded_u_column: Annotated[
         str | None, _column("expanded uncertainty of that")
     ] = None,
+    value_imag_column: Annotated[str | None, _column("imaginary parts")] = None,
+    u_imag_column: Annotated[str | None, _column("uncertainties of those")] = None,
+    r_imag_column: Annotated[str | None, _column("correlations of the two parts")] = None,
+    phase_column: Annotated[str | None, _column("phases, beside magnitudes")] = None,
+    phase_u_column: Annotated[str | None, _column("uncertainties of the phases")] = None,
+    r_phase_column: Annotated[str | None, _column("correlations of magnitude and phase")] = None,
+    response_column: Annotated[str | None, _column("responses, for a calibration line")] = None,
+    response_u_column: Annotated[str | None, _column("standard uncertainties of those")] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Compute a reference value and degrees of equivalence from a file.
@@ -149,6 +162,14 @@ def evaluate(
         "reference": reference_column,
         "reference_u": reference_u_column,
         "reference_expanded_u": reference_expanded_u_column,
+        "value_imag": value_imag_column,
+        "u_imag": u_imag_column,
+        "r_imag": r_imag_column,
+        "phase": phase_column,
+        "phase_u": phase_u_column,
+        "r_phase": r_phase_column,
+        "response": response_column,
+        "response_u": response_u_column,
     }
     columns: dict[str, str | int] = {
         role: int(text) if text.isdecimal() else text
@@ -175,6 +196,7 @@ def evaluate(
         encoding=encoding,
         unit=unit,
         u_unit=u_unit,
+        period=period,
     )
     if form is not Format.TABLE:
         emit(rows, form)

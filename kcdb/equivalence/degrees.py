@@ -3,7 +3,7 @@
 import polars as pl
 
 from kcdb.equivalence import intervals
-from kcdb.equivalence.intervals import DEFAULT_K, SIDES, on_side, ratio
+from kcdb.equivalence.intervals import SIDES, on_side, ratio, wrapped
 
 # The columns of a DoE in an answer.
 COLUMNS = (
@@ -27,7 +27,9 @@ COLUMNS = (
     *intervals.LAST_COLUMNS,
     "z",
     "zeta",
+    *intervals.COMPLEX_COLUMNS,
 )
+_OF_PARTS = ("d_imag", "u_imag", "parts_cov", "propagated_u_imag", "propagated_parts_cov")
 
 
 def doe_on_side(u_d: pl.Expr, side: str) -> pl.Expr:
@@ -43,7 +45,8 @@ def with_link(rows: pl.LazyFrame) -> pl.LazyFrame:
     """
     u, added = pl.col("u_d"), pl.col("added_u")
     rows = rows.with_columns(
-        linked_d=pl.col("d") + pl.col("offset"),
+        d=wrapped(pl.col("d"), pl.col("period")),
+        linked_d=wrapped(pl.col("d") + pl.col("offset"), pl.col("period")),
         linked_u=pl.when("is_propagated")
         .then("linked_propagated_u")
         .when(added == 0)
@@ -78,7 +81,7 @@ def with_scores(rows: pl.LazyFrame) -> pl.LazyFrame:
     )
 
 
-def degrees(rows: pl.LazyFrame, basis: str, k: pl.Expr | float = DEFAULT_K) -> pl.LazyFrame:
+def degrees(rows: pl.LazyFrame, basis: str, k: pl.Expr | float | None = None) -> pl.LazyFrame:
     """Add ``COLUMNS`` to rows of a table like ``degree``."""
     side = stored_side(basis)
     scale = pl.col("scale" if side == "own" else "linked_scale")
@@ -91,13 +94,14 @@ def degrees(rows: pl.LazyFrame, basis: str, k: pl.Expr | float = DEFAULT_K) -> p
         # An estimator may give a DoE two sides, but only a source gives them to its pair term.
         has_stated_sides=pl.col("pair_u_neg").is_not_null(),
         propagated_u=f"{side}_propagated_u",
+        **{name: f"{side}_{name}" for name in _OF_PARTS},
         size=scale * pl.col("lab_size").fill_null(1.0),
     )
     return with_scores(intervals.with_intervals(rows, k))
 
 
 def on_basis(rows: pl.LazyFrame, basis: str) -> pl.LazyFrame:
-    """Return ``COLUMNS`` of every DoE that the rows have on a basis, at k = 2."""
+    """Return ``COLUMNS`` of every DoE that the rows have on a basis, at the usual k."""
     return degrees(rows.filter(has_doe(basis)), basis).select(COLUMNS)
 
 

@@ -9,7 +9,7 @@ share cancels before it is squared.
 import polars as pl
 
 from kcdb.equivalence import collected
-from kcdb.equivalence.pairs import IS_WITHIN, to_pair_unit
+from kcdb.equivalence.pairs import IS_WITHIN, VARIANCES, to_pair_unit
 
 # A sum this much smaller than its parts is what rounding leaves of zero.
 _CANCELLED = 1e-13
@@ -65,7 +65,35 @@ def _totals(terms: pl.LazyFrame, key: str, **summed: pl.Expr) -> pl.LazyFrame:
 
 
 def variances(met: pl.DataFrame, point_errors: pl.DataFrame) -> pl.DataFrame:
-    """Return each meeting's ``variance``, which is null if its rows have no errors.
+    """Return each meeting's ``VARIANCES``. They are null if its rows have no such errors.
+
+    The covariance of a complex pair's parts follows from the variance of their sum.
+    """
+    real = _variances(met, point_errors)
+    if not met["pair_d_imag_a"].count():
+        return real.to_frame().with_columns(
+            **dict.fromkeys(VARIANCES[1:], pl.lit(None, pl.Float64))
+        )
+    imag, of_sum = (
+        _variances(_of_parts(met, parts, "_a", "_b"), _of_parts(point_errors, parts, ""))
+        for parts in (["_imag"], ["", "_imag"])
+    )
+    return pl.DataFrame(dict(zip(VARIANCES, (real, imag, (of_sum - real - imag) / 2), strict=True)))
+
+
+def _of_parts(rows: pl.DataFrame, parts: list[str], *ends: str) -> pl.DataFrame:
+    """Put the lists of some parts, end to end, in the place of those of the real part."""
+    return rows.with_columns(
+        pl.concat_list(pl.col(f"{name}{part}{end}").fill_null([]) for part in parts).alias(
+            name + end
+        )
+        for name in ("sources", "loadings")
+        for end in ends
+    )
+
+
+def _variances(met: pl.DataFrame, point_errors: pl.DataFrame) -> pl.Series:
+    """Return the variance of each meeting's ``sources`` and ``loadings``.
 
     The list of a point can be long, and many pairs use it. So it is summed once for each route,
     and each pair adds what its two labs' own lists change in that sum.
@@ -85,7 +113,7 @@ def variances(met: pl.DataFrame, point_errors: pl.DataFrame) -> pl.DataFrame:
         .join(routes, on="route", how="left", maintain_order="left")
         .join(changes, on="pair", how="left", maintain_order="left")
         .select(variance=pl.when(pl.col("lab_term_a").is_not_null()).then(cleaned))
-    )
+    ).to_series()
 
 
 def of_pair(meeting: pl.DataFrame, point_errors: pl.DataFrame) -> pl.DataFrame:

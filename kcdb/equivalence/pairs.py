@@ -10,7 +10,7 @@ A *meeting* is a row that holds two rows of a table like ``degree``, with the su
 import polars as pl
 
 from kcdb.equivalence import intervals
-from kcdb.equivalence.intervals import DEFAULT_K
+from kcdb.equivalence.intervals import wrapped
 
 # The columns of a pair in an answer.
 COLUMNS = (
@@ -33,7 +33,9 @@ COLUMNS = (
     "root_point",
     "basis",
     *intervals.LAST_COLUMNS,
+    *intervals.COMPLEX_COLUMNS,
 )
+VARIANCES = ("variance", "variance_imag", "propagated_parts_cov")
 # Labs with reference values of their own have a relative pair only if those are this near.
 _ALIKE = 0.1
 
@@ -87,21 +89,22 @@ def _brought(end: str) -> list[pl.Expr]:
     # In a root, pair_d is against the reference value, which a leave-one-out DoE is not.
     is_root = pl.col(f"comparison_{end}") == pl.col(f"family_{end}")
     takes_own = {"d": IS_WITHIN | is_root, "u": IS_WITHIN, "u_neg": IS_WITHIN, "u_pos": IS_WITHIN}
+    takes_own |= {"d_imag": IS_WITHIN, "u_imag": IS_WITHIN, "parts_cov": IS_WITHIN}
     return [
         pl.when(is_own)
         .then(f"pair_{name}_{end}")
         .otherwise(f"linked_{name}_{end}")
-        .mul(to_pair_unit(end))
+        .mul(to_pair_unit(end) ** 2 if name == "parts_cov" else to_pair_unit(end))
         .alias(f"{name}_{end}")
         for name, is_own in takes_own.items()
     ]
 
 
-def subtract(ends: pl.LazyFrame) -> pl.LazyFrame:
+def subtract(ends: pl.LazyFrame, *, with_parts: bool = True) -> pl.LazyFrame:
     """Add d, u and the sides of a minus b, from ``d``, ``u``, ``u_neg`` and ``u_pos`` of each end.
 
     ``covariance`` is that of the two ends, and ``common_u`` counts once for the pair. The upper
-    side of the second end is in the lower side of the pair.
+    side of the second end is in the lower side of the pair. d is wrapped where it has a ``period``.
     """
 
     def combined(u_a: pl.Expr, u_b: pl.Expr) -> pl.Expr:
@@ -112,8 +115,16 @@ def subtract(ends: pl.LazyFrame) -> pl.LazyFrame:
         has_sides = pl.col(of_a).is_not_null() | pl.col(of_b).is_not_null()
         return pl.when(has_sides).then(combined(pl.coalesce(of_a, "u_a"), pl.coalesce(of_b, "u_b")))
 
+    imaginary = {}
+    if with_parts:
+        imaginary = {
+            "d_imag": pl.col("d_imag_a") - pl.col("d_imag_b"),
+            "u_imag": combined(pl.col("u_imag_a"), pl.col("u_imag_b")),
+            "parts_cov": pl.col("parts_cov_a") + pl.col("parts_cov_b"),
+        }
     return ends.with_columns(
-        d=pl.col("d_a") - pl.col("d_b"),
+        d=wrapped(pl.col("d_a") - pl.col("d_b"), pl.col("period")),
+        **imaginary,
         u=combined(pl.col("u_a"), pl.col("u_b")),
         u_neg=side("u_neg_a", "u_pos_b"),
         u_pos=side("u_pos_a", "u_neg_b"),
@@ -160,19 +171,24 @@ def pair_terms(met: pl.LazyFrame) -> pl.LazyFrame:
         covariance=_covariance(),
         has_stated_sides=pl.coalesce("pair_u_neg_a", "pair_u_neg_b").is_not_null(),
         size=_size(),
+        period=pl.coalesce(pl.col(f"period_{end}") * to_pair_unit(end) for end in "ab"),
         unit=pl.when(IS_WITHIN).then("unit_a").otherwise("root_unit_a"),
     )
 
 
 def pairs(
-    met: pl.LazyFrame, k: pl.Expr | float = DEFAULT_K, propagated_u: pl.Expr | None = None
+    met: pl.LazyFrame, k: pl.Expr | float | None = None, *, has_variances: bool = False
 ) -> pl.LazyFrame:
     """Add to meetings all of ``COLUMNS`` but the path and the basis.
 
-    ``propagated_u`` comes from the module ``loadings``. A joint fit's u is propagated already.
+    The propagated u needs the columns of ``loadings.variances``. A joint fit's u is propagated
+    already.
     """
+    if not has_variances:
+        met = met.with_columns(**dict.fromkeys(VARIANCES, pl.lit(None, pl.Float64)))
     rows = subtract(pair_terms(met)).with_columns(
-        propagated_u=pl.when(_IS_JOINT).then("u").otherwise(propagated_u),
+        propagated_u=pl.when(_IS_JOINT).then("u").otherwise(pl.col("variance").sqrt()),
+        propagated_u_imag=pl.col("variance_imag").sqrt(),
         rule=_rule(),
         family="family_a",
         point=POINT,

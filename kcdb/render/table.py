@@ -135,8 +135,8 @@ def degrees_table(rows: pl.DataFrame, *first: str, last: Sequence[str] = ()) -> 
     suffix = "_ppm" if is_relative and not rows["d_ppm"].null_count() else ""
     further = [f"{name}{suffix}" for name in ("expanded_u_neg", "expanded_u_pos")]
     further.append(f"propagated_expanded_u{suffix}")
-    numbers = ("d", "expanded_u", "unit", *relative, *further, "en", "z", "zeta", "equivalent")
-    return Table(rows, (*first, *numbers, *last))
+    numbers = ("d", "d_imag", "d_abs", "expanded_u", "unit", *relative, *further)
+    return Table(rows, (*first, *numbers, "en", "z", "zeta", "equivalent", *last))
 
 
 def cell(row: Mapping[str, Any], name: str) -> str:

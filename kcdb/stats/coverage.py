@@ -42,6 +42,15 @@ def coverage_factor(coverage: float | None, dof: ArrayLike = np.inf) -> Floats:
     return k
 
 
+def ellipse_factor(coverage: float) -> float:
+    """Return k for an ellipse: the root of a quantile of χ² with two degrees of freedom.
+
+    >>> round(ellipse_factor(0.95), 2)
+    2.45
+    """
+    return float(np.sqrt(-2 * np.log1p(-coverage)))
+
+
 def one_tail(coverage: float | None) -> float:
     """Return the probability beyond each end of an interval. Without one, it is that of k = 2."""
     return NormalDist().cdf(-2) if coverage is None else (1 - coverage) / 2

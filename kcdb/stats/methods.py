@@ -7,7 +7,7 @@ from kcdb.stats.estimators import NAMES, check_method, estimator
 if TYPE_CHECKING:
     from kcdb.stats.declaration import Estimator
 
-__all__ = ["DESIGNS", "REFERENCE_METHODS", "check_method", "describe"]
+__all__ = ["CALIBRATION", "DESIGNS", "REFERENCE_METHODS", "check_method", "describe"]
 
 
 class Method(NamedTuple):
@@ -17,7 +17,17 @@ class Method(NamedTuple):
     propagation: str = "Each DoE is a linear function of the results, with fixed weights."
 
 
+CALIBRATION = "calibration-line"
 _FITS = (
+    Method(
+        CALIBRATION,
+        "A calibration line",
+        "A straight line is fitted to the results against an instrument's responses, with the "
+        "uncertainties of both (ISO 6143). The line's value at a response is that result's "
+        "reference value.",
+        "Each DoE is taken to first order in all results and responses, so it allows for the line "
+        "that the reference values share.",
+    ),
     Method(
         "line",
         "A straight line against the point",

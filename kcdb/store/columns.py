@@ -9,7 +9,7 @@ import polars as pl
 
 from kcdb.store.description import Arguments
 
-_ABSOLUTE = "d expanded_u expanded_u_neg expanded_u_pos unit"
+_ABSOLUTE = "d d_imag d_abs expanded_u expanded_u_neg expanded_u_pos unit"
 _RELATIVE = "d_ppm expanded_u_ppm expanded_u_neg_ppm expanded_u_pos_ppm"
 
 
@@ -41,6 +41,9 @@ def of_steps(rows: pl.DataFrame, arguments: Arguments) -> str:
 
 def of_reference(rows: pl.DataFrame, arguments: Arguments) -> str:
     numbers = "value u k expanded_u" if "k" in rows.columns else "value u"
+    numbers += " value_imag u_imag r_imag"
+    if rows["gamma"].count():
+        numbers += " intercept intercept_u slope slope_u line_covariance gamma"
     tests = "chi2 dof p_value labs_chi2 labs_dof labs_p_value tau robust_sd"
     return f"artefact point {numbers} drift_rate drift_rate_u unit {tests} method release doubt"
 
@@ -48,7 +51,7 @@ def of_reference(rows: pl.DataFrame, arguments: Arguments) -> str:
 def of_links(rows: pl.DataFrame, arguments: Arguments) -> str:
     names = ("offset", "offset_u", "link_offset", "shift", "shift_u")
     numbers = _in_ppm_or_unit(rows, names, by="offset")
-    return f"artefact point lab run {numbers} chi2 dof p_value verdicts_changed"
+    return f"artefact point lab run part {numbers} chi2 dof p_value verdicts_changed"
 
 
 def of_budget(rows: pl.DataFrame, arguments: Arguments) -> str:

@@ -15,6 +15,12 @@ from kcdb.formats.grid import Grid
 from kcdb.vocabulary.typography import plain, quoted
 
 HEADER_ROWS = 12  # how far down a header is looked for
+# The columns that go with a value, each with its standard and expanded uncertainty and correlation.
+COMPANIONS = {
+    "value_imag": ("u_imag", "expanded_u_imag", "r_imag"),
+    "phase": ("phase_u", "phase_expanded_u", "r_phase"),
+    "response": ("response_u", "response_u", "response_u"),
+}
 _SYMBOL_U = re.compile(r"(?<![^\W_])[uU](?![^\W_])")
 
 
@@ -117,6 +123,17 @@ class ResultTable(Table):
     reference_u: Column | None = None
     reference_expanded_u: Column | None = None
     reference_k: Number | None = None
+    value_imag: Column | None = None
+    u_imag: Column | None = None
+    expanded_u_imag: Column | None = None
+    r_imag: Column | None = None
+    phase: Column | None = None
+    phase_u: Column | None = None
+    phase_expanded_u: Column | None = None
+    r_phase: Column | None = None
+    response: Column | None = None
+    response_u: Column | None = None
+    magnitudes: bool | None = None
     dof: Number | None = None
     date: Column | None = None
     include: Column | None = None
@@ -129,6 +146,10 @@ class ResultTable(Table):
     def uncertainty(self) -> str:
         """The key that gives the uncertainty, or the lower part of its interval."""
         return "u" if self.u else "expanded_u" if self.expanded_u else "expanded_u_neg"
+
+    @property
+    def is_complex(self) -> bool:
+        return bool(self.value_imag or self.phase)
 
     @property
     def places(self) -> dict[str, Where]:
@@ -167,6 +188,25 @@ class ResultTable(Table):
                 raise ValueError(f"subtract goes with value, not with {key}")
             if where.default is not None and key not in ("k", "reference_k"):
                 raise ValueError(f"default goes with k, not with {key}")
+        return self
+
+    @model_validator(mode="after")
+    def _companions_are_whole(self) -> Self:
+        stated = self.places.keys()
+        for lead, (standard, expanded, r) in COMPANIONS.items():
+            needed = expanded if self.expanded_u else standard
+            if lead in stated and needed not in stated:
+                raise ValueError(f"{lead} needs {needed} beside {self.uncertainty}")
+            allowed = {needed, r} if lead in stated else set()
+            for key in sorted(stated & {standard, expanded, r} - allowed):
+                raise ValueError(f"{key} has no meaning here: it goes with {lead}, and not twice")
+        if sum(map(bool, (self.value_imag, self.phase, self.response, self.reference))) > 1:
+            raise ValueError("give only one of value_imag, phase, response and reference")
+        if self.is_complex:
+            for key in sorted(stated & {"expanded_u_neg", "systematic_u", "dof"}):
+                raise ValueError(f"{key} cannot be used with complex results")
+            if self.value.subtract or self.magnitudes:
+                raise ValueError("subtract and magnitudes cannot be used with complex results")
         return self
 
 

@@ -21,10 +21,11 @@ from kcdb.formats.grid import Grid
 from kcdb.formats.text.delimited import RowsOfColumns
 from kcdb.messages import option
 from kcdb.tables.cells import Cells
+from kcdb.tables.inference import companions
 from kcdb.tables.inference.blocks import Block, NotResultsError
 from kcdb.tables.inference.tables import Columns, describe
 from kcdb.tables.labs import Roster
-from kcdb.tables.reader import plausibility
+from kcdb.tables.reader import angles, plausibility
 from kcdb.tables.reader.left_out import say_left_out
 from kcdb.tables.reader.switches import LARGEST_K, not_a_factor
 from kcdb.tables.reader.table_reader import Reader, Results, each_note_once
@@ -34,6 +35,7 @@ from kcdb.vocabulary.paths import local_path
 ROLES = (
     *("lab", "value", "u", "expanded_u", "k", "point", "unit", "include", "dof", "date"),
     *("artefact", "reference", "reference_u", "reference_expanded_u"),
+    *companions.ROLES,
 )
 _MARKS = {None: None, ".": ".", ",": ",", "point": ".", "comma": ","}
 
@@ -43,8 +45,9 @@ class ResultsTable:
     """Results with standard uncertainties, and one unit at each point.
 
     ``frame`` has point, lab, value, u, unit, include, dof, date, row, artefact, own_reference,
-    own_reference_u, and u_neg and u_pos for an asymmetric interval. Where a double cannot hold
-    their digits, value and own_reference are the differences from ``offset``.
+    own_reference_u, period, and u_neg and u_pos for an asymmetric interval. Complex results have
+    value_imag, u_imag and r_imag too, and those for a line response and response_u. Where a double
+    cannot hold their digits, value and own_reference are the differences from ``offset``.
     """
 
     frame: pl.DataFrame
@@ -66,6 +69,8 @@ def read_results(
     unit: str | None = None,
     u_unit: str | None = None,
     needs_u: bool = True,
+    period: str | None = None,
+    for_line: bool = False,
 ) -> ResultsTable:
     """Find the results in a file, given by its path or its content.
 
@@ -73,7 +78,7 @@ def read_results(
     header or a number from 1. ``k`` is the coverage factor where the table states none. With
     ``has_reference``, the reference value comes from outside, so an uncertainty may be zero.
     ``unit`` and ``u_unit`` outrank the headers of the values and their uncertainties. Without
-    ``needs_u``, an uncertainty that the table lacks is null.
+    ``needs_u``, an uncertainty that the table lacks is null. ``for_line`` asks for responses too.
 
     >>> read_results(b"NMI;x / g;U / mg\\nA;1,0021;0,8\\nB;1,0024;0,6", k=2).frame["u"].to_list()
     [0.0004, 0.0003]
@@ -87,7 +92,12 @@ def read_results(
     name = name or ("the file" if isinstance(source, bytes) else str(source))
     grids = read_tables(data, name, encoding)
     describing = partial(
-        describe, columns=wanted, k=k, decimal=_MARKS[decimal], units=_units(unit, u_unit)
+        describe,
+        columns=wanted,
+        k=k,
+        decimal=_MARKS[decimal],
+        units=_units(unit, u_unit),
+        for_line=for_line,
     )
     block = _find(selected(grids, name, table, page), name, describing, needs_u)
     grid = block.grid
@@ -100,7 +110,7 @@ def read_results(
             "{table} has no header, and may hold more of the results. It is not read.",
             table=rest.name,
         )
-    return _read(block, has_reference, needs_u)
+    return _read(block, has_reference, needs_u, period)
 
 
 def results_from_frame(
@@ -112,6 +122,8 @@ def results_from_frame(
     unit: str | None = None,
     u_unit: str | None = None,
     needs_u: bool = True,
+    period: str | None = None,
+    for_line: bool = False,
 ) -> ResultsTable:
     """Read results from a Polars or pandas frame, a dict of columns or a list of rows."""
     wanted = _checked(columns, k)
@@ -134,8 +146,10 @@ def results_from_frame(
     limits.check_size("the frame", *texts.shape)
     rows = RowsOfColumns([[cells.name, *cells.to_list()] for cells in texts])
     grid = Grid("the frame", 1, rows, row_numbers=range(len(rows)), decimal=".")
-    describing = partial(describe, columns=wanted, k=k, units=_units(unit, u_unit))
-    return _read(_find([grid], grid.file, describing, needs_u), has_reference, needs_u)
+    describing = partial(
+        describe, columns=wanted, k=k, units=_units(unit, u_unit), for_line=for_line
+    )
+    return _read(_find([grid], grid.file, describing, needs_u), has_reference, needs_u, period)
 
 
 def _checked(columns: Columns | None, k: float | None) -> Columns:
@@ -226,7 +240,7 @@ def _as_choice(grid: Grid) -> str:
     return f"{grid.number} ({grid.caption[:50] or grid.part}{page})"
 
 
-def _read(block: Block, has_reference: bool, needs_u: bool = True) -> ResultsTable:
+def _read(block: Block, has_reference: bool, needs_u: bool, period: str | None) -> ResultsTable:
     """Follow an inferred description as a recipe's would be followed."""
     if block.questions:
         raise InputError(block.questions[0])
@@ -236,7 +250,7 @@ def _read(block: Block, has_reference: bool, needs_u: bool = True) -> ResultsTab
         table = table.model_copy(
             update={"value": table.value.model_copy(update={"subtract": None})}
         )
-    reader = Reader(Roster({}), needs_dates=False, needs_u=needs_u)
+    reader = Reader(Roster({}), needs_dates=False, needs_u=needs_u or table.is_complex)
     with each_note_once():
         for message in block.notes:
             notes.note(message)
@@ -248,6 +262,7 @@ def _read(block: Block, has_reference: bool, needs_u: bool = True) -> ResultsTab
         weighted = [False] * len(results.include) if has_reference else results.include
         plausibility.check_zeros(results, weighted)
         say_left_out(reader.left_out, expect_all=True)
+        periods = _unwrapped(reader, results, period)
         plausibility.warn_of_slips(reader)
         plausibility.warn_of_repeats(reader, results, results.include)
         if not has_reference:
@@ -255,7 +270,23 @@ def _read(block: Block, has_reference: bool, needs_u: bool = True) -> ResultsTab
         if block.kind == "degrees":
             plausibility.warn_of_lost_signs(results)
     offset = float(table.value.subtract or 0)
-    return ResultsTable(_as_frame(reader, results), block.grid.name, offset)
+    frame = _as_frame(reader, results).with_columns(pl.Series("period", periods, pl.Float64))
+    return ResultsTable(frame, block.grid.name, offset)
+
+
+def _unwrapped(reader: Reader, results: Results, period: str | None) -> Sequence[float | None]:
+    """Bring phases into one turn, and return each row's period in its unit."""
+    if period is None:
+        angles.warn_of_wraps(reader)
+        return [None] * len(results.places)
+    try:
+        if results.measures.companions:
+            raise InputError("period-unfit", "a line and complex results take no period.")
+        periods = {unit: angles.period_in(period, unit) for unit in set(results.measures.units)}
+    except InputError as error:
+        raise InputError(error.message.at(option("period"))) from None
+    angles.unwrap(reader, periods.__getitem__)
+    return [periods[unit] for unit in results.measures.units]
 
 
 def _as_frame(reader: Reader, results: Results) -> pl.DataFrame:
@@ -288,6 +319,7 @@ def _as_frame(reader: Reader, results: Results) -> pl.DataFrame:
             "own_reference_u": pl.Series(reference_u, nan_to_null=True),
             "u_neg": pl.Series(below / measures.k, nan_to_null=True),
             "u_pos": pl.Series(above / measures.k, nan_to_null=True),
+            **{name: companion.values for name, companion in measures.companions.items()},
         }
     )
 
@@ -301,7 +333,7 @@ def _point_names(
     artefacts: Sequence[str], labels: Sequence[str], results: Results
 ) -> Sequence[str]:
     """Join artefacts and points in the order of their columns. A lab's own artefact is none."""
-    if results.measures.reference or not any(artefacts):
+    if results.measures.reference or results.table.response or not any(artefacts):
         return labels
     point, artefact = (results.segments[0].get(key) for key in ("point", "artefact"))
     if point and artefact and point.column_number < artefact.column_number:

@@ -10,7 +10,7 @@ from kcdb.messages import Message
 from kcdb.tables.cells import Cells, Stack, firsts, missing
 from kcdb.tables.quantities import stated_units
 from kcdb.vocabulary.numbers import Printed, is_missing, looks_numeric
-from kcdb.vocabulary.quantities import Point, parse_point, quantity_point
+from kcdb.vocabulary.quantities import Point, coordinates, parse_point, quantity_point
 from kcdb.vocabulary.units.parsing import parse_unit
 
 _BARE_NUMBER = re.compile(r"[-+]?[0-9]{1,15}(?:[.,][0-9]{1,15})?")
@@ -39,10 +39,6 @@ def points_in(stack: Stack) -> tuple[Sequence[str], dict[str, Point]]:
     return texts, points
 
 
-def _label(text: str) -> Point:
-    return Point(" ".join(text.split()), " ".join(text.casefold().split()))
-
-
 def _distinct_points(cells: Cells) -> list[Point]:
     for index, text in enumerate(cells.texts):
         if not text[-1:].isdigit() and is_missing(text):
@@ -50,18 +46,20 @@ def _distinct_points(cells: Cells) -> list[Point]:
     if cells.where.unit == "label":
         return [Point(text, text.casefold()) for text in cells.texts]
     unit = cells.unit()
-    named = [text[0].isalpha() for text in cells.texts]
+    named = [text[0].isalpha() or _has_coordinates(text) for text in cells.texts]
     mostly_numbers = not all(named) and 2 * sum(map(looks_numeric, cells.texts)) > len(named)
     if not (unit or cells.units) and (cells.column is None or not mostly_numbers):
-        return [
-            _label(text) if is_name else parse_point(text)
-            for text, is_name in zip(cells.texts, named, strict=True)
-        ]
+        return list(map(parse_point, cells.texts))
     quantities = iter(_quantities(cells.only([at for at, name in enumerate(named) if not name])))
     return [
-        _label(text) if is_name else next(quantities)
+        parse_point(text) if is_name else next(quantities)
         for text, is_name in zip(cells.texts, named, strict=True)
     ]
+
+
+def _has_coordinates(text: str) -> bool:
+    parts = coordinates(text)
+    return len(parts) > 1 and any(part.unit not in (None, "1") for part in parts[:-1])
 
 
 def _quantities(cells: Cells) -> list[Point]:
@@ -123,4 +121,4 @@ def joined(points: Sequence[Point]) -> Point | None:
     """Return the one point that several columns name together."""
     if len(points) < 2:
         return points[0] if points else None
-    return _label(", ".join(point.label for point in points))
+    return parse_point(", ".join(point.label for point in points))

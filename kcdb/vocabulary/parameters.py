@@ -29,7 +29,11 @@ BASES = ("linked", "own", "published", "joint")
 SHARED = {
     "area": Meaning("Only this area or branch, such as M, M.P or RI(II).", "AREA"),
     "artefact": Meaning("Only the artefact with this printed serial.", "NAME"),
-    "at": Meaning('The point nearest to this, in any unit, such as "4 MPa".', "POINT"),
+    "at": Meaning(
+        'The point nearest to this, in any unit, such as "4 MPa"; or all points that have it as a '
+        "coordinate.",
+        "POINT",
+    ),
     "basis": Meaning(
         "What DoEs are taken against. linked (the default): the reference value of the family's "
         "root. own: that of the comparison. published: as printed. joint: one fit over the family.",

@@ -1,10 +1,13 @@
 """Quantities as a user types them in a recipe or an option, and the points that they name.
 
-A point is the nominal pressure, volume or other setting at which an artefact is measured.
+A point is the nominal pressure, volume or other setting at which an artefact is measured. It may
+have several coordinates, with commas between them: "3 V, 1 kHz".
 """
 
 import math
 import re
+from collections.abc import Iterable
+from functools import lru_cache
 from typing import NamedTuple
 
 from kcdb.errors import InputError
@@ -17,6 +20,9 @@ _QUANTITY = re.compile(
     r"([-+]?(?:[0-9][0-9 ,']*)?\.?[0-9]+(?: [0-9]{3})*\.?"
     r"(?:[eE][-+]?[0-9]+| ?[×x*·] ?10(?:\^\{?[-+]?[0-9]+\}?|[⁻⁺]?[⁰¹²³⁴-⁹]+|-[0-9]+))?)(.*)"
 )
+
+# A comma between two digits is a decimal mark.
+_BETWEEN_COORDINATES = re.compile(r"(?<![0-9]),|,(?![0-9])")
 
 _REACH, _TEMPERATURE_REACH, _LEVEL_REACH = 0.25, 0.02, 1.0
 
@@ -89,16 +95,51 @@ def quantity_point(number: Printed, unit: Unit) -> Point:
     return Point(label, f"{si!r} {unit.dimension}", number.value, unit.text, si, unit.dimension)
 
 
-def parse_point(text: str) -> Point:
-    """Read a point that a user typed. Anything but a number with a known unit is a label.
-
-    >>> parse_point("4 MPa").key == parse_point("40 bar").key, parse_point("Lead").si
-    (True, None)
-    """
+def _coordinate(text: str, *, may_be_bare: bool) -> Point:
     try:
         number, unit = parse_quantity(text)
     except InputError:
         unit = None
+    else:
+        unit = unit or (parse_unit("1") if may_be_bare else None)
     if unit is None or unit.labels:
         return Point(" ".join(text.split()), " ".join(text.casefold().split()))
     return quantity_point(number, unit)
+
+
+@lru_cache(maxsize=65536)
+def coordinates(text: str) -> tuple[Point, ...]:
+    """Return the coordinates of a point's name, each a quantity or a label.
+
+    >>> [(part.label, part.si) for part in coordinates("S21, 2.5 GHz")]
+    [('S21', None), ('2.5 GHz', 2500000000.0)]
+    """
+    parts = [part for part in _BETWEEN_COORDINATES.split(text) if part.strip()]
+    if len(parts) < 2:
+        return (_coordinate(text, may_be_bare=False),)
+    return tuple(_coordinate(part.strip(), may_be_bare=True) for part in parts)
+
+
+def parse_point(text: str) -> Point:
+    """Read a point that a user typed. Anything but a number with a known unit is a label.
+
+    Coordinates are equal by value. Their order counts only among those of one kind.
+
+    >>> parse_point("4 MPa").key == parse_point("40 bar").key, parse_point("Lead").si
+    (True, None)
+    >>> parse_point("3 V, 1 kHz").key == parse_point("1000 Hz, 3000 mV").key
+    True
+    """
+    parts = coordinates(text)
+    if len(parts) == 1:
+        return parts[0]
+    by_kind = sorted(parts, key=lambda part: (part.si is not None, part.dimension or ""))
+    return Point(" ".join(text.split()), ", ".join(part.key for part in by_kind))
+
+
+def current_keys(labels: Iterable[str]) -> dict[str, str]:
+    """Return the keys of the points that have several coordinates, by their labels.
+
+    Releases up to 0.2.0 stored the spelling of such a point as its key.
+    """
+    return {text: parse_point(text).key for text in labels if len(coordinates(text)) > 1}

@@ -24,6 +24,8 @@ from kcdb.errors import InputError
 from kcdb.evaluation import evaluate
 from kcdb.messages import Message
 from kcdb.render.plots.labs import degrees_plot
+from kcdb.render.plots.plane import degrees_plane, is_complex
+from kcdb.render.plots.residuals import is_on_line, residuals_plot
 from kcdb.render.rows import to_csv, to_json
 from kcdb.render.table import Table
 from kcdb.web.api.replies import MEDIA_TYPES
@@ -124,10 +126,23 @@ def _graphs(rows: pl.DataFrame) -> list[Block]:
         )
     blocks = []
     for point in drawn:
-        title = "Graph of equivalence" + (f" at {point['point'][0]}" if point["point"][0] else "")
-        caption = "D is the result minus the reference value. Bars are expanded uncertainties U."
-        plot = degrees_plot(point.with_columns(name="lab", series=pl.lit("")), title, caption)
-        blocks.append(Block(title, {"SVG": _data_url("svg", plot.render("svg"))}, plot=plot))
+        where = f" at {point['point'][0]}" if point["point"][0] else ""
+        title, meaning = (
+            f"Graph of equivalence{where}",
+            "D is the result minus the reference value.",
+        )
+        caption = f"{meaning} Bars are expanded uncertainties U."
+        labs = point.with_columns(name="lab")
+        plots = [degrees_plot(labs.with_columns(series=pl.lit("")), title, caption)]
+        with suppress(InputError):  # too many labs for these
+            if is_complex(labs):
+                plots.append(degrees_plane(labs, f"The complex plane{where}", meaning))
+            if is_on_line(labs):
+                plots.append(residuals_plot(labs, f"Residuals of the line{where}"))
+        blocks += [
+            Block(plot.title, {"SVG": _data_url("svg", plot.render("svg"))}, plot=plot)
+            for plot in plots
+        ]
     return blocks
 
 

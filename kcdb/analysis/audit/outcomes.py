@@ -34,7 +34,11 @@ class Outcomes:
         self, rows: pl.DataFrame, points: pl.DataFrame, tables: Frames, names: pl.DataFrame
     ) -> None:
         self.copies = int(names["copy"].to_numpy().max(initial=0)) + 1
-        self._tables = tables | {"result": tables["result"].filter(pl.col("kind") != "quoted")}
+        results = tables["result"].filter(pl.col("kind") != "quoted")
+        if tables["line_value"].height:
+            fitted = tables["line_value"].select(*ROW, "own_reference", "own_reference_u")
+            results = results.update(fitted, on=ROW)
+        self._tables = tables | {"result": results}
         self._positions: dict[str, NDArray[np.int32]] = {}
         self._columns: dict[tuple[str, str], Floats] = {}
         for table, on in _KEYS.items():

@@ -159,6 +159,12 @@ def _chi2_critical(places: Places) -> Floats:
     return np.asarray(chdtri(_dof(places), _SIGNIFICANCE))
 
 
+_STANDARD: dict[str, Any] = {"uncertainty": "standard"}
+_OF_CALIBRATION: list[tuple[str, str, Any, dict[str, Any]]] = [
+    ("intercept_u", "the standard uncertainty of its intercept", "difference", _STANDARD),
+    ("slope_u", "that of its slope", "slope", _STANDARD),
+    ("gamma", "a calibration line's largest adjustment, over its u", "number", {}),
+]
 _OF_REFERENCES = [
     Quantity(
         "intercept",
@@ -170,6 +176,25 @@ _OF_REFERENCES = [
     ),
     Quantity(
         "slope", "a line's slope", "slope", "point", _reference_column("slope"), along_line=True
+    ),
+    *(
+        Quantity(name, meaning, kind, "point", _reference_column(name), along_line=True, **more)
+        for name, meaning, kind, more in _OF_CALIBRATION
+    ),
+    Quantity(
+        "reference_imag",
+        "the imaginary part of the reference value",
+        "level",
+        "point",
+        _reference_column("value_imag"),
+    ),
+    Quantity(
+        "reference_u_imag",
+        "its standard uncertainty",
+        "difference",
+        "point",
+        _reference_column("u_imag"),
+        uncertainty="standard",
     ),
     Quantity(
         "reference",
@@ -264,6 +289,10 @@ def _doe_side(name: str) -> Callable[[Places], Floats]:
     return lambda places: places.doe(f"u_{name}", "u")
 
 
+def _doe_column(name: str) -> Callable[[Places], Floats]:
+    return lambda places: places.doe(name)
+
+
 def _en(places: Places) -> Floats:
     return places.doe("en")
 
@@ -280,7 +309,7 @@ def _doe_uncertainty(name: str, kind: Literal["standard", "expanded"]) -> Quanti
         f"a DoE's {kind} uncertainty",
         "difference",
         "result",
-        lambda places: places.doe("u"),
+        lambda places: places.doe("radius" if kind == "expanded" else "u"),
         uncertainty=kind,
         rules=(linked,),
         mistaken_for=mistakes if kind == "expanded" else (),
@@ -330,6 +359,10 @@ _OF_DEGREES = [
         ),
         repeats="doe",
         has_basis=True,
+    ),
+    *(
+        Quantity(name, meaning, "difference", "result", _doe_column(name), has_basis=True)
+        for name, meaning in (("d_imag", "its imaginary part"), ("d_abs", "its magnitude"))
     ),
     *(_doe_uncertainty(*named) for named in _uncertainties("")),
     *(
@@ -411,11 +444,22 @@ _OF_PAIRS = [
         is_odd=True,
     ),
     Quantity(
+        "pair_d_imag",
+        "the imaginary part of that",
+        "difference",
+        "pair",
+        lambda places: places.pair("d_imag"),
+        is_odd=True,
+    ),
+    Quantity(
+        "pair_d_abs", "its magnitude", "difference", "pair", lambda places: places.pair("d_abs")
+    ),
+    Quantity(
         "pair_expanded_u",
         "a pair's expanded uncertainty",
         "difference",
         "pair",
-        lambda places: places.pair("u"),
+        lambda places: places.pair("radius"),
         uncertainty="expanded",
         rules=(
             Rule(_quadrature, _BOTH, lambda case: case.in_quadrature),

@@ -14,6 +14,7 @@ from kcdb.analysis.audit.rounding import Copies, Round
 from kcdb.analysis.audit.values import Directory, Value
 from kcdb.analysis.frames import Frames, attach
 from kcdb.analysis.pipeline import analyse_sound
+from kcdb.stats.angles import near
 from kcdb.stats.sample import Floats
 
 Probe = tuple[Quantity, Place]
@@ -70,6 +71,12 @@ def _probes_of(value: Value, directory: Directory) -> list[Probe]:
     ]
 
 
+def _period_of(value: Value, directory: Directory) -> float:
+    declared, here = value.declared, value.place.here
+    wraps = here >= 0 and declared.kind in ("level", "difference") and not declared.uncertainty
+    return (directory.rows[here]["period"] if wraps else None) or nan
+
+
 def _rows(record: Frames, derived: Frames) -> pl.DataFrame:
     """Return the DoEs, and then the results that have none of their own, as in a network."""
     alone = record["result"].filter(kind="measured").join(derived["degree"], on=ROW, how="anti")
@@ -93,12 +100,17 @@ class _Family:
         self.counts = list(map(len, wanted))
         self.probes = _Probes([probe for probes in wanted for probe in probes])
         self.exact: Floats = self.probes.evaluate(base)[0]
+        # In its printed unit, what each value repeats with, or else NaN.
+        periods = [_period_of(value, directory) for value in values]
+        self.periods = np.repeat(periods, self.counts) * self.exact[1]
         self._sums: dict[tuple[str | None, str, float], dict[int | None, Floats]] = {}
 
     def add(self, rounds: list[Round], outcomes: Outcomes) -> None:
         """Add, for each round, the larger of the changes in its copies."""
         sizes = [len(round_.signs) for round_ in rounds]
-        changes = np.abs(self.probes.evaluate(outcomes.first(sum(sizes))) - self.exact)
+        changes = self.probes.evaluate(outcomes.first(sum(sizes))) - self.exact
+        changes[:, 0] = near(changes[:, 0], 0.0, self.periods)
+        np.abs(changes, out=changes)
         np.fmax(changes, 0.0, out=changes)
         for round_, end, size in zip(rounds, np.cumsum(sizes), sizes, strict=True):
             sums = self._sums.setdefault((round_.inferred, round_.pool, round_.share), {})
@@ -123,7 +135,7 @@ class Recomputer:
         self._record, self._family = record, family
         self._copies = Copies(record, derived, family)
         self._rows, self._points = _rows(record, derived), record["point"]
-        self.directory = Directory(record, self._rows, self._points)
+        self.directory = Directory(record | derived, self._rows, self._points)
         names = pl.DataFrame({"comparison": list(family)}, {"comparison": pl.String})
         names = names.with_columns(original="comparison", copy=0)
         self._base = Outcomes(self._rows, self._points, record | derived, names)
@@ -173,6 +185,9 @@ class Recomputer:
             value.per, value.per_open = self._per(value, units[at]), unit_open[at]
             if value.obstacle is None and isfinite(base[at]):
                 value.computed, value.tolerance = base[at], value.half + effect
+                value.period = float(family.periods[at])
+                if isfinite(value.period):
+                    value.computed = float(near(base[at], value.printed, value.period))
                 if not value.is_copy:
                     value.inferred = [
                         mark for mark, part in inferred if part[at] > 1e-6 * value.half

@@ -150,7 +150,10 @@ class Printed:
         if declared.is_mean_of_points and value.point is None:
             parts = self._by_subject[value.comparison, value.quantity, value.artefact]
             ways.append((_MEAN, Case(place.k), parts))
-        for case in self._cases(value) if declared.rules else ():
+        # The rules are those of real numbers. Of a complex one, they hold for the real part.
+        is_complex = place.here >= 0 and self._rows[place.here]["pair_d_imag"] is not None
+        has_rules = declared.rules and not (is_complex and value.quantity not in ("d", "pair_d"))
+        for case in self._cases(value) if has_rules else ():
             for rule in declared.rules:
                 if rule.kind in kinds and rule.when(case):
                     ways.append((rule, case, self._operands(value, rule, case, suspect)))
@@ -179,4 +182,6 @@ def _applied(
     formed = rule.form(case, *numbers)
     if formed is None or not isfinite(formed * value.per):
         return None
+    if isfinite(value.period) and abs(formed * value.per - value.printed) > value.period / 2:
+        return None  # The operands are printed in other turns.
     return Relation(value, rule, case, known, numbers, formed * value.per)

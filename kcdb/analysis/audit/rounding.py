@@ -27,6 +27,7 @@ _FEW_ROUNDS, _LITTLE_WORK = 64, 150_000
 # then apart in one. A link lab's result, or one with a large weight, is still moved alone.
 _GROUPS = (7, 11, 12)
 _LARGE_WEIGHT, _MOST_ALONE = 0.1, 48
+_NEARLY_ONE = 1 - 1e-9
 _KIND = ["family", "holds_widely", "share", "inferred"]
 _Point = tuple[str, int]
 # The results in one analysis, and a family's copies times its values. They bound the memory.
@@ -121,6 +122,8 @@ def _moved(column: str) -> list[pl.Expr]:
     if column == "u":
         sides = pl.col("expanded_u_neg", "expanded_u_pos") + shift * pl.col("k")
         return [(pl.col(column) + shift).clip(0), sides.clip(0)]
+    if column == "r_imag":
+        return [(pl.col(column) + shift).clip(-_NEARLY_ONE, _NEARLY_ONE)]
     return [pl.col(column) + shift]
 
 
@@ -224,6 +227,11 @@ def _of_results(record: Frames, derived: Frames, points: pl.DataFrame) -> list[p
         *(
             moved(with_own_reference, name, step_of(name, f"{name}_text") / 2)
             for name in ("own_reference", "own_reference_u")
+        ),
+        *(
+            moved(rows.drop_nulls(name), name, pl.col(f"{name}_step") / 2)
+            for name in ("value_imag", "u_imag", "r_imag", "response", "response_u")
+            if rows[name].count()
         ),
     ]
 

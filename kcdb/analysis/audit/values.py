@@ -18,7 +18,7 @@ Row = dict[str, Any]
 
 _OF_DEGREE = (
     "family point lab run origin has_doe in_cross_pairs root_point_id drift_u own_d own_u linked_d "
-    "linked_u scale to_root pair_u pair_common_u slot"
+    "linked_u scale to_root pair_u pair_common_u slot period pair_d_imag"
 )
 
 
@@ -38,6 +38,7 @@ class Value:
     is_copy: bool = False  # whether it repeats an input
     per: float = nan  # what a standard quantity in the family's unit is multiplied by to give it
     per_open: float = 0.0  # the fraction by which the inputs' rounding can change that
+    period: float = nan  # what it repeats with, as a phase does
     computed: float = nan
     tolerance: float = nan
     inferred: Sequence[str] = ()  # each is a comparison and an input, separated by a tab
@@ -76,6 +77,7 @@ class Directory:
 
     def __init__(self, record: Frames, rows: pl.DataFrame, points: pl.DataFrame) -> None:
         own = record["result"].filter(kind="measured").select(*ROW, "own_reference")
+        own = own.update(record["line_value"].select(own.columns), on=ROW)
         self.rows = attach(rows.select(*ROW, *_OF_DEGREE.split()), own, ROW).to_dicts()
         self.points = points.to_dicts()
         self._point = {(p["comparison"], p["point_id"]): n for n, p in enumerate(self.points)}

@@ -11,6 +11,7 @@ from itertools import islice
 import numpy as np
 import polars as pl
 
+from kcdb.equivalence.intervals import whole_periods
 from kcdb.errors import InputError, suggest
 from kcdb.stats.sample import Flags, Floats, Indices
 
@@ -103,7 +104,8 @@ def attach_reference(results: pl.DataFrame, reference: Reference | None) -> pl.D
             "as {--reference-lab}.",
             count=count,
         )
-    return results.with_columns(given=pl.lit(value), given_u=pl.lit(u))
+    turns = whole_periods(pl.col("value").median() - value, pl.col("period"))
+    return results.with_columns(given=value + turns, given_u=pl.lit(u))
 
 
 def _from_lab(results: pl.DataFrame, lab: str) -> pl.DataFrame:

@@ -9,6 +9,7 @@ import polars as pl
 
 from kcdb import progress
 from kcdb.analysis.evaluation import remarks
+from kcdb.analysis.evaluation.companions import evaluate_companions, has_companions
 from kcdb.analysis.evaluation.inputs import (
     Points,
     Reference,
@@ -24,6 +25,7 @@ from kcdb.stats.consensus import consensus
 from kcdb.stats.conventions import Convention
 from kcdb.stats.decision_tree import Leaf, decide
 from kcdb.stats.estimators import DEFAULT, GIVEN, NAMES, check_method, estimator, estimators
+from kcdb.stats.methods import CALIBRATION
 from kcdb.stats.sample import Indices
 
 ALL = "all"
@@ -34,9 +36,9 @@ _NEED_U = ("value_u", "d_u", "u", "k", "expanded_u", "en", "equivalent", "zeta")
 
 def check_choice(method: str | None, has_reference: bool) -> None:
     """Refuse a method that is unknown, or that would ignore a given reference value."""
-    if method is None or method == ALL:
+    if method is None or method in (ALL, CALIBRATION):
         return
-    check_method(method, (*NAMES, ALL))
+    check_method(method, (*NAMES, CALIBRATION, ALL))
     if has_reference and not estimator(method).is_given:
         raise InputError(
             "method-and-reference",
@@ -47,7 +49,7 @@ def check_choice(method: str | None, has_reference: bool) -> None:
 
 
 def needs_uncertainties(method: str | None) -> bool:
-    return method is None or method == ALL or estimator(method).without_u is None
+    return method is None or method in (ALL, CALIBRATION) or estimator(method).without_u is None
 
 
 def _without_uncertainties(results: pl.DataFrame, method: str, shared: Convention) -> pl.DataFrame:
@@ -116,6 +118,13 @@ def evaluate_results(
 
     ``shared`` holds every choice but the method.
     """
+    if has_companions(results):
+        points = group_by_point(results)
+        _check_size(points, 1, pairs, max_rows)
+        has_reference = reference is not None
+        return evaluate_companions(
+            points, method, shared, has_reference=has_reference, as_pairs=pairs
+        )
     if method and results["u"].has_nulls():
         return _without_uncertainties(results, method, shared)
     has_own = has_own_references(results)

@@ -39,12 +39,62 @@ _FIELDS = {
 _PLACES = ("outside the reference value", "inside the reference value")
 _OWN = "against the reference value of the lab's own artefact"
 # The names that a store uses follow the columns of the first release, which keep their order.
-_LAB_COLUMNS = """point lab date value value_u unit included weight d d_u expanded_u en equivalent
-reference reference_u reference_expanded_u tau chi2 dof p_value other_subsets reference_mc_error
-expanded_u_mc_error method convention row in_reference u k expanded_u_neg expanded_u_pos robust_sd
-z zeta"""
-_PAIR_COLUMNS = """point lab_a lab_b d d_u expanded_u unit en equivalent expanded_u_mc_error method
-convention row_a row_b u k expanded_u_neg expanded_u_pos"""
+LAB_COLUMNS = [
+    "point",
+    "lab",
+    "date",
+    "value",
+    "value_u",
+    "unit",
+    "included",
+    "weight",
+    "d",
+    "d_u",
+    "expanded_u",
+    "en",
+    "equivalent",
+    "reference",
+    "reference_u",
+    "reference_expanded_u",
+    "tau",
+    "chi2",
+    "dof",
+    "p_value",
+    "other_subsets",
+    "reference_mc_error",
+    "expanded_u_mc_error",
+    "method",
+    "convention",
+    "row",
+    "in_reference",
+    "u",
+    "k",
+    "expanded_u_neg",
+    "expanded_u_pos",
+    "robust_sd",
+    "z",
+    "zeta",
+]
+PAIR_COLUMNS = [
+    "point",
+    "lab_a",
+    "lab_b",
+    "d",
+    "d_u",
+    "expanded_u",
+    "unit",
+    "en",
+    "equivalent",
+    "expanded_u_mc_error",
+    "method",
+    "convention",
+    "row_a",
+    "row_b",
+    "u",
+    "k",
+    "expanded_u_neg",
+    "expanded_u_pos",
+]
 
 
 @dataclass(frozen=True)
@@ -95,6 +145,7 @@ def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> 
             for side in SIDES
         ),
         pl.col("dof", "other_subsets").cast(pl.Int64),
+        d=intervals.wrapped(pl.col("d"), pl.col("period")),
         has_stated_sides=pl.col("u_neg").is_not_null(),
         value_u="u",
         u="d_u",
@@ -102,7 +153,7 @@ def lab_rows(points: Points, parts: list[Evaluated], convention: Convention) -> 
         in_reference="included",
         method=pl.lit(convention.method),
     )
-    return collected(degrees.with_scores(intervals.with_verdict(rows)).select(_LAB_COLUMNS.split()))
+    return collected(degrees.with_scores(intervals.with_verdict(rows)).select(LAB_COLUMNS))
 
 
 def _estimators_pairs(parts: list[Evaluated]) -> pl.DataFrame:
@@ -133,6 +184,7 @@ def _pair_terms(points: Points, parts: list[Evaluated], convention: Convention) 
         "unit",
         "lab",
         "row",
+        "period",
         # A reference value that the labs share cancels.
         d="d" if _has_own_references(points, convention) else "value",
         u="pair_u",
@@ -148,7 +200,9 @@ def pair_rows(points: Points, parts: list[Evaluated], convention: Convention) ->
     u_a, u_b, estimators_u = pl.col("u_a"), pl.col("u_b"), pl.col("estimators_u")
     # A bootstrap draws each pair's u, which then tells the covariance of its two results.
     covariance = (u_a**2 + u_b**2 - estimators_u**2) / 2 if convention.bootstrap else 0.0
-    rows = pairs.subtract(met.with_columns(common_u=0.0, covariance=covariance))
+    rows = pairs.subtract(
+        met.with_columns(common_u=0.0, covariance=covariance, period="period_a"), with_parts=False
+    )
     k = intervals.ratio(pl.col("estimators_expanded_u"), estimators_u)
     rows = intervals.expanded(rows, k.fill_null(float(coverage_factor(convention.coverage))))
     rows = intervals.with_verdict(rows.with_columns(has_stated_sides=pl.col("u_neg").is_not_null()))
@@ -164,7 +218,7 @@ def pair_rows(points: Points, parts: list[Evaluated], convention: Convention) ->
         method=pl.lit(convention.method),
         convention=pl.lit(str(rule)),
     )
-    return collected(rows.select(_PAIR_COLUMNS.split()))
+    return collected(rows.select(PAIR_COLUMNS))
 
 
 def identity(rows: pl.DataFrame) -> pl.Expr:

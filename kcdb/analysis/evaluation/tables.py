@@ -6,8 +6,13 @@ from kcdb.analysis.evaluation.rows import DECISION_COLUMNS, identity
 
 _REFERENCE = ("reference", "reference_u", "reference_expanded_u", "reference_mc_error")
 _TEST = ("unit", "tau", "robust_sd", "chi2", "dof", "p_value")
-_INTERVAL = ("d", "expanded_u", "expanded_u_neg", "expanded_u_pos", "expanded_u_mc_error")
-_VERDICT = (*_INTERVAL, "z", "zeta", "en", "equivalent")
+_FURTHER = (
+    *("reference_imag", "reference_u_imag", "reference_r_imag"),
+    *("intercept", "intercept_u", "slope", "slope_u", "line_covariance", "gamma"),
+)
+_INTERVAL = ("expanded_u", "expanded_u_neg", "expanded_u_pos", "expanded_u_mc_error")
+_VERDICT = ("d", "d_imag", "d_abs", *_INTERVAL, "z", "zeta", "en", "equivalent")
+_PROPAGATED = ("propagated_expanded_u", "propagated_equivalent")
 
 
 def reading_tables(rows: pl.DataFrame) -> list[pl.DataFrame]:
@@ -21,13 +26,17 @@ def reading_tables(rows: pl.DataFrame) -> list[pl.DataFrame]:
     labels, stated, tables = ["point", "lab_a", "lab_b"], ["unit"], []
     if "lab" in rows.columns:
         labels, stated = ["point", "lab", "date"], ["value", "value_u", "in_reference"]
+        if "value_imag" in rows.columns:
+            stated[2:2] = "value_imag", "value_u_imag"
         is_own = pl.struct(_REFERENCE).n_unique().over("point", "method") > 1
         if rows.select(is_own.any()).item():
             stated = ["value", "value_u", "reference", "reference_u"]
+            stated += ["in_reference"] if "response" in rows.columns else []
         shared = rows.with_columns(pl.when(~is_own).then(name) for name in _REFERENCE)
         references = shared.unique(["point", "method"], keep="first", maintain_order=True)
-        references = references.select("point", "method", *_REFERENCE, *_TEST)
-        if (references["reference_expanded_u"] == 2 * references["reference_u"]).all():
+        further = [name for name in _FURTHER if name in rows.columns]
+        references = references.select("point", "method", *_REFERENCE, *further, *_TEST)
+        if further or (references["reference_expanded_u"] == 2 * references["reference_u"]).all():
             references = references.drop("reference_expanded_u")
         tables.append(references)
 
@@ -40,7 +49,7 @@ def reading_tables(rows: pl.DataFrame) -> list[pl.DataFrame]:
         if tests["tree_model"].count():
             tables.append(tests)
     else:
-        verdict = [name for name in _VERDICT if name in rows.columns]
+        verdict = [name for name in (*_VERDICT, *_PROPAGATED) if name in rows.columns]
         tables.append(rows.select(*labels, *stated, *verdict))
 
     # Inside or outside is in the column in_reference, so the rest is said once.

@@ -3,14 +3,16 @@
 import numpy as np
 import polars as pl
 
+from kcdb.analysis.complex_parts import folded, in_parts
 from kcdb.analysis.frames import Frames, Schema, attach, only, quadrature, stack
 from kcdb.analysis.links.methods import link_method
-from kcdb.analysis.pipeline import analyse
+from kcdb.analysis.pipeline import analyse_parts
 from kcdb.analysis.preparation import stability_in
 from kcdb.analysis.stored_terms import StoredTerms
 from kcdb.analysis.terms import ids
 from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import degrees
+from kcdb.equivalence.intervals import wrapped
 from kcdb.stats.propagation import Sums
 
 _SHIFT: Schema = {
@@ -25,6 +27,7 @@ _SHIFT: Schema = {
 def check_link(record: Frames, name: str) -> pl.DataFrame:
     """Return a row for each link lab at each point of an offset or a GLS link.
 
+    A complex link has rows for its imaginary parts too, under the negative of each ``point_id``.
     ``record`` holds the comparison and those on its way to the root.
     """
     link = _Link(record, name)
@@ -34,10 +37,18 @@ def check_link(record: Frames, name: str) -> pl.DataFrame:
     return attach(rows, stack(shifts, _SHIFT), ["point_id", "lab"])
 
 
+def _with_verdicts(tables: Frames) -> pl.LazyFrame:
+    """Give each DoE its linked verdict. Both parts of a complex one have the same."""
+    judged = degrees(folded(tables)["degree"].lazy(), "linked")
+    verdicts = judged.select("entry_id", "equivalent", whole="point_id")
+    rows = tables["degree"].lazy().with_columns(whole=pl.col("point_id").abs())
+    return rows.join(verdicts, on=["whole", "entry_id"], maintain_order="left")
+
+
 class _Link:
     def __init__(self, record: Frames, name: str) -> None:
-        self.record, self.name = record, name
-        derived = analyse(record)
+        self.record, self.name = in_parts(record), name
+        derived = analyse_parts(record)
         self.own, self.graph = only(derived, [name]), StoredTerms(derived["term"]).graph
         method = record["link"].filter(comparison=name)["link_method"].item()
         self.fits_results = link_method(method).fits_results
@@ -101,16 +112,18 @@ class _Link:
                 ~mine | pl.col("point_id").is_in(carried)
             ),
         }
-        without = only(analyse(self.record | fewer, propagate=False), [self.name])
+        without = only(analyse_parts(self.record | fewer, propagate=False), [self.name])
         entry = ["point_id", "entry_id"]
         before, after = (
-            degrees(tables["degree"].lazy(), "linked").select(
-                *entry, "lab", "has_doe", "d", "equivalent"
+            _with_verdicts(tables).select(
+                *entry, "lab", "has_doe", "equivalent", "period", d="linked_d"
             )
             for tables in (self.own, without)
         )
         rows = before.join(after.drop_nulls("d"), on=entry, suffix="_after", maintain_order="left")
-        others = (pl.col("d_after") - pl.col("d")).filter(pl.col("lab") != lab)
+        others = wrapped(pl.col("d_after") - pl.col("d"), pl.col("period")).filter(
+            pl.col("lab") != lab
+        )
         changed = pl.col("has_doe") & (pl.col("equivalent") != pl.col("equivalent_after"))
         shifts = rows.group_by("point_id").agg(
             shift=others.sort_by(others.abs()).last(),

@@ -6,6 +6,7 @@ import polars as pl
 from kcdb.analysis.frames import Frames, attach, ordered, with_totals
 from kcdb.analysis.problems import at, refuse
 from kcdb.analysis.terms import Terms, ids
+from kcdb.equivalence.intervals import whole_periods
 from kcdb.messages import Message
 from kcdb.stats.propagation import Ids
 
@@ -110,7 +111,17 @@ def link_labs(
 
     ``unfitted`` holds the results that have no DoEs yet, since the link is to fit them.
     """
-    kept = ("p", "target_p", "comparison", "parent", "artefact", "point", "factor")
+    kept = (
+        "p",
+        "target_p",
+        "comparison",
+        "parent",
+        "artefact",
+        "point",
+        "factor",
+        "period",
+        "real_p",
+    )
     places = steps.select(*kept, "target_offset", "target_added_u", "target_linked_term")
     named = record["link_lab"].rename({"run": "named_run"}).join(places, on="comparison")
     labs = _merged_runs(_entries(named, own, unfitted), terms)
@@ -157,9 +168,19 @@ def link_labs(
         ),
     )
     labs = attach(ordered(labs, "p", "lab"), _common_part(labs), "p")
+    if labs["period"].count():
+        # The labs' offsets are averaged, so all are taken in the turn of the first.
+        offset, period = pl.col("target_d") - pl.col("y"), pl.col("period")
+        first = offset.first().over("p")
+        turns = whole_periods(first - offset, period)
+        turns -= (
+            pl.when(pl.col("own_d").is_not_null()).then(whole_periods(first, period)).otherwise(0)
+        )
+        labs = labs.with_columns(pl.col("target_d") + turns)
     of_reference = (pl.col("u_d") ** 2 - pl.col("pair_u") ** 2).clip(0).sqrt() * to_here
     return labs.select(
-        *("p", "lab", "run", "entry_id", "is_quoted", "own_d", "own_u", "own_u_x", "lab_term"),
+        *("p", "real_p", "lab", "run", "entry_id", "is_quoted"),
+        *("own_d", "own_u", "own_u_x", "lab_term"),
         *("target_d", "target_u", "target_u_x", pl.Series("target_term", _errors(labs, terms))),
         pl.col("target_common_u").fill_null(0.0),
         target_reference_u=pl.when("is_quoted").then(0.0).otherwise(of_reference),

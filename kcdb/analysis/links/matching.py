@@ -2,31 +2,82 @@
 
 import polars as pl
 
-from kcdb.analysis.frames import Frames
+from kcdb.analysis.complex_parts import IS_IMAG
+from kcdb.analysis.frames import Frames, with_current_keys
 from kcdb.analysis.model.sizes import with_factors
 from kcdb.analysis.problems import Row, at, refuse
 from kcdb.messages import Message
 
 
+def _check_measurands(linked: pl.DataFrame, points: pl.DataFrame) -> None:
+    if not (points["is_complex"].any() or points["only_magnitudes"].any()):
+        return
+    targets = points.select(
+        parent="comparison", to_complex="is_complex", to_sizes="only_magnitudes"
+    )
+    rows = linked.join(targets.unique(), on="parent")
+    are_signed = ~pl.any_horizontal(pl.col("only_magnitudes", "to_sizes").fill_null(False))
+    refuse(
+        rows.filter(pl.col("to_sizes"), pl.col("link_method") != "published"),
+        lambda row: Message(
+            "link-to-magnitudes",
+            "link: only the magnitudes of the DoEs of {target} are printed, and no offset follows "
+            "from those. Ingest its results, or remove [link].",
+            target=row["parent"],
+        ),
+    )
+    refuse(
+        rows.filter(pl.col("is_complex") != pl.col("to_complex"), are_signed),
+        lambda row: Message(
+            "link-complex-to-real",
+            "link: {target} has {theirs} results, and this comparison has not. Give both in one "
+            "form.",
+            target=row["parent"],
+            theirs="complex" if row["to_complex"] else "real",
+        ),
+    )
+
+
 def match_points(record: Frames, points: pl.DataFrame) -> pl.DataFrame:
     """Return ``p``, ``target_p`` and ``is_stated`` for each point that its target has too."""
     linked = points.filter(pl.col("parent").is_not_null(), pl.col("waits_for").is_null())
-    wanted = record["link_point"].join(
-        linked.select("p", "comparison", "point_id", "artefact", "point", "parent"),
+    _check_measurands(linked, points)
+    wanted = with_current_keys(record["link_point"], "target_point").join(
+        linked.select(
+            "p", "comparison", "point_id", "artefact", "point", "parent", is_imag=IS_IMAG
+        ),
         on=["comparison", "point_id"],
     )
-    targets = points.select(
+    targets = with_current_keys(points).select(
         target_p="p",
         parent="comparison",
         target_point_key="point_key",
         their_artefact="artefact",
+        their_point="point",
+        is_imag=IS_IMAG,
         is_part=pl.col("part_of").is_not_null(),
     )
     named = pl.col("target_artefact")
+    is_spelt_alike = pl.col("their_point").str.to_lowercase() == (
+        pl.col("target_point").str.to_lowercase()
+    )
+    is_spelt_alike |= ~pl.col("target_point").str.contains(",")
     matches = (
-        wanted.join(targets, on=["parent", "target_point_key"])
+        wanted.join(targets, on=["parent", "target_point_key", "is_imag"])
         .filter(named.is_null() | (named == pl.col("their_artefact")))
         .filter(~pl.col("is_part") | pl.col("is_part").all().over("p"))
+        # An earlier release may have stored one point under two spellings, and linked by those.
+        .filter(is_spelt_alike | ~is_spelt_alike.any().over("p"))
+    )
+    refuse(
+        matches.filter(pl.struct("p", "their_artefact").is_duplicated()),
+        lambda row: Message(
+            "link-point-split",
+            "link: {target} holds {point} twice, under two spellings. Ingest it again with "
+            "{--accept-changes}, which makes them one point.",
+            target=row["parent"],
+            point=row["target_point"],
+        ),
     )
     refuse(
         matches.filter(pl.col("p").is_duplicated()),

@@ -38,7 +38,9 @@ def _batches(
     points: pl.DataFrame, measured: pl.DataFrame
 ) -> Iterator[tuple[pl.DataFrame, pl.DataFrame, Options]]:
     """Yield together all points that have the same options and number of results."""
-    chosen = points.filter(pl.col("reference_method").is_in(NAMES), ~pl.col("is_design"))
+    chosen = points.filter(
+        pl.col("reference_method").is_in(NAMES), ~pl.col("is_design"), ~pl.col("is_complex")
+    )
     counts = measured.with_row_index("row").group_by("p").agg(pl.col("row").min(), n=pl.len())
     chosen = chosen.join(counts, on="p").sort("p")
     refuse(

@@ -13,7 +13,8 @@ REFERENCE: Schema = {
     **dict.fromkeys(("value", "u", "tau", "chi2", "intercept", "slope"), pl.Float64),
     **dict.fromkeys(("reference_dof", "robust_sd", "drift_rate", "drift_rate_u"), pl.Float64),
     **dict.fromkeys(("dof", "labs_dof"), pl.Int32),
-    "labs_chi2": pl.Float64,
+    **dict.fromkeys(("labs_chi2", "r_imag", "gamma"), pl.Float64),
+    **dict.fromkeys(("intercept_u", "slope_u", "line_covariance"), pl.Float64),
     "value_term": pl.Int64,
     "convention": pl.String,
 }
@@ -25,7 +26,8 @@ OWN: Schema = {
     **dict.fromkeys(("lab", "run", "lab_as_printed", "loop"), pl.String),
     **dict.fromkeys(("has_doe", "in_pairs", "in_link", "in_reference"), pl.Boolean),
     **dict.fromkeys(("x", "u", "u_neg", "u_pos", "u_x", "drift_u", "weight"), pl.Float64),
-    "own_reference": pl.Float64,
+    # The last two are between the parts of a complex result, and of its DoE.
+    **dict.fromkeys(("own_reference", "parts_cov", "d_parts_cov"), pl.Float64),
     **dict.fromkeys(("d", "u_d", "u_d_neg", "u_d_pos", "pair_d", "pair_u"), pl.Float64),
     "slot": pl.Int32,
     "covariances": pl.List(pl.Float64),

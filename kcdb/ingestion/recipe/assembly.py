@@ -17,6 +17,7 @@ from kcdb.ingestion.report import contents, values
 from kcdb.ingestion.report.rows import Reader
 from kcdb.messages import Message
 from kcdb.record.writing import Revision
+from kcdb.stats.methods import CALIBRATION
 from kcdb.tables.labs import Entry
 from kcdb.tables.reader.table_reader import each_note_once
 from kcdb.vocabulary.labs import Lab
@@ -27,7 +28,8 @@ from kcdb.vocabulary.quantities import parse_point
 def _add_method(context: Context, entries: Collection[Entry]) -> None:
     recipe, revision = context.recipe, context.revision
     reference, doe, drift = recipe.reference, recipe.doe, recipe.drift
-    for_all = reference.same_lab_correlation
+    is_told = context.only_magnitudes or any(t.magnitudes is False for t in recipe.degrees)
+    for_all, is_line = reference.same_lab_correlation, reference.method in ("line", CALIBRATION)
     revision.add(
         "method",
         reference_method=recipe.reference_method,
@@ -36,7 +38,7 @@ def _add_method(context: Context, entries: Collection[Entry]) -> None:
         seed=reference.seed,
         replicates=reference.replicates,
         same_lab_correlation=0.0 if isinstance(for_all, dict) else for_all,
-        doe_inside=doe.inside or ("independent" if reference.method == "line" else "correlated"),
+        doe_inside=doe.inside or ("independent" if is_line else "correlated"),
         doe_outside=doe.outside,
         between_lab=doe.between_lab,
         leave_one_out=doe.leave_one_out,
@@ -46,6 +48,8 @@ def _add_method(context: Context, entries: Collection[Entry]) -> None:
         stability_in=reference.stability_in,
         constraint_weights=reference.weights if reference.method == "network" else None,
         drift_fit=bool(drift and drift.fit),
+        period=context.period,
+        only_magnitudes=context.only_magnitudes if is_told else None,
     )
 
     def labs(names: list[str] | None, key: str) -> list[Lab]:
@@ -89,6 +93,13 @@ def _add_link(context: Context, link: Link, entries: Collection[Entry]) -> None:
     )
     # A table of DoEs that are linked already often leaves the link labs out.
     if link_method(link.method).is_computed:
+        if context.only_magnitudes:
+            why = Message(
+                "link-of-magnitudes",
+                "only the magnitudes of the DoEs are printed, and no offset follows from those. "
+                'Remove [link], or if they are linked already, give method = "published".',
+            )
+            raise context.error("link", why)
         context.roster.select(link.labs, entries, f"{context.origin}: link.labs")
     named = list(map(context.roster.mention, link.labs))
     counts = Counter(lab for lab, _ in named)

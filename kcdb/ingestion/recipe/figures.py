@@ -58,9 +58,16 @@ def _read(name: str, text: str, target: Unit) -> _Figure:
 def _parse(context: Context, name: str, text: str, key: str) -> _Figure:
     """Read a stated number. An error names its key."""
     try:
-        return _read(name, text, context.unit)
+        figure = _read(name, text, context.unit)
     except InputError as error:
         raise context.error(key, error.message) from None
+    if figure.is_relative and context.recipe.is_complex:
+        why = Message(
+            "relative-beside-complex",
+            "complex results have no relative form here. Give the number in their unit.",
+        )
+        raise context.error(key, why)
+    return figure
 
 
 def nominal(context: Context, artefact: str) -> float | None:

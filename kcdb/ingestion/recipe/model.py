@@ -10,7 +10,8 @@ from kcdb.analysis.links import methods as links
 from kcdb.errors import InputError
 from kcdb.ingestion.report.sections import ReportSections
 from kcdb.stats.estimators import DEFAULT, GIVEN, NAMES, estimator
-from kcdb.stats.methods import DESIGNS, REFERENCE_METHODS, check_method
+from kcdb.stats.methods import CALIBRATION, DESIGNS, REFERENCE_METHODS, check_method
+from kcdb.stats.vectors import METHODS as COMPLEX_METHODS
 from kcdb.tables.description import ResultTable, Schedule, Section
 
 # The newest format of recipes. It says how tables, rows and columns are counted.
@@ -207,6 +208,7 @@ class Recipe(ReportSections):
     citation: str | None = None
     documents: dict[str, str] = {}
     point: str | None = None
+    period: str | None = None
     relative_to: Literal["auto", "reference", "nominal", "none"] = "auto"
     labs: dict[str, LabNames] = {}
     artefacts: dict[str, Artefact] = {}
@@ -228,6 +230,10 @@ class Recipe(ReportSections):
         return any(table.reference for table in self.results)
 
     @property
+    def is_complex(self) -> bool:
+        return any(table.is_complex for table in (*self.results, *self.degrees))
+
+    @property
     def reference_method(self) -> str:
         """The method as the record holds it: "published" where only DoEs were printed."""
         if self.degrees:
@@ -238,7 +244,7 @@ class Recipe(ReportSections):
     @property
     def is_pooled(self) -> bool:
         """Whether labs are compared across all artefacts, at one overall point."""
-        return self.has_own_references or self.reference_method in DESIGNS
+        return self.has_own_references or self.reference_method in (*DESIGNS, CALIBRATION)
 
     @model_validator(mode="after")
     def _check_reference(self) -> Self:
@@ -278,7 +284,7 @@ class Recipe(ReportSections):
                 "stability_in needs stability under [artefacts.NAME]",
             ),
             (
-                (method in (*_FITS, "published") or is_fitted) and doe - {"exclude"},
+                (method in (*_FITS, CALIBRATION, "published") or is_fitted) and doe - {"exclude"},
                 "[doe] can only exclude labs here, since the method settles each DoE",
             ),
             (
@@ -307,6 +313,55 @@ class Recipe(ReportSections):
                 self.overall and self.is_pooled,
                 "this method compares the labs across all artefacts itself: remove [overall]",
             ),
+        )
+        return self
+
+    @model_validator(mode="after")
+    def _check_measurand(self) -> Self:
+        method, reference = self.reference_method, self.reference
+        tables, quoted = (*self.results, *self.degrees), self.link.quoted if self.link else []
+        _check(
+            (
+                any(bool(table.response) != (method == CALIBRATION) for table in tables),
+                f'method = "{CALIBRATION}" goes with response and response_u in every table of '
+                "[[results]]",
+            ),
+            (
+                self.period and (method in ("line", CALIBRATION) or self.is_complex),
+                "period cannot be used with a line, nor with complex results",
+            ),
+            (
+                any(table.magnitudes for table in (*self.results, *quoted)),
+                "magnitudes is for a table under [[degrees]]",
+            ),
+            (
+                any(table.is_complex or table.response for table in quoted),
+                "[[link.quoted]] takes real DoEs",
+            ),
+        )
+        if not self.is_complex:
+            return self
+        unfit = {
+            "[drift]": self.drift,
+            "[overall]": self.overall,
+            "[[link.quoted]]": quoted,
+            "reference.scatter": reference.scatter,
+            "reference.shared": reference.shared,
+            "a key under [doe] other than exclude": self.doe.model_fields_set - {"exclude"},
+            'stability = "repeats"': any(a.stability == "repeats" for a in self.artefacts.values()),
+            'link.terms = "relative"': self.link and self.link.terms == "relative",
+            "reference.value": reference.value,
+        }
+        _check(
+            (
+                not all(table.is_complex for table in tables),
+                "if one table has complex results, all must have: add value_imag or phase",
+            ),
+            (
+                method not in (*COMPLEX_METHODS, "published"),
+                'complex results need method = "weighted-mean" or "mean"',
+            ),
+            *((used, f"{key} cannot be used with complex results") for key, used in unfit.items()),
         )
         return self
 

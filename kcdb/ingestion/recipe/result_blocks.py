@@ -15,15 +15,16 @@ from kcdb.ingestion.recipe.parsing import RECIPE_FILE
 from kcdb.ingestion.recipe.sources import Context
 from kcdb.messages import Message
 from kcdb.stats.estimators import GIVEN, NAMES
+from kcdb.stats.methods import CALIBRATION
 from kcdb.tables.cells import Cells, Floats
 from kcdb.tables.description import ResultTable
 from kcdb.tables.labs import Entry
-from kcdb.tables.reader import plausibility
+from kcdb.tables.reader import angles, plausibility
 from kcdb.tables.reader.left_out import LeftOut, say_left_out
 from kcdb.tables.reader.table_reader import Place, Reader, Results
 from kcdb.tables.segments import Request
 from kcdb.vocabulary.labs import Lab
-from kcdb.vocabulary.quantities import parse_point
+from kcdb.vocabulary.quantities import coordinates, parse_point
 
 _POOLED = "overall"
 
@@ -76,8 +77,11 @@ def _add_points(context: Context, measured: Collection[Place]) -> None:
             stability_from_repeats=bool(stated and stated.stability == "repeats"),
         )
 
-    def order(place: Place) -> tuple[int, float, str]:
-        return artefacts.index(place[0]), points[place].si or 0.0, place[1]
+    def order(place: Place) -> tuple[int, float, list[tuple[float, str]]]:
+        point = points[place]
+        parts = coordinates(point.label) if "," in point.label else [point]
+        along = [(part.si or 0.0, part.key) for part in parts]
+        return artefacts.index(place[0]), point.si or 0.0, along
 
     context.point_ids = {place: n for n, place in enumerate(sorted(places, key=order), 1)}
     names = ("point", "point_key", "point_value", "point_unit", "point_si", "point_dimension")
@@ -118,6 +122,13 @@ def add_results(context: Context) -> Collection[Entry]:
 
     read("results", "measured", recipe.results)
     read("degrees", "doe", recipe.degrees)
+    if context.period:
+        angles.unwrap(reader, partial(angles.period_in, recipe.period or ""))
+    else:
+        angles.warn_of_wraps(reader)
+    context.only_magnitudes = any(
+        plausibility.are_magnitudes(results) for results in reader.tables if results.kind == "doe"
+    )
     plausibility.warn_of_slips(reader)
     _add_points(context, reader.places)
     entries, has_doe = list(reader.entries), dict[Entry, bool]()
@@ -174,7 +185,7 @@ def _add_entries(context: Context, reader: Reader, own: dict[Entry, bool]) -> No
         if has_doe[-1]:
             served.add(entry.lab)
     in_pairs = [
-        with_doe and (entry in preferred or entry.lab not in chosen)
+        with_doe and (entry in preferred or entry.lab not in chosen) and not context.only_magnitudes
         for entry, with_doe in zip(context.entry_ids, has_doe, strict=True)
     ]
     context.revision.extend(
@@ -278,7 +289,7 @@ def _add_rows(context: Context, reader: Reader, own: Collection[Entry]) -> None:
 def _check_use(context: Context, reader: Reader, results: Results, counted: list[bool]) -> None:
     """Say what is doubtful in a table, given what the recipe does with its results."""
     recipe, method = context.recipe, context.recipe.reference_method
-    if results.kind == "doe":
+    if results.kind == "doe" and not context.only_magnitudes:
         plausibility.warn_of_lost_signs(results)
     # Other methods model a lab's repeats, and fit every result.
     is_estimate = method in NAMES and not recipe.drift
@@ -318,7 +329,15 @@ def _columns(context: Context, results: Results) -> dict[str, Any]:
     def source(part: Cells) -> list[int]:
         return [context.sources.source_id(table, part.grid)] * len(part.texts)
 
+    companions: dict[str, Sequence[Any]] = {}
+    if context.recipe.reference_method == CALIBRATION:  # its quoted DoEs have no responses
+        ends = ("", "_step", "_text")
+        companions = {name + end: nothing for name in ("response", "response_u") for end in ends}
+    for name, companion in measures.companions.items():
+        companions[name], companions[f"{name}_text"] = numbers(companion.values), companion.texts
+        companions[f"{name}_step"] = numbers(companion.steps)
     return {
+        **companions,
         "kind": [results.kind] * count,
         "value": measures.value.tolist(),
         "u": measures.u.tolist(),

@@ -15,6 +15,7 @@ from kcdb.record.writing import Revision, sha256
 from kcdb.tables.cells import placed
 from kcdb.tables.description import Table
 from kcdb.tables.labs import Entry, Roster
+from kcdb.tables.reader.angles import period_in
 from kcdb.tables.reader.table_reader import Place
 from kcdb.tables.segments import Request, Segment, cut, filled, read_tables, say_doubts
 from kcdb.vocabulary.names import name_key
@@ -160,6 +161,11 @@ class Context:
             self.unit = parse_unit(recipe.unit)
         except InputError as error:
             raise self.error("unit", error) from None
+        try:
+            self.period = period_in(recipe.period, self.unit) if recipe.period else None
+        except InputError as error:
+            raise self.error("period", error) from None
+        self.only_magnitudes = False
         self.roster = Roster(recipe.labs, self.origin)
         self.points: dict[Place, Point] = {}
         self.point_ids: dict[Place, int] = {}

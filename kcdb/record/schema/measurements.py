@@ -83,6 +83,11 @@ result = revision_table(
     optional("own_reference_u_text", printed=True),
     optional("systematic_u"),
     optional("systematic_u_text", printed=True),
+    *(
+        optional(f"{name}{end}", printed=bool(end))
+        for name in ("value_imag", "u_imag", "r_imag", "response", "response_u")
+        for end in ("", "_step", "_text")
+    ),
     within("point"),
     within("entry"),
     within("source"),

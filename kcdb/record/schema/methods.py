@@ -23,6 +23,8 @@ method = revision_table(
     optional("stability_in"),
     optional("constraint_weights"),
     optional("drift_fit"),
+    optional("period"),
+    optional("only_magnitudes"),
 )
 
 figure = revision_table(

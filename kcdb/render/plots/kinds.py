@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from kcdb.render.plots import budget, drift, history, labs, matrix, ranges
+from kcdb.render.plots import budget, drift, history, labs, matrix, plane, ranges, residuals
 from kcdb.render.plots.canvas import Plot
 
 KINDS: dict[str, Callable[..., Plot]] = {
@@ -14,4 +14,6 @@ KINDS: dict[str, Callable[..., Plot]] = {
     "budget": budget.budget,
     "history": history.history,
     "pair": ranges.pair,
+    "plane": plane.plane,
+    "residuals": residuals.residuals,
 }

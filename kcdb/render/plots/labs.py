@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 from kcdb.errors import NotFoundError
 from kcdb.render.plots import canvas
 from kcdb.render.plots.canvas import Drawing, Plot
+from kcdb.render.plots.plane import is_complex, results_plane
 from kcdb.render.plots.rows import (
     BEYOND,
     about,
@@ -23,6 +24,7 @@ from kcdb.render.plots.rows import (
     named,
     one_point,
     place,
+    symbol,
 )
 from kcdb.render.remarks import only_warnings
 
@@ -32,6 +34,7 @@ if TYPE_CHECKING:
 _MOST_BARS = 600
 _MOST_IN_A_ROW = 50
 _SERIES_GAP = 0.6
+_FURTHER = ("value_imag", "u_imag", "r_imag", "value_residual", "response_residual")
 
 
 class _Bar(NamedTuple):
@@ -159,7 +162,7 @@ def degrees_plot(rows: pl.DataFrame, title: str, caption: str) -> Plot:
     if drawn["ringed"].any():
         keys.append(canvas.Key("not equivalent", canvas.RING))
     shown = rows.drop("name", "series", "whole", strict=False)
-    return _bars(title, caption, shown, drawn, canvas.per("D", unit), keys, 0.0, None)
+    return _bars(title, caption, shown, drawn, canvas.per(symbol(rows), unit), keys, 0.0, None)
 
 
 def measured(
@@ -184,7 +187,18 @@ def measured(
 
 def beside_references(rows: pl.DataFrame, references: pl.DataFrame) -> pl.DataFrame:
     rows = rows.filter(kind="measured")
-    references = references.select("point_id", reference="value", reference_u="u")
+    further = [name for name in _FURTHER if rows[name].count()]
+    of_parts = {
+        "value_imag": "reference_imag",
+        "u_imag": "reference_u_imag",
+        "r_imag": "reference_r_imag",
+    }
+    references = references.select(
+        "point_id",
+        *(pl.col(name).alias(of_parts[name]) for name in further if name in of_parts),
+        reference="value",
+        reference_u="u",
+    )
     return rows.select(
         *("comparison", "artefact", "point", "lab", "run", "date", "value", "u"),
         expanded_u=2 * pl.col("u"),
@@ -192,6 +206,7 @@ def beside_references(rows: pl.DataFrame, references: pl.DataFrame) -> pl.DataFr
         unit="unit",
         in_reference=pl.coalesce("counted", "in_reference"),
         point_id="point_id",
+        **{name: name for name in further},
     ).join(references, on="point_id", how="left", maintain_order="left")
 
 
@@ -216,6 +231,8 @@ def results(
 def results_plot(rows: pl.DataFrame, comparison: dict[str, Any]) -> Plot:
     """Draw one point of what ``measured`` returns."""
     first, drift = rows.row(0, named=True), comparison["drift_to"]
+    if is_complex(rows):
+        return results_plane(rows, f"Results: {place(first)}")
     drawn = named(rows).with_columns(
         y="corrected" if drift else "value",
         below="expanded_u",

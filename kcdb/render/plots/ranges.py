@@ -21,9 +21,10 @@ from kcdb.render.plots.rows import (
     in_one_unit,
     in_plot_unit,
     named,
+    symbol,
 )
 from kcdb.render.remarks import only_warnings
-from kcdb.vocabulary.quantities import parse_point
+from kcdb.vocabulary.quantities import Point, coordinates, parse_point
 from kcdb.vocabulary.units.parsing import parse_unit
 
 if TYPE_CHECKING:
@@ -33,6 +34,7 @@ _MOST_PANELS = 120
 _MOST_PATHS = 10
 _MOST_LEVEL_TICKS = 5
 _STEPS = [1, 2, 5, 10]
+_QUANTITIES = {"Pressure": "Pa", "Frequency": "Hz", "Voltage": "V"}
 
 
 def points(
@@ -40,14 +42,20 @@ def points(
     comparison: str,
     *,
     artefact: str | None = None,
+    at: str | None = None,
     lab: str | None = None,
     basis: str | None = None,
     coverage: float | None = None,
 ) -> Plot:
-    """Each lab's DoE against the pressure or other point, in a panel of its own."""
+    """Each lab's DoE against the pressure or other point, in a panel of its own.
+
+    Where points have several coordinates, the one with most values is the axis, and each set of
+    the others is a line.
+    """
     rows = store.doe(
         comparison,
         artefact=artefact,
+        at=at,
         lab=lab,
         basis=basis or _widest_basis(store, comparison),
         coverage=coverage,
@@ -59,7 +67,7 @@ def panels_plot(rows: pl.DataFrame) -> Plot:
     first = rows.row(0, named=True)
     drawn, unit = in_plot_unit(rows)
     drawn, across, ticks = _on_a_scale(drawn)
-    drawn = named(drawn.with_columns(series="artefact", artefact=pl.lit("")))
+    drawn = named(drawn.with_columns(series=_joined("artefact"), artefact=pl.lit("")))
     panels = drawn.partition_by("name")
     canvas.check_count(len(panels), _MOST_PANELS, "labs", "lab")
     series = drawn["series"].unique(maintain_order=True).to_list()
@@ -91,7 +99,7 @@ def panels_plot(rows: pl.DataFrame) -> Plot:
                 labelleft=number % columns == 0, labelbottom=number + columns >= len(panels)
             )
             if number % columns == 0:
-                axes.set_ylabel(canvas.per("D", unit))
+                axes.set_ylabel(canvas.per(symbol(rows), unit))
             if number + columns >= len(panels):
                 axes.set_xlabel(across)
         canvas.legend(figure, keys)
@@ -142,13 +150,12 @@ def pair_plot(rows: pl.DataFrame) -> Plot:
     first = rows.row(0, named=True)
     drawn, unit = in_plot_unit(in_one_unit(rows), percent=True)
     drawn, across, ticks = _on_a_scale(drawn)
+    a, b = pl.col("comparison_a"), pl.col("comparison_b")
+    both = pl.when(a == b).then(a).otherwise(pl.format("{} and {}", a, b))
+    drawn = drawn.with_columns(path=_joined(both))
     paths = drawn["path"].unique(maintain_order=True).to_list()
     canvas.check_count(len(paths), _MOST_PATHS, "paths")
-    names = [
-        a if a == b else f"{a} and {b}"
-        for a, b in drawn.unique("path", maintain_order=True)["comparison_a", "comparison_b"].rows()
-    ]
-    keys = [canvas.Key(name, canvas.series_style(n)) for n, name in enumerate(names)]
+    keys = [canvas.Key(name, canvas.series_style(n)) for n, name in enumerate(paths)]
     if drawn.filter(BEYOND).height:
         keys.append(canvas.Key("not equivalent", canvas.RING))
     # Bars at one point stand side by side, so many typographic points apart.
@@ -157,7 +164,7 @@ def pair_plot(rows: pl.DataFrame) -> Plot:
     drawn, x = drawn.with_columns(aside=aside), drawn["x"].to_numpy()
 
     def draw(figure: Figure) -> None:
-        axes = figure.add_subplot(xlabel=across, ylabel=canvas.per("D", unit))
+        axes = figure.add_subplot(xlabel=across, ylabel=canvas.per(symbol(rows), unit))
         axes.axhline(0, color=canvas.INK, linewidth=0.9)
         _mark_the_points(axes, x, ticks, 10)
         ends = np.concatenate([drawn["y"] - drawn["below"], drawn["y"] + drawn["above"], [0]])
@@ -210,19 +217,51 @@ def _widest_basis(store: "Store", comparison: str) -> str | None:
     return "own"
 
 
+def _joined(series: str | pl.Expr) -> pl.Expr:
+    """Add to the name of a series the coordinates that are not on the axis."""
+    return pl.concat_str(series, "others", separator=", ", ignore_nulls=True).str.strip_prefix(", ")
+
+
+def _along_one_axis(labels: list[str]) -> tuple[list[Point], list[str | None]]:
+    """Split each point into the quantity that takes most values, and the name of the rest."""
+    points = list(map(coordinates, labels))
+    axes = [axis for axis in zip(*points, strict=False) if len({p.dimension for p in axis}) == 1]
+    axes = [axis for axis in axes if axis[0].si is not None]
+    if len(set(map(len, points))) > 1 or len(points[0]) == 1 or not axes:
+        return list(map(parse_point, labels)), [None] * len(labels)
+    chosen = max(reversed(axes), key=lambda axis: len({point.key for point in axis}))
+    names: dict[str, str] = {}
+    others: list[str | None] = []
+    for parts, on_axis in zip(points, chosen, strict=True):
+        rest = [part for part in parts if part is not on_axis]
+        others.append(", ".join(names.setdefault(part.key, part.label) for part in rest))
+    return list(chosen), others
+
+
 def _on_a_scale(rows: pl.DataFrame) -> tuple[pl.DataFrame, str, list[str]]:
-    """Add ``x``. Return the axis's label too, and its ticks if the points are not on one scale."""
+    """Add ``x``, and ``others``: the coordinates that are not on the axis.
+
+    Return the axis's label too, and its ticks if the points are not on one scale.
+    """
     labels = rows["point"].unique(maintain_order=True).to_list()
-    known = [parse_point(label) for label in labels]
+    known, others = _along_one_axis(labels)
     sizes = [point.si for point in known if point.si is not None]
     if len(sizes) < max(2, len(known)) or len({point.dimension for point in known}) > 1:
         x = pl.col("point").replace_strict(labels, range(len(labels)), return_dtype=pl.Float64)
-        return rows.with_columns(x=x), "", [canvas.label(text, 16) for text in labels]
+        ticks = [canvas.label(text, 16) for text in labels]
+        return rows.with_columns(x=x, others=pl.lit(None, pl.String)), "", ticks
     text = known[sizes.index(max(sizes))].unit or ""
     unit = parse_unit(text or "1")
-    x = pl.col("point").replace_strict(labels, [(si - unit.offset) / unit.factor for si in sizes])
-    is_pressure = unit.dimension == parse_unit("Pa").dimension
-    return rows.with_columns(x=x), canvas.per("Pressure" if is_pressure else "Point", text), []
+    rows = rows.with_columns(
+        x=pl.col("point").replace_strict(
+            labels, [(si - unit.offset) / unit.factor for si in sizes]
+        ),
+        others=pl.col("point").replace_strict(labels, others, return_dtype=pl.String),
+    )
+    names = (
+        name for name, like in _QUANTITIES.items() if parse_unit(like).dimension == unit.dimension
+    )
+    return rows, canvas.per(next(names, "Point"), text), []
 
 
 def _panel(axes: Axes, rows: pl.DataFrame, series: list[str]) -> None:
@@ -230,6 +269,8 @@ def _panel(axes: Axes, rows: pl.DataFrame, series: list[str]) -> None:
     for (name,), part in rows.group_by("series", maintain_order=True):
         style = canvas.series_style(series.index(name), size=3.8)
         canvas.error_bars(axes, part[canvas.BAR].rows(), style | {"elinewidth": 0.8, "capsize": 0})
+        if part["others"].count():
+            axes.plot(*part.sort("x")["x", "y"], color=style["color"], linewidth=0.8)
     beyond = rows.filter(BEYOND)
     axes.plot(beyond["x"], beyond["y"], zorder=4, **canvas.SMALL_RING)
     axes.set_title(canvas.label(rows["name"][0], 18), y=1)

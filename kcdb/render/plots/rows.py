@@ -16,7 +16,10 @@ if TYPE_CHECKING:
 
 BEYOND = ~is_within_limit(pl.col("en"))
 _SIDES = {"below": "expanded_u_neg", "above": "expanded_u_pos"}
-_IN_THE_UNIT = ("d", "u", "expanded_u", "propagated_expanded_u", *_SIDES.values())
+_IN_THE_UNIT = (
+    *("d", "u", "expanded_u", "propagated_expanded_u", *_SIDES.values()),
+    *("d_imag", "d_abs", "u_imag"),
+)
 
 
 def exactly(row: dict[str, Any]) -> dict[str, Any]:
@@ -146,6 +149,7 @@ def _linked(rows: pl.DataFrame) -> pl.DataFrame:
 def in_plot_unit(rows: pl.DataFrame, *, percent: bool = False) -> tuple[pl.DataFrame, str]:
     """Add ``y``, ``half``, ``below`` and ``above``: d, U and the two sides of the interval.
 
+    A complex d is drawn as its magnitude.
     They are relative if all rows allow that. Unless ``percent`` is wanted, or the rows differ in
     their unit, uncertainties above a tenth of a percent stay in the unit of the measurand.
     """
@@ -161,7 +165,10 @@ def in_plot_unit(rows: pl.DataFrame, *, percent: bool = False) -> tuple[pl.DataF
     half = scaled("expanded_u")
     sides = {side: pl.coalesce(scaled(name), half) for side, name in _SIDES.items()}
     drawn = rows.with_columns(
-        y=scaled("d"), half=half, propagated=scaled("propagated_expanded_u"), **sides
+        y=pl.coalesce(scaled("d_abs"), scaled("d")),
+        half=half,
+        propagated=scaled("propagated_expanded_u"),
+        **sides,
     )
     return drawn, unit
 
@@ -200,11 +207,18 @@ def against(row: dict[str, Any]) -> str:
     return f"against the reference value of {owner}{release}"
 
 
+def symbol(rows: pl.DataFrame) -> str:
+    """Name what ``in_plot_unit`` draws of these rows."""
+    return "|D|" if "d_abs" in rows.columns and rows["d_abs"].count() else "D"
+
+
 def bars_mean(rows: pl.DataFrame) -> str:
     """Say what the bars of these rows stand for."""
     factors = {f"{k:.3g}" for k in rows["k"].drop_nulls()}
     if "expanded_u_neg" in rows.columns and rows["expanded_u_neg"].count():
         return "Bars run from D − Uneg to D + Upos where these are given, and else are ± U."
+    if symbol(rows) != "D":
+        return "Bars are ± U, the radius of each ellipse in the direction of D."
     if len(factors) == 1:
         return f"Bars are expanded uncertainties U (k = {factors.pop()})."
     return "Bars are expanded uncertainties U."

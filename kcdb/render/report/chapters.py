@@ -10,7 +10,7 @@ import polars as pl
 
 from kcdb import notes, progress
 from kcdb.errors import InputError, NotFoundError
-from kcdb.render.plots import budget, drift, labs, ranges
+from kcdb.render.plots import budget, drift, labs, plane, ranges, residuals
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.matrix import MOST_LABS, PairGrid
 from kcdb.render.plots.rows import exactly, family_degrees, place, with_wholes
@@ -82,7 +82,10 @@ class Gathering:
         if results.is_empty():
             return chapters
         measured = labs.beside_references(results, references)
-        if measured.height:
+        if residuals.is_on_line(measured):
+            for rows in measured.partition_by("point")[:MOST_POINTS_DRAWN]:
+                chapters[-1].plots += self._plot(partial(residuals.line_plot, rows))
+        elif measured.height:
             plots = self._at_points(measured, lambda rows: labs.results_plot(rows, self.about))
             first = measured.filter(point_id=measured["point_id"][0])
             plots += self._plot(lambda: drift.drift_plot(self.store, first, self.about))
@@ -104,13 +107,20 @@ class Gathering:
             with_wholes(rows, self.points),
             lambda part: labs.graph(family_degrees(self.store, part)),
         )
+        if plane.is_complex(rows):
+            plots += self._at_points(
+                rows, lambda part: plane.family_plane(family_degrees(self.store, part))
+            )
         if rows["point"].n_unique() > 2:
             plots = self._plot(lambda: ranges.panels_plot(rows)) + plots
         is_own, family = basis == "own", self.about["family"]
+        meaning = "U = 2u."
+        if plane.is_complex(rows):
+            meaning = "U is the radius of its ellipse (k = 2.45) in the direction of D."
         return Chapter(
             "Degrees of equivalence" if is_own else f"Degrees of equivalence linked to {family}",
             "DoEs" if is_own else "Linked DoEs",
-            f"D is against the reference value of {self.name if is_own else family}. U = 2u. The "
+            f"D is against the reference value of {self.name if is_own else family}. {meaning} The "
             "propagated U is carried from the inputs through the method.",
             degrees_table(rows, "artefact", "point", "lab", "run"),
             plots,
@@ -179,5 +189,5 @@ class Gathering:
 
 
 def _chapter(content: contents.Content, table: Table) -> Chapter:
-    sheet = content.query.capitalize().replace("Cmc", "CMCs")
+    sheet = content.title if content.needs else content.query.capitalize().replace("Cmc", "CMCs")
     return Chapter(content.title, sheet, content.note, table)

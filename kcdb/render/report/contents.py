@@ -23,6 +23,8 @@ class Content:
     columns: str
     note: str = ""
     in_ppm: bool = False
+    one_row_per: str | None = None  # where the rows of several artefacts say the same
+    needs: str | None = None  # a column without which a row says nothing
 
     def rows(self, store: "Store", comparison: str, **more: Any) -> pl.DataFrame:
         """Return the query's rows, or none where the comparison has no such content."""
@@ -32,6 +34,10 @@ class Content:
             remarks_where(lambda note: rows.height > 0 and helps_a_reader(note)),
         ):
             rows = getattr(store, self.query)(comparison, **more)
+        if rows.height and self.needs:
+            rows = rows.drop_nulls(self.needs)
+        if rows.height and self.one_row_per:
+            rows = rows.unique(self.one_row_per, keep="first", maintain_order=True)
         return rows
 
     def table(self, rows: pl.DataFrame) -> Table:
@@ -47,20 +53,30 @@ class Content:
 REFERENCE = Content(
     "reference",
     "Reference value",
-    "artefact point value u expanded_u unit u_ppm chi2 dof p_value tau "
+    "artefact point value u expanded_u value_imag u_imag r_imag unit u_ppm chi2 dof p_value tau "
     "drift_rate drift_rate_u doubt",
+)
+LINE = Content(
+    "reference",
+    "Calibration line",
+    "point intercept intercept_u slope slope_u line_covariance unit chi2 dof p_value gamma",
+    "The line is value = intercept + slope · response. Γ is its largest adjustment of a value or a "
+    "response, in standard uncertainties.",
+    one_row_per="point",
+    needs="gamma",
 )
 RESULTS = Content(
     "results",
     "Results and their source cells",
-    "artefact point lab run kind value u expanded_u_neg expanded_u_pos unit value_text u_text "
-    "table source_row value_column u_column",
+    "artefact point lab run kind value u expanded_u_neg expanded_u_pos value_imag u_imag r_imag "
+    "response response_u own_reference own_reference_u unit value_text u_text value_imag_text "
+    "u_imag_text table source_row value_column u_column",
     "u is a standard uncertainty. Rows and columns count from 1 in the table as it was ingested.",
 )
 LINKS = Content(
     "links",
     "Link labs",
-    "artefact point lab run offset offset_u link_offset shift unit chi2 dof p_value",
+    "artefact point lab run part offset offset_u link_offset shift unit chi2 dof p_value",
     "Each link lab's own offset, the test of their consistency, and how far the DoEs would move "
     "without that lab.",
     in_ppm=True,
@@ -105,7 +121,7 @@ DISTORTION = Content(
     "A = S₀(1 + λp), fitted to each lab's results.",
 )
 ATTRIBUTES = Content("attributes", "Participation", "lab run topic name text unit table")
-FURTHER = (LINKS, STABILITY, DISTORTION, BUDGETS, CMCS, RELEASES, SUBMISSIONS, DOUBTS)
+FURTHER = (LINE, LINKS, STABILITY, DISTORTION, BUDGETS, CMCS, RELEASES, SUBMISSIONS, DOUBTS)
 
 
 class Audit(NamedTuple):

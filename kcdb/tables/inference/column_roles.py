@@ -9,6 +9,7 @@ from itertools import pairwise
 from kcdb.errors import InputError
 from kcdb.formats.columns import Column, Layout
 from kcdb.tables.inference.blocks import find_named, lacks, only_one, option_of
+from kcdb.tables.inference.companions import companion_columns
 from kcdb.tables.inference.own_output import only_inputs
 from kcdb.tables.reader.switches import counts
 from kcdb.vocabulary.dates import looks_like_date
@@ -210,7 +211,12 @@ def _uncertainty(layout: Layout, free: list[Column], value: Column) -> Column | 
 
 
 def choose(
-    layout: Layout, wanted: Mapping[str, str | int], *, alone: bool, needs_u: bool = True
+    layout: Layout,
+    wanted: Mapping[str, str | int],
+    *,
+    alone: bool,
+    needs_u: bool = True,
+    for_line: bool = False,
 ) -> Choice:
     """Assign the columns. A table that is ``alone`` in its file may go without headers."""
     single = {role: find_named(layout, role, name) for role, name in wanted.items()}
@@ -231,7 +237,11 @@ def choose(
             single.setdefault("uncertainty", replace(column, heading=heading))
     choice.named = set(single)
     free = [column for column in _with_joined_symbols(layout.columns) if column.index not in taken]
-    for role, column in reference_columns(layout, free, single).items():
+    companions = companion_columns(layout, free, single, for_line=for_line)
+    single |= companions
+    choice.guessed |= companions.keys() - wanted.keys() - {"value", "uncertainty"}
+    free = [c for c in free if all(c.index != other.index for other in companions.values())]
+    for role, column in ({} if companions else reference_columns(layout, free, single)).items():
         single[role] = column
         free = [other for other in free if other.index != column.index]
         if role not in wanted:

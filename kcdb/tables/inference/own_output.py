@@ -11,8 +11,11 @@ _OF_DOE = {"comparison", "lab", "d", "u", "expanded_u", "basis", "origin"}
 # The columns that are inputs, each with the header that says what it holds.
 _PLACE = {"point": "point", "lab": "lab", "unit": "unit"}
 _RESULTS = {**_PLACE, "date": "date", "value": "value", "value_u": "u", "included": "include"}
+_RESULTS |= {"value_imag": "value_imag", "value_u_imag": "u_imag", "value_r_imag": "r_imag"}
+_RESULTS |= {"response": "response", "response_u": "response_u"}
 _OWN_REFERENCES = {"reference": "x_ref", "reference_u": "u_ref"}
 _DEGREES = {**_PLACE, "artefact": "artefact", "d": "d", "u": "u"}
+_DEGREES |= {"d_imag": "value_imag", "u_imag": "u_imag", "r_imag": "r_imag"}
 
 
 def only_inputs(layout: Layout, named: set[int]) -> Layout:

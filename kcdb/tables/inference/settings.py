@@ -15,6 +15,7 @@ from kcdb.tables.cells import missing
 from kcdb.tables.description import Where
 from kcdb.tables.inference.blocks import Block, Setting, is_folded, position, quoted_header
 from kcdb.tables.inference.column_roles import Choice
+from kcdb.tables.inference.companions import describe_companions
 from kcdb.tables.inference.coverage import describe_references, describe_uncertainty
 from kcdb.tables.inference.outcome import check_outcome
 from kcdb.tables.inference.units import describe_units, keep_digits, warn_of_loose_units
@@ -52,6 +53,7 @@ def describe_choice(
             settings[role] = Setting(position(column, layout), quoted_header(column), guess)
     describe_uncertainty(block, choice, k)
     describe_references(block, choice, k)
+    describe_companions(block, layout, single)
     _describe_places(block, choice)
     _describe_extras(block, choice)
     segments = _find_rows(block, layout)
@@ -61,7 +63,12 @@ def describe_choice(
         check_outcome(block, choice, sample)
         _describe_points(block, choice, segments[0])
         _describe_labs(block, segments)
-        if len(segments) == 1 and not choice.points and block.count <= SAMPLE:
+        if (
+            len(segments) == 1
+            and not choice.points
+            and block.count <= SAMPLE
+            and not block.description().is_complex
+        ):
             keep_digits(block, sample)
     warn_of_loose_units(block, layout)
     _check_width(block, choice)

@@ -15,6 +15,7 @@ from kcdb.formats.reshaping import has_labs_across, transposed, unfolded
 from kcdb.messages import Message
 from kcdb.tables.inference.blocks import Block, NotResultsError, Setting
 from kcdb.tables.inference.column_roles import Choice, choose, reference_columns
+from kcdb.tables.inference.companions import companion_columns
 from kcdb.tables.inference.own_output import only_inputs
 from kcdb.tables.inference.settings import describe_choice
 from kcdb.vocabulary.header_words import read_heading
@@ -129,6 +130,7 @@ def describe(
     alone: bool = True,
     needs_u: bool = True,
     units: Mapping[str, str] | None = None,
+    for_line: bool = False,
 ) -> Block:
     """Describe a table's results, or say what the user must choose.
 
@@ -140,24 +142,25 @@ def describe(
         alone: Whether the file has no other table. Only then may it go without headers.
         needs_u: Whether a table without uncertainties holds no results.
         units: The user's word on the units of "value" and "u".
+        for_line: Whether the results are for a calibration line, and so need responses.
 
     Raises:
         NotResultsError: The table lacks labs, values or uncertainties.
     """
     known = {"decimal": Setting(decimal)} if decimal else {}
     layout = find_layout(unfolded(grid))
-    across = None if columns else _choose_across(layout)
+    across = None if columns or for_line else _choose_across(layout)
     if across:
         choice, lab_settings = across
         if "repeat" in lab_settings:
             choice.units = units or {}
             return _describe_across(grid, choice, k, known | lab_settings)
     try:
-        choice = choose(layout, columns, alone=alone, needs_u=needs_u)
+        choice = choose(layout, columns, alone=alone, needs_u=needs_u, for_line=for_line)
     except NotResultsError:
         if not has_labs_across(grid):
             raise
-        choice = choose(find_layout(transposed(grid)), columns, alone=alone)
+        choice = choose(find_layout(transposed(grid)), columns, alone=alone, for_line=for_line)
     choice.units = units or {}
     return describe_choice(grid, choice, k, known)
 
@@ -173,7 +176,7 @@ def describe_all(grid: Grid) -> list[Block]:
         if across := _choose_across(layout):
             choice, lab_settings = across
             blocks = [_describe_across(grid, choice, None, lab_settings)]
-        elif len(leads) < 2:
+        elif len(leads) < 2 or companion_columns(layout, layout.columns, {}):
             blocks = [describe(grid, {}, alone=alone)]
     if not blocks:
         for lead in leads:

@@ -6,11 +6,11 @@ That unit is the comparison's, or else the one that most results at a point have
 import re
 from collections import Counter
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal, localcontext
 from fnmatch import fnmatchcase
 from itertools import accumulate
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -102,7 +102,7 @@ def _check_among(values: Amounts, row: int, unit: Unit, usual: Unit, target: Uni
         )
 
 
-def _convert_levels(
+def convert_levels(
     values: Amounts, units: Sequence[Unit], targets: Sequence[Unit], places: Sequence[int]
 ) -> tuple[Floats, Floats]:
     """Return the values in their target units, and the factor that a difference would take."""
@@ -168,6 +168,14 @@ def too_fine(values: Floats, sizes: Floats) -> Sequence[int]:
     return np.flatnonzero((np.spacing(np.abs(values)) > _FINEST * sizes) & (sizes > 0)).tolist()
 
 
+class Companion(NamedTuple):
+    """A further number of each row, with the worth of its last digit and its printed text."""
+
+    values: Floats
+    steps: Floats
+    texts: Sequence[str | None]
+
+
 @dataclass
 class Measures:
     """Each row's numbers, in the unit that ``units`` gives it."""
@@ -183,6 +191,7 @@ class Measures:
     interval: tuple[Floats, Floats] | None = None  # expanded, down and up; NaN where just one
     reference: tuple[Floats, Floats] | None = None  # of each lab's own artefact, with its u
     systematic_u: Floats | None = None  # NaN where its cell is empty
+    companions: dict[str, Companion] = field(default_factory=dict)  # by the record's column
 
 
 def read_measures(
@@ -203,8 +212,8 @@ def read_measures(
         to_unit = factors(values.cells, units, targets, size)
         value = values.values * to_unit
     else:
-        value, to_unit = _convert_levels(values, units, targets, places)
-    beside = _Beside(values, units, targets, size or _sizes_of(value), size is not None, needs_u)
+        value, to_unit = convert_levels(values, units, targets, places)
+    beside = Beside(values, units, targets, size or sizes_of(value), size is not None, needs_u)
     sizes, u_units, u_to_unit = beside.spread(cells[table.uncertainty], "uncertainty")
     k = np.full(len(value), table.use_k or 1.0)
     if "k" in cells and not table.use_k:
@@ -212,7 +221,7 @@ def read_measures(
         k = read_factors(cells["k"], np.isnan(sizes.values))
     if table.expanded_u_neg:
         sizes.values = np.abs(sizes.values)
-    _refuse_negative(sizes)
+    refuse_negative(sizes)
     to_u = u_to_unit / k
     measures = Measures(
         value=value,
@@ -239,7 +248,7 @@ def read_measures(
     return measures
 
 
-def _sizes_of(values: Floats) -> Base:
+def sizes_of(values: Floats) -> Base:
     return lambda rows: np.abs(values[as_index(rows)])
 
 
@@ -265,7 +274,7 @@ def _take_units_of_points(values: Amounts, table: ResultTable, labels: Sequence[
 
 
 @dataclass(frozen=True)
-class _Beside:
+class Beside:
     """Reads the columns that take their unit, or their size, from a column of values."""
 
     values: Amounts
@@ -351,13 +360,13 @@ class _Beside:
         return True
 
 
-def _refuse_negative(sizes: Amounts) -> None:
+def refuse_negative(sizes: Amounts) -> None:
     if (sizes.values < 0).any():
         row = int(np.argmax(sizes.values < 0))
         raise sizes.cells.error(row, not_positive("uncertainty", sizes.cells.texts[row]))
 
 
-def _empty_as_zero(stack: Stack) -> tuple[list[Cells], NDArray[np.bool_]]:
+def empty_as_zero(stack: Stack) -> tuple[list[Cells], NDArray[np.bool_]]:
     """Return a column whose cells may be empty, and which of them are filled."""
     parts = [
         replace(part, texts=["0" if is_missing(text) else text for text in part.texts])
@@ -366,10 +375,10 @@ def _empty_as_zero(stack: Stack) -> tuple[list[Cells], NDArray[np.bool_]]:
     return parts, np.array([not is_missing(text) for text in stack.texts])
 
 
-def _systematic_part(measures: Measures, beside: _Beside, stack: Stack) -> Floats:
-    parts, is_filled = _empty_as_zero(stack)
+def _systematic_part(measures: Measures, beside: Beside, stack: Stack) -> Floats:
+    parts, is_filled = empty_as_zero(stack)
     sizes, _, to_unit = beside.spread(Stack(parts), "systematic uncertainty")
-    _refuse_negative(sizes)
+    refuse_negative(sizes)
     part = sizes.values * to_unit
     # The two may be equal, but rounded to other digits.
     is_larger = part - sizes.steps * to_unit / 2 >= measures.u + measures.u_step / 2
@@ -387,14 +396,14 @@ def _systematic_part(measures: Measures, beside: _Beside, stack: Stack) -> Float
     return np.where(is_filled, np.minimum(part, measures.u), np.nan)
 
 
-def _add_interval(measures: Measures, beside: _Beside, stack: Stack, down: Floats) -> None:
+def _add_interval(measures: Measures, beside: Beside, stack: Stack, down: Floats) -> None:
     """Read the upper parts. An empty one means a symmetric interval."""
-    parts, has_upper = _empty_as_zero(stack)
+    parts, has_upper = empty_as_zero(stack)
     lower = measures.printed[1].cells.parts[0]
     if not (parts[0].unit() or parts[0].units):
         parts = [replace(part, where=lower.where, headers=lower.headers) for part in parts]
     sizes, _, to_unit = beside.spread(Stack(parts), "uncertainty")
-    _refuse_negative(sizes)
+    refuse_negative(sizes)
     _set_interval(measures, down, np.where(has_upper, sizes.values * to_unit, np.nan))
 
 
@@ -406,7 +415,7 @@ def _set_interval(measures: Measures, down: Floats, up: Floats) -> None:
 
 
 def _own_references(
-    cells: Mapping[str, Stack], table: ResultTable, beside: _Beside, places: Sequence[int]
+    cells: Mapping[str, Stack], table: ResultTable, beside: Beside, places: Sequence[int]
 ) -> tuple[Floats, Floats]:
     printed, units = beside.read(cells["reference"], "reference value")
     for row in (row for row, number in enumerate(printed.printed) if number.upper):
@@ -414,11 +423,11 @@ def _own_references(
             "asymmetric-reference", "a reference value takes one uncertainty, not two. Give one."
         )
         raise printed.cells.error(row, why)
-    value, to_unit = _convert_levels(printed, units, beside.targets, places)
-    own = _Beside(printed, units, beside.targets, _sizes_of(value))
+    value, to_unit = convert_levels(printed, units, beside.targets, places)
+    own = Beside(printed, units, beside.targets, sizes_of(value))
     key = "reference_u" if table.reference_u else "reference_expanded_u"
     sizes, _, u_to_unit = own.spread(cells[key], "reference value's uncertainty")
-    _refuse_negative(sizes)
+    refuse_negative(sizes)
     k = 1.0 if table.reference_u else read_factors(cells.get("reference_k") or cells["k"])
     if table.value.subtract:
         if units != beside.units:

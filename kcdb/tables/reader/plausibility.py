@@ -31,12 +31,15 @@ _EXCLUDES = re.compile(
     r"(?i)(?<!not )(?<!no )\b(?:excluded|outlier|withdrawn|omitted"
     r"|not (?:included|used|counted|part of|in (?:the )?(?:[kr]?crv|ref)))"
 )
+_MAGNITUDE = re.compile(r"(?i)[|│]\s*[dΔ][^|│]{0,12}[|│]|\b(?:magnitude|modulus) of (?:the )?d")
 _MOST_ROWS, _MOST_NOTES = 2000, 20
 
 
 def warn_of_slips(reader: Reader) -> None:
     """Warn of numbers far from the others at their point, and of rows that equal their mean."""
-    if tables := [table for table in reader.tables if table.kind == "measured"]:
+    tables = [table for table in reader.tables if table.kind == "measured"]
+    # One part of a complex value may have any size, and so may the values along a line.
+    if tables and not any(table.measures.companions for table in tables):
         measured = _Measured(reader, tables)
         warn_each(measured.out_of_line())
         warn_each(measured.means_of_others())
@@ -145,17 +148,30 @@ class _Measured:
                     ).at(self._cell(row)[0])
 
 
+def are_magnitudes(results: Results) -> bool:
+    """Whether a table of DoEs gives only their sizes: by the recipe's word, or as |D|."""
+    values, stated = results.cells["value"], results.table.magnitudes
+    is_negative = results.measures.value < 0
+    if stated and is_negative.any():
+        why = Message("negative-magnitude", "a magnitude cannot be negative. Remove magnitudes.")
+        raise values.error(int(is_negative.argmax()), why)
+    if stated is not None or is_negative.any() or results.table.is_complex:
+        return bool(stated)
+    return any(_MAGNITUDE.search(header) for header in values.parts[0].headers[:2])
+
+
 def warn_of_lost_signs(results: Results) -> None:
     """Warn of a column of DoEs with no negative value, since copying can lose minus signs."""
     values = results.measures.value
-    if values.min() < 0:
+    if values.min() < 0 or results.table.is_complex or results.table.magnitudes is not None:
         return
     positive = {results.entries[row] for row in np.flatnonzero(values).tolist()}
     if len(positive) >= _FEW_DOES:
         why = Message(
             "no-negative-doe",
             "no DoE in this column is negative. Minus signs can get lost in copying: check them"
-            " against the source.",
+            " against the source. If only magnitudes are printed, a recipe must say"
+            " magnitudes = true, since no pair can be formed from those.",
         )
         notes.warn(why.at(results.cells["value"].place(0)))
 

@@ -18,6 +18,7 @@ from kcdb.tables.cells import Cells, Stack, missing, placed
 from kcdb.tables.description import ResultTable
 from kcdb.tables.labs import Entry, Roster, name_in, split_heading
 from kcdb.tables.points import joined, merge_spellings, points_in
+from kcdb.tables.reader.companions import add_companions
 from kcdb.tables.reader.left_out import LeftOut
 from kcdb.tables.reader.measures import Base, Measures, read_measures
 from kcdb.tables.reader.rows import result_segments, without_other_rows
@@ -106,6 +107,7 @@ class Reader:
         labels = [self.points[place].label for place in self.places]
         size = None if kind == "measured" else self._sizes(cells["value"], places)
         measures = read_measures(cells, table, places, labels, self.unit, size, self.needs_u)
+        add_companions(measures, cells, table, places)
         switch = "include" if table.include else "exclude"
         if switch in cells and table.in_reference:
             include = read_inclusion(cells[switch], excludes=switch == "exclude")

@@ -18,27 +18,49 @@ from kcdb.vocabulary.columns.kinds import Column
 if TYPE_CHECKING:
     import polars as pl
 
-__all__ = ["Column", "added_columns", "by_topic", "column", "find", "polars_schema"]
+__all__ = [
+    "FURTHER_OF_DEGREE",
+    "Column",
+    "added_columns",
+    "by_topic",
+    "column",
+    "find",
+    "polars_schema",
+]
 
 _TOPICS = (comparisons, measurements, degrees, checks, changes)
+
+# What a row of the table degree has only for a phase or a complex value.
+FURTHER_OF_DEGREE = (
+    "period own_d_imag own_u_imag own_parts_cov linked_d_imag linked_u_imag linked_parts_cov "
+    "pair_d_imag pair_u_imag pair_parts_cov own_propagated_u_imag own_propagated_parts_cov "
+    "linked_propagated_u_imag linked_propagated_parts_cov sources_imag loadings_imag"
+)
 
 # For each table, the columns that the snapshots of earlier releases lack.
 _ADDED = {
     "degree": "own_propagated_u linked_propagated_u lab_term own_term linked_term "
     "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd lab_size "
-    "loop",
+    "loop " + FURTHER_OF_DEGREE,
     "entry": "same_lab_correlation in_link",
     "fetched_cmc": "doubt",
     "lab_directory": "full_name country_name region ror",
-    "link_step": "root_point_id chi2 dof p_value",
-    "link_term": "target_term lab_term",
-    "method": "stability_in constraint_weights drift_fit",
+    "line_value": "comparison point_id entry_id own_reference own_reference_u value_residual "
+    "response_residual",
+    "link_step": "root_point_id chi2 dof p_value offset_imag offset_u_imag",
+    "link_term": "target_term lab_term own_d_imag target_d_imag",
+    "method": "stability_in constraint_weights drift_fit period only_magnitudes",
+    "point_error": "comparison family point_id sources loadings sources_imag loadings_imag",
     "published": "covers",
     "reference_value": "reference_dof robust_sd drift_rate drift_rate_u "
-    "fixed_size labs_chi2 labs_dof labs_p_value",
+    "fixed_size labs_chi2 labs_dof labs_p_value value_imag u_imag r_imag "
+    "intercept_u slope_u line_covariance gamma",
     "reference_weight": "comparison point_id entry_id weight",
     "result": "expanded_u_neg expanded_u_pos own_reference own_reference_u "
-    "u_pos_text own_reference_text own_reference_u_text systematic_u systematic_u_text",
+    "u_pos_text own_reference_text own_reference_u_text systematic_u systematic_u_text "
+    "value_imag value_imag_step value_imag_text u_imag u_imag_step u_imag_text "
+    "r_imag r_imag_step r_imag_text response response_step response_text "
+    "response_u response_u_step response_u_text",
     "term": "comparison family term_id point_id entry_id kind u dof parts coefficients",
     "withdrawal": "key_sha256 number change_id digest withdrawn_at purged identifier reason",
 }
@@ -108,7 +130,7 @@ def polars_schema(*names: str) -> "pl.Schema":
 def added_columns() -> Mapping[str, "pl.Schema"]:
     """Return, by table, the columns that the snapshots of earlier releases lack.
 
-    >>> added_columns()["link_term"].names()
-    ['target_term', 'lab_term']
+    >>> added_columns()["entry"].names()
+    ['same_lab_correlation', 'in_link']
     """
     return {table: polars_schema(names) for table, names in _ADDED.items()}

@@ -76,6 +76,8 @@ COLUMNS = [
     date("drift_to", "drift.to"),
     text("drift_added_to", "drift.added_to"),
     number("overall_correlation", "overall.correlation"),
+    quantity("period", "What the values repeat with, such as 360°."),
+    flag("only_magnitudes", "Whether only the magnitudes of the DoEs were printed."),
     flag("stability_from_repeats", "Whether the instability comes from repeats."),
     integer("figure_id", "A number that the recipe states."),
     flag("is_relative", "Whether it is a fraction of the measurand."),

@@ -12,7 +12,12 @@ COLUMNS = [
         has_ppm=True,
     ),
     uncertainty("d_u", "The standard uncertainty of d.", "<i>u</i>(<i>D</i>)"),
-    uncertainty("expanded_u", "k times u, by the stated convention.", "<i>U</i>", has_ppm=True),
+    uncertainty(
+        "expanded_u",
+        "k times u, by the stated convention. For a complex d, k times the radius of its ellipse.",
+        "<i>U</i>",
+        has_ppm=True,
+    ),
     uncertainty(
         "propagated_expanded_u",
         "U from the inputs' covariance, carried through the method.",
@@ -23,7 +28,7 @@ COLUMNS = [
         "expanded_u_neg", "The interval starts at d minus this.", "<i>U</i>₋", has_ppm=True
     ),
     uncertainty("expanded_u_pos", "The interval ends at d plus this.", "<i>U</i>₊", has_ppm=True),
-    number("en", "d divided by expanded_u.", "<i>E</i><sub>n</sub>", decimals=2),
+    number("en", "d, or d_abs, divided by expanded_u.", "<i>E</i><sub>n</sub>", decimals=2),
     number("en_*", "En by the method that is named.", decimals=2),
     flag("equivalent", "Whether the interval around d holds zero."),
     flag("verdict_varies", "Whether the methods give different verdicts."),
@@ -49,8 +54,8 @@ COLUMNS = [
     integer("labs_dof", "Its degrees of freedom.", "Labs' <i>ν</i>"),
     number("labs_p_value", "The chance of so large a labs_chi2.", "Labs' <i>p</i>", digits=2),
     integer("other_subsets", "The number of other consistent subsets as large."),
-    quantity("intercept", "A reference line's value at zero."),
-    number("slope", "A reference line's slope.", unit_column="slope_unit"),
+    quantity("intercept", "A reference line's value at zero.", by="intercept_u"),
+    number("slope", "A reference line's slope.", by="slope_u", unit_column="slope_unit"),
     text("slope_unit", "The slope's unit."),
     text("lab_a", "The first lab.", "First lab"),
     text("lab_b", "The lab that is subtracted.", "Second lab"),
@@ -88,6 +93,40 @@ COLUMNS = [
     Column("covariances", "numbers", "Covariances of pair_d with the other labs'."),
     quantity("printed_d", "A DoE as printed.", has_ppm=True),
     uncertainty("printed_u", "The standard uncertainty of printed_d.", has_ppm=True),
+    # Complex values. A column without _imag is then that of the real part.
+    quantity("d_imag", "The imaginary part of d.", "Im <i>D</i>", by="expanded_u u"),
+    quantity("d_abs", "The magnitude of a complex d.", "|<i>D</i>|", by="expanded_u u"),
+    quantity(
+        "reference_imag",
+        "The imaginary part of reference.",
+        "Imaginary part",
+        by="reference_u_imag",
+    ),
+    uncertainty("reference_u_imag", "Its standard uncertainty.", "<i>u</i>(imaginary)"),
+    number(
+        "reference_r_imag", "The correlation of the parts of reference.", "<i>r</i>", decimals=2
+    ),
+    text("part", "real or imaginary, for a complex value."),
+    *(
+        quantity(f"{name}_imag", f"As {name}, for the imaginary part.")
+        for name in (
+            *("own_d", "own_u", "linked_d", "linked_u", "pair_d", "pair_u"),
+            *("own_propagated_u", "linked_propagated_u", "target_d", "offset", "offset_u"),
+        )
+    ),
+    *(
+        number(f"{side}_parts_cov", f"The covariance of the parts that goes with {side}_u.")
+        for side in ("own", "linked", "pair", "own_propagated", "linked_propagated")
+    ),
+    Column("sources_imag", "integers", "As sources, for the imaginary part."),
+    Column("loadings_imag", "numbers", "As loadings, for the imaginary part."),
+    # Calibration lines.
+    uncertainty("intercept_u", "The standard uncertainty of intercept.", "<i>u</i>(intercept)"),
+    number("slope_u", "That of slope.", "<i>u</i>(slope)", by="slope_u", unit_column="slope_unit"),
+    number("line_covariance", "The covariance of intercept and slope.", "Covariance", digits=6),
+    number("gamma", "A fit's largest adjustment, over its uncertainty.", "<i>Γ</i>", decimals=2),
+    number("value_residual", "A value less its adjusted value, over its u.", decimals=2),
+    number("response_residual", "The same for its response.", decimals=2),
     # Scores of proficiency tests, and the tests of the NIST Decision Tree.
     uncertainty("robust_sd", "A robust standard deviation of the results.", "<i>s</i>*"),
     number("z", "d divided by robust_sd.", "<i>z</i>", decimals=2),

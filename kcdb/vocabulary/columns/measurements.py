@@ -61,14 +61,37 @@ COLUMNS = [
     text("recipe", "The recipe's file."),
     # What a results table may print beside a value and its uncertainty.
     quantity(
-        "own_reference", "The reference value of the lab's own artefact.", by="own_reference_u"
+        "own_reference",
+        "The reference value of the lab's own artefact.",
+        "Reference value",
+        by="own_reference_u",
     ),
-    uncertainty("own_reference_u", "Standard uncertainty of that reference value."),
+    uncertainty(
+        "own_reference_u", "Standard uncertainty of that reference value.", "<i>u</i>(reference)"
+    ),
     uncertainty("systematic_u", "The part of u that stays with the lab."),
     text("systematic_u_text", "That part as printed."),
     text("own_reference_text", "That reference value as printed."),
     text("own_reference_u_text", "Its uncertainty as printed."),
     text("u_pos_text", "An asymmetric interval's upper part as printed."),
+    # A complex result has these beside value and u, which are those of its real part.
+    quantity(
+        "value_imag", "The imaginary part of value.", "Imaginary part", by="value_u_imag u_imag"
+    ),
+    uncertainty("value_u_imag", "Its standard uncertainty.", "<i>u</i>(imaginary)"),
+    number("value_r_imag", "The correlation of the parts of value.", "<i>r</i>", decimals=2),
+    uncertainty("u_imag", "As u, for the imaginary part.", "<i>u</i>(imaginary)"),
+    number("r_imag", "The correlation of the real and the imaginary part.", "<i>r</i>", decimals=2),
+    number("response", "What the comparing instrument shows for the artefact.", by="response_u"),
+    number("response_u", "Its standard uncertainty.", "<i>u</i>(response)", by="response_u"),
+    *(
+        column
+        for name in ("value_imag", "u_imag", "r_imag", "response", "response_u")
+        for column in (
+            text(f"{name}_text", f"{name} as printed, or the number that it is made from."),
+            number(f"{name}_step", f"What the last printed digit is worth in {name}."),
+        )
+    ),
     # Budgets, stability, distortion, weighings and other facts of a report.
     text("component", "A source of uncertainty."),
     integer("component_id", "A component's number."),

@@ -12,6 +12,7 @@ import polars as pl
 from fastapi import APIRouter, Request, Response
 
 from kcdb.errors import InputError, NotFoundError
+from kcdb.render.plots.plane import is_complex
 from kcdb.render.plots.rows import about, exactly
 from kcdb.render.remarks import only_warnings, point_is_known, remarks_where
 from kcdb.render.report import contents
@@ -130,14 +131,19 @@ def _results(shown: _Shown) -> Iterator[Block]:
     except NotFoundError as error:
         yield Block(title, note=public(str(error)))
     else:
-        yield shown.plot(
-            f"Graph of equivalence{words}", "equivalence", **where, basis=rows["basis"][0]
-        )
+        on_basis = where | {"basis": rows["basis"][0]}
+        yield shown.plot(f"Graph of equivalence{words}", "equivalence", **on_basis)
+        if is_complex(rows):
+            yield shown.plot(f"The complex plane{words}", "plane", **on_basis)
         several = ["artefact"] if rows["artefact"].n_unique() > 1 else []
         table = degrees_table(traced(rows), "lab", "run", *several, last=["trace"])
         yield table_block(title, table, "doe", shown.number, **arguments)
     yield from shown.tables(contents.REFERENCE, **where)
-    measured = shown.plot(f"Measured results{words}", "results", **where)
+    if line := list(shown.tables(contents.LINE, at=where["at"])):
+        yield from line
+        measured = shown.plot(f"Residuals of the line{words}", "residuals", at=where["at"])
+    else:
+        measured = shown.plot(f"Measured results{words}", "results", **where)
     if measured.plot:
         yield measured
 

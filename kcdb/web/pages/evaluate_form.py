@@ -12,13 +12,23 @@ from kcdb.errors import InputError
 from kcdb.evaluation import evaluate
 from kcdb.messages import option
 from kcdb.stats.estimators import DEFAULT, estimators
+from kcdb.stats.methods import CALIBRATION, describe
 from kcdb.store.description import Description, Parameter
 from kcdb.tables.evaluation_input import ROLES
 
 # The page fills these in itself, or from several fields.
 _SPECIAL = ("source", "name", "max_rows", "method", "reference", "columns")
 _OF_THE_FILE = ("table", "page", "decimal", "encoding")
-_LABELS = {"k": "Coverage factor k", "u": "u", "expanded_u": "U", "dof": "Degrees of freedom"}
+_LABELS = {
+    "k": "Coverage factor k",
+    "u": "u",
+    "expanded_u": "U",
+    "dof": "Degrees of freedom",
+    "value_imag": "Imaginary part",
+    "u_imag": "Uncertainty of the imaginary part",
+    "r_imag": "Correlation of the parts",
+    "r_phase": "Correlation of magnitude and phase",
+}
 
 
 @dataclass(frozen=True)
@@ -32,6 +42,7 @@ class Field:
 
 def methods() -> dict[str, str]:
     titles = {method.name: f"{method.title} ({method.name})" for method in estimators()}
+    titles[CALIBRATION] = f"{describe(CALIBRATION).title} ({CALIBRATION})"
     return {DEFAULT: titles[DEFAULT], **titles, "all": "Side by side (all)"}
 
 

@@ -29,7 +29,8 @@ def _weight(side: str) -> pl.Expr:
         .then(f"{side}_u_x")
         .otherwise(1.0)
     )
-    return 1 / (u * u)
+    # Both parts of a complex DoE have one weight, so that no direction is preferred.
+    return 1 / (u * u).sum().over("real_p", "lab")
 
 
 def _weighted(linking: Linking) -> pl.DataFrame:
@@ -81,7 +82,8 @@ def _link(linking: Linking) -> Linked:
         added_u=pl.when("adds_uncertainty")
         .then(quadrature(offset_u, pl.col("inherited_u")))
         .otherwise(extra),
-        is_propagated=pl.col("adds_uncertainty") & (pl.col("weights") == "difference"),
+        is_propagated=pl.col("adds_uncertainty")
+        & ((pl.col("weights") == "difference") | pl.col("is_complex")),
     )
     # The weights add up to 1, so this comparison's reference value cancels.
     linked = linking.terms.add(ids(steps, "p"), Kind.LINK, steps["link_u"].to_numpy())
