@@ -6,6 +6,7 @@ simulated results, and analysed as one batch.
 
 import sys
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -13,6 +14,7 @@ import numpy as np
 import polars as pl
 
 import kcdb
+from kcdb import notes
 from kcdb.analysis.frames import DAYS_IN_YEAR, Frames
 from kcdb.analysis.joint import joint
 from kcdb.analysis.pipeline import TABLES_READ, analyse
@@ -106,6 +108,11 @@ CASES = (
     ),
     Case("joint, network root, loops, r = 0.7", _MIXED, "", 0.7, "joint", "network", "loops"),
 )
+MEASURANDS = {
+    "complex, weighted mean": "weighted-mean",
+    "complex, mean": "mean",
+    "calibration lines": "calibration-line",
+}
 
 
 def _design(case: Case, name: str) -> str:
@@ -247,7 +254,7 @@ def _pairs(misses: pl.DataFrame, point_errors: pl.DataFrame) -> pl.DataFrame:
     met = every.filter(pl.Series(is_drawn)).collect()
     met = met.hstack(loadings.variances(met, point_errors))
     kind = pl.when(IS_WITHIN).then(pl.lit("pair within")).otherwise(pl.lit("pair across"))
-    built = pairs(met.lazy(), K, pl.col("variance").sqrt())
+    built = pairs(met.lazy(), K, has_variances=True)
     return built.select(
         "family", kind.alias("kind"), "equivalent", "propagated_equivalent"
     ).collect()
@@ -269,6 +276,10 @@ def coverage(case: Case, results: int) -> dict[str, tuple[float, float, float]]:
             truth, on=["comparison", "point", "entry_id"], maintain_order="left"
         ).with_columns(pl.col("linked_d", "pair_d") - pl.col("truth"))
         found = pl.concat([_degrees(case, misses), _pairs(misses, derived["point_error"])])
+    return _shares(found)
+
+
+def _shares(found: pl.DataFrame) -> dict[str, tuple[float, float, float]]:
     # Families are independent, while the intervals within one are not.
     shares = found.group_by("kind", "family").agg(pl.col("^.*equivalent$").mean() * 100)
     error = pl.col("propagated_equivalent").std() / pl.len().sqrt()
@@ -276,15 +287,69 @@ def coverage(case: Case, results: int) -> dict[str, tuple[float, float, float]]:
     return {kind: (stated, propagated, error) for kind, stated, propagated, error in summary.rows()}
 
 
+def _drawn(measurand: str, random: np.random.Generator, count: int) -> pl.DataFrame:
+    """Return results whose true DoEs are all zero."""
+    u, u_other = np.exp(random.uniform(-1, 1, (2, count)))
+    error, other = random.normal(size=(2, count))
+    if measurand == "calibration-line":
+        y = random.uniform(100, 300, count)
+        numbers = {"response": y + other * u_other / 2, "response_u": u_other / 2}
+        return pl.DataFrame({"value": 5 + 2 * y + error * u, "u": u, **numbers})
+    r = random.uniform(-0.8, 0.8, count)
+    imaginary = u_other * (r * error + np.sqrt(1 - r * r) * other)
+    numbers = {"value_imag": imaginary, "u_imag": u_other, "r_imag": r}
+    return pl.DataFrame({"value": error * u, "u": u, **numbers})
+
+
+def measurand_coverage(method: str, results: int) -> dict[str, tuple[float, float, float]]:
+    """Do as ``coverage`` does, for complex results with a mean, or for a calibration line.
+
+    One family is ingested. It has many points, which are independent.
+    """
+    random, labs = np.random.default_rng(3), {"ROOT": range(1, 9), "A": (1, 2, 9, 10, 11, 12)}
+    points = pl.DataFrame({"point": [f"{n + 1} Hz" for n in range(results // 14)]})
+    with TemporaryDirectory() as folder:
+        for name, numbers in labs.items():
+            rows = points.join(pl.DataFrame({"lab": [f"L{n}" for n in numbers]}), how="cross")
+            rows = rows.hstack(_drawn(method, random, rows.height))
+            (Path(folder) / name).mkdir()
+            rows.write_csv(Path(folder) / name / "results.csv")
+            (Path(folder) / name / "comparison.toml").write_text(
+                f'identifier = "{name}"\nunit = "mV"\nrelative_to = "none"\n[[results]]\n'
+                'file = "results.csv"\ndecimal = "."\n'
+                + "".join(f'{key} = "{key}"\n' for key in rows.columns)
+                + f'[reference]\nmethod = "{method}"\n'
+                + ('[link]\nto = "ROOT"\nlabs = ["L1", "L2"]' if name == "A" else ""),
+                "utf-8",
+            )
+        store = kcdb.Store(Path(folder) / "store", database_url=f"sqlite:///{folder}/record.db")
+        with notes.listening(lambda _: None):
+            store.ingest(*(Path(folder) / name for name in labs))
+            root, linked = (store.doe(name, coverage=0.95) for name in labs)
+            is_link_lab = pl.col("lab").is_in(["L1", "L2"])
+            kinds = root, linked.filter(~is_link_lab), linked.filter(is_link_lab)
+            kinds += tuple(
+                pl.concat(store.equivalence(f"L{a}", f"L{b}", coverage=0.95) for a, b in some)
+                for some in ([(3, 4), (5, 6), (7, 8), (9, 10)], [(3, 9), (4, 10), (5, 11), (6, 12)])
+            )
+    found = pl.concat(
+        rows.select("equivalent", "propagated_equivalent", kind=pl.lit(kind), family="point")
+        for kind, rows in zip(KINDS, kinds, strict=True)
+    )
+    return _shares(found)
+
+
 def main() -> None:
     results = int(sys.argv[1]) if sys.argv[1:] else RESULTS
     print(f"| case | {' | '.join(KINDS)} |\n|---|{'--:|' * len(KINDS)}")
     largest = 0.0
-    for case in CASES:
-        found = coverage(case, results)
+    lines = [(case.name, partial(coverage, case)) for case in CASES]
+    lines += [(name, partial(measurand_coverage, method)) for name, method in MEASURANDS.items()]
+    for name, simulate in lines:
+        found = simulate(results)
         largest = max(largest, *(error for _, _, error in found.values()))
         cells = " | ".join(f"{found[kind][1]:.1f} ({found[kind][0]:.1f})" for kind in KINDS)
-        print(f"| {case.name} | {cells} |", flush=True)
+        print(f"| {name} | {cells} |", flush=True)
     print("\nEach cell gives the propagated U, and in brackets the conventional one.")
     print(f"The standard error of a number is at most {largest:.2f}.")
 

@@ -302,7 +302,7 @@ def analyse(record: Frames, *, propagate: bool = True, by_lab: bool = False) -> 
 
 
 def analyse_parts(record: Frames, *, propagate: bool = True, by_lab: bool = False) -> Frames:
-    """Do as ``analyse`` does, but leave the imaginary part of a complex value in a row of its own."""
+    """Do as ``analyse`` does, but leave each imaginary part in a row of its own."""
     batch = work_out(record)
     # The memory of the results is needed for the tables.
     del batch.measured, batch.printed

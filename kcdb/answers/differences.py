@@ -218,7 +218,7 @@ def degrees(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.D
     )
     rows = rows.sort("comparison", "basis", "point_id", "entry_id", *_DOE[1:-1])
     shown = change.with_cause(_shown(rows, *_DOE, "change"), "comparison")
-    return shown.hstack(rows.select(was, now))
+    return shown.hstack(rows.select(was, now, "old_d_imag", "d_imag"))
 
 
 def pairs(old: Snapshot, new: Snapshot, comparison: str | None = None) -> pl.DataFrame:

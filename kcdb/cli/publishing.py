@@ -11,7 +11,7 @@ from kcdb.vocabulary.parameters import SHARED, Meaning
 
 app = App()
 
-Kind = Literal["equivalence", "results", "points", "drift", "matrix", "budget", "history", "pair"]
+Kind = Literal["equivalence", "results", "points", "drift", "matrix", "budget", "history", "pair", "plane", "residuals"]
 
 
 @app.command()

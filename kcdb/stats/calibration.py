@@ -90,8 +90,9 @@ def fit_calibration(x: Floats, u: Floats, y: Floats, u_y: Floats, used: Flags) -
         _, variance, adjusted = state(correction)
         return np.asarray(-size * (_design(adjusted) / np.sqrt(variance)[:, None])[used])
 
-    exact = {"xtol": 1e-15, "ftol": 1e-15, "gtol": 1e-15}
-    fit = least_squares(residuals, np.zeros(2), jacobian, method="lm", **exact)
+    fit = least_squares(
+        residuals, np.zeros(2), jacobian, method="lm", xtol=1e-15, ftol=1e-15, gtol=1e-15
+    )
     d, variance, adjusted = state(fit.x)
     level, rise = first + size * fit.x
     weights, along = used / variance, _design(t)
@@ -118,7 +119,7 @@ def fit_calibration(x: Floats, u: Floats, y: Floats, u_y: Floats, used: Flags) -
         value_residuals=adjustments[0],
         response_residuals=adjustments[1],
         along=along,
-        gain=np.linalg.solve((along.T * weights) @ along, along.T * weights),
+        gain=np.asarray(np.linalg.solve((along.T * weights) @ along, along.T * weights), float),
     )
 
 

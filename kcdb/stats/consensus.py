@@ -184,8 +184,10 @@ def _against_given(
             "bad-reference-value",
             "A reference value must be finite, and its uncertainty zero or more.",
         )
-    # The last bit of np.hypot can differ between two runs on the same numbers.
-    d, u_d = x - value, np.sqrt(u * u + spread * spread)
+    # The last bit of np.hypot can differ between two runs on the same numbers. A power of two
+    # changes no bit, and keeps the squares from underflowing.
+    scale = np.ldexp(1.0, np.frexp(np.maximum(u, spread))[1])
+    d, u_d = x - value, scale * np.sqrt((u / scale) ** 2 + (spread / scale) ** 2)
     answers = blank(str(convention), np.zeros(x.shape, dtype=bool), pairs)
     include = include & ((u_d if is_own else u) > 0)
     if is_own:

@@ -352,7 +352,8 @@ class Store:
 
     @query(
         Task.COMPARISONS,
-        "artefact point lab run kind value u unit value_text u_text table source_row",
+        "artefact point lab run kind value u value_imag u_imag r_imag unit response response_u "
+        "value_text u_text table source_row",
     )
     def results(
         self,
@@ -697,7 +698,8 @@ class Store:
 
         Args:
             comparison: A comparison's identifier. A history or a pair takes ``lab`` instead.
-            kind: equivalence, results, points, drift, matrix, budget, history or pair.
+            kind: equivalence, results, points, drift, matrix, budget, history, pair, plane or
+                residuals.
             artefact: Only the artefact with this printed serial.
             at: The point nearest to this, in any unit.
             lab: A lab, by any of its names.
@@ -1154,7 +1156,8 @@ def plot(
 
     Args:
         comparison: A comparison's identifier.
-        kind: equivalence, results, points, drift, matrix, budget, history or pair.
+        kind: equivalence, results, points, drift, matrix, budget, history, pair, plane or
+            residuals.
         store: A store or its folder. Default: ``KCDB_STORE``, or else ``./kcdb-store``.
         options: Those of ``Store.plot``, such as ``at`` and ``out``.
 

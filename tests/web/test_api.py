@@ -24,7 +24,7 @@ NOT_SERVED = {
     **dict.fromkeys(("restore", "withdraw", "keep", "accept"), "it writes"),
     **dict.fromkeys(("plot", "report"), "its route gives a file"),
 }
-PAGING = {"q", "where", "limit", "offset", "format"}
+PAGING = {"q", "where", "limit", "offset", "format", "bom"}
 VOLUME = {"comparison": "EURAMET.M.FF-K4.b"}
 
 

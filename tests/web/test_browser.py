@@ -84,7 +84,7 @@ def test_evaluating_a_file_and_saving_the_answer(site, tab, tmp_path):
     tab.get_by_role("button", name="Evaluate").click()
     expect(tab.get_by_role("region", name="Reference value")).to_contain_text("11.8")
     expect(tab.get_by_role("img", name="Graph of equivalence")).to_be_visible()
-    assert saved(tab, tab.get_by_role("link", name="CSV")).startswith(b"point,lab,")
+    assert saved(tab, tab.get_by_role("link", name="CSV")).startswith(b"\xef\xbb\xbfpoint,lab,")
 
 
 def test_a_phone_never_scrolls_sideways_and_markup_never_runs(odd_site, tab):

@@ -15,6 +15,7 @@ from kcdb.ingestion.report.rows import Part, Reader
 from kcdb.ingestion.report.sections import PPM, Derived, PublishedTable, PublishedText
 from kcdb.messages import Message
 from kcdb.record.writing import Published, add_published
+from kcdb.stats.methods import CALIBRATION
 from kcdb.tables import quantities
 from kcdb.tables.cells import Cells
 from kcdb.vocabulary.numbers import Printed
@@ -26,6 +27,13 @@ _RANGE = re.compile(r"\s*(?:\.\.\.|…|\bto\b)\s*")
 _PURE = parse_unit("")
 
 
+def _kind(reader: Reader, quantity: str) -> str:
+    """A calibration line's slope is per unit of the response, so it has the unit of the values."""
+    kind = QUANTITIES[quantity].kind
+    has_responses = reader.recipe.reference_method == CALIBRATION
+    return "level" if kind == "slope" and has_responses else kind
+
+
 def _describe_number(
     reader: Reader,
     quantity: str,
@@ -35,7 +43,7 @@ def _describe_number(
     relative: bool | None = None,
 ) -> dict[str, Any]:
     """Describe a printed number. The caller adds the place to an error."""
-    kind, target = QUANTITIES[quantity].kind, reader.context.unit
+    kind, target = _kind(reader, quantity), reader.context.unit
     if kind == "number":
         unit = target = _PURE
     elif kind == "slope":
@@ -106,7 +114,7 @@ def _read_column(
     if name != quantity:
         cells = replace(cells, where=cells.where.model_copy(update={"unit": "ppm"}))
     usual = reader.context.unit
-    if QUANTITIES[quantity].kind == "slope" and not cells.unit():
+    if _kind(reader, quantity) == "slope" and not cells.unit():
         raise cells.error(
             0,
             Message(

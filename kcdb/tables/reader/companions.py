@@ -42,7 +42,7 @@ def _with_uncertainty(
     places: Sequence[int],
     targets: Sequence[Unit] | None = None,
 ) -> tuple[Companion, Companion, list[Unit]]:
-    """Return a column, its uncertainties, and their units. Without ``targets``, the first is used."""
+    """Return a column, its uncertainties, and their units. The default target is its first unit."""
     amounts = read_amounts(stack, what, [usual[0]] * len(stack.parts))
     units = [own or unit for own, unit in zip(amounts.units, usual, strict=True)]
     targets = targets or [units[0]] * len(units)
@@ -125,8 +125,8 @@ def _check_polar(measures: Measures, phases: Stack) -> None:
     if measures.units[0].logarithmic or (measures.value <= 0).any():
         why = Message(
             "not-a-magnitude",
-            "beside a phase, the value is a magnitude: above zero, and not in decibels. Give it so, "
-            "or give the real and the imaginary part.",
+            "beside a phase, the value is a magnitude: above zero, and not in decibels. Give it "
+            "so, or give the real and the imaginary part.",
         )
         raise magnitudes.error(int(np.argmax(measures.value <= 0)), why)
     units = read_amounts(phases, "phase", [parse_unit("deg")] * len(phases.parts)).units

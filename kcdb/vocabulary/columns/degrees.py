@@ -106,7 +106,6 @@ COLUMNS = [
     number(
         "reference_r_imag", "The correlation of the parts of reference.", "<i>r</i>", decimals=2
     ),
-    text("part", "real or imaginary, for a complex value."),
     *(
         quantity(f"{name}_imag", f"As {name}, for the imaginary part.")
         for name in (

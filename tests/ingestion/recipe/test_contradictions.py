@@ -64,9 +64,9 @@ def ingested(folder, text, keys):
             [0.6, 0.968],
         ),
         (
-            table("x,u × 10^3"),
+            "Lab,x,u × 10^3\nA,120,0.5\nB,120.001,0.8\n",
             'value = 2\nu = { column = 3, unit = "mg" }',
-            [120, 121],
+            [120, 120.001],
             [5e-4, 8e-4],
         ),
         (table("x,U (k=3)"), EXPANDED + "\nuse_k = 2", [120, 121], [0.25, 0.4]),
