@@ -118,6 +118,9 @@ def _by_part(snapshot: Snapshot, family: str) -> dict[str, Snapshot]:
         snapshot.record(snapshot.whole("member").filter(family=family)["comparison"].to_list())
     )
     tables = record | analyse_parts(record)
+    # The record has the columns of the real parts alone.
+    cells = pl.when(~IS_IMAG).then(pl.col("value_column", "u_column"))
+    tables["result"] = tables["result"].with_columns(cells)
     split = [name for name, rows in tables.items() if name != "term" and "point_id" in rows]
     return {
         part: snapshot.with_tables(tables | {name: tables[name].filter(kept) for name in split})

@@ -49,7 +49,8 @@ def _cell(result: Row) -> str:
         f'"{result[f"{name}_text"]}"' + (f" in column {column}" if column else "")
         for name, column in (("value", result["value_column"]), ("u", result["u_column"]))
     )
-    row = f"{'row' if result['value_column'] else 'line'} {result['source_row']}"
+    is_row = result["value_column"] or result["value_imag"] is not None
+    row = f"{'row' if is_row else 'line'} {result['source_row']}"
     place = f"{result['table']} ({result['file']}, {row})"
     return f"{result['lab_as_printed']} in {place}: {value}, {u}{k}"
 

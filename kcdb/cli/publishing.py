@@ -11,7 +11,18 @@ from kcdb.vocabulary.parameters import SHARED, Meaning
 
 app = App()
 
-Kind = Literal["equivalence", "results", "points", "drift", "matrix", "budget", "history", "pair", "plane", "residuals"]
+Kind = Literal[
+    "equivalence",
+    "results",
+    "points",
+    "drift",
+    "matrix",
+    "budget",
+    "history",
+    "pair",
+    "plane",
+    "residuals",
+]
 
 
 @app.command()

@@ -31,6 +31,7 @@ class RandomRows:
         self.degree, self.point_error = [], []
         for family in "12":
             origin = self.random.choice(["computed", "published", "analysis"], p=[0.6, 0.2, 0.2])
+            self.measurand = self.random.choice(["real", "phase", "complex"], p=[0.5, 0.2, 0.3])
             for member, chain in CHAINS.items():
                 chain = " -> ".join(name + family for name in chain.split(" -> "))
                 names = {"comparison": member + family, "family": "R" + family, "chain": chain}
@@ -48,6 +49,10 @@ class RandomRows:
         loadings = self.random.normal(size=len(sources))
         return {"sources": sorted(sources.tolist()) or None, "loadings": loadings.tolist() or None}
 
+    def errors(self):
+        imaginary = self.error() if self.measurand == "complex" else {}
+        return self.error() | {f"{name}_imag": value for name, value in imaginary.items()}
+
     def add_point(self, point):
         is_root = point["comparison"] == point["family"]
         root = point["point_id"] if is_root else self.sometimes(0.8, self.random.integers(1, 3))
@@ -59,18 +64,20 @@ class RandomRows:
             "pair_common_u": self.sometimes(0.3, self.size()) or 0.0,
             "robust_sd": self.sometimes(0.3, float(self.random.choice([0, 1.5]))),
         }
+        if self.measurand == "phase":
+            point["period"] = self.size()
         if root:
             point |= {"root_point_id": root, "root_point": f"{root} m", "root_unit": "g"}
             point |= {"to_root": 1.0 if is_root else self.size(), "linked_scale": self.size()}
-            self.point_error.append(point | self.error())
+            self.point_error.append(point | self.errors())
         has_own_sizes, is_fitted = self.random.random(2) < 0.3
         for entry, lab in enumerate(self.random.choice(LABS, 4).tolist(), 1):
-            row = point | {"entry_id": entry, "lab": lab, "run": str(entry), **self.error()}
+            row = point | {"entry_id": entry, "lab": lab, "run": str(entry), **self.errors()}
             row["has_doe"], row["in_pairs"], crosses = (self.random.random(3) < 0.85).tolist()
             row["in_cross_pairs"] = bool(root) and row["in_pairs"] and crosses
             row["lab_term"] = 0 if point["origin"] == "computed" else None
             row["lab_size"] = self.random.uniform(0.9, 1.1) if has_own_sizes else None
-            if is_fitted:
+            if is_fitted and self.measurand != "complex":
                 row |= {"slot": entry, "covariances": self.random.uniform(-0.3, 0.6, 4).tolist()}
             for basis in ("own", "pair", "linked") if root else ("own", "pair"):
                 row |= self.numbers(basis)
@@ -79,7 +86,13 @@ class RandomRows:
     def numbers(self, basis):
         u = self.sometimes(0.95, self.size()) or 0.0
         numbers = {"d": self.random.normal(0, 3), "u": u, "propagated_u": self.size()}
-        if self.random.random() < 0.4:
+        if self.measurand == "complex":
+            numbers["d_imag"] = self.random.normal(0, 3)
+            for kind in ("", "propagated_"):
+                u_imag, r = self.size(), self.random.uniform(-0.9, 0.9)
+                numbers[f"{kind}u_imag"] = u_imag
+                numbers[f"{kind}parts_cov"] = r * numbers[f"{kind}u"] * u_imag
+        elif self.random.random() < 0.4:
             numbers |= {"u_neg": self.size(), "u_pos": self.size()}
         return {f"{basis}_{name}": value for name, value in numbers.items()}
 
@@ -133,6 +146,8 @@ def test_the_view_pairs_equals_polars(drawn):
 def test_the_propagated_u_is_the_distance_between_two_errors(drawn):
     rows, snapshot = drawn
     built, met = built_pairs(snapshot)
+    is_real = built["d_imag"].is_null()
+    built, met = built.filter(is_real), met.filter(is_real)
     errors, expected = rows.dense_errors(), []
     for pair, ends in zip(built.to_dicts(), met.to_dicts(), strict=True):
         a, b = (errors[pair[f"comparison_{e}"], pair[f"point_{e}"], pair[f"run_{e}"]] for e in "ab")

@@ -2,11 +2,11 @@
 
 import numpy as np
 import pytest
-from measurands.measuring import CYLINDERS, LINE, RESPONSES, write
 from metas_b_least import b_eval, b_least, b_linear_func
 
 import kcdb
 from helpers import rows, run
+from measurands.measuring import CYLINDERS, LINE, RESPONSES, write
 
 WITHOUT_F = LINE + 'exclude = ["F"]\n'
 
@@ -79,7 +79,9 @@ def test_a_comparison_links_to_a_line(store, tmp_path):
     )
     linked = store.doe("H", lab="X").row(0, named=True)
     assert linked["d"] == pytest.approx(2 - 3.184, abs=1e-3)
-    assert linked["propagated_expanded_u"] == pytest.approx(np.hypot(2.194, 2 * 1.49**0.5), abs=1e-3)
+    assert linked["propagated_expanded_u"] == pytest.approx(
+        np.hypot(2.194, 2 * 1.49**0.5), abs=1e-3
+    )
 
 
 def test_the_audit_checks_a_printed_line(store, tmp_path):
@@ -92,5 +94,7 @@ def test_the_audit_checks_a_printed_line(store, tmp_path):
 
 
 def test_two_cylinders_give_no_line(store, tmp_path):
-    done = run("--store", store.path, "ingest", write(tmp_path, "G", RESPONSES, CYLINDERS[:2], LINE))
+    done = run(
+        "--store", store.path, "ingest", write(tmp_path, "G", RESPONSES, CYLINDERS[:2], LINE)
+    )
     assert "three results" in done.stderr

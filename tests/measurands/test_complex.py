@@ -6,10 +6,10 @@ import math
 import GTC
 import numpy as np
 import pytest
-from measurands.measuring import PARTS, REFLECTIONS, covariance, drawn_parts, write
 
 import kcdb
 from helpers import rows, run
+from measurands.measuring import PARTS, REFLECTIONS, covariance, drawn_parts, write
 
 K = 2.45
 WORKED = {
@@ -81,7 +81,10 @@ def test_linked_does_and_pairs_agree_with_gtc(store, tmp_path, seed):
     offset = sum(w * (in_root[n] - reference - in_child[n]) for n, w in enumerate(weights))
     linked = in_child[2] + offset
     assert answer(store.doe("S", lab="X")) == pytest.approx(reduced(linked))
-    for other, expected in (("Y", in_child[2] - in_child[3]), ("C", linked - in_root[2] + reference)):
+    for other, expected in (
+        ("Y", in_child[2] - in_child[3]),
+        ("C", linked - in_root[2] + reference),
+    ):
         view = store.sql(f"FROM pairs WHERE lab_a = 'X' AND lab_b = '{other}'")
         assert answer(store.equivalence("X", other)) == pytest.approx(reduced(expected))
         assert answer(view) == pytest.approx(reduced(expected))
@@ -90,7 +93,9 @@ def test_linked_does_and_pairs_agree_with_gtc(store, tmp_path, seed):
 def test_magnitudes_and_phases_agree_with_gtc(store, tmp_path):
     polar = [("A", 0.50, 0.004, 179.0, 0.9, 0.3), ("B", 0.51, 0.002, -178.5, 0.4, -0.5)]
     cells = [(lab, m, u, f"{phi} deg", f"{u_phi} deg", r) for lab, m, u, phi, u_phi, r in polar]
-    store.ingest(write(tmp_path, "P", ("value", "u", "phase", "phase_u", "r_phase"), cells, unit="1"))
+    store.ingest(
+        write(tmp_path, "P", ("value", "u", "phase", "phase_u", "r_phase"), cells, unit="1")
+    )
     numbers = []
     for _, m, u, phi, u_phi, r in polar:
         size = GTC.ureal(m, u, independent=False)
@@ -106,12 +111,16 @@ def test_a_coverage_probability_gives_the_ellipse_its_own_factor(store, tmp_path
     store.ingest(write(tmp_path, "Z", PARTS, REFLECTIONS))
     expected = math.sqrt(GTC.reporting.k2_factor_sq(p=99))
     assert store.doe("Z", coverage=0.99)["k"].to_list() == pytest.approx([expected] * 5, rel=1e-4)
-    assert store.equivalence("A", "B", coverage=0.99)["k"].item() == pytest.approx(expected, rel=1e-4)
+    assert store.equivalence("A", "B", coverage=0.99)["k"].item() == pytest.approx(
+        expected, rel=1e-4
+    )
 
 
 def test_printed_magnitudes_form_no_pair(store, tmp_path):
     printed = [("A", 0.002, 0.003), ("B", 0.002, 0.001)]
-    store.ingest(write(tmp_path, "M", ("value", "u"), printed, "magnitudes = true", table="degrees"))
+    store.ingest(
+        write(tmp_path, "M", ("value", "u"), printed, "magnitudes = true", table="degrees")
+    )
     assert store.doe("M")["d"].to_list() == [0.002, 0.002]
     assert store.sql("FROM pairs").is_empty()
     done = run("--store", store.path, "equivalence", "A", "B")

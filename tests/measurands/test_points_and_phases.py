@@ -3,10 +3,10 @@
 import shutil
 
 import pytest
-from measurands.measuring import write
 
 import kcdb
 from helpers import CASES, edit, rows, run
+from measurands.measuring import write
 
 HERE = CASES / "measurands"
 PERIOD = 'period = "360 deg"'
@@ -66,8 +66,12 @@ def test_turning_all_phases_changes_no_doe_and_no_pair(tmp_path, method):
     for turns, top in (({"R": 0, "S": 0}, ""), ({"R": 179.5, "S": -179}, PERIOD)):
         store = kcdb.Store(tmp_path / f"store{len(answers)}")
         for name, results in phases.items():
-            turned = [(lab, f"{(x + turns[name] + 180) % 360 - 180:.1f}", u) for lab, x, u in results]
-            store.ingest(write(tmp_path, name, ("value", "u"), turned, more[name], unit="°", top=top))
+            turned = [
+                (lab, f"{(x + turns[name] + 180) % 360 - 180:.1f}", u) for lab, x, u in results
+            ]
+            store.ingest(
+                write(tmp_path, name, ("value", "u"), turned, more[name], unit="°", top=top)
+            )
         numbers = ("d", "expanded_u", "propagated_expanded_u")
         view = store.sql("FROM pairs ORDER BY lab_a, lab_b, comparison_a, comparison_b")
         frames = store.doe("R"), store.doe("S"), store.matrix("S"), view

@@ -3,10 +3,10 @@
 import numpy as np
 import pytest
 from docx import Document
-from measurands.measuring import CYLINDERS, LINE, PARTS, REFLECTIONS, RESPONSES, drawn_parts, write
 
 import kcdb
 from helpers import run
+from measurands.measuring import CYLINDERS, LINE, PARTS, REFLECTIONS, RESPONSES, drawn_parts, write
 
 NAMES = ("Z", "ZZ", "GAS", "ACDC", "PHASE")
 

@@ -47,7 +47,11 @@ def plane(
 def family_plane(rows: pl.DataFrame) -> Plot:
     first = rows.row(0, named=True)
     title = f"Degrees of equivalence in the complex plane: {place(first)}"
-    return degrees_plane(named(rows), title, f"D is {against(first)}.")
+    rows = named(rows)
+    if rows["comparison"].n_unique() > 1:
+        rows = rows.with_columns(name=pl.format("{} in {}", "name", "comparison"))
+        title += ", and linked comparisons"
+    return degrees_plane(rows, title, f"D is {against(first)}.")
 
 
 def degrees_plane(rows: pl.DataFrame, title: str, caption: str) -> Plot:

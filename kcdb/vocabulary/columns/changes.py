@@ -42,7 +42,9 @@ COLUMNS = [
         "propagated_expanded_u in the older snapshot.",
         unit_column="old_unit",
     ),
-    quantity("old_d_imag", "d_imag in the older snapshot.", by="old_expanded_u", unit_column="old_unit"),
+    quantity(
+        "old_d_imag", "d_imag in the older snapshot.", by="old_expanded_u", unit_column="old_unit"
+    ),
     text("old_unit", "unit in the older snapshot."),
     number("old_en", "en in the older snapshot.", "Old <i>E</i><sub>n</sub>", decimals=2),
     flag("old_equivalent", "equivalent in the older snapshot."),
