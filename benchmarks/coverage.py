@@ -327,8 +327,8 @@ def measurand_coverage(method: str, results: int) -> dict[str, tuple[float, floa
             store.ingest(*(Path(folder) / name for name in labs))
             root, linked = (store.doe(name, coverage=0.95) for name in labs)
             is_link_lab = pl.col("lab").is_in(["L1", "L2"])
-            kinds = root, linked.filter(~is_link_lab), linked.filter(is_link_lab)
-            kinds += tuple(
+            kinds = [root, linked.filter(~is_link_lab), linked.filter(is_link_lab)]
+            kinds.extend(
                 pl.concat(store.equivalence(f"L{a}", f"L{b}", coverage=0.95) for a, b in some)
                 for some in ([(3, 4), (5, 6), (7, 8), (9, 10)], [(3, 9), (4, 10), (5, 11), (6, 12)])
             )
