@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from kcdb.evaluation import evaluate
     from kcdb.fields.gravimetric import gravimetric
     from kcdb.ingestion.draft.recipes import draft
+    from kcdb.ingestion.recipe.forms import form
     from kcdb.jobs.ingest.pin import pin
     from kcdb.store import Store, plot, report
     from kcdb.tables.listing import tables
@@ -24,6 +25,7 @@ __all__ = [
     "Store",
     "draft",
     "evaluate",
+    "form",
     "gravimetric",
     "pin",
     "plot",
@@ -36,6 +38,7 @@ _LAZY = {
     "Store": "kcdb.store",
     "draft": "kcdb.ingestion.draft.recipes",
     "evaluate": "kcdb.evaluation",
+    "form": "kcdb.ingestion.recipe.forms",
     "gravimetric": "kcdb.fields.gravimetric",
     "pin": "kcdb.jobs.ingest.pin",
     "plot": "kcdb.store",

@@ -19,14 +19,19 @@ from typing import Any, Self
 Source = tuple[str, dict[str, object]]
 
 # What Python calls the options and commands that have other names there.
-_ARGUMENTS = {"store": "path", "reference-u": "reference", "reference-lab": "reference"}
+_ARGUMENTS = {
+    "store": "path",
+    "reference-u": "reference",
+    "reference-lab": "reference",
+    "for": "for_lab",
+}
 _METHODS = {
     "mirror export": "export_bundle",
     "mirror import": "import_bundle",
     "mirror pull": "pull",
     "mirror cmcs": "fetch_cmcs",
 }
-_FUNCTIONS = ("evaluate", "tables", "draft", "pin", "gravimetric")
+_FUNCTIONS = ("evaluate", "tables", "draft", "pin", "form", "gravimetric")
 _COMMANDS_ONLY = ("demo", "serve", "schedule")
 
 

@@ -25,7 +25,7 @@ SELECT
     if(series = comparison, nullif(latest_release, 0), published.release) AS release,
     (SELECT string_agg(lab, ', ' ORDER BY lab) FROM link_lab
         WHERE link_lab.comparison = member.comparison) AS link_labs,
-    method.drift_to
+    method.drift_to, coalesce(revision.stage, 'final') AS stage
 FROM member
 JOIN revision USING (comparison)
 JOIN method USING (comparison)

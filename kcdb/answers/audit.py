@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from kcdb import notes, progress
-from kcdb.answers.lookup import find_comparison, warn_if_stale, with_traced
+from kcdb.answers.lookup import find_comparison, warn_of_state, with_traced
 from kcdb.lake.snapshot import Snapshot
 
 STATUSES = ("agrees", "rounding", "differs", "not_checkable")
@@ -65,7 +65,7 @@ def _sizes(snapshot: Snapshot, comparison: str | None) -> pl.DataFrame:
     if sizes.is_empty():
         return sizes.rename({"published": "size"})
     sizes = sizes.join(counts("result"), on="comparison").sort("family", "depth", "comparison")
-    warn_if_stale(snapshot, sizes["comparison"])
+    warn_of_state(snapshot, sizes["comparison"])
     return sizes.with_columns(size=pl.col("published") + pl.col("result"))
 
 

@@ -231,4 +231,4 @@ class _Described:
                 artefact = f" for {row['artefact']}" if row["artefact"] else ""
                 yield words[0].upper() + words[1:], f"{row['value_text']}{artefact}."
         for name, reason in self.read("inference")["input", "reason"].rows():
-            yield f"Inferred input: {name}", reason
+            yield f"Inferred input: {_FIGURES.get(name, name)}", reason

@@ -14,7 +14,7 @@ from kcdb.answers.lookup import (
     nearest,
     points_of,
     rows_named,
-    warn_if_stale,
+    warn_of_state,
 )
 from kcdb.answers.releases.tables import as_printed, degrees_in, latest, releases_in
 from kcdb.equivalence import collected
@@ -195,6 +195,6 @@ def history(snapshot: Snapshot, lab: str, family: str | None) -> pl.DataFrame:
     if rows.is_empty():
         where = f"the family of {root}" if root else "the store"
         notes.note("lab-without-does", "{lab} has no DoE in {where}.", lab=lab, where=where)
-    warn_if_stale(snapshot, rows["comparison"])
+    warn_of_state(snapshot, rows["comparison"])
     shown = [day and show_date(day, text) for day, text in rows["date", "date_text"].rows()]
     return rows.with_columns(date_shown=pl.Series(shown, dtype=pl.String))

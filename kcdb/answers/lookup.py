@@ -1,10 +1,13 @@
 """From the words that a user typed to a snapshot's comparisons, labs, artefacts and points."""
 
+import math
+import re
 import sys
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass
 from hashlib import sha256
+from itertools import chain
 from typing import Any
 
 import polars as pl
@@ -15,11 +18,12 @@ from kcdb.lake.snapshot import Snapshot
 from kcdb.messages import Message
 from kcdb.vocabulary.labs import parent_name
 from kcdb.vocabulary.names import name_key
-from kcdb.vocabulary.quantities import coordinates, parse_point
+from kcdb.vocabulary.parameters import BASES, STAGES
+from kcdb.vocabulary.quantities import Point, coordinates, parse_point
 
-BASES = ("linked", "own", "published", "joint")
 # The distance of a point that has further coordinates: only the point itself is nearer.
 _HOLDS_IT = sys.float_info.min
+_NUMBER_FIRST = re.compile(r"([-+]?[0-9]*\.?[0-9]+(?:e[-+]?[0-9]{1,3})?) ?(.*)")
 
 
 def check_basis(basis: str) -> None:
@@ -62,7 +66,7 @@ def find_comparison(snapshot: Snapshot, text: str) -> dict[str, Any]:
     names = rows_named(snapshot, "revision", name_key(_clean(text)), "key")["comparison"]
     if names.is_empty():
         raise NotFoundError(_why_absent(snapshot, text))
-    warn_if_stale(snapshot, names)
+    warn_of_state(snapshot, names)
     return rows_named(snapshot, "member", names[0]).row(0, named=True)
 
 
@@ -105,7 +109,37 @@ def _stale(snapshot: Snapshot) -> set[str]:
     return set(snapshot.whole("member").filter("stale")["comparison"])
 
 
-def warn_if_stale(snapshot: Snapshot, *comparisons: Iterable[str]) -> None:
+def _drafts(snapshot: Snapshot) -> dict[str, list[tuple[str, str]]]:
+    """Return the drafts that each comparison rests on: itself, and those that it is linked to."""
+    stages = dict(snapshot.whole("revision").drop_nulls("stage")["comparison", "stage"].rows())
+    chains = snapshot.whole("member")["comparison", "chain"].rows() if stages else []
+    return {
+        name: [(link, stages[link]) for link in links.split(" -> ") if link in stages]
+        for name, links in chains
+    }
+
+
+def in_draft_a(snapshot: Snapshot) -> list[str]:
+    return snapshot.whole("revision").filter(stage="draft-a")["comparison"].to_list()
+
+
+def warn_of_drafts(snapshot: Snapshot, names: Iterable[str] | None = None) -> None:
+    """Name the stage of each draft that these comparisons rest on, or else of all drafts."""
+    drafts = snapshot.remember(_drafts)
+    chosen = drafts.keys() if names is None or not drafts else drafts.keys() & set(names)
+    for name, stage in sorted({draft for user in chosen for draft in drafts[user]}):
+        notes.warn(
+            "comparison-is-draft",
+            "{comparison} is a {words}.",
+            comparison=name,
+            stage=stage,
+            words=STAGES[stage],
+        )
+
+
+def warn_of_state(snapshot: Snapshot, *comparisons: Iterable[str]) -> None:
+    """Say which of these comparisons are drafts, and which have stale results."""
+    warn_of_drafts(snapshot, chain.from_iterable(comparisons))
     if stale := snapshot.remember(_stale):
         for name in sorted(stale & set().union(*comparisons)):
             notes.warn(
@@ -196,7 +230,8 @@ class Wanted:
     reach_in_words: str
 
     @staticmethod
-    def at(text: str) -> "Wanted":
+    def at(given: str | float) -> "Wanted":
+        text = str(given)
         point = parse_point(_clean(text))
         return Wanted(text, point.label.lower(), point.si, point.dimension, *point.reach)
 
@@ -206,7 +241,7 @@ class Wanted:
         gap = (pl.col(si) - pl.lit(self.si, pl.Float64)).abs()
         is_near = pl.col("point_dimension").eq_missing(self.dimension) & (gap <= self.reach)
         distance = pl.when(is_named).then(0.0)
-        if holding := self._among_coordinates(rows[label]):
+        if holding := self._among_coordinates(rows[label]) or self._only_reading(rows[label]):
             by_label = pl.col(label).replace_strict(holding, default=None, return_dtype=pl.Float64)
             return pl.coalesce(distance, by_label, pl.when(is_near).then(gap))
         return distance.when(is_near).then(gap)
@@ -224,6 +259,22 @@ class Wanted:
             elif wanted < present:
                 distances[label] = _HOLDS_IT
         return distances
+
+    def _only_reading(self, labels: pl.Series) -> dict[str, float]:
+        """Take a bare number, or a unit in the wrong case, for the one point that it can mean."""
+        typed = _NUMBER_FIRST.fullmatch(self.label) if self.si is None else None
+        if not typed or self.label in labels.str.to_lowercase():
+            return {}
+        number, unit = float(typed[1]), typed[2]
+
+        def fits(point: Point) -> bool:
+            sizes = [point.value] if unit else [point.value, point.si]
+            is_equal = any(size is not None and math.isclose(size, number) for size in sizes)
+            return is_equal and unit in ("", (point.unit or "").lower())
+
+        fitting = {text: parse_point(text) for text in labels.drop_nulls().unique()}
+        keys = {text: point.key for text, point in fitting.items() if fits(point)}
+        return dict.fromkeys(keys, 0.0) if len(set(keys.values())) == 1 else {}
 
     def is_among(self, points: pl.DataFrame) -> bool:
         return not points.filter(self.distance(points) <= _HOLDS_IT).is_empty()
@@ -275,11 +326,21 @@ def are_several(labels: Iterable[str], at: str | None) -> bool:
     return len(points) > 1 and (at is None or any(len(coordinates(p)) > 1 for p in points))
 
 
-def note_points(labels: list[str], owner: str | None = None) -> None:
-    """Say which points were picked."""
+def note_points(labels: list[str], owner: str | None = None, wanted: Wanted | None = None) -> None:
+    """Say which points were picked, and plainly if they are not the one that was asked for."""
     few = first_few(labels, 6)
-    shown = " and ".join(few) if owner else few
-    notes.note("point-picked", "At {points}{of}.", points=shown, of=f" of {owner}" if owner else "")
+    shown, of = " and ".join(few) if owner else few, f" of {owner}" if owner else ""
+    sizes = [parse_point(label).si for label in labels]
+    if wanted and wanted.si is not None and None not in sizes and wanted.si not in sizes:
+        notes.note(
+            "point-picked-instead",
+            "There is no result at {asked}. This answer is at the nearest point{of}: {points}.",
+            asked=wanted.text,
+            points=shown,
+            of=of,
+        )
+    else:
+        notes.note("point-picked", "At {points}{of}.", points=shown, of=of)
 
 
 def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
@@ -291,7 +352,7 @@ def nearest(points: pl.DataFrame, at: str | None, owner: str) -> pl.DataFrame:
     closest = points.filter(distance == distance.min())
     if closest.is_empty():
         raise wanted.missed(f"{owner} has", points["point"])
-    note_points(list(dict.fromkeys(closest["point"])), owner)
+    note_points(list(dict.fromkeys(closest["point"])), owner, wanted)
     return closest
 
 

@@ -13,7 +13,7 @@ from kcdb.answers.lookup import (
     find_comparison,
     points_of,
     rows_named,
-    warn_if_stale,
+    warn_of_state,
 )
 from kcdb.answers.served_points import choose_points
 from kcdb.equivalence import collected
@@ -133,7 +133,7 @@ def matrix_in_parts(
             nulls_last=True,
         )
     )
-    warn_if_stale(snapshot, set(rows["comparison"]) - {name})
+    warn_of_state(snapshot, set(rows["comparison"]) - {name})
     members = snapshot.whole("member").filter(family=family)["comparison"]
     if unsigned := cautions.why_magnitudes_form_no_pair(snapshot, members):
         notes.warn(unsigned)

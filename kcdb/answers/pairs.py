@@ -14,7 +14,7 @@ from kcdb.answers.lookup import (
     find_lab,
     first_few,
     note_points,
-    warn_if_stale,
+    warn_of_state,
 )
 from kcdb.equivalence import collected, loadings
 from kcdb.equivalence.intervals import usual_k
@@ -151,8 +151,8 @@ def meetings_of(
             raise wanted.missed(f"{labs[0]} and {labs[1]} share", anywhere)
         notes.warn(_why_no_pair(snapshot, labs, family, basis))
     elif wanted:
-        note_points(_labels(met))
-    warn_if_stale(snapshot, met["comparison_a"], met["comparison_b"])
+        note_points(_labels(met), wanted=wanted)
+    warn_of_state(snapshot, met["comparison_a"], met["comparison_b"])
     return Met(met, tables["point_error"])
 
 

@@ -1,13 +1,14 @@
 """The steps from a source cell to a linked DoE, in words and numbers."""
 
 from collections.abc import Iterator
+from itertools import starmap
 from typing import Any, NamedTuple
 
 import polars as pl
 
 from kcdb.analysis.links.methods import link_method
 from kcdb.analysis.preparation import is_design, stability_in
-from kcdb.answers import descriptions
+from kcdb.answers import decisions, descriptions
 from kcdb.answers.lookup import rows_named
 from kcdb.lake.snapshot import Snapshot
 from kcdb.stats.estimators import NAMES, estimator
@@ -84,6 +85,13 @@ class Story:
             yield from _doe("linked DoE", degree, "linked", f"{against}: {degree['chain']}")
         elif self.link:
             yield remark("linked DoE", "this point is not linked")
+
+    def decisions(self, degree: Row) -> Iterator[Step]:
+        """Tell why any result at this point was excluded or corrected."""
+        if self._rows("exclusion") or self._rows("correction"):
+            places = [(point["artefact"], point["point"]) for point in self._beside(degree)]
+            rows = decisions.at_places(decisions.of_comparison(self.snapshot, self.name), places)
+            yield from starmap(remark, decisions.in_words(rows))
 
     def inferences(self) -> Iterator[Step]:
         for mark in self._rows("inference"):

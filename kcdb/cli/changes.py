@@ -81,6 +81,10 @@ def ingest(
             help="Store a recipe even if it now reaches other cells of the same files.",
         ),
     ] = False,
+    reason: Annotated[
+        str | None,
+        typer.Option(metavar="TEXT", help="Why results changed. Answers and reports show it."),
+    ] = None,
     form: FormatOption = Format.TABLE,
 ) -> None:
     """Store comparisons from recipes or the BIPM's XML.
@@ -97,7 +101,7 @@ def ingest(
             rows = store.preview(*paths, **reading)
         else:
             rows = store.ingest(
-                *paths, recompute=recompute, all_or_nothing=all_or_nothing, **reading
+                *paths, recompute=recompute, all_or_nothing=all_or_nothing, reason=reason, **reading
             )
     except IngestError as error:
         rows, failures = error.rows, error.failures
@@ -128,6 +132,8 @@ def revisions(
     """
     rows = open_store(context).revisions(comparison)
     shown = rows.drop("comparison", "digest", "host")
+    if not set(rows["stage"]) - {"final", None}:
+        shown = shown.drop("stage")
     emit(rows, form, [column.name for column in shown if column.null_count() < rows.height])
 
 

@@ -1,4 +1,4 @@
-"""The commands that need no store: ``tables``, ``draft``, ``pin`` and ``gravimetric``."""
+"""The commands that need no store: ``tables``, ``draft``, ``form``, ``pin`` and ``gravimetric``."""
 
 import sys
 from pathlib import Path
@@ -75,6 +75,23 @@ def draft(
         say("Check each line marked CONFIRM against the report, and delete its mark.")
     say("To see the numbers that would be stored, run:")
     say(f"  kcdb ingest --dry-run {shell_word(out)}")
+
+
+@app.command("form")
+def blank_forms(
+    recipe: Annotated[Path, typer.Argument(metavar="RECIPE", help="A recipe, or its folder.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the forms.")] = Path(
+        "forms"
+    ),
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Write a blank workbook for each lab, with the points, units and checks on its cells.
+
+    Example: kcdb form my-comparison --out forms
+    """
+    from kcdb.ingestion.recipe import forms
+
+    emit(forms.form(recipe, out), form)
 
 
 @app.command()

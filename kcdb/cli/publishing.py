@@ -6,7 +6,16 @@ from typing import Annotated, Literal
 import typer
 
 from kcdb.cli.commands import App
-from kcdb.cli.common import SnapshotOption, argument, open_store, option, say
+from kcdb.cli.common import (
+    Format,
+    FormatOption,
+    SnapshotOption,
+    argument,
+    emit,
+    open_store,
+    option,
+    say,
+)
 from kcdb.vocabulary.parameters import SHARED, Meaning
 
 app = App()
@@ -84,14 +93,61 @@ def report(
             help="A folder for all kinds, or one .docx, .xlsx or .html file.",
         ),
     ] = Path(),
+    sections: Annotated[str | None, option("sections")] = None,
+    text: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A Markdown file with your own words.")
+    ] = None,
+    template: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Your Word document, with marks such as {{results}}."),
+    ] = None,
+    blind: Annotated[
+        bool, typer.Option("--blind", help="Put codes in place of the labs' names.")
+    ] = False,
+    for_lab: Annotated[
+        str | None, option("for", Meaning("As --blind, but uncover this lab.", "LAB"))
+    ] = None,
+    kcdb: Annotated[
+        bool, typer.Option("--kcdb", help="Write only the workbook for the KCDB office.")
+    ] = False,
     snapshot: SnapshotOption = None,
 ) -> None:
-    """Write a comparison's tables, plots and method for Word, Excel and a browser.
+    """Write a comparison's report for Word and a browser, and its numbers for Excel.
 
     Example: kcdb report EURAMET.M.FF-K4.b --out reports
     """
-    for path in open_store(context).report(comparison, out, snapshot=snapshot):
+    paths = open_store(context).report(
+        comparison,
+        out,
+        snapshot=snapshot,
+        sections=sections,
+        text=text,
+        template=template,
+        blind=blind,
+        for_lab=for_lab,
+        kcdb=kcdb,
+    )
+    for path in paths:
         say(f"Wrote {path}.")
+
+
+@app.command()
+def notices(
+    context: typer.Context,
+    comparison: Annotated[str, argument(SHARED["comparison"])],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder for the letters.")] = Path(
+        "notices"
+    ),
+    snapshot: SnapshotOption = None,
+    form: FormatOption = Format.TABLE,
+) -> None:
+    """Write a letter to each lab with anomalous results, without their size or sign.
+
+    Example: kcdb notices EURAMET.M.FF-K4.b --out notices
+    """
+    rows = open_store(context).notices(comparison, out, snapshot=snapshot)
+    if rows.height or form is not Format.TABLE:
+        emit(rows, form)
 
 
 @app.command()

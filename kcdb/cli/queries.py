@@ -87,8 +87,9 @@ def _add(query: Query) -> None:
         heard: list[str] = []
 
         def hear(note: str) -> None:
-            heard.append(note)
-            say(note)
+            if note not in heard:
+                heard.append(note)
+                say(note)
 
         with notes.listening(hear), progress.working("Working"):
             rows = query.function(open_store(context), **arguments)

@@ -19,6 +19,7 @@ from kcdb.vocabulary.paths import local_path
 _WEB_PAGES = ("html", "htm", "xhtml")
 _LATEX_TABLE = re.compile(r"\\begin\s*\{\w*(?:[tT]abul|table|tblr)")
 _LATEX_ROW = re.compile(r"&[^&\n]*\\\\")
+_CERTIFICATE = re.compile(r"<(?:[\w.-]+:)?digitalCalibrationCertificate\b")
 _MAIN_PARTS = ("word/document.xml", "xl/workbook.xml", "xl/workbook.bin")
 _UNREAD_KINDS: list[tuple[tuple[bytes, ...], str, str]] = [
     (
@@ -174,6 +175,10 @@ def _read_textual(data: bytes, name: str, encoding: str | None, latex: bool) -> 
     if not text.strip():
         raise InputError("file-empty", "{file} is empty.", file=name)
     start = text[:2000].lstrip().lower()
+    if start.startswith("<") and _CERTIFICATE.search(text[:20_000]):
+        from kcdb.formats.text.certificate import read_certificate
+
+        return read_certificate(data, name)
     if start.startswith("<") and re.search("<(?:!doctype html|html|table|body|meta)", start):
         suffix = "html"
     elif start.startswith(("<?xml", '{"', "[{")) and suffix not in _WEB_PAGES:

@@ -14,12 +14,13 @@ import sqlalchemy as sa
 
 from kcdb.errors import NotFoundError, suggest
 from kcdb.record.schema.core import change, revision, revision_origin, withdrawal
+from kcdb.record.schema.measurements import entry, exclusion, point
 from kcdb.vocabulary.columns import polars_schema
 from kcdb.vocabulary.names import name_key
 
 _LISTED = (
     "comparison revision status ingested_at ingested_by host path restored_from "
-    "withdrawn_at withdrawn_by reason digest"
+    "withdrawn_at withdrawn_by reason digest stage excluded"
 )
 
 
@@ -89,6 +90,24 @@ def withdrawals(connection: sa.Connection) -> dict[tuple[str, int], Any]:
     return {(row.key_sha256, row.number): row for row in rows}
 
 
+def _excluded(connection: sa.Connection, revision_id: int) -> str | None:
+    """Tell in one line which results a revision excludes, and why."""
+    rows = connection.execute(
+        sa.select(entry.c.lab_as_printed, exclusion.c.reason, point.c.point)
+        .select_from(exclusion.join(entry).join(point))
+        .where(exclusion.c.revision_id == revision_id)
+        .order_by(exclusion.c.entry_id, exclusion.c.point_id)
+    )
+    points: dict[tuple[str, str], dict[str, None]] = {}
+    for lab, reason, label in rows:
+        points.setdefault((lab, reason), {})[label] = None
+    lines = (
+        f"{lab} at {', '.join(labels)}: {reason}" if any(labels) else f"{lab}: {reason}"
+        for (lab, reason), labels in points.items()
+    )
+    return "; ".join(lines) or None
+
+
 def revisions(connection: sa.Connection, comparison: str) -> pl.DataFrame:
     """Return every revision that a comparison has had, oldest first."""
     key, origin = name_key(comparison), revision_origin.c
@@ -111,6 +130,8 @@ def revisions(connection: sa.Connection, comparison: str) -> pl.DataFrame:
             "comparison": row.identifier,
             "status": "current" if row is stored[-1] else "superseded",
             "ingested_by": row.changed_by,
+            "stage": row.stage or "final",
+            "excluded": _excluded(connection, row.revision_id),
         }
         for row in stored
     }

@@ -20,6 +20,20 @@ def is_empty(connection: sa.Connection) -> bool:
     return not any(connection.scalar(first) for first in firsts)
 
 
+def newest_revision(connection: sa.Connection, key: str) -> tuple[int, int]:
+    """Return the id and the number of a stored comparison's newest revision."""
+    head = core.revision.c
+    newest = sa.select(head.revision_id, head.number).where(head.key == key)
+    revision_id, number = connection.execute(newest.order_by(head.number.desc()).limit(1)).one()
+    return revision_id, number
+
+
+def source_content(connection: sa.Connection, sha256: str) -> bytes | None:
+    kept = core.source_file.c
+    content: bytes | None = connection.scalar(sa.select(kept.content).where(kept.sha256 == sha256))
+    return content
+
+
 def _named(column: str, names: pl.DataFrame) -> pl.Expr:
     """Return a column of ids as names, given a frame of both."""
     ids, texts = names.get_columns()

@@ -146,7 +146,7 @@ class Writer:
             ) from error
         cursor.execute("RELEASE SAVEPOINT file")
 
-    def add(self, revision: Revision, path: str) -> tuple[int, int]:
+    def add(self, revision: Revision, path: str, reason: str | None = None) -> tuple[int, int]:
         """Store a revision that was read from ``path``, and return its id and its number."""
         key, digest = revision.head["key"], digest_of(revision.files)
         number, now = self._last_number(key) + 1, self._change.changed_at
@@ -173,7 +173,8 @@ class Writer:
             rows["revision_id"] = [self._last_id] * len(next(iter(columns.values())))
             insert(self._connection, table, rows)
         origin: Columns = {"key": [key], "number": [number], "change_id": [self._change.change]}
-        insert(self._connection, revision_origin, origin | {"path": [history.storable(path)]})
+        origin |= {"path": [history.storable(path)], "reason": [reason]}
+        insert(self._connection, revision_origin, origin)
         return self._last_id, number
 
     def _lab_ids(self, labs: list[Lab | None]) -> list[int | None]:

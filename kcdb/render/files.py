@@ -2,20 +2,25 @@
 
 import inspect
 import os
+from collections.abc import Collection
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from kcdb import progress
 from kcdb.errors import InputError, suggest
 from kcdb.messages import option
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
+from kcdb.render.remarks import helps_a_reader, remarks_where
 from kcdb.render.store import Store
-from kcdb.vocabulary.paths import file_name, local_path
+from kcdb.vocabulary.paths import file_name, local_path, write_file
+
+if TYPE_CHECKING:
+    from kcdb.render.report.document import Wishes
 
 _PLOT_FORMS = ("svg", "png", "pdf", "csv")
 # A name with one of these endings is surely meant as a file, and not as a new folder.
-_REFUSED_REPORT_FORMS = ("pdf", "doc", "xls", "htm", "csv", "ods")
+_SURELY_FILES = ("pdf", "doc", "docx", "xls", "xlsx", "htm", "html", "csv", "ods")
 
 
 def make_plot(store: Store, kind: str, out: str | os.PathLike[str] | None, **options: Any) -> Plot:
@@ -32,33 +37,53 @@ def make_plot(store: Store, kind: str, out: str | os.PathLike[str] | None, **opt
     with progress.working("Drawing"), store.pinned() as pinned:
         plot = KINDS[kind](pinned, **arguments)
         if path:
-            _write(path, plot.render(_form_of(path)))
+            write_file(path, plot.render(_form_of(path)))
     return plot
 
 
-def write_report(store: Store, comparison: str, out: str | os.PathLike[str]) -> list[Path]:
-    """Write a report to one file, or in every form to a folder. Return the files' paths."""
-    from kcdb.render.report.document import FORMS, written
+def write_report(
+    store: Store, comparison: str, out: str | os.PathLike[str], wishes: "Wishes", label: str = ""
+) -> list[Path]:
+    """Write a report to one file, or in every form to a folder. The store must be pinned."""
+    from kcdb.render.report.document import FORMS, gather
 
     place = local_path(out)
-    named_form = "" if place.is_dir() else _form_of(place)
-    if named_form in _REFUSED_REPORT_FORMS:
+    named_form = _named_form(place, FORMS)
+    with progress.working("Making the report"):
+        report = gather(store, comparison, wishes)
+        contents = report.files([named_form] if named_form else list(FORMS))
+    paths = []
+    for form, content in contents.items():
+        paths.append(
+            place if named_form else place / f"{file_name(report.comparison, label)}.{form}"
+        )
+        write_file(paths[-1], content)
+    return paths
+
+
+def write_submission(
+    store: Store, name: str, out: str | os.PathLike[str], recipe: dict[str, Any] | None
+) -> list[Path]:
+    from kcdb.render.report.submission import submission
+
+    place = local_path(out)
+    path = place if _named_form(place, ["xlsx"]) else place / f"{file_name(name, 'KCDB')}.xlsx"
+    with progress.working("Making the workbook"), remarks_where(helps_a_reader):
+        write_file(path, submission(store, name, recipe))
+    return [path]
+
+
+def _named_form(place: Path, forms: Collection[str]) -> str | None:
+    """Return the form that a path asks for, or None if it is meant as a folder."""
+    form = "" if place.is_dir() else _form_of(place)
+    if form in _SURELY_FILES and form not in forms:
         raise InputError(
             "no-such-report-form",
             "{--out} is {out}. Give a folder, or a name that ends in one of {forms}.",
             out=place,
-            forms=[f".{form}" for form in FORMS],
+            forms=[f".{form}" for form in forms],
         )
-    is_one_file = named_form in FORMS
-    forms = [named_form] if is_one_file else list(FORMS)
-    with progress.working("Making the report"):
-        name, contents = written(store, comparison, forms)
-    paths = []
-    for form in forms:
-        path = place if is_one_file else place / f"{file_name(name)}.{form}"
-        _write(path, contents[form])
-        paths.append(path)
-    return paths
+    return form if form in forms else None
 
 
 def _check_plot(kind: str, options: dict[str, Any]) -> None:
@@ -92,22 +117,3 @@ def _check_plot(kind: str, options: dict[str, Any]) -> None:
 
 def _form_of(path: Path) -> str:
     return path.suffix[1:].lower()
-
-
-def _write(path: Path, content: bytes) -> None:
-    """Replace a file in one step, so that a full disk cannot leave half of it."""
-    draft = path.with_name(f".kcdb-{os.urandom(8).hex()}.part")
-    try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        try:
-            draft.write_bytes(content)
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-    except OSError as error:
-        raise InputError(
-            "cannot-write-output",
-            "{out} cannot be written ({why}). Name another place with {--out}.",
-            out=path,
-            why=error.strerror,
-        ) from None

@@ -55,6 +55,8 @@ class Store(Protocol):
 
     def comparisons(self) -> pl.DataFrame: ...
 
+    def labs(self) -> pl.DataFrame: ...
+
     def results(
         self,
         comparison: str,

@@ -18,7 +18,17 @@ from typing import TYPE_CHECKING, Any, Self
 import polars as pl
 
 from kcdb import progress
-from kcdb.answers import audit, cmc, contents, descriptions, differences, index, listings
+from kcdb.answers import (
+    audit,
+    cmc,
+    contents,
+    decisions,
+    descriptions,
+    differences,
+    index,
+    listings,
+    lookup,
+)
 from kcdb.answers.audit import Summary
 from kcdb.answers.releases import choice, submissions
 from kcdb.errors import InputError, NotFoundError
@@ -36,6 +46,7 @@ if TYPE_CHECKING:
 __all__ = ["QUERIES", "Status", "Store", "plot", "report"]
 
 PathLike = str | os.PathLike[str]
+Frame = Any  # of Polars or of pandas, which is no dependency
 
 
 @dataclass(frozen=True)
@@ -237,6 +248,34 @@ class Store:
         with self._release(snapshot, comparison, release) as shown:
             return explanation.explain(shown.snapshot, comparison, lab, at, artefact, other_lab)
 
+    @query(
+        Task.EQUIVALENCE,
+        "point_a lab_a run_a point_b lab_b run_b covariance r unit",
+        heavy=True,
+        basis=Meaning("Which DoEs. Default: as in doe.", "BASIS", ("linked", "own")),
+    )
+    def covariance(
+        self,
+        comparison: str,
+        *,
+        artefact: str | None = None,
+        at: str | None = None,
+        lab: str | None = None,
+        basis: str | None = None,
+        snapshot: int | str | None = None,
+    ) -> pl.DataFrame:
+        """Return the covariance matrix of a comparison's DoEs, row after row.
+
+        For the n rows of doe there are n × n, in the same order. They follow the propagated u.
+
+        Example:
+            store.covariance("EURAMET.M.FF-K4.b")
+        """
+        from kcdb.answers.covariance import covariance
+
+        with self._from(snapshot) as source:
+            return covariance(source, comparison, artefact, at, lab, basis)
+
     @query(Task.EQUIVALENCE, columns.of_history)
     def history(
         self, lab: str, *, family: str | None = None, snapshot: int | str | None = None
@@ -306,7 +345,7 @@ class Store:
         with self._release(snapshot, comparison, release, needs_degrees=False) as shown:
             return descriptions.sources(shown.snapshot, comparison)
 
-    @query(Task.COMPARISONS, "comparison family linked_to status release method labs points title")
+    @query(Task.COMPARISONS, columns.of_comparisons)
     def comparisons(
         self,
         *,
@@ -395,6 +434,24 @@ class Store:
             rows = listings.reference(shown.snapshot, comparison, artefact, at)
             return shown.marked(listings.expand_reference(shown.snapshot, rows, coverage))
 
+    @query(Task.COMPARISONS, "decision lab run artefact point reason revision before after")
+    def decisions(
+        self,
+        comparison: str,
+        *,
+        artefact: str | None = None,
+        at: str | None = None,
+        lab: str | None = None,
+        snapshot: int | str | None = None,
+    ) -> pl.DataFrame:
+        """Return the results that stay out of the reference value or were corrected, and why.
+
+        Example:
+            store.decisions("EURAMET.M.FF-K4.b")
+        """
+        with self._from(snapshot) as source:
+            return decisions.decisions(source, comparison, artefact, at, lab)
+
     @query(Task.COMPARISONS, columns.of_links)
     def links(
         self,
@@ -427,6 +484,7 @@ class Store:
             store.sql("SELECT comparison, lab, en FROM doe WHERE basis = 'own' AND abs(en) > 1")
         """
         with self._from(snapshot) as source:
+            lookup.warn_of_drafts(source)
             return source.user_sql(query)
 
     # Checking a report
@@ -733,31 +791,93 @@ class Store:
         return drawing.styled_figure()
 
     def report(
-        self, comparison: str, out: PathLike = ".", *, snapshot: int | str | None = None
+        self,
+        comparison: str,
+        out: PathLike = ".",
+        *,
+        snapshot: int | str | None = None,
+        sections: str | Sequence[str] | None = None,
+        text: PathLike | None = None,
+        template: PathLike | None = None,
+        blind: bool = False,
+        for_lab: str | None = None,
+        kcdb: bool = False,
     ) -> list[Path]:
-        """Write a comparison's tables, plots and method, and return the paths of the files.
+        """Write a comparison's report, and return the paths of the files.
 
         Args:
             comparison: A comparison's identifier.
             out: A folder for a file of each kind, or one .docx, .xlsx or .html file.
             snapshot: Answer from this snapshot. Default: the newest.
+            sections: Only these sections, such as "results,does", or "all".
+            text: A Markdown file with the pilot's own words.
+            template: A Word document, in which marks such as {{results}} are replaced.
+            blind: Put codes in place of the labs' names.
+            for_lab: Do so too, but uncover this lab.
+            kcdb: Write only the workbook for the KCDB office.
 
         Example:
             store.report("EURAMET.M.FF-K4.b", "reports")
         """
-        from kcdb.render.files import write_report
+        from kcdb.answers import blinding
+        from kcdb.render import files
+        from kcdb.render.report.document import Wishes
+        from kcdb.store import papers
 
-        return write_report(self.at_snapshot(snapshot), comparison, out)
+        with self.at_snapshot(snapshot).pinned() as view, view._reading() as source:
+            if kcdb:
+                others = {"sections": sections, "text": text, "template": template, "blind": blind}
+                papers.refuse_together("kcdb", **others, **{"for": for_lab})
+                name = lookup.find_comparison(source, comparison)["comparison"]
+                record = self._url() if self._has_record() else None
+                recipe = papers.recipe_of(self.path, record, source, name)
+                return files.write_submission(view, name, out, recipe)
+            conceal, label = None, ""
+            if blind or for_lab:
+                # A template can hold names where kcdb would not find them.
+                papers.refuse_together("blind", template=template)
+                secret = papers.secret_of(self.path)
+                view._pinned, conceal = blinding.blind(source, comparison, secret, for_lab)
+                label = f"for {for_lab}" if for_lab else "blind"
+            wishes = Wishes(
+                sections if sections is None or isinstance(sections, str) else ",".join(sections),
+                local_path(text) if text else None,
+                local_path(template) if template else None,
+                conceal,
+            )
+            return files.write_report(view, comparison, out, wishes, label)
+
+    def notices(
+        self, comparison: str, out: PathLike = "notices", *, snapshot: int | str | None = None
+    ) -> pl.DataFrame:
+        """Write a letter to each lab with anomalous results, and return a row for each.
+
+        It asks the lab to check them, and tells neither the size nor the sign.
+
+        Args:
+            comparison: A comparison's identifier.
+            out: The folder for the letters.
+            snapshot: Answer from this snapshot. Default: the newest.
+
+        Example:
+            store.notices("EURAMET.M.FF-K4.b")
+        """
+        from kcdb.render.report.notices import write_notices
+
+        with self.at_snapshot(snapshot).pinned() as view:
+            return write_notices(view, comparison, local_path(out))
 
     # Filling and correcting
 
     def ingest(
         self,
-        *paths: PathLike,
+        *paths: PathLike | Frame,
         recompute: bool = True,
         all_or_nothing: bool = False,
         reread: bool = False,
         accept_changes: bool = False,
+        reason: str | None = None,
+        **keys: Any,
     ) -> pl.DataFrame:
         """Store the comparisons in these files and folders, and return a row for each.
 
@@ -765,22 +885,35 @@ class Store:
         family cannot be computed.
 
         Args:
-            paths: Files, and folders to search for recipes and the BIPM's XML.
+            paths: Files, and folders to search for recipes and the BIPM's XML. Or one Polars or
+                pandas frame of results.
             recompute: Publish a snapshot afterwards.
             all_or_nothing: Store none if one fails.
             reread: Store unchanged files again, as this version of kcdb reads them.
             accept_changes: Store a recipe even if it now reaches other cells of the same files.
+            reason: Why results changed. Answers and reports show it.
+            keys: For a frame, the keys of its recipe, such as ``identifier`` and ``unit``.
 
         Example:
             store.ingest("reports/")
         """
+        from kcdb.ingestion.recipe.frames import recipe_of
         from kcdb.jobs.ingest import files, run
 
-        places = [local_path(path) for path in paths]
-        every, named = files.find_files(places), files.named_files(places)
-        options = {"recompute": recompute, "all_or_nothing": all_or_nothing, "reread": reread}
-        options["accept_changes"] = accept_changes
-        return run.ingest(self.path, self._url(), every, named, **options)
+        places = [local_path(path) for path in paths if isinstance(path, str | os.PathLike)]
+        in_memory = recipe_of(paths, keys) if keys or len(places) < len(paths) else {}
+        return run.ingest(
+            self.path,
+            self._url(),
+            [*files.find_files(places), *in_memory],
+            files.named_files([*places, *in_memory]),
+            recompute=recompute,
+            all_or_nothing=all_or_nothing,
+            reread=reread,
+            accept_changes=accept_changes,
+            reason=reason,
+            in_memory=in_memory,
+        )
 
     def preview(
         self, *paths: PathLike, reread: bool = False, accept_changes: bool = False
@@ -995,6 +1128,7 @@ class Store:
                 folder = retention.numbered(self.path, old)
             with retention.reading(self.path, folder) as earlier:
                 answer = differences.pairs if pairs else differences.degrees
+                lookup.warn_of_drafts(later)
                 return answer(earlier, later, comparison)
 
     def verify(self) -> pl.DataFrame:
@@ -1173,16 +1307,18 @@ def report(
     *,
     store: Store | PathLike | None = None,
     snapshot: int | str | None = None,
+    **options: Any,
 ) -> list[Path]:
-    """Write a comparison's tables, plots and method, and return the paths of the files.
+    """Write a comparison's report, and return the paths of the files.
 
     Args:
         comparison: A comparison's identifier.
         out: A folder for a file of each kind, or one file, as in ``Store.report``.
         store: A store or its folder. Default: ``KCDB_STORE``, or else ``./kcdb-store``.
         snapshot: Answer from this snapshot. Default: the newest.
+        options: Those of ``Store.report``, such as ``text`` and ``blind``.
 
     Example:
         kcdb.report("EURAMET.M.FF-K4.b", "reports")
     """
-    return _opened(store).report(comparison, out, snapshot=snapshot)
+    return _opened(store).report(comparison, out, snapshot=snapshot, **options)

@@ -39,6 +39,11 @@ def of_steps(rows: pl.DataFrame, arguments: Arguments) -> str:
     return f"{' '.join(varying)} step value u unit share detail"
 
 
+def of_comparisons(rows: pl.DataFrame, arguments: Arguments) -> str:
+    stage = "stage" if (rows["stage"] != "final").any() else ""
+    return f"comparison family linked_to status {stage} release method labs points title"
+
+
 def of_reference(rows: pl.DataFrame, arguments: Arguments) -> str:
     numbers = "value u k expanded_u" if "k" in rows.columns else "value u"
     numbers += " value_imag u_imag r_imag"

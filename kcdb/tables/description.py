@@ -5,6 +5,7 @@ A description names a column by its number or its header, which ``find_column`` 
 
 import re
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
@@ -31,11 +32,12 @@ class Section(BaseModel):
 
 
 class Where(Section):
-    """A column, a row of headings, one cell (both), or a text that the recipe itself gives."""
+    """A column, a row of headings, one cell (both), a text of the recipe, or the file's name."""
 
     column: Annotated[int, Field(ge=1)] | str | None = None
     row: int | None = None
     text: str | list[str] | None = None  # a list has one text for each table
+    file_name: bool = False
     from_column: int = Field(default=1, ge=1)
     remove: str | None = None
     unit: str | None = None
@@ -46,8 +48,9 @@ class Where(Section):
 
     @model_validator(mode="after")
     def _one_place(self) -> Self:
-        if (self.text is None) == (self.column is None and self.row is None):
-            raise ValueError("give a column, a row or both, or else a text")
+        is_placed = self.column is not None or self.row is not None
+        if is_placed + (self.text is not None) + self.file_name != 1:
+            raise ValueError("give a column, a row or both, or else a text or file_name = true")
         if self.row == 0:
             raise ValueError("rows count from 1, or from -1 at the end")
         if self.unit_column is not None and (self.column is None or self.row is not None):
@@ -261,3 +264,9 @@ def find_column(
         header=wanted,
         hint=suggest(wanted, texts),
     )
+
+
+def has_header(grid: Grid, header: str) -> bool:
+    with suppress(InputError):
+        return bool(find_column(grid, range(len(grid.rows))[:HEADER_ROWS], header, repeats=True))
+    return False

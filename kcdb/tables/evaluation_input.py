@@ -127,12 +127,26 @@ def results_from_frame(
 ) -> ResultsTable:
     """Read results from a Polars or pandas frame, a dict of columns or a list of rows."""
     wanted = _checked(columns, k)
+    texts = frame_as_texts(frame)
+    rows = RowsOfColumns([[cells.name, *cells.to_list()] for cells in texts])
+    grid = Grid("the frame", 1, rows, row_numbers=range(len(rows)), decimal=".")
+    describing = partial(
+        describe, columns=wanted, k=k, units=_units(unit, u_unit), for_line=for_line
+    )
+    return _read(_find([grid], grid.file, describing, needs_u), has_reference, needs_u, period)
+
+
+def frame_as_texts(frame: Any) -> pl.DataFrame:
+    """Return the cells of a Polars or pandas frame with all their digits."""
     try:
         if hasattr(frame, "iloc"):  # Polars would need pyarrow to take a pandas frame.
-            frame = {str(title): frame[title].tolist() for title in frame.columns}
+            frame = frame.reset_index() if any(frame.index.names) else frame
+            cells = frame.astype(object).where(frame.notna(), None)
+            frame = {str(title): cells[title].tolist() for title in frame.columns}
         if isinstance(frame, pl.LazyFrame):
             frame = frame.collect()
         table = pl.DataFrame(frame, strict=False, infer_schema_length=None)
+        table = table.with_columns(pl.col(pl.Datetime).dt.date())
         texts = table.select(pl.all().cast(pl.String).fill_null("").str.strip_chars())
     except (TypeError, ValueError, pl.exceptions.PolarsError) as error:
         raise InputError(
@@ -144,12 +158,7 @@ def results_from_frame(
     if texts.is_empty():
         raise InputError("empty-frame", "The frame has no results. Add a row for each lab.")
     limits.check_size("the frame", *texts.shape)
-    rows = RowsOfColumns([[cells.name, *cells.to_list()] for cells in texts])
-    grid = Grid("the frame", 1, rows, row_numbers=range(len(rows)), decimal=".")
-    describing = partial(
-        describe, columns=wanted, k=k, units=_units(unit, u_unit), for_line=for_line
-    )
-    return _read(_find([grid], grid.file, describing, needs_u), has_reference, needs_u, period)
+    return texts
 
 
 def _checked(columns: Columns | None, k: float | None) -> Columns:

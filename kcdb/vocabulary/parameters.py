@@ -25,6 +25,11 @@ class Meaning:
 
 
 BASES = ("linked", "own", "published", "joint")
+STAGES = {
+    "draft-a": "Draft A, confidential to the participants",
+    "draft-b": "Draft B, not yet approved",
+    "final": "Final",
+}
 
 SHARED = {
     "area": Meaning("Only this area or branch, such as M, M.P or RI(II).", "AREA"),
@@ -49,5 +54,8 @@ SHARED = {
     "other_lab": Meaning("For a pair, the lab that is subtracted.", "LAB"),
     "release": Meaning("The year of a release by the BIPM. Default: the latest.", "YEAR"),
     "search": Meaning("Only those with all these words in their identifier or title.", "WORDS"),
+    "sections": Meaning(
+        'Only these sections of a report, such as "results,does", or all.', "NAMES"
+    ),
     "snapshot": Meaning("Answer from this snapshot. Default: the newest.", "N"),
 }

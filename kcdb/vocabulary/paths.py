@@ -3,6 +3,8 @@
 import glob
 import os
 import re
+from collections.abc import Iterable
+from itertools import chain, count
 from pathlib import Path
 
 from kcdb.errors import InputError
@@ -67,3 +69,37 @@ def file_name(*parts: object) -> str:
     """
     safe = (re.sub(r"[^A-Za-z0-9.]+", "-", str(part)).strip("-.") for part in parts if part)
     return "_".join(filter(None, safe))[:120]
+
+
+def distinct_names(texts: Iterable[str]) -> dict[str, str]:
+    """Return a file's name for each text. No two are the same, even where case is ignored.
+
+    >>> distinct_names(["A*STAR", "a/star", "ВНИИМ"])
+    {'A*STAR': 'A-STAR', 'a/star': 'a-star-2', 'ВНИИМ': 'ВНИИМ'}
+    """
+    names: dict[str, str] = {}
+    for text in dict.fromkeys(texts):
+        stem = re.sub(r"\W+", "-", text).strip("-")[:60] or "lab"
+        tries = chain([stem], (f"{stem}-{number}" for number in count(2)))
+        taken = {name.casefold() for name in names.values()}
+        names[text] = next(name for name in tries if name.casefold() not in taken)
+    return names
+
+
+def write_file(path: Path, content: bytes) -> None:
+    """Replace a file in one step, so that a full disk cannot leave half of it."""
+    draft = path.with_name(f".kcdb-{os.urandom(8).hex()}.part")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            draft.write_bytes(content)
+            draft.replace(path)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(
+            "cannot-write-output",
+            "{out} cannot be written ({why}). Name another place with {--out}.",
+            out=path,
+            why=error.strerror,
+        ) from None

@@ -13,7 +13,9 @@ import uvicorn
 from uvicorn.supervisors import Multiprocess
 
 from kcdb import notes
+from kcdb.answers.lookup import in_draft_a
 from kcdb.errors import InputError, KcdbError
+from kcdb.lake import retention
 from kcdb.lake.snapshot import snapshot_folders
 from kcdb.vocabulary.paths import local_path
 from kcdb.web.settings import COUNTS_FOLDER, Settings, token
@@ -26,6 +28,21 @@ def warn_if_exposed(address: str, guarded: bool) -> None:
             "anyone who can reach {address} can read the whole store and use the upload page. "
             "Set KCDB_TOKEN to ask for a token.",
             address=address,
+        )
+
+
+def refuse_to_publish_drafts(store: Path) -> None:
+    drafts = []
+    # A store that cannot be read shows nothing. Each request is checked again.
+    with suppress(KcdbError), retention.reading(store, None) as snapshot:
+        drafts = in_draft_a(snapshot)
+    if drafts:
+        raise InputError(
+            "draft-a-needs-token",
+            "{store} holds a Draft A of {comparisons}, which is confidential. Set KCDB_TOKEN to "
+            "serve it beyond this machine.",
+            store=store,
+            comparisons=drafts,
         )
 
 
@@ -86,6 +103,10 @@ def serve(
     guarded = token() is not None
     with _listen(host, port) as listener, _shared_counts(workers):
         address, port = listener.getsockname()[:2]
+        is_reached = bool(settings.hosts) or not ipaddress.ip_address(address).is_loopback
+        is_public = is_reached and not guarded
+        if is_public:
+            refuse_to_publish_drafts(store)
         warn_if_exposed(address, guarded)
         if not snapshot_folders(store):
             notes.warn(
@@ -95,7 +116,7 @@ def serve(
             )
         os.environ["KCDB_STORE"] = str(store.absolute())
         hosts = host_names(address, (*settings.hosts, host, socket.gethostname()))
-        replace(settings, hosts=hosts).export()
+        replace(settings, hosts=hosts, is_public=is_public).export()
         config = uvicorn.Config(
             "kcdb.web.app:from_environment",
             factory=True,

@@ -30,6 +30,7 @@ class Settings:
     memory_limit: int = 1024  # MiB for an uploaded table
     prefix: str = ""
     hosts: tuple[str, ...] = ()
+    is_public: bool = False  # other machines can reach it, and it asks for no token
 
     def __post_init__(self) -> None:
         prefix = plain_prefix(self.prefix)

@@ -7,12 +7,14 @@ from dataclasses import dataclass
 from fastapi import Request
 
 from kcdb import notes
+from kcdb.answers.lookup import in_draft_a
 from kcdb.errors import InputError, NotFoundError
+from kcdb.lake import retention
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
 from kcdb.messages import Message
 from kcdb.store import Store
 from kcdb.web.problems import RefusalError
-from kcdb.web.site import public_note
+from kcdb.web.site import API, public_note
 
 
 @dataclass(frozen=True)
@@ -45,7 +47,27 @@ def open_view(request: Request, snapshot: int | None = None) -> Iterator[StoreVi
             raise RefusalError(503, _why_not(served)) from error
         stack.enter_context(notes.listening(hear))
         request.state.snapshot = store.status()
-        yield StoreView(store, stack.enter_context(store._reading()), remarks)
+        read = stack.enter_context(store._reading())
+        keep_confidential(request, read)
+        yield StoreView(store, read, remarks)
+
+
+def keep_confidential(request: Request, snapshot: Snapshot) -> None:
+    """Refuse to show a Draft A to all the world. A difference may show any earlier snapshot."""
+    if not request.app.state.settings.is_public:
+        return
+    store = request.app.state.store.path
+    is_secret = bool(snapshot.remember(in_draft_a))
+    if request.scope["path"] == f"{API}/diff":
+        for folder in snapshot_folders(store):
+            with retention.reading(store, folder) as earlier:
+                is_secret |= bool(in_draft_a(earlier))
+    if is_secret:
+        why = Message(
+            "draft-a-not-served",
+            "This would show a confidential Draft A. The server's operator must set KCDB_TOKEN.",
+        )
+        raise RefusalError(403, why)
 
 
 def _why_not(store: Store) -> Message:

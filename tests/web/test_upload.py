@@ -80,7 +80,7 @@ def test_a_broken_form(site, kind):
 
 def test_the_form_offers_every_method_and_option(site):
     form = lxml.html.fromstring(site.get("/evaluate").text).forms[-1]
-    assert set(form.inputs["method"].value_options) == {*NAMES, "all"}
+    assert set(form.inputs["method"].value_options) == {*NAMES, "all", "calibration-line"}
     options = set(inspect.signature(kcdb.evaluate).parameters)
     assert options - {"source", "name", "columns", "max_rows"} <= set(form.inputs.keys())
     # By the rule u²(d) = u² + u²(ref), lab A has U = 2·√(9 + 5.76).

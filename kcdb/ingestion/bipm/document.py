@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 from kcdb.errors import InputError
 from kcdb.formats import limits
-from kcdb.ingestion.bipm.elements import Node, Real, parse_xml, text_at
+from kcdb.formats.text.xml import Node, text_at
+from kcdb.ingestion.bipm.elements import Real, parse_comparison
 from kcdb.record.writing import Revision
 from kcdb.vocabulary.labs import Lab
 from kcdb.vocabulary.names import name_key
@@ -135,7 +136,7 @@ def _year(text: str | None) -> int | None:
 
 class Document:
     def __init__(self, data: bytes, origin: str) -> None:
-        self.origin, self.root = origin, parse_xml(data, origin)
+        self.origin, self.root = origin, parse_comparison(data, origin)
         self.doubts: list[Doubt] = []
         self.identifier = self._code(self.root, "generalInformation/comparisonCode")
         self.labs = Labs(self.root)

@@ -1,53 +1,23 @@
-"""The BIPM's XML as an lxml tree without namespaces, and the D-SI numbers in it."""
+"""Know the BIPM's XML, and read the D-SI numbers in it."""
 
-import codecs
 import re
-import unicodedata
 from dataclasses import dataclass
 from decimal import Decimal
-from functools import partial
-from io import BytesIO
 from pathlib import Path
-from typing import Any, TypeAlias
-
-from lxml import etree
 
 from kcdb.errors import InputError
-from kcdb.formats import limits
+from kcdb.formats.text.xml import Node, parse_xml, text_at, uncertainty_of
 from kcdb.vocabulary.units.dsi import activity_unit, decimal, unit_symbols
 from kcdb.vocabulary.units.parsing import Unit
 
-Node: TypeAlias = Any  # an element of lxml, which has no type annotations
-
 NAMESPACE = "KC_Schema"
 BECQUEREL = Unit("Bq", 1.0, 0.0, "s^-1")
-_DEEPEST = 50
 _CHUNK = 65_536
 _BEFORE_ROOT = re.compile(rb"<!--.*?(?:-->|\Z)", re.DOTALL)
 _FIRST_ELEMENT = re.compile(rb"<(?:[\w.-]+:)?([\w.-]+)")
-_LATE_DECLARATION = re.compile(rb"\A(\s+)(<\?xml[^>]*>)")
-
-
-def text_at(node: Node, path: str) -> str | None:
-    """Return the text at a path, or None if it is absent or blank."""
-    return next((element.text for element in node.iterfind(path) if element.text), None)
-
-
-def _as_declared(data: bytes) -> bytes:
-    """Undo what an editor does: save as UTF-16 under the old declaration, or add a first line."""
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        data = re.sub(r"\A(\s*)<\?xml[^>]*>", r"\1", data.decode("utf-16")).encode()
-    return _LATE_DECLARATION.sub(rb"\2\1", data.removeprefix(codecs.BOM_UTF8))
 
 
 def _check_root(root: Node, origin: str) -> None:
-    if root.getroottree().docinfo.doctype:
-        raise InputError(
-            "xml-doctype",
-            "{file} has a DOCTYPE. The BIPM's files have none, and kcdb does not read one. "
-            "Remove it, with any entities that it declares.",
-            file=origin,
-        )
     if root.tag != f"{{{NAMESPACE}}}comparison":
         raise InputError(
             "xml-not-bipm",
@@ -59,48 +29,8 @@ def _check_root(root: Node, origin: str) -> None:
         )
 
 
-def parse_xml(data: bytes, origin: str) -> Node:
-    """Return the root of a BIPM comparison. No entity is read, and a DOCTYPE is refused."""
-    parser = etree.XMLPullParser(
-        ("start", "end"),
-        resolve_entities=False,
-        load_dtd=False,
-        no_network=True,
-        remove_comments=True,
-        remove_pis=True,
-    )
-    count = depth = 0
-    try:
-        for chunk in iter(partial(BytesIO(_as_declared(data)).read, _CHUNK), b""):
-            try:
-                parser.feed(chunk)
-            finally:
-                # What comes before a syntax error may be its cause, so it is told first.
-                for event, node in parser.read_events():
-                    if not count:
-                        _check_root(node, origin)
-                    if event == "start":
-                        count += 1
-                        depth += 1
-                    else:
-                        depth -= 1
-                    limits.check(origin, count, limits.DOCUMENT_CELLS, "elements")
-                    limits.check(origin, depth, _DEEPEST, "levels of elements")
-        root = parser.close()
-    except (etree.XMLSyntaxError, UnicodeError) as error:
-        raise InputError(
-            "xml-malformed",
-            "{file}, line {line}: this is not well-formed XML ({cause}). If it was cut short or "
-            "saved in another encoding than it declares, download it again.",
-            file=origin,
-            line=getattr(error, "lineno", 0) or 1,
-            cause=re.sub(r", line \d+, column \d+$", "", getattr(error, "msg", str(error))),
-        ) from None
-    for node in root.iter():
-        node.tag = node.tag.rpartition("}")[2]
-        text = "".join([node.text or "", *(child.tail or "" for child in node)])
-        node.text = unicodedata.normalize("NFC", " ".join(text.split()))
-    return root
+def parse_comparison(data: bytes, origin: str) -> Node:
+    return parse_xml(data, origin, _check_root)
 
 
 def may_be_comparison(path: Path) -> bool:
@@ -130,12 +60,7 @@ class Real:
         """Read either generation of D-SI: expandedUnc, or standardMU and expandedMU."""
         real = cls(node.sourceline, text_at(node, "value"), unit_text=text_at(node, "unit"))
         real.unit_text = real.unit_text and unit_symbols(real.unit_text)
-        for part in node.iter():
-            if part.tag == "standardMU":
-                real.u_text, real.k_text = text_at(part, "valueStandardMU"), "1"
-            elif part.tag in ("expandedMU", "expandedUnc"):
-                real.u_text = text_at(part, "valueExpandedMU") or text_at(part, "uncertainty")
-                real.k_text = text_at(part, "coverageFactor")
+        real.u_text, real.k_text = uncertainty_of(node)
         return real
 
     @classmethod

@@ -12,9 +12,10 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from kcdb.formats.files import read_bytes
+from kcdb.formats.text.xml import Node, text_at
 from kcdb.ingestion.bipm import doubts as bipm_doubts
 from kcdb.ingestion.bipm.document import Document, Doubt, Linked, Named, Release
-from kcdb.ingestion.bipm.elements import BECQUEREL, Node, Real, text_at
+from kcdb.ingestion.bipm.elements import BECQUEREL, Real
 from kcdb.record.writing import Revision, sha256
 from kcdb.vocabulary.names import name_key, parse_identifier
 from kcdb.vocabulary.units.dsi import decimal

@@ -12,7 +12,7 @@ from kcdb.errors import InputError
 from kcdb.formats.columns import loose_end
 from kcdb.formats.files import read_bytes, selected
 from kcdb.formats.grid import Grid
-from kcdb.ingestion.draft import assigned, lab_tables
+from kcdb.ingestion.draft import assigned, lab_tables, submitted
 from kcdb.ingestion.draft.captions import heading_of, identifier_of, name_places, tell_apart
 from kcdb.ingestion.draft.method import settle_method
 from kcdb.ingestion.draft.outline import MARK, Outline, not_offered, recipe_text, table_numbers
@@ -21,7 +21,7 @@ from kcdb.ingestion.draft.reproduction import printed_in
 from kcdb.ingestion.draft.rows import read_block
 from kcdb.ingestion.draft.screening import screen
 from kcdb.ingestion.draft.selection import leave_out_extras, point_out_unread
-from kcdb.ingestion.recipe.parsing import RECIPE_FILE
+from kcdb.ingestion.recipe.parsing import RECIPE_FILE, parse_recipe
 from kcdb.ingestion.recipe.pinning import with_pins
 from kcdb.messages import Message
 from kcdb.tables.inference.blocks import Block, Setting
@@ -66,6 +66,9 @@ def draft(
     file, out = local_path(file), local_path(out)
     data, name = read_bytes(file), str(file)
     grids = read_tables(data, name, encoding)
+    copy = "source.txt" if file.name == RECIPE_FILE else file.name
+    if not (table or page) and (text := submitted.recipe_in(grids, copy)):
+        return _of_submission(text, out, copy, data, grids, force)
     asked: Sequence[int | str | None] = [table] if isinstance(table, int | str) else table or [None]
     wanted = {
         grid.number
@@ -93,7 +96,6 @@ def draft(
             " tables with {$tables}, and give their columns in a recipe of your own.",
             file=name,
         )
-    copy = "source.txt" if file.name == RECIPE_FILE else file.name
     rows = []
     files: dict[Path, bytes] = {}
     for outline in outlines:
@@ -121,6 +123,22 @@ def draft(
         )
     _write(files, force)
     return pl.DataFrame(rows)
+
+
+def _of_submission(
+    text: str, out: Path, copy: str, data: bytes, grids: Sequence[Grid], force: bool
+) -> pl.DataFrame:
+    """Write the recipe that a workbook of ``report --kcdb`` brings along. It holds no guess."""
+    path = out / RECIPE_FILE
+    recipe = parse_recipe(text.encode(), f"{copy}, its recipe")
+    numbers = [n for block in (*recipe.results, *recipe.degrees) for n in block.table or []]
+    _write({path: with_pins(text, path, copy, data, grids).encode(), out / copy: data}, force)
+    row = {
+        "comparison": recipe.identifier,
+        "tables": ", ".join(map(str, numbers)),
+        "results": sum(len(grid.rows) - 1 for grid in grids if grid.number in numbers),
+    }
+    return pl.DataFrame([row | {"marks": 0, "recipe": str(path)}])
 
 
 def _outlines(

@@ -193,7 +193,7 @@ def _on_coverage(table: ResultTable, column: Column, unread: Unread) -> Iterator
 
 def _on_inclusion(recipe: Recipe, results: Results, unread: Unread) -> Iterator[Message]:
     reference, table = recipe.reference, results.table
-    chosen = reference.labs or reference.exclude or table.include or table.exclude
+    chosen = reference.labs or reference.exclude or recipe.exclude or table.include or table.exclude
     if (
         chosen
         or not table.in_reference

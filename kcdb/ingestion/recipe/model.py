@@ -1,10 +1,11 @@
 """The recipe, ``comparison.toml``: which table holds what, and which methods apply."""
 
 import re
+from contextlib import suppress
 from datetime import date
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, Field, ValidationError, model_validator
 
 from kcdb.analysis.links import methods as links
 from kcdb.errors import InputError
@@ -60,6 +61,16 @@ def _method(name: str) -> str:
 
 def _link_method(name: str) -> str:
     return links.link_method(name).name
+
+
+def _is_form(block: dict[str, Any]) -> bool:
+    return "*" in str(block.get("file")) and not block.keys() & {"value", "u", "expanded_u"}
+
+
+def _reason(text: str) -> str:
+    if not text.strip():
+        raise InputError("reason-empty", "say why, since the report will show it")
+    return " ".join(text.split())
 
 
 def _pin(text: str) -> str:
@@ -142,6 +153,37 @@ class Pairs(Section):
     use: list[str] = []
 
 
+class Exclude(Section):
+    lab: str
+    points: list[str] = []
+    artefacts: list[str] = []
+    runs: list[str] = []
+    reason: Annotated[str, AfterValidator(_reason)]
+
+
+class Form(Section):
+    labs: list[str] = []
+    points: list[str] = []
+    artefacts: list[str] = []
+    u_unit: str | None = None
+    note: str | None = None
+
+    def columns(self) -> dict[str, Any]:
+        """Return the keys of a block of results that reads kcdb's own form."""
+        keys: dict[str, Any] = {"lab": "Laboratory"}
+        if self.artefacts:
+            keys["artefact"] = {"column": "Artefact"}
+        if self.points:
+            keys["point"] = "Point"
+        return keys | {
+            "value": {"column": "Value", "unit_column": "Unit"},
+            "expanded_u": {"column": "Expanded uncertainty", "unit_column": "Unit of uncertainty"},
+            "k": "Coverage factor",
+            "dof": "Degrees of freedom",
+            "date": "Date",
+        }
+
+
 class Drift(Section):
     per_year: str | None = None
     per_year_u: str | None = None
@@ -203,6 +245,7 @@ class Recipe(ReportSections):
     format: int | None = Field(default=None, ge=1, le=FORMAT)
     identifier: Identifier
     unit: str = Field(min_length=1)
+    status: Literal["draft-a", "draft-b", "final"] = "final"
     title: str | None = None
     quantity: str | None = None
     citation: str | None = None
@@ -212,10 +255,12 @@ class Recipe(ReportSections):
     relative_to: Literal["auto", "reference", "nominal", "none"] = "auto"
     labs: dict[str, LabNames] = {}
     artefacts: dict[str, Artefact] = {}
+    form: Form | None = None
     results: list[ResultTable] = []
     degrees: list[ResultTable] = []
     schedule: list[Schedule] = []
     reference: Reference = Reference()
+    exclude: list[Exclude] = []
     doe: Doe = Doe()
     pairs: Pairs = Pairs()
     drift: Drift | None = None
@@ -223,6 +268,18 @@ class Recipe(ReportSections):
     link: Link | None = None
     inferred: dict[str, str] = {}
     pins: dict[str, Annotated[str, AfterValidator(_pin)]] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_own_forms(cls, keys: Any) -> Any:
+        """Give a block of results that has a wildcard, and no columns, those of the form."""
+        blocks = keys.get("results")
+        # Whatever is wrong with these keys is told when they are validated.
+        with suppress(ValidationError):
+            if isinstance(blocks, list) and all(isinstance(block, dict) for block in blocks):
+                columns = Form.model_validate(keys.get("form", {})).columns()
+                return keys | {"results": [columns | b if _is_form(b) else b for b in blocks]}
+        return keys
 
     @property
     def has_own_references(self) -> bool:
@@ -260,6 +317,10 @@ class Recipe(ReportSections):
             (
                 self.degrees and (keys - _WITH_PRINTED_DOES or drift),
                 "printed DoEs are taken as they are: remove [drift] and [reference]'s method",
+            ),
+            (
+                self.degrees and self.exclude,
+                "printed DoEs have no reference value to [[exclude]] from",
             ),
             (
                 keys & {"value", "u"} and method not in (GIVEN, "published"),
@@ -387,7 +448,7 @@ class Recipe(ReportSections):
                 f'this link needs [reference] method = "{link.needs_method}" too',
             ),
             (
-                is_fit and self.reference.model_fields_set & {"labs", "exclude"},
+                is_fit and (self.exclude or self.reference.model_fields_set & {"labs", "exclude"}),
                 "a GLS link fits every result; to leave a lab out, name it in its table's skip",
             ),
             (

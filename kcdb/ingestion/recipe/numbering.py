@@ -8,7 +8,6 @@ was counted otherwise, and nothing in the recipe or the table settles what was m
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from functools import cache, cached_property
 from typing import NamedTuple
 
@@ -24,7 +23,7 @@ from kcdb.ingestion.recipe.parsing import RECIPE_FILE
 from kcdb.ingestion.recipe.readings import Reading, from_file
 from kcdb.ingestion.recipe.sources import Sources
 from kcdb.messages import Message
-from kcdb.tables.description import HEADER_ROWS, ResultTable, Table, find_column, loosely
+from kcdb.tables.description import ResultTable, Table, has_header, loosely
 from kcdb.tables.segments import Segment
 from kcdb.vocabulary.header_words import read_heading
 
@@ -119,7 +118,9 @@ def check_quoted_headers(recipe: bytes, name: str, grid: Grid, origin: str) -> N
 
 def counted_otherwise(sources: Sources, readings: Sequence[Reading]) -> Iterator[Message]:
     """Yield a warning for each block whose numbers may have meant other cells in 0.1.0."""
-    if sources.recipe.format or any(_is_newer(reading.table) for reading in sources.readings):
+    if sources.recipe.format or sources.matches:
+        return
+    if any(_is_newer(reading.table) for reading in sources.readings):
         return
     file_of = cache(lambda name, encoding: _File(sources.files[name], name, encoding))
     for reading in readings:
@@ -236,17 +237,11 @@ def _has_rival(grid: Grid, reading: Reading, block: _Block) -> bool:
             return False
         if is_captioned(grid) and not is_captioned(other):
             return False
-        return all(_has_header(other, header) for header in named) and all(
+        return all(has_header(other, header) for header in named) and all(
             quote.columns(other) for quote in quoted
         )
 
     return any(fits(other) for other in reading.grids if other.number != grid.number)
-
-
-def _has_header(grid: Grid, header: str) -> bool:
-    with suppress(InputError):
-        return bool(find_column(grid, range(len(grid.rows))[:HEADER_ROWS], header, repeats=True))
-    return False
 
 
 def _rows(reading: Reading, segments: Sequence[Segment]) -> Iterator[str]:

@@ -118,5 +118,7 @@ def _with_section(text: str, pins: Mapping[str, str]) -> str:
         elif old[2] in due:
             kept.append((old[1] + due.pop(old[2]) + old[3], own_end))
             last = len(kept)
-    kept[last:last] = [(f'"{name}" = {pin}', end) for name, pin in due.items()]
+    kept[last:last] = [
+        (f"{json.dumps(name, ensure_ascii=False)} = {pin}", end) for name, pin in due.items()
+    ]
     return "".join(map("".join, kept))

@@ -7,11 +7,15 @@ from datetime import date
 from functools import partial
 from typing import Any
 
+from kcdb import notes
 from kcdb.analysis.links.methods import link_method
+from kcdb.errors import InputError
 from kcdb.ingestion.recipe.contradictions import check_against_table
+from kcdb.ingestion.recipe.exclusions import add_exclusions
 from kcdb.ingestion.recipe.figures import nominal
 from kcdb.ingestion.recipe.numbering import check_quoted_headers
 from kcdb.ingestion.recipe.parsing import RECIPE_FILE
+from kcdb.ingestion.recipe.returns import BLANK, check_returns
 from kcdb.ingestion.recipe.sources import Context
 from kcdb.messages import Message
 from kcdb.stats.estimators import GIVEN, NAMES
@@ -96,6 +100,34 @@ def _add_points(context: Context, measured: Collection[Place]) -> None:
     )
 
 
+def _read_block(context: Context, reader: Reader, block: ResultTable, kind: str, name: str) -> None:
+    """Read each file of a block. Of several, tell all faults at once, and pass blank ones over."""
+    sources, faults = context.sources, list[Message]()
+    origin = f"{context.origin}: {name}"
+    for table in sources.each_file(block):
+        left_out_before = len(reader.left_out)
+        try:
+            grids = sources.grids(table, origin)
+            for grid in grids:  # so that the tables of results are the first sources
+                sources.source_id(table, grid)
+            check_quoted_headers(sources.files[RECIPE_FILE], name, grids[0], origin)
+            results = reader.read(grids, table, kind, origin)
+            sources.note_reading(table, origin, results.segments, "value")
+            check_against_table(context.recipe, results, origin)
+        except InputError as error:
+            if block.file not in sources.matches:
+                raise
+            if error.code not in BLANK:
+                faults.append(error.message)
+                continue
+            del reader.left_out[left_out_before:]
+            notes.warn("form-blank", "{file} holds no result.", file=grids[0].file)
+    if len(faults) > 1:
+        raise InputError("returns-faults", "{text}", text="\n".join(faults), faults=faults)
+    if faults:
+        raise InputError(faults[0])
+
+
 def add_results(context: Context) -> Collection[Entry]:
     """Add the points, entries and results. Return the entries of the comparison itself."""
     recipe, declared = context.recipe, list(context.recipe.artefacts)
@@ -110,18 +142,19 @@ def add_results(context: Context) -> Collection[Entry]:
 
     def read(key: str, kind: str, tables: Sequence[ResultTable]) -> None:
         for number, table in enumerate(tables, 1):
-            name = f"{key}[{number}]"
-            origin = f"{context.origin}: {name}"
-            grids = context.sources.grids(table, origin)
-            for grid in grids:  # so that the tables of results are the first sources
-                context.sources.source_id(table, grid)
-            check_quoted_headers(context.sources.files[RECIPE_FILE], name, grids[0], origin)
-            results = reader.read(grids, table, kind, origin)
-            context.sources.note_reading(table, origin, results.segments, "value")
-            check_against_table(recipe, results, origin)
+            _read_block(context, reader, table, kind, f"{key}[{number}]")
 
     read("results", "measured", recipe.results)
     read("degrees", "doe", recipe.degrees)
+    if not reader.tables:
+        why = Message(
+            "nothing-returned",
+            "no file like {files} holds a result yet. {$form} writes the blank forms.",
+            files=list(context.sources.matches),
+        )
+        raise context.error("results", why)
+    if returns := [one for one in reader.tables if context.sources.is_matched(one.table.file)]:
+        check_returns(context, reader, returns)
     if context.period:
         angles.unwrap(reader, partial(angles.period_in, recipe.period or ""))
     else:
@@ -267,6 +300,7 @@ def _add_rows(context: Context, reader: Reader, own: Collection[Entry]) -> None:
     point_ids = [context.point_ids[place] for place in reader.places]
     entry_ids = [context.entry_ids.get(entry) for entry in entries]
     dated = _read_schedule(context, own)
+    excluded = add_exclusions(context, reader, own)
     for results in reader.tables:
         for row, number in enumerate(results.entries):
             if entries[number] in dated:
@@ -274,6 +308,9 @@ def _add_rows(context: Context, reader: Reader, own: Collection[Entry]) -> None:
         flags = [
             flag and counts[n] for flag, n in zip(results.include, results.entries, strict=True)
         ]
+        if excluded and results.kind == "measured":
+            cells = zip(results.places, results.entries, strict=True)
+            flags = [flag and cell not in excluded for flag, cell in zip(flags, cells, strict=True)]
         _check_use(context, reader, results, flags)
         context.revision.extend(
             "result",

@@ -1,6 +1,7 @@
 """A recipe while it is read: its files, the tables in them, and what its sections share."""
 
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 
 from pydantic import BaseModel
@@ -10,10 +11,11 @@ from kcdb.formats.files import read_bytes
 from kcdb.formats.grid import Grid
 from kcdb.ingestion.recipe.parsing import RECIPE_FILE, parse_recipe
 from kcdb.ingestion.recipe.readings import Reading
+from kcdb.ingestion.recipe.wildcards import AnyTable, for_file, is_pattern, matching
 from kcdb.messages import Message
 from kcdb.record.writing import Revision, sha256
 from kcdb.tables.cells import placed
-from kcdb.tables.description import Table
+from kcdb.tables.description import ResultTable, Table, has_header
 from kcdb.tables.labs import Entry, Roster
 from kcdb.tables.reader.angles import period_in
 from kcdb.tables.reader.table_reader import Place
@@ -34,6 +36,15 @@ def tables_in(section: object) -> Iterator[Table]:
             yield from tables_in(item)
 
 
+def _about(request: Request, table: Table) -> Request:
+    """Return a request for one file of its block. The block's keys have that file's name."""
+    fields = {
+        key: getattr(table, key) if where and where.file_name else where
+        for key, where in request.fields.items()
+    }
+    return replace(request, table=table, fields=fields)
+
+
 class Sources:
     """A recipe with its files, each read once, so that what is parsed is what is kept.
 
@@ -47,12 +58,17 @@ class Sources:
         self.files = dict(files or {RECIPE_FILE: read_bytes(path)})
         self.recipe = parse_recipe(self.files[RECIPE_FILE], str(path))
         self.readings: list[Reading] = []
+        self.matches: dict[str, list[str]] = {}  # the files of each name with a wildcard
         self._grids: dict[tuple[str, str | None], Sequence[Grid]] = {}
         for table in tables_in(self.recipe):
             if grids:
                 self._grids[table.file, table.encoding] = grids
-            if table.file not in self.files:
-                self.files[table.file] = self._read(table.file)
+            if table.file not in self.files and is_pattern(path.parent, table.file):
+                self._check_inside(table.file)
+                self.matches[table.file] = matching(path.parent, table.file)
+            for name in self.matches.get(table.file, [table.file]):
+                if name not in self.files:
+                    self.files[name] = self._read(name)
             if table.document not in (None, *self.recipe.documents):
                 raise InputError(
                     "document-not-listed",
@@ -64,7 +80,7 @@ class Sources:
             (RECIPE_FILE, None, "recipe", None): 1
         }
 
-    def _read(self, name: str) -> bytes:
+    def _check_inside(self, name: str) -> None:
         file = self.path.parent / name
         # A mirror publishes its sources, so a recipe must not reach other files of the machine.
         if "\0" in name or not file.resolve().is_relative_to(self.path.parent.resolve()):
@@ -74,6 +90,10 @@ class Sources:
                 recipe=str(self.path),
                 name=name,
             )
+
+    def _read(self, name: str) -> bytes:
+        self._check_inside(name)
+        file = self.path.parent / name
         if not file.exists():
             near = suggest(name, (other.name for other in self.path.parent.iterdir()))
             raise InputError(
@@ -84,6 +104,14 @@ class Sources:
                 hint=near or " Check the name.",
             )
         return read_bytes(file)
+
+    def each_file(self, table: AnyTable) -> list[AnyTable]:
+        """Return a block once for each of its files."""
+        names = self.matches.get(table.file, [table.file])
+        return [for_file(table, name, self.recipe) for name in names]
+
+    def is_matched(self, file: str) -> bool:
+        return any(file in files for files in self.matches.values())
 
     def grids(self, table: Table, origin: str) -> list[Grid]:
         """Return the grids that a table of the recipe stands in."""
@@ -99,6 +127,10 @@ class Sources:
             if grid.number in (table.table or [grid.number])
             and (not table.page or (grid.page or 0) <= table.page <= (grid.last_page or 0))
         ]
+        if len(chosen) > 1 and not table.table and isinstance(table, ResultTable):
+            headers = [w.column for w in table.places.values() if isinstance(w.column, str)]
+            headed = [grid for grid in chosen if all(has_header(grid, h) for h in headers)]
+            chosen = headed or chosen
         if len(chosen) != len(set(table.table or [0])):
             raise InputError(
                 "recipe-table-unclear",
@@ -118,6 +150,13 @@ class Sources:
 
     def read(self, request: Request) -> list[tuple[int, Segment]]:
         """Return each segment of a table without its empty rows, with the id of its source."""
+        return [
+            segment
+            for table in self.each_file(request.table)
+            for segment in self._read_file(_about(request, table))
+        ]
+
+    def _read_file(self, request: Request) -> list[tuple[int, Segment]]:
         read = []
         for grid in self.grids(request.table, request.origin):
             source_id, segments = self.source_id(request.table, grid), list(cut(grid, request))
@@ -134,6 +173,8 @@ class Sources:
         self, table: Table, origin: str, segments: Sequence[Segment], lead: str
     ) -> None:
         name, grids = origin.removeprefix(f"{self.path}: "), self._grids[table.file, table.encoding]
+        if self.is_matched(table.file):
+            name += f" {table.file}"
         self.readings.append(Reading(name, table, segments, lead, grids))
 
     def add_to(self, revision: Revision) -> None:
@@ -178,6 +219,7 @@ class Context:
             "unit": self.unit.text,
             "unit_factor": self.unit.factor,
             "unit_dimension": self.unit.dimension,
+            "stage": None if recipe.status == "final" else recipe.status,
         }
         self.revision = Revision(self.origin, head, sources.files)
 

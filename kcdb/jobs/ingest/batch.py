@@ -1,9 +1,9 @@
 """Ingest files in one transaction. A bad one is left out whole, and the others are stored."""
 
 import os
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Callable, Iterator, Mapping, Set
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -21,6 +21,7 @@ from kcdb.ingestion.recipe.pins import check_pins
 from kcdb.ingestion.recipe.sources import Sources
 from kcdb.jobs.ingest import rereading, trial
 from kcdb.jobs.ingest.files import is_recipe, not_ingestible, some
+from kcdb.jobs.ingest.reasons import add_corrections
 from kcdb.messages import Message
 from kcdb.record.revisions import Writer, delete_revisions, series_by_comparison
 from kcdb.record.writing import Revision, digest_of
@@ -38,6 +39,17 @@ class Candidate:
     digest: str
     read: Callable[[], Revision]
     sources: Sources | None = None  # of a recipe
+
+
+@dataclass(frozen=True)
+class Choices:
+    """What the user has asked of an ingest."""
+
+    reread: bool = False  # store unchanged files too
+    accept_changes: bool = False  # store other cells of the same files
+    reason: str | None = None
+    # The files of each recipe that is not on a disk.
+    in_memory: Mapping[Path, Mapping[str, bytes]] = field(default_factory=dict)
 
 
 @dataclass
@@ -98,16 +110,13 @@ def _check_cells(sources: Sources) -> None:
 class Batch:
     """The files of one ingest, and what became of each.
 
-    A ``named`` file is stored even if it was withdrawn. With ``reread``, so is an unchanged one.
-    Other cells of the same files are stored only with ``accept_changes``.
+    A ``named`` file is stored even if it was withdrawn.
     """
 
-    def __init__(
-        self, connection: sa.Connection, named: Set[Path], reread: bool, accept_changes: bool
-    ) -> None:
+    def __init__(self, connection: sa.Connection, named: Set[Path], choices: Choices) -> None:
         self.connection = connection
         self.writer = Writer(connection)
-        self._named, self._reread, self._accept_changes = named, reread, accept_changes
+        self._named, self._choices = named, choices
         self.outcomes: dict[str, Outcome] = {}
         self.indexes: dict[str, tuple[Path, bytes, str]] = {}
         self.failures: list[Message] = []
@@ -132,13 +141,13 @@ class Batch:
 
     def _read_recipe(self, path: Path) -> None:
         with _parsing(path):
-            sources = Sources(path)
+            sources = Sources(path, self._choices.in_memory.get(path))
         read, digest = partial(_read_checked, sources), digest_of(sources.files)
         self._add(path, [Candidate(sources.recipe.identifier, digest, read, sources)])
 
     def _guard_cells(self, sources: Sources, revision: Revision) -> None:
         change = rereading.changes(self.connection, sources, revision)
-        if change and self._accept_changes:
+        if change and self._choices.accept_changes:
             notes.warn(
                 "other-cells-accepted",
                 "{change}\nThey are accepted. {$restore} brings back revision {number}.",
@@ -242,7 +251,7 @@ class Batch:
                 outcomes[key] = earlier or outcome_as("skipped")
             elif earlier and earlier.status != "skipped":
                 self._refuse_twins(key, earlier, outcome_as("new"))
-            elif number and not self._reread:
+            elif number and not self._choices.reread:
                 outcomes[key] = outcome_as("unchanged", number)
             else:
                 status = "revised" if self.writer.is_stored(key) else "new"
@@ -252,11 +261,14 @@ class Batch:
                 due.append((outcomes[key], revision))
                 if candidate.sources and status == "revised":
                     self._guard_cells(candidate.sources, revision)
+                    add_corrections(self.connection, revision, self._choices.reason)
         if due:
-            origin = os.path.abspath(path)
+            origin = str(path) if path in self._choices.in_memory else os.path.abspath(path)
             with self._storing(path):
                 for outcome, revision in due:
-                    outcome.revision_id, outcome.number = self.writer.add(revision, origin)
+                    outcome.revision_id, outcome.number = self.writer.add(
+                        revision, origin, self._choices.reason
+                    )
                     outcome.results = sum(map(revision.count, _RESULT_TABLES))
                     outcome.doubts = revision.count("release_doubt")
         self.outcomes |= outcomes

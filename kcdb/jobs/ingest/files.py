@@ -108,6 +108,9 @@ def files_within(folders: Iterable[tuple[Path, list[str]]]) -> list[Path]:
                     files.append(path)
                 else:
                     foreign.append(path)
+    # What lies in a recipe's folder is the recipe's to read.
+    of_recipes = {file.parent for file in files if is_recipe(file)}
+    foreign = [path for path in foreign if of_recipes.isdisjoint(path.parents)]
     if foreign:
         notes.note(
             "foreign-xml",

@@ -14,7 +14,8 @@ from kcdb.ingestion.recipe.parsing import RECIPE_FILE, parse_recipe
 from kcdb.ingestion.recipe.readings import bare, lookalikes, shown
 from kcdb.ingestion.recipe.sources import Sources, tables_in
 from kcdb.messages import Message
-from kcdb.record.schema import core, metadata
+from kcdb.record.reading import newest_revision, source_content
+from kcdb.record.schema import metadata
 from kcdb.record.writing import Columns, Revision, sha256
 
 # The tables of the record that hold cells, with the columns of their printed texts.
@@ -56,13 +57,11 @@ class _Row(NamedTuple):
 
 def changes(connection: sa.Connection, sources: Sources, revision: Revision) -> Message | None:
     """Say how the cells differ from those of the stored revision, if it asked for the same ones."""
-    head = core.revision.c
-    newest = sa.select(head.revision_id, head.number).where(head.key == revision.head["key"])
-    stored_id, number = connection.execute(newest.order_by(head.number.desc()).limit(1)).one()
-    stored = _stored(connection, stored_id, ["source"])
+    stored_id, number = newest_revision(connection, revision.head["key"])
+    stored = stored_tables(connection, stored_id, ["source"])
     if not _asks_the_same(connection, stored["source"], sources):
         return None
-    stored |= _stored(connection, stored_id, ["entry", "point", *_TEXTS])
+    stored |= stored_tables(connection, stored_id, ["entry", "point", *_TEXTS])
     pairs = [
         pair
         for name in _TEXTS
@@ -83,7 +82,9 @@ def changes(connection: sa.Connection, sources: Sources, revision: Revision) -> 
     )
 
 
-def _stored(connection: sa.Connection, revision_id: int, names: list[str]) -> dict[str, Columns]:
+def stored_tables(
+    connection: sa.Connection, revision_id: int, names: list[str]
+) -> dict[str, Columns]:
     tables = {}
     for name in names:
         table = metadata.tables[name]
@@ -103,8 +104,7 @@ def _asks_the_same(connection: sa.Connection, stored: Columns, sources: Sources)
         return True
     if RECIPE_FILE not in before or before != now | {RECIPE_FILE: before[RECIPE_FILE]}:
         return False
-    kept = core.source_file.c
-    content = connection.scalar(sa.select(kept.content).where(kept.sha256 == before[RECIPE_FILE]))
+    content = source_content(connection, before[RECIPE_FILE])
     try:
         with notes.listening(lambda _: None):
             return _choices(parse_recipe(content or b"", RECIPE_FILE)) == _choices(sources.recipe)
@@ -117,18 +117,18 @@ def _choices(recipe: Recipe) -> list[object]:
     return [tables, recipe.labs, recipe.point, list(recipe.artefacts)]
 
 
-def _records(tables: Mapping[str, Columns], name: str) -> Iterator[dict[str, Any]]:
+def records(tables: Mapping[str, Columns], name: str) -> Iterator[dict[str, Any]]:
     columns = tables.get(name, {})
     return (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
 
 
 def _rows(tables: Mapping[str, Columns], name: str) -> list[_Row]:
     """Return the rows of a table that come from cells, in the order of their files."""
-    sources = {row["source_id"]: row for row in _records(tables, "source")}
-    labs = {row["entry_id"]: row["lab_as_printed"] for row in _records(tables, "entry")}
-    points = {row["point_id"]: (row["point"], row["artefact"]) for row in _records(tables, "point")}
+    sources = {row["source_id"]: row for row in records(tables, "source")}
+    labs = {row["entry_id"]: row["lab_as_printed"] for row in records(tables, "entry")}
+    points = {row["point_id"]: (row["point"], row["artefact"]) for row in records(tables, "point")}
     rows = []
-    for row in _records(tables, name):
+    for row in records(tables, name):
         source = sources[row["source_id"]]
         if source["file"] != RECIPE_FILE:
             names = (labs.get(row.get(key), "") for key in ("entry_id", "other_entry_id"))

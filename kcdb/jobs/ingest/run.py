@@ -1,6 +1,6 @@
 """Ingest files and publish the results, or go through an ingest and undo it."""
 
-from collections.abc import Set
+from collections.abc import Mapping, Set
 from pathlib import Path
 
 import polars as pl
@@ -11,10 +11,11 @@ from kcdb.errors import IngestError
 from kcdb.ingestion.bipm.analysis_inputs import with_results
 from kcdb.jobs import identity
 from kcdb.jobs.ingest import trial
-from kcdb.jobs.ingest.batch import Batch
+from kcdb.jobs.ingest.batch import Batch, Choices
 from kcdb.jobs.ingest.files import some
 from kcdb.jobs.locking import exclusive
 from kcdb.jobs.recompute import run as recomputing
+from kcdb.record import history
 from kcdb.record.reading import Current
 from kcdb.vocabulary.columns import polars_schema
 from kcdb.vocabulary.names import name_key
@@ -74,16 +75,22 @@ def ingest(
     all_or_nothing: bool = False,
     reread: bool = False,
     accept_changes: bool = False,
+    reason: str | None = None,
+    in_memory: Mapping[Path, Mapping[str, bytes]] | None = None,
 ) -> pl.DataFrame:
     """Return a row for each comparison or index. If one fails, ``IngestError`` has the rest."""
+    reason = history.storable(reason or "").strip() or None
+    choices = Choices(reread, accept_changes, reason, in_memory or {})
     with exclusive(store):
         with identity.changing(store, url) as connection:
-            batch = _read(Batch(connection, named, reread, accept_changes), files)
+            batch = _read(Batch(connection, named, choices), files)
             rows, failures = _rows(batch), batch.failures
             if all_or_nothing and failures:
                 rows = rows.clear()
             if not {"new", "revised"} & set(rows["status"]):
                 connection.rollback()
+                if reason and not failures:
+                    notes.warn("reason-unused", "no file has changed, so the reason is not stored.")
         if recompute and rows.height:
             failures += recomputing.recompute(store, url).failures
     if failures:
@@ -102,7 +109,7 @@ def preview(
 ) -> pl.DataFrame:
     """Return the results as an ingest would read them."""
     with identity.trying(store, url) as connection:
-        batch = _read(Batch(connection, named, reread, accept_changes), files)
+        batch = _read(Batch(connection, named, Choices(reread, accept_changes)), files)
         read = [
             outcome.comparison for outcome in batch.outcomes.values() if outcome.status != "skipped"
         ]

@@ -2,13 +2,16 @@
 
 import os
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import polars as pl
 import sqlalchemy as sa
 
-from kcdb.errors import InputError
+from kcdb import notes
+from kcdb.errors import InputError, KcdbError
+from kcdb.jobs.identity import checked
 from kcdb.jobs.locking import exclusive
 from kcdb.jobs.mirror import export, importing
 from kcdb.jobs.mirror.bundle import Bundle
@@ -17,6 +20,8 @@ from kcdb.jobs.mirror.object_storage import Prefix
 from kcdb.jobs.mirror.pull import Source, pull
 from kcdb.lake import retention
 from kcdb.lake.snapshot import Snapshot, snapshot_folders
+from kcdb.record.addresses import may_exist
+from kcdb.record.schema.core import revision
 from kcdb.vocabulary.paths import local_path, scheme_of
 
 
@@ -24,9 +29,26 @@ def export_bundle(
     store: Path, snapshot: Snapshot, record: sa.URL | None, folder: str | os.PathLike[str]
 ) -> pl.DataFrame:
     """Write a bundle to a folder or a bucket. A copy of another store has no ``record``."""
+    _warn_of_drafts(store, snapshot, record)
     if scheme_of(folder) == "s3":
         return export.upload(store, snapshot, record, folder)
     return export.export(store, snapshot, record, local_path(folder))
+
+
+def _warn_of_drafts(store: Path, snapshot: Snapshot, record: sa.URL | None) -> None:
+    """A bundle holds earlier revisions too, and every version of a Draft A is confidential."""
+    names = set(snapshot.whole("revision").filter(stage="draft-a")["comparison"])
+    if record is not None and may_exist(record):
+        with suppress(KcdbError), checked(store, record) as connection:
+            drafts = sa.select(revision.c.identifier).where(revision.c.stage == "draft-a")
+            names.update(connection.scalars(drafts))
+    if names:
+        notes.warn(
+            "export-holds-draft-a",
+            "the bundle holds a Draft A of {comparisons}, which is confidential to the "
+            "participants. Do not publish it.",
+            comparisons=sorted(names),
+        )
 
 
 def import_bundle(

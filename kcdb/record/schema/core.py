@@ -24,6 +24,7 @@ revision = table(
     required("unit"),
     required("unit_factor"),
     required("unit_dimension"),
+    optional("stage"),
     sa.UniqueConstraint("key", "number"),
 )
 

@@ -95,3 +95,25 @@ result = revision_table(
     sa.CheckConstraint("kind = 'measured' OR kind = 'doe' OR kind = 'quoted'", name="kind"),
     sa.CheckConstraint("u >= 0 AND k > 0", name="positive"),
 )
+
+exclusion = revision_table(
+    "exclusion",
+    "Why a result stays out of the reference value.",
+    key("point_id"),
+    key("entry_id"),
+    required("reason"),
+    within("point"),
+    within("entry"),
+)
+
+correction = revision_table(
+    "correction",
+    "What this revision and earlier ones changed, where a reason was given: a row for each result,"
+    " or one without a lab.",
+    key("correction_id"),
+    required("number"),
+    required("changed_at"),
+    required("reason"),
+    optional("lab_id", sa.ForeignKey("lab.lab_id")),
+    *map(optional, ("run", "artefact", "point", "before", "after")),
+)

@@ -1,11 +1,15 @@
 """The kinds of plot. Each takes a store, and its parameters are those of the command and route."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import wraps
+from typing import Any
 
+from kcdb import notes
 from kcdb.render.plots import budget, drift, history, labs, matrix, plane, ranges, residuals
 from kcdb.render.plots.canvas import Plot
 
-KINDS: dict[str, Callable[..., Plot]] = {
+_DRAWN: dict[str, Callable[..., Plot]] = {
     "equivalence": labs.equivalence,
     "results": labs.results,
     "points": ranges.points,
@@ -17,3 +21,24 @@ KINDS: dict[str, Callable[..., Plot]] = {
     "plane": plane.plane,
     "residuals": residuals.residuals,
 }
+
+
+def _with_stage(kind: Callable[..., Plot]) -> Callable[..., Plot]:
+    """A plot travels alone, so its caption says if it shows a draft."""
+
+    @wraps(kind)
+    def marked(*arguments: Any, **options: Any) -> Plot:
+        heard: dict[notes.Note, None] = {}
+        try:
+            with notes.listening(heard.setdefault):
+                plot = kind(*arguments, **options)
+        finally:
+            for note in heard:
+                notes.repeat(note)
+        stages = [note.plain for note in heard if note.code == "comparison-is-draft"]
+        return replace(plot, caption=" ".join([*stages, plot.caption]))
+
+    return marked
+
+
+KINDS = {name: _with_stage(kind) for name, kind in _DRAWN.items()}

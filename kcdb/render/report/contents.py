@@ -1,16 +1,18 @@
 """The tables that a comparison's page and its report both show."""
 
-from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from importlib.metadata import version
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import polars as pl
 
+from kcdb import __version__
 from kcdb.errors import InputError
 from kcdb.render.audit import figures
 from kcdb.render.remarks import helps_a_reader, remarks_where
 from kcdb.render.table import Table
+from kcdb.vocabulary.columns import find
 
 if TYPE_CHECKING:
     from kcdb.render.store import Store
@@ -50,6 +52,7 @@ class Content:
         return Table(rows, columns)
 
 
+METHODS = Content("methods", "Method", "topic statement")
 REFERENCE = Content(
     "reference",
     "Reference value",
@@ -72,6 +75,12 @@ RESULTS = Content(
     "response response_u own_reference own_reference_u unit value_text u_text value_imag_text "
     "u_imag_text table source_row value_column u_column",
     "u is a standard uncertainty. Rows and columns count from 1 in the table as it was ingested.",
+)
+DECISIONS = Content(
+    "decisions",
+    "Excluded and corrected results",
+    "decision lab run artefact point reason revision before after",
+    "An excluded result stays out of the reference value, and still has a degree of equivalence.",
 )
 LINKS = Content(
     "links",
@@ -121,7 +130,13 @@ DISTORTION = Content(
     "A = S₀(1 + λp), fitted to each lab's results.",
 )
 ATTRIBUTES = Content("attributes", "Participation", "lab run topic name text unit table")
-FURTHER = (LINE, LINKS, STABILITY, DISTORTION, BUDGETS, CMCS, RELEASES, SUBMISSIONS, DOUBTS)
+# The sheets of a report's workbook, before and after those of the DoEs.
+INPUTS = {"Results": RESULTS, "Reference": REFERENCE}
+FURTHER = {
+    **{"Decisions": DECISIONS, "Calibration line": LINE, "Links": LINKS, "Stability": STABILITY},
+    **{"Distortion": DISTORTION, "Budget": BUDGETS, "CMCs": CMCS, "Releases": RELEASES},
+    **{"Submissions": SUBMISSIONS, "Doubts": DOUBTS},
+}
 
 
 class Audit(NamedTuple):
@@ -155,11 +170,12 @@ def _finding(row: dict[str, Any]) -> tuple[object, ...]:
     printed, computed, tolerance = (text.replace("-", "−") for text in figures(row))
     labs = " − ".join(filter(None, [row["lab"], row["other_lab"]]))
     where = ", ".join(filter(None, [row["table"], row["artefact"], row["point"], labs]))
+    column = find(row["quantity"])
     unit = f" {row['unit']}" if row["unit"] else ""
     others = f" They stand in {row['tables']}." if row["values"] > 1 else ""
     return (
         row["finding"],
-        f"{where}: {row['quantity']}",
+        f"{where}: {column.plain_heading if column else row['quantity'].replace('_', ' ')}",
         f"{printed}{unit}",
         f"{computed} ± {tolerance}{unit}" if computed else "",
         row["values"],
@@ -167,9 +183,20 @@ def _finding(row: dict[str, Any]) -> tuple[object, ...]:
     )
 
 
-def filled(store: "Store", comparison: str, *contents: Content) -> Iterator[tuple[Content, Table]]:
-    """Yield those of these contents that the comparison has."""
-    for content in contents:
-        rows = content.rows(store, comparison)
-        if rows.height:
-            yield content, content.table(rows)
+def citations(sources: pl.DataFrame) -> list[tuple[str, str]]:
+    cited = sources["citation"].drop_nulls().unique(maintain_order=True)
+    return [("Source", citation) for citation in cited]
+
+
+def versions(store: "Store", name: str) -> list[tuple[str, str]]:
+    sources, status = store.sources(name), store.status()
+    first = sources.row(0, named=True)
+    libraries = ", ".join(f"{part} {version(part)}" for part in ("Polars", "DuckDB", "Matplotlib"))
+    return [
+        *citations(sources),
+        ("Revision", f"{first['revision']}, ingested {first['ingested_at']}"),
+        ("SHA-256 of its sources", first["digest"]),
+        ("Snapshot", f"{status.snapshot}, of {status.created_at}"),
+        ("Computed by", first["computed_by"]),
+        ("Written by", f"kcdb {__version__}, with {libraries}"),
+    ]

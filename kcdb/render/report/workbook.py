@@ -3,7 +3,7 @@
 import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from typing import Any
 
@@ -19,7 +19,7 @@ from kcdb.render.table import has_content
 
 MOST_ROWS = 1_048_575
 _ROWS_PER_INCH = 4.8
-_INTERNAL = re.compile(r"_id$|^point_(si|dimension)$")
+_INTERNAL = re.compile(r"_id$|^whole$|^point_(si|dimension)$")
 _BOLD = {"bold": True}
 _HEADER = _BOLD | {"font_color": "#ffffff", "bg_color": "#0c2c4d"}
 
@@ -37,7 +37,9 @@ def number_format(text: str) -> str:
 
 
 class Workbook:
-    def __init__(self) -> None:
+    def __init__(self, header: str) -> None:
+        """``header`` stands on every printed page."""
+        self._header = "&L" + plain(header).replace("&", "&&")[-200:].lstrip("&")
         self._file = io.BytesIO()
         # Rows go to a temporary file as they are written, so each sheet is written from the top.
         self._book = xlsxwriter.Workbook(self._file, {"constant_memory": True, "use_zip64": True})
@@ -51,6 +53,7 @@ class Workbook:
     def _sheet(self, name: str) -> Any:
         sheet = self._book.add_worksheet(name)
         sheet.set_landscape()
+        sheet.set_header(self._header)
         sheet.fit_to_pages(1, 0)
         return sheet
 
@@ -91,7 +94,20 @@ class Workbook:
             self._text(sheet, line, 0, term, valign="top", text_wrap=True, **_BOLD)
             self._text(sheet, line, 1, text, valign="top", text_wrap=True)
 
-    def add_table(self, name: str, rows: pl.DataFrame) -> None:
+    def add_lines(self, name: str, lines: Sequence[str]) -> None:
+        sheet = self._sheet(name)
+        sheet.set_column(0, 0, 100)
+        for line, text in enumerate(lines):
+            self._text(sheet, line, 0, text)
+
+    def add_tables(self, tables: Mapping[str, pl.DataFrame]) -> None:
+        for name, rows in tables.items():
+            if rows.height:
+                self.add_table(name, rows)
+
+    def add_table(
+        self, name: str, rows: pl.DataFrame, headings: Mapping[str, str] | None = None
+    ) -> None:
         """Add a sheet with the command's columns, but for empty ones and the store's own keys."""
         rows = rows.select(
             column.name
@@ -105,8 +121,9 @@ class Workbook:
                 sheet=name,
             )
         sheet, titles = self._sheet(name), rows.columns
-        widths = [len(title) + 2 for title in titles]
-        for column, title in enumerate(titles):
+        shown = [(headings or {}).get(title, title) for title in titles]
+        widths = [len(title) + 2 for title in shown]
+        for column, title in enumerate(shown):
             self._text(sheet, 0, column, title, **_HEADER)
         counted = progress.counted(rows.iter_rows(named=True), f"Writing {name}", rows.height)
         for line, row in enumerate(counted, 1):

@@ -39,10 +39,13 @@ FURTHER_OF_DEGREE = (
 
 # For each table, the columns that the snapshots of earlier releases lack.
 _ADDED = {
+    "correction": "comparison correction_id number changed_at reason lab run artefact point before "
+    "after",
     "degree": "own_propagated_u linked_propagated_u lab_term own_term linked_term "
     "own_u_neg own_u_pos linked_u_neg linked_u_pos pair_u_neg pair_u_pos robust_sd lab_size "
     "loop " + FURTHER_OF_DEGREE,
     "entry": "same_lab_correlation in_link",
+    "exclusion": "comparison point_id entry_id reason",
     "fetched_cmc": "doubt",
     "lab_directory": "full_name country_name region ror",
     "line_value": "comparison point_id entry_id own_reference own_reference_u value_residual "
@@ -61,6 +64,7 @@ _ADDED = {
     "value_imag value_imag_step value_imag_text u_imag u_imag_step u_imag_text "
     "r_imag r_imag_step r_imag_text response response_step response_text "
     "response_u response_u_step response_u_text",
+    "revision": "stage",
     "term": "comparison family term_id point_id entry_id kind u dof parts coefficients",
     "withdrawal": "key_sha256 number change_id digest withdrawn_at purged identifier reason",
 }

@@ -48,6 +48,13 @@ COLUMNS = [
     text("old_unit", "unit in the older snapshot."),
     number("old_en", "en in the older snapshot.", "Old <i>E</i><sub>n</sub>", decimals=2),
     flag("old_equivalent", "equivalent in the older snapshot."),
+    # A pilot's stages and decisions.
+    text("stage", "draft-a, draft-b or final."),
+    text("decision", "excluded from the reference value, or corrected."),
+    text("excluded", "The results that stay out of the reference value, and why."),
+    integer("correction_id", "A correction's number."),
+    text("before", "A result and its standard uncertainty before a correction."),
+    text("after", "The same after it."),
     # Changes to the record, withdrawals and kept snapshots.
     integer("change_id", "A change's number in the record."),
     text("token", "A random name that no other change has."),

@@ -85,6 +85,7 @@ COLUMNS = [
     text("reason", "Why it was done or assumed."),
     integer("other_lab_id", "The second lab of a correlation."),
     number("r", "The correlation coefficient.", "<i>r</i>"),
+    number("covariance", "Of two DoEs, in the square of the unit.", digits=4),
     # A comparison in words.
     text("statement", "What was done, in words."),
     text("computed_by", "The versions of kcdb and of its methods."),

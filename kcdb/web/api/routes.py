@@ -22,7 +22,7 @@ from kcdb.vocabulary.paths import file_name
 from kcdb.web.api.parameters import CheckedRoute, Parameters, model_of
 from kcdb.web.api.replies import BOM, MEDIA_TYPES, Listing, Rows, file_reply, rows_reply
 from kcdb.web.site import API
-from kcdb.web.store_view import open_view
+from kcdb.web.store_view import keep_confidential, open_view
 
 # The routes of one router share a lane: see ``app``.
 queries = APIRouter(prefix=API, route_class=CheckedRoute)
@@ -134,6 +134,7 @@ def manifest(request: Request) -> Response:
     """The manifest of the newest snapshot: each file's size and SHA-256."""
     store: Store = request.app.state.store
     with store._reading() as snapshot:
+        keep_confidential(request, snapshot)
         text = snapshot.manifest.to_json()
     return Response(text, media_type="application/json", headers={"Cache-Control": "no-store"})
 

@@ -16,11 +16,11 @@ from kcdb.render.plots.plane import is_complex
 from kcdb.render.plots.rows import about, exactly
 from kcdb.render.remarks import only_warnings, point_is_known, remarks_where
 from kcdb.render.report import contents
-from kcdb.render.report.document import FORMS, citations, statements
+from kcdb.render.report.document import FORMS
 from kcdb.render.table import Table, degrees_table
 from kcdb.stats.methods import describe
 from kcdb.store import QUERIES
-from kcdb.vocabulary.parameters import BASES
+from kcdb.vocabulary.parameters import BASES, STAGES
 from kcdb.web.pages.blocks import (
     Block,
     PageNumber,
@@ -139,6 +139,8 @@ def _results(shown: _Shown) -> Iterator[Block]:
         table = degrees_table(traced(rows), "lab", "run", *several, last=["trace"])
         yield table_block(title, table, "doe", shown.number, **arguments)
     yield from shown.tables(contents.REFERENCE, **where)
+    if not shown.choices.release:
+        yield from shown.tables(contents.DECISIONS, **where)
     if line := list(shown.tables(contents.LINE, at=where["at"])):
         yield from line
         measured = shown.plot(f"Residuals of the line{words}", "residuals", at=where["at"])
@@ -163,9 +165,8 @@ def _pairs(shown: _Shown) -> Iterator[Block]:
 
 def _method(shown: _Shown) -> Iterator[Block]:
     files = downloads("report", list(FORMS), comparison=shown.name)
-    yield Block(
-        "Method", files, terms=statements(shown.source.store, shown.name, shown.choices.release)
-    )
+    methods = shown.source.store.methods(shown.name, release=shown.choices.release)
+    yield Block("Method", files, terms=methods["topic", "statement"].rows())
     yield from shown.tables(contents.LINKS, contents.RELEASES, contents.SUBMISSIONS)
 
 
@@ -173,7 +174,7 @@ def _sources(shown: _Shown) -> Iterator[Block]:
     yield from shown.tables(contents.RESULTS, **shown.choices.where)
     files = shown.source.store.sources(shown.name, **shown.choices.released)
     table = Table(files, ("label", "file", "sha256"))
-    yield Block("Source files", table=table, terms=citations(files))
+    yield Block("Source files", table=table, terms=contents.citations(files))
 
 
 def _audit(shown: _Shown) -> Iterator[Block]:
@@ -265,6 +266,7 @@ def comparison(
             request,
             "comparison",
             about=described,
+            stage=STAGES[described["stage"]] if described["stage"] != "final" else None,
             estimator=describe(described["method"]).title,
             views={
                 key: _VIEWS[key].name for key in _VIEWS if has_content.get(key, True) or key == view
