@@ -15,7 +15,12 @@ from packaging.version import Version
 
 ROOT = Path(__file__).parents[1]
 # The packages that are installed under another name.
-DISTRIBUTIONS = {"docx": "python-docx", "msl": "msl-kcdb", "pdfminer": "pdfminer.six"}
+DISTRIBUTIONS = {
+    "markdown_it": "markdown-it-py",
+    "docx": "python-docx",
+    "msl": "msl-kcdb",
+    "pdfminer": "pdfminer.six",
+}
 # SQLAlchemy needs the first for PostgreSQL, and Starlette the second for uploads.
 IMPORTED_BY_LIBRARIES = {"psycopg", "python-multipart"}
 

@@ -14,7 +14,8 @@ from helpers import run
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
-# A fenced block. A line before it that is only `NAME`: makes it a file of that name.
+# A fenced block. A line before it that is only `NAME`: makes it a file of that name,
+# and `+ NAME`: adds it to that file.
 BLOCK = re.compile(r"(?ms)^(?:`([^`\n]+)`:\n\n?)?```(\w*)\n(.*?)^```")
 
 
@@ -32,12 +33,17 @@ def test_examples(page, demo, tmp_path, monkeypatch):
         shutil.copytree(ROOT / "ingest", tmp_path / "ingest")
         (tmp_path := tmp_path / "docs" / "tutorial").mkdir(parents=True)
         shutil.copy(page.with_suffix("") / "results.xlsx", tmp_path)
+    elif page.stem == "pilot":
+        shutil.copytree(page.with_suffix(""), tmp_path, dirs_exist_ok=True)
     else:
         shutil.copytree(demo.path, tmp_path / "kcdb-store")
     monkeypatch.chdir(tmp_path)
     names = {}
     for name, kind, text in blocks(page):
-        if name:
+        if name.startswith("+ "):
+            with Path(name[2:]).open("a", encoding="utf-8") as file:
+                file.write(f"\n{text}")
+        elif name:
             Path(name).parent.mkdir(parents=True, exist_ok=True)
             Path(name).write_text(text, "utf-8")
         elif text.startswith(">>>"):

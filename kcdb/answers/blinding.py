@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import polars as pl
 
+from kcdb import notes
 from kcdb.answers.lookup import find_comparison, find_lab, rows_named
 from kcdb.errors import NotFoundError
 from kcdb.lake.snapshot import Snapshot
@@ -20,8 +21,9 @@ from kcdb.vocabulary.names import name_key
 _EMPTIED = (
     *("attribute", "entry_date", "published", "budget_component", "reported_cmc", "lab_name"),
     *("reported_distortion", "lab_identity", "link_lab", "link_term", "submission"),
+    *("release_doubt", "release_doe", "submission_result", "submission_detail"),
 )
-_NAMES = ("lab", "other_lab", "lab_as_printed")
+_NAMES = ("lab", "other_lab")
 _FREE_TEXTS = ("title", "quantity", "reason", "run", "artefact", "part_of", "name", "citation")
 _DATES = ("date", "date_text")
 _SHORTEST_IN_ANY_CASE = 4
@@ -48,9 +50,10 @@ def codes_of(labs: Iterable[str], comparison: str, secret: str) -> dict[str, str
 
 
 def blind(snapshot: Snapshot, comparison: str, secret: str, uncovered: str | None) -> Blind:
-    name = find_comparison(snapshot, comparison)["comparison"]
+    with notes.listening(lambda _: None):  # the report says these
+        name = find_comparison(snapshot, comparison)["comparison"]
     tables = snapshot.record([name])
-    named = (rows[column] for rows in tables.values() for column in _NAMES[:2] if column in rows)
+    named = (rows[column] for rows in tables.values() for column in _NAMES if column in rows)
     codes = codes_of(sorted(set(pl.concat(named).drop_nulls())), name, secret)
     entries = tables["entry"].sort(pl.col("lab").replace(codes), "entry_id")["entry_id"]
     order = dict(zip(entries, count(1)))
@@ -97,9 +100,9 @@ def _coded(
     changes = []
     for name in rows.columns:
         if name in _NAMES:
-            changes.append(
-                pl.col(name if name == "other_lab" else "lab").replace(codes).alias(name)
-            )
+            changes.append(pl.col(name).replace(codes))
+        elif name == "lab_as_printed":
+            changes.append(pl.col("lab").replace(codes).alias(name))
         elif name == "entry_id":
             changes.append(pl.col(name).replace(order))
         elif name in _DATES:

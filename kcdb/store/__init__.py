@@ -17,7 +17,7 @@ from typing import TYPE_CHECKING, Any, Self
 
 import polars as pl
 
-from kcdb import progress
+from kcdb import notes, progress
 from kcdb.answers import (
     audit,
     cmc,
@@ -828,7 +828,8 @@ class Store:
             if kcdb:
                 others = {"sections": sections, "text": text, "template": template, "blind": blind}
                 papers.refuse_together("kcdb", **others, **{"for": for_lab})
-                name = lookup.find_comparison(source, comparison)["comparison"]
+                with notes.listening(lambda _: None):
+                    name = lookup.find_comparison(source, comparison)["comparison"]
                 record = self._url() if self._has_record() else None
                 recipe = papers.recipe_of(self.path, record, source, name)
                 return files.write_submission(view, name, out, recipe)

@@ -3,6 +3,11 @@
 from copy import deepcopy
 from dataclasses import dataclass, field
 from datetime import date
+from pathlib import Path
+
+import openpyxl
+
+import kcdb
 
 ABSENT = object()
 
@@ -52,6 +57,8 @@ C,Z,100.7,0.3,2020-09-10
     "B,C,0.72,0.38,air,2 MPa,Y,\n",
     "budget.csv": "lab,part,other,u,wide\nA,Mass,One,0.05,0.06\nA,air,Two,0.04,0.03\n",
     "side.csv": "lab,value,U\nA,2.0001,0.0002\nB,2.0002,0.0002\n",
+    "sent-A.csv": "Laboratory,Point,Artefact,Value,Unit,Expanded uncertainty,Unit of uncertainty,"
+    "Coverage factor,Degrees of freedom,Date\nA,1 kg,X,1.0,g,0.2,g,2,,\n",
     "runs.csv": "run,d\n1,0.1\n",
 }
 
@@ -95,6 +102,16 @@ def lab_listed(lab, column):
 
 def noted(store, name):
     return store.audit(name, all=True)["note"].to_list()
+
+
+def blank_forms(store, name):
+    folder = Path(store.revisions(name)["path"][-1]).parent
+    paths = kcdb.form(folder, folder / "forms")["path"] if "form =" in recipe_in(folder) else []
+    return [list(openpyxl.load_workbook(path).active.values) for path in paths]
+
+
+def recipe_in(folder):
+    return (folder / "comparison.toml").read_text("utf-8")
 
 
 @dataclass
@@ -159,7 +176,16 @@ DISTORTION = {"file": "side.csv", "lab": "lab", "name": "s0", "value": "value"}
 AREAS = RANGE | {"unit": "mm²"}
 LACKS = {"unprinted": {"weights": "Not printed."}}
 SECOND = {"documents": {"paper": "A paper."}}
+PARTS = columns("results", "value u value_imag u_imag r_imag")
+IMAGINARY = {"value_imag": "other", "u_imag": "u"}
+DEGREES = {"column": "other", "unit": "deg"}
+POLAR = {"phase": DEGREES, "phase_u": "u"}
+ON_LINE = {"reference": {"method": "calibration-line"}}
 
+exclude = under(
+    "exclude.0", {"lab": "A", "reason": "Lost."}, columns("decisions", "lab point reason")
+)
+form = under("form", {"labs": ["A"]}, blank_forms, {"results": [{"file": "sent-*.csv"}]})
 reference = under("reference", {}, DOES)
 doe = under("doe", {}, DOES)
 drift = under("drift", DRIFT, DOES, DATED)
@@ -205,6 +231,38 @@ CASES = [
         {"k": "The text says so."},
         base={"results": [WIDE]},
         ask=columns("explain", "detail", lab="A"),
+    ),
+    Case("status", "draft-b", ask=listed("stage")),
+    Case("period", "1 g"),
+    whole("exclude", exclude),
+    exclude("lab", "B"),
+    exclude("reason", "Late."),
+    exclude("points", ["1 MPa"], top=RANGE),
+    exclude("artefacts", ["X"], top=ITEMS),
+    exclude("runs", ["2"], top=AGAIN),
+    whole("form", form),
+    form("labs", ["B"]),
+    form("points", ["1 kg"]),
+    form("artefacts", ["X"]),
+    form("u_unit", "mg"),
+    form("note", "Weigh twice."),
+    table("lab.file_name", True, False, lab={}, file="sent-A.csv", value=4, u=6),
+    # Complex results, and responses.
+    table("value_imag", "wide", ask=PARTS, **IMAGINARY),
+    table("u_imag", "wide", ask=PARTS, **IMAGINARY),
+    table("r_imag", "uref", ask=PARTS, **IMAGINARY),
+    table("expanded_u_imag", "wide", "u", WIDE, PARTS, value_imag="other"),
+    table("phase", DEGREES | {"column": "ref"}, ask=PARTS, **POLAR),
+    table("phase_u", "wide", ask=PARTS, **POLAR),
+    table("r_phase", "uref", ask=PARTS, **POLAR),
+    table("phase_expanded_u", "wide", "u", WIDE, PARTS, phase=DEGREES),
+    table("response", "other", ask=DOES, top=ON_LINE, response="ref", response_u="uref"),
+    table("response_u", "wide", ask=DOES, top=ON_LINE, response="ref", response_u="uref"),
+    Case(
+        "degrees.0.magnitudes",
+        True,
+        base={"results": [], "degrees": [RESULTS]},
+        ask=columns("methods", "topic"),
     ),
     # Where a thing stands.
     table("file", "s.csv"),

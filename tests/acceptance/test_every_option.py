@@ -86,7 +86,7 @@ def ingest(store, folder, files, changed):
         text = "".join(lines)
         (folder / name / "comparison.toml").write_text(text, "utf-8")
         for file in files.iterdir():
-            if file.name in text:
+            if file.name in text or file.name.replace("-A", "-*") in text:
                 (folder / name / file.name).write_bytes(file.read_bytes())
     store.ingest(folder)
 
@@ -108,6 +108,9 @@ def test_every_key_of_a_recipe_changes_an_answer(either_store, files, tmp_path):
 
 
 NAMED = "--lab-column lab --value-column value --u-column u"
+IMAGINARY = "--value-imag-column c2 --u-imag-column c3"
+POLAR = "--phase-column c10 --phase-u-column c3"
+ON_LINE = "--method calibration-line --response-column c2 --response-u-column c3"
 # Each flag, with the words that both calls have and those that the second one adds.
 FLAGS = {
     "--method": ("s.csv", "dl"),
@@ -140,6 +143,15 @@ FLAGS = {
     "--include-column": (f"odd.csv {NAMED}", "c7"),
     "--dof-column": (f"odd.csv {NAMED} --coverage 0.95", "c4"),
     "--date-column": (f"odd.csv {NAMED}", "c8"),
+    "--period": ("s.csv", "1"),
+    "--value-imag-column": (f"odd.csv {NAMED} {IMAGINARY}", "c4"),
+    "--u-imag-column": (f"odd.csv {NAMED} {IMAGINARY}", "c4"),
+    "--r-imag-column": (f"odd.csv {NAMED} {IMAGINARY}", "c9"),
+    "--phase-column": (f"odd.csv {NAMED} {POLAR}", "c11"),
+    "--phase-u-column": (f"odd.csv {NAMED} {POLAR}", "c4"),
+    "--r-phase-column": (f"odd.csv {NAMED} {POLAR}", "c9"),
+    "--response-column": (f"odd.csv {NAMED} {ON_LINE}", "c4"),
+    "--response-u-column": (f"odd.csv {NAMED} {ON_LINE}", "c9"),
     "--reference-column": (f"odd.csv {NAMED} --reference-column c2 --reference-u-column c3", "c4"),
     "--reference-expanded-u-column": (
         "odd.csv --value-column value --expanded-u-column u --k 2 --reference-column c2 "
@@ -152,11 +164,11 @@ FLAGS = {
     ),
 }
 ODD = """\
-lab,value,u,c1,c2,c3,c4,c5,c6,c7,c8
-A,10.0,0.1,P,11.0,0.3,2,X,mg,yes,2020-01-10
-B,10.9,0.2,Q,11.7,0.5,3,X,mg,no,2020-07-10
-C,9.5,0.1,R,11.2,0.4,2,Y,mg,yes,2021-01-10
-D,9.7,0.3,S,11.4,0.6,4,Y,mg,yes,2021-02-10
+lab,value,u,c1,c2,c3,c4,c5,c6,c7,c8,c9,c10,c11
+A,10.0,0.1,P,11.0,0.3,2,X,mg,yes,2020-01-10,0.1,10°,15°
+B,10.9,0.2,Q,11.7,0.5,3,X,mg,no,2020-07-10,0.2,11°,16°
+C,9.5,0.1,R,11.2,0.4,2,Y,mg,yes,2021-01-10,0.1,12°,14°
+D,9.7,0.3,S,11.4,0.6,4,Y,mg,yes,2021-02-10,0.3,13°,17°
 """
 
 
@@ -170,7 +182,7 @@ def test_every_flag_of_evaluate_has_a_case():
 @pytest.mark.parametrize("flag", FLAGS)
 def test_every_flag_of_evaluate_changes_its_numbers(flag, files, monkeypatch):
     monkeypatch.chdir(files)
-    (files / "odd.csv").write_text(ODD)
+    (files / "odd.csv").write_text(ODD, "utf-8")
 
     def answer(words):
         evaluated = rows("evaluate", *words.split())

@@ -32,6 +32,8 @@ class RandomRows:
         for family in "12":
             origin = self.random.choice(["computed", "published", "analysis"], p=[0.6, 0.2, 0.2])
             self.measurand = self.random.choice(["real", "phase", "complex"], p=[0.5, 0.2, 0.3])
+            if self.measurand == "complex":  # There is no joint fit of complex results.
+                origin = "computed"
             for member, chain in CHAINS.items():
                 chain = " -> ".join(name + family for name in chain.split(" -> "))
                 names = {"comparison": member + family, "family": "R" + family, "chain": chain}

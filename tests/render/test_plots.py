@@ -232,5 +232,6 @@ def test_labs_that_each_had_their_own_cylinder_share_one_graph_and_one_matrix(st
     found = bars(store.plot("GAS").axes[0])
     assert [*found["A"][:2], *found["B"][:2]] == pytest.approx([0.3, 1, -0.4, 2])
     assert KINDS["matrix"](store, "GAS").rows["d"].to_list() == pytest.approx([0.7, -0.7])
-    chapters = {chapter.sheet: chapter for chapter in report(store, "GAS").chapters}
-    assert (len(chapters["DoEs"].plots), len(chapters["Matrices"].grids)) == (1, 1)
+    sections = {section.key: section.parts for section in report(store, "GAS").sections}
+    assert [type(part).__name__ for part in sections["does"][-2:]] == ["Listed", "Plot"]
+    assert len(sections["matrices"]) == 1

@@ -46,7 +46,7 @@ def test_the_command_writes_each_form_with_the_published_numbers(demo, tmp_path)
     assert all(link.startswith(("#", "data:")) for link in page.xpath("//@href | //@src"))
     assert len(page.xpath("//svg")) == len(book["Figures"]._images)
     assert "20002.118" in page.xpath("//td/text()")
-    assert {about["Link"], about["Computed by"]} <= set(page.xpath("//dd/text()"))
+    assert {about["Link"], about["Computed by"]} <= {t.strip() for t in page.xpath("//p/text()")}
     ids = page.xpath("//@id")
     assert len(ids) == len(set(ids))
 
@@ -55,20 +55,18 @@ def test_the_command_writes_each_form_with_the_published_numbers(demo, tmp_path)
     descriptions = word.element.xpath("//wp:docPr/@descr")
     assert len(descriptions) == len(word.inline_shapes)
     assert descriptions[0].startswith("Results: EURAMET.M.FF-K4.b")
-    (method,) = (one.text for one in word.paragraphs if one.text.startswith("Reference value:"))
-    assert about["Link"] in method
+    assert about["Link"] in [one.text for one in word.paragraphs]
     own, linked = (rows for rows in map(word_rows, word.tables) if "D / ppm" in rows[0])
     assert [row["Lab"] for row in own if row["Equivalent"] == "no"] == ["SMU"]
     assert (linked[1]["Lab"], linked[1]["D / ppm"], linked[1]["U / ppm"]) == ("JV", "30", "44")
 
 
-@pytest.mark.parametrize(
-    ("name", "title"), [("CCM.FF-K4", ""), ("APMP.M.P-K1.c.1", " linked to CCM.P-K1.c")]
-)
-def test_a_comparison_known_by_its_does_alone(demo, name, title):
-    chapters = {chapter.title: chapter for chapter in report(demo, name).chapters}
-    assert len(chapters[f"Degrees of equivalence{title}"].plots) == 2
-    assert len(chapters["Matrices of equivalence"].grids) == 2
+@pytest.mark.parametrize("name", ["CCM.FF-K4", "APMP.M.P-K1.c.1"])
+def test_a_comparison_known_by_its_does_alone(demo, name):
+    gathered = report(demo, name)
+    sections = {section.key: section.parts for section in gathered.sections}
+    assert not {"results", "stability", "budgets"} & sections.keys()
+    assert (len(gathered.plots), len(sections["matrices"])) == (2, 2)
 
 
 def test_one_lab_alone_and_a_link_that_waits(store, tmp_path):
@@ -92,14 +90,14 @@ def test_names_stay_text(store, tmp_path):
     assert not page.xpath("//script | //img")
     assert {*LABS, TITLE} <= set(page.xpath("//td/text() | //p/text()"))
     word = docx.Document(io.BytesIO(gathered.render("docx")))
-    assert [row["Lab"] for row in word_rows(word.tables[0])] == LABS
+    assert [row["Lab"] for row in word_rows(word.tables[1])] == LABS
 
 
 def test_the_workbook_holds_all_pairs_that_a_sheet_can(store, tmp_path, monkeypatch):
     labs = [f"L{number}" for number in range(5)]
     results = [(f"{p} MPa", lab, 10 + p * n, 1) for p in (1, 2, 3) for n, lab in enumerate(labs)]
     store.ingest(write_comparison(tmp_path, "X.P-K1", results, at=True))
-    gathered = replace(report(store, "X.P-K1"), chapters=[])
+    gathered = replace(report(store, "X.P-K1"), sections=[])
     every = [p * (a - b) for p in (1, 2, 3) for a in range(5) for b in range(5) if a != b]
     for most, remarks in ((60, []), (47, [{"pairs": 60, "most": 47, "kept": 2, "count": 3}])):
         monkeypatch.setattr("kcdb.render.report.workbook.MOST_ROWS", most)

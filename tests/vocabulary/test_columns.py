@@ -51,6 +51,7 @@ def test_the_columns_of_answers(demo):
     for name in ("results", "reference", "doe", "matrix", "links", "audit", "cmc", "attributes"):
         answers.append((name, getattr(demo, name)(VOLUME)))
     answers += [(name, getattr(demo, name)(VOLUME)) for name in ("points", "methods", "sources")]
+    answers += [(name, getattr(demo, name)(VOLUME)) for name in ("covariance", "decisions")]
     for name in ("budget", "stability"):
         answers += [(name, getattr(demo, name)(VOLUME, detail=on)) for on in (False, True)]
     answers += [("doe", demo.doe(VOLUME, basis=basis)) for basis in ("published", "joint")]

@@ -13,7 +13,11 @@ from kcdb.ingestion.bipm.submissions import Row
 from kcdb.lake.snapshot import Snapshot
 
 # New columns go last, so those that answers have gained since 0.2.0 follow the release.
-_AFTER_RELEASE = ("systematic_u", "labs_chi2", "labs_dof", "labs_p_value")
+_AFTER_RELEASE = (
+    *("systematic_u", "labs_chi2", "labs_dof", "labs_p_value", "d_imag", "d_abs", "value_imag"),
+    *("u_imag", "r_imag", "value_imag_text", "u_imag_text", "response", "response_u", "gamma"),
+    *("value_residual", "response_residual", "intercept_u", "slope_u", "line_covariance"),
+)
 
 
 def _computed(snapshot: Snapshot) -> list[str]:

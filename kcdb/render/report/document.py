@@ -188,7 +188,7 @@ def _chosen(source: Gathering, wishes: Wishes) -> list[str]:
     words = (wishes.sections or "").replace(",", " ").lower().split()
     if not words:
         has_many = len(source.paired) > FEW_POINTS
-        words = [key for key in allowed if not (key == "matrices" and has_many)]
+        words = [key for key in allowed if key != "audit" and not (key == "matrices" and has_many)]
         if wishes.template:
             from kcdb.render.report.word_template import Template
 

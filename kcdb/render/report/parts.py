@@ -102,12 +102,22 @@ def in_unit(unit: str) -> str:
     return "" if unit == "1" else f", in {unit}"
 
 
+def concise(value: str, u: str) -> str:
+    """Join a value and its uncertainty, which are rounded alike, as in GUM 7.2.2.
+
+    >>> concise("0.19009", "0.00038"), concise("20002.4", "1.3")
+    ('0.19009(38)', '20002.4(1.3)')
+    """
+    is_plain = u.startswith("0.") and "e" not in value + u
+    return f"{value}({u.lstrip('0.') if is_plain else u})"
+
+
 def results_by_point(rows: pl.DataFrame) -> Crossed:
     def show(row: Row) -> Cell:
         mark = "*" if row["counted"] is False and rows["counted"].any() else ""
-        return Cell(f"{cell(row, 'value')} ({cell(row, 'u')}){mark}")
+        return Cell(concise(cell(row, "value"), cell(row, "u")) + mark)
 
-    note = f"Each value has its standard uncertainty in brackets{in_unit(rows['unit'][0])}."
+    note = f"Values{in_unit(rows['unit'][0])}, with the standard uncertainty of their last digits."
     if rows["counted"].any() and not rows["counted"].all():
         note += " * marks a result that is not in the reference value."
     return crossed("Results", note, with_places(rows), "Point", show)
@@ -121,7 +131,7 @@ def _interval(row: Row) -> Cell:
 
 
 def degrees_by_point(title: str, rows: pl.DataFrame) -> Crossed:
-    drawn, unit = in_plot_unit(rows)
+    drawn, unit = in_plot_unit(rows, percent=True)
     note = f"{symbol(rows)} ± U{in_unit(unit)}. Bold marks a result that is not equivalent."
     return crossed(title, note, with_places(drawn), "Point", _interval)
 

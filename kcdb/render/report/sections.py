@@ -32,7 +32,7 @@ _RESULTS = (
 def _statements(source: Gathering, key: str) -> Iterator[Statement]:
     for topic, text in source.rows(contents.METHODS)["topic", "statement"].rows():
         fitting = (name for name, words in _TOPICS.items() if any(map(topic.lower().count, words)))
-        if next(fitting) == key:
+        if next(fitting) == key and text != "Closed form.":
             yield Statement("" if topic in ("Reference value", "Link") else topic, text)
 
 
@@ -203,6 +203,12 @@ def _budgets(source: Gathering) -> Iterator[Part]:
         yield from plots(budget.budget_plot, *places[:FEW_POINTS])
 
 
+def _claims(source: Gathering) -> Iterator[Part]:
+    rows = source.rows(contents.CMCS)
+    if rows.height and (claimed := rows.drop_nulls("claim_expanded_u")).height:
+        yield Listed("CMC claims", _narrow(contents.CMCS.table(claimed)), contents.CMCS.note)
+
+
 def _audit(source: Gathering) -> Iterator[Part]:
     if source.audit:
         yield Statement("", source.audit.verdict)
@@ -232,7 +238,7 @@ KINDS = {
     "link": Kind("Link", _link),
     "matrices": Kind("Matrices of equivalence", _matrices, is_appendix=True, may_be_blind=True),
     "budgets": Kind("Uncertainty budgets", _budgets, is_appendix=True),
-    "cmcs": Kind("CMC claims", lambda source: _listed(source, contents.CMCS), is_appendix=True),
+    "cmcs": Kind("CMC claims", _claims, is_appendix=True),
     "releases": Kind(
         "Releases and submissions",
         lambda source: _listed(source, contents.RELEASES, contents.SUBMISSIONS, contents.DOUBTS),

@@ -56,6 +56,13 @@ def submission(store: "Store", comparison: str, kept: dict[str, Any] | None) -> 
         names = {"measured": "results", "doe": "degrees", "quoted": "quoted"}
         inputs = {names[kind]: _inputs(rows) for (kind,), rows in results.group_by("kind")}
         keys = kept
+        without = results.filter(pl.col("kind") != "quoted", has_doe=False)
+        if without.height:
+            runs = [
+                f"{lab}#{run}"
+                for lab, run in without["lab", "run"].unique().sort("lab", "run").rows()
+            ]
+            keys.setdefault("doe", {})["exclude"] = runs
     sheets = {
         "Results": _inputs(results.filter(kind="measured")) if results.height else results,
         "Reference values": _filled(source.rows(contents.REFERENCE), _REFERENCES),

@@ -111,7 +111,8 @@ class Document:
         page = self.file.sections[-1]
         if file is None:
             page.page_width, page.page_height = _PAGE
-            page.left_margin = page.right_margin = page.top_margin = page.bottom_margin = _MARGIN
+            page.left_margin = page.right_margin = page.bottom_margin = _MARGIN
+            page.top_margin = Mm(25)
             page.header_distance = page.footer_distance = Mm(9)
         margins = (page.left_margin or _MARGIN) + (page.right_margin or _MARGIN)
         self._width = (page.page_width or _PAGE[0]) - margins
@@ -133,6 +134,8 @@ class Document:
             look.line_spacing, look.keep_with_next = 1, name.startswith("Heading")
             if name not in ("kcdb Cell", "kcdb Number"):
                 style.font.color.rgb = RGBColor.from_string(GREY[1:] if "Note" in name else _NAVY)
+            if name == "kcdb Cell":
+                look.left_indent = Pt(3)
             if name.startswith("kcdb"):
                 is_number = name == "kcdb Number"
                 look.alignment = WD_ALIGN_PARAGRAPH.RIGHT if is_number else WD_ALIGN_PARAGRAPH.LEFT

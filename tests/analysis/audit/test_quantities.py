@@ -29,6 +29,11 @@ FILES = {
     # Four years of 365.25 days lie between A's results.
     "dated.tsv": "lab\trun\tdate\tx\tu\nA\t1\t2016-01-01\t10.0000\t1.0000\n"
     "A\t2\t2020-01-01\t18.0000\t1.0000\n",
+    "parts.tsv": "lab\tx\tu\ty\tuy\nA\t10.0000\t3.0000\t0.0000\t3.0000\n"
+    "B\t13.0000\t4.0000\t4.0000\t4.0000\n",
+    "gas.tsv": "lab\tx\tu\ty\tuy\n"
+    + "".join(f"{lab}\t{x}.0000\t1.0000\t{y}.0000\t0\n" for lab, x, y in ("A10", "B51", "C32")),
+    "parts-pair.tsv": "lab\tother\tim\tsize\nA\tB\t-4.00\t5.00\n",
     "budget.tsv": "lab\tsource\tu / g\nA\tbalance\t1.8000\nA\tair\t2.4000\n",
 }
 PAIR = {"pair_d": -5, "pair_expanded_u": 10, "pair_en": -0.5}
@@ -89,6 +94,21 @@ CASES = {
         {"": {"robust_sd": 1.483}, B: {"z": 1 / 1.483}},
     ),
     "LINE": (LINE, '[reference]\nmethod = "line"\n', {"": {"intercept": 10, "slope": 2}}),
+    # The weights are 0.64 and 0.36 in both parts, and A − B is (−3, −4).
+    "COMPLEX": (
+        None,
+        "[[results]]\nfile = 'parts.tsv'\nlab = 1\nvalue = 2\nu = 3\nvalue_imag = 4\nu_imag = 5\n"
+        "[[published]]\nfile = 'parts-pair.tsv'\nlab = 1\nother_lab = 2\n"
+        "values = { pair_d_imag = 3, pair_d_abs = 4 }\n",
+        {"": {"reference_imag": 1.44, "reference_u_imag": 2.4}, B: {"d_imag": 2.56, "d_abs": 3.2}},
+    ),
+    # With exact responses 0, 1 and 2, this is the usual line 2 + y, with residuals −1, 2 and −1.
+    "GAS": (
+        None,
+        "[[results]]\nfile = 'gas.tsv'\nlab = 1\nvalue = 2\nu = 3\nresponse = 4\nresponse_u = 5\n"
+        "[reference]\nmethod = 'calibration-line'\n",
+        {"": {"intercept_u": sqrt(5 / 6), "slope_u": sqrt(1 / 2), "gamma": 2}},
+    ),
     "DRIFT": (
         None,
         DATED + "[drift]\nfit = true\nto = 2020-01-01\n",
@@ -108,10 +128,12 @@ EXPECTED = {
     for values in owners.values()
     for name, value in values.items()
 } | PAIR
+EXPECTED |= {"pair_d_imag": -4, "pair_d_abs": 5}
 
 
 def printed(name, value):
     unit = {"number": "", "slope": " g/MPa"}.get(QUANTITIES[name].kind, " g")
+    unit = " g" if name == "slope_u" else unit
     return f'{name} = "{value:.3f}{unit}"'
 
 
@@ -148,7 +170,9 @@ def test_a_declaration_is_whole(quantity):
     assert quantity.meaning
     assert f"`{quantity.name}`" in GUIDE.read_text("utf-8")
     assert quantity.name in EXPECTED or quantity.is_counted_only, "Add it to CASES."
-    assert bool(quantity.uncertainty) == bool(re.search(r"(^|_)u(_neg|_pos)?$", quantity.name))
+    assert bool(quantity.uncertainty) == bool(
+        re.search(r"(^|_)u(_neg|_pos|_imag)?$", quantity.name)
+    )
     assert quantity.is_expanded == ("expanded" in quantity.name)
     earlier = {other.name for other in DECLARED[: DECLARED.index(quantity)]}
     # A linked value may follow from the own one.
