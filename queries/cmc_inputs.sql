@@ -25,7 +25,8 @@ terms AS (
 )
 SELECT
     comparison, artefact, point, lab, run, basis, d, doe.u AS d_u, en, unit, origin,
-    coalesce(pooled_u, result_u) AS result_u, claim.u AS claim_u, own_u, drift_u, tau, stability_u, reference_method,
+    coalesce(pooled_u, result_u) AS result_u, claim.u AS claim_u, claim.u_to AS claim_u_to,
+    own_u, drift_u, tau, stability_u, reference_method,
     coalesce(own_reference_u, reference_u) AS reference_u,
     if(doe_inside = 'correlated' AND NOT leave_one_out, weight, 0) AS weight,
     if(basis = 'own', scale, linked_scale) * coalesce(lab_size, 1) AS size,

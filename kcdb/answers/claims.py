@@ -1,15 +1,18 @@
 """Fetched CMC claims, and whether a comparison supports those that lie in its range."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers.cmc import NOT_JUDGED, Row, evidence, judge
+from kcdb.answers.cmc import CARRIED, evidence, site_of
+from kcdb.answers.cmc_rules import NOT_JUDGED, Row, judge
 from kcdb.answers.lookup import find_comparison, find_lab, labs_called
 from kcdb.answers.releases import remarks, tables
 from kcdb.errors import InputError, NotFoundError
 from kcdb.lake.snapshot import Snapshot
+from kcdb.vocabulary.claims import Claim, Site, Span
 from kcdb.vocabulary.columns import polars_schema
 from kcdb.vocabulary.labs import country_code, parent_name
 from kcdb.vocabulary.names import name_key, parse_identifier
@@ -18,15 +21,14 @@ from kcdb.vocabulary.units.parsing import Unit, parse_unit
 
 _VERDICT = polars_schema("comparison artefact point run smallest_expanded_u unit verdict note")
 _DESCRIPTION = ("code", "branch", "quantity", "subject", "nuclide", "conditions", "comments")
-# An artefact of nominal size 20 L may hold 20.002 L, and still lies in a range that ends at 20 L.
-_NOMINAL = 0.01
+ONLY_DOES = "the comparison's value is not known, only its DoEs"
 
 
 def claims(
     snapshot: Snapshot, comparison: str | None, lab: str | None, search: str | None
 ) -> pl.DataFrame:
     """Return the fetched claims; with a comparison, each with its verdict."""
-    rows = snapshot.remember(_described)
+    rows = snapshot.remember(described)
     if rows.is_empty():
         notes.note(
             "no-fetched-claims",
@@ -52,7 +54,7 @@ def claims(
     return judged
 
 
-def _described(snapshot: Snapshot) -> pl.DataFrame:
+def described(snapshot: Snapshot) -> pl.DataFrame:
     """Return the claims, each with its lab, and with its range and its uncertainty as texts."""
     rows = snapshot.whole("fetched_cmc")
     named = rows.select("lab_as_printed", "ror", "country").unique()
@@ -126,6 +128,42 @@ def _shown_unit(text: str) -> str:
     return unit.text if unit else text
 
 
+def claim_of(row: Row) -> Claim:
+    """Return a fetched claim, or raise ``InputError`` with what it lacks."""
+    ends, unit = (row["claim_from"], row["claim_to"]), _read_unit(row["claim_unit"])
+    has_numbers = bool(row["formula"] or row["uncertainty_table"]) or None not in ends
+    if row["doubt"]:
+        why = row["doubt"]
+    elif not (has_numbers and row["k"]):
+        why = "the claim lacks its uncertainty or its coverage factor"
+    elif unit is None and not row["formula"]:
+        why = _unreadable(row, "claim")
+    elif row["is_relative"] is None:
+        why = "the claim does not say whether it is relative"
+    else:
+        text = row["formula"] or " to ".join(map(repr, ends))
+        table = None if row["formula"] else row["uncertainty_table"]
+        return Claim(text, row["k"], row["is_relative"], unit, _span_or_none(row), table)
+    raise InputError("claim-not-whole", "{why}", why=why)
+
+
+def span_of(row: Row) -> Span:
+    unit = _read_unit(row["range_unit"])
+    if row["range_from"] is None or row["range_to"] is None:
+        why = row["doubt"] or "the claim has no range"
+    elif unit is None:
+        why = _unreadable(row, "range")
+    else:
+        return Span.of(row["range_from"], row["range_to"], unit)
+    raise InputError("claim-without-range", "{why}", why=why)
+
+
+def _span_or_none(row: Row) -> Span | None:
+    with suppress(InputError):
+        return span_of(row)
+    return None
+
+
 def _judged(snapshot: Snapshot, name: str, rows: pl.DataFrame) -> pl.DataFrame:
     parts, degrees = parse_identifier(name), evidence(snapshot, name)
     if degrees.is_empty():
@@ -134,12 +172,12 @@ def _judged(snapshot: Snapshot, name: str, rows: pl.DataFrame) -> pl.DataFrame:
         )
     rows = rows.filter(area=parts.area) if parts.area else rows
     rows = rows.join(degrees, on="lab", how="semi", maintain_order="left")
-    by_lab, unit = degrees.rows_by_key("lab", named=True), parse_unit(degrees["unit"][0])
+    by_lab = degrees.rows_by_key("lab", named=True)
     judged = pl.DataFrame(
         [
             {"comparison": name} | claim | verdict
             for claim in rows.to_dicts()
-            for verdict in _verdicts(claim, by_lab[claim["lab"]], unit, parts.suffix or "")
+            for verdict in _verdicts(claim, by_lab[claim["lab"]], parts.suffix or "")
         ],
         schema={**rows.schema, **_VERDICT},
     )
@@ -153,70 +191,50 @@ def _judged(snapshot: Snapshot, name: str, rows: pl.DataFrame) -> pl.DataFrame:
     return judged
 
 
-def _verdicts(claim: Row, degrees: list[Row], unit: Unit, nuclide: str) -> Iterator[Row]:
+def is_in_range(span: Span, site: Site) -> bool | None:
+    """Tell whether a range holds a result's point or value. None if it has only its DoE."""
+    setting = site.setting_like(span.unit)
+    if setting and setting.si is not None:
+        return bool(setting.label or convertible(span.unit, site.unit)) and span.holds(setting.si)
+    return None if convertible(span.unit, site.unit) else False
+
+
+def _verdicts(claim: Row, degrees: list[Row], nuclide: str) -> Iterator[Row]:
     """Yield a verdict for each DoE that a claim bears on, or one row if that is not known."""
     if claim["nuclide"]:
         # An equivalent activity says nothing of the activity that a lab measured.
         if name_key(claim["nuclide"]) == name_key(nuclide):
             for degree in degrees:
-                yield degree | _verdict(claim, degree, unit, same_quantity=False)
+                yield degree | _verdict(claim, degree, site_of(degree, is_same_quantity=False))
         return
-    range_unit = _read_unit(claim["range_unit"])
-    if claim["range_from"] is None or claim["range_to"] is None:
-        yield _unjudged(claim["doubt"] or "the claim has no range")
-        return
-    if range_unit is None:
-        yield _unjudged(_unreadable(claim, "range"))
+    try:
+        span = span_of(claim)
+    except InputError as error:
+        yield _unjudged(str(error))
         return
     for degree in degrees:
-        like_point, level = degree["point_dimension"] == unit.dimension, degree["level"]
-        if degree["point_si"] is not None and range_unit.dimension == degree["point_dimension"]:
-            # At a point of its own dimension, the measurand may be a mere deviation from it.
-            if _covers(claim, range_unit, degree["point_si"]):
-                yield degree | _verdict(claim, degree, unit, like_point)
-        elif convertible(range_unit, unit):
-            if level is None:
-                yield degree | _unjudged("the comparison's value is not known, only its DoEs")
-            elif _covers(claim, range_unit, level * unit.factor + unit.offset):
-                yield degree | _verdict(claim, degree, unit, same_quantity=True)
+        is_inside = is_in_range(span, site_of(degree))
+        if is_inside is None:
+            yield degree | _unjudged(ONLY_DOES)
+        elif is_inside:
+            yield degree | _verdict(claim, degree, site_of(degree))
 
 
-def _covers(claim: Row, unit: Unit, si: float) -> bool:
-    """Tell whether a claim's range, which is in ``unit``, holds a value in SI units."""
-    low, high = sorted(claim[end] * unit.factor + unit.offset for end in ("range_from", "range_to"))
-    # On a scale such as kelvins, a hundredth of the value is no small step.
-    slack = 1e-9 if unit.dimension == "K" else _NOMINAL
-    return bool(low - slack * abs(low) <= si <= high + slack * abs(high))
-
-
-def _verdict(claim: Row, degree: Row, unit: Unit, same_quantity: bool) -> Row:
+def _verdict(row: Row, degree: Row, site: Site) -> Row:
     """Return the verdict on a claim at one point, with the smallest claim that it supports."""
-    if claim["doubt"]:
-        return _unjudged(claim["doubt"])
-    if claim["formula"] or claim["uncertainty_table"]:
-        return _unjudged(f"the claim is a {'formula' if claim['formula'] else 'table'}")
-    ends, claim_unit = (claim["claim_from"], claim["claim_to"]), _read_unit(claim["claim_unit"])
-    if None in ends or min(ends) <= 0 or not claim["k"] or claim["k"] < 0:
-        return _unjudged("the claim lacks its uncertainty or its coverage factor")
-    if claim_unit is None:
-        return _unjudged(_unreadable(claim, "claim"))
-    if claim["is_relative"] is None:
-        return _unjudged("the claim does not say whether it is relative")
-    if claim["is_relative"] and not claim_unit.dimension and degree["size"]:
-        factor = 1 / degree["size"] / claim_unit.factor * claim["k"]
-    elif not claim["is_relative"] and same_quantity and convertible(claim_unit, unit):
-        factor = unit.factor / claim_unit.factor * claim["k"]
-    else:
-        return _unjudged("the DoE cannot be put in the claim's unit")
-    verdict, smallest, note = judge(degree, [end / factor for end in ends])
+    try:
+        claim = claim_of(row)
+        claimed = claim.at(site)
+    except InputError as error:
+        return _unjudged(str(error))
+    verdict, smallest, note = judge(degree, claimed.u)
     if smallest is None:
         return {"verdict": verdict, "note": note}
-    carried = None if same_quantity else "the relative DoE is carried over to the claim's quantity"
     return {
         "verdict": verdict,
-        "note": "; ".join(filter(None, [note, carried])) or None,
-        "smallest_expanded_u": smallest * factor,
-        "unit": _shown_unit(claim["claim_unit"]),
+        "note": "; ".join(filter(None, [note, claimed.is_carried and CARRIED])) or None,
+        "smallest_expanded_u": smallest * claim.k * claimed.to_claim,
+        "unit": claimed.unit.text,
     }
 
 

@@ -1,17 +1,10 @@
-"""The smallest calibration and measurement capability (CMC) that a comparison supports.
-
-``judge`` is the one judge of a claim, be it quoted in a report, typed or fetched.
-"""
-
-import re
-from collections.abc import Sequence
-from math import sqrt
-from typing import Any, NamedTuple
+"""The smallest calibration and measurement capability (CMC) that a comparison supports."""
 
 import polars as pl
 
 from kcdb import notes
 from kcdb.answers import degree_rows
+from kcdb.answers.cmc_rules import NOT_JUDGED, NOT_SUPPORTED, SUPPORTED, K, Row, judge, rule_named
 from kcdb.answers.contents import of_lab
 from kcdb.answers.lookup import find_comparison, rows_named
 from kcdb.answers.served_points import choose_points, usual_basis
@@ -19,17 +12,11 @@ from kcdb.equivalence import collected
 from kcdb.equivalence.degrees import as_view
 from kcdb.errors import InputError, NotFoundError
 from kcdb.lake.snapshot import Snapshot
-from kcdb.stats.estimators import NAMES, estimator
-from kcdb.vocabulary.quantities import parse_quantity
-from kcdb.vocabulary.units.conversion import check_fraction_of, conversion
-from kcdb.vocabulary.units.parsing import Unit, parse_unit
+from kcdb.messages import option
+from kcdb.vocabulary.claims import Claim, Site
+from kcdb.vocabulary.units.parsing import parse_unit
 
-Row = dict[str, Any]
-
-_K = 2.0
-NOT_JUDGED = "not judged"
-_SUPPORTED = {"supported": True, "not supported": False}
-_STATED = re.compile(r"(.*?)(?:[ ,(]+(rel|abs)(?:ative|olute|\.)?\)?)?", re.IGNORECASE | re.DOTALL)
+CARRIED = "the relative DoE is carried over to the claim's quantity"
 
 
 def cmc(
@@ -40,6 +27,7 @@ def cmc(
     lab: str | None,
     basis: str | None,
     claim: str | None,
+    rule: str = "smallest",
 ) -> pl.DataFrame:
     """Return the smallest claim that each DoE supports, and the verdict on a claim, if any."""
     if basis not in (None, "linked", "own"):
@@ -54,85 +42,70 @@ def cmc(
     rows = of_lab(
         snapshot, rows.join(points, on="point_id", how="semi", maintain_order="left"), lab
     )
-    if claim is not None:
-        rows = rows.with_columns(claim_u=_typed_claim(claim, rows))
-    elif rows["claim_u"].null_count() == rows.height:
+    if claim is None and not rows["claim_u"].count():
         notes.note(
             "no-quoted-claim",
             'The report quotes no claim here. Try one, such as "50 ppm", with {--claim}.',
         )
-    judged = pl.DataFrame(
-        [judge(row, [row["claim_u"]] if row["claim_u"] else []) for row in rows.to_dicts()],
-        schema={"verdict": pl.String, "smallest_u": pl.Float64, "note": pl.String},
-        orient="row",
-    )
+    chosen, verdicts = rule_named(rule), []
+    for row, (ends, remark) in zip(rows.to_dicts(), _claims_at(rows, claim), strict=True):
+        verdict, smallest, note = judge(row, ends, chosen)
+        note = "; ".join(filter(None, [note, remark])) or None
+        verdicts.append(
+            (verdict or (claim and NOT_JUDGED), smallest, note, min(ends, default=None))
+        )
+    schema = {
+        "verdict": pl.String,
+        "smallest_u": pl.Float64,
+        "note": pl.String,
+        "claim_u": pl.Float64,
+    }
+    rows, judged = rows.drop("claim_u"), pl.DataFrame(verdicts, schema, orient="row")
     expanded = {
-        f"{name}_expanded_u": _K * pl.col(f"{name}_u") for name in ("result", "smallest", "claim")
+        f"{name}_expanded_u": K * pl.col(f"{name}_u") for name in ("result", "smallest", "claim")
     }
     return rows.hstack(judged).select(
         *("comparison", "artefact", "point", "lab", "run", "basis", "d"),
-        expanded_u=_K * pl.col("d_u"),
+        expanded_u=K * pl.col("d_u"),
         en="en",
         **expanded,
         unit="unit",
         **{f"{name}_ppm": value / pl.col("size") * 1e6 for name, value in expanded.items()},
         supported=pl.col("verdict").replace_strict(
-            _SUPPORTED, default=None, return_dtype=pl.Boolean
+            {SUPPORTED: True, NOT_SUPPORTED: False}, default=None, return_dtype=pl.Boolean
         ),
         verdict="verdict",
         note="note",
+        rule=pl.lit(rule),
     )
 
 
-def _typed_claim(typed: str, rows: pl.DataFrame) -> pl.Expr:
-    """Return the standard uncertainty that a typed claim, at k = 2, stands for in each row."""
-    parts = _STATED.fullmatch(typed.strip())
-    assert parts
-    quantity, word = parts.groups()
-    number, unit = parse_quantity(quantity)
-    target = parse_unit(rows["unit"][0])
-    # None if the user has not said which it is.
-    is_relative = word.lower() == "rel" if word else None
-    if unit is None and is_relative:
-        unit = parse_unit("1")
-    elif unit is None and not target.dimension:
-        unit = target
-    if number.value <= 0 or unit is None or (is_relative and unit.dimension):
-        raise InputError(
-            "claim-unclear",
-            'Give the claim above zero and with a unit, as "1 {unit}" or "50 ppm".',
-            unit=target.text,
-        )
-    has_relative = not rows["size"].null_count()
-    if is_relative is None:
-        is_relative = _is_relative(quantity, unit, target, has_relative)
-    if not is_relative:
-        return pl.lit(number.value * conversion(unit, target) / _K)
-    check_fraction_of(target)
-    if not has_relative:
-        raise InputError(
-            "claim-not-relative",
-            "This comparison has no relative DoEs. Give the claim in {unit}.",
-            unit=target.text or "the unit of its results",
-        )
-    return pl.col("size") * (number.value * unit.factor / _K)
+def site_of(degree: Row, *, is_same_quantity: bool = True) -> Site:
+    """Return what a claim needs to know of a row of ``evidence``."""
+    unit, numbers = parse_unit(degree["unit"]), (degree["level"], degree["size"])
+    return Site(unit, degree["point"], *numbers, is_same_quantity)
 
 
-def _is_relative(text: str, unit: Unit, target: Unit, has_relative: bool) -> bool:
-    """Tell from its unit whether a claim is relative, or refuse it as unclear.
+def _claims_at(rows: pl.DataFrame, typed: str | None) -> list[tuple[list[float], str | None]]:
+    """Return each row's claimed u, or the ends of its range, with a remark.
 
-    A per cent of a pure number may be a fraction of it, or a number of its own.
+    A typed claim that can be evaluated nowhere is refused.
     """
-    if target.dimension:
-        return not unit.dimension
-    if not unit.relative or (unit.factor == target.factor and not has_relative):
-        return False
-    raise InputError(
-        "claim-relative-or-absolute",
-        "The results are pure numbers, so {claim} could be a fraction of a result or an absolute "
-        'uncertainty. Give {--claim} as "{claim} relative" or "{claim} absolute".',
-        claim=text,
-    )
+    if typed is None:
+        return [([*filter(None, ends)], None) for ends in rows["claim_u", "claim_u_to"].rows()]
+    found: list[tuple[list[float], str | None]] = []
+    faults = []
+    for row in rows.to_dicts():
+        try:
+            claimed = Claim(typed).at(site_of(row))
+        except InputError as error:
+            faults.append(error.message)
+            found.append(([], str(error)))
+        else:
+            found.append(([*claimed.u], CARRIED if claimed.is_carried else None))
+    if faults and len(faults) == len(found):
+        raise InputError(faults[0].at(option("claim")))
+    return found
 
 
 def evidence(snapshot: Snapshot, comparison: str, basis: str | None = None) -> pl.DataFrame:
@@ -181,79 +154,3 @@ def _with_strict_u(snapshot: Snapshot, inputs: pl.DataFrame, rows: pl.DataFrame)
     )
     strict = StoredTerms(snapshot.terms_of(family)).strict_u(rows)
     return inputs.update(rows.select(*entry, strict_u=strict), on=entry)
-
-
-class Judgement(NamedTuple):
-    verdict: str | None  # None without a claim
-    smallest_u: float | None
-    note: str | None
-
-
-def judge(degree: Row, claims: Sequence[float]) -> Judgement:
-    """Judge a claim by a row of ``evidence``.
-
-    ``claims`` holds its standard uncertainty in the comparison's unit, or both ends of its range.
-    """
-    if degree["result_u"] is None:
-        printed = "only the DoE is known, and not the uncertainty of the lab's result"
-        overall = "an overall DoE has no result of its own; see its artefacts"
-        return Judgement(NOT_JUDGED, None, printed if degree["origin"] == "published" else overall)
-    # En tells the side of the interval that points to zero.
-    u_d = abs(degree["d"] / degree["en"]) / _K if degree["en"] else degree["d_u"]
-    smallest, note = smallest_supported(degree["d"], u_d, degree["result_u"], _K), None
-    alone = degree["strict_u"] or _without_between_lab(degree)
-    if alone is not None:
-        strict = smallest_supported(degree["d"], alone, degree["result_u"], _K)
-        if not supports(smallest, strict):
-            smallest, note = strict, "the between-lab variance is left out of U(d)"
-    met = {supports(claim, smallest) for claim in claims}
-    if len(met) > 1:
-        note = "the claim is a range, of which only a part is supported"
-        return Judgement(NOT_JUDGED, smallest, note)
-    if not met:
-        return Judgement(None, smallest, note)
-    return Judgement("supported" if met.pop() else "not supported", smallest, note)
-
-
-def _without_between_lab(degree: Row) -> float | None:
-    """Return u(d) without the between-lab variance, for a method that has one.
-
-    That variance is what the labs' budgets leave out, so it cannot speak for a budget. It stays
-    in the reference value's uncertainty: u²(d) = (1 − 2w)u²(x) + u²(ref), and that of any link.
-    """
-    method = degree["reference_method"]
-    if not (degree["tau"] or (method in NAMES and estimator(method).between_lab)):
-        return None
-    result, drift, reference, stability, own, whole = (
-        (degree[f"{name}_u"] or 0.0) ** 2
-        for name in ("result", "drift", "reference", "stability", "own", "d")
-    )
-    variance = (1 - 2 * (degree["weight"] or 0.0)) * (result + drift) + reference + stability
-    return sqrt(max(variance, 0.0) + max(whole - own, 0.0))
-
-
-def smallest_supported(d: float, u_d: float, u_result: float, k: float = 2.0) -> float:
-    """Return the smallest standard uncertainty that a lab's result bears out.
-
-    A result that is consistent with the reference value, |d| ≤ k·u(d), supports the uncertainty
-    u(x) that the lab stated for it, and none smaller. Any other supports u(x) only with the
-    variance added that would have made it consistent:
-
-        u²_min = u²(x) + max(0, (d/k)² − u²(d))
-
-    All arguments are in one unit.
-
-    >>> smallest_supported(1.0, 5.0, 3.0), smallest_supported(10.0, 3.0, 3.0)
-    (3.0, 5.0)
-    """
-    return sqrt(u_result**2 + max(0.0, (d / k) ** 2 - u_d**2))
-
-
-def supports(claim_u: float, smallest: float) -> bool:
-    """Whether a claimed standard uncertainty is at least the smallest supported one.
-
-    >>> supports(0.1 * 3, 0.3), supports(0.3, 0.1 * 3), supports(0.29, 0.3)
-    (True, True, False)
-    """
-    # A claim that equals the result's uncertainty must not fail by a change of unit.
-    return claim_u >= smallest * (1 - 1e-9)

@@ -31,6 +31,7 @@ Kind = Literal[
     "pair",
     "plane",
     "residuals",
+    "review",
 ]
 
 
@@ -57,6 +58,8 @@ def plot(
     basis: Annotated[str | None, option("basis")] = None,
     coverage: Annotated[float | None, option("coverage")] = None,
     release: Annotated[int | None, option("release")] = None,
+    claims: Annotated[Path | None, option("claims")] = None,
+    code: Annotated[str | None, option("code")] = None,
     snapshot: SnapshotOption = None,
 ) -> None:
     """Draw a graph of equivalence, or another plot.
@@ -76,9 +79,10 @@ def plot(
         "basis": basis,
         "coverage": coverage,
         "release": release,
+        "code": code,
     }
     out = out or Path(f"{file_name(kind, *options.values())}.svg")
-    make_plot(open_store(context).at_snapshot(snapshot), kind, out, **options)
+    make_plot(open_store(context).at_snapshot(snapshot), kind, out, **options, claims=claims)
     say(f"Wrote {out}.")
 
 

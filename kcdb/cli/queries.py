@@ -4,6 +4,7 @@ import inspect
 import re
 import sys
 from collections.abc import Callable
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -53,6 +54,8 @@ def _help(query: Query) -> str:
 def _for_typer(parameter: Parameter) -> inspect.Parameter:
     meaning, is_needed = parameter.meaning, parameter.default is ...
     kind: Any = Literal[meaning.choices] | None if meaning.choices else parameter.type
+    if meaning.is_path:
+        kind = Path | None
     if parameter.is_positional:
         info = argument(meaning, optional=not is_needed)
     else:

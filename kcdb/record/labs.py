@@ -116,6 +116,10 @@ class LabNames:
         # The row of a lab's present name comes last, and so counts.
         listed = sorted(self._listed, key=lambda lab: shown[lab][0] == self._listed[lab]["name"])
         details = {shown[lab][0]: [self._listed[lab][name] for name in _DETAILS] for lab in listed}
+        stated = self._rows.drop_nulls("full_name").sort("full_name")
+        for lab_id, full_name in stated["lab_id", "full_name"].rows():
+            about = details.setdefault(shown[self._by_id[lab_id]][0], [None] * len(_DETAILS))
+            about[0] = about[0] or full_name
         rows = set()
         for lab, name, kind in names:
             shown_as, country = shown[lab]

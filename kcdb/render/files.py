@@ -6,7 +6,7 @@ from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from kcdb import progress
+from kcdb import notes, progress
 from kcdb.errors import InputError, suggest
 from kcdb.messages import option
 from kcdb.render.plots.canvas import Plot
@@ -71,6 +71,15 @@ def write_submission(
     with progress.working("Making the workbook"), remarks_where(helps_a_reader):
         write_file(path, submission(store, name, recipe))
     return [path]
+
+
+def write_review(store: Store, out: str | os.PathLike[str], **options: Any) -> None:
+    from kcdb.render.report.review import workbook
+
+    place = local_path(out)
+    path = place if _named_form(place, ["xlsx"]) else place / "review.xlsx"
+    write_file(path, workbook(store, **options).render())
+    notes.note("review-written", "Wrote {path}.", path=path)
 
 
 def _named_form(place: Path, forms: Collection[str]) -> str | None:

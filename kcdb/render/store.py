@@ -5,6 +5,7 @@ in its place, and the type checker holds the two together.
 """
 
 from contextlib import AbstractContextManager
+from pathlib import Path
 from typing import Any, Protocol
 
 import polars as pl
@@ -54,6 +55,20 @@ class Store(Protocol):
     def history(self, lab: str, *, family: str | None = ...) -> pl.DataFrame: ...
 
     def comparisons(self) -> pl.DataFrame: ...
+
+    def review(
+        self,
+        lab: str | None = ...,
+        *,
+        country: str | None = ...,
+        claims: Path | str | None = ...,
+        table: str | None = ...,
+        code: str | None = ...,
+        rule: str = ...,
+        use: str | None = ...,
+        ignore: str | None = ...,
+        detail: bool = ...,
+    ) -> pl.DataFrame: ...
 
     def labs(self) -> pl.DataFrame: ...
 

@@ -554,7 +554,7 @@ class Store:
             "Which DoE counts. Default: linked, where it exists.", "BASIS", ("linked", "own")
         ),
         claim=Meaning(
-            'Try this claim, at k = 2, such as "50 ppm" or "1 mL". For a pure number, add '
+            'Try this claim, such as "50 ppm" or "Q[22 nm, 0.32e-6 L]". For a pure number, add '
             '"relative" or "absolute" to a per cent.',
             "U",
         ),
@@ -568,6 +568,7 @@ class Store:
         lab: str | None = None,
         basis: str | None = None,
         claim: str | None = None,
+        rule: str = "smallest",
         snapshot: int | str | None = None,
     ) -> pl.DataFrame:
         """Return whether a comparison supports its labs' CMC claims.
@@ -578,7 +579,82 @@ class Store:
             store.cmc("EURAMET.M.FF-K4.b", claim="50 ppm")
         """
         with self._from(snapshot) as source:
-            return cmc.cmc(source, comparison, artefact, at, lab, basis, claim)
+            return cmc.cmc(source, comparison, artefact, at, lab, basis, claim, rule)
+
+    @query(
+        Task.REPORTS,
+        columns.of_review,
+        heavy=True,
+        out=Meaning("Also write the reviewer's workbook to this .xlsx file.", "FILE", is_path=True),
+    )
+    def review(
+        self,
+        lab: str | None = None,
+        *,
+        country: str | None = None,
+        claims: Path | str | None = None,
+        table: str | None = None,
+        code: str | None = None,
+        rule: str = "kcdb",
+        use: str | None = None,
+        ignore: str | None = None,
+        detail: bool = False,
+        out: Path | str | None = None,
+        snapshot: int | str | None = None,
+    ) -> pl.DataFrame:
+        """Return whether its comparisons support each CMC claim of a lab or a country.
+
+        A claim has a row for each comparison that bears on it, at the worst point.
+
+        Args:
+            detail: Give every point.
+
+        Example:
+            store.review("PTB")
+        """
+        from kcdb.answers.review import review
+        from kcdb.formats.files import read_bytes
+
+        if claims is not None and table is not None:
+            raise InputError("claims-twice", "Give {--claims} or {--table}, but not both.")
+        file = None if table is None else (table.encode(errors="replace"), "the table")
+        file = file if claims is None else (read_bytes(claims), str(claims))
+        choices: dict[str, Any] = {"code": code, "rule": rule, "use": use, "ignore": ignore}
+        with self.at_snapshot(snapshot).pinned() as view, view._from(None) as source:
+            rows = review(source, lab, country, file, **choices, detail=detail)
+            if out is not None:
+                from kcdb.render.files import write_review
+
+                write_review(
+                    view, out, lab=lab, country=country, claims=claims, table=table, **choices
+                )
+            return rows
+
+    @query(Task.EQUIVALENCE, columns.of_record)
+    def record(
+        self,
+        lab: str | None = None,
+        *,
+        country: str | None = None,
+        quantity: str | None = None,
+        years: float | None = None,
+        all: bool = False,
+        snapshot: int | str | None = None,
+    ) -> pl.DataFrame:
+        """Return the results of a lab or a country that were not equivalent, on any basis.
+
+        Args:
+            quantity: Only comparisons with these words in their quantity or title.
+            years: Only results of the last so many years.
+            all: Give the equivalent ones too.
+
+        Example:
+            store.record("SMU", quantity="volume")
+        """
+        from kcdb.answers.records import record
+
+        with self._from(snapshot) as source:
+            return record(source, lab, country, quantity, years, all)
 
     @query(Task.REPORTS, columns.of_stability)
     def stability(
@@ -751,13 +827,15 @@ class Store:
         release: int | None = None,
         snapshot: int | str | None = None,
         out: PathLike | None = None,
+        claims: PathLike | None = None,
+        code: str | None = None,
     ) -> "Figure":
         """Return a graph of equivalence, or another plot, as a matplotlib figure.
 
         Args:
             comparison: A comparison's identifier. A history or a pair takes ``lab`` instead.
-            kind: equivalence, results, points, drift, matrix, budget, history, pair, plane or
-                residuals.
+            kind: equivalence, results, points, drift, matrix, budget, history, pair, plane,
+                residuals or review.
             artefact: Only the artefact with this printed serial.
             at: The point nearest to this, in any unit.
             lab: A lab, by any of its names.
@@ -768,6 +846,8 @@ class Store:
             release: The year of a release by the BIPM. Default: the latest.
             snapshot: Answer from this snapshot. Default: the newest.
             out: Also write it to this .svg, .png or .pdf file, or its rows to this .csv file.
+            claims: For a review, a table of claims. Default: the fetched ones.
+            code: For a review, the claim's code, or its number in that table.
 
         Example:
             store.plot("CCM.P-K1.c", at="4 MPa").savefig("graph.pdf")
@@ -787,6 +867,8 @@ class Store:
             basis=basis,
             coverage=coverage,
             release=release,
+            claims=claims,
+            code=code,
         )
         return drawing.styled_figure()
 
@@ -1291,8 +1373,8 @@ def plot(
 
     Args:
         comparison: A comparison's identifier.
-        kind: equivalence, results, points, drift, matrix, budget, history, pair, plane or
-            residuals.
+        kind: equivalence, results, points, drift, matrix, budget, history, pair, plane,
+            residuals or review.
         store: A store or its folder. Default: ``KCDB_STORE``, or else ``./kcdb-store``.
         options: Those of ``Store.plot``, such as ``at`` and ``out``.
 

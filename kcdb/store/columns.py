@@ -69,7 +69,22 @@ def of_budget(rows: pl.DataFrame, arguments: Arguments) -> str:
 def of_cmc(rows: pl.DataFrame, arguments: Arguments) -> str:
     names = ("result_expanded_u", "smallest_expanded_u", "claim_expanded_u")
     numbers = _in_ppm_or_unit(rows, names, by="smallest_expanded_u")
-    return f"artefact point lab run basis en {numbers} verdict note"
+    rule = "" if arguments.get("rule", "smallest") == "smallest" else "rule"
+    return f"artefact point lab run basis en {numbers} verdict {rule} note"
+
+
+def of_review(rows: pl.DataFrame, arguments: Arguments) -> str:
+    lab = "lab" if rows["lab"].n_unique() > 1 else ""
+    is_mixed = (rows["evidence"] != rows["verdict"]).any() or not rows["counts"].all()
+    return (
+        f"{lab} code range claim verdict comparison age {'evidence counts' if is_mixed else ''} "
+        "point en claim_expanded_u smallest_expanded_u unit matched_by note"
+    )
+
+
+def of_record(rows: pl.DataFrame, arguments: Arguments) -> str:
+    numbers = _d_and_verdict(rows, always_in_unit=False)
+    return f"lab date_shown comparison artefact point run basis {numbers}"
 
 
 def of_stability(rows: pl.DataFrame, arguments: Arguments) -> str:

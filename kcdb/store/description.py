@@ -2,7 +2,7 @@
 
 A query is a method of ``Store`` with the decorator ``query``. Its signature gives the parameters.
 Its docstring gives the summary, an example, and under ``Args:`` each parameter that is not in
-``vocabulary.parameters.SHARED``. It writes nothing, and takes no path or SQL, since it is served.
+``vocabulary.parameters.SHARED``. It is served, so it takes no SQL, and a path's meaning says ``is_path``.
 """
 
 import ast
@@ -98,6 +98,11 @@ class Description:
             for name, declared in inspect.signature(self.function).parameters.items()
             if name not in ("self", "store")
         ]
+
+    @cached_property
+    def served(self) -> list[Parameter]:
+        """Those that a server may offer."""
+        return [parameter for parameter in self.parameters if not parameter.meaning.is_path]
 
     @cached_property
     def example(self) -> dict[str, Any]:

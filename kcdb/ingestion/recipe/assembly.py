@@ -163,6 +163,8 @@ def read_revision(sources: Sources) -> Revision:
         _add_report(context)
     labs, names = zip(*context.roster.names, strict=True)
     kinds = context.roster.names.values()
-    context.revision.extend("lab_name", {"lab_id": labs, "name": names, "kind": kinds})
+    stated = {name: lab.full_name for name, lab in context.recipe.labs.items()}
+    columns = {"lab_id": labs, "name": names, "kind": kinds, "full_name": map(stated.get, names)}
+    context.revision.extend("lab_name", columns)
     sources.add_to(context.revision)
     return context.revision

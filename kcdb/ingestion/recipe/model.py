@@ -88,6 +88,7 @@ Coefficient = Annotated[float, Field(ge=-1, le=1)]
 
 class LabNames(Section):
     country: str = ""
+    full_name: str | None = None
     formerly: list[str] = []
     also: list[str] = []
     misprinted: list[str] = []

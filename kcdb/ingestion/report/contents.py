@@ -1,6 +1,6 @@
 """Read a report's budgets, CMC claims, distortion coefficients and plain facts."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
 
@@ -11,6 +11,7 @@ from kcdb.ingestion.report.sections import AttributeTable, DistortionTable
 from kcdb.messages import Message
 from kcdb.tables import quantities
 from kcdb.tables.cells import Cells, Stack
+from kcdb.vocabulary.claims import Claim, Site, is_formula
 from kcdb.vocabulary.dates import parse_date
 from kcdb.vocabulary.numbers import Printed, is_missing, parse_column
 from kcdb.vocabulary.quantities import parse_point
@@ -99,10 +100,7 @@ def add_cmcs(reader: Reader) -> None:
         fields = {"expanded_u": table.expanded_u}
         for part in reader.parts(table, f"cmcs[{number}]", fields, ["expanded_u"]):
             cells = part.cells["expanded_u"]
-            claims = quantities.positive(cells, "claim")
-            for index, (point, entry, factor) in enumerate(
-                _uncertainties(reader, part, cells, claims)
-            ):
+            for index, point, entry, ends in _claims(reader, part, cells, table.k):
                 if (point, entry) in seen:
                     raise cells.error(index, _twice(part, index))
                 seen.add((point, entry))
@@ -110,10 +108,44 @@ def add_cmcs(reader: Reader) -> None:
                     "reported_cmc",
                     point_id=point,
                     entry_id=entry,
-                    u=claims[index].value * factor / table.k,
+                    u=ends[0],
+                    u_to=ends[1] if len(ends) > 1 else None,
                     u_text=cells.texts[index],
                     **_source(part, cells, index),
                 )
+
+
+def _claims(
+    reader: Reader, part: Part, cells: Cells, k: float
+) -> Iterator[tuple[int, int, int, Sequence[float]]]:
+    """Yield a row, a point and an entry, with the standard uncertainty or its range there.
+
+    A row that names no point holds at all of its lab's points.
+    """
+    context, places = reader.context, reader.places(part, cells.origin)
+    has_points = "point" in part.cells or len(context.point_ids) == len(reader.artefacts)
+    if has_points and not any(map(is_formula, cells.texts)):
+        numbers = quantities.positive(cells, "claim")
+        for index, (point, entry, factor) in enumerate(
+            _uncertainties(reader, part, cells, numbers)
+        ):
+            yield index, point, entry, [numbers[index].value * factor / k]
+        return
+    for index, (artefact, key) in enumerate(places):
+        entry = reader.entry_in(part, index)
+        claim = Claim(cells.texts[index], k, cells.where.relative, cells.unit(context.unit))
+        if key is not None:
+            reader.point(artefact, key, cells.place(index))
+        for place in reader.points_of(artefact):
+            point = context.point_ids[place]
+            if key in (None, place[1]) and (point, entry) in reader.results:
+                level = reader.results[point, entry]
+                size = nominal(context, artefact) or (level and abs(level))
+                try:
+                    ends = claim.at(Site(context.unit, context.points[place].label, level, size)).u
+                except InputError as error:
+                    raise cells.error(index, error) from None
+                yield index, point, entry, ends
 
 
 def _converted(cells: Cells, numbers: list[Printed], usual: Unit | None, to: Unit) -> list[float]:

@@ -52,6 +52,12 @@ _DOMAINS: dict[str, tuple[Any, Any]] = {
     "QM": (client.ChemistryBiology, types.ResultChemistryBiology),
     "RI": (client.Radiation, types.ResultRadiation),
 }
+# Claims of ionizing radiation have these fields in place of parameters.
+_CONDITIONS = {
+    "Source": "source_value",
+    "Medium": "medium_value",
+    "Specification": "radiation_specification",
+}
 PAGES = "cmc-pages"
 # An older page is fetched again: claims may have been revised without their number changing.
 _RESUME_SECONDS = 24 * 3600
@@ -97,7 +103,8 @@ def _row(claim: types.ResultCommon) -> dict[str, Any]:
     # A claim without a table may still carry an empty one.
     if table and (table.table_rows or table.table_name):
         table_text = _text(table.table_contents or table.table_name)
-    parameters = getattr(claim, "parameters", [])
+    conditions = [(p.parameter_name, p.parameter_value) for p in getattr(claim, "parameters", [])]
+    conditions += [(name, own(field)) for name, field in _CONDITIONS.items() if own(field)]
     return {
         "cmc_id": int(claim.id),
         "code": _text(claim.kcdb_code),
@@ -108,7 +115,7 @@ def _row(claim: types.ResultCommon) -> dict[str, Any]:
         "quantity": _text(claim.quantity_value),
         "subject": own("instrument", "analyte_value", "analyte_matrix"),
         "nuclide": own("nuclide_value"),
-        "conditions": _text(*(f"{p.parameter_name}: {p.parameter_value}" for p in parameters)),
+        "conditions": _text(*(f"{name}: {value}" for name, value in conditions)),
         **_limits("range", claim.cmc),
         **_limits("claim", claim.cmc_uncertainty),
         "is_relative": mode and mode is types.AbsoluteRelative.RELATIVE,

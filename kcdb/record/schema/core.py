@@ -62,6 +62,7 @@ lab_name = revision_table(
     key("lab_id", sa.ForeignKey("lab.lab_id")),
     key("name"),
     required("kind"),
+    optional("full_name"),
     one_of("kind", "current", "printed", "former", "variant", "misprint"),
 )
 

@@ -67,6 +67,7 @@ reported_cmc = revision_table(
     required("u_text"),
     required("source_id"),
     required("source_row"),
+    optional("u_to"),
     within("point"),
     within("entry"),
     within("source"),

@@ -6,7 +6,7 @@ from functools import wraps
 from typing import Any
 
 from kcdb import notes
-from kcdb.render.plots import budget, drift, history, labs, matrix, plane, ranges, residuals
+from kcdb.render.plots import budget, drift, history, labs, matrix, plane, ranges, residuals, review
 from kcdb.render.plots.canvas import Plot
 
 _DRAWN: dict[str, Callable[..., Plot]] = {
@@ -20,6 +20,7 @@ _DRAWN: dict[str, Callable[..., Plot]] = {
     "pair": ranges.pair,
     "plane": plane.plane,
     "residuals": residuals.residuals,
+    "review": review.review,
 }
 
 

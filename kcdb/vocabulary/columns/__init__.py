@@ -48,6 +48,7 @@ _ADDED = {
     "exclusion": "comparison point_id entry_id reason",
     "fetched_cmc": "doubt",
     "lab_directory": "full_name country_name region ror",
+    "lab_name": "full_name",
     "line_value": "comparison point_id entry_id own_reference own_reference_u value_residual "
     "response_residual",
     "link_step": "root_point_id chi2 dof p_value offset_imag offset_u_imag",
@@ -64,6 +65,7 @@ _ADDED = {
     "value_imag value_imag_step value_imag_text u_imag u_imag_step u_imag_text "
     "r_imag r_imag_step r_imag_text response response_step response_text "
     "response_u response_u_step response_u_text",
+    "reported_cmc": "u_to",
     "revision": "stage",
     "term": "comparison family term_id point_id entry_id kind u dof parts coefficients",
     "withdrawal": "key_sha256 number change_id digest withdrawn_at purged identifier reason",

@@ -23,7 +23,7 @@ class Parameters(BaseModel):
 def model_of(name: str, described: Description, base: type[Parameters]) -> Any:
     """Return the model of a route that takes a function's parameters and those of ``base``."""
     fields: dict[str, Any] = {}
-    for parameter in described.parameters:
+    for parameter in described.served:
         kind: Any = parameter.type
         choices = parameter.meaning.choices
         if choices:
@@ -33,7 +33,12 @@ def model_of(name: str, described: Description, base: type[Parameters]) -> Any:
         )
         fields[parameter.name] = (
             kind,
-            Field(parameter.default, description=parameter.meaning.text, examples=examples),
+            Field(
+                parameter.default,
+                description=parameter.meaning.text,
+                examples=examples,
+                max_length=parameter.meaning.longest,
+            ),
         )
     # Fields are listed in the order of the bases, last first, and a query's own should lead.
     own = create_model(f"{name}_own", __base__=Parameters, **fields)

@@ -15,6 +15,7 @@ from kcdb.lake.retention import find_by_checksum
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.report.document import Report, report
+from kcdb.render.report.review import Review, workbook
 from kcdb.store import QUERIES, Store, description
 from kcdb.store.description import Description
 from kcdb.vocabulary.parameters import SHARED
@@ -43,6 +44,10 @@ class Picture(_File):
         "svg", description="csv gives the rows that are drawn."
     )
     bom: bool = Field(False, description=BOM)
+
+
+class Book(_File):
+    format: Literal["xlsx"] = Field("xlsx", description="The kind of file.")
 
 
 class Document(_File):
@@ -76,12 +81,13 @@ def _add(
 def _arguments(described: Description, parameters: Parameters) -> tuple[dict[str, Any], int | None]:
     """Return the function's own arguments, and the snapshot that it is to read."""
     values = vars(parameters)
-    names = [parameter.name for parameter in described.parameters]
+    names = [parameter.name for parameter in described.served]
     return {name: values[name] for name in names if name != "snapshot"}, values.get("snapshot")
 
 
 def _named(name: str, arguments: dict[str, Any]) -> str:
-    return file_name(name, *(value for value in arguments.values() if isinstance(value, str)))
+    words = (value for key, value in arguments.items() if key != "table")
+    return file_name(name, *(word for word in words if isinstance(word, str)))
 
 
 def _add_query(query: description.Query) -> None:
@@ -113,7 +119,7 @@ def _add_file(router: APIRouter, path: str, described: Description, base: type[P
         with open_view(request, snapshot) as source:
 
             def make() -> bytes:
-                drawn: Plot | Report = described.function(source.store, **arguments)
+                drawn: Plot | Report | Review = described.function(source.store, **arguments)
                 is_marked = form == "csv" and vars(parameters)["bom"]
                 return (BOM_UTF8 if is_marked else b"") + drawn.render(form)
 
@@ -127,6 +133,7 @@ for _query in QUERIES.values():
 for _name, _kind in KINDS.items():
     _add_file(plots, f"/plots/{_name}", Description(_kind), Picture)
 _add_file(reports, "/report", Description(report), Document)
+_add_file(reports, "/review/workbook", Description(workbook), Book)
 
 
 @mirror.get("/snapshot")
