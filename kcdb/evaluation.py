@@ -1,8 +1,9 @@
 """``kcdb.evaluate``: a reference value and degrees of equivalence from one table, with no store."""
 
 import os
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Callable, Mapping
+from functools import partial
+from typing import Any, Literal
 
 import polars as pl
 
@@ -11,7 +12,7 @@ from kcdb.errors import InputError
 from kcdb.stats.conventions import Convention
 from kcdb.stats.estimators import DEFAULT
 from kcdb.stats.methods import CALIBRATION
-from kcdb.tables.evaluation_input import read_results, results_from_frame
+from kcdb.tables.evaluation_input import ResultsTable, read_results, results_from_frame
 from kcdb.vocabulary.paths import local_path
 
 
@@ -75,50 +76,51 @@ def evaluate(
     >>> evaluate(results).select(pl.col("reference", "d", "expanded_u").round(9)).rows()
     [(11.8, -1.8, 3.6), (11.8, 3.2, 6.4)]
     """
-    shared = Convention(
-        DEFAULT, between_lab, leave_one_out, coverage, bootstrap, seed, replicates, inside
-    )
-    check_choice(method, reference is not None)
-    needs_u = pairs or leave_one_out or bootstrap or needs_uncertainties(method)
-    turn = None if period is None else str(period)
+    shared: dict[str, Any] = {"k": k, "columns": columns, "unit": unit, "u_unit": u_unit}
     if isinstance(source, str | os.PathLike | bytes):
-        results = read_results(
-            source if isinstance(source, bytes) else local_path(source),
-            name=name,
-            table=table,
-            page=page,
-            k=k,
-            columns=columns,
-            decimal=decimal,
-            encoding=encoding,
-            unit=unit,
-            u_unit=u_unit,
-            has_reference=reference is not None,
-            needs_u=needs_u,
-            period=turn,
-            for_line=method == CALIBRATION,
-        )
+        file = source if isinstance(source, bytes) else local_path(source)
+        shared |= {"name": name, "table": table, "page": page, "decimal": decimal}
+        read = partial(read_results, file, **shared, encoding=encoding)
     elif any(option is not None for option in (table, page, decimal, encoding)):
         raise InputError(
             "options-need-a-file",
             "{--table}, {--page}, {--decimal} and {--encoding} describe a file. Leave them out.",
         )
     else:
-        results = results_from_frame(
-            source,
-            k=k,
-            columns=columns,
-            unit=unit,
-            u_unit=u_unit,
-            has_reference=reference is not None,
-            needs_u=needs_u,
-            period=turn,
-            for_line=method == CALIBRATION,
-        )
+        read = partial(results_from_frame, source, **shared)
+    convention = Convention(
+        DEFAULT, between_lab, leave_one_out, coverage, bootstrap, seed, replicates, inside
+    )
+    return evaluate_read(read, method, convention, reference, pairs, max_rows, period)
+
+
+def evaluate_read(
+    read: Callable[..., ResultsTable],
+    method: str | None,
+    convention: Convention,
+    reference: tuple[float, float] | str | None,
+    pairs: bool,
+    max_rows: int | None,
+    period: str | float | None,
+) -> pl.DataFrame:
+    """Evaluate the results that ``read`` gives. It is told what the method needs of them."""
+    check_choice(method, reference is not None)
+    needs_u = pairs or convention.leave_one_out or convention.bootstrap
+    results = read(
+        has_reference=reference is not None,
+        needs_u=needs_u or needs_uncertainties(method),
+        period=None if period is None else str(period),
+        for_line=method == CALIBRATION,
+    )
     rows = evaluate_results(
-        results.frame, method, shared, reference=reference, pairs=pairs, max_rows=max_rows
+        results.frame, method, convention, reference=reference, pairs=pairs, max_rows=max_rows
     )
     if results.offset and not pairs:
         # The reader took this from every value, to keep digits that a double would lose.
-        return rows.with_columns(pl.col("^(value|reference|intercept)$") + results.offset)
+        return rows.with_columns(
+            pl.col("^(value|reference|intercept)$") + results.offset,
+            subtracted=pl.lit(results.table.value.subtract),
+            value_rest="value",
+            reference_rest="reference",
+        )
     return rows

@@ -232,7 +232,7 @@ def _verdict(row: Row, degree: Row, site: Site) -> Row:
         return {"verdict": verdict, "note": note}
     return {
         "verdict": verdict,
-        "note": "; ".join(filter(None, [note, claimed.is_carried and CARRIED])) or None,
+        "note": "; ".join(filter(None, [note, CARRIED if claimed.is_carried else None])) or None,
         "smallest_expanded_u": smallest * claim.k * claimed.to_claim,
         "unit": claimed.unit.text,
     }

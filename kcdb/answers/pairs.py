@@ -6,7 +6,7 @@ from typing import NamedTuple
 import polars as pl
 
 from kcdb import notes
-from kcdb.answers import cautions, degree_rows, joint
+from kcdb.answers import cautions, degree_rows, joint, printed_pairs
 from kcdb.answers.lookup import (
     Wanted,
     check_options,
@@ -18,7 +18,7 @@ from kcdb.answers.lookup import (
 )
 from kcdb.equivalence import collected, loadings
 from kcdb.equivalence.intervals import usual_k
-from kcdb.equivalence.pairs import COLUMNS, IS_WITHIN, POINT, meetings, pairs, place
+from kcdb.equivalence.pairs import COLUMNS, IS_WITHIN, POINT, PRINTED, meetings, pairs, place
 from kcdb.errors import InputError
 from kcdb.lake.snapshot import Snapshot
 from kcdb.messages import Message
@@ -63,12 +63,23 @@ def build(snapshot: Snapshot, met: Met, basis: str, coverage: float | None) -> p
     chains = list(rows["chain_a", "chain_b"].iter_rows())
     routes = {ends: Route.between(*ends) for ends in set(chains)}
     paths = pl.Series("path", [routes[ends].path for ends in chains], pl.String)
-    built = pairs(rows.with_columns(paths).lazy(), pl.col("k"), has_variances=True)
+    has_printed = basis == "published"
+    rows = printed_pairs.beside(snapshot, rows) if has_printed else rows
+    built = pairs(
+        rows.with_columns(paths).lazy(), pl.col("k"), has_variances=True, has_printed=has_printed
+    )
     answer = collected(built.with_columns(basis=pl.lit(basis)).select(COLUMNS))
     cautions.warn_of_unsigned(snapshot, rows)
     if basis == "joint":
         joint.warn_of_ignored_dof(snapshot, set(answer["family"]), coverage)
-    elif basis != "published":
+    elif has_printed:
+        if (answer["rule"] != PRINTED).any():
+            notes.note(
+                "pair-not-printed",
+                "Where no report prints a pair, it is the difference of two printed DoEs, with "
+                "their uncertainties in quadrature.",
+            )
+    else:
         places = set(zip(chains, rows["root_point_id_a"], rows["root_point_a"], strict=True))
         cautions.check_links(
             snapshot, ((routes[ends].linked, number, label) for ends, number, label in places)
@@ -169,6 +180,17 @@ def equivalence(
     labs = two_labs(snapshot, lab_a, lab_b)
     root = find_comparison(snapshot, family)["family"] if family else None
     return build(snapshot, meetings_of(snapshot, labs, root, at, basis), basis, coverage)
+
+
+def partners(snapshot: Snapshot, lab: str) -> pl.DataFrame:
+    """Return the labs with which a lab has a pair, once for each family."""
+    own = degree_rows.of_labs(snapshot, [find_lab(snapshot, lab)])
+    families = snapshot.read("degree", pl.col("family").is_in(own["family"].unique().to_list()))
+    met = meetings(own.lazy(), families.lazy())
+    rows = met.group_by(lab="lab_a", other_lab="lab_b", family="family_a").agg(
+        points=pl.col("place_a").n_unique().cast(pl.Int64)
+    )
+    return collected(rows.sort("family", pl.col("other_lab").str.to_lowercase()))
 
 
 def two_labs(snapshot: Snapshot, lab_a: str, lab_b: str) -> list[str]:

@@ -18,21 +18,10 @@ from kcdb.vocabulary.names import name_key
 
 _KEYS = ["comparison", "point_id", "lab", "run"]
 _COLUMNS = (
-    *("lab", "date", "date_shown", "age", "comparison", "family", "quantity", "artefact", "point"),
-    *(
-        "run",
-        "basis",
-        "d",
-        "d_imag",
-        "d_abs",
-        "expanded_u",
-        "unit",
-        "d_ppm",
-        "expanded_u_ppm",
-        "en",
-    ),
-    *("equivalent", "propagated_expanded_u", "propagated_expanded_u_ppm", "propagated_equivalent"),
-    *("expanded_u_neg", "expanded_u_neg_ppm", "expanded_u_pos", "expanded_u_pos_ppm"),
+    "lab date date_shown age comparison family quantity artefact point run basis d d_imag d_abs "
+    "expanded_u unit d_ppm expanded_u_ppm en equivalent propagated_expanded_u "
+    "propagated_expanded_u_ppm propagated_equivalent expanded_u_neg expanded_u_neg_ppm "
+    "expanded_u_pos expanded_u_pos_ppm"
 )
 _DAYS_IN_YEAR = 365.25
 _FILLERS = {"of", "the", "and", "in", "at", "from", "to", "for", "with"}
@@ -61,11 +50,11 @@ def dates(snapshot: Snapshot, degrees: pl.DataFrame) -> pl.DataFrame:
 def words_of(text: str | None) -> set[str]:
     """Return the words that tell one quantity from another, each without a plural's ending.
 
-    >>> sorted(words_of("Volumes of liquid, 20 L"))
-    ['liquid', 'volume']
+    >>> sorted(words_of("Volumes of gas, and mass, 20 L"))
+    ['gas', 'mass', 'volume']
     """
     words = map(name_key, re.findall(r"[^\W\d_]{3,}", text or ""))
-    return {word.removesuffix("s") for word in words if word not in _FILLERS}
+    return {re.sub(r"(?<=..[^s])s$", "", word) for word in words if word not in _FILLERS}
 
 
 def subjects(snapshot: Snapshot) -> dict[str, set[str]]:
@@ -97,7 +86,7 @@ def on_every_basis(snapshot: Snapshot, labs: Collection[str]) -> pl.DataFrame:
             maintain_order="left",
         )
         .sort(pl.col("date").min().over("comparison"), *_KEYS, nulls_last=True, maintain_order=True)
-        .select(_COLUMNS)
+        .select(_COLUMNS.split())
     )
 
 
@@ -127,7 +116,7 @@ def record(
     results = ["comparison", "artefact", "point", "lab", "run"]
     notes.note(
         "failures-counted",
-        "{count} of {results} results in {comparisons} comparisons are not equivalent on some basis.",
+        "Not equivalent on some basis: {count} of {results} results. Comparisons: {comparisons}.",
         count=failing.select(results).n_unique(),
         results=rows.select(results).n_unique(),
         comparisons=rows["comparison"].n_unique(),

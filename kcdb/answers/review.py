@@ -30,8 +30,8 @@ from kcdb.vocabulary.names import name_key, parse_identifier
 
 NO_EVIDENCE = "no evidence"
 _COLUMNS = (
-    "lab code quantity range claim conditions verdict comparison date date_shown age evidence counts "
-    "artefact point run basis en d expanded_u claim_expanded_u smallest_expanded_u unit k "
+    "lab code quantity range claim conditions verdict comparison date date_shown age evidence "
+    "counts artefact point run basis en d expanded_u claim_expanded_u smallest_expanded_u unit k "
     "measurand range_unit matched_by note rule"
 )
 _WORST_FIRST = (NOT_SUPPORTED, INCONCLUSIVE, SUPPORTED)
@@ -202,7 +202,7 @@ def _finding(listed: Listed, degree: Row, site: Site, rule: Rule, fault: str | N
     k, to_claim = listed.claim.coverage_factor, claimed.to_claim
     return row | {
         "evidence": verdict if verdict in _WORST_FIRST else INCONCLUSIVE,
-        "note": "; ".join(filter(None, [note, claimed.is_carried and CARRIED])) or None,
+        "note": "; ".join(filter(None, [note, CARRIED if claimed.is_carried else None])) or None,
         "d": degree["d"] * to_claim,
         "expanded_u": K * degree["d_u"] * to_claim,
         "claim_expanded_u": k * min(claimed.u) * to_claim,

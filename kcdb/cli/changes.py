@@ -37,10 +37,12 @@ ReasonOption = Annotated[
 @app.command()
 def demo(context: typer.Context) -> None:
     """Store the bundled comparisons and show example questions."""
+    from kcdb.render.remarks import only_warnings
+
     catalog = files("kcdb.catalog")
     store = open_store(context)
-    rows = store.ingest(str(catalog))
-    say(f"{rows.height} published comparisons are in {store.path}.")
+    with only_warnings():
+        rows = store.ingest(str(catalog))
     for line in (catalog / "tour.txt").read_text("utf-8").splitlines():
         if line.startswith("kcdb "):
             print(f"$ {line}")
@@ -48,6 +50,7 @@ def demo(context: typer.Context) -> None:
         else:
             print(line)
         sys.stdout.flush()
+    say(f"\n{rows.height} published comparisons are in {store.path}.")
 
 
 @app.command()

@@ -145,7 +145,7 @@ def evaluate(
     Example: kcdb evaluate results.csv --method dl
     """
     from kcdb import evaluation
-    from kcdb.analysis.evaluation.tables import reading_tables
+    from kcdb.analysis.evaluation.tables import reading_tables, shown_columns
 
     named = {
         "lab": lab_column,
@@ -204,7 +204,7 @@ def evaluate(
         for number, part in enumerate(reading_tables(rows)):
             if number:
                 print()
-            emit(part, form, part.columns)
+            emit(part, form, shown_columns(part))
 
 
 def _reference(

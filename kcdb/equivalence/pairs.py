@@ -35,6 +35,7 @@ COLUMNS = (
     *intervals.LAST_COLUMNS,
     *intervals.COMPLEX_COLUMNS,
 )
+PRINTED = "the pair as the report prints it"
 VARIANCES = ("variance", "variance_imag", "propagated_parts_cov")
 # Labs with reference values of their own have a relative pair only if those are this near.
 _ALIKE = 0.1
@@ -176,8 +177,27 @@ def pair_terms(met: pl.LazyFrame) -> pl.LazyFrame:
     )
 
 
+def _as_printed(rows: pl.LazyFrame) -> pl.LazyFrame:
+    """Take ``printed_d`` and ``printed_u``, where a report gives both for a real measurand."""
+    printed = {
+        name: pl.col(f"printed_{name}")
+        * pl.when(f"printed_{name}_is_relative").then("size").otherwise(1.0)
+        for name in ("d", "u")
+    }
+    is_printed = (printed["d"] + printed["u"]).is_not_null() & pl.col("d_imag").is_null()
+    none = pl.lit(None, pl.Float64)
+    changed = printed | {"u_neg": none, "u_pos": none, "rule": pl.lit(PRINTED)}
+    return rows.with_columns(
+        **{name: pl.when(is_printed).then(new).otherwise(name) for name, new in changed.items()}
+    )
+
+
 def pairs(
-    met: pl.LazyFrame, k: pl.Expr | float | None = None, *, has_variances: bool = False
+    met: pl.LazyFrame,
+    k: pl.Expr | float | None = None,
+    *,
+    has_variances: bool = False,
+    has_printed: bool = False,
 ) -> pl.LazyFrame:
     """Add to meetings all of ``COLUMNS`` but the path and the basis.
 
@@ -194,4 +214,4 @@ def pairs(
         point=POINT,
         root_point="root_point_a",
     )
-    return intervals.with_intervals(rows, k)
+    return intervals.with_intervals(_as_printed(rows) if has_printed else rows, k)

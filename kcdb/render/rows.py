@@ -23,6 +23,7 @@ _RAW_CONTROLS = {
     b"\xe2": re.compile(rb"\xe2[\x80\x81][\xa6-\xae]"),
 }
 _BLOCK_ROWS = 10_000
+_MOST_DIGITS = 7
 _WIDE = Context(prec=700)
 
 
@@ -109,7 +110,7 @@ def _inert(texts: pl.Series) -> pl.Series:
     return texts
 
 
-def round_to_match(value: float, uncertainty: float) -> str:
+def round_to_match(value: float | Decimal, uncertainty: float, digits: int = 2) -> str:
     """Round ``value`` at the second significant digit of ``uncertainty`` (GUM 7.2.6).
 
     >>> round_to_match(20002.1178, 0.0642), round_to_match(0.0996, 0.0996)
@@ -117,16 +118,37 @@ def round_to_match(value: float, uncertainty: float) -> str:
     """
     if not (math.isfinite(value) and math.isfinite(uncertainty) and uncertainty > 0):
         return f"{value:.10g}"
-    two_digits = Context(prec=2, rounding=ROUND_HALF_UP).create_decimal(repr(uncertainty))
-    last = two_digits.adjusted() - 1
-    rounded = Decimal(repr(value)).quantize(Decimal(1).scaleb(last), ROUND_HALF_UP, _WIDE)
+    shown = Context(prec=digits, rounding=ROUND_HALF_UP).create_decimal(repr(uncertainty))
+    last = shown.adjusted() - digits + 1
+    rounded = Decimal(str(value)).quantize(Decimal(1).scaleb(last), ROUND_HALF_UP, _WIDE)
     if rounded.is_zero():
         rounded = rounded.copy_abs()
     return f"{rounded:f}" if -10 < last < 7 else f"{rounded:e}"
 
 
+def _digits(row: Mapping[str, Any], name: str) -> int:
+    """Return the digits of U that a cell shows: more than two, if two would hide that |d| > U."""
+    suffix = "_ppm" if name.endswith("_ppm") else ""
+    d, half = row.get(f"d{suffix}"), row.get(f"expanded_u{suffix}")
+    if name.removesuffix(suffix) in ("d", "expanded_u") and d and half and half < abs(d) < 2 * half:
+        for digits in range(2, _MOST_DIGITS):
+            if round_to_match(abs(d), half, digits) != round_to_match(half, half, digits):
+                return digits
+    return 2
+
+
+def _whole(row: Mapping[str, Any], name: str) -> float | Decimal:
+    """Return a number with all its digits, which may be more than a double holds."""
+    rest = row.get(f"{name}_rest")
+    return row[name] if rest is None else _WIDE.add(Decimal(row["subtracted"]), Decimal(repr(rest)))
+
+
 def cell_text(row: Mapping[str, Any], name: str) -> str:
-    """Return one cell of a row as a table shows it."""
+    """Return one cell of a row as a table shows it.
+
+    >>> [cell_text({"d": 96.2, "expanded_u": 95.9, "en": 1.003}, key) for key in ("d", "en")]
+    ['96.2', '1.003']
+    """
     value = row[name]
     if value is None:
         return ""
@@ -139,7 +161,10 @@ def cell_text(row: Mapping[str, Any], name: str) -> str:
         return f"{value:.10g}"
     for partner in column.rounded_by:
         if isinstance(row.get(partner), float):
-            return round_to_match(value, row[partner])
+            return round_to_match(_whole(row, name), row[partner], _digits(row, name))
+    if name == "en" and 1 < abs(value) < 1.005:
+        more = (f"{value:.{places}f}" for places in range(3, _MOST_DIGITS))
+        return next((text for text in more if abs(float(text)) > 1), f"{value:.2f}")
     if column.decimals is not None:
         # Adding zero takes the sign from -0.0.
         return f"{round(value, column.decimals) + 0.0:.{column.decimals}f}"

@@ -23,6 +23,7 @@ _SMALLEST = ("10⁻¹⁵", 1e9)
 _NO_BREAK = "\N{NO-BREAK SPACE}"
 # Rows that agree in the first of these columns that there is share a relative unit.
 _GROUPS = ("family", "comparison")
+_LABELS = ("code", "lab", "comparison", "point")
 _UNIT = "relative unit"
 
 
@@ -102,6 +103,13 @@ class Table:
             unit = self._unit if column.unit_column == "unit" else None
         gap = _NO_BREAK if words.startswith("<") else " "
         return words + per("x", unit)[1:].replace(" / ", f"{gap}/{_NO_BREAK}")
+
+    @cached_property
+    def label(self) -> str | None:
+        """The column that tells the rows apart, and so stays in view."""
+        varying = [name for name in self.shown[:6] if self.rows[name].n_unique() > 1]
+        known = [name for name in _LABELS if name in varying]
+        return next(iter([*known, *varying, *self.shown]), None)
 
     @cached_property
     def numbers(self) -> set[str]:

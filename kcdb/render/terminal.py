@@ -11,6 +11,7 @@ from kcdb.render.rows import cell_text
 from kcdb.vocabulary.typography import printable
 
 _GAP = 2
+_PPM_IN_PERCENT = 1e4
 # Text is not wrapped to less than this, so names, points and printed numbers stay on one line.
 _NARROWEST = 20
 _NARROWEST_TITLE = 10
@@ -135,6 +136,13 @@ def _fitted(columns: list[_Column], width: int) -> Iterator[str]:
         yield from _lines(block)
 
 
+def _in_percent(frame: pl.DataFrame, shown: Sequence[str]) -> list[str]:
+    """Return all the columns in ppm, if one that is shown runs to five digits."""
+    relative = [n for n, kind in frame.schema.items() if n.endswith("_ppm") and kind.is_float()]
+    is_large = any((frame[n].abs() >= _PPM_IN_PERCENT).any() for n in relative if n in shown)
+    return relative if is_large else []
+
+
 def to_table(
     frame: pl.DataFrame, columns: Sequence[str] | None = None, width: int | None = None
 ) -> str:
@@ -143,12 +151,14 @@ def to_table(
     To fit a ``width``, long texts and titles are wrapped. If that is not enough, the last columns
     follow as a second table. Without a width, each row is one line.
     """
-    rows = frame.to_dicts()
+    percent = _in_percent(frame, columns) if columns else []
+    rows = frame.with_columns(pl.col(percent) / _PPM_IN_PERCENT).to_dicts()
     shown = []
     for name in frame.columns if columns is None else columns:
         cells = [cell_text(row, name).replace("\n", " ").replace("\t", " ") for row in rows]
         if columns is None or not rows or any(cells):
-            shown.append(_Column(printable(name), cells, frame.schema[name].is_numeric()))
+            title = name.replace("_ppm", "_percent") if name in percent else name
+            shown.append(_Column(printable(title), cells, frame.schema[name].is_numeric()))
     if not shown:
         return ""
     if width is None or _total([column.width for column in shown]) <= width:

@@ -167,6 +167,36 @@ class Store:
             rows = pairs.equivalence(shown.snapshot, a, b, family, at, basis, coverage)
             return shown.warned(rows, [a, b], family)
 
+    @query(Task.EQUIVALENCE)
+    def partners(self, lab: str, *, snapshot: int | str | None = None) -> pl.DataFrame:
+        """Return the labs that a lab can be compared with, and in which family.
+
+        Example:
+            store.partners("JV")
+        """
+        from kcdb.answers import pairs
+
+        with self._from(snapshot) as source:
+            return pairs.partners(source, lab)
+
+    @query(
+        Task.COMPARISONS,
+        "comparison lab title found_by",
+        words=Meaning("Parts of names, titles and quantities; countries; points.", "WORDS"),
+    )
+    def search(self, words: str, *, snapshot: int | str | None = None) -> pl.DataFrame:
+        """Return the comparisons and the labs that fit every one of some words.
+
+        A comparison is also found by its labs, and by a point within 5 %.
+
+        Example:
+            store.search("Germany 20 L")
+        """
+        from kcdb.answers import search
+
+        with self._from(snapshot) as source:
+            return search.search(source, words)
+
     @query(Task.EQUIVALENCE, columns.of_degrees)
     def doe(
         self,

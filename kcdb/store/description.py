@@ -2,7 +2,8 @@
 
 A query is a method of ``Store`` with the decorator ``query``. Its signature gives the parameters.
 Its docstring gives the summary, an example, and under ``Args:`` each parameter that is not in
-``vocabulary.parameters.SHARED``. It is served, so it takes no SQL, and a path's meaning says ``is_path``.
+``vocabulary.parameters.SHARED``. It is served, so it takes no SQL, and a path's meaning says
+``is_path``.
 """
 
 import ast

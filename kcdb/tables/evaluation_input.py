@@ -21,6 +21,7 @@ from kcdb.formats.grid import Grid
 from kcdb.formats.text.delimited import RowsOfColumns
 from kcdb.messages import option
 from kcdb.tables.cells import Cells
+from kcdb.tables.description import ResultTable
 from kcdb.tables.inference import companions
 from kcdb.tables.inference.blocks import Block, NotResultsError
 from kcdb.tables.inference.tables import Columns, describe
@@ -52,7 +53,11 @@ class ResultsTable:
 
     frame: pl.DataFrame
     source: str  # "report.pdf, table 6 (page 11)"
-    offset: float = 0.0
+    table: ResultTable  # how it was read
+
+    @property
+    def offset(self) -> float:
+        return float(self.table.value.subtract or 0)
 
 
 def read_results(
@@ -83,25 +88,52 @@ def read_results(
     >>> read_results(b"NMI;x / g;U / mg\\nA;1,0021;0,8\\nB;1,0024;0,6", k=2).frame["u"].to_list()
     [0.0004, 0.0003]
     """
-    wanted = _checked(columns, k)
+    data = source if isinstance(source, bytes) else read_bytes(local_path(source))
+    name = name or ("the file" if isinstance(source, bytes) else str(source))
+    grids = read_tables(data, name, encoding)
+    block = find_results(
+        selected(grids, name, table, page),
+        columns=columns,
+        k=k,
+        decimal=decimal,
+        unit=unit,
+        u_unit=u_unit,
+        needs_u=needs_u,
+        for_line=for_line,
+    )
+    say_which(block.grid, grids, is_chosen=table is not None)
+    return read_found(block, has_reference, needs_u, period)
+
+
+def find_results(
+    grids: Sequence[Grid],
+    *,
+    columns: Columns | None = None,
+    k: float | None = None,
+    decimal: str | None = None,
+    unit: str | None = None,
+    u_unit: str | None = None,
+    needs_u: bool = True,
+    for_line: bool = False,
+) -> Block:
+    """Describe the one of these tables that holds results."""
     if decimal not in _MARKS:
         raise InputError(
             "not-a-decimal-mark", '{--decimal} is "." or ",", not "{given}".', given=decimal
         )
-    data = source if isinstance(source, bytes) else read_bytes(local_path(source))
-    name = name or ("the file" if isinstance(source, bytes) else str(source))
-    grids = read_tables(data, name, encoding)
     describing = partial(
         describe,
-        columns=wanted,
+        columns=_checked(columns, k),
         k=k,
         decimal=_MARKS[decimal],
         units=_units(unit, u_unit),
         for_line=for_line,
     )
-    block = _find(selected(grids, name, table, page), name, describing, needs_u)
-    grid = block.grid
-    if len(grids) > 1 and table is None:
+    return _find(grids, grids[0].file, describing, needs_u)
+
+
+def say_which(grid: Grid, grids: Sequence[Grid], *, is_chosen: bool) -> None:
+    if len(grids) > 1 and not is_chosen:
         caption = f": {grid.caption[:80]}" if grid.caption else "."
         notes.note("reading-table", "Reading {table}{caption}", table=grid.name, caption=caption)
     if rest := loose_end(grid, grids):
@@ -110,7 +142,6 @@ def read_results(
             "{table} has no header, and may hold more of the results. It is not read.",
             table=rest.name,
         )
-    return _read(block, has_reference, needs_u, period)
 
 
 def results_from_frame(
@@ -126,14 +157,13 @@ def results_from_frame(
     for_line: bool = False,
 ) -> ResultsTable:
     """Read results from a Polars or pandas frame, a dict of columns or a list of rows."""
-    wanted = _checked(columns, k)
     texts = frame_as_texts(frame)
     rows = RowsOfColumns([[cells.name, *cells.to_list()] for cells in texts])
     grid = Grid("the frame", 1, rows, row_numbers=range(len(rows)), decimal=".")
-    describing = partial(
-        describe, columns=wanted, k=k, units=_units(unit, u_unit), for_line=for_line
+    block = find_results(
+        [grid], columns=columns, k=k, unit=unit, u_unit=u_unit, needs_u=needs_u, for_line=for_line
     )
-    return _read(_find([grid], grid.file, describing, needs_u), has_reference, needs_u, period)
+    return read_found(block, has_reference, needs_u, period)
 
 
 def frame_as_texts(frame: Any) -> pl.DataFrame:
@@ -249,7 +279,9 @@ def _as_choice(grid: Grid) -> str:
     return f"{grid.number} ({grid.caption[:50] or grid.part}{page})"
 
 
-def _read(block: Block, has_reference: bool, needs_u: bool, period: str | None) -> ResultsTable:
+def read_found(
+    block: Block, has_reference: bool, needs_u: bool, period: str | None
+) -> ResultsTable:
     """Follow an inferred description as a recipe's would be followed."""
     if block.questions:
         raise InputError(block.questions[0])
@@ -278,9 +310,8 @@ def _read(block: Block, has_reference: bool, needs_u: bool, period: str | None) 
             plausibility.warn_of_remarks(results, results.include)
         if block.kind == "degrees":
             plausibility.warn_of_lost_signs(results)
-    offset = float(table.value.subtract or 0)
     frame = _as_frame(reader, results).with_columns(pl.Series("period", periods, pl.Float64))
-    return ResultsTable(frame, block.grid.name, offset)
+    return ResultsTable(frame, block.grid.name, table)
 
 
 def _unwrapped(reader: Reader, results: Results, period: str | None) -> Sequence[float | None]:

@@ -1,6 +1,6 @@
 """A CMC claim as it is written, and the uncertainty that it stands for at one result.
 
-A claim is a constant, a range of two, a formula, pieces of these for parts of its range, or a table.
+It is a constant, a range of two, a formula, pieces of these for parts of its range, or a table.
 """
 
 import json
@@ -175,20 +175,21 @@ class Claim:
         """Yield each way to read the claim: its ends, and the setting that they belong to."""
         like = declared[1] if declared else self.span and self.span.unit
         settings = [p for p in site.settings() if not like or p.dimension == like.dimension]
-        first = next(iter(settings), None)
+        candidates: Sequence[Point | None] = [*settings] or [None]
+        first = candidates[0]
         if self.table:
             yield _from_table(self.table, self.unit or _ONE, site.settings(), first), first, False
             return
         text = _piece(self.text, site) if ":" in self.text else self.text
         if not declared and (ends := self._constants(text, first)):
-            for setting in settings or [None]:
+            for setting in candidates:
                 yield ends, setting, False
             # "5e-6 L" is so many litres, unless that cannot be.
             fitting = ["", site.unit.dimension, *(setting.dimension or "" for setting in settings)]
             if len(ends) > 1 or ends[0].powers in map(powers_of, fitting):
                 return
         for name in [declared[0]] if declared else variables_in(text):
-            for setting in settings or [None]:
+            for setting in candidates:
                 try:
                     values = {name: _variable(name, setting, declared)} if name else {}
                     size = (
@@ -275,8 +276,8 @@ class Claim:
             return False
         raise InputError(
             "claim-relative-or-absolute",
-            "the results are pure numbers, so {claim} could be a fraction of a result or an absolute "
-            'uncertainty. Write "{claim} relative" or "{claim} absolute"',
+            "the results are pure numbers, so {claim} could be a fraction of a result or an "
+            'absolute uncertainty. Write "{claim} relative" or "{claim} absolute"',
             claim=self.text,
         )
 

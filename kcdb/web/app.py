@@ -12,7 +12,7 @@ from kcdb.web import metrics
 from kcdb.web.api import health, routes
 from kcdb.web.guard import OPEN_PATHS, Guard
 from kcdb.web.limits import Gate, Lane
-from kcdb.web.pages import comparison, evaluate, general
+from kcdb.web.pages import comparison, evaluate, general, review
 from kcdb.web.problems import Problem, handle_errors
 from kcdb.web.settings import Settings, token
 
@@ -20,7 +20,7 @@ _ERRORS: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": Problem, "description": "The request cannot be answered, or not now."},
     503: {"model": Problem, "description": "The store is empty or cannot be read."},
 }
-_PAGES = (general.router, comparison.router)
+_PAGES = (general.router, comparison.router, review.router)
 
 
 class _Service(FastAPI):

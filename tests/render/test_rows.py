@@ -164,3 +164,20 @@ def test_without_a_width_a_row_is_one_line():
 def test_json_escapes_each_control_character_even_if_it_is_the_only_one():
     for character in CONTROL.findall("".join(map(chr, range(0x3000)))):
         assert character not in to_json(pl.DataFrame({"lab": [character]}))
+
+
+def test_a_digit_is_added_where_two_would_hide_the_verdict():
+    names = ("d", "expanded_u", "en")
+    for numbers, texts in [
+        ((-96.3, 95.8, -1.0052), ["-96.3", "95.8", "-1.01"]),
+        ((96.04, 96.01, 1.0003), ["96.04", "96.01", "1.0003"]),
+        ((95.8, 96.3, 0.9948), ["96", "96", "0.99"]),
+    ]:
+        row = dict(zip(names, numbers, strict=True))
+        assert [cell_text(row, name) for name in names] == texts
+
+
+def test_the_terminal_gives_per_cent_where_ppm_runs_to_five_digits():
+    frame = pl.DataFrame({"d_ppm": [-3100.0], "expanded_u_ppm": [22000.0]})
+    words = to_table(frame, frame.columns).split()
+    assert words[:2] + words[-2:] == ["d_percent", "expanded_u_percent", "-0.3", "2.2"]

@@ -49,7 +49,8 @@ def test_every_read_only_query_has_a_route_with_its_parameters(site):
         offered = {one["name"] for one in paths[f"/api/v1/{name}"]["get"]["parameters"]}
         own = set(list(inspect.signature(method).parameters)[1:])
         assert not own & PAGING
-        assert offered == own | PAGING
+        # A client must not name files of the server.
+        assert offered == (own - {"claims", "out"}) | PAGING
     assert {method for item in paths.values() for method in item} == {"get"}
 
 

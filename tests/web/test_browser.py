@@ -1,7 +1,10 @@
 """The main journeys, in headless Chromium."""
 
+import io
 import shutil
+from zipfile import ZipFile
 
+import docx
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -32,11 +35,12 @@ def tab(browser):
     with browser.new_context() as context:
         context.set_default_timeout(120_000)
         page = context.new_page()
+        page.expected_statuses = set()
         page.on("dialog", lambda dialog: (faults.append(dialog.message), dialog.dismiss()))
         page.on("console", lambda said: said.type == "error" and faults.append(said.text))
         page.on("request", lambda sent: "//127.0.0.1:" in sent.url or faults.append(sent.url))
         yield page
-    assert faults == []
+    assert [fault for fault in faults if not page.expected_statuses & set(fault.split())] == []
 
 
 def saved(tab, link):
@@ -90,7 +94,15 @@ def test_evaluating_a_file_and_saving_the_answer(site, tab, tmp_path):
 def test_a_phone_never_scrolls_sideways_and_markup_never_runs(odd_site, tab):
     tab.set_viewport_size({"width": 360, "height": 740})
     for path in (
-        *("/", "/labs", "/evaluate", "/api", f"/?a={LABS[0]}&b={LABS[3]}", f"/lab?id={LABS[3]}"),
+        *(
+            "/",
+            "/labs",
+            "/evaluate",
+            "/review",
+            "/api",
+            f"/?a={LABS[0]}&b={LABS[3]}",
+            f"/lab?id={LABS[3]}",
+        ),
         *(f"/comparison?id={ODD}", f"/family?id={FORTY}"),
     ):
         assert tab.goto(odd_site.address + path).ok
@@ -105,3 +117,100 @@ def test_a_browser_gives_the_token_as_its_password(serving, demo, browser):
         tab = context.new_page()
         tab.goto(f"{site.address}/labs", timeout=120_000)
         assert b"A*STAR" in saved(tab, tab.get_by_role("link", name="CSV"))
+
+
+def evaluate(tab):
+    with tab.expect_navigation():
+        tab.get_by_role("button", name="Evaluate").click()
+    return tab.get_by_role("region", name="Reference value").locator("tbody")
+
+
+def test_the_input_stays_until_it_is_replaced_and_back_works(site, tab, tmp_path):
+    (tmp_path / "r.csv").write_text("lab,value,u\nA,20,3\nB,25,4\n")
+    tab.goto(f"{site.address}/evaluate")
+    tab.get_by_label("Paste a table").fill("lab,value,u\nA,10,3\nB,15,4")
+    expect(evaluate(tab)).to_contain_text("11.8")
+    tab.get_by_label("Exclude A").check()
+    tab.get_by_label("Or upload a file").set_input_files(tmp_path / "r.csv")
+    expect(evaluate(tab)).to_contain_text("21.8")
+    expect(tab.get_by_text("no row is ticked")).to_be_visible()
+    tab.get_by_label("Method", exact=True).select_option("mean")
+    expect(evaluate(tab)).to_contain_text("22.5")
+    expect(tab.get_by_role("status")).to_contain_text("The input is r.csv")
+    tab.go_back()
+    expect(tab.get_by_role("region", name="Reference value")).to_contain_text("21.8")
+    tab.get_by_label("Method", exact=True).select_option("mean")
+    tab.get_by_label("Paste a table").fill("lab,value,u\nA,30,3\nB,35,4")
+    expect(evaluate(tab)).to_contain_text("32.5")
+    expect(tab.get_by_role("status")).to_contain_text("the pasted table")
+
+
+def test_choosing_a_table_its_roles_its_units_and_its_rows_and_going_on_in_a_store(
+    site, tab, tmp_path, store
+):
+    (tmp_path / "r.md").write_text(
+        "|lab|value|u|\n|-|-|-|\n|A|1|1|\n|B|2|1|\n\nMore:\n\n"
+        "|lab|value / g|u|corrected|\n|-|-|-|-|\n|A|10|3|20|\n|B|15|4|25|\n|C|12|5|90|\n"
+    )
+    tab.goto(f"{site.address}/evaluate")
+    tab.get_by_label("Or upload a file").set_input_files(tmp_path / "r.md")
+    tab.expected_statuses.add("400")
+    evaluate(tab)
+    expect(tab.get_by_role("alert")).to_contain_text("the list below")
+    expect(tab.locator("pre").last).to_contain_text("corrected")
+    tab.get_by_label("Table 2").check()
+    evaluate(tab)
+    tab.get_by_label("Role of column 2").select_option("Not used")
+    tab.get_by_label("Role of column 4").select_option("Value")
+    tab.get_by_label("Exclude C").check()
+    expect(evaluate(tab)).to_contain_text("21.8")
+    tab.get_by_label("Unit of column 4").fill("kg")
+    tab.get_by_label("Unit of column 3").fill("g")
+    expect(evaluate(tab)).to_contain_text("21.8000")
+    tab.get_by_label("Name of the comparison").fill("X.M-S1")
+    word = docx.Document(io.BytesIO(saved(tab, tab.get_by_role("button", name="Report"))))
+    assert "21.8000" in word.element.xml
+    ZipFile(io.BytesIO(saved(tab, tab.get_by_role("button", name="Recipe")))).extractall(tmp_path)
+    store.ingest(tmp_path / "X.M-S1")
+    assert store.reference("X.M-S1")["value", "u", "unit"].row(0) == (
+        pytest.approx(21.8),
+        pytest.approx(0.0024),
+        "kg",
+    )
+
+
+def test_two_labs_without_a_pair_lead_on_to_others(site, tab):
+    tab.goto(f"{site.address}/?a=JV&b=MSL")
+    expect(tab.get_by_role("link", name="APMP.M.P-K1.c", exact=True)).to_be_visible()
+    tab.get_by_role("link", name="NIST").last.click()
+    expect(tab.get_by_role("heading", name="MSL and NIST are")).to_be_visible()
+    tab.get_by_role("navigation", name="Point").get_by_role("link", name="4104.4 kPa").click()
+    expect(tab.get_by_role("heading", name="equivalent at 4104.4 kPa")).to_be_visible()
+
+
+def test_a_lab_shows_its_own_does_and_leads_to_its_review(site, tab):
+    tab.goto(f"{site.address}/search?q=slovakia")
+    tab.get_by_role("link", name="SMU").click()
+    own = tab.get_by_role("row").filter(has_text="EURAMET.M.FF-K4.b").filter(has_text="own")
+    expect(own).to_contain_text("−1.05")
+    tab.get_by_role("link", name="Review its CMC claims").click()
+    expect(tab.get_by_role("region", name="Results that are not")).to_contain_text("−1.05")
+    tab.get_by_label("Table of claims").fill(
+        "lab,quantity,from,to,claim\nSMU,volume,1 L,50 L,9 ppm"
+    )
+    tab.get_by_role("button", name="Review").click()
+    expect(tab.get_by_role("img", name="SMU, claim 1: not supported")).to_be_visible()
+    assert saved(tab, tab.get_by_role("link", name="Workbook")).startswith(b"PK")
+
+
+@pytest.mark.parametrize(
+    ("view", "title", "label"),
+    [("sources", "Results and their", "JV"), ("uncertainties", "Components", "Water density")],
+)
+def test_a_wide_table_keeps_its_row_labels_on_a_phone(site, tab, view, title, label):
+    tab.set_viewport_size({"width": 360, "height": 740})
+    tab.goto(f"{site.address}/comparison?id=EURAMET.M.FF-K4.b&view={view}")
+    table = tab.get_by_role("region", name=title)
+    assert table.evaluate("box => (box.scrollLeft = 5000, box.scrollLeft)") > 100
+    box = table.get_by_role("cell", name=label, exact=True).bounding_box()
+    assert 0 <= box["x"] < box["x"] + box["width"] < 220

@@ -21,7 +21,7 @@ TABLE = "lab\tvalue\tu\nA\t10\t3\nB\t15\t4\n"
 def send(site, status=200, file=("", b""), **fields):
     reply = site.post("/evaluate", data=fields, files={"file": file})
     assert reply.status_code == status, reply.text
-    assert reply.headers["cache-control"] == "no-store"
+    assert reply.headers["cache-control"].startswith("private")
     return lxml.html.fromstring(reply.text)
 
 
@@ -54,7 +54,7 @@ def test_a_workbook_with_options_leaves_no_file_behind(serving, store, tmp_path)
     scratch.mkdir()
     with serving(store.path, "--time-limit", "300", env={"TMPDIR": str(scratch)}) as site:
         upload = ("../../results.xlsx", file.getvalue())
-        assert "“k”" in complaint(send(site, 400, upload))
+        assert "“Coverage factor k”" in complaint(send(site, 400, upload))
         pair = downloaded(send(site, 200, upload, k="2", pairs="on", text="not read"))[0]
     assert (pair["d"], pair["expanded_u"]) == pytest.approx((-5, 10))
     assert list(tmp_path.rglob("*")) == [scratch]
@@ -82,7 +82,7 @@ def test_the_form_offers_every_method_and_option(site):
     form = lxml.html.fromstring(site.get("/evaluate").text).forms[-1]
     assert set(form.inputs["method"].value_options) == {*NAMES, "all", "calibration-line"}
     options = set(inspect.signature(kcdb.evaluate).parameters)
-    assert options - {"source", "name", "columns", "max_rows"} <= set(form.inputs.keys())
+    assert options - {"source", "name", "columns", "max_rows", "table"} <= set(form.inputs.keys())
     # By the rule u²(d) = u² + u²(ref), lab A has U = 2·√(9 + 5.76).
     filled = dict(form.form_values()) | {"text": TABLE, "inside": "independent"}
     assert downloaded(send(site, **filled))[0]["expanded_u"] == pytest.approx(2 * 14.76**0.5)
@@ -137,3 +137,68 @@ def test_the_worker_ends_when_the_client_leaves(site):
             time.sleep(0.02)
     assert len(workers) == 1
     assert psutil.wait_procs(workers, 60)[1] == []
+
+
+def shown(document, title):
+    return document.xpath("//*[@aria-label=$title]//tbody//td/text()", title=title)
+
+
+def test_values_of_seventeen_digits_keep_them(site):
+    text = "lab,value,u\nA,429228004229873.10,0.03\nB,429228004229873.15,0.04\n"
+    document = send(site, text=text)
+    assert "429228004229873.118" in shown(document, "Reference value")
+    assert "429228004229873.150" in shown(document, "Degrees of equivalence")
+
+
+def test_a_field_takes_a_decimal_comma_unless_it_is_unclear(site):
+    first = downloaded(send(site, text=TABLE, reference="10,5", reference_u="0,0"))[0]
+    assert first["d"] == -0.5
+    assert "unclear" in complaint(send(site, 400, text=TABLE, reference="1,050", reference_u="1"))
+
+
+def test_every_point_can_be_drawn(site):
+    text = "point,lab,value,u\n" + "".join(f"p{n // 2},L{n % 2},{n},1\n" for n in range(44))
+    document = send(site, text=text, drawn="1")
+    assert document.xpath("//section[.//figure]//h2/text()") == [
+        f"Graph of equivalence at p{n}" for n in (20, 21)
+    ]
+    assert (
+        document.get_element_by_id("drawn").text_content().split() == ["p0", "to", "p19p20", "to", "p21"]
+    )
+
+
+def test_a_result_is_excluded_where_labs_stand_side_by_side(site):
+    text = "point,A,,B,\n,x,u,x,u\n1 g,10,3,15,4\n2 g,20,3,25,4\n"
+    form = send(site, text=text).forms[-1]
+    (box,) = form.xpath(".//input[starts-with(@aria-label, 'Exclude B, 2 g')]/@name")
+    rows = downloaded(send(site, **dict(form.form_values()) | {box: "on"}))
+    assert {row["point"]: row["reference"] for row in rows} == pytest.approx(
+        {"1 g": 11.8, "2 g": 20}
+    )
+
+
+def test_one_role_in_two_columns_is_named(site):
+    said = complaint(send(site, 400, text=TABLE, role_1="lab", role_2="value", role_3="value"))
+    assert "Columns 2, 3 all have the role “Value”" in said
+
+
+@pytest.mark.parametrize(
+    "fields",
+    [
+        {"method": "median", "replicates": "2000"},
+        {"method": "dl", "leave_one_out": "on", "between_lab": "no"},
+        {"reference": "11", "reference_u": "1", "unit": "g"},
+        {"reference_lab": "b"},
+        {"inside": "independent", "leave_2": "on", "pairs": "on"},
+    ],
+)
+def test_a_recipe_is_given_for_each_kind_of_choice(site, fields):
+    data = {"text": TABLE + "C\t30\t2\nD\t11\t3\n", "want": "recipe", **fields}
+    reply = site.post("/evaluate", data=data, files={"file": ("", b"")})
+    assert reply.content.startswith(b"PK"), complaint(lxml.html.fromstring(reply.text))
+
+
+def test_a_recipe_that_would_give_other_numbers_is_refused(site):
+    assert "“Coverage”" in complaint(send(site, 400, text=TABLE, want="recipe", coverage="0.99"))
+    repeats = {"text": TABLE + "A\t12\t3\nC\t1\t9\n", "leave_2": "on"}
+    assert "other DoEs" in complaint(send(site, 400, **repeats, want="report"))

@@ -14,6 +14,13 @@ _INTERVAL = ("expanded_u", "expanded_u_neg", "expanded_u_pos", "expanded_u_mc_er
 _VERDICT = ("d", "d_imag", "d_abs", *_INTERVAL, "z", "zeta", "en", "equivalent")
 _PROPAGATED = ("propagated_expanded_u", "propagated_equivalent")
 
+# These give a value the digits that a double cannot hold.
+_DIGITS = ("subtracted", "value_rest", "reference_rest")
+
+
+def shown_columns(table: pl.DataFrame) -> list[str]:
+    return [name for name in table.columns if name not in _DIGITS]
+
 
 def reading_tables(rows: pl.DataFrame) -> list[pl.DataFrame]:
     """Return the reference values, the labs or pairs, and the conventions.
@@ -24,6 +31,7 @@ def reading_tables(rows: pl.DataFrame) -> list[pl.DataFrame]:
     rows = rows.with_columns(place=pl.int_range(pl.len()))
     rows = rows.sort(pl.col("place").min().over("point"), "place")
     labels, stated, tables = ["point", "lab_a", "lab_b"], ["unit"], []
+    digits = [name for name in _DIGITS if name in rows.columns]
     if "lab" in rows.columns:
         labels, stated = ["point", "lab", "date"], ["value", "value_u", "in_reference"]
         if "value_imag" in rows.columns:
@@ -35,7 +43,7 @@ def reading_tables(rows: pl.DataFrame) -> list[pl.DataFrame]:
         shared = rows.with_columns(pl.when(~is_own).then(name) for name in _REFERENCE)
         references = shared.unique(["point", "method"], keep="first", maintain_order=True)
         further = [name for name in _FURTHER if name in rows.columns]
-        references = references.select("point", "method", *_REFERENCE, *further, *_TEST)
+        references = references.select("point", "method", *_REFERENCE, *further, *_TEST, *digits)
         if further or (references["reference_expanded_u"] == 2 * references["reference_u"]).all():
             references = references.drop("reference_expanded_u")
         tables.append(references)
@@ -50,7 +58,7 @@ def reading_tables(rows: pl.DataFrame) -> list[pl.DataFrame]:
             tables.append(tests)
     else:
         verdict = [name for name in (*_VERDICT, *_PROPAGATED) if name in rows.columns]
-        tables.append(rows.select(*labels, *stated, *verdict))
+        tables.append(rows.select(*labels, *stated, *verdict, *digits))
 
     # Inside or outside is in the column in_reference, so the rest is said once.
     words = pl.col("convention").str.replace("^(in|out)side the reference value; ", "")

@@ -15,8 +15,9 @@ def add_exclusions(context: Context, reader: Reader, own: Collection[Entry]) -> 
     """Add the reasons to the revision, and return the results that they are for."""
     reasons: dict[Cell, list[str]] = {}
     for number, exclude in enumerate(context.recipe.exclude, 1):
-        for cell in _named(context, reader, own, exclude, f"exclude[{number}]"):
-            reasons.setdefault(cell, []).append(exclude.reason)
+        for lab in [exclude.lab] if isinstance(exclude.lab, str) else exclude.lab:
+            for cell in _named(context, reader, own, lab, exclude, f"exclude[{number}]"):
+                reasons.setdefault(cell, []).append(exclude.reason)
     places, entries = list(reader.places), list(reader.entries)
     for (place, entry), texts in reasons.items():
         context.revision.add(
@@ -29,10 +30,10 @@ def add_exclusions(context: Context, reader: Reader, own: Collection[Entry]) -> 
 
 
 def _named(
-    context: Context, reader: Reader, own: Collection[Entry], exclude: Exclude, key: str
+    context: Context, reader: Reader, own: Collection[Entry], lab: str, exclude: Exclude, key: str
 ) -> list[Cell]:
-    """Return the results that one block names. Each of its names must fit at least one."""
-    of_lab = context.roster.select([exclude.lab], own, f"{context.origin}: {key}.lab")
+    """Return the results that one block names of a lab. Each of its names must fit at least one."""
+    of_lab = context.roster.select([lab], own, f"{context.origin}: {key}.lab")
     places, entries = list(reader.places), list(reader.entries)
     cells = {
         (place, entry): (*places[place], entries[entry].run)
@@ -60,7 +61,7 @@ def _named(
                 "nothing-to-exclude",
                 "{lab} has no such result for {names}. Correct or remove that. {$results} lists "
                 "its results.",
-                lab=exclude.lab,
+                lab=lab,
                 names=list(map(repr, unmet)),
             )
             raise context.error(f"{key}.{what}", why)

@@ -155,7 +155,7 @@ class Pairs(Section):
 
 
 class Exclude(Section):
-    lab: str
+    lab: str | Annotated[list[str], Field(min_length=1)]
     points: list[str] = []
     artefacts: list[str] = []
     runs: list[str] = []

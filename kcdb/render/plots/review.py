@@ -108,8 +108,8 @@ def claim_plot(rows: pl.DataFrame) -> Plot:
 
     return Plot(
         f"{first['lab']}, claim {first['code']}: {first['verdict']}",
-        f"The claim is {first['claim']}, from {first['range']}. Bars are the DoEs' U (k = 2). An open "
-        "mark gives way to another result.",
+        f"The claim is {first['claim']}, from {first['range']}. Bars are the DoEs' U (k = 2). "
+        "An open mark gives way to another result.",
         rows,
         Drawing((canvas.WIDTH, 3.4 + canvas.legend_height(keys)), draw),
     )

@@ -13,6 +13,7 @@ from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.plots.matrix import PairGrid
 from kcdb.render.remarks import point_is_known
+from kcdb.render.report.parts import Crossed
 from kcdb.render.table import Table
 from kcdb.web.api.parameters import LONGEST
 from kcdb.web.api.replies import MOST_ROWS
@@ -57,6 +58,7 @@ class Block:
     note: str = ""
     plot: Plot | None = None
     table: Table | None = None
+    crossed: Crossed | None = None
     grid: PairGrid | None = None
     pager: Pager | None = None
     terms: Sequence[tuple[str, str]] = ()

@@ -17,6 +17,7 @@ from kcdb.render.plots.rows import about, exactly
 from kcdb.render.remarks import only_warnings, point_is_known, remarks_where
 from kcdb.render.report import contents
 from kcdb.render.report.document import FORMS
+from kcdb.render.report.parts import budget_by_lab
 from kcdb.render.table import Table, degrees_table
 from kcdb.stats.methods import describe
 from kcdb.store import QUERIES
@@ -197,7 +198,12 @@ def _uncertainties(shown: _Shown) -> Iterator[Block]:
     budgets = list(shown.tables(contents.BUDGETS, **where))
     if budgets:
         yield shown.plot("Where the uncertainty comes from", "budget", **where)
-    yield from budgets
+        yield from budgets
+        with point_is_known():
+            rows = shown.source.store.budget(shown.name, **where, detail=True)
+        files = downloads("budget", ("csv", "json"), comparison=shown.name, **where, detail="true")
+        crossed = budget_by_lab("Components of the budgets", rows)
+        yield Block(crossed.title, files, crossed.note, crossed=crossed)
     yield from shown.tables(contents.CMCS, **where)
 
 

@@ -50,7 +50,7 @@ def answer(source: StoreView, question: dict[str, Any], number: int) -> dict[str
     ):
         rows = source.store.equivalence(**arguments)
     if rows.is_empty():
-        return {"pairs": rows}
+        return {"pairs": rows, "apart": [_alone(source, question[end]) for end in "ab"]}
     rows = rows.with_columns(
         links=pl.col("path").str.count_matches(" -> | <- "), fails=BEYOND.fill_null(False)
     )
@@ -73,6 +73,20 @@ def answer(source: StoreView, question: dict[str, Any], number: int) -> dict[str
         "pager": pager if order.height > _FAMILIES_ON_A_PAGE else None,
         "files": downloads("equivalence", ("csv", "json"), **arguments),
         "note": _NOTE,
+    }
+
+
+def _alone(source: StoreView, name: str) -> dict[str, Any]:
+    """Return what a lab took part in, and with whom it can be compared."""
+    store = source.store
+    with remarks_where(lambda _: False):
+        taken = store.comparisons().join(store.history(name), "comparison", "semi")
+        partners = store.partners(name)["other_lab"].unique().to_list()
+        lab = store.labs(lab=name)["lab"][0]
+    return {
+        "lab": lab,
+        "comparisons": taken.to_dicts(),
+        "partners": sorted(partners, key=str.lower),
     }
 
 

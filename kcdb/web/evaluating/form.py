@@ -1,6 +1,5 @@
 """The fields of the evaluate page, from the estimators' declarations and ``evaluate`` itself."""
 
-import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -10,19 +9,29 @@ from typing import Any, Literal, get_args, get_origin
 
 from kcdb.errors import InputError
 from kcdb.evaluation import evaluate
-from kcdb.messages import option
+from kcdb.messages import COMMAND_LINE, Spelling, option
 from kcdb.stats.estimators import DEFAULT, estimators
 from kcdb.stats.methods import CALIBRATION, describe
 from kcdb.store.description import Description, Parameter
 from kcdb.tables.evaluation_input import ROLES
+from kcdb.vocabulary.numbers import parse_number
 
 # The page fills these in itself, or from several fields.
 _SPECIAL = ("source", "name", "max_rows", "method", "reference", "columns")
-_OF_THE_FILE = ("table", "page", "decimal", "encoding")
+_OF_THE_FILE = ("page", "decimal", "encoding", "unit", "u_unit")
 _LABELS = {
     "k": "Coverage factor k",
-    "u": "u",
-    "expanded_u": "U",
+    "u": "Standard u",
+    "expanded_u": "Expanded U",
+    "u_unit": "Unit of the uncertainties",
+    "unit": "Unit",
+    "between_lab": "Between-lab variance",
+    "reference": "Reference value",
+    "reference_u": "u of the reference value",
+    "reference_expanded_u": "U of the reference value",
+    "phase_u": "Uncertainty of the phase",
+    "response_u": "u of the response",
+    "drawn": "Points to draw",
     "dof": "Degrees of freedom",
     "value_imag": "Imaginary part",
     "u_imag": "Uncertainty of the imaginary part",
@@ -55,8 +64,23 @@ def _parameters() -> list[Parameter]:
     ]
 
 
-def _label(name: str) -> str:
+def label(name: str) -> str:
     return _LABELS.get(name) or name.replace("_", " ").capitalize()
+
+
+def _field_named(name: str, value: str | None) -> str:
+    name = name.replace("-", "_")
+    if name.endswith("_column"):
+        return f"the role “{label(name.removesuffix('_column'))}”"
+    return f"“{label(name)}”" if value is None else f"“{label(name)}” as “{value}”"
+
+
+def _command(words: str) -> str:
+    return "the list below" if words == "tables" else COMMAND_LINE.command(words)
+
+
+# Messages on this page name its own controls.
+FIELDS = Spelling(_field_named, _command)
 
 
 def _field(parameter: Parameter) -> Field:
@@ -71,7 +95,7 @@ def _field(parameter: Parameter) -> Field:
         choices = ("yes", "no")
     return Field(
         parameter.name,
-        _label(parameter.name),
+        label(parameter.name),
         parameter.meaning.text,
         choices,
         parameter.default is False,
@@ -79,17 +103,14 @@ def _field(parameter: Parameter) -> Field:
 
 
 def groups() -> dict[str, list[Field]]:
-    """Return the fields under "More options". The method and k stand above them."""
-    fields = [_field(parameter) for parameter in _parameters() if parameter.name != "k"]
+    """Return the fields under "More options". The method, k and the table have their own."""
+    fields = [_field(one) for one in _parameters() if one.name not in ("k", "table")]
     return {
         "Method": [field for field in fields if field.name not in _OF_THE_FILE],
         "A reference value from outside": [
-            Field("reference", "Value"),
-            Field("reference_u", "Its standard uncertainty"),
-            Field("reference_lab", "Or a reference lab"),
+            Field(name, label(name)) for name in ("reference", "reference_u", "reference_lab")
         ],
         "The file": [field for field in fields if field.name in _OF_THE_FILE],
-        "Columns, by header or number": [Field(f"{role}_column", _label(role)) for role in ROLES],
     }
 
 
@@ -100,13 +121,14 @@ def has_more(form: Mapping[str, str]) -> bool:
 
 
 def _number(name: str, text: str) -> float:
-    with suppress(ValueError):
-        number = float(text.replace("−", "-"))
-        if math.isfinite(number):
-            return number
+    """Read a number with either decimal mark. A comma in 1,960 could also part the thousands."""
+    with suppress(InputError):
+        number = parse_number(text, None if "," in text else ".")
+        if not (number.unit or number.uncertainty):
+            return number.value
     raise InputError(
         "form-no-number",
-        "{option} is {text!r}. Give a number such as 1.96.",
+        "{option} is {text!r}. Give a number such as 1.96, with a point if a comma is unclear.",
         option=option(name),
         text=text,
     )
