@@ -3,6 +3,7 @@
 Relative numbers get the unit in which they are easiest to read: 2.2 %, and not 22000 ppm.
 """
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
@@ -20,6 +21,7 @@ from kcdb.vocabulary.columns import Column, find
 _UNITS = (("%", 1e-4, 1000), ("ppm", 1.0, 0.1), ("10⁻⁹", 1e3, 1e-4), ("10⁻¹²", 1e6, 1e-7))
 _SMALLEST = ("10⁻¹⁵", 1e9)
 
+_NAME = re.compile(r"(?<![\w./-])[a-z]+(?:_[a-z]+)+\b(?!\.\w)")
 _NO_BREAK = "\N{NO-BREAK SPACE}"
 # Rows that agree in the first of these columns that there is share a relative unit.
 _GROUPS = ("family", "comparison")
@@ -156,8 +158,19 @@ def cell(row: Mapping[str, Any], name: str) -> str:
         if name != "p_value" and "e-0" in text:
             text = f"{Decimal(text):f}"
         return text.replace("-", "−")
+    if name == "name" and "topic" in row:
+        return in_words(text)
     return arrows(text) if name in ("path", "detail") else text
 
 
 def arrows(path: str) -> str:
     return path.replace(" -> ", " → ").replace(" <- ", " ← ")
+
+
+def in_words(text: str) -> str:
+    """Spell out the names of columns and keys in one of kcdb's own texts.
+
+    >>> in_words("pair_expanded_u of VSL rests on drift_rate_u.")
+    'pair U of VSL rests on drift rate u.'
+    """
+    return _NAME.sub(lambda name: name[0].replace("expanded_u", "U").replace("_", " "), text)

@@ -4,7 +4,7 @@ A table has one segment for each block of rows and each repeat of its columns.
 """
 
 from bisect import bisect_left
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 
@@ -35,6 +35,7 @@ class Request:
     payload: Sequence[str]
     origin: str
     numeric: bool = True
+    also_data: Callable[[str], bool] = lambda cell: False  # beside a number
 
 
 def cut(grid: Grid, request: Request) -> Iterator[Segment]:
@@ -191,7 +192,7 @@ class _Block:
             probes.append(self.down["point"])
         for count, at in enumerate(rows):
             cells = self.grid.rows[at]
-            if not self.request.numeric:
+            if not self.request.numeric or any(self.request.also_data(cells[c]) for c in payload):
                 return rows[count:]
             if any(is_result(cells[c]) for c in probes if c < len(cells)):
                 # A column of values may be headed "100 g".

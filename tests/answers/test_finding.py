@@ -32,7 +32,6 @@ def test_search(demo, words, comparisons, labs):
     assert set(found["lab"].drop_nulls()) == labs
 
 
-@pytest.mark.filterwarnings("ignore::kcdb.KcdbWarning")
 def test_partners_are_the_labs_with_a_pair(demo):
     others = [lab for lab in demo.labs()["lab"] if lab != "SMD"]
     paired = {lab for lab in others if demo.equivalence("SMD", lab).height}

@@ -69,7 +69,7 @@ def test_a_table_gives_its_cell_or_the_bounds_of_those_that_fit():
         ("1 g + " * 100 + "1 g", "claim-too-long"),
         ("(" * 20 + "1 g" + ")" * 20, "formula-too-deep"),
         ("1 g + 2 s", "formula-mixes-units"),
-        ("1 g + foo bar", "claim-has-other-variables"),
+        ("1 g + foo baz", "claim-has-other-variables"),
         ("Q[1,5 g, 2 g]", "formula-has-comma"),
         ("1 g / 0", "formula-without-value"),
         ("(2 g)^999", "formula-unreadable"),

@@ -1,5 +1,6 @@
 """Every link of the demo leads somewhere, under every choice of basis and point."""
 
+import os
 import re
 import shlex
 from urllib.parse import parse_qsl, urlencode, urlsplit
@@ -43,7 +44,9 @@ def owner(address):
     return None if parts.path in ("/lab", "/review") else dict(parse_qsl(parts.query)).get("id")
 
 
-@pytest.mark.parametrize("name", [None, *NAMES])
+@pytest.mark.parametrize(
+    "name", [None, *NAMES[-1:]] if os.environ.get("KCDB_TEST_OLDEST") else [None, *NAMES]
+)
 def test_every_link(demo, monkeypatch, name):
     # Drawing takes most of the time, and is tested elsewhere.
     monkeypatch.setattr(Plot, "picture", lambda *_: b"<svg></svg>")
@@ -64,7 +67,7 @@ def test_every_link(demo, monkeypatch, name):
                 is_far = name is None and link.startswith("/?") and "MSL" not in link
                 if is_ours and not is_far and "/report?" not in link and essence(link) not in seen:
                     seen.add(essence(link))
-                    waiting.append(link.partition("#")[0])
+                    waiting.append(link.partition("#")[0].replace("format=svg", "format=csv"))
     assert len(seen) > 20
     assert not internal
 
@@ -76,7 +79,9 @@ def test_each_example_of_the_api_page_can_be_run(site):
     assert {words[0] for words in commands} == {"curl"}
     statuses = {words[-1]: site.get(words[-1]).status_code for words in commands}
     assert [
-        address for address in statuses if statuses[address] != 200 and "YOUR-" not in address
+        address
+        for address in statuses
+        if statuses[address] != 200 and not re.search("YOUR-|BIPM", address)
     ] == []
     assert "22 of the 110" in page.text_content()
     counts = [

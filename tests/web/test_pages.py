@@ -83,7 +83,7 @@ def test_a_comparison_shows_its_published_figures_and_their_cells(site):
 
 def test_a_method_states_its_inferred_inputs(site):
     text = words(page(site, "/comparison", id="APMP.M.FF-K4", view="method"))
-    assert "Inferred input: constraint_u" in text
+    assert "Inferred input: standard uncertainty of the target's reference value" in text
     assert "correlation 0.8" in text
 
 

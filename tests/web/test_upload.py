@@ -162,16 +162,20 @@ def test_every_point_can_be_drawn(site):
     assert document.xpath("//section[.//figure]//h2/text()") == [
         f"Graph of equivalence at p{n}" for n in (20, 21)
     ]
-    assert (
-        document.get_element_by_id("drawn").text_content().split() == ["p0", "to", "p19p20", "to", "p21"]
-    )
+    assert document.get_element_by_id("drawn").text_content().split() == [
+        "p0",
+        "to",
+        "p19p20",
+        "to",
+        "p21",
+    ]
 
 
 def test_a_result_is_excluded_where_labs_stand_side_by_side(site):
     text = "point,A,,B,\n,x,u,x,u\n1 g,10,3,15,4\n2 g,20,3,25,4\n"
     form = send(site, text=text).forms[-1]
     (box,) = form.xpath(".//input[starts-with(@aria-label, 'Exclude B, 2 g')]/@name")
-    rows = downloaded(send(site, **dict(form.form_values()) | {box: "on"}))
+    rows = downloaded(send(site, **dict(form.form_values()) | {box: "on", "text": text}))
     assert {row["point"]: row["reference"] for row in rows} == pytest.approx(
         {"1 g": 11.8, "2 g": 20}
     )

@@ -1,5 +1,6 @@
 """Read a report's budgets, CMC claims, distortion coefficients and plain facts."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from typing import Any
@@ -94,11 +95,17 @@ def add_budgets(reader: Reader) -> None:
                 )
 
 
+def _is_claim(cell: str) -> bool:
+    """Tell a formula from a header such as "U from 1 g to 5 g"."""
+    return is_formula(cell) and bool(re.match(r"[0-9.(√]|(Q|sqrt|max) ?[\[(]", cell))
+
+
 def add_cmcs(reader: Reader) -> None:
     seen = set()
     for number, table in enumerate(reader.recipe.cmcs, 1):
         fields = {"expanded_u": table.expanded_u}
-        for part in reader.parts(table, f"cmcs[{number}]", fields, ["expanded_u"]):
+        key = f"cmcs[{number}]"
+        for part in reader.parts(table, key, fields, ["expanded_u"], also_data=_is_claim):
             cells = part.cells["expanded_u"]
             for index, point, entry, ends in _claims(reader, part, cells, table.k):
                 if (point, entry) in seen:

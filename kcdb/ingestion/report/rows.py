@@ -3,7 +3,7 @@
 Such a table never adds a lab, a name or a point to the comparison.
 """
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -58,9 +58,12 @@ class Reader:
         payload: Sequence[str],
         *,
         numeric: bool = True,
+        also_data: Callable[[str], bool] = lambda cell: False,
     ) -> Iterator[Part]:
         named = {name: getattr(table, name) for name in _KEYS} | dict(fields)
-        request = Request(table, named, payload, f"{self.context.origin}: {key}", numeric)
+        request = Request(
+            table, named, payload, f"{self.context.origin}: {key}", numeric, also_data
+        )
         has_values = False
         for source_id, cells in self.context.sources.read(request):
             if table.means:

@@ -11,7 +11,7 @@ from kcdb import __version__
 from kcdb.errors import InputError
 from kcdb.render.audit import figures
 from kcdb.render.remarks import helps_a_reader, remarks_where
-from kcdb.render.table import Table
+from kcdb.render.table import Table, in_words
 from kcdb.vocabulary.columns import find
 
 if TYPE_CHECKING:
@@ -179,7 +179,7 @@ def _finding(row: dict[str, Any]) -> tuple[object, ...]:
         f"{printed}{unit}",
         f"{computed} ± {tolerance}{unit}" if computed else "",
         row["values"],
-        f"{row['note'] or ''}{others}".strip(),
+        in_words(f"{row['note'] or ''}{others}".strip()),
     )
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import Annotated, Any
 
@@ -12,7 +13,7 @@ from kcdb.errors import InputError
 from kcdb.render.plots.canvas import Plot
 from kcdb.render.plots.kinds import KINDS
 from kcdb.render.plots.matrix import PairGrid
-from kcdb.render.remarks import point_is_known
+from kcdb.render.remarks import point_is_known, remarks_where
 from kcdb.render.report.parts import Crossed
 from kcdb.render.table import Table
 from kcdb.web.api.parameters import LONGEST
@@ -113,7 +114,11 @@ def matrix_block(source: StoreView, **arguments: Any) -> Block:
     block = plot_block(source, title, "matrix", **arguments)
     files = downloads("matrix", ("csv", "json"), **arguments)
     if not block.plot:
-        return replace(block, downloads=files)
+        # A matrix that is too large to draw can still be saved. One that does not exist cannot.
+        with suppress(InputError), remarks_where(lambda _: False):
+            source.store._matrix_in_parts(**arguments)
+            return replace(block, downloads=files)
+        return block
     heat_map = {"heat map": block.downloads["SVG"]}
     return Block(title, files | heat_map, grid=PairGrid.of(block.plot.rows))
 

@@ -104,7 +104,7 @@ def test_what_cannot_be_evaluated_is_listed_with_its_reason(store, tmp_path):
     found = store.review(table=claims("A,mass,10,1000,g,1 g + 2 s", "A,mass,few,many,g,1 g"))
     assert found["verdict"].to_list() == ["inconclusive", "no evidence"]
     assert "different units" in found["note"][0]
-    assert "line 3, column 3" in found["note"][1]
+    assert "row 3, column 3" in found["note"][1]
     with pytest.raises(InputError, match="quotation marks"):
         store.review(table=of_a("Q[1 g, 1e-3 m]"))
 
