@@ -13,7 +13,8 @@ import pytest
 from helpers import run
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / name for name in ("README.md", "CHANGELOG.md", "ingest/README.md")]
+PAGES += sorted((ROOT / "docs").rglob("*.md"))
 # A fenced block. A line before it that is only `NAME`: makes it a file of that name,
 # and `+ NAME`: adds it to that file.
 BLOCK = re.compile(r"(?ms)^(?:`([^`\n]+)`:\n\n?)?```(\w*)\n(.*?)^```")

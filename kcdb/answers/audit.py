@@ -121,7 +121,7 @@ def _remark_on(snapshot: Snapshot, names: _Names) -> None:
             "sources-disagree",
             "{comparison}: the sources disagree on {name} of {lab}: {text!r} in {table}, "
             "but {main_text!r} in the main source.",
-            **row,
+            **row | {"name": row["name"].replace("_", " ")},
         )
 
 

@@ -1,4 +1,8 @@
-"""The joint basis, which is fitted on demand at the points that a question needs."""
+"""The joint basis, which is fitted on demand at the points that a question needs.
+
+It analyses its family again: it gives a lab one lasting error in all its comparisons, and the
+stored graph does so only along links.
+"""
 
 from collections.abc import Collection
 

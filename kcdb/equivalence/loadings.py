@@ -4,6 +4,9 @@ An error is a list of ``loadings`` on ``sources``, which are independent and hav
 DoE's error is its lab's own list, in ``degree``, plus the list of its point, in ``point_error``.
 The variance of a pair is Σ (loading of a − loading of b)² over the sources, so what the two labs
 share cancels before it is squared.
+
+A DoE's propagated u is stored, since it needs the reference value's error, which the lists leave
+out. Degrees of freedom belong to a source, so ``term`` has them.
 """
 
 import polars as pl

@@ -2,6 +2,8 @@
 
 A purge leaves a mark before it changes the record. If it is killed, the mark makes a check fail,
 and the next recompute does the rest.
+
+Whole snapshots are deleted, and none is rewritten, since a snapshot's number may be cited.
 """
 
 import shutil

@@ -1,4 +1,9 @@
-"""Open a snapshot, and run the views and named queries on it."""
+"""Open a snapshot, and run the views and named queries on it.
+
+``degree`` repeats its point's and family's columns, and is sorted by lab, so that a pair reads a
+few row groups of one table. A family's rows are then spread over one file, so a process keeps the
+last four files in memory.
+"""
 
 import copy
 import threading

@@ -1,4 +1,8 @@
-"""Which lab each name in the record means, by the recipes and by any directory of labs."""
+"""Which lab each name in the record means, by the recipes and by any directory of labs.
+
+Names are resolved when recomputing. A rename then reaches comparisons that were stored before it,
+in any order of ingest.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator

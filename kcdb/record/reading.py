@@ -1,4 +1,8 @@
-"""Read the record's current revisions as Polars frames, with names in place of ids."""
+"""Read the record's current revisions as Polars frames, with names in place of ids.
+
+SQLite gathers a table in one scan, text as JSON and numbers as bytes. A Python object for each cell
+costs far more, and JSON may round a double's last digit.
+"""
 
 from collections.abc import Collection, Sequence
 from functools import cached_property

@@ -2,6 +2,8 @@
 
 ``kcdb.Store`` calls them and hands itself in, so they cannot import it. They name this protocol
 in its place, and the type checker holds the two together.
+
+They get their numbers from it, so every front end shows the same.
 """
 
 from contextlib import AbstractContextManager

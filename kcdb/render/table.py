@@ -146,7 +146,7 @@ def degrees_table(rows: pl.DataFrame, *first: str, last: Sequence[str] = ()) -> 
     further = [f"{name}{suffix}" for name in ("expanded_u_neg", "expanded_u_pos")]
     further.append(f"propagated_expanded_u{suffix}")
     numbers = ("d", "d_imag", "d_abs", "expanded_u", "unit", *relative, *further)
-    return Table(rows, (*first, *numbers, "en", "z", "zeta", "equivalent", *last))
+    return Table(rows, [*dict.fromkeys((*first, *numbers, "en", "z", "zeta", "equivalent", *last))])
 
 
 def cell(row: Mapping[str, Any], name: str) -> str:

@@ -26,6 +26,7 @@ RETRY_SECONDS = 5
 _CODES = {
     400: "bad_input",
     401: "unauthorized",
+    403: "forbidden",
     404: "not_found",
     405: "method_not_allowed",
     413: "too_large",

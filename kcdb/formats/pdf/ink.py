@@ -1,4 +1,7 @@
-"""Ink in a PDF table that its text does not account for: drawn signs, pictures, wrong glyphs."""
+"""Ink in a PDF table that its text does not account for: drawn signs, pictures, wrong glyphs.
+
+A text layer can be wrong, so each table is compared with the drawn page.
+"""
 
 import re
 from collections.abc import Mapping, Sequence

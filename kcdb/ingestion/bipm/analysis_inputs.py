@@ -1,6 +1,8 @@
 """From the release tables to the tables that the analysis reads.
 
 A recompute builds the latest release so, a query an earlier one, and the audit the submissions.
+
+The record holds none of these tables, so old records gain from a better builder.
 """
 
 from collections import Counter, defaultdict

@@ -3,6 +3,19 @@
 Those of a document are found by extraction, and kcdb 0.1.0 counted some otherwise. A recipe without
 a format may have been written for it. Such a number draws a warning if its file is of a kind that
 was counted otherwise, and nothing in the recipe or the table settles what was meant.
+
+How 0.1.0 differed:
+
+- PDF: it took the margins of shaded cells for columns, and a shaded title for a row. It cut a wide
+  table at the gutter of a page, and read hidden text.
+- PDF, or text that is laid out with spaces: it gave a column to minus signs that stand apart, and
+  could put a heading over another column.
+- pasted KCDB page: it missed some tables, such as one of a single lab. It gave each unit a row, and
+  had no fourth column.
+- HTML: it read what a style sheet hides, and closed the gap of an invisible cell.
+- HTML or Word: it did not count a table that holds only pictures.
+- HTML, Word or a workbook: it counted a table, sheet or row that is all struck out or invisible.
+- any document: it did not stack the halves of a table under "LabCode", "Loop" or "Petal".
 """
 
 import re

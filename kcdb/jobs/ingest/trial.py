@@ -1,4 +1,7 @@
-"""Analyse changed families before they are committed, to find the comparisons that fail."""
+"""Analyse changed families before they are committed, to find the comparisons that fail.
+
+A bad link or correlation is thus refused by the very code that would later fail on it.
+"""
 
 from collections.abc import Set
 

@@ -1,4 +1,8 @@
-"""Where the analysis runs: on threads of this process, on any executor, or on a Dask cluster."""
+"""Where the analysis runs: on threads of this process, on any executor, or on a Dask cluster.
+
+Threads serve, since the work is mostly done without Python's lock. A pool of processes would run a
+user's script again, unless it has a ``__main__`` guard.
+"""
 
 import time
 from collections import deque

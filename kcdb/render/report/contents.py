@@ -153,11 +153,13 @@ def audit(store: "Store", comparison: str) -> Audit | None:
     if counts.is_empty():
         return None
     unchecked = int(counts["not_checkable"].sum()) + int(counts["unreadable"].sum())
-    rest = f", and {unchecked} cannot be checked" if unchecked else ""
-    verdict = (
-        f"{counts['differs'].sum()} of {counts['values'].sum()} printed values do not follow from "
-        f"the printed inputs{rest}."
-    )
+    total, differing = int(counts["values"].sum()), counts["differs"].sum()
+    verdict = f"None of the {total} printed values can be checked against printed inputs."
+    if unchecked < total:
+        verdict = (
+            f"Of {total} printed values, {total - unchecked} are checked against the printed "
+            f"inputs. Values that do not follow from them: {differing or 'none'}."
+        )
     described = pl.DataFrame(
         [_finding(row) for row in findings.to_dicts()],
         ["finding", "where", "printed", "computed", "values", "note"],

@@ -1,6 +1,8 @@
 """The common unit symbols, which are taken for units wherever they stand.
 
 Extraction finds a document's cells by them, so a further unit belongs in ``rare``.
+
+kcdb owns its list of units, since a general library reads mol%, %rh or mNm as something else.
 """
 
 import math

@@ -138,8 +138,8 @@ def lab(request: Request, id: Text, family: Text = "", number: PageNumber = 1) -
         root = about(source.store, family)["family"] if family else None
         record = source.store.record(name, all=True)
         rows = record.filter(family=root) if root else record
-        first = ("date_shown", "comparison", "artefact", "point", "run", "basis")
-        table = degrees_table(traced(rows), *first, last=["trace"])
+        first = ("date_shown", "comparison", "point", "run", "basis", "equivalent", "en")
+        table = degrees_table(traced(rows), *first, last=["artefact", "trace"])
         same = {"lab": name, "all": "true", "where": root and f"family:{root}"}
         blocks = [
             plot_block(source, "Record over time", "history", lab=name, family=root),
