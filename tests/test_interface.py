@@ -62,7 +62,8 @@ def test_released_calls_stay(release):
             assert one.default in (one.empty, now[one.name].default), (name, one.name)
             if one.kind is not one.KEYWORD_ONLY:
                 assert (order[place], now[one.name].kind) == (one.name, one.kind), name
-        added = set(order) - {one.name for one in before}
+        added = {one for one in order if now[one].kind is not now[one].VAR_KEYWORD}
+        added -= {one.name for one in before}
         assert not [one for one in added if now[one].default is inspect.Parameter.empty], name
 
 

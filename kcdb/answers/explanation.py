@@ -190,8 +190,8 @@ def _of_degrees(
         # The DoE itself, in one unit or two, stays last.
         end = -2 if len(steps) > 1 and steps[-2].step == steps[-1].step else -1
         inputs = budget.of_degree(chosen.slice(number, 1))
-        remarks = *story.decisions(degree), *story.inferences()
-        for step in (*steps[:end], *inputs, *steps[end:], *remarks):
+        before = *steps[:end], *story.decisions(degree), *inputs
+        for step in (*before, *steps[end:], *story.inferences()):
             yield degree["artefact"], degree["point"], degree["run"], *step
 
 

@@ -53,7 +53,9 @@ def filtered(
 ) -> pl.DataFrame:
     """Add the parts of each row's identifier, and keep the rows that were asked for."""
     parts = [parse_identifier(name) for name in rows["comparison"]]
-    rows = everything = rows.hstack(pl.DataFrame(parts, schema=_PARTS, orient="row"))
+    rows = rows.hstack(pl.DataFrame(parts, schema=_PARTS, orient="row"))
+    # A column that is newer than the parts goes after them.
+    rows = everything = rows.select(pl.exclude("stage"), pl.col("^stage$"))
     if kind:
         rows = rows.filter(kind=_kind(kind))
     for text, fits in ((body, _of_body), (area, _of_area), (search, _with_words)):

@@ -60,6 +60,10 @@ def plot(
     release: Annotated[int | None, option("release")] = None,
     claims: Annotated[Path | None, option("claims")] = None,
     code: Annotated[str | None, option("code")] = None,
+    table: Annotated[str | None, option("table")] = None,
+    rule: Annotated[str | None, option("rule")] = None,
+    use: Annotated[str | None, option("use")] = None,
+    ignore: Annotated[str | None, option("ignore")] = None,
     snapshot: SnapshotOption = None,
 ) -> None:
     """Draw a graph of equivalence, or another plot.
@@ -82,7 +86,8 @@ def plot(
         "code": code,
     }
     out = out or Path(f"{file_name(kind, *options.values())}.svg")
-    make_plot(open_store(context).at_snapshot(snapshot), kind, out, **options, claims=claims)
+    of_review = {"claims": claims, "table": table, "rule": rule, "use": use, "ignore": ignore}
+    make_plot(open_store(context).at_snapshot(snapshot), kind, out, **options, **of_review)
     say(f"Wrote {out}.")
 
 

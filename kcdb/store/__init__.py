@@ -859,6 +859,10 @@ class Store:
         out: PathLike | None = None,
         claims: PathLike | None = None,
         code: str | None = None,
+        table: str | None = None,
+        rule: str | None = None,
+        use: str | None = None,
+        ignore: str | None = None,
     ) -> "Figure":
         """Return a graph of equivalence, or another plot, as a matplotlib figure.
 
@@ -878,6 +882,10 @@ class Store:
             out: Also write it to this .svg, .png or .pdf file, or its rows to this .csv file.
             claims: For a review, a table of claims. Default: the fetched ones.
             code: For a review, the claim's code, or its number in that table.
+            table: For a review, as in ``review``.
+            rule: The same.
+            use: The same.
+            ignore: The same.
 
         Example:
             store.plot("CCM.P-K1.c", at="4 MPa").savefig("graph.pdf")
@@ -899,6 +907,10 @@ class Store:
             release=release,
             claims=claims,
             code=code,
+            table=table,
+            rule=rule,
+            use=use,
+            ignore=ignore,
         )
         return drawing.styled_figure()
 

@@ -22,6 +22,8 @@ _ONE = parse_unit("1")
 _TO = re.compile(r" to | ?(?:\.\.\.|…) ?")
 _DASH = re.compile(r"(?<=[^eE^(]) ?- ?(?=[0-9.])")
 _WORD = re.compile(r"[^\W\d_]+")
+# Only these forms of a number and one letter can be a fraction of the measurand.
+_FRACTION = re.compile(r"(?:[0-9.]+ ?(?:[eE]-|\* ?10\^\(?-)[0-9]+\)? ?[^\W\d]|0?\.[0-9]+ ?[xp])")
 _MODE = re.compile(r"(?i)[ ,;(]+(rel|abs)(?:ative|olute|\.)?\)?$")
 _K = re.compile(r"[ ,;(]+k ?= ?([0-9]+\.?[0-9]*)\)?$")
 _DECLARED = re.compile(
@@ -184,9 +186,13 @@ class Claim:
         if not declared and (ends := self._constants(text, first)):
             for setting in candidates:
                 yield ends, setting, False
-            # "5e-6 L" is so many litres, unless that cannot be.
+            # "5e-6 L" is so many litres, unless that cannot be. "0.4 m" may be a slip for "0.4 mg".
             fitting = ["", site.unit.dimension, *(setting.dimension or "" for setting in settings)]
-            if len(ends) > 1 or ends[0].powers in map(powers_of, fitting):
+            if (
+                len(ends) > 1
+                or ends[0].powers in map(powers_of, fitting)
+                or not _FRACTION.fullmatch(text)
+            ):
                 return
         for name in [declared[0]] if declared else variables_in(text):
             for setting in candidates:

@@ -88,6 +88,13 @@ def variables_in(text: str) -> list[str | None]:
     """
     names = dict.fromkeys(_NAME.findall(_NUMBER.sub(" ", _CALL.sub(" ", text))))
     unknown = [name for name in names if not known_unit(name)]
+    is_word = any(len(name.partition("_")[0]) > 1 for name in unknown)
+    if is_word or not re.search("[0-9]", text):
+        raise InputError(
+            "claim-has-words",
+            "{text} is no number with a unit, and no formula in a symbol of one letter",
+            text=quoted(text[:40]),
+        )
     if len(unknown) > 1:
         raise InputError(
             "claim-has-other-variables",
@@ -203,7 +210,7 @@ class _Reading:
 
     def only(self, terms: list[Amount]) -> Amount:
         if len(terms) > 1:
-            raise InputError("formula-has-comma", "write numbers with a decimal point")
+            raise InputError("formula-has-list", "write numbers with a decimal point")
         return terms[0]
 
     def bracket(self) -> list[Amount]:

@@ -337,6 +337,12 @@ CASES = [
         base=results(lab={"text": "Solo"}, rows=[2, 2]),
         ask=lab_listed("Solo", "country"),
     ),
+    Case(
+        "labs.Named.full_name",
+        "The lab",
+        base=results(lab={"text": "Named"}, rows=[2, 2]),
+        ask=lab_listed("Named", "full_name"),
+    ),
     Case("labs.Heir.formerly", ["Old"], base=results(lab={"text": "Old"}, rows=[2, 2])),
     Case("labs.Short.also", ["Long"], base=results(lab={"text": "Long"}, rows=[2, 2])),
     Case("labs.Right.misprinted", ["A"]),

@@ -66,7 +66,10 @@ def test_formats_and_streams(demo):
     words = ("equivalence", "BEV", "KRISS", "--at", "40 bar", "--store", demo.path)
     table = run(*words)
     assert table.stdout.splitlines()[2].split()[4:7] == ["29", "56", "0.51"]
-    assert table.stderr == "At 4104.4 kPa.\n"
+    assert (
+        table.stderr
+        == "There is no result at 40 bar. This answer is at the nearest point: 4104.4 kPa.\n"
+    )
     (line,) = csv.DictReader(io.StringIO(run(*words, "--format", "csv").stdout))
     assert float(line["d_ppm"]) == rows(*words)[0]["d_ppm"]
 

@@ -98,6 +98,6 @@ def test_the_bipms_directory(store, catalog, reference_data):
     store.ingest(catalog / "euramet-m-ff-k4b", files / "NMId.csv", *files.glob("Ag-110m*"))
     assert store.history("MKEH")["lab", "lab_as_printed"].rows() == [("BKFH", "MKEH")]
     labs = store.labs().drop_nulls("full_name")
-    assert labs.height == 41
+    assert labs.height == 41 + 10  # the recipe names ten more
     assert labs.filter(labs["country"].is_null())["lab"].to_list() == ["ASMW", "BIPM", "IAEA"]
     assert store.labs(region="COOMET")["lab"].to_list() == ["BelGIM", "CENTIS-DMR", "VNIIM"]

@@ -144,6 +144,7 @@ def test_a_follower_of_an_earlier_server_answers_every_query(earlier, store):
     given = {"comparison": "A1", "lab": "S", "a": "S", "b": "Q"}
     if not has(earlier, "A"):
         given = {"comparison": SERIES, "lab": "AAA", "a": "AAA", "b": "CCC"}
+    given["words"] = given["lab"]
     queries = [one for one in QUERIES.values() if "snapshot" in [p.name for p in one.parameters]]
     old, new = ({one.name: outcome(it, one, given) for one in queries} for it in (store, original))
     # An explanation has more steps where the snapshot has more columns.

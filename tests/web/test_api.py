@@ -13,7 +13,7 @@ from odd_names import LABS, ODD
 # The methods of Store that are no read-only query, and why. Every other one needs a route.
 NOT_SERVED = {
     **dict.fromkeys(("ingest", "recompute", "fetch_cmcs", "import_bundle", "pull"), "it writes"),
-    **dict.fromkeys(("preview", "export_bundle"), "it takes a path"),
+    **dict.fromkeys(("preview", "export_bundle", "notices"), "it takes a path"),
     "upgrade": "it writes",
     "sql": "it takes SQL",
     "verify": "it opens the record, and reads every file",
@@ -104,7 +104,10 @@ def test_pages_join_up_and_csv_is_whole(site):
     lines = list(csv.DictReader(io.StringIO(sheet.text)))
     assert len(items) == total == int(sheet.headers["x-total-count"])
     assert [float(line["d_ppm"]) for line in lines] == [item["d_ppm"] for item in items]
-    assert "At 4104.4 kPa of CCM.P-K1.c." in json.loads(sheet.headers["x-kcdb-notes"])
+    assert (
+        "There is no result at 4 MPa. This answer is at the nearest point: 4104.4 kPa of CCM.P-K1.c."
+        in json.loads(sheet.headers["x-kcdb-notes"])
+    )
     assert get(site, "matrix", **asked, offset=total).json()["items"] == []
 
 

@@ -133,7 +133,7 @@ def test_a_basis_that_a_point_lacks_is_explained_in_place(site):
     [
         ("/", 200, "Liquid volume"),
         ("/?a=NIMT&b=KRISS&at=20+L", 200, "NIMT and KRISS are not equivalent at 20 L"),
-        ("/?a=BEV&b=KRISS&at=4+MPa", 200, "At 4104.4 kPa."),
+        ("/?a=BEV&b=KRISS&at=4+MPa", 200, "There is no result at 4 MPa."),
         ("/?a=BEV&b=KRISS&at=4+MPa&basis=joint", 200, "official"),
         ("/?a=JV&b=MSL", 200, "have no common family"),
         ("/?a=KRIS&b=IPQ", 404, "Did you mean KRISS"),

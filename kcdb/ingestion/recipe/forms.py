@@ -58,6 +58,9 @@ def form(recipe: str | os.PathLike[str], out: str | os.PathLike[str] = "forms") 
 
     Returns:
         A row for each lab, with the path of its form.
+
+    Example:
+        kcdb.form("comparison.toml", "forms")
     """
     path, folder = local_path(recipe), local_path(out)
     sources = Sources(path / RECIPE_FILE if path.is_dir() else path)

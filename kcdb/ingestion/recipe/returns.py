@@ -42,8 +42,7 @@ def _labs_of(reader: Reader, results: Results) -> list[str]:
     return list(dict.fromkeys(reader.roster.spelling(entries[n].lab) for n in results.entries))
 
 
-def _about(reader: Reader, results: Results, code: str, text: str, **fields: object) -> Message:
-    why = Message(code, text, lab=_labs_of(reader, results), **fields)
+def _in_file(results: Results, why: Message) -> Message:
     return why.at(results.cells["value"].parts[0].grid.file)
 
 
@@ -63,14 +62,20 @@ def _check_labs(context: Context, reader: Reader, returns: Sequence[Results]) ->
     is_listed = bool(context.recipe.form and context.recipe.form.labs)
     for results in returns:
         if is_listed and any(entries[number].lab not in known for number in results.entries):
-            text = "{lab} is not among the form's labs. Add it there, or its name under [labs]."
-            notes.warn(_about(reader, results, "lab-not-invited", text))
-        if results.repeated and not results.table.repeats:
-            text = (
-                "{lab} has answered before, so this is a further run, and both count. If it is a "
-                "correction, remove the earlier file."
+            why = Message(
+                "lab-not-invited",
+                "{lab} is not among the form's labs. Add it there, or its name under [labs].",
+                lab=_labs_of(reader, results),
             )
-            notes.warn(_about(reader, results, "lab-answered-twice", text))
+            notes.warn(_in_file(results, why))
+        if results.repeated and not results.table.repeats:
+            why = Message(
+                "lab-answered-twice",
+                "{lab} has answered before, so this is a further run, and both count. If it is a "
+                "correction, remove the earlier file.",
+                lab=_labs_of(reader, results),
+            )
+            notes.warn(_in_file(results, why))
 
 
 def _other_units(context: Context, reader: Reader, returns: Sequence[Results]) -> Iterator[Message]:
@@ -82,15 +87,15 @@ def _other_units(context: Context, reader: Reader, returns: Sequence[Results]) -
             usual = (parse_unit(form.u_unit).text if side and form.u_unit else context.unit.text,)
         for results, units in zip(returns, used, strict=True):
             if others := [unit or "1" for unit in units if unit not in usual]:
-                yield _about(
-                    reader,
-                    results,
+                why = Message(
                     "unit-changed",
                     "{lab} gives {what} in {units}, and not in {usual}. They are converted.",
                     what=what,
                     units=others,
                     usual=[unit or "1" for unit in usual],
+                    lab=_labs_of(reader, results),
                 )
+                yield _in_file(results, why)
 
 
 def _other_points(
@@ -107,18 +112,23 @@ def _other_points(
         added = [label for key, label in own.items() if key not in asked]
         lacking = [label for key, label in asked.items() if key not in own]
         if added and asked:
-            yield _about(
-                reader,
-                results,
+            why = Message(
                 "point-changed",
                 "{lab} has changed or added a point: {added}{instead}. A result is compared only "
                 "with those at the very same point.",
                 added=added,
                 instead=f", and lacks {', '.join(lacking)}" if lacking else "",
+                lab=_labs_of(reader, results),
             )
+            yield _in_file(results, why)
         elif lacking and not _is_left_empty(reader, results):
-            text = "{lab} has no result at {points}."
-            yield _about(reader, results, "point-lacking", text, points=lacking)
+            why = Message(
+                "point-lacking",
+                "{lab} has no result at {points}.",
+                lab=_labs_of(reader, results),
+                points=lacking,
+            )
+            yield _in_file(results, why)
 
 
 def _is_left_empty(reader: Reader, results: Results) -> bool:

@@ -177,7 +177,7 @@ def _finding(row: dict[str, Any]) -> tuple[object, ...]:
     others = f" They stand in {row['tables']}." if row["values"] > 1 else ""
     return (
         row["finding"],
-        f"{where}: {column.plain_heading if column else row['quantity'].replace('_', ' ')}",
+        f"{where}: {in_words(column.plain_heading if column else row['quantity'])}",
         f"{printed}{unit}",
         f"{computed} ± {tolerance}{unit}" if computed else "",
         row["values"],
