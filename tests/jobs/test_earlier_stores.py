@@ -149,6 +149,8 @@ def test_a_follower_of_an_earlier_server_answers_every_query(earlier, store):
     old, new = ({one.name: outcome(it, one, given) for one in queries} for it in (store, original))
     # An explanation has more steps where the snapshot has more columns.
     assert 0 < old.pop("explain") <= new.pop("explain")
+    # A snapshot of 0.1.0 holds no errors to form a covariance from.
+    assert old.pop("covariance") in (new.pop("covariance"), "no-errors-stored")
     assert old == new
 
 

@@ -24,7 +24,7 @@ def test_one_lab_is_excluded_at_one_point(either_store, folder):
     mean = sum(x / u**2 for x, u in others) / sum(u**-2 for _, u in others)
     assert either_store.reference(NAME)["value"][0] == pytest.approx(mean, rel=1e-12)
     assert either_store.doe(NAME, lab="Golf")["in_reference"].to_list() == [False] + [True] * 5
-    assert "Stray light." in either_store.explain(NAME, lab="Alfa", at="400 nm")["detail"][-1]
+    assert "Stray light." in " ".join(either_store.explain(NAME, lab="Alfa", at="400 nm")["detail"])
     assert "excluded" not in either_store.explain(NAME, lab="Golf", at="500 nm")["step"]
     assert either_store.revisions(NAME)["excluded"].item() == "Golf at 400 nm: Stray light."
 

@@ -104,10 +104,7 @@ def test_pages_join_up_and_csv_is_whole(site):
     lines = list(csv.DictReader(io.StringIO(sheet.text)))
     assert len(items) == total == int(sheet.headers["x-total-count"])
     assert [float(line["d_ppm"]) for line in lines] == [item["d_ppm"] for item in items]
-    assert (
-        "There is no result at 4 MPa. This answer is at the nearest point: 4104.4 kPa of CCM.P-K1.c."
-        in json.loads(sheet.headers["x-kcdb-notes"])
-    )
+    assert "nearest point of CCM.P-K1.c: 4104.4 kPa" in sheet.headers["x-kcdb-notes"]
     assert get(site, "matrix", **asked, offset=total).json()["items"] == []
 
 

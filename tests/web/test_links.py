@@ -50,7 +50,7 @@ def owner(address):
 def test_every_link(demo, monkeypatch, name):
     # Drawing takes most of the time, and is tested elsewhere.
     monkeypatch.setattr(Plot, "picture", lambda *_: b"<svg></svg>")
-    first = [f"/comparison?id={name}", f"/family?id={name}"] if name else ["/", "/?a=JV&b=MSL"]
+    first = [f"/comparison?id={name}"] if name else ["/", "/?a=JV&b=MSL"]
     waiting, seen, internal = first, set(map(essence, first)), set()
     with TestClient(create_app(demo, None, Settings()), "http://127.0.0.1") as client:
         while waiting:

@@ -91,9 +91,11 @@ def _widths(head: Sequence[str], body: Sequence[Sequence[str]], room: int) -> li
         for title, *cells in zip(head, *body, strict=True)
     ]
     longest = max(lengths)
+    has_prose = longest > _LONGEST_UNBROKEN
     while True:
         widths = [min(size, longest) * _CHARACTER_WIDTH + _PADDING for size in lengths]
-        if sum(widths) <= room or longest <= _LONGEST_UNBROKEN:
+        # A cell that holds a sentence can wrap further than one that holds a number.
+        if sum(widths) <= room or longest <= _LONGEST_UNBROKEN * (2 / 3 if has_prose else 1):
             return [int(width * min(1.5, room / sum(widths))) for width in widths]
         longest = longest * 9 // 10
 

@@ -116,7 +116,8 @@ def matrix_block(source: StoreView, **arguments: Any) -> Block:
     if not block.plot:
         # A matrix that is too large to draw can still be saved. One that does not exist cannot.
         with suppress(InputError), remarks_where(lambda _: False):
-            source.store._matrix_in_parts(**{"release": None, **arguments})
+            options: dict[str, Any] = {"release": None, **arguments}
+            source.store._matrix_in_parts(**options)
             return replace(block, downloads=files)
         return block
     heat_map = {"heat map": block.downloads["SVG"]}
