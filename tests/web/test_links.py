@@ -24,7 +24,7 @@ IGNORED = {
     **dict.fromkeys(("sources", "uncertainties", "artefact"), ("basis",)),
     "range": ("artefact", "at"),
 }
-INTERNAL = re.compile(r"\b[a-z]{2,}_[a-z_]+\b|\bNone\b|\bnan\b|(?<!\S)--[a-z]")
+INTERNAL = re.compile(r"\b[a-z]{2,}_[a-z_]+\b|\bNone\b(?! of )|\bnan\b|(?<!\S)--[a-z]")
 
 
 def essence(address):
