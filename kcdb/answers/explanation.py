@@ -33,7 +33,7 @@ _KINDS = {
     "link": "the stated uncertainty of the link",
     "lasting": "the lasting error{lab}",
     "response": "the instrument's response{lab}",
-    "constraint": "the root's reference value, as constraint_u states it",
+    "constraint": "the root's reference value, as the constraint states it",
 }
 
 

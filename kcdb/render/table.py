@@ -22,7 +22,8 @@ _UNITS = (("%", 1e-4, 1000), ("ppm", 1.0, 0.1), ("10⁻⁹", 1e3, 1e-4), ("10⁻
 _SMALLEST = ("10⁻¹⁵", 1e9)
 
 _NAME = re.compile(r"(?<![\w./-])[a-z]+(?:_[a-z]+)+\b(?!\.\w)")
-_INFERRED = "inferred input"
+# The steps of an explanation that name a key of the recipe.
+_OF_KEYS = ("inferred input", "stated number")
 _NO_BREAK = "\N{NO-BREAK SPACE}"
 # Rows that agree in the first of these columns that there is share a relative unit.
 _GROUPS = ("family", "comparison")
@@ -159,7 +160,7 @@ def cell(row: Mapping[str, Any], name: str) -> str:
         if name != "p_value" and "e-0" in text:
             text = f"{Decimal(text):f}"
         return text.replace("-", "−")
-    if (name == "name" and "topic" in row) or (name == "detail" and row.get("step") == _INFERRED):
+    if (name == "name" and "topic" in row) or (name == "detail" and row.get("step") in _OF_KEYS):
         return in_words(text)
     return arrows(text) if name in ("path", "detail") else text
 
